@@ -1,0 +1,77 @@
+/* localgp: local approximate Gaussian-process prediction.
+ *
+ * Build a design from a table, fit it once, then predict batches. No function prints or exits. A function that can
+ * fail returns a status and describes the failure in *error, which may be NULL. */
+#ifndef LOCALGP_H
+#define LOCALGP_H
+
+#include <stddef.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define LGP_API __attribute__((visibility("default")))
+
+/** LGP_OK, or a failure. Later versions may add failures. */
+typedef int lgp_status;
+enum { LGP_OK = 0, LGP_INVALID = 1, LGP_NO_MEMORY = 2 };
+
+typedef struct {
+    char message[512]; /* "scales has 3 values, but the design has 8 inputs" */
+} lgp_error;
+
+typedef struct lgp_design lgp_design;   /* Rows, and the models fitted to them. */
+typedef struct lgp_options lgp_options; /* The options that differ from their defaults. */
+
+/** A batch of points, and where its answers go. Start from LGP_BATCH_INIT, so that the struct can grow.
+ *  Each output has one value a point, unless it says otherwise. All but `mean` and `variance` may be NULL. */
+typedef struct {
+    size_t struct_size;
+    size_t count;
+    const double *points; /* count x inputs, row by row. */
+    double *mean, *variance;
+    double *df;            /* Degrees of freedom of the Student-t prediction. */
+    double *lower, *upper; /* Its central interval, at the option `level` (0.95 if that is not set). */
+    double *gradient;      /* Of the mean: count x inputs. */
+    double *covariance;    /* With the option `joint`: count x count. */
+} lgp_batch;
+#define LGP_BATCH_INIT                                                                                             \
+    { sizeof(lgp_batch), 0, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL }
+
+/** The library's version, such as "1.0.0". */
+LGP_API const char *lgp_version(void);
+
+/** Copies x (rows x inputs) and y (rows x outputs), both row by row. Needs at least 3 rows of finite numbers. */
+LGP_API lgp_status lgp_design_new(const double *x, const double *y, size_t rows, size_t inputs, size_t outputs,
+                                  lgp_design **design, lgp_error *error);
+
+/** Fits the `auto` preset to every output, on OpenMP's threads. The `paper` preset needs no fit.
+ *  No other thread may use the design during this call; afterwards any number may predict from it at once. */
+LGP_API lgp_status lgp_design_fit(lgp_design *design, lgp_error *error);
+
+/** Accepts NULL. */
+LGP_API void lgp_design_free(lgp_design *design);
+
+/** Options with nothing set, or NULL if memory is short. */
+LGP_API lgp_options *lgp_options_new(void);
+
+/** Sets an option as the command line would: ("preset", "paper"), ("size", "60"), ("scales", "1,2.5"). */
+LGP_API lgp_status lgp_options_set(lgp_options *options, const char *name, const char *value, lgp_error *error);
+
+/** Sets a numeric option from `count` values, which are copied. */
+LGP_API lgp_status lgp_options_set_numbers(lgp_options *options, const char *name, const double *values,
+                                           size_t count, lgp_error *error);
+
+/** Accepts NULL. */
+LGP_API void lgp_options_free(lgp_options *options);
+
+/** Predicts output number `output` (from 0) on OpenMP's threads. `options` may be NULL. Keeps no pointer.
+ *  An answer does not depend on the number of threads, or (unless `joint` is set) on the rest of the batch. */
+LGP_API lgp_status lgp_predict(const lgp_design *design, size_t output, const lgp_options *options,
+                               const lgp_batch *batch, lgp_error *error);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

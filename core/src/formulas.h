@@ -1,0 +1,115 @@
+/* The scalar rules of a prediction, compiled into both the CPU and the CUDA back end. */
+#pragma once
+#include <math.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#ifdef __CUDACC__
+#define LGP_SHARED static __host__ __device__ __forceinline__
+#else
+#define LGP_SHARED static inline __attribute__((always_inline))
+#endif
+
+/* Part of every cache key. Raise it with any change that alters the bits of a fitted value or the chosen rows. */
+#define LGP_ALGORITHM_VERSION 1
+
+enum { LGP_PRESET_AUTO, LGP_PRESET_PAPER };
+enum { LGP_ALC, LGP_NN, LGP_MSPE };
+enum { LGP_GAUSSIAN, LGP_MATERN52, LGP_MATERN32, LGP_EXPONENTIAL, LGP_KERNEL_COUNT };
+enum { LGP_FIT_NONE, LGP_FIT_LENGTHSCALE, LGP_FIT_BOTH };
+
+/* A row whose conditional variance has sunk to this is rounding error. It is passed over, so no factor can fail. */
+#define LGP_SUNK 1e-13
+
+/* Ends a list of rows that is shorter than the local design's size. */
+#define LGP_NO_ROW UINT32_MAX
+
+/* A fitted value's start, bounds and Gamma prior. Shape 1 and rate 0 are no prior. */
+typedef struct {
+    double start, min, max, shape, rate;
+} lgp_parameter;
+
+/* With the design's rows and the input scales, this decides an answer. It has no padding, so it can be hashed. */
+typedef struct {
+    int32_t method, kernel, fit, stages, start, size, candidates, noise;
+    lgp_parameter lengthscale, nugget;
+    double y_centre, y_scale; /* The process is fitted to (y - y_centre) / y_scale. */
+    /* The process's variance is inflation * signal^(1 - locality) * (its local estimate)^locality. */
+    double signal, locality, inflation;
+} lgp_recipe;
+
+/* What a Cholesky factor L of the local design's K yields, with z = L^-1 y and w = L^-1 k. */
+typedef struct {
+    double rank;    /* Rows that were not passed over. */
+    double log_det; /* log |K| */
+    double zz;      /* psi = y' K^-1 y */
+    double zw;      /* The mean. */
+    double ww;      /* The part of the query's variance that the rows explain. */
+} lgp_sums;
+
+LGP_SHARED uint64_t lgp_to_bits(double x) {
+    uint64_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    return bits;
+}
+
+LGP_SHARED double lgp_from_bits(uint64_t bits) {
+    double x;
+    memcpy(&x, &bits, sizeof x);
+    return x;
+}
+
+LGP_SHARED double lgp_clamp(double x, double low, double high) { return x < low ? low : x > high ? high : x; }
+
+/* An input in the index's space. The bound keeps squared distances finite for any finite input. */
+LGP_SHARED double lgp_scaled(double x, double centre, double scale) {
+    return lgp_clamp((x - centre) / scale, -1e150, 1e150);
+}
+
+LGP_SHARED double lgp_log_prior(const lgp_parameter *p, double value) {
+    return (p->shape - 1) * log(value) - p->rate * value;
+}
+
+/* What the local fit maximises. */
+LGP_SHARED double lgp_log_posterior(const lgp_recipe *r, const lgp_sums *s, double lengthscale, double nugget) {
+    const double prior = lgp_log_prior(&r->lengthscale, lengthscale) +
+                         (r->fit == LGP_FIT_BOTH ? lgp_log_prior(&r->nugget, nugget) : 0);
+    return -0.5 * (s->rank * log(s->zz + 1e-300) + s->log_det) + prior;
+}
+
+LGP_SHARED double lgp_degrees_of_freedom(const lgp_sums *s) { return s->rank < 3 ? 3 : s->rank; }
+
+LGP_SHARED double lgp_local_signal(const lgp_sums *s) { return s->zz / (lgp_degrees_of_freedom(s) - 2); }
+
+/* Turns a conditional correlation into a covariance in the response's units. */
+LGP_SHARED double lgp_amplitude(const lgp_recipe *r, double local_signal) {
+    const double signal = r->locality == 1 ? local_signal : r->signal * pow(local_signal / r->signal, r->locality);
+    return r->inflation * signal * r->y_scale * r->y_scale;
+}
+
+/* The query's conditional variance, as a share of the process's. */
+LGP_SHARED double lgp_unexplained(const lgp_recipe *r, double ww, double nugget) {
+    return (ww < 1 ? 1 - ww : 0) + (r->noise ? nugget : 0);
+}
+
+LGP_SHARED double lgp_mean(const lgp_recipe *r, double zw) { return r->y_centre + r->y_scale * zw; }
+
+/* The order of neighbours: nearer first, then the lower row. */
+LGP_SHARED bool lgp_nearer(double distance, uint32_t row, double other_distance, uint32_t other_row) {
+    return (distance < other_distance) | ((distance == other_distance) & (row < other_row));
+}
+
+/* The tie rule. A score is rounded to a float's 24 bits, so that rounding noise does not choose among rows that are
+ * equal by symmetry. The 29 freed bits hold a tag that is greater for a lower row. The greatest key wins, and since
+ * keys are the bits of positive doubles, they compare equally well as integers or as doubles. */
+#define LGP_TAG_MASK 0x1fffffffULL
+#define LGP_TAG(row) (LGP_TAG_MASK - (row))
+#define LGP_KEY(score_bits, tag) ((((score_bits) + (LGP_TAG_MASK + 1) / 2) & ~LGP_TAG_MASK) | (tag))
+
+LGP_SHARED uint64_t lgp_score_key(double score, uint32_t row) { return LGP_KEY(lgp_to_bits(score), LGP_TAG(row)); }
+
+/* ALC's score for a candidate with covariance r with the query and variance v. The floor keeps it a normal number.
+ */
+#define LGP_SCORE(r, v) (((r) * (r) + 1e-280) / (v))

@@ -1,0 +1,72 @@
+#include "holdout.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "sites.h"
+#include "student.h"
+
+void lgp_holdout_cut(lgp_holdout *h, const lgp_index *index) {
+    double sum = 0;
+    for (size_t k = 0; k < index->space.dim; k++) {
+        const double cell = LGP_SITE_RESOLUTION * index->design->columns[k].spread / index->space.scales[k];
+        sum += cell * cell;
+    }
+    for (size_t i = 0; i < h->work.count; i++) h->holes[i] = fmin(sum, 1e290);
+}
+
+lgp_status lgp_holdout_make(const lgp_design *design, size_t output, double from, size_t most, lgp_holdout *h,
+                            lgp_error *error) {
+    const size_t dim = design->inputs;
+    size_t n = most;
+    lgp_entry *sites = lgp_first_sites(design, from, &n);
+    *h = (lgp_holdout){.rows = calloc(n + 1, sizeof *h->rows), .truth = calloc(n + 1, (7 + dim) * sizeof(double))};
+    const bool allocated = sites && h->rows && h->truth;
+    if (allocated) {
+        double *columns = h->truth, *points = columns + 7 * n;
+        h->holes = columns + n;
+        h->work = (lgp_work){.count = n,
+                             .points = points,
+                             .holes = h->holes,
+                             .mean = columns + 2 * n,
+                             .variance = columns + 3 * n,
+                             .df = columns + 4 * n,
+                             .signal = columns + 5 * n,
+                             .nugget = columns + 6 * n};
+        for (size_t i = 0; i < n; i++) {
+            const double *row = lgp_design_row(design, sites[i].row);
+            memcpy(points + i * dim, row, dim * sizeof *row);
+            h->rows[i] = sites[i].row, h->truth[i] = row[dim + output];
+        }
+        h->next = n ? nextafter(sites[n - 1].key, 1) : from;
+    }
+    free(sites);
+    return allocated ? LGP_OK : lgp_no_memory(error);
+}
+
+void lgp_holdout_free(lgp_holdout *holdout) {
+    free(holdout->rows);
+    free(holdout->truth);
+    *holdout = (lgp_holdout){0};
+}
+
+double lgp_crps(double error, double deviation) {
+    if (!(deviation > 1e-8 * fabs(error))) return fabs(error);
+    const double z = error / deviation;
+    return deviation * (z * erf(z * M_SQRT1_2) + (M_SQRT2 * exp(-0.5 * z * z) - 1) / sqrt(M_PI));
+}
+
+lgp_scores lgp_holdout_scores(const lgp_holdout *h, double level) {
+    const lgp_work *w = &h->work;
+    lgp_scores sums = {0};
+    double df = 0, deviations = 0;
+    for (size_t i = 0; i < w->count; i++) {
+        const double miss = h->truth[i] - w->mean[i], deviation = sqrt(w->variance[i]);
+        if (w->df[i] != df) df = w->df[i], deviations = lgp_student_deviations(level, (int)df);
+        sums.rmse += miss * miss;
+        sums.crps += lgp_crps(miss, deviation);
+        sums.coverage += fabs(miss) <= deviations * deviation;
+    }
+    const double n = (double)w->count;
+    return (lgp_scores){sqrt(sums.rmse / n), sums.crps / n, sums.coverage / n};
+}

@@ -1,0 +1,29 @@
+/* Rows that are predicted from the rest of the design, for tuning and for validation. */
+#pragma once
+#include "backend.h"
+
+typedef struct {
+    lgp_work work; /* Ready to run after lgp_holdout_cut. */
+    uint32_t *rows;
+    double *truth;
+    double *holes;
+    double next; /* The site order just past the last of these rows. */
+} lgp_holdout;
+
+/* Holds out up to `most` sites, the first in site order from `from` on. Free the holdout even if this fails. */
+lgp_status lgp_holdout_make(const lgp_design *design, size_t output, double from, size_t most, lgp_holdout *holdout,
+                            lgp_error *error);
+
+/* Sizes the holes for an index, so that each leaves out every row at its site. */
+void lgp_holdout_cut(lgp_holdout *holdout, const lgp_index *index);
+void lgp_holdout_free(lgp_holdout *holdout);
+
+/* The continuous ranked probability score of a normal prediction. */
+double lgp_crps(double error, double deviation);
+
+typedef struct {
+    double rmse, crps;
+    double coverage; /* Of the Student-t intervals at the given level. */
+} lgp_scores;
+
+lgp_scores lgp_holdout_scores(const lgp_holdout *holdout, double level);

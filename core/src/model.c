@@ -1,0 +1,49 @@
+#include "model.h"
+
+#include <stdlib.h>
+
+#include "sites.h"
+
+/* The global fit looks at no more sites than this, so its cost does not grow with the design. */
+static size_t sample_size(const lgp_design *design) { return lgp_least(100000, 2000000 / design->inputs); }
+
+/* The mean response, with stray values drawn in. */
+static double typical_response(const lgp_design *d, size_t output, const lgp_entry *sample, size_t count) {
+    const lgp_column *column = &d->columns[d->inputs + output];
+    const lgp_response response = lgp_design_response(d, output, true);
+    const double far = 5 * column->spread;
+    double sum = 0;
+    for (size_t i = 0; i < count; i++)
+        sum += lgp_clamp(response.y[sample[i].row * response.stride] - column->centre, -far, far);
+    return column->centre + sum / (double)count;
+}
+
+lgp_status lgp_fit_models(lgp_design *design, lgp_runner *runner, lgp_error *error) {
+    if (design->site_count < LGP_MIN_ROWS)
+        return lgp_fail(error, LGP_INVALID,
+                        "a model needs rows at %d or more distinct points, but the %zu rows are at %zu",
+                        LGP_MIN_ROWS, design->rows, design->site_count);
+    size_t count = lgp_least(design->site_count, sample_size(design));
+    lgp_entry *sample = lgp_first_sites(design, 0, &count);
+    lgp_status status = sample ? lgp_design_add_models(design, error) : lgp_no_memory(error);
+    for (size_t o = 0; o < design->outputs && status == LGP_OK; o++) {
+        lgp_model *model = &design->models[o];
+        const double spread = design->columns[design->inputs + o].spread;
+        model->y_centre = typical_response(design, o, sample, count);
+        model->y_scale = spread > 0 ? spread : 1;
+        status = lgp_fit_global(design, o, sample, count, runner, model, error);
+        if (status == LGP_OK) status = lgp_tune(design, o, sample, count, runner, error);
+    }
+    free(sample);
+    if (status != LGP_OK) lgp_design_drop_models(design);
+    return status;
+}
+
+void lgp_model_importance(const lgp_design *design, size_t output, double *importance) {
+    double total = 0;
+    for (size_t k = 0; k < design->inputs; k++) {
+        const double extent = design->columns[k].spread / design->models[output].scales[k];
+        total += importance[k] = extent * extent;
+    }
+    for (size_t k = 0; k < design->inputs && total > 0; k++) importance[k] /= total;
+}
