@@ -44,3 +44,4 @@ function(embed_files source)
 endfunction()
 
 add_subdirectory(core)
+add_subdirectory(api)
