@@ -45,3 +45,5 @@ endfunction()
 
 add_subdirectory(core)
 add_subdirectory(api)
+add_subdirectory(cuda)
+add_subdirectory(server)

@@ -1,0 +1,3 @@
+add_library(gpu STATIC absent.c)
+target_include_directories(gpu PUBLIC .)
+target_link_libraries(gpu PUBLIC core)
