@@ -8,12 +8,13 @@ json_t *lgp_models_to_json(const lgp_design *d) {
     json_t *array = json_array();
     for (const lgp_model *m = d->models; m < d->models + d->outputs; m++)
         array = lgp_json_with(
-            array, json_pack("{s:s, s:s, s:i, s:i, s:f, s:f, s:f, s:f, s:f, s:f, s:f, s:f, s:o}", "kernel",
-                             lgp_choice_name(LGP_OPTION_KERNEL, m->kernel), "fit",
-                             lgp_choice_name(LGP_OPTION_FIT, m->fit), "size", m->size, "candidates", m->candidates,
-                             "nugget", m->nugget, "signal", m->signal, "locality", m->locality, "inflation",
-                             m->inflation, "y_centre", m->y_centre, "y_scale", m->y_scale, "noise", m->noise,
-                             "tuned_below", m->tuned_below, "scales", lgp_json_reals(m->scales, d->inputs)));
+            array,
+            json_pack("{s:s, s:s, s:i, s:i, s:f, s:f, s:f, s:f, s:f, s:f, s:f, s:f, s:[f, f, f], s:o}", "kernel",
+                      lgp_choice_name(LGP_OPTION_KERNEL, m->kernel), "fit", lgp_choice_name(LGP_OPTION_FIT, m->fit),
+                      "size", m->size, "candidates", m->candidates, "nugget", m->nugget, "signal", m->signal,
+                      "locality", m->locality, "inflation", m->inflation, "y_centre", m->y_centre, "y_scale",
+                      m->y_scale, "noise", m->noise, "tuned_below", m->tuned_below, "gaps", m->gaps.from,
+                      m->gaps.to, m->gaps.factor, "scales", lgp_json_reals(m->scales, d->inputs)));
     return array;
 }
 
@@ -27,11 +28,11 @@ static bool read_model(json_t *object, size_t inputs, lgp_model *m) {
     const char *kernel, *fit;
     json_t *scales;
     double size, candidates;
-    if (json_unpack(object, "{s:s, s:s, s:F, s:F, s:F, s:F, s:F, s:F, s:F, s:F, s:F, s:F, s:o}", "kernel", &kernel,
-                    "fit", &fit, "size", &size, "candidates", &candidates, "nugget", &m->nugget, "signal",
-                    &m->signal, "locality", &m->locality, "inflation", &m->inflation, "y_centre", &m->y_centre,
-                    "y_scale", &m->y_scale, "noise", &m->noise, "tuned_below", &m->tuned_below, "scales",
-                    &scales) != 0 ||
+    if (json_unpack(object, "{s:s, s:s, s:F, s:F, s:F, s:F, s:F, s:F, s:F, s:F, s:F, s:F, s:[F, F, F], s:o}",
+                    "kernel", &kernel, "fit", &fit, "size", &size, "candidates", &candidates, "nugget", &m->nugget,
+                    "signal", &m->signal, "locality", &m->locality, "inflation", &m->inflation, "y_centre",
+                    &m->y_centre, "y_scale", &m->y_scale, "noise", &m->noise, "tuned_below", &m->tuned_below,
+                    "gaps", &m->gaps.from, &m->gaps.to, &m->gaps.factor, "scales", &scales) != 0 ||
         lgp_json_numbers(scales, inputs, "scales", m->scales, NULL) != LGP_OK)
         return false;
     bool sound = size >= LGP_MIN_ROWS && size <= LGP_MAX_SIZE && candidates >= size && candidates <= LGP_MAX_ROWS;

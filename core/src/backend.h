@@ -28,7 +28,7 @@ lgp_work lgp_work_slice(const lgp_work *work, const lgp_plan *plan, size_t first
 typedef struct lgp_backend lgp_backend;
 struct lgp_backend {
     char name[96]; /* The instruction set or the device. Back ends of one name give the same bits. */
-    bool (*accepts)(const lgp_backend *, const lgp_plan *, const lgp_work *); /* NULL for everything. */
+    bool (*accepts)(const lgp_backend *, const lgp_plan *); /* NULL for everything. */
     /* Keeps no pointer. On failure the answers are unspecified, and the inputs are as they were. */
     lgp_status (*predict)(lgp_backend *, const lgp_plan *, const lgp_work *, lgp_error *);
     void (*free)(lgp_backend *);

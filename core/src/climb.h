@@ -113,7 +113,7 @@ LGP_SHARED bool lgp_climb_newton(lgp_climb *c) {
     if (c->best[1] == (g1 < 0 ? c->low[1] : c->high[1])) g1 = b = 0, d = 1;
     /* Damping makes the curvature positive, and grows until the step fits the trust region. */
     const double least = 0.5 * (a + d - sqrt((a - d) * (a - d) + 4 * b * b));
-    double damping = fmax(0, -least) + 1e-6, s0 = 0, s1 = 0;
+    double damping = fmax(0.0, -least) + 1e-6, s0 = 0, s1 = 0;
     for (int attempt = 0; attempt < 60; attempt++) {
         const double det = (a + damping) * (d + damping) - b * b;
         s0 = ((d + damping) * g0 - b * g1) / det, s1 = ((a + damping) * g1 - b * g0) / det;
@@ -121,6 +121,14 @@ LGP_SHARED bool lgp_climb_newton(lgp_climb *c) {
         damping = 1.5 * damping + 1e-3;
     }
     if (!(fabs(s0) + fabs(s1) < HUGE_VAL)) return false;
+    /* Where a bound cuts one step short, the other is solved again. */
+    const double cut0 = lgp_clamp(s0, c->low[0] - c->best[0], c->high[0] - c->best[0]);
+    const double cut1 = lgp_clamp(s1, c->low[1] - c->best[1], c->high[1] - c->best[1]);
+    if (cut0 != s0) {
+        s1 = lgp_clamp((g1 - b * cut0) / (d + damping), -c->reach, c->reach);
+    } else if (cut1 != s1) {
+        s0 = lgp_clamp((g0 - b * cut1) / (a + damping), -c->reach, c->reach);
+    }
     c->trial[0] = lgp_clamp(c->best[0] + s0, c->low[0], c->high[0]);
     c->trial[1] = lgp_clamp(c->best[1] + s1, c->low[1], c->high[1]);
     if (fmax(fabs(s0), fabs(s1)) > 10 * LGP_CLIMB_TOLERANCE) return true;
@@ -132,7 +140,7 @@ LGP_SHARED bool lgp_climb_plane(lgp_climb *c, double value) {
     if (c->probe >= 0) {
         c->probes[c->probe] = value;
     } else if (value > c->best_value) {
-        if (c->evaluations > 1) c->reach = fmin(2 * c->reach, 4);
+        if (c->evaluations > 1) c->reach = fmin(2 * c->reach, 4.0);
         c->best[0] = c->trial[0], c->best[1] = c->trial[1], c->best_value = value;
     } else {
         c->reach = 0.3 * fmax(fabs(c->trial[0] - c->best[0]), fabs(c->trial[1] - c->best[1]));

@@ -26,6 +26,7 @@ typedef struct {
     double *scales; /* By input, in the user's units. */
     int kernel, fit, size, candidates;
     double nugget, signal, locality, inflation; /* As in lgp_recipe. */
+    lgp_widening gaps;
     double y_centre, y_scale;
     double noise;       /* The typical deviation of the noise, in the user's units. Only for show. */
     double tuned_below; /* Sites whose lgp_site_order is less than this were held out to tune the model. */

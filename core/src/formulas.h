@@ -31,6 +31,12 @@ typedef struct {
     double start, min, max, shape, rate;
 } lgp_parameter;
 
+/* Rows that are held out one at a time say little about gaps in the design. So where the rows leave a share of the
+ * variance unexplained that rises from `from` to `to`, that share is multiplied by a factor that rises from 1. */
+typedef struct {
+    double from, to, factor;
+} lgp_widening;
+
 /* With the design's rows and the input scales, this decides an answer. It has no padding, so it can be hashed. */
 typedef struct {
     int32_t method, kernel, fit, stages, start, size, candidates, noise;
@@ -38,6 +44,7 @@ typedef struct {
     double y_centre, y_scale; /* The process is fitted to (y - y_centre) / y_scale. */
     /* The process's variance is inflation * signal^(1 - locality) * (its local estimate)^locality. */
     double signal, locality, inflation;
+    lgp_widening gaps;
 } lgp_recipe;
 
 /* What a Cholesky factor L of the local design's K yields, with z = L^-1 y and w = L^-1 k. */
@@ -89,12 +96,23 @@ LGP_SHARED double lgp_amplitude(const lgp_recipe *r, double local_signal) {
     return r->inflation * signal * r->y_scale * r->y_scale;
 }
 
+LGP_SHARED double lgp_gap_factor(const lgp_widening *gaps, double unexplained) {
+    if (gaps->factor <= 1 || unexplained <= gaps->from) return 1;
+    return pow(gaps->factor, fmin(1.0, log(unexplained / gaps->from) / log(gaps->to / gaps->from)));
+}
+
 /* The query's conditional variance, as a share of the process's. */
 LGP_SHARED double lgp_unexplained(const lgp_recipe *r, double ww, double nugget) {
-    return (ww < 1 ? 1 - ww : 0) + (r->noise ? nugget : 0);
+    return (ww < 1 ? (1 - ww) * lgp_gap_factor(&r->gaps, 1 - ww) : 0) + (r->noise ? nugget : 0);
 }
 
 LGP_SHARED double lgp_mean(const lgp_recipe *r, double zw) { return r->y_centre + r->y_scale * zw; }
+
+/* With a = K^-1 y, the mean is the sum of a_i K(s_i). Given the sum of a_i K'(s_i) (q - x_i) for one input, this is
+ * the mean's slope along it, in the user's units. */
+LGP_SHARED double lgp_mean_slope(const lgp_recipe *r, double sum, double lengthscale, double scale) {
+    return 2 * sum / lengthscale * r->y_scale / scale;
+}
 
 /* The order of neighbours: nearer first, then the lower row. */
 LGP_SHARED bool lgp_nearer(double distance, uint32_t row, double other_distance, uint32_t other_row) {

@@ -69,27 +69,30 @@ static void relink(problem *p, const fit *f, size_t targets) {
     if (p->status == LGP_OK) p->status = lgp_vecchia_link(&p->vecchia, targets, f->parameters, p->error);
 }
 
+static bool try_kernel(problem *p, fit *best, int kernel) {
+    fit trial = *best;
+    double *log_nugget = &trial.parameters[p->vecchia.design->inputs];
+    trial.kernel = kernel;
+    *log_nugget = fmax(*log_nugget, log(1e-7)); /* Near its floor a nugget has no gradient, so it could not rise. */
+    improve(p, &trial, 40);
+    const bool better = trial.loss < best->loss;
+    if (better) *best = trial;
+    return better;
+}
+
 /* Neighbours depend on the scales, so they are found again between rounds. Kernels compete on the same neighbours.
  */
 static void run_rounds(problem *p, fit *best, size_t targets) {
-    const size_t dim = p->vecchia.design->inputs;
     for (int round = 0; round < 2; round++) {
         relink(p, best, targets / 6);
         improve(p, best, 40);
     }
     relink(p, best, targets / 3);
-    const fit start = *best;
-    best->loss = INFINITY;
-    fit trial = start;
-    const int order[] = {LGP_MATERN32, LGP_MATERN52, LGP_GAUSSIAN, LGP_EXPONENTIAL};
-    for (size_t i = 0; i < LGP_COUNT(order); i++) {
-        if (order[i] == LGP_EXPONENTIAL) trial = start;
-        trial.kernel = order[i];
-        /* A nugget near its floor has no gradient, so it could not rise again. */
-        trial.parameters[dim] = fmax(trial.parameters[dim], log(1e-7));
-        improve(p, &trial, 40);
-        if (trial.loss < best->loss) *best = trial;
-    }
+    improve(p, best, 40);
+    /* From Matern 3/2 the search goes on to smoother kernels for as long as they gain, or else to the rougher one.
+     */
+    for (int kernel = LGP_MATERN52; kernel >= LGP_GAUSSIAN && try_kernel(p, best, kernel);) kernel--;
+    if (best->kernel == LGP_MATERN32) try_kernel(p, best, LGP_EXPONENTIAL);
     relink(p, best, targets);
     improve(p, best, 30);
 }

@@ -178,7 +178,7 @@ void lgp_index_attach(lgp_index *index, lgp_attachment *attachment) {
     pthread_mutex_unlock(&all.lock);
 }
 
-/* Three times the distance within which 95% of a sample of rows have another. */
+/* The square of three times the distance within which 95% of a sample of rows have another. */
 static double measure_reach(const lgp_kdtree *tree, const lgp_kernels *kernels) {
     enum { SAMPLE = 200 };
     lgp_entry gaps[SAMPLE], found[2 + 2 * LGP_LEAF];
@@ -192,10 +192,17 @@ static double measure_reach(const lgp_kdtree *tree, const lgp_kernels *kernels) 
     return 9 * lgp_quantile(gaps, count, 0.95) + 1e-300;
 }
 
-double lgp_index_reach(lgp_index *index, const lgp_kernels *kernels) {
+bool lgp_index_outside(lgp_index *index, const lgp_kernels *kernels, const double *point) {
+    lgp_entry found[2 + 2 * LGP_LEAF];
+    double q[LGP_MAX_COLUMNS];
+    for (size_t k = 0; k < index->tree.dim; k++) {
+        if (point[k] < index->design->columns[k].min || point[k] > index->design->columns[k].max) return true;
+        q[k] = lgp_scaled(point[k], index->space.centre[k], index->space.scales[k]);
+    }
     pthread_mutex_lock(&index->lock);
     if (index->reach == 0) index->reach = measure_reach(&index->tree, kernels);
     const double reach = index->reach;
     pthread_mutex_unlock(&index->lock);
-    return reach;
+    lgp_kdtree_nearest(&index->tree, kernels, q, 1, -1, found);
+    return found[0].key > reach;
 }

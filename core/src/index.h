@@ -46,5 +46,6 @@ void lgp_index_release(lgp_index *index);
 lgp_attachment *lgp_index_attachment(const lgp_index *index, int device);
 void lgp_index_attach(lgp_index *index, lgp_attachment *attachment);
 
-/* The squared distance beyond which a point is much farther from the rows than they are from each other. */
-double lgp_index_reach(lgp_index *index, const lgp_kernels *kernels);
+/* Whether a point, in the user's units, is beyond the design's ranges, or much farther from its rows than they are
+ * from each other. */
+bool lgp_index_outside(lgp_index *index, const lgp_kernels *kernels, const double *point);

@@ -158,9 +158,13 @@ static void fill_covariance(lgp_query *query, double *solved, double amplitude) 
         memcpy(w->covariance + i * points, column, points * sizeof *column);
     }
     lgp_blas_enter();
-    cblas_dsyrk(CblasColMajor, CblasLower, CblasTrans, (blasint)points, (blasint)l->n, -amplitude, solved,
-                (blasint)l->stride, amplitude, w->covariance, (blasint)points);
+    cblas_dsyrk(CblasColMajor, CblasLower, CblasTrans, (blasint)points, (blasint)l->n, -1, solved,
+                (blasint)l->stride, 1, w->covariance, (blasint)points);
     lgp_blas_leave();
+    for (size_t i = 0; i < points; i++) {
+        column[i] = sqrt(lgp_gap_factor(&query->plan->recipe.gaps, w->covariance[i * points + i]));
+        for (size_t j = 0; j < i; j++) w->covariance[j * points + i] *= amplitude * column[i] * column[j];
+    }
     make_definite(w->covariance, w->variance, points, amplitude);
 }
 

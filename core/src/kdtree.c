@@ -3,6 +3,8 @@
 #include <float.h>
 #include <stdlib.h>
 
+#include "pages.h"
+
 static size_t leaves_for(size_t count) { return (count + LGP_LEAF - 1) / LGP_LEAF; }
 
 size_t lgp_kdtree_bytes(size_t count, size_t dim) {
@@ -67,9 +69,9 @@ lgp_status lgp_kdtree_build(const lgp_space *space, lgp_kdtree *tree, lgp_error 
     *tree = (lgp_kdtree){.count = space->count,
                          .dim = space->dim,
                          .leaf_count = leaves,
-                         .leaves = aligned_alloc(64, leaves * LGP_LEAF * space->dim * sizeof(double)),
+                         .leaves = lgp_allocate_pages(leaves * LGP_LEAF * space->dim * sizeof(double)),
                          .rows = malloc(leaves * LGP_LEAF * sizeof(uint32_t)),
-                         .boxes = malloc(leaves * 4 * space->dim * sizeof(double))};
+                         .boxes = lgp_allocate_pages(leaves * 4 * space->dim * sizeof(double))};
     lgp_entry *entries = calloc(space->count, sizeof *entries);
     const bool allocated = entries && tree->leaves && tree->rows && tree->boxes;
     if (allocated) {
@@ -89,19 +91,54 @@ void lgp_kdtree_free(lgp_kdtree *tree) {
     *tree = (lgp_kdtree){0};
 }
 
-/* Rows within the limit are collected without a heap. When enough have gathered, one partition keeps the nearest k
- * and tightens the limit. */
+/* Subtrees that wait for their turn, as a binary heap with the nearest first. */
+typedef struct {
+    size_t count;
+    lgp_subtree items[2048];
+} frontier;
+
+static void postpone(frontier *f, lgp_subtree subtree) {
+    size_t at = f->count++;
+    for (; at > 0 && subtree.distance < f->items[(at - 1) / 2].distance; at = (at - 1) / 2)
+        f->items[at] = f->items[(at - 1) / 2];
+    f->items[at] = subtree;
+}
+
+static lgp_subtree take_nearest(frontier *f) {
+    const lgp_subtree nearest = f->items[0], last = f->items[--f->count];
+    size_t at = 0;
+    for (size_t child; (child = 2 * at + 1) < f->count; at = child) {
+        child += child + 1 < f->count && f->items[child + 1].distance < f->items[child].distance;
+        if (last.distance <= f->items[child].distance) break;
+        f->items[at] = f->items[child];
+    }
+    f->items[at] = last;
+    return nearest;
+}
+
+/* Large subtrees are visited nearest first, which soon makes the limit tight, and small ones depth first, which
+ * reads their leaves in one run. Rows within the limit are collected as they come. When enough have gathered, one
+ * partition keeps the nearest k and tightens the limit. */
 size_t lgp_kdtree_nearest(const lgp_kdtree *tree, const lgp_kernels *kernels, const double *q, size_t k,
                           double hole, lgp_entry *found) {
     _Alignas(64) double distance[LGP_LEAF];
-    lgp_subtree stack[LGP_TREE_DEPTH] = {{.leaves = (uint32_t)tree->leaf_count}};
+    lgp_subtree stack[LGP_TREE_DEPTH];
+    frontier waiting;
     double limit = DBL_MAX;
-    size_t count = 0;
-    for (int top = 0; top >= 0;) {
+    size_t count = waiting.count = 0;
+    postpone(&waiting, (lgp_subtree){.leaves = (uint32_t)tree->leaf_count});
+    for (int top = -1; top >= 0 || (waiting.count && waiting.items[0].distance <= limit);) {
+        if (top < 0) stack[++top] = take_nearest(&waiting);
         if (stack[top].distance > limit) {
             top--;
         } else if (stack[top].leaves > 1) {
-            lgp_open_subtree(tree, q, &stack[top++]);
+            lgp_open_subtree(tree, q, &stack[top]);
+            if (stack[top].leaves < 4 || waiting.count == LGP_COUNT(waiting.items)) {
+                top++;
+                continue;
+            }
+            if (stack[top].distance <= limit) postpone(&waiting, stack[top]);
+            stack[top] = stack[top + 1];
         } else {
             const uint32_t first = stack[top--].first_leaf * LGP_LEAF;
             uint64_t within = kernels->scan_leaf(tree->leaves + first * tree->dim, tree->dim, q, limit, distance);

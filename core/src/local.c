@@ -6,7 +6,7 @@
 #include "climb.h"
 
 /* From this size on, OpenBLAS factors faster than our kernel. `localgp-bench factor` measures both. */
-#define BLAS_FROM 384
+#define BLAS_FROM 448
 
 void lgp_local_take(lgp_local *l, lgp_arena *arena, size_t dim, size_t size) {
     const size_t stride = lgp_local_stride(size);
@@ -112,7 +112,6 @@ void lgp_local_fit(lgp_local *l, const lgp_recipe *recipe, double *lengthscale, 
     *nugget = climb.nugget;
 }
 
-/* The mean is the sum of a_i K(s_i), with a = K^-1 y and s_i = |q - x_i|^2 / lengthscale. */
 void lgp_local_gradient(lgp_local *l, const lgp_plan *plan, const double *q, double lengthscale, double *gradient) {
     l->kernels->back_solve(l->factor, l->stride, l->n, l->inverse, l->n + 1, l->weights);
     l->kernels->distances(l->x, l->stride, l->stride, l->dim, q, l->slopes);
@@ -120,6 +119,6 @@ void lgp_local_gradient(lgp_local *l, const lgp_plan *plan, const double *q, dou
     for (size_t k = 0; k < l->dim; k++) {
         double sum = 0;
         for (size_t i = 0; i < l->n; i++) sum += l->weights[i] * (l->slopes[i] * (q[k] - l->x[k * l->stride + i]));
-        gradient[k] = 2 * sum / lengthscale * plan->recipe.y_scale / plan->index->space.scales[k];
+        gradient[k] = lgp_mean_slope(&plan->recipe, sum, lengthscale, plan->index->space.scales[k]);
     }
 }

@@ -19,7 +19,8 @@ lgp_recipe lgp_model_recipe(const lgp_model *m) {
         .y_scale = m->y_scale,
         .signal = m->signal,
         .locality = m->locality,
-        .inflation = m->inflation};
+        .inflation = m->inflation,
+        .gaps = m->gaps};
 }
 
 static const lgp_recipe paper = {.method = LGP_ALC,

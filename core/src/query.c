@@ -24,14 +24,6 @@ void lgp_query_stages(lgp_query *query, size_t count, lgp_chooser *choose) {
     }
 }
 
-static bool outside(const lgp_query *query, const double *point, const double *q) {
-    lgp_index *index = query->plan->index;
-    for (size_t k = 0; k < index->tree.dim; k++)
-        if (point[k] < index->design->columns[k].min || point[k] > index->design->columns[k].max) return true;
-    lgp_kdtree_nearest(&index->tree, query->local.kernels, q, 1, -1, query->candidates);
-    return query->candidates[0].key > lgp_index_reach(index, query->local.kernels);
-}
-
 void lgp_query_answer(lgp_query *query, size_t i, const double *q, const lgp_sums *sums) {
     const lgp_recipe *r = &query->plan->recipe;
     const lgp_work *w = query->work;
@@ -43,7 +35,8 @@ void lgp_query_answer(lgp_query *query, size_t i, const double *q, const lgp_sum
     if (w->nugget) w->nugget[i] = query->nugget;
     if (w->signal) w->signal[i] = lgp_local_signal(sums);
     if (w->gradient) lgp_local_gradient(&query->local, query->plan, q, query->lengthscale, w->gradient + i * dim);
-    if (w->outside) w->outside[i] = outside(query, w->points + i * dim, q);
+    if (w->outside)
+        w->outside[i] = lgp_index_outside(query->plan->index, query->local.kernels, w->points + i * dim);
 }
 
 void lgp_query_rows(const lgp_query *query, uint32_t *out) {

@@ -6,9 +6,11 @@
 #include "model.h"
 #include "sites.h"
 #include "student.h"
+#include "workspace.h"
 
 #define BUDGET 0.3e-3 /* Estimated seconds a point. */
-#define HELD_OUT 1400
+#define HELD_OUT 1200
+#define GAP_ROWS 200
 #define FEWEST_SITES 40 /* Below this, held-out rows say too little. */
 
 typedef struct {
@@ -84,15 +86,27 @@ static double typical_noise(const tuning *t) {
     return sqrt(lgp_quantile(t->misses, w->count, 0.5));
 }
 
+/* Predicts the held-out rows so that the variance is just the unexplained share. One run then serves every
+ * calibration. */
+static bool run(tuning *t, const lgp_model *m) {
+    if (t->status != LGP_OK) return false;
+    t->plan.recipe = lgp_model_recipe(m);
+    t->plan.recipe.locality = 0, t->plan.recipe.signal = 1 / m->y_scale, t->plan.recipe.inflation = 1 / m->y_scale;
+    t->status = lgp_run_work(t->runner, &t->plan, &t->holdout.work, t->error);
+    return t->status == LGP_OK;
+}
+
+/* A quantile of the share of the surface's variance that the last run left unexplained. */
+static double unexplained(const tuning *t, double probability) {
+    const lgp_work *w = &t->holdout.work;
+    for (uint32_t i = 0; i < w->count; i++) t->misses[i] = (lgp_entry){w->variance[i] - w->nugget[i], i, 0};
+    return fmax(lgp_quantile(t->misses, w->count, probability), 1e-15);
+}
+
 /* Keeps the model if its score is below `margin` times the best so far. */
 static bool attempt(tuning *t, lgp_model m, double margin) {
-    if (t->status != LGP_OK) return false;
-    /* With these settings the variance is just the unexplained share, so one run serves every calibration. */
-    t->plan.recipe = lgp_model_recipe(&m);
-    t->plan.recipe.locality = 0, t->plan.recipe.signal = 1 / m.y_scale, t->plan.recipe.inflation = 1 / m.y_scale;
     lgp_holdout_cut(&t->holdout, t->plan.index);
-    t->status = lgp_run_work(t->runner, &t->plan, &t->holdout.work, t->error);
-    if (t->status != LGP_OK) return false;
+    if (!run(t, &m)) return false;
     double least = INFINITY;
     lgp_model calibrated = m;
     for (int quarters = 4; quarters >= 0; quarters--) {
@@ -104,6 +118,7 @@ static bool attempt(tuning *t, lgp_model m, double margin) {
     if (!(least < margin * t->best_score)) return false;
     t->best = calibrated, t->best_score = least;
     t->best.noise = typical_noise(t);
+    t->best.gaps.from = t->best.gaps.to = unexplained(t, 0.9);
     return true;
 }
 
@@ -197,6 +212,41 @@ static void search_sizes(tuning *t, const lgp_design *design) {
     for (m.fit = LGP_FIT_NONE; m.fit <= LGP_FIT_BOTH; m.fit++) attempt(t, sized(m, design, 200, 3.5), 0.995);
 }
 
+static lgp_status widen_hole(void *context, size_t i, lgp_backend *cpu, lgp_error *error) {
+    (void)error;
+    const tuning *t = context;
+    const lgp_index *index = t->plan.index;
+    const size_t rows = lgp_least(GAP_ROWS, index->tree.count / 20);
+    lgp_entry found[2 * GAP_ROWS + 2 * LGP_LEAF];
+    double q[LGP_MAX_COLUMNS];
+    for (size_t k = 0; k < index->tree.dim; k++) q[k] = lgp_coordinate(&index->space, t->holdout.rows[i], k);
+    lgp_kdtree_nearest(&index->tree, ((lgp_workspace *)cpu)->kernels, q, rows, -1, found);
+    for (size_t n = 0; n < rows; n++) t->holdout.holes[i] = fmax(t->holdout.holes[i], found[n].key);
+    return LGP_OK;
+}
+
+/* Cuts a gap around some of the held-out rows, and widens the variance there until 95% of them are covered.
+ * A narrowing that was learnt beside the rows is not trusted away from them, so the factor at least undoes it. */
+static void calibrate_gaps(tuning *t) {
+    lgp_work *w = &t->holdout.work;
+    w->count = lgp_least(w->count, HELD_OUT / 2);
+    if (t->status == LGP_OK) t->status = t->runner->run(t->runner, w->count, widen_hole, t, t->error);
+    if (!run(t, &t->best)) return;
+    t->best.gaps.to = fmax(unexplained(t, 0.5), 1.5 * t->best.gaps.from);
+    const double deviations = lgp_student_deviations(0.95, t->best.size);
+    for (int step = 0; step <= 16; step++) {
+        t->best.gaps.factor = fmax(exp2(step / 8.0), fmin(1 / t->best.inflation, 4));
+        const lgp_recipe r = lgp_model_recipe(&t->best);
+        double covered = 0;
+        for (size_t i = 0; i < w->count; i++) {
+            const double share = lgp_unexplained(&r, 1 - (w->variance[i] - w->nugget[i]), w->nugget[i]);
+            covered += fabs(t->holdout.truth[i] - w->mean[i]) <=
+                       deviations * sqrt(share * lgp_amplitude(&r, w->signal[i]));
+        }
+        if (covered >= 0.95 * (double)w->count) break;
+    }
+}
+
 lgp_status lgp_tune(lgp_design *design, size_t output, const lgp_entry *sample, size_t count, lgp_runner *runner,
                     lgp_error *error) {
     lgp_model *model = &design->models[output];
@@ -205,14 +255,15 @@ lgp_status lgp_tune(lgp_design *design, size_t output, const lgp_entry *sample, 
     *model = sized(*model, design, 50, 6);
     if (design->site_count < FEWEST_SITES || design->columns[design->inputs + output].spread == 0) return LGP_OK;
 
-    tuning t = {.runner = runner, .best = *model, .best_score = INFINITY, .rescales_left = 24, .error = error};
+    tuning t = {.runner = runner, .best = *model, .best_score = INFINITY, .rescales_left = 18, .error = error};
     const size_t held = lgp_least(HELD_OUT, design->site_count / 2); /* The other half is left for validation. */
     t.misses = malloc(held * sizeof *t.misses);
     t.status = t.misses ? lgp_holdout_make(design, output, 0, held, &t.holdout, error) : lgp_no_memory(error);
     t.best.tuned_below = t.holdout.next;
-    if (t.status == LGP_OK) search_on_sample(&t, design, output, sample, lgp_least(count, 32768));
+    if (t.status == LGP_OK) search_on_sample(&t, design, output, sample, lgp_least(count, 24000));
     if (t.status == LGP_OK) t.status = lgp_plan_make(design, output, NULL, held, &t.plan, error);
     if (t.status == LGP_OK) search_sizes(&t, design);
+    if (t.status == LGP_OK) calibrate_gaps(&t);
     if (t.status == LGP_OK) *model = t.best;
     lgp_holdout_free(&t.holdout);
     lgp_plan_free(&t.plan);
