@@ -202,7 +202,7 @@ static lgp_status submit(pool *p, job *j, watch *w, lgp_error *error) {
     condition_init(&j->ended);
     pthread_mutex_lock(&p->lock);
     for (const worker *k = p->workers; k < p->workers + p->worker_count; k++)
-        if (k->kind == GPU && !k->failed && !j->task && k->gpu->accepts(k->gpu, j->plan, j->work))
+        if (k->kind == GPU && !k->failed && !j->task && k->gpu->accepts(k->gpu, j->plan))
             j->gpus |= 1U << k->number;
     enqueue(p, j);
     p->counts.jobs++;

@@ -1,0 +1,108 @@
+/* What the host tells the kernel, and how a block's memory is laid out. */
+#pragma once
+#include <cuda_runtime.h>
+
+#include "gpu.h"
+
+extern "C" {
+#include "climb.h"
+}
+
+#define DEVICE static __device__ __forceinline__
+
+enum {
+    THREADS = 256,
+    WARP = 32,
+    WARPS = THREADS / WARP,
+    LEAVES_A_ROUND = 8,
+    MAX_DEVICE_SIZE = 256,
+    MAX_DEVICE_CANDIDATES = 65536,
+    MAX_SHARED_BYTES = 48 << 10, /* What every device gives a block without being asked. */
+};
+
+struct leader {
+    unsigned long long key;
+    uint32_t candidate;
+};
+
+/* The start of a block's shared memory. */
+struct block_state {
+    lgp_recipe recipe;
+    lgp_climb climb;
+    lgp_sums sums;
+    double lengthscale, nugget;
+    bool more;
+
+    lgp_subtree stack[LGP_TREE_DEPTH];
+    uint32_t leaves[LEAVES_A_ROUND], leaf_count;
+    uint32_t count;
+    uint32_t histogram[256], wanted;
+    uint64_t bound_key; /* With bound_row: the last entry that a selection keeps. */
+    uint32_t bound_row;
+
+    leader leaders[WARPS];
+};
+
+/* Byte offsets in shared memory and in the block's slab of global memory. */
+struct layout {
+    uint32_t stride, room; /* Candidates, padded for coalescing; entries that a search holds. */
+    uint32_t q, pivot, nearest, rows, hot, shared_bytes;
+    size_t entries, x, columns, local_x, local_y, local_share, distance, cold, slab_bytes;
+    /* ALC's v and r, and later the fit's factor, use `hot` in shared memory if they fit there, else `cold` in the
+     * slab. */
+    bool search_is_hot, factor_is_hot;
+};
+
+/* Every pointer is to device memory. */
+struct launch {
+    lgp_recipe recipe;
+    lgp_kdtree tree;
+    const double *centre, *scales;
+    const uint32_t *slots;   /* By row: its place in the tree. */
+    const double *y, *share; /* By row. The share may be null. */
+    lgp_work work;
+    layout at;
+    char *slabs; /* One for each block. */
+};
+
+/* Column j of the local design's matrices holds rows j to n + 1: the query is row n, and the response row n + 1. */
+LGP_SHARED uint32_t packed(uint32_t n, uint32_t i, uint32_t j) { return j * (n + 2) - j * (j + 1) / 2 + i; }
+
+static inline size_t claim(size_t *used, size_t bytes, size_t alignment) {
+    const size_t at = *used;
+    *used += (bytes + alignment - 1) / alignment * alignment;
+    return at;
+}
+
+static inline layout lay_out(const lgp_recipe *r, size_t dim) {
+    const size_t size = (size_t)r->size, cell = sizeof(double);
+    layout l = {};
+    l.stride = ((uint32_t)r->candidates + WARP - 1) / WARP * WARP;
+    l.room = 2 * l.stride + LEAVES_A_ROUND * LGP_LEAF;
+    const size_t search = 2 * cell * l.stride,
+                 factor = cell * packed((uint32_t)size, (uint32_t)size, (uint32_t)size);
+    size_t used = sizeof(block_state);
+    l.q = (uint32_t)claim(&used, cell * dim, cell);
+    l.pivot = (uint32_t)claim(&used, cell * (dim + size), cell);
+    l.nearest = (uint32_t)claim(&used, sizeof(uint32_t) * size, cell);
+    l.rows = (uint32_t)claim(&used, sizeof(uint32_t) * size, cell);
+    l.search_is_hot = used + search <= MAX_SHARED_BYTES, l.factor_is_hot = used + factor <= MAX_SHARED_BYTES;
+    const size_t hot_search = l.search_is_hot ? search : 0, hot_factor = l.factor_is_hot ? factor : 0;
+    l.hot = (uint32_t)claim(&used, hot_search > hot_factor ? hot_search : hot_factor, cell);
+    l.shared_bytes = (uint32_t)used;
+    used = 0;
+    l.entries = claim(&used, 2 * sizeof(lgp_entry) * l.room, 256);
+    l.x = claim(&used, cell * dim * l.stride, 256);
+    l.columns = claim(&used, r->start < r->size ? cell * size * l.stride : 0, 256);
+    l.local_x = claim(&used, cell * dim * (size + 1), 256);
+    l.local_y = claim(&used, cell * size, 256);
+    l.local_share = claim(&used, cell * size, 256);
+    l.distance = claim(&used, factor, 256);
+    l.cold = claim(&used, search > factor ? search : factor, 256);
+    l.slab_bytes = used;
+    return l;
+}
+
+/* The kernel, for cudaLaunchKernel and the occupancy calculator. It takes one `launch`. */
+typedef void (*kernel_function)(launch);
+kernel_function predict_kernel();

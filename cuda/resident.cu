@@ -1,0 +1,99 @@
+#include "resident.cuh"
+
+#include <stdlib.h>
+
+#include "calls.cuh"
+
+struct resident {
+    lgp_attachment attachment;
+    double *leaves, *boxes, *map;
+    uint32_t *rows, *slots;
+    double *responses[LGP_MAX_COLUMNS]; /* By output: y, and after it the shares if there are any. */
+};
+
+static void release(lgp_attachment *attachment) {
+    resident *r = reinterpret_cast<resident *>(attachment);
+    const int device = attachment->device;
+    void *const arrays[] = {r->leaves, r->boxes, r->map, r->rows, r->slots};
+    defer_failure(device, cudaSetDevice(device));
+    for (void *array : arrays)
+        if (array) defer_failure(device, cudaFree(array));
+    for (double *array : r->responses)
+        if (array) defer_failure(device, cudaFree(array));
+    free(r);
+}
+
+/* The wait makes the copy visible to the other stream too, and lets the caller free the source. */
+template <typename T>
+static lgp_status upload(const T *host, size_t count, cudaStream_t stream, T **device, lgp_error *error) {
+    void *memory = nullptr;
+    CUDA_TRY(cudaMalloc(&memory, count * sizeof(T)));
+    *device = static_cast<T *>(memory);
+    CUDA_TRY(cudaMemcpyAsync(memory, host, count * sizeof(T), cudaMemcpyHostToDevice, stream));
+    return CUDA(cudaStreamSynchronize(stream));
+}
+
+static lgp_status upload_index(const lgp_index *index, cudaStream_t stream, resident *r, lgp_error *error) {
+    const lgp_kdtree &tree = index->tree;
+    LGP_TRY(upload(tree.leaves, tree.leaf_count * LGP_LEAF * tree.dim, stream, &r->leaves, error));
+    LGP_TRY(upload(tree.boxes, (2 * tree.leaf_count - 1) * 2 * tree.dim, stream, &r->boxes, error));
+    LGP_TRY(upload(tree.rows, tree.leaf_count * LGP_LEAF, stream, &r->rows, error));
+    LGP_TRY(upload(index->map, 2 * tree.dim, stream, &r->map, error));
+    uint32_t *slots = static_cast<uint32_t *>(calloc(index->design->rows, sizeof(uint32_t)));
+    if (!slots) return lgp_no_memory(error);
+    for (uint32_t slot = 0; slot < tree.count; slot++) slots[tree.rows[slot]] = slot;
+    const lgp_status status = upload(slots, index->design->rows, stream, &r->slots, error);
+    free(slots);
+    return status;
+}
+
+static lgp_status upload_response(const lgp_plan *plan, cudaStream_t stream, resident *r, lgp_error *error) {
+    const lgp_response &response = plan->response;
+    const size_t rows = plan->index->design->rows, count = response.share ? 2 * rows : rows;
+    double *values = static_cast<double *>(malloc(count * sizeof(double)));
+    if (!values) return lgp_no_memory(error);
+    for (size_t i = 0; i < rows; i++) values[i] = response.y[i * response.stride];
+    if (response.share) memcpy(values + rows, response.share, rows * sizeof(double));
+    const lgp_status status = upload(values, count, stream, &r->responses[plan->output], error);
+    free(values);
+    return status;
+}
+
+static resident *new_resident(int device, const char *problem) {
+    resident *r = static_cast<resident *>(calloc(1, sizeof(resident)));
+    if (r) r->attachment = lgp_attachment{nullptr, device, problem, release};
+    return r;
+}
+
+bool is_too_large(const lgp_index *index, int device) {
+    const lgp_attachment *attachment = lgp_index_attachment(index, device);
+    return attachment && attachment->problem;
+}
+
+static lgp_status copy_what_is_missing(const lgp_plan *plan, int device, cudaStream_t stream, resident **out,
+                                       lgp_error *error) {
+    resident *r = *out = reinterpret_cast<resident *>(lgp_index_attachment(plan->index, device));
+    if (!r) {
+        if (!(r = *out = new_resident(device, nullptr))) return lgp_no_memory(error);
+        const lgp_status status = upload_index(plan->index, stream, r, error);
+        if (status != LGP_OK) return release(&r->attachment), status;
+        lgp_index_attach(plan->index, &r->attachment);
+    }
+    return r->responses[plan->output] ? LGP_OK : upload_response(plan, stream, r, error);
+}
+
+lgp_status make_resident(const lgp_plan *plan, int device, cudaStream_t stream, launch *job, lgp_error *error) {
+    static const char problem[] = "the design does not fit in a GPU's memory, so that GPU leaves it to the CPU";
+    if (is_too_large(plan->index, device)) return lgp_fail(error, LGP_NO_MEMORY, "%s", problem);
+    resident *r;
+    const lgp_status status = copy_what_is_missing(plan, device, stream, &r, error);
+    if (status == LGP_NO_MEMORY && (r = new_resident(device, problem)))
+        lgp_index_attach(plan->index, &r->attachment);
+    LGP_TRY(status);
+    const lgp_kdtree &tree = plan->index->tree;
+    job->tree = lgp_kdtree{tree.count, tree.dim, tree.leaf_count, r->leaves, r->rows, r->boxes};
+    job->centre = r->map, job->scales = r->map + tree.dim, job->slots = r->slots;
+    job->y = r->responses[plan->output];
+    job->share = plan->response.share ? job->y + plan->index->design->rows : nullptr;
+    return LGP_OK;
+}

@@ -1,0 +1,23 @@
+# shellcheck shell=bash disable=SC2034
+# The Debian and Ubuntu packages that localgp needs, for the scripts that source this file.
+
+build_packages=(build-essential cmake pkg-config curl libmicrohttpd-dev libjansson-dev libopenblas-dev libsqlite3-dev
+    libnlopt-dev libfast-float-dev libxxhash-dev zlib1g-dev)
+test_packages=(libcmocka-dev libboost-context-dev python3-pytest python3-numpy openssl)
+
+# Installs those of the named packages that are missing, and says so.
+install_missing() {
+    local missing=() package sudo=()
+    if ! command -v dpkg-query >/dev/null; then
+        echo "This is not Debian or Ubuntu, so nothing is installed. It needs the like of: $*" >&2
+        return 0
+    fi
+    for package; do
+        [[ $(dpkg-query -W -f '${Status}' "$package" 2>/dev/null) == *"ok installed" ]] || missing+=("$package")
+    done
+    [ ${#missing[@]} -gt 0 ] || return 0
+    echo "Installing with apt-get: ${missing[*]}" >&2
+    [ "$(id -u)" -eq 0 ] || sudo=(sudo)
+    "${sudo[@]}" apt-get update -qq
+    "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}

@@ -1,0 +1,80 @@
+/* libFuzzer's target for JSON bodies: predictions, tensors and uploads. What is accepted as a prediction is run on
+ * a small design, and its answer must be valid JSON with no negative variance. */
+#include <stdlib.h>
+
+#include "json.h"
+#include "sample.h"
+#include "tensors.h"
+#include "upload.h"
+
+static lgp_named *design;
+static lgp_backend *cpu;
+static lgp_error error;
+
+static void prepare(void) {
+    design = lgp_named_new("fuzz");
+    json_array_append_new(design->inputs, json_string("a"));
+    json_array_append_new(design->inputs, json_string("b"));
+    json_array_append_new(design->outputs, json_string("y"));
+    if (lgp_named_adopt(design, lgp_sample_queries(lgp_function_find("grid2d"), 14, 1), 14, &error) ||
+        lgp_design_fit(design->design, &error) || lgp_cpu_backend_new(NULL, &cpu, &error))
+        abort();
+    lgp_indexes_set_budget(1 << 20);
+}
+
+static void answer(const lgp_request *request, const lgp_points *points, const json_t *tensors) {
+    lgp_answer a;
+    lgp_text text = {0};
+    size_t json_size = 0;
+    if (lgp_answer_plan(request, design, 0, points, &a, &error) == LGP_OK && points->count <= 8 &&
+        lgp_answer_allocate(&a, &error) == LGP_OK && cpu->predict(cpu, &a.plan, &a.work, &error) == LGP_OK &&
+        lgp_answer_finish(&a, &error) == LGP_OK) {
+        if (!tensors) lgp_put_answer_json(&text, &a), json_size = text.size;
+        if (!tensors || lgp_put_tensors(&text, tensors, &a, &json_size, &error) == LGP_OK) {
+            json_t *parsed = json_loadb(text.data, json_size, 0, NULL);
+            if (!parsed) abort();
+            json_decref(parsed);
+        }
+        for (size_t i = 0; i < points->count; i++)
+            if (!(a.work.variance[i] >= 0)) abort();
+        lgp_put_answers_header(&text, points, &a, 1), lgp_put_answers_rows(&text, points, &a, 1);
+    }
+    lgp_answer_free(&a);
+    lgp_text_free(&text);
+}
+
+static void predict(const json_t *body, const char *binary, size_t binary_size) {
+    const bool tensors = json_object_get(body, "inputs");
+    lgp_request request = {0};
+    lgp_points points = {0};
+    const bool read = tensors
+                          ? !lgp_tensor_options(body, &request, &error) &&
+                                !lgp_tensor_points(body, binary, binary_size, design, &points, &error)
+                          : !lgp_request_set_all(&request, body, (const char *const[]){"points", NULL}, &error) &&
+                                !lgp_points_from_json(json_object_get(body, "points"), design, &points, &error);
+    if (read) answer(&request, &points, tensors ? body : NULL);
+    lgp_points_free(&points);
+    lgp_request_free(&request);
+}
+
+/* A zero byte ends the JSON, and what follows it is binary tensor data. */
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+    if (!design) prepare();
+    const char *text = (const char *)data;
+    const size_t json_size = strnlen(text, size), rest = json_size + (json_size < size);
+    size_t values;
+    json_t *body;
+    if (!lgp_is_json(text, json_size) || lgp_json_measure(text, json_size, 10000, &values, &error) ||
+        lgp_json_parse(text, json_size, &body, &error))
+        return 0;
+    predict(body, text + rest, size - rest);
+    lgp_named *named = lgp_named_new("upload");
+    lgp_rows rows = {0};
+    if (lgp_upload_json(body, &(lgp_upload_settings){.format = LGP_ANY_TABLE, .drop_missing = size % 2}, named,
+                        &rows, &error) == LGP_OK)
+        lgp_upload_finish(named, &rows, &error);
+    lgp_text_free(&rows.bytes);
+    lgp_named_release(named);
+    json_decref(body);
+    return 0;
+}

@@ -1,0 +1,93 @@
+#include "support.h"
+
+#include <stdio.h>
+
+lgp_error test_error;
+
+static void *poisoned(size_t bytes) {
+    void *memory = aligned_alloc(64, lgp_round_up(bytes + 1, 64));
+    if (!memory) abort();
+    return memset(memory, 0xff, bytes);
+}
+
+double *random_values(size_t count, uint64_t seed) {
+    double *values = poisoned(count * sizeof *values);
+    uint64_t state = lgp_mix(seed);
+    for (size_t i = 0; i < count; i++) values[i] = lgp_uniform(&state);
+    return values;
+}
+
+lgp_design *random_design(size_t rows, size_t dim, double noise, uint64_t seed) {
+    double *values = random_values(rows * (dim + 1), seed);
+    for (double *row = values; row < values + rows * (dim + 1); row += dim + 1) {
+        row[dim] = noise * (row[dim] - 0.5) + row[0] * row[dim - 1];
+        for (size_t k = 0; k < dim; k++) row[dim] += sin(6 * row[k] / (double)(k + 1));
+    }
+    lgp_design *design;
+    assert_ok(lgp_design_adopt(values, rows, dim, 1, &design, &test_error));
+    return design;
+}
+
+lgp_design *sample_design(const char *function, size_t rows) {
+    const lgp_function *f = lgp_function_find(function);
+    lgp_design *design;
+    assert_ok(lgp_design_adopt(lgp_sample_rows(f, rows, 1), rows, f->inputs, f->outputs, &design, &test_error));
+    return design;
+}
+
+trial *trial_new(const lgp_design *design, const char *options, const double *points, size_t count) {
+    trial *t = memset(poisoned(sizeof *t), 0, sizeof *t);
+    char name[32], value[512];
+    for (int used = 0; sscanf(options, " %31[^=]=%511s%n", name, value, &used) == 2; options += used)
+        assert_ok(lgp_options_set(&t->options, name, value, &test_error));
+    assert_ok(lgp_plan_make(design, 0, &t->options, count, &t->plan, &test_error));
+    const size_t bytes = count * sizeof(double);
+    t->work = (lgp_work){.count = count,
+                         .points = points,
+                         .lengthscales = t->plan.lengthscales,
+                         .mean = poisoned(bytes),
+                         .variance = poisoned(bytes),
+                         .df = poisoned(bytes),
+                         .lengthscale = poisoned(bytes),
+                         .nugget = poisoned(bytes),
+                         .rows = poisoned(count * (size_t)t->plan.recipe.size * sizeof(uint32_t)),
+                         .gradient = poisoned(bytes * design->inputs),
+                         .outside = poisoned(count),
+                         .covariance = t->plan.joint ? poisoned(bytes * count) : NULL};
+    return t;
+}
+
+void trial_free(trial *t) {
+    const lgp_work *w = &t->work;
+    void *arrays[] = {w->mean, w->variance, w->df,      w->lengthscale, w->nugget,
+                      w->rows, w->gradient, w->outside, w->covariance};
+    for (size_t i = 0; i < LGP_COUNT(arrays); i++) free(arrays[i]);
+    lgp_plan_free(&t->plan);
+    lgp_options_clear(&t->options);
+    free(t);
+}
+
+trial *run_on_cpu(trial *t, const lgp_kernels *kernels) {
+    lgp_backend *cpu;
+    assert_ok(lgp_cpu_backend_new(kernels, &cpu, &test_error));
+    assert_ok(cpu->predict(cpu, &t->plan, &t->work, &test_error));
+    cpu->free(cpu);
+    return t;
+}
+
+bool same_rows(const trial *a, const trial *b, size_t i) {
+    const size_t size = (size_t)a->plan.recipe.size;
+    uint64_t difference = 0;
+    for (size_t j = i * size; j < (i + 1) * size; j++)
+        difference += lgp_mix(a->work.rows[j]) - lgp_mix(b->work.rows[j]);
+    return difference == 0;
+}
+
+void assert_same_bits(const trial *a, const trial *b) {
+    const size_t count = a->work.count;
+    for (size_t i = 0; i < count; i++) assert_true(isfinite(a->work.mean[i]));
+    assert_memory_equal(a->work.mean, b->work.mean, count * sizeof(double));
+    assert_memory_equal(a->work.variance, b->work.variance, count * sizeof(double));
+    assert_memory_equal(a->work.lengthscale, b->work.lengthscale, count * sizeof(double));
+    assert_memory_equal(a->work.rows, b->work.rows, count * (size_t)a->plan.recipe.size * sizeof(uint32_t));
+}
