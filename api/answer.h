@@ -4,6 +4,8 @@
 #include "points.h"
 #include "request.h"
 
+#define LGP_MAX_ARRAYS 11
+
 /* One array of an answer. Every format is written from these. */
 typedef struct {
     const char *name;
@@ -23,7 +25,7 @@ typedef struct {
     lgp_plan plan;
     lgp_work work;
     size_t array_count;
-    lgp_array arrays[12];
+    lgp_array arrays[LGP_MAX_ARRAYS];
 } lgp_answer;
 
 /* Plans, and lists the arrays. The request, the design and the points must outlive the answer.

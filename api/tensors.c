@@ -64,8 +64,6 @@ lgp_status lgp_tensor_points(const json_t *body, const char *binary, size_t bina
     return LGP_OK;
 }
 
-static const char *const output_names[] = {"mean", "variance", "df", "lower", "upper", "covariance"};
-
 lgp_status lgp_tensor_options(const json_t *body, lgp_request *request, lgp_error *error) {
     static const char *const keys[] = {"id", "parameters", "inputs", "outputs"};
     static const char *const others[] = {"binary_data_output", "content_type", NULL};
@@ -73,7 +71,7 @@ lgp_status lgp_tensor_options(const json_t *body, lgp_request *request, lgp_erro
     LGP_TRY(lgp_check_keys(body, keys, LGP_COUNT(keys), error));
     if ((parameters && !json_is_object(parameters)) || (outputs && !json_is_array(outputs)))
         return lgp_fail(error, LGP_INVALID, "parameters must be an object, and outputs an array");
-    if (json_array_size(outputs) > LGP_COUNT(output_names) + LGP_COUNT(lgp_include_names))
+    if (json_array_size(outputs) > LGP_MAX_ARRAYS)
         return lgp_fail(error, LGP_INVALID, "outputs has more entries than there are outputs");
     for (size_t i = 0; i < json_array_size(outputs); i++) {
         const char *name = json_string_value(json_object_get(json_array_get(outputs, i), "name"));
@@ -103,7 +101,7 @@ lgp_status lgp_put_tensors(lgp_text *text, const json_t *body, const lgp_answer 
                            lgp_error *error) {
     const json_t *wanted = json_object_get(body, "outputs"), *id = json_object_get(body, "id");
     const size_t count = json_array_size(wanted) ? json_array_size(wanted) : answer->array_count;
-    const lgp_array *binary[LGP_COUNT(answer->arrays)];
+    const lgp_array *binary[LGP_MAX_ARRAYS];
     size_t binary_count = 0;
     lgp_putf(text,
              "{\"model_name\":\"%s\",\"model_version\":\"%lld\",\"parameters\":{\"digest\":\"%s\",\"output\":",

@@ -1,0 +1,84 @@
+# Numbers cross the wire as raw doubles or with 17 digits, so no bit is lost either way.
+
+option_text <- function(value) {
+  if (is.null(value)) return("null")
+  if (is.logical(value)) return(tolower(value))
+  paste(if (is.numeric(value)) sprintf("%.17g", value) else value, collapse = ",")
+}
+
+# Rows of numbers. Given names, a data frame's columns are matched to them, and a vector may be one row.
+as_rows <- function(data, columns = NULL) {
+  if (is.data.frame(data) && !is.null(columns)) {
+    found <- ifelse(columns %in% names(data), match(columns, names(data)), match(tolower(columns), tolower(names(data))))
+    if (anyNA(found)) stop("the data frame has no column '", columns[is.na(found)][1], "'", call. = FALSE)
+    data <- data[found]
+  }
+  rows <- if (is.null(dim(data)) && length(columns) > 1) matrix(data, nrow = 1) else as.matrix(data)
+  if (!is.numeric(rows)) stop("every column must be numeric", call. = FALSE)
+  storage.mode(rows) <- "double"
+  rows
+}
+
+as_csv <- function(x, y, columns) {
+  if (nrow(x) != nrow(y)) stop("x has ", nrow(x), " rows, but y has ", nrow(y), call. = FALSE)
+  rows <- cbind(x, y)
+  if (ncol(rows) != length(columns)) stop("expected ", length(columns), " columns in x and y", call. = FALSE)
+  cells <- lapply(seq_len(ncol(rows)), function(k) sprintf("%.17g", rows[, k]))
+  header <- paste0('"', gsub('"', '""', columns, fixed = TRUE), '"', collapse = ",")
+  charToRaw(enc2utf8(paste(c(header, do.call(paste, c(cells, sep = ","))), collapse = "\n")))
+}
+
+from_json <- function(bytes) {
+  text <- rawToChar(bytes)
+  Encoding(text) <- "UTF-8"
+  jsonlite::parse_json(text, simplifyVector = TRUE, simplifyDataFrame = FALSE)
+}
+
+refusal <- function(reply) {
+  error <- tryCatch(from_json(reply$content)$error, error = function(e) paste("HTTP", reply$status_code))
+  errorCondition(if (is.list(error)) error$message else error, status = reply$status_code, class = "lgp_error")
+}
+
+send <- function(client, method, path, body = NULL, query = list(), headers = list()) {
+  handle <- curl::new_handle(customrequest = method, connecttimeout = 30, low_speed_time = 0)
+  if (!is.null(body)) curl::handle_setopt(handle, postfieldsize = length(body), postfields = body)
+  if (!is.null(client$ca_file)) curl::handle_setopt(handle, cainfo = client$ca_file)
+  if (nzchar(client$token)) headers$Authorization <- paste("Bearer", client$token)
+  curl::handle_setheaders(handle, .list = headers)
+  pairs <- vapply(names(query), function(key) paste0(key, "=", curl::curl_escape(option_text(query[[key]]))), "")
+  url <- paste0(client$url, path, if (length(pairs)) "?", paste(pairs, collapse = "&"))
+  for (left in client$retries:0) {
+    reply <- curl::curl_fetch_memory(url, handle)
+    reply$headers <- curl::parse_headers_list(reply$headers)
+    if (!reply$status_code %in% c(429, 503) || left == 0) break
+    Sys.sleep(max(suppressWarnings(as.numeric(reply$headers[["retry-after"]])), 1, na.rm = TRUE))
+  }
+  if (reply$status_code >= 400) stop(refusal(reply))
+  reply
+}
+
+read_tensor <- function(connection, tensor) {
+  count <- prod(tensor$shape)
+  values <- switch(tensor$datatype,
+    FP64 = readBin(connection, "double", count, endian = "little"),
+    BOOL = readBin(connection, "logical", count, size = 1),
+    INT32 = readBin(connection, "integer", count, endian = "little") + 1L
+  )
+  if (tensor$datatype == "INT32") values[values == 0] <- NA
+  if (length(tensor$shape) == 2) matrix(values, tensor$shape[1], tensor$shape[2], byrow = TRUE) else values
+}
+
+infer <- function(client, design, points, options) {
+  data <- writeBin(as.vector(t(points)), raw(), endian = "little")
+  size <- list(binary_data_size = length(data))
+  tensor <- list(name = "points", datatype = "FP64", shape = dim(points), parameters = size)
+  request <- list(inputs = list(tensor), parameters = c(lapply(options, option_text), binary_data_output = TRUE))
+  json <- charToRaw(enc2utf8(jsonlite::toJSON(request, auto_unbox = TRUE, digits = NA)))
+  headers <- list(`Inference-Header-Content-Length` = sprintf("%d", length(json)), `If-Match` = design$digest)
+  reply <- send(client, "POST", paste0("/v2/models/", design$name, "/infer"), c(json, data), headers = headers)
+  connection <- rawConnection(reply$content)
+  on.exit(close(connection))
+  json_length <- c(as.numeric(reply$headers[["inference-header-content-length"]]), length(reply$content))[1]
+  tensors <- from_json(readBin(connection, "raw", json_length))$outputs
+  stats::setNames(lapply(tensors, read_tensor, connection = connection), vapply(tensors, `[[`, "", "name"))
+}

@@ -1,0 +1,32 @@
+library(localgp)
+
+message_of <- function(expression) tryCatch(expression, error = conditionMessage)
+x <- matrix(c(1, 2, 3, 4))
+stopifnot(
+  grepl("cannot honour the argument numrays", message_of(aGP(x, x, x, numrays = 3))),
+  grepl("cannot honour method 'alcray'", message_of(aGP(x, x, x, method = "alcray"))),
+  grepl("cannot honour d$tol", message_of(aGP(x, x, x, d = list(tol = 1))), fixed = TRUE)
+)
+
+# The rest needs a server.
+if (nzchar(Sys.getenv("LOCALGP_URL"))) {
+  set.seed(1)
+  client <- lgp_client()
+  x <- data.frame(a = runif(200) / 3, b = runif(200))
+  y <- sin(9 * x$a) + x$b
+  first <- lgp_put(client, "r-test", x, y)
+  lgp_append(client, "r-test", c(0.1, 0.2), pi / 3, if_match = first$digest)
+  stale <- tryCatch(lgp_append(client, "r-test", c(0.1, 0.2), 1, if_match = first$digest), lgp_error = identity)
+  stopifnot(stale$status == 412, identical(unname(lgp_rows(client, "r-test")[1:200, ]), cbind(x$a, x$b, y, deparse.level = 0)))
+
+  lgp_put(client, "r-test", x, y)
+  answer <- lgp_predict(client, "r-test", data.frame(B = x$b, id = 1, a = x$a), level = 0.9, include = "local_rows")
+  many <- lgp_predict(client, "r-test", x[rep(1:200, 51), ], size = 5)
+  stopifnot(
+    max(abs(answer$mean - y)) < 1e-3, all(answer$lower <= answer$upper), identical(answer$local_rows[, 1], 1:200),
+    identical(many$mean[1:200], many$mean[10001:10200]), lgp_validate(client, "r-test")$y$rmse < 0.01,
+    grepl("did you mean 'size'", message_of(lgp_predict(client, "r-test", x, sise = 9)))
+  )
+  lgp_delete(client, "r-test")
+  stopifnot(!"r-test" %in% vapply(lgp_designs(client), `[[`, "", "name"))
+}
