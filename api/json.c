@@ -1,7 +1,7 @@
 #include "json.h"
 
 #include <ctype.h>
-#include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 
 static size_t byte_order_mark(const char *body, size_t size) {
@@ -42,22 +42,42 @@ lgp_status lgp_json_measure(const char *body, size_t size, size_t max_values, si
                     max_values);
 }
 
+/* When an allocation fails, jansson may report bad syntax, or drop a digit and carry on. So we watch its allocator.
+ */
+static _Thread_local bool ran_short;
+
+static void *watched_malloc(size_t size) {
+    void *memory = malloc(size);
+    ran_short |= !memory;
+    return memory;
+}
+
+__attribute__((constructor)) static void watch_allocations(void) { json_set_alloc_funcs(watched_malloc, free); }
+
+static lgp_status load(const char *text, size_t size, json_t **value, json_error_t *problem, lgp_error *error) {
+    ran_short = false;
+    *value = json_loadb(text, size, JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES, problem);
+    if (!ran_short) return LGP_OK;
+    json_decref(*value), *value = NULL;
+    return lgp_no_memory(error);
+}
+
+lgp_status lgp_json_load(const char *text, json_t **value, lgp_error *error) {
+    return load(text, strlen(text), value, NULL, error);
+}
+
 lgp_status lgp_json_parse(const char *body, size_t size, json_t **object, lgp_error *error) {
     const size_t mark = byte_order_mark(body, size);
     json_error_t problem;
     *object = NULL;
     if (skip_space(body, size, mark) == size) return lgp_fail(error, LGP_INVALID, "the body is empty");
-    errno = 0;
-    *object = json_loadb(body + mark, size - mark, JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES, &problem);
-    const bool ran_short = errno == ENOMEM; /* jansson reports most failed allocations as faults of syntax. */
-    if (json_is_object(*object) && !ran_short) return LGP_OK;
-    const bool parsed = *object != NULL;
-    json_decref(*object);
-    *object = NULL;
-    if (ran_short) return lgp_no_memory(error);
-    if (parsed)
+    LGP_TRY(load(body + mark, size - mark, object, &problem, error));
+    if (json_is_object(*object)) return LGP_OK;
+    if (*object) {
+        json_decref(*object), *object = NULL;
         return lgp_fail(error, LGP_INVALID,
                         "the body is a JSON array, but must be an object, such as {\"points\": [[1, 2]]}");
+    }
     const bool not_finite =
         strstr(problem.text, "'NaN") || strstr(problem.text, "'Infinity") || strstr(problem.text, "overflow");
     return lgp_fail(error, LGP_INVALID, "malformed JSON at line %d, column %d: %s%s", problem.line, problem.column,

@@ -16,6 +16,9 @@ lgp_status lgp_json_measure(const char *body, size_t size, size_t max_values, si
 /* Parses a body that must be an object. Every number becomes a real. */
 lgp_status lgp_json_parse(const char *body, size_t size, json_t **object, lgp_error *error);
 
+/* Parses JSON of our own making. If it is malformed, *value is NULL. */
+lgp_status lgp_json_load(const char *text, json_t **value, lgp_error *error);
+
 /* The sole element of an array, since R sends scalars so. Any other value as it is. */
 const json_t *lgp_unbox(const json_t *value);
 

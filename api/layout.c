@@ -132,6 +132,7 @@ static bool all_rows(const sample *s, size_t first, size_t k, bool (*test)(const
 }
 
 static bool is_empty(const lgp_cell *cell) { return cell->size == 0; }
+static bool is_bare(const lgp_cell *cell) { return !cell->quoted; }
 static bool is_label(const lgp_cell *cell) { return whole_number(cell) || !lgp_cell_is_number(cell); }
 static bool is_row_name(const lgp_cell *cell) { return cell->quoted || !lgp_cell_is_number(cell); }
 
@@ -228,6 +229,14 @@ static lgp_status check_decimal_mark(const sample *s, size_t first, lgp_error *e
                     doubtful_line, (int)doubtful.size, doubtful.text, unusual == ',' ? "comma" : "point");
 }
 
+/* Quotes around every cell, above rows whose numbers have none, mark a header even if its names are numbers. */
+static bool is_quoted_header(const sample *s) {
+    split(s, &s->lines[0].record);
+    for (size_t k = 0; k < s->lines[0].filled; k++)
+        if (!s->table->cells[k].quoted) return false;
+    return s->count > 1 && all_rows(s, 1, s->table->width - 1, is_bare);
+}
+
 static lgp_status find_first_row(sample *s, size_t *first, lgp_error *error) {
     lgp_table *t = s->table;
     size_t i = 0;
@@ -239,7 +248,8 @@ static lgp_status find_first_row(sample *s, size_t *first, lgp_error *error) {
     if (t->format.header == LGP_HEADER_NO) {
         while (i > 0 && s->lines[i - 1].filled == t->width) i--;
     } else if (i == 0 &&
-               (t->format.header == LGP_HEADER_YES ? !s->lines[0].comment.text : counts_columns(s, s->lines, 1))) {
+               (t->format.header == LGP_HEADER_YES ? !s->lines[0].comment.text
+                                                   : counts_columns(s, s->lines, 1) || is_quoted_header(s))) {
         i = 1;
     } else if (i == 0 && t->width > 2 && s->count > 1 && counts_columns(s, s->lines, 0) &&
                !all_rows(s, 1, 0, whole_number)) {

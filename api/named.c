@@ -89,8 +89,15 @@ lgp_status lgp_find_outputs(const lgp_named *named, const char *name, size_t *fi
 
 void lgp_put_header(lgp_text *text, const lgp_named *named) {
     const size_t width = json_array_size(named->inputs) + json_array_size(named->outputs);
+    bool misleading = false; /* Bare, the line could be read as a row or a comment. */
     for (size_t k = 0; k < width; k++) {
-        lgp_put_csv_cell(text, lgp_column_name(named, k), strlen(lgp_column_name(named, k)));
+        const lgp_cell cell = {lgp_column_name(named, k), strlen(lgp_column_name(named, k)), false};
+        misleading |= lgp_cell_is_number(&cell) || lgp_cell_is_missing(&cell) ||
+                      lgp_comment_mark(&(lgp_record){cell.text, cell.size, 0});
+    }
+    for (size_t k = 0; k < width; k++) {
+        (misleading ? lgp_put_quoted_cell : lgp_put_csv_cell)(text, lgp_column_name(named, k),
+                                                              strlen(lgp_column_name(named, k)));
         lgp_put(text, k + 1 < width ? "," : "\n");
     }
 }

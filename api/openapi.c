@@ -30,7 +30,8 @@ static bool add_options(json_t *properties) {
     for (const lgp_option *o = lgp_option_table; o < lgp_option_table + LGP_OPTION_COUNT; o++)
         added &= json_object_set_new(properties, o->name, option_schema(o)) == 0;
     for (const lgp_field *f = lgp_request_fields; f < lgp_request_fields + LGP_COUNT(lgp_request_fields); f++) {
-        json_t *schema = json_loads(f->schema, 0, NULL);
+        json_t *schema;
+        lgp_json_load(f->schema, &schema, NULL);
         added &= json_object_set_new(schema, "description", json_string(f->help)) == 0;
         added &= json_object_set_new(properties, f->name, schema) == 0;
     }
@@ -75,7 +76,9 @@ static json_t *properties_of(const json_t *document, const char *schema) {
 }
 
 json_t *lgp_openapi(const lgp_route *const *routes, size_t count) {
-    json_t *document = json_loads(openapi_json, 0, NULL), *options = properties_of(document, "Options");
+    json_t *document;
+    lgp_json_load(openapi_json, &document, NULL);
+    json_t *options = properties_of(document, "Options");
     bool whole = add_options(options) && json_object_update(properties_of(document, "Request"), options) == 0 &&
                  json_object_set_new(json_object_get(document, "info"), "version", json_string(lgp_version())) == 0;
     for (size_t i = 0; whole && i < count; i++)

@@ -106,13 +106,12 @@ void lgp_put_json(lgp_text *text, const json_t *value) {
 
 bool lgp_starts_formula(char first) { return first && strchr("=+-@\t\r", first); }
 
-void lgp_put_csv_cell(lgp_text *text, const char *cell, size_t size) {
+static void put_cell(lgp_text *text, const char *cell, size_t size, bool quoted) {
     double number;
     size_t blanks = 0;
     while (blanks + 1 < size && cell[blanks] == ' ') blanks++;
     const bool formula = size && lgp_starts_formula(cell[blanks]) && !lgp_parse_number(cell, size, '.', &number) &&
                          !lgp_parse_number(cell, size, ',', &number);
-    bool quoted = false;
     for (size_t i = 0; i < size; i++) quoted |= strchr(",;\"\t\r\n", cell[i]) != NULL;
     lgp_put(text, quoted ? "\"" : "");
     lgp_put(text, formula ? "'" : "");
@@ -120,6 +119,9 @@ void lgp_put_csv_cell(lgp_text *text, const char *cell, size_t size) {
         lgp_put_bytes(text, cell[i] == '"' ? "\"\"" : cell + i, cell[i] == '"' ? 2 : 1);
     lgp_put(text, quoted ? "\"" : "");
 }
+
+void lgp_put_csv_cell(lgp_text *text, const char *cell, size_t size) { put_cell(text, cell, size, false); }
+void lgp_put_quoted_cell(lgp_text *text, const char *cell, size_t size) { put_cell(text, cell, size, true); }
 
 lgp_list lgp_list_of(const json_t *names) {
     lgp_list list = {""};

@@ -12,7 +12,7 @@ typedef struct {
 
 /* A miss and its write cost about 10 microseconds, which must stay a small share of a point. */
 bool cache_suits(const lgp_plan *plan, const lgp_work *work) {
-    return !plan->joint && !work->holes && lgp_plan_cost(plan) > 130e-6;
+    return !plan->joint && !work->holes && lgp_plan_cost(plan) > 100e-6;
 }
 
 static XXH128_hash_t plan_key(const lgp_digest *digest, const lgp_backend *backend, const lgp_plan *plan) {

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 
 #include "describe.h"
+#include "json.h"
 #include "sql.h"
 
 #define APPLICATION_ID 1279741764 /* "LGOD" */
@@ -30,7 +31,9 @@ static const char schema[] =
 
 /* Describes SQLite's last error. */
 static lgp_status failure(const store *s, lgp_error *error) {
-    const int code = sqlite3_errcode(s->db) & 0xff, cause = s->db ? sqlite3_system_errno(s->db) : 0;
+    const int code = sqlite3_errcode(s->db) & 0xff;
+    int cause = s->db ? sqlite3_system_errno(s->db) : 0;
+    if (code == SQLITE_IOERR && cause == 0) sqlite3_file_control(s->db, NULL, SQLITE_FCNTL_LAST_ERRNO, &cause);
     if (code == SQLITE_NOMEM) return lgp_no_memory(error);
     if (code == SQLITE_FULL || (code == SQLITE_IOERR && (cause == ENOSPC || cause == EDQUOT || cause == EFBIG)))
         return lgp_fail(error, LGP_DISK_FULL, "the disk that holds %s is full; nothing was changed", s->path);
@@ -200,12 +203,13 @@ static lgp_status load_rows(store *s, lgp_named *named, size_t rows, lgp_error *
     return status;
 }
 
-static bool load_names(json_t *names, const char *text) {
-    json_t *stored = json_loads(text, 0, NULL);
-    bool good = json_is_array(stored) && json_array_extend(names, stored) == 0;
-    for (size_t i = 0; i < json_array_size(names); i++) good &= json_is_string(json_array_get(names, i));
-    json_decref(stored);
-    return good;
+/* LGP_IO, with no message, if the text is not a list of strings. */
+static lgp_status load_names(json_t **names, const char *text, lgp_error *error) {
+    json_decref(*names);
+    LGP_TRY(lgp_json_load(text, names, error));
+    bool good = json_is_array(*names);
+    for (size_t i = 0; i < json_array_size(*names); i++) good &= json_is_string(json_array_get(*names, i));
+    return good ? LGP_OK : LGP_IO;
 }
 
 static lgp_status load_design(store *s, sqlite3_stmt *row, lgp_named *named, lgp_error *error) {
@@ -213,17 +217,20 @@ static lgp_status load_design(store *s, sqlite3_stmt *row, lgp_named *named, lgp
     const size_t rows = (size_t)sqlite3_column_int64(row, 5);
     named->version = entry.version, named->upload_digest = entry.upload_digest, named->appended = entry.appended;
     named->fitted_rows = (size_t)sqlite3_column_int64(row, 6);
-    if (!load_names(named->inputs, text_at(row, 7)) || !load_names(named->outputs, text_at(row, 8)) ||
-        !load_names(named->notes, text_at(row, 9)) || entry.appended > rows ||
-        lgp_check_name(named->name, NULL) != LGP_OK ||
+    lgp_status status = load_names(&named->inputs, text_at(row, 7), error);
+    if (status == LGP_OK) status = load_names(&named->outputs, text_at(row, 8), error);
+    if (status == LGP_OK) status = load_names(&named->notes, text_at(row, 9), error);
+    if (status == LGP_NO_MEMORY) return status;
+    if (status != LGP_OK || entry.appended > rows || lgp_check_name(named->name, NULL) != LGP_OK ||
         lgp_design_check_shape(rows, json_array_size(named->inputs), json_array_size(named->outputs), NULL) !=
             LGP_OK)
         return damaged(s, named->name, "its description is unreadable", error);
-    lgp_status status = load_rows(s, named, rows, error);
+    status = load_rows(s, named, rows, error);
     if (status == LGP_INVALID || (status == LGP_OK && strcmp(named->digest.hex, entry.digest.hex) != 0))
         return damaged(s, named->name, "its rows do not match its digest", error);
     LGP_TRY(status);
-    json_t *models = json_loads(text_at(row, 10), JSON_DECODE_INT_AS_REAL, NULL);
+    json_t *models;
+    LGP_TRY(lgp_json_load(text_at(row, 10), &models, error));
     status = lgp_models_from_json(models, named->design, error);
     json_decref(models);
     return status == LGP_IO ? damaged(s, named->name, "its model is unreadable", error) : status;

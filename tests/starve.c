@@ -1,6 +1,5 @@
 /* Makes the program's allocations, and jansson's, fail at random: one in STARVE_ONE_IN, between two SIGUSR1s. */
 #include <errno.h>
-#include <jansson.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -39,6 +38,5 @@ static void toggle(int number) {
 __attribute__((constructor)) static void prepare(void) {
     const char *given = getenv("STARVE_ONE_IN");
     one_in = given ? strtoull(given, NULL, 10) : 100;
-    json_set_alloc_funcs(__wrap_malloc, free);
     signal(SIGUSR1, toggle);
 }
