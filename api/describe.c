@@ -8,13 +8,14 @@ json_t *lgp_models_to_json(const lgp_design *d) {
     json_t *array = json_array();
     for (const lgp_model *m = d->models; m < d->models + d->outputs; m++)
         array = lgp_json_with(
-            array,
-            json_pack("{s:s, s:s, s:i, s:i, s:f, s:f, s:f, s:f, s:f, s:f, s:f, s:f, s:[f, f, f], s:o}", "kernel",
-                      lgp_choice_name(LGP_OPTION_KERNEL, m->kernel), "fit", lgp_choice_name(LGP_OPTION_FIT, m->fit),
-                      "size", m->size, "candidates", m->candidates, "nugget", m->nugget, "signal", m->signal,
-                      "locality", m->locality, "inflation", m->inflation, "y_centre", m->y_centre, "y_scale",
-                      m->y_scale, "noise", m->noise, "tuned_below", m->tuned_below, "gaps", m->gaps.from,
-                      m->gaps.to, m->gaps.factor, "scales", lgp_json_reals(m->scales, d->inputs)));
+            array, json_pack("{s:s, s:s, s:i, s:i, s:f, s:f, s:f, s:f, s:f, s:f, s:f, s:f, s:[f, f, f], s:o, s:o}",
+                             "kernel", lgp_choice_name(LGP_OPTION_KERNEL, m->kernel), "fit",
+                             lgp_choice_name(LGP_OPTION_FIT, m->fit), "size", m->size, "candidates", m->candidates,
+                             "nugget", m->nugget, "signal", m->signal, "locality", m->locality, "inflation",
+                             m->inflation, "y_centre", m->y_centre, "y_scale", m->y_scale, "noise", m->noise,
+                             "tuned_below", m->tuned_below, "gaps", m->gaps.from, m->gaps.to, m->gaps.factor,
+                             "scales", lgp_json_reals(m->scales, d->inputs), "importance",
+                             lgp_json_reals(m->importance, d->inputs)));
     return array;
 }
 
@@ -33,7 +34,9 @@ static bool read_model(json_t *object, size_t inputs, lgp_model *m) {
                     "signal", &m->signal, "locality", &m->locality, "inflation", &m->inflation, "y_centre",
                     &m->y_centre, "y_scale", &m->y_scale, "noise", &m->noise, "tuned_below", &m->tuned_below,
                     "gaps", &m->gaps.from, &m->gaps.to, &m->gaps.factor, "scales", &scales) != 0 ||
-        lgp_json_numbers(scales, inputs, "scales", m->scales, NULL) != LGP_OK)
+        lgp_json_numbers(scales, inputs, "scales", m->scales, NULL) != LGP_OK ||
+        lgp_json_numbers(json_object_get(object, "importance"), inputs, "importance", m->importance, NULL) !=
+            LGP_OK)
         return false;
     bool sound = size >= LGP_MIN_ROWS && size <= LGP_MAX_SIZE && candidates >= size && candidates <= LGP_MAX_ROWS;
     if (sound) m->size = (int)size, m->candidates = (int)candidates;
@@ -52,12 +55,10 @@ lgp_status lgp_models_from_json(const json_t *models, lgp_design *d, lgp_error *
 
 static json_t *describe_model(const lgp_design *d, size_t output) {
     const lgp_model *m = &d->models[output];
-    double importance[LGP_MAX_COLUMNS];
-    lgp_model_importance(d, output, importance);
     return json_pack("{s:s, s:o, s:o, s:f, s:f, s:f, s:s, s:i, s:i, s:f}", "kernel",
                      lgp_choice_name(LGP_OPTION_KERNEL, m->kernel), "scales", lgp_json_reals(m->scales, d->inputs),
-                     "importance", lgp_json_reals(importance, d->inputs), "nugget", m->nugget, "noise_sd", m->noise,
-                     "mean", m->y_centre, "fit", lgp_choice_name(LGP_OPTION_FIT, m->fit), "size", m->size,
+                     "importance", lgp_json_reals(m->importance, d->inputs), "nugget", m->nugget, "noise_sd",
+                     m->noise, "mean", m->y_centre, "fit", lgp_choice_name(LGP_OPTION_FIT, m->fit), "size", m->size,
                      "candidates", m->candidates, "variance_factor", m->inflation);
 }
 

@@ -22,7 +22,7 @@ static lgp_status validate_output(const lgp_named *named, const lgp_request *r, 
     LGP_TRY(lgp_plan_make(d, output, &r->options, 1, &plan, error));
     lgp_status status =
         lgp_holdout_make(d, output, d->models ? d->models[output].tuned_below : 0, LGP_VALIDATION_ROWS, &h, error);
-    if (status == LGP_OK) lgp_holdout_cut(&h, plan.index), status = predict(context, &plan, &h.work, error);
+    if (status == LGP_OK) lgp_holdout_cut(&h, &plan), status = predict(context, &plan, &h.work, error);
     for (size_t i = 0; status == LGP_OK && i < h.work.count; i++)
         if (!isfinite(h.work.mean[i] * h.work.mean[i] + h.work.variance[i]))
             status =

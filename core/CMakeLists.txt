@@ -28,5 +28,5 @@ add_library(liblocalgp SHARED src/localgp.c)
 target_compile_definitions(liblocalgp PRIVATE LGP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(liblocalgp PRIVATE core)
 target_include_directories(liblocalgp INTERFACE $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
-set_target_properties(liblocalgp PROPERTIES OUTPUT_NAME localgp EXPORT_NAME localgp PUBLIC_HEADER include/localgp.h
+set_target_properties(liblocalgp PROPERTIES OUTPUT_NAME localgp EXPORT_NAME localgp PUBLIC_HEADER ${CMAKE_CURRENT_SOURCE_DIR}/include/localgp.h
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})

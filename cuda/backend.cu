@@ -163,7 +163,7 @@ static lgp_status predict(lgp_backend *backend, const lgp_plan *plan, const lgp_
 static bool accepts(const lgp_backend *backend, const lgp_plan *plan) {
     const gpu *g = reinterpret_cast<const gpu *>(backend);
     const lgp_recipe &r = plan->recipe;
-    return !plan->joint && r.method != LGP_MSPE && r.size <= MAX_DEVICE_SIZE &&
+    return !plan->joint && !plan->apart && r.method != LGP_MSPE && r.size <= MAX_DEVICE_SIZE &&
            r.candidates <= MAX_DEVICE_CANDIDATES &&
            lay_out(&r, plan->index->tree.dim).slab_bytes <= g->slab_budget && !is_too_large(plan->index, g->device);
 }

@@ -40,7 +40,8 @@ static void check_search(size_t rows, size_t dim, size_t k, double hole) {
     }
     qsort(all, count, sizeof *all, by_nearness);
     FOR_EACH_ISA(isa) {
-        assert_int_equal(lgp_kdtree_nearest(&index->tree, *isa, q, k, hole, found), lgp_least(k, count));
+        assert_int_equal(lgp_kdtree_nearest(&index->tree, *isa, q, k, (lgp_exclusion){hole, NULL}, found),
+                         lgp_least(k, count));
         qsort(found, lgp_least(k, count), sizeof *found, by_nearness);
         for (size_t i = 0; i < lgp_least(k, count); i++) assert_int_equal(found[i].row, all[i].row);
     }

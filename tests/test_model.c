@@ -62,7 +62,7 @@ TEST(validation_uses_no_row_that_tuned_the_model_and_never_the_row_itself) {
     assert_ok(lgp_holdout_make(design, 0, design->models->tuned_below, 1000, &fresh, &test_error));
     assert_int_equal(fresh.work.count, 60);
     trial *t = trial_new(design, "size=20", fresh.work.points, 60);
-    lgp_holdout_cut(&fresh, t->plan.index);
+    lgp_holdout_cut(&fresh, &t->plan);
     t->work.holes = fresh.holes;
     run_on_cpu(t, NULL);
     for (size_t i = 0; i < 60; i++) {

@@ -86,7 +86,7 @@ static void predict_point(lgp_query *query, size_t i) {
     } else {
         const size_t count =
             lgp_kdtree_nearest(&plan->index->tree, query->local.kernels, query->q, (size_t)plan->recipe.candidates,
-                               w->holes ? w->holes[i] : -1, query->candidates);
+                               (lgp_exclusion){w->holes ? w->holes[i] : -1, plan->apart}, query->candidates);
         lgp_query_stages(query, count, choose);
         if (w->rows) lgp_query_rows(query, w->rows + i * size);
     }

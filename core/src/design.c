@@ -51,8 +51,26 @@ static lgp_status find_spreads(lgp_design *d, lgp_error *error) {
         const double inner = lgp_quantile(sample, count, 0.95) - lgp_quantile(sample, count, 0.05);
         const double width = inner > 0 ? inner : column->max - column->min;
         column->spread = width > 0 ? fmax(width / 3.29, 1e-290) : 0;
+        lgp_sort_least(sample, count, count);
+        size_t distinct = 1;
+        for (size_t i = 1; i < count; i++) distinct += sample[i].key != sample[i - 1].key;
+        column->levels = 2 * distinct <= count ? distinct : 0;
     }
     free(sample);
+    return LGP_OK;
+}
+
+/* An input of very few levels is likely a category, which queries do not fall between. */
+static lgp_status find_grid(lgp_design *d, lgp_error *error) {
+    const size_t fewest_levels = 5;
+    double cells = 1;
+    size_t varying = 0, fine = 0;
+    for (const lgp_column *c = d->columns; c < d->columns + d->inputs; c++)
+        cells *= c->levels ? (double)c->levels : INFINITY, varying += c->spread > 0,
+            fine += c->levels >= fewest_levels;
+    if (varying < 2 || fine == 0 || (double)d->site_count < 0.2 * cells) return LGP_OK;
+    if (!(d->gridded = malloc(d->inputs * sizeof *d->gridded))) return lgp_no_memory(error);
+    for (size_t k = 0; k < d->inputs; k++) d->gridded[k] = d->columns[k].levels >= fewest_levels;
     return LGP_OK;
 }
 
@@ -70,6 +88,7 @@ lgp_status lgp_design_adopt(double *values, size_t rows, size_t inputs, size_t o
     if (status == LGP_OK) status = find_ranges(d, error);
     if (status == LGP_OK) status = find_spreads(d, error);
     if (status == LGP_OK) status = lgp_find_sites(d, error);
+    if (status == LGP_OK) status = find_grid(d, error);
     if (status != LGP_OK) {
         lgp_design_free(d);
         *design = NULL;
@@ -92,19 +111,21 @@ lgp_status lgp_design_new(const double *x, const double *y, size_t rows, size_t 
 
 lgp_status lgp_design_add_models(lgp_design *design, lgp_error *error) {
     lgp_design_drop_models(design);
-    design->models = calloc(1, design->outputs * (sizeof(lgp_model) + design->inputs * sizeof(double)));
+    design->models = calloc(1, design->outputs * (sizeof(lgp_model) + 2 * design->inputs * sizeof(double)));
     if (!design->models) return lgp_no_memory(error);
     double *scales = (double *)(design->models + design->outputs);
-    for (size_t o = 0; o < design->outputs; o++) design->models[o].scales = scales + o * design->inputs;
+    for (lgp_model *m = design->models; m < design->models + design->outputs; m++, scales += 2 * design->inputs)
+        m->scales = scales, m->importance = scales + design->inputs;
     return LGP_OK;
 }
 
 lgp_status lgp_design_copy_models(lgp_design *design, const lgp_design *from, lgp_error *error) {
     LGP_TRY(lgp_design_add_models(design, error));
     for (size_t o = 0; o < design->outputs; o++) {
-        double *scales = memcpy(design->models[o].scales, from->models[o].scales, design->inputs * sizeof *scales);
+        double *scales =
+            memcpy(design->models[o].scales, from->models[o].scales, 2 * design->inputs * sizeof *scales);
         design->models[o] = from->models[o];
-        design->models[o].scales = scales;
+        design->models[o].scales = scales, design->models[o].importance = scales + design->inputs;
     }
     return LGP_OK;
 }
@@ -133,6 +154,7 @@ void lgp_design_free(lgp_design *design) {
     free(design->values);
     free(design->columns);
     free(design->sites);
+    free(design->gridded);
     free(design->merged);
     free(design);
 }

@@ -11,6 +11,7 @@
 typedef struct {
     double min, max;
     double centre, spread; /* The median, and a deviation that stray values do not move: 0 only if constant. */
+    size_t levels;         /* Its distinct values, if they are few beside the rows. Otherwise 0. */
 } lgp_column;
 
 /* An output's values by row. Where rows repeat, the first of them stands for all (see sites.h). */
@@ -23,7 +24,8 @@ typedef struct {
 
 /* The `auto` preset for one output. */
 typedef struct {
-    double *scales; /* By input, in the user's units. */
+    double *scales;     /* By input, in the user's units. */
+    double *importance; /* By input: its share of the output's variation. Only for show. */
     int kernel, fit, size, candidates;
     double nugget, signal, locality, inflation; /* As in lgp_recipe. */
     lgp_widening gaps;
@@ -37,8 +39,12 @@ struct lgp_design {
     double *values;      /* Row by row: the inputs, then the outputs. */
     lgp_column *columns; /* In the same order. */
     size_t site_count;
-    uint32_t *sites;   /* The first row at each distinct location. NULL if no row repeats. */
-    double *merged;    /* Behind lgp_design_response. NULL if no row repeats. */
+    uint32_t *sites; /* The first row at each distinct location. NULL if no row repeats. */
+    double *merged;  /* Behind lgp_design_response. NULL if no row repeats. */
+    /* On a grid, a row can be predicted from the rows in line with it, however poor the model is between the lines,
+     * where queries fall. So a row is held out together with every row that shares one of the inputs marked here.
+     */
+    bool *gridded;     /* By input. NULL unless the rows fill much of a grid. */
     lgp_model *models; /* By output. NULL until fitted. */
 };
 

@@ -6,7 +6,9 @@
 #include "sites.h"
 #include "student.h"
 
-void lgp_holdout_cut(lgp_holdout *h, const lgp_index *index) {
+void lgp_holdout_cut(lgp_holdout *h, lgp_plan *plan) {
+    const lgp_index *index = plan->index;
+    plan->apart = index->design->gridded;
     double sum = 0;
     for (size_t k = 0; k < index->space.dim; k++) {
         const double cell = LGP_SITE_RESOLUTION * index->design->columns[k].spread / index->space.scales[k];
@@ -15,13 +17,39 @@ void lgp_holdout_cut(lgp_holdout *h, const lgp_index *index) {
     for (size_t i = 0; i < h->work.count; i++) h->holes[i] = fmin(sum, 1e290);
 }
 
+/* Takes the logarithm of its cell's width along input k from each site's key. `sorted` is scratch. */
+static void weigh_by_width(const lgp_design *design, size_t k, lgp_entry *sites, lgp_entry *sorted, size_t count) {
+    for (uint32_t i = 0; i < count; i++) sorted[i] = (lgp_entry){lgp_design_row(design, sites[i].row)[k], i, 0};
+    lgp_sort_least(sorted, count, count);
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        while (end < count && sorted[end].key == sorted[first].key) end++;
+        const double width = sorted[end < count ? end : first].key - sorted[first ? first - 1 : first].key;
+        for (size_t i = first; i < end && width > 0; i++) sites[sorted[i].row].key -= log(width);
+    }
+}
+
+/* A grid is made dense where the response is rough, but queries fall anywhere. So its sites are drawn from a larger
+ * pool, in proportion to their cells' volumes. */
+static bool draw_by_volume(const lgp_design *design, lgp_entry *sites, size_t count, size_t wanted) {
+    lgp_entry *sorted = malloc((count + 1) * sizeof *sorted);
+    if (!sorted) return false;
+    for (size_t i = 0; i < count; i++) sites[i].key = log((double)i + 1);
+    for (size_t k = 0; k < design->inputs; k++)
+        if (design->gridded[k]) weigh_by_width(design, k, sites, sorted, count);
+    lgp_sort_least(sites, count, wanted);
+    free(sorted);
+    return true;
+}
+
 lgp_status lgp_holdout_make(const lgp_design *design, size_t output, double from, size_t most, lgp_holdout *h,
                             lgp_error *error) {
     const size_t dim = design->inputs;
-    size_t n = most;
-    lgp_entry *sites = lgp_first_sites(design, from, &n);
+    size_t pool = design->gridded ? lgp_most(most, lgp_least(10 * most, design->site_count / 2)) : most;
+    lgp_entry *sites = lgp_first_sites(design, from, &pool);
+    const size_t n = lgp_least(most, pool);
     *h = (lgp_holdout){.rows = calloc(n + 1, sizeof *h->rows), .truth = calloc(n + 1, (7 + dim) * sizeof(double))};
-    const bool allocated = sites && h->rows && h->truth;
+    h->next = sites && pool ? nextafter(sites[pool - 1].key, 1) : from;
+    const bool allocated = sites && h->rows && h->truth && (pool == n || draw_by_volume(design, sites, pool, n));
     if (allocated) {
         double *columns = h->truth, *points = columns + 7 * n;
         h->holes = columns + n;
@@ -38,7 +66,6 @@ lgp_status lgp_holdout_make(const lgp_design *design, size_t output, double from
             memcpy(points + i * dim, row, dim * sizeof *row);
             h->rows[i] = sites[i].row, h->truth[i] = row[dim + output];
         }
-        h->next = n ? nextafter(sites[n - 1].key, 1) : from;
     }
     free(sites);
     return allocated ? LGP_OK : lgp_no_memory(error);

@@ -7,15 +7,16 @@ typedef struct {
     uint32_t *rows;
     double *truth;
     double *holes;
-    double next; /* The site order just past the last of these rows. */
+    double next; /* The site order just past the sites that these were drawn from. */
 } lgp_holdout;
 
-/* Holds out up to `most` sites, the first in site order from `from` on. Free the holdout even if this fails. */
+/* Holds out up to `most` sites, drawn from the first in site order from `from` on. Free the holdout even if this
+ * fails. */
 lgp_status lgp_holdout_make(const lgp_design *design, size_t output, double from, size_t most, lgp_holdout *holdout,
                             lgp_error *error);
 
-/* Sizes the holes for an index, so that each leaves out every row at its site. */
-void lgp_holdout_cut(lgp_holdout *holdout, const lgp_index *index);
+/* Makes a plan leave out, for each row, every row at its site, and on a grid those in line with it. */
+void lgp_holdout_cut(lgp_holdout *holdout, lgp_plan *plan);
 void lgp_holdout_free(lgp_holdout *holdout);
 
 /* The continuous ranked probability score of a normal prediction. */

@@ -187,7 +187,9 @@ static double measure_reach(const lgp_kdtree *tree, const lgp_kernels *kernels) 
     for (size_t i = 0; i < count; i++) {
         const double *x = lgp_slot_point(tree->leaves, tree->dim, i * tree->count / count);
         for (size_t k = 0; k < tree->dim; k++) q[k] = x[k * LGP_LEAF];
-        gaps[i] = (lgp_entry){lgp_kdtree_nearest(tree, kernels, q, 1, 0, found) ? found[0].key : 0, (uint32_t)i, 0};
+        gaps[i] =
+            (lgp_entry){lgp_kdtree_nearest(tree, kernels, q, 1, (lgp_exclusion){0, NULL}, found) ? found[0].key : 0,
+                        (uint32_t)i, 0};
     }
     return 9 * lgp_quantile(gaps, count, 0.95) + 1e-300;
 }
@@ -203,6 +205,6 @@ bool lgp_index_outside(lgp_index *index, const lgp_kernels *kernels, const doubl
     if (index->reach == 0) index->reach = measure_reach(&index->tree, kernels);
     const double reach = index->reach;
     pthread_mutex_unlock(&index->lock);
-    lgp_kdtree_nearest(&index->tree, kernels, q, 1, -1, found);
+    lgp_kdtree_nearest(&index->tree, kernels, q, 1, LGP_EVERY_ROW, found);
     return found[0].key > reach;
 }

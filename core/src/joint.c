@@ -42,8 +42,8 @@ static size_t nearest_to_path(lgp_query *query) {
     lgp_entry *found = query->candidates;
     size_t count = 0;
     for (size_t i = 0; i < query->work->count && !lgp_cancelled(query->work->cancel); i++) {
-        const size_t held =
-            count + lgp_kdtree_nearest(tree, query->local.kernels, query->q + i * tree->dim, k, -1, found + count);
+        const size_t held = count + lgp_kdtree_nearest(tree, query->local.kernels, query->q + i * tree->dim, k,
+                                                       LGP_EVERY_ROW, found + count);
         qsort(found, held, sizeof *found, by_row_then_key);
         count = 0;
         for (size_t c = 0; c < held; c++)

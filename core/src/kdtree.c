@@ -120,7 +120,7 @@ static lgp_subtree take_nearest(frontier *f) {
  * reads their leaves in one run. Rows within the limit are collected as they come. When enough have gathered, one
  * partition keeps the nearest k and tightens the limit. */
 size_t lgp_kdtree_nearest(const lgp_kdtree *tree, const lgp_kernels *kernels, const double *q, size_t k,
-                          double hole, lgp_entry *found) {
+                          lgp_exclusion without, lgp_entry *found) {
     _Alignas(64) double distance[LGP_LEAF];
     lgp_subtree stack[LGP_TREE_DEPTH];
     frontier waiting;
@@ -145,7 +145,8 @@ size_t lgp_kdtree_nearest(const lgp_kdtree *tree, const lgp_kernels *kernels, co
             for (; within; within &= within - 1) {
                 const uint32_t i = (uint32_t)__builtin_ctzll(within);
                 found[count] = (lgp_entry){distance[i], tree->rows[first + i], first + i};
-                count += distance[i] > hole;
+                count += distance[i] > without.hole &&
+                         !lgp_in_line(tree->leaves + first * tree->dim + i, q, tree->dim, without.apart);
             }
             if (count >= k + k / 2 + 1) {
                 lgp_select(found, count, k - 1);

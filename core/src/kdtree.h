@@ -65,7 +65,21 @@ void lgp_kdtree_free(lgp_kdtree *tree);
 /* Entries that a search for k neighbours needs room for. */
 static inline size_t lgp_search_room(size_t k) { return 2 * k + 2 * (size_t)LGP_LEAF; }
 
-/* Finds the k rows nearest q among those whose squared distance exceeds `hole` (negative for all rows), in no
- * order. Returns how many there are. */
+/* The rows that a search leaves out. */
+typedef struct {
+    double hole;       /* Those within this squared distance. Negative for none. */
+    const bool *apart; /* By input: those that have the query's value of it. May be NULL. */
+} lgp_exclusion;
+
+#define LGP_EVERY_ROW ((lgp_exclusion){-1, NULL})
+
+/* Whether a point of a leaf (see lgp_slot_point) has one of the marked inputs in common with q. */
+static inline bool lgp_in_line(const double *point, const double *q, size_t dim, const bool *apart) {
+    bool shared = false;
+    for (size_t k = 0; apart && k < dim; k++) shared |= apart[k] && point[k * LGP_LEAF] == q[k];
+    return shared;
+}
+
+/* Finds the k rows nearest q, in no order, and returns how many there are. */
 size_t lgp_kdtree_nearest(const lgp_kdtree *tree, const lgp_kernels *kernels, const double *q, size_t k,
-                          double hole, lgp_entry *found);
+                          lgp_exclusion without, lgp_entry *found);

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "holdout.h"
 #include "sites.h"
 
 /* The global fit looks at no more sites than this, so its cost does not grow with the design. */
@@ -16,6 +17,33 @@ static double typical_response(const lgp_design *d, size_t output, const lgp_ent
     for (size_t i = 0; i < count; i++)
         sum += lgp_clamp(response.y[sample[i].row * response.stride] - column->centre, -far, far);
     return column->centre + sum / (double)count;
+}
+
+/* The scales were fitted to the very rows that calibrate them, which flatters a small design. */
+static double small_sample_factor(const lgp_design *design) {
+    return fmin(3, 1 + 8 * (double)(design->inputs + 2) / (double)design->site_count);
+}
+
+/* From the mean's typical slope along each input, over that input's spread. For a linear response this is the
+ * input's share of the variance. */
+static lgp_status measure_importance(lgp_design *design, size_t output, lgp_runner *runner, lgp_error *error) {
+    const size_t dim = design->inputs, most = 200;
+    double *importance = design->models[output].importance, total = 0;
+    lgp_plan plan;
+    lgp_holdout h;
+    LGP_TRY(lgp_plan_make(design, output, NULL, most, &plan, error));
+    lgp_status status = lgp_holdout_make(design, output, 0, most, &h, error);
+    if (status == LGP_OK && !(h.work.gradient = malloc(most * dim * sizeof(double)))) status = lgp_no_memory(error);
+    if (status == LGP_OK) lgp_holdout_cut(&h, &plan), status = lgp_run_work(runner, &plan, &h.work, error);
+    for (size_t at = 0; status == LGP_OK && at < h.work.count * dim; at++)
+        importance[at % dim] +=
+            fmin(fabs(h.work.gradient[at]) * design->columns[at % dim].spread / plan.recipe.y_scale, 1e100);
+    for (size_t k = 0; k < dim; k++) total += importance[k] *= importance[k];
+    for (size_t k = 0; k < dim && total > 0; k++) importance[k] /= total;
+    free(h.work.gradient);
+    lgp_holdout_free(&h);
+    lgp_plan_free(&plan);
+    return status;
 }
 
 lgp_status lgp_fit_models(lgp_design *design, lgp_runner *runner, lgp_error *error) {
@@ -33,17 +61,10 @@ lgp_status lgp_fit_models(lgp_design *design, lgp_runner *runner, lgp_error *err
         model->y_scale = spread > 0 ? spread : 1;
         status = lgp_fit_global(design, o, sample, count, runner, model, error);
         if (status == LGP_OK) status = lgp_tune(design, o, sample, count, runner, error);
+        model->inflation *= small_sample_factor(design);
+        if (status == LGP_OK && spread > 0) status = measure_importance(design, o, runner, error);
     }
     free(sample);
     if (status != LGP_OK) lgp_design_drop_models(design);
     return status;
-}
-
-void lgp_model_importance(const lgp_design *design, size_t output, double *importance) {
-    double total = 0;
-    for (size_t k = 0; k < design->inputs; k++) {
-        const double extent = design->columns[k].spread / design->models[output].scales[k];
-        total += importance[k] = extent * extent;
-    }
-    for (size_t k = 0; k < design->inputs && total > 0; k++) importance[k] /= total;
 }

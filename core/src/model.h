@@ -13,8 +13,5 @@ lgp_status lgp_fit_global(const lgp_design *design, size_t output, const lgp_ent
 lgp_status lgp_tune(lgp_design *design, size_t output, const lgp_entry *sample, size_t count, lgp_runner *runner,
                     lgp_error *error);
 
-/* Each input's share of the squared distance between typical rows. The shares add up to 1, or are all 0. */
-void lgp_model_importance(const lgp_design *design, size_t output, double *importance);
-
 /* The scale of an input that has no effect. */
 #define LGP_IDLE_SCALE 1e250

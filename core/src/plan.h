@@ -12,6 +12,7 @@ typedef struct {
     lgp_response response;
     const double
         *lengthscales; /* A starting value for each point, borrowed from the options. NULL if one serves. */
+    const bool *apart; /* For held-out rows of a grid: see lgp_design.gridded. */
     bool joint;
     double level; /* 0 for no interval. */
 } lgp_plan;

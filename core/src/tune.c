@@ -42,9 +42,9 @@ static double deviation(const tuning *t, size_t i, const lgp_recipe *recipe) {
     return sqrt(w->variance[i] * lgp_amplitude(recipe, w->signal[i]));
 }
 
-/* The geometric mean of two losses, each in the response's units. The CRPS and the RMSE care for the large errors.
- * The log score cares as much for an interval that is too wide where errors are small, down to a tenth of their
- * usual size. */
+/* The geometric mean of three losses, each in the response's units. The CRPS and the RMSE care for the large
+ * errors. The log score cares as much for an interval that is too wide where errors are small, down to a tenth of
+ * their usual size. */
 static double score(const tuning *t, const lgp_recipe *recipe, double factor) {
     const lgp_work *w = &t->holdout.work;
     const double n = (double)w->count;
@@ -58,7 +58,7 @@ static double score(const tuning *t, const lgp_recipe *recipe, double factor) {
                      z = (t->holdout.truth[i] - w->mean[i]) / spread;
         logarithmic += (log(spread) + 4.5 * log1p(z * z / 8)) / n; /* Student-t with 8 degrees of freedom. */
     }
-    return sqrt((crps + 0.25 * sqrt(squares)) * exp(logarithmic));
+    return cbrt(crps) * cbrt(sqrt(squares)) * exp(logarithmic / 3);
 }
 
 /* Sets the inflation at which 95% intervals cover 95% of the held-out rows, and returns their score. */
@@ -70,9 +70,10 @@ static double calibrate(const tuning *t, lgp_model *m) {
         const double miss = fabs(t->holdout.truth[i] - w->mean[i]);
         t->misses[i] = (lgp_entry){fmin(miss / (deviation(t, i, &recipe) + 1e-300), 1e6), (uint32_t)i, 0};
     }
-    /* Few rows place a quantile poorly, so the factor is drawn towards 1 by the weight of 10 rows. */
+    /* Few rows place a quantile poorly, so the factor is drawn towards 1, and more so if it would narrow. */
     const double n = (double)w->count, quantile = lgp_quantile(t->misses, w->count, 0.95);
-    const double factor = pow(lgp_clamp(quantile / lgp_student_deviations(0.95, m->size), 0.1, 100), n / (n + 10));
+    const double wanted = lgp_clamp(quantile / lgp_student_deviations(0.95, m->size), 0.1, 100);
+    const double factor = pow(wanted, n / (n + (wanted < 1 ? 50 : 5)));
     m->inflation = factor * factor;
     return score(t, &recipe, factor);
 }
@@ -105,7 +106,7 @@ static double unexplained(const tuning *t, double probability) {
 
 /* Keeps the model if its score is below `margin` times the best so far. */
 static bool attempt(tuning *t, lgp_model m, double margin) {
-    lgp_holdout_cut(&t->holdout, t->plan.index);
+    lgp_holdout_cut(&t->holdout, &t->plan);
     if (!run(t, &m)) return false;
     double least = INFINITY;
     lgp_model calibrated = m;
@@ -154,7 +155,8 @@ static bool rescale(tuning *t, lgp_model m, size_t k, double factor) {
 
 /* The likelihood can miss an input whose effect is small but sharp: once the input looks idle, neighbours are far
  * apart in it, its effect passes for noise, and nothing is gained by a slightly shorter scale. So inputs that look
- * idle are tried at a much shorter one. If that helps, the other scales are searched too, under less nugget. */
+ * idle are tried at a much shorter one. If that helps, the other scales are searched too, under less nugget.
+ * On a grid they always are: a short scale across its lines crowds all the candidates into the nearest one. */
 static void search_scales(tuning *t, const lgp_design *design) {
     const size_t dim = design->inputs;
     lgp_entry inputs[LGP_MAX_COLUMNS] = {{0}}; /* The most important first. */
@@ -166,14 +168,16 @@ static void search_scales(tuning *t, const lgp_design *design) {
         const double extent = inputs[i].key / inputs[0].key;
         if (extent < 0.03) tried++, woken |= rescale(t, t->best, inputs[i].row, extent / 0.12);
     }
-    if (!woken) return;
-    lgp_model quieter = t->best;
-    quieter.nugget = fmax(quieter.nugget / 100, LGP_NUGGET_FLOOR);
-    t->best_score = INFINITY;
-    rescale(t, quieter, inputs[0].row, 1);
+    if (!woken && !design->gridded) return;
+    if (woken) {
+        lgp_model quieter = t->best;
+        quieter.nugget = fmax(quieter.nugget / 100, LGP_NUGGET_FLOOR);
+        t->best_score = INFINITY;
+        rescale(t, quieter, inputs[0].row, 1);
+    }
     for (int pass = 0; pass < 2; pass++) {
         const double step = pass ? 2 : 4;
-        for (size_t i = 1; i < dim; i++) {
+        for (size_t i = woken; i < dim; i++) {
             const size_t k = inputs[i].row;
             if (design->columns[k].spread / t->best.scales[k] < -0.002 * inputs[0].key) continue;
             if (!rescale(t, t->best, k, step)) rescale(t, t->best, k, 1 / step);
@@ -209,7 +213,8 @@ static void search_sizes(tuning *t, const lgp_design *design) {
     lgp_model m = t->best;
     t->best_score = INFINITY;
     attempt(t, sized(m, design, 50, 6), 1);
-    for (m.fit = LGP_FIT_NONE; m.fit <= LGP_FIT_BOTH; m.fit++) attempt(t, sized(m, design, 200, 3.5), 0.995);
+    for (m.fit = LGP_FIT_NONE; m.fit <= LGP_FIT_BOTH; m.fit++)
+        attempt(t, sized(m, design, 200, design->gridded ? 12 : 3.5), 0.995);
 }
 
 static lgp_status widen_hole(void *context, size_t i, lgp_backend *cpu, lgp_error *error) {
@@ -220,7 +225,7 @@ static lgp_status widen_hole(void *context, size_t i, lgp_backend *cpu, lgp_erro
     lgp_entry found[2 * GAP_ROWS + 2 * LGP_LEAF];
     double q[LGP_MAX_COLUMNS];
     for (size_t k = 0; k < index->tree.dim; k++) q[k] = lgp_coordinate(&index->space, t->holdout.rows[i], k);
-    lgp_kdtree_nearest(&index->tree, ((lgp_workspace *)cpu)->kernels, q, rows, -1, found);
+    lgp_kdtree_nearest(&index->tree, ((lgp_workspace *)cpu)->kernels, q, rows, LGP_EVERY_ROW, found);
     for (size_t n = 0; n < rows; n++) t->holdout.holes[i] = fmax(t->holdout.holes[i], found[n].key);
     return LGP_OK;
 }

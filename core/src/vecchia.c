@@ -61,15 +61,16 @@ static lgp_status link_batch(void *context, size_t batch, lgp_backend *cpu, lgp_
                 ((lgp_workspace *)cpu)->kernels->scan_leaf(v->leaves + first * dim, dim, q, limit, distance);
             for (; within; within &= within - 1) {
                 const uint32_t i = (uint32_t)__builtin_ctzll(within);
-                if (first + i < position) found[count++] = (lgp_entry){distance[i], first + i, 0};
+                if (first + i < position && !lgp_in_line(v->leaves + first * dim + i, q, dim, v->design->gridded))
+                    found[count++] = (lgp_entry){distance[i], first + i, 0};
             }
             if (count <= (size_t)2 * LGP_NEIGHBOURS) continue;
             lgp_select(found, count, LGP_NEIGHBOURS - 1);
             count = LGP_NEIGHBOURS, limit = found[count - 1].key;
         }
         lgp_sort_least(found, count, lgp_least(count, LGP_NEIGHBOURS));
-        for (size_t i = 0; i < lgp_least(count, LGP_NEIGHBOURS); i++)
-            v->neighbours[t * LGP_NEIGHBOURS + i] = found[i].row;
+        for (size_t i = 0; i < LGP_NEIGHBOURS; i++)
+            v->neighbours[t * LGP_NEIGHBOURS + i] = i < count ? found[i].row : LGP_NO_ROW;
     }
     return LGP_OK;
 }
@@ -110,7 +111,8 @@ static void lay_out(scratch *s, lgp_arena *arena, size_t dim) {
 }
 
 static void load_target(const lgp_vecchia *v, size_t t, lgp_local *l) {
-    const size_t n = lgp_least(v->targets[t], LGP_NEIGHBOURS);
+    size_t n = 0;
+    while (n < LGP_NEIGHBOURS && v->neighbours[t * LGP_NEIGHBOURS + n] != LGP_NO_ROW) n++;
     lgp_local_begin(l, n);
     for (size_t i = 0; i <= n; i++) {
         const size_t position = i < n ? v->neighbours[t * LGP_NEIGHBOURS + i] : v->targets[t];

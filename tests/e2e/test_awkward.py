@@ -144,6 +144,20 @@ def test_one_densely_sampled_input(server, rng):
 
 
 def test_pure_noise_is_called_so_and_one_point_cannot_be_modelled(server, rng):
-    assert "like noise" in fit_and_predict(server, rng.random((400, 2)), rng.normal(size=400), [0.5, 0.5])["warnings"]
+    assert (
+        "like noise" in fit_and_predict(server, rng.random((400, 2)), rng.normal(size=400), [0.5, 0.5])["warnings"]
+    )
     reply = server.call("PUT", "/designs/awkward", {"x": [[1, 2]] * 9, "y": list(range(9))})
     assert "3 or more distinct points, but the 9 rows are at 1" in reply.error["message"]
+
+
+def test_a_grid_is_predicted_well_between_its_lines(server, rng):
+    """Each row follows from those in line with it, whatever the model makes of the first input."""
+
+    def ridge(x):
+        return np.sin(2 * x[:, 1]) / (1 + x[:, 0]) + 0.3 / (1 + ((x[:, 0] - 0.2) / 0.01) ** 2)
+
+    across = np.concatenate([np.linspace(0, 0.4, 80, endpoint=False), np.linspace(0.4, 1, 12)])
+    x = np.stack(np.meshgrid(across, np.linspace(0, 1, 20)), axis=-1).reshape(-1, 2)
+    points = rng.uniform([0.5, 0], [1, 1], (200, 2))
+    assert rmse(fit_and_predict(server, x, ridge(x), points)["mean"], ridge(points)) < 2e-3

@@ -29,7 +29,12 @@ def test_a_restart_repeats_the_answer_from_the_cache(folder, points, warm):
 def test_whatever_could_change_the_answer_misses(folder, points, warm):
     changes = [{"nugget": 1e-3}, {"scales": [1, 2]}, {"start": 7}, {"stages": 2}, {"lengthscale": [0.5, 0.6]}]
     with Server(folder) as server:
-        for change in [*changes, {"kernel": "matern52"}, {"lengthscale_prior": None}, {"preset": "auto", "size": 90}]:
+        for change in [
+            *changes,
+            {"kernel": "matern52"},
+            {"lengthscale_prior": None},
+            {"preset": "auto", "size": 90},
+        ]:
             server.predict("wing", points[:2], **ASK | change)
         server.predict("wing", points[:2] * (1 + 2e-16), **ASK)
         server.put("wing", server.rows("wing") * [1, 1, -1])

@@ -15,21 +15,46 @@ def test_predict_writes_what_the_server_answers(server, folder, points):
     flags = ("--level", 0.9, "--size=20")
     assert want.startswith(b"x1,x2,mean,variance,lower,upper\n")
     assert localgp("predict", folder / "wing.csv", "-", *flags, input=npy(points)).stdout == want
-    localgp("predict", "wing", "-", "--db", folder / "designs.db", "-o", folder / "out.csv", *flags, input=npy(points))
+    localgp(
+        "predict", "wing", "-", "--db", folder / "designs.db", "-o", folder / "out.csv", *flags, input=npy(points)
+    )
     assert (folder / "out.csv").read_bytes() == want
 
 
 def test_several_outputs_and_more_points_than_one_part(tmp_path):
     localgp("sample", "booster", "--rows", 300, "-o", tmp_path / "b.csv")
     localgp("sample", "booster", "--rows", 65537, "--queries", "-o", tmp_path / "q.csv")
-    flags = "--inputs mach,alpha,beta --outputs lift,drag --preset paper --method nn --size 3 --fit none".split()
+    flags = [
+        "--inputs",
+        "mach,alpha,beta",
+        "--outputs",
+        "lift,drag",
+        "--preset",
+        "paper",
+        "--method",
+        "nn",
+        "--size",
+        "3",
+        "--fit",
+        "none",
+    ]
     lines = localgp("predict", tmp_path / "b.csv", tmp_path / "q.csv", *flags).stdout.splitlines()
     assert lines[0].endswith(b",roll,lift_mean,lift_variance,drag_mean,drag_variance")
     assert [line.rsplit(b",", 4)[0] for line in lines] == (tmp_path / "q.csv").read_bytes().splitlines()
 
 
 def test_a_failed_job_leaves_no_file(folder):
-    done = localgp("predict", folder / "wing.csv", "-", "--preset", "paper", "-o", folder / "out.csv", input=b"0,0\n1,x\n", check=False)
+    done = localgp(
+        "predict",
+        folder / "wing.csv",
+        "-",
+        "--preset",
+        "paper",
+        "-o",
+        folder / "out.csv",
+        input=b"0,0\n1,x\n",
+        check=False,
+    )
     assert (done.returncode, list(folder.glob("out*"))) == (1, [])
     assert b"line 2, column 2" in done.stderr
 
@@ -37,8 +62,20 @@ def test_a_failed_job_leaves_no_file(folder):
 def test_a_terminal_gets_a_progress_bar(folder):
     (folder / "q.npy").write_bytes(npy(np.zeros((60000, 2))))
     ours, theirs = pty.openpty()
-    command = [BUILD / "localgp", "predict", "wing", folder / "q.npy", "--db", folder / "designs.db", "--size", "300"]
-    with subprocess.Popen([*command, "--threads", "1"], stderr=theirs) as job, contextlib.closing(io.FileIO(ours)) as screen:
+    command = [
+        BUILD / "localgp",
+        "predict",
+        "wing",
+        folder / "q.npy",
+        "--db",
+        folder / "designs.db",
+        "--size",
+        "300",
+    ]
+    with (
+        subprocess.Popen([*command, "--threads", "1"], stderr=theirs) as job,
+        contextlib.closing(io.FileIO(ours)) as screen,
+    ):
         os.close(theirs)
         shown = screen.read(200)
         job.kill()
@@ -49,19 +86,29 @@ def test_a_terminal_gets_a_progress_bar(folder):
 def test_validate_writes_the_servers_scores(server, folder):
     head, row = localgp("validate", "wing", "--db", folder / "designs.db").stdout.decode().split()
     want = server.get("/designs/wing/validation")["outputs"]["y"]
-    assert [float(cell) for cell in row.split(",")[1:]] == pytest.approx([want[key] for key in head.split(",")[1:]], rel=1e-5)
+    assert [float(cell) for cell in row.split(",")[1:]] == pytest.approx(
+        [want[key] for key in head.split(",")[1:]], rel=1e-5
+    )
 
 
 def test_samples_are_the_stated_functions():
     borehole = sample("borehole", 50, "--seed", 3)
     assert (np.sort((borehole[:, :8] * 50).astype(int), axis=0) == np.arange(50)[:, None]).all()
-    low, high = np.array([[0.05, 100, 63070, 990, 63.1, 700, 1120, 9855], [0.15, 5e4, 115600, 1110, 116, 820, 1680, 12045]])
+    low, high = np.array(
+        [[0.05, 100, 63070, 990, 63.1, 700, 1120, 9855], [0.15, 5e4, 115600, 1110, 116, 820, 1680, 12045]]
+    )
     rw, r, tu, hu, tl, hl, length, kw = (low + borehole[:, :8] * (high - low)).T
     ratio = np.log(r / rw)
-    assert borehole[:, 8] == pytest.approx(2 * np.pi * tu * (hu - hl) / (ratio + 2 * length * tu / (rw**2 * kw) + ratio * tu / tl))
+    assert borehole[:, 8] == pytest.approx(
+        2 * np.pi * tu * (hu - hl) / (ratio + 2 * length * tu / (rw**2 * kw) + ratio * tu / tl)
+    )
     assert not np.array_equal(borehole, sample("borehole", 50))
     grid = sample("grid2d", 40401)
-    w = np.exp(-((grid[:, :2] - 1) ** 2)) + np.exp(-0.8 * (grid[:, :2] + 1) ** 2) - 0.05 * np.sin(8 * (grid[:, :2] + 0.1))
+    w = (
+        np.exp(-((grid[:, :2] - 1) ** 2))
+        + np.exp(-0.8 * (grid[:, :2] + 1) ** 2)
+        - 0.05 * np.sin(8 * (grid[:, :2] + 0.1))
+    )
     assert np.allclose(grid[:, 2], -w.prod(axis=1))
     assert np.allclose(np.unique(grid[:, 0]), np.linspace(-2, 2, 201))
     booster = sample("booster", 37908)[:, :3]

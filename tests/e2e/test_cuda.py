@@ -38,7 +38,9 @@ def test_cuda_alone_repeats_its_bits_and_hands_over_what_it_cannot_do(folder, se
         assert gpu.predict("wing", points[3], preset="paper", size=60, cache=False)["mean"] == first["mean"][3:]
         assert gpu.metric('points_total{device="cpu"') == 0
         for change in ({"method": "mspe"}, {"joint": True}, {"size": 300, "candidates": 400}):
-            assert gpu.predict("wing", points[:2], **ASK | change) == server.predict("wing", points[:2], **ASK | change)
+            assert gpu.predict("wing", points[:2], **ASK | change) == server.predict(
+                "wing", points[:2], **ASK | change
+            )
     for flags, hits in ((["--device", "cuda"], 4), (["--device", "cpu"], 0)):
         with on_standin(folder, *flags) as again:
             got = again.predict("wing", points[:4], preset="paper", size=60)
@@ -72,7 +74,9 @@ def test_cuda_memory_is_freed_when_a_design_is_replaced(folder):
 
 def test_cuda_devices_command_checks_each_against_the_cpu():
     env = os.environ | {"STANDIN_DEVICES": "1"}
-    shown = subprocess.run([BUILD / "localgp-standin", "devices"], capture_output=True, check=True, text=True, env=env).stdout
+    shown = subprocess.run(
+        [BUILD / "localgp-standin", "devices"], capture_output=True, check=True, text=True, env=env
+    ).stdout
     assert "cuda0  CPU stand-in" in shown
     assert len(re.findall(r" (\d+) of \1 agree", shown)) == 2
 
@@ -83,5 +87,7 @@ def test_cuda_absent_means_the_cpu_or_a_reason(folder):
         plain.predict("wing", [0, 0])
     assert plain.log.count("running on the CPU alone") == 1
     reason = plain.log.split("CPU alone: ")[1].split('"')[0]
-    done = localgp("serve", "--db", folder / "designs.db", "--device", "cuda", check=False, env=os.environ | hidden, timeout=60)
+    done = localgp(
+        "serve", "--db", folder / "designs.db", "--device", "cuda", check=False, env=os.environ | hidden, timeout=60
+    )
     assert (done.returncode, done.stderr.decode()) == (1, f"localgp: --device cuda: {reason}\n")

@@ -27,7 +27,12 @@ def test_intervals_noise_and_extras(server):
     half = 2.0422724563 * np.sqrt(np.multiply(got["variance"], 28 / 30))
     assert np.subtract(got["upper"], got["mean"]) == pytest.approx(half)
     assert np.subtract(got["mean"], got["lower"]) == pytest.approx(half)
-    assert (got["df"], got["outside"], got["lengthscale"], got["nugget"]) == ([30, 30], [False, True], [1, 1], [0.01] * 2)
+    assert (got["df"], got["outside"], got["lengthscale"], got["nugget"]) == (
+        [30, 30],
+        [False, True],
+        [1, 1],
+        [0.01] * 2,
+    )
     assert np.shape(got["local_rows"]) == (2, 30)
     assert surface["mean"] == got["mean"]
     assert got["variance"][1] / surface["variance"][1] == pytest.approx(1.01)  # Far away the rows explain nothing.
@@ -47,7 +52,9 @@ def test_each_point_may_have_its_own_lengthscale(server, points):
     starts = np.linspace(0.1, 2, len(points))
     got = server.predict("wing", points, preset="paper", fit="none", lengthscale=starts, include=["lengthscale"])
     assert got["lengthscale"] == starts.tolist()
-    assert got["mean"][-1] == server.predict("wing", points[-1], preset="paper", fit="none", lengthscale=2)["mean"][0]
+    assert (
+        got["mean"][-1] == server.predict("wing", points[-1], preset="paper", fit="none", lengthscale=2)["mean"][0]
+    )
 
 
 def test_the_model_that_is_shown_is_the_one_that_is_used(server, points):
@@ -58,7 +65,9 @@ def test_the_model_that_is_shown_is_the_one_that_is_used(server, points):
 
 
 def test_sizes_beyond_the_design_mean_all_its_rows(server):
-    got = server.predict("wing", [0, 0], start=5000, size=5000, candidates=10**6, fit="none", include=["local_rows"])
+    got = server.predict(
+        "wing", [0, 0], start=5000, size=5000, candidates=10**6, fit="none", include=["local_rows"]
+    )
     assert sorted(got["local_rows"][0]) == list(range(400))
 
 
@@ -76,7 +85,10 @@ def test_several_outputs_each_have_a_model(server):
     design = server.put("pair", {"x": x, "y": np.sin(x), "inputs": ["a", "b"], "outputs": ["first", "second"]})
     assert design["model"]["first"]["importance"][0] > 0.99 < design["model"]["second"]["importance"][1]
     assert server.predict("pair", [0.3, 1], output="second")["mean"][0] == pytest.approx(np.sin(1), abs=1e-3)
-    assert "one of first, second" in server.call("POST", "/predict", {"design": "pair", "points": [0, 0]}).error["message"]
+    assert (
+        "one of first, second"
+        in server.call("POST", "/predict", {"design": "pair", "points": [0, 0]}).error["message"]
+    )
     assert list(server.get("/designs/pair/validation")["outputs"]) == ["first", "second"]
 
 

@@ -33,7 +33,9 @@ def raw(server, data):
         return client.makefile("rb").read()
 
 
-@pytest.mark.parametrize("large", [ENDLESS, ENDLESS | {"size": 400, "fit": "both"}, ENDLESS | {"size": 30, "method": "mspe"}])
+@pytest.mark.parametrize(
+    "large", [ENDLESS, ENDLESS | {"size": 400, "fit": "both"}, ENDLESS | {"size": 30, "method": "mspe"}]
+)
 def test_small_requests_pass_a_large_one_which_ends_when_its_client_leaves(folder, large):
     with Server(folder, "--threads", 1, "--max-queue", 1) as server:
         connection = begin(server, large)
@@ -61,7 +63,11 @@ def test_sigterm_fails_readiness_first_and_answers_what_it_accepted(folder, poin
         server.process.terminate()
         wait_until(lambda: server.call("GET", "/readyz").status == 503)
         served = server.call("POST", "/predict", {"points": [0, 0]})
-        assert (served.status, served.headers["Connection"], server.call("GET", "/healthz").status) == (200, "close", 200)
+        assert (served.status, served.headers["Connection"], server.call("GET", "/healthz").status) == (
+            200,
+            "close",
+            200,
+        )
         endless = begin(server, ENDLESS)
         server.process.terminate()  # A second signal does not wait.
         assert endless.getresponse().status == 503
@@ -112,7 +118,11 @@ def test_past_a_limit_the_refusal_names_its_flag(folder, flag, value, path, body
 
 @pytest.mark.parametrize(
     ("body", "words"),
-    [('{"points":' + "[" * 99999, "deeper than 16"), ("1," * 2_000_000, "limit for a line"), ("1," * 5000 + "1\n", "columns")],
+    [
+        ('{"points":' + "[" * 99999, "deeper than 16"),
+        ("1," * 2_000_000, "limit for a line"),
+        ("1," * 5000 + "1\n", "columns"),
+    ],
     ids=["depth", "line", "columns"],
 )
 def test_fixed_limits(server, body, words):
@@ -128,7 +138,9 @@ def test_slow_senders_endless_bodies_and_crowds_are_turned_away(folder):
         assert raw(server, b"GET /hea") == b""
         assert b" 400 " in raw(server, head + b"Content-Length: 2\r\nContent-Length: 3\r\n\r\n{} ")
         assert b" 413 " in raw(server, head + b"Content-Length: 9999999999\r\n\r\n")
-        assert b" 413 " in raw(server, head + b"Transfer-Encoding: chunked\r\n\r\nc8\r\n" + b" " * 200 + b"\r\n0\r\n\r\n")
+        assert b" 413 " in raw(
+            server, head + b"Transfer-Encoding: chunked\r\n\r\nc8\r\n" + b" " * 200 + b"\r\n0\r\n\r\n"
+        )
     with Server(folder, "--max-connections", 3) as server:
         crowd = [server.connect() for _ in range(3)]
         assert [server.call("GET", "/designs", connection=one).status for one in crowd] == [200] * 3
@@ -159,12 +171,20 @@ def test_the_token_and_tls(folder):
     (folder / "token").write_text("s3cret\n")
     cert, key = folder / "cert.pem", folder / "key.pem"
     make = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=localhost", "-days", "2"]
-    subprocess.run([*make, "-addext", "subjectAltName=DNS:localhost", "-keyout", key, "-out", cert], check=True, capture_output=True)
+    subprocess.run(
+        [*make, "-addext", "subjectAltName=DNS:localhost", "-keyout", key, "-out", cert],
+        check=True,
+        capture_output=True,
+    )
     with Server(folder, "--token-file", folder / "token", "--tls-cert", cert, "--tls-key", key) as server:
-        secure = http.client.HTTPSConnection("localhost", server.port, context=ssl.create_default_context(cafile=cert))
+        secure = http.client.HTTPSConnection(
+            "localhost", server.port, context=ssl.create_default_context(cafile=cert)
+        )
 
         def status(path, token=None):
-            return server.call("GET", path, None, {"Authorization": f"Bearer {token}"} if token else {}, secure).status
+            return server.call(
+                "GET", path, None, {"Authorization": f"Bearer {token}"} if token else {}, secure
+            ).status
 
         assert [status(path) for path in ("/healthz", "/readyz", "/", "/openapi.json")] == [200] * 4
         assert [status(path) for path in ("/designs", "/metrics", "/Info", "/v2/models/wing")] == [401] * 4
@@ -173,14 +193,18 @@ def test_the_token_and_tls(folder):
 
 
 def test_open_writes_beyond_loopback_need_a_flag(folder):
-    done = localgp("serve", "--host", "0.0.0.0", "--port", 0, "--db", folder / "designs.db", check=False, timeout=60)
+    done = localgp(
+        "serve", "--host", "0.0.0.0", "--port", 0, "--db", folder / "designs.db", check=False, timeout=60
+    )
     assert done.returncode == 1
     assert b"--allow-open-writes" in done.stderr
 
 
 def test_other_sites_pages_are_kept_out_unless_allowed(server, folder):
     def status(target, **headers):
-        return target.call("GET", "/designs", None, {key.replace("_", "-"): value for key, value in headers.items()}).status
+        return target.call(
+            "GET", "/designs", None, {key.replace("_", "-"): value for key, value in headers.items()}
+        ).status
 
     assert status(server, Origin=server.url) == status(server, Host="localhost:1") == 200
     assert status(server, Origin="http://other.example") == status(server, Origin="null") == 403
@@ -193,7 +217,9 @@ def test_other_sites_pages_are_kept_out_unless_allowed(server, folder):
 
 
 def test_one_log_line_a_request_with_its_id_and_counts_in_the_metrics(folder):
-    with Server(folder, "--log", "json", env={"LOCALGP_PORT": "tcp://localgp:80", "LOCALGP_DEFAULT_DESIGN": "a\nb"}) as server:
+    with Server(
+        folder, "--log", "json", env={"LOCALGP_PORT": "tcp://localgp:80", "LOCALGP_DEFAULT_DESIGN": "a\nb"}
+    ) as server:
         own = server.call("POST", "/predict", {"points": [0, 0]}, {"X-Request-Id": "trace-7"})
         made = server.call("POST", "/predict", {"design": "wing", "points": [[0, 0]] * 3}, {"X-Request-Id": 'a" b'})
         wait_until(lambda: server.metric('request_seconds_count{method="POST",route="/predict"}') == 2)

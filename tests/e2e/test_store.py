@@ -57,7 +57,9 @@ def test_concurrent_appends_all_land_even_from_two_servers(folder):
     with Server(folder) as one, Server(folder) as other, ThreadPoolExecutor(8) as pool:
         one.put("shared", line(10))
         wait_until(lambda: other.call("GET", "/designs/shared").status == 200)
-        sent = pool.map(lambda i: (one, other)[i % 2].call("POST", "/designs/shared/rows", npy(line(1, i))), range(10, 50))
+        sent = pool.map(
+            lambda i: (one, other)[i % 2].call("POST", "/designs/shared/rows", npy(line(1, i))), range(10, 50)
+        )
         assert sorted(reply.json()["version"] for reply in sent) == list(range(2, 42))
         wait_until(lambda: one.get("/designs/shared")["version"] == 41)
         assert sorted(one.rows("shared").tolist()) == line(50).tolist()
@@ -71,7 +73,10 @@ def test_if_match_makes_a_repeated_append_safe(server):
 
 def test_a_request_sees_one_version_while_it_is_replaced(server):
     versions = [line(30) * [1, sign] for sign in (1, -1)]
-    answers = {server.put("flips", rows)["digest"]: server.predict("flips", np.arange(300) / 10)["mean"] for rows in versions}
+    answers = {
+        server.put("flips", rows)["digest"]: server.predict("flips", np.arange(300) / 10)["mean"]
+        for rows in versions
+    }
     with ThreadPoolExecutor(1) as pool:
         writer = pool.submit(lambda: [server.put("flips", versions[i % 2]) for i in range(20)])
         while not writer.done():
@@ -117,7 +122,10 @@ DAMAGE = {
     "foreign": (lambda path: sql(path, "PRAGMA application_id = 0"), b"not a localgp database"),
     "not-sqlite": (lambda path: path.write_text("x,y\n" * 99), b"not a localgp database"),
     "cut-short": (lambda path: path.write_bytes(path.read_bytes()[:9000]), b"damaged"),
-    "rows-changed": (lambda path: sql(path, "UPDATE chunks SET data = zeroblob(length(data))"), b"do not match its digest"),
+    "rows-changed": (
+        lambda path: sql(path, "UPDATE chunks SET data = zeroblob(length(data))"),
+        b"do not match its digest",
+    ),
     "rows-lost": (lambda path: sql(path, "DELETE FROM chunks"), b"rows are missing"),
     "model-lost": (lambda path: sql(path, "UPDATE designs SET models = '[{}]'"), b"model is unreadable"),
 }
@@ -147,7 +155,9 @@ def test_a_full_disk_refuses_the_write_and_keeps_the_old_version(folder):
 
 def test_a_folder_that_cannot_be_written(folder, without_privilege):
     folder.chmod(0o555)
-    refused = localgp("add", "-", "--db", folder / "designs.db", input=npy(line(5)), check=False, **without_privilege)
+    refused = localgp(
+        "add", "-", "--db", folder / "designs.db", input=npy(line(5)), check=False, **without_privilege
+    )
     assert refused.returncode == 1
     assert b"designs.db" in refused.stderr
     assert b"cannot be written" in refused.stderr

@@ -12,7 +12,9 @@ ROWS = [[0.5, 2, 0.001], [0.75, 4.5, 0.48], [1.25, -3, -0.3125], [2, 8, 1250]]
 
 
 def text(delimiter=",", end="\n", names=NAMES, cell=str, before="", after=""):
-    lines = [delimiter.join(names)] * bool(names) + [before + delimiter.join(map(cell, row)) + after for row in ROWS]
+    lines = [delimiter.join(names)] * bool(names) + [
+        before + delimiter.join(map(cell, row)) + after for row in ROWS
+    ]
     return end.join(lines) + end
 
 
@@ -106,7 +108,11 @@ def test_windows_1252(server):
         (NAMED["units-row"], "", "line 2 was skipped as a row of units"),
         (NAMED["pandas-index"], "", "taken as row labels"),
         (f"{HEADER}\n#9,9,9\n{BODY}".replace("#", "# "), "", "1 comment line among the rows skipped, from line 2"),
-        (CLEAN + "1,,3\n2,NA,4\n3,1,NaN\n", "?missing=drop", "3 of 7 rows had missing values and were dropped (line 6, 7, 8)"),
+        (
+            CLEAN + "1,,3\n2,NA,4\n3,1,NaN\n",
+            "?missing=drop",
+            "3 of 7 rows had missing values and were dropped (line 6, 7, 8)",
+        ),
     ],
 )
 def test_nothing_is_skipped_in_silence(server, table, query, words):
