@@ -6,6 +6,7 @@ import json
 import os
 import re
 import signal
+import socket
 import subprocess
 import time
 from collections.abc import Callable, Mapping
@@ -45,6 +46,11 @@ def wait_until(condition: Callable[[], Any], seconds: float = 120) -> Any:
             raise TimeoutError(f"nothing happened in {seconds} s")
         time.sleep(0.005)
     return result
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
 
 
 def localgp(*arguments: object, **settings: Any) -> subprocess.CompletedProcess[bytes]:
@@ -104,7 +110,9 @@ class Endpoint:
         return self.call("GET", path).json()
 
     def put(self, name: str, body: Any, query: str = "") -> Any:
-        return self.call("PUT", f"/designs/{name}{query}", npy(body) if isinstance(body, np.ndarray) else body).json()
+        return self.call(
+            "PUT", f"/designs/{name}{query}", npy(body) if isinstance(body, np.ndarray) else body
+        ).json()
 
     def predict(self, design: str, points: Any, **options: Any) -> Any:
         return self.call("POST", "/predict", {"design": design, "points": points, **options}).json()
@@ -121,7 +129,9 @@ class Endpoint:
 class Server(Endpoint):
     """A `localgp serve` on the database in a folder. Leaving its `with` block stops it, and checks its exit status."""
 
-    def __init__(self, folder: Path, *flags: object, program: str = "localgp", until: str = "ready", **popen: Any) -> None:
+    def __init__(
+        self, folder: Path, *flags: object, program: str = "localgp", until: str = "ready", **popen: Any
+    ) -> None:
         self.log_path = folder / f"server-{time.monotonic_ns()}.log"
         command = [BUILD / program, "serve", "--port", "0", "--db", folder / "designs.db", *map(str, flags)]
         popen["env"] = os.environ | popen.get("env", {})

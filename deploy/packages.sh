@@ -21,3 +21,9 @@ install_missing() {
     "${sudo[@]}" apt-get update -qq
     "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
+
+# From the repository's root: a virtual environment in build/venv, with tests/requirements.txt.
+install_python_tools() {
+    [ -x build/venv/bin/pip ] || /usr/bin/python3 -m venv build/venv
+    build/venv/bin/pip install -q -r tests/requirements.txt
+}

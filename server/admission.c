@@ -37,7 +37,7 @@ static lgp_status join_queue(admission *a, ticket *t, double seconds, lgp_error 
     const double limit = lane == SMALL_LANE ? fmin(SMALL_LANE_SECONDS, a->max_seconds) : a->max_seconds;
     const double excess = a->seconds[lane] + seconds - limit;
     if (a->holders[lane] && excess > 0) {
-        t->retry_after = (int)fmin(60, ceil(fmin(excess, a->seconds[lane]) + 1e-9));
+        t->retry_after = (int)fmin(10, ceil(fmin(excess, a->seconds[lane]) + 1e-9));
         return lgp_fail(error, LGP_BUSY,
                         "%.2g s of work is waiting, and %.2g s more would pass the %g s of --max-queue",
                         a->seconds[lane], seconds, limit);

@@ -1,0 +1,116 @@
+"""The server under load. All of it stays on loopback, and stops by itself."""
+
+import collections
+import os
+import re
+import resource
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from harness import ROOT, Floats, Server, encode, localgp, sample, wait_until
+from timing import seconds, timed_predict
+
+PAPER = {"preset": "paper", "cache": False}
+
+
+def beside_a_batch(server: Server, points: Floats, rate: float) -> None:
+    body = encode({"points": np.resize(points, (int(60 * rate), 2)), **PAPER})
+    single, health, connection = [], [], server.connect()
+    with ThreadPoolExecutor(1) as pool:
+        began, batch = time.monotonic(), pool.submit(server.call, "POST", "/predict", body)
+        while not batch.done():
+            single.append(
+                seconds(lambda: server.call("POST", "/predict", {"points": [0, 0]}, connection=connection).json())
+            )
+            health.append(seconds(server.call, "GET", "/healthz", connection=connection))
+            time.sleep(0.02)
+        print(
+            f"beside a batch of {time.monotonic() - began:.0f} s (status {batch.result().status}), the 99th percentile is"
+            f" {1e3 * np.quantile(single, 0.99):.1f} ms for a point and {1e3 * np.quantile(health, 0.99):.1f} ms for /healthz"
+        )
+
+
+def single_points(server: Server, folder: Path, rate: float) -> None:
+    script = folder / "point.lua"
+    script.write_text(
+        'request = function() return wrk.format("POST", nil, nil, string.format('
+        '\'{"points": [%f, %f], "preset": "paper", "cache": false}\', 4 * math.random() - 2, 4 * math.random() - 2)) end'
+    )
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    report = subprocess.check_output(
+        ["wrk", "-t1", "-c64", "-d10s", "-s", script, f"{server.url}/predict"], text=True
+    )
+    share = (sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before) / 10 / len(os.sched_getaffinity(0))
+    found = re.search(r"Requests/sec:\s*(\S+)", report)
+    if not found or "Non-2xx" in report:
+        raise RuntimeError(report)
+    own = float(found[1]) / rate
+    print(
+        f"single points from 64 connections: {own:.0%} of the batch rate, or {own / (1 - share):.0%} allowing for wrk's {share:.0%}"
+    )
+
+
+def overload(server: Server, points: Floats, rate: float) -> None:
+    """Batches arrive on a fixed schedule, at ten times what the workers can do."""
+    body, count = encode({"points": points[:1000], **PAPER}), int(15 * 10 * rate / 1000)
+    before, memory = server.metric("points_total"), []
+    with ThreadPoolExecutor(200) as pool:
+        began, sent = time.monotonic(), []
+        for i in range(count):
+            time.sleep(max(0, began + 15 * i / count - time.monotonic()))
+            sent.append(pool.submit(lambda: server.call("POST", "/predict", body).status))
+            if i % 50 == 0:
+                memory.append(server.memory())
+        good = (server.metric("points_total") - before) / (time.monotonic() - began)
+    statuses = dict(collections.Counter(future.result() for future in sent))
+    print(
+        f"at 10 times capacity: {good / rate:.0%} of capacity is served, statuses {statuses}, at most {max(memory) / 1e6:.0f} MB"
+    )
+
+
+def hang_up(server: Server, points: Floats) -> None:
+    delays = []
+    for _ in range(10):
+        connection = server.connect()
+        connection.request("POST", "/predict", encode({"points": points, **PAPER}))
+        wait_until(lambda: server.metric("workers_busy"))
+        connection.close()
+        delays.append(seconds(wait_until, lambda: server.metric("workers_busy") + server.metric("queue_jobs") == 0))
+    print(f"workers are idle at most {1e3 * max(delays):.0f} ms after the client hangs up")
+
+
+def all_of_it(folder: Path) -> None:
+    localgp("add", "-", "--db", folder / "designs.db", input=localgp("sample", "grid2d").stdout)
+    points = sample("grid2d", 30_000, "--queries")[:, :2]
+    with Server(folder, "--max-queue", 2, "--device", "cpu") as server:
+
+        def batch_rate() -> float:  # Taken before each trial, since a shared host's speed drifts.
+            return 1 / timed_predict(server, "stdin", points, **PAPER)[0]
+
+        print(f"the batch rate is {(rate := batch_rate()):.0f} points a second")
+        single_points(server, folder, rate)
+        overload(server, points, batch_rate())
+        hang_up(server, points)
+        beside_a_batch(server, points, rate)
+
+
+def python_client(folder: Path) -> None:
+    """Needs the client's own dependencies, tqdm and urllib3."""
+    sys.path.insert(0, str(ROOT / "clients/python/src"))
+    from localgp import Client
+
+    points = sample("grid2d", 100_000, "--queries")[:, :2]
+    with Server(folder) as server:
+        server.put("grid2d", sample("grid2d", 40401))
+        bare, client = [], []
+        for _ in range(3):
+            bare.append(timed_predict(server, "grid2d", points)[0] * len(points))
+            client.append(seconds(Client(server.url).predict, "grid2d", points, cache=False))
+    print(
+        f"100,000 points under auto: {min(client):.2f} s by the client, {min(bare) / min(client):.0%} of the rate of one bare request"
+    )

@@ -1,0 +1,51 @@
+"""Measures localgp, each figure beside a baseline from the same run. Use bench/run.sh, which builds first."""
+
+import argparse
+import platform
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import accuracy
+import load
+import speed
+import storage
+
+SUITES: dict[str, Callable[[Path], None]] = {
+    "speed": speed.against_baseline,
+    "borehole": speed.borehole_table,
+    "latency": speed.latency,
+    "sizing": speed.sizing,
+    "accuracy": accuracy.booster,
+    "tables": storage.reading,
+    "store": storage.storing,
+    "cache": storage.cache,
+    "load": load.all_of_it,
+    "client": load.python_client,
+    "mpi": speed.mpi,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)} (default: speed)")
+    parser.add_argument(
+        "--data", type=Path, help="also score NAME-train.csv on NAME-test.csv for each NAME in this folder"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.suites) - set(SUITES):
+        parser.error(f"there is no suite {unknown.pop()}")
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    print(model[1] if model else platform.machine())
+    for name in arguments.suites or ([] if arguments.data else ["speed"]):
+        print(f"\n## {name}", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            SUITES[name](Path(folder))
+    if arguments.data:
+        with tempfile.TemporaryDirectory() as folder:
+            accuracy.data_sets(Path(folder), arguments.data)
+
+
+if __name__ == "__main__":
+    main()

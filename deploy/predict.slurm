@@ -1,0 +1,11 @@
+#!/usr/bin/env bash
+#SBATCH --job-name=localgp
+#SBATCH --nodes=4
+#SBATCH --ntasks-per-node=1
+#SBATCH --exclusive
+#SBATCH --time=01:00:00
+#
+# One rank a node, each using all of its cores, and any GPUs that --gpus-per-node gives it:
+#   sbatch deploy/predict.slurm design.csv queries.csv -o answers.csv [options]
+set -euo pipefail
+exec srun --cpus-per-task="$SLURM_CPUS_ON_NODE" --cpu-bind=none --kill-on-bad-exit localgp-mpi "$@"

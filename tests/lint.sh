@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# Every linter, and the type checker. Run tests/run.sh first: clang-tidy reads its build's compile commands.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+# shellcheck source=deploy/packages.sh
+source deploy/packages.sh
+install_missing git clang-format clang-tidy libomp-dev shellcheck python3-venv r-cran-lintr
+install_python_tools
+
+git ls-files -z '*.c' '*.h' '*.cpp' '*.cu' '*.cuh' | xargs -0 clang-format --dry-run --Werror
+git ls-files -z '*.sh' '*.slurm' .ci/run deploy/image | xargs -0 shellcheck -x
+build/venv/bin/ruff check
+build/venv/bin/ruff format --check
+build/venv/bin/mypy
+Rscript -e 'found <- lintr::lint_package("clients/r"); print(found); quit(status = length(found) > 0)'
+
+# clang cannot read nvcc's commands, so it checks the .cu files as the stand-in builds them. One entry a file is enough.
+mkdir -p build/tidy
+/usr/bin/python3 - <<'PYTHON'
+import json
+entries = {e["file"]: e for e in json.load(open("build/compile_commands.json")) if "nvcc" not in e["command"]}
+json.dump(list(entries.values()), open("build/tidy/compile_commands.json", "w"))
+PYTHON
+git ls-files -z '*.c' '*.cpp' '*.cu' | xargs -0 -n 4 -P "$(nproc)" clang-tidy --quiet -p build/tidy \
+    --extra-arg={-I"$PWD"/core/include,-I"$PWD"/api} 2>&1 | { grep -v 'warnings* generated' || true; }

@@ -1,0 +1,182 @@
+"""Our own clients, installed outside the checkout, and the examples."""
+
+import gc
+import importlib
+import json
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from harness import ROOT, Server, encode, wait_until
+
+
+@pytest.fixture(scope="module")
+def localgp(tmp_path_factory):
+    """The Python client, from a wheel."""
+    folder, pip = tmp_path_factory.mktemp("python"), [sys.executable, "-m", "pip", "-q"]
+    source = shutil.copytree(ROOT / "clients/python", folder / "source")
+    subprocess.check_call([*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", folder, source])
+    subprocess.check_call([*pip, "install", "--no-deps", "--target", folder / "site", *folder.glob("*.whl")])
+    sys.path.insert(0, str(folder / "site"))
+    importlib.import_module("localgp.sklearn")
+    return importlib.import_module("localgp")
+
+
+def test_python_installs_from_a_git_url(tmp_path):
+    url = f"git+file://{ROOT}#subdirectory=clients/python"
+    subprocess.check_call(
+        [
+            sys.executable,
+            "-m",
+            "pip",
+            "-q",
+            "install",
+            "--no-deps",
+            "--no-build-isolation",
+            "--target",
+            tmp_path,
+            url,
+        ]
+    )
+    assert (tmp_path / "localgp/py.typed").exists()
+
+
+def test_python_keeps_names_and_every_bit(localgp, server, points):
+    client, frame = localgp.Client(server.url), pd.DataFrame(points[:60] / 3, columns=["a, in m", "B"])
+    outputs = pd.DataFrame({"sum": frame.sum(axis=1), "wave": np.sin(frame["B"])})
+    design = client.put("frames", frame[:55], outputs[:55])
+    assert (design["inputs"], design["outputs"]) == (["a, in m", "B"], ["sum", "wave"])
+    client.append("frames", frame[55:].iloc[:, ::-1], outputs[55:], if_match=design["digest"])
+    assert np.array_equal(client.rows("frames"), np.hstack([frame, outputs]))
+    got = client.predict(
+        "frames", frame.rename(columns=str.lower).assign(id="x").iloc[:, ::-1], output="wave", level=0.9
+    )
+    assert got.upper.tolist() == server.predict("frames", frame.values, output="wave", level=0.9)["upper"]
+    assert client.validate("frames", noise=False)["sum"]["rmse"] < 1e-3
+    with pytest.raises(localgp.LocalGPError, match="one of sum, wave") as refusal:
+        client.predict("frames", [0, 0])
+    assert refusal.value.status == 400
+    client.delete("frames")
+    assert "frames" not in [one["name"] for one in client.designs()]
+
+
+def test_python_splits_a_batch_and_pins_it_to_one_design(localgp, folder, points, monkeypatch, capsys):
+    many = np.resize(points, (4500, 2))
+    options = {
+        "preset": "paper",
+        "size": 9,
+        "lengthscale": np.linspace(0.1, 1, 4500),
+        "include": ["gradient", "local_rows"],
+    }
+    with Server(folder) as server:
+        client, want = localgp.Client(server.url), server.predict("wing", many, **options)
+        got = client.predict("wing", many, progress=True, **options)
+        assert (got.gradient.tolist(), got.local_rows.tolist()) == (want["gradient"], want["local_rows"])
+        assert "4500/4500" in capsys.readouterr().err
+        assert client.predict("wing", points[:5], joint=True).covariance.shape == (5, 5)
+        assert client.predict("wing", points[:0]).mean.shape == (0,)
+        infer = client._infer
+        monkeypatch.setattr(
+            client, "_infer", lambda *a: (infer(*a), server.call("POST", "/designs/wing/rows", "0,0,0\n"))[0]
+        )
+        with pytest.raises(localgp.LocalGPError, match="has changed"):
+            client.predict("wing", many, **options)
+
+
+def test_python_waits_out_a_busy_server(localgp, folder, points):
+    (folder / "token").write_text("secret")
+    with Server(folder, "--max-queue", 0.02, "--token-file", folder / "token") as server:
+        hog, endless = (
+            server.connect(),
+            {"points": np.zeros((20000, 2)), "size": 300, "fit": "both", "cache": False},
+        )
+        hog.request("POST", "/predict", encode(endless), {"Authorization": "Bearer secret"})
+        headers = {"Authorization": "Bearer secret"}
+        wait_until(lambda: b"\nlocalgp_queue_jobs 1" in server.call("GET", "/metrics", None, headers).body)
+        with pytest.raises(localgp.LocalGPError, match="--max-queue"):
+            localgp.Client(server.url, token="secret", retries=0).predict("wing", np.tile(points, (5, 1)))
+        threading.Thread(
+            target=lambda: (wait_until(lambda: server.log.count("status=429") > 1), hog.close())
+        ).start()
+        assert len(localgp.Client(server.url, token="secret").predict("wing", np.tile(points, (5, 1))).mean) == 1500
+
+
+def test_the_regressor_works_in_scikit_learn_and_cleans_up(localgp, server):
+    rows = server.rows("wing")
+    pipeline = make_pipeline(
+        StandardScaler(), localgp.sklearn.LocalGPRegressor(server.url, options={"cache": False})
+    )
+    assert cross_val_score(pipeline, rows[:, :2], rows[:, 2], cv=3).min() > 0.99
+    mean, deviation = pipeline.fit(rows[:300, :2], rows[:300, 2]).predict(rows[300:, :2], return_std=True)
+    assert np.mean(abs(mean - rows[300:, 2]) < 3 * deviation) > 0.9
+    saved = pickle.dumps(pipeline)
+    del pipeline
+    gc.collect()
+    assert not [one for one in server.get("/designs")["designs"] if one["name"].startswith("sklearn")]
+    assert np.array_equal(pickle.loads(saved).predict(rows[300:, :2]), mean)
+
+
+def test_r_passes_its_check_and_agp_matches_lagp(server, tmp_path):
+    def r(*arguments):
+        env = os.environ | {
+            "LOCALGP_URL": server.url,
+            "R_LIBS": str(tmp_path / "localgp.Rcheck"),
+            "_R_CHECK_CRAN_INCOMING_": "false",
+        }
+        env["R_PROFILE_USER"] = str(tmp_path / "profile")
+        done = subprocess.run(
+            list(map(str, arguments)), cwd=tmp_path, env=env, capture_output=True, text=True, check=False
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    (tmp_path / "profile").write_text(
+        f'options(repos = "file://{tmp_path}")\n'
+    )  # The check then looks for no registry.
+    (tmp_path / "src/contrib").mkdir(parents=True)
+    (tmp_path / "src/contrib/PACKAGES").touch()
+    r("R", "CMD", "build", ROOT / "clients/r")
+    report = r("R", "CMD", "check", "--no-manual", *tmp_path.glob("*.tar.gz"))
+    assert "Status: OK" in report, report
+    script = f"""
+        library(localgp)
+        design <- read.csv("{ROOT}/tests/reference/borehole.csv")
+        points <- jsonlite::fromJSON("{ROOT}/tests/reference/alc-fit.json")$request$points
+        out <- aGP(design[1:8], design$y, points, d = list(start = 0.7, min = 0.01, max = 20, ab = c(1.5, 0.2)), close = 500)
+        cat(jsonlite::toJSON(list(mean = out$mean, variance = out$var, lengthscale = out$mle$d, rows = out$Xi), digits = NA))
+    """
+    got, want = (
+        json.loads(r("Rscript", "-e", script.strip())),
+        json.loads((ROOT / "tests/reference/alc-fit.json").read_text())["expected"],
+    )
+    for key in ("mean", "variance", "lengthscale"):
+        assert got[key] == pytest.approx(want[key], rel=1e-2)
+    assert {row - 1 for row in got["rows"][0]} == set(want["local_rows"][0])
+
+
+def test_the_curl_example(server):
+    shown = subprocess.check_output(
+        [ROOT / "clients/examples/curl.sh"], env=os.environ | {"LOCALGP_URL": server.url}, text=True
+    )
+    assert json.loads(shown.splitlines()[1])["mean"] == pytest.approx([6.25, 9.25], abs=0.01)
+    assert shown.endswith('{"deleted":"bowl"}\n')
+
+
+def test_the_tutorial_runs_as_written(localgp, server, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LOCALGP_URL", server.url)
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    blocks, scope = (ROOT / "docs/tutorial.md").read_text().split("```python\n")[1:], {}
+    exec("".join(block.split("```")[0] for block in blocks), scope)
+    assert (tmp_path / "slice.png").exists()
+    assert scope["after"] < scope["before"] / 3
