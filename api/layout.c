@@ -187,7 +187,8 @@ static lgp_status find_header(sample *s, size_t first, lgp_error *error) {
     const char delimiter = t->format.delimiter;
     const line *above = first ? &s->lines[first - 1] : NULL;
     if (first > 1 && like_units(s, above)) LGP_TRY(try_header(s, &above[-1].record, delimiter, first, error));
-    if (t->named) LGP_TRY(lgp_note(t->notes, error, "line %zu was skipped as a row of units", above->record.line));
+    if (above && t->named)
+        LGP_TRY(lgp_note(t->notes, error, "line %zu was skipped as a row of units", above->record.line));
     const size_t titles = first - t->named;
     if (above) LGP_TRY(try_header(s, &above->record, delimiter, first, error));
     if (titles > t->named)

@@ -80,7 +80,7 @@ lgp_status lgp_table_next(lgp_table *t, bool *more, lgp_error *error) {
     /* A double may be held three times over, with an index. Text may be kept for the answer. */
     for (size_t k = 0; *more && t->format.charge && k < t->width; k++)
         t->uncharged += 3 * sizeof(double) + t->cells[k].size;
-    if (t->uncharged > (1 << 20)) {
+    if (t->format.charge && t->uncharged > (1 << 20)) {
         LGP_TRY(t->format.charge(t->format.payer, t->uncharged, error));
         t->uncharged = 0;
     }

@@ -39,7 +39,8 @@ def booster(folder: Path) -> None:
             print(
                 f"{output}: RMSE",
                 ", ".join(f"{own[0]:.3g} ({name})" for name, own in found.items()),
-                f"; auto covers {found['auto'][2]:.3f} with {model['kernel']}, fit {model['fit']}, size {model['size']}",
+                f"; auto covers {found['auto'][2]:.3f} with {model['kernel']}, fit {model['fit']},"
+                f" size {model['size']}",
             )
 
 

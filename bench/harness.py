@@ -127,13 +127,13 @@ class Endpoint:
 
 
 class Server(Endpoint):
-    """A `localgp serve` on the database in a folder. Leaving its `with` block stops it, and checks its exit status."""
+    """A `localgp serve` on a folder's database. Leaving its `with` block stops it, and checks its exit status."""
 
     def __init__(
         self, folder: Path, *flags: object, program: str = "localgp", until: str = "ready", **popen: Any
     ) -> None:
         self.log_path = folder / f"server-{time.monotonic_ns()}.log"
-        command = [BUILD / program, "serve", "--port", "0", "--db", folder / "designs.db", *map(str, flags)]
+        command = list(map(str, [BUILD / program, "serve", "--port", 0, "--db", folder / "designs.db", *flags]))
         popen["env"] = os.environ | popen.get("env", {})
         with self.log_path.open("wb") as log:
             self.process = subprocess.Popen(command, stderr=log, **popen)

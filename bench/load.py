@@ -30,8 +30,10 @@ def beside_a_batch(server: Server, points: Floats, rate: float) -> None:
             health.append(seconds(server.call, "GET", "/healthz", connection=connection))
             time.sleep(0.02)
         print(
-            f"beside a batch of {time.monotonic() - began:.0f} s (status {batch.result().status}), the 99th percentile is"
-            f" {1e3 * np.quantile(single, 0.99):.1f} ms for a point and {1e3 * np.quantile(health, 0.99):.1f} ms for /healthz"
+            f"beside a batch of {time.monotonic() - began:.0f} s (status {batch.result().status}),"
+            " the 99th percentile is"
+            f" {1e3 * np.quantile(single, 0.99):.1f} ms for a point and"
+            f" {1e3 * np.quantile(health, 0.99):.1f} ms for /healthz"
         )
 
 
@@ -39,7 +41,8 @@ def single_points(server: Server, folder: Path, rate: float) -> None:
     script = folder / "point.lua"
     script.write_text(
         'request = function() return wrk.format("POST", nil, nil, string.format('
-        '\'{"points": [%f, %f], "preset": "paper", "cache": false}\', 4 * math.random() - 2, 4 * math.random() - 2)) end'
+        '\'{"points": [%f, %f], "preset": "paper", "cache": false}\', 4 * math.random() - 2, 4 *'
+        " math.random() - 2)) end"
     )
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     report = subprocess.check_output(
@@ -51,7 +54,8 @@ def single_points(server: Server, folder: Path, rate: float) -> None:
         raise RuntimeError(report)
     own = float(found[1]) / rate
     print(
-        f"single points from 64 connections: {own:.0%} of the batch rate, or {own / (1 - share):.0%} allowing for wrk's {share:.0%}"
+        f"single points from 64 connections: {own:.0%} of the batch rate, or {own / (1 - share):.0%}"
+        f" allowing for wrk's {share:.0%}"
     )
 
 
@@ -69,7 +73,8 @@ def overload(server: Server, points: Floats, rate: float) -> None:
         good = (server.metric("points_total") - before) / (time.monotonic() - began)
     statuses = dict(collections.Counter(future.result() for future in sent))
     print(
-        f"at 10 times capacity: {good / rate:.0%} of capacity is served, statuses {statuses}, at most {max(memory) / 1e6:.0f} MB"
+        f"at 10 times capacity: {good / rate:.0%} of capacity is served, statuses {statuses}, at most"
+        f" {max(memory) / 1e6:.0f} MB"
     )
 
 
@@ -112,5 +117,6 @@ def python_client(folder: Path) -> None:
             bare.append(timed_predict(server, "grid2d", points)[0] * len(points))
             client.append(seconds(Client(server.url).predict, "grid2d", points, cache=False))
     print(
-        f"100,000 points under auto: {min(client):.2f} s by the client, {min(bare) / min(client):.0%} of the rate of one bare request"
+        f"100,000 points under auto: {min(client):.2f} s by the client, {min(bare) / min(client):.0%}"
+        " of the rate of one bare request"
     )

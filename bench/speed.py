@@ -69,7 +69,8 @@ def latency(folder: Path) -> None:
             )
             empty.append(seconds(server.call, "GET", "/healthz", connection=connection))
         print(
-            f"one point under auto: median {1e3 * np.median(times):.3f} ms; /healthz {1e3 * np.median(empty):.3f} ms"
+            f"one point under auto: median {1e3 * np.median(times):.3f} ms; /healthz"
+            f" {1e3 * np.median(empty):.3f} ms"
         )
 
 
@@ -85,7 +86,8 @@ def sizing(folder: Path) -> None:
             each, body = min(timed_predict(server, "borehole", test[:, :8]) for _ in range(3))
             print(
                 f"{rows} rows: add {adding:.1f} s, start {starting:.1f} s, {server.memory() / 1e6:.0f} MB,"
-                f" auto {1e3 * each:.2f} ms a point, MSE {np.mean((json.loads(body)['mean'] - test[:, 8]) ** 2):.2g}"
+                f" auto {1e3 * each:.2f} ms a point, MSE"
+                f" {np.mean((json.loads(body)['mean'] - test[:, 8]) ** 2):.2g}"
             )
 
 

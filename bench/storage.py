@@ -21,7 +21,8 @@ def reading(folder: Path) -> None:
             else ""
         )
         print(
-            f"{rows} rows: {megabytes / read['seconds']:.0f} MB/s{peer}; {read['resident'] / 1e6:.0f} MB held for {rows * 72 / 1e6:.0f} MB of doubles"
+            f"{rows} rows: {megabytes / read['seconds']:.0f} MB/s{peer}; {read['resident'] / 1e6:.0f}"
+            f" MB held for {rows * 72 / 1e6:.0f} MB of doubles"
         )
 
 
@@ -37,7 +38,8 @@ def storing(folder: Path) -> None:
     with Server(folder, "--device", "cpu") as server:
         first = seconds(server.put, "large", table) + seconds(server.predict, "large", [0.5] * 8)
         print(
-            f"1,024,000 rows: first answer after {first:.1f} s, held in {server.memory() / (1_024_000 * 72):.2f} times their doubles"
+            f"1,024,000 rows: first answer after {first:.1f} s, held in"
+            f" {server.memory() / (1_024_000 * 72):.2f} times their doubles"
         )
         server.put("grows", sample("borehole", 100_000))
         appends, answers = [], []
@@ -45,7 +47,8 @@ def storing(folder: Path) -> None:
             appends.append(seconds(lambda body=npy(rows): server.call("POST", "/designs/grows/rows", body).json()))  # noqa: B008
             answers.append(seconds(server.predict, "grows", [0.5] * 8))
         print(
-            f"10 rows onto 100,000: {1e3 * statistics.median(appends):.0f} ms, and {1e3 * statistics.median(answers):.0f} ms"
+            f"10 rows onto 100,000: {1e3 * statistics.median(appends):.0f} ms, and"
+            f" {1e3 * statistics.median(answers):.0f} ms"
             f" for the next answer; a synced write takes {1e3 * seconds(synced_write, folder / 'probe'):.1f} ms"
         )
 
@@ -63,6 +66,7 @@ def cache(folder: Path) -> None:
     without, writing, reading_back = (sum(each for each, _ in runs) for runs in (off, cold, warm))
     same = [body for _, body in off] == [body for _, body in cold] == [body for _, body in warm]
     print(
-        f"a cold cache costs {writing / without - 1:+.1%}; after a restart a repeat is {without / reading_back:.1f} times"
+        f"a cold cache costs {writing / without - 1:+.1%}; after a restart a repeat is"
+        f" {without / reading_back:.1f} times"
         f" as fast, with {'the same' if same else 'DIFFERENT'} bytes"
     )

@@ -35,7 +35,8 @@ extern lgp_error test_error;
 
 #define TEST(name) static void name(__attribute__((unused)) void **state)
 
-#define FOR_EACH_ISA(isa) for (const lgp_kernels *const *isa = lgp_kernels_supported(); *(isa); (isa)++)
+// NOLINTNEXTLINE(bugprone-macro-parentheses): it is a declarator.
+#define FOR_EACH_ISA(isa) for (const lgp_kernels *const *isa = lgp_kernels_supported(); *isa; isa++)
 
 /* Aligned, and uniform on [0, 1). */
 double *random_values(size_t count, uint64_t seed);

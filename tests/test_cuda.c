@@ -169,7 +169,8 @@ TEST(cuda_gives_the_same_bits_alone_in_a_batch_in_any_thread_order_and_from_the_
     double *points = random_values((size_t)2 * COUNT, 4);
     trial *batch = run_on(gpu, trial_new(design, options, points, COUNT)),
           *alone = trial_new(design, options, points, COUNT);
-    char *order = getenv("STANDIN_ORDER") ? strdup(getenv("STANDIN_ORDER")) : strdup("forward");
+    const char *given = getenv("STANDIN_ORDER");
+    char *order = strdup(given ? given : "forward");
     for (size_t i = 0; i < COUNT; i++) {
         const lgp_work one = lgp_work_slice(&alone->work, &alone->plan, i, 1);
         setenv("STANDIN_ORDER", i % 2 ? "reverse" : "shuffled", 1);

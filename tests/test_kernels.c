@@ -15,7 +15,7 @@ TEST(the_vector_exp_is_within_two_ulp) {
     enum { COUNT = 40000 };
     double *s = random_values(COUNT, 1), *out = random_values(COUNT, 2);
     for (size_t i = 0; i < COUNT; i++)
-        s[i] *= i % 4 == 0 ? 700 : i % 4 == 1 ? 5 : i % 4 == 2 ? 1e-3 : (double)(i % 8 / 4) * 1e-12;
+        s[i] *= i % 4 == 0 ? 700 : i % 4 == 1 ? 5 : i % 4 == 2 ? 1e-3 : i % 8 == 3 ? 0 : 1e-12;
     FOR_EACH_ISA(isa) {
         printf("checking %s\n", (*isa)->name);
         (*isa)->correlate(LGP_GAUSSIAN, 0, s, COUNT, 1, out);

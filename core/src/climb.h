@@ -47,6 +47,7 @@ LGP_SHARED void lgp_climb_begin(lgp_climb *c, const lgp_recipe *r, double length
     c->second.at = c->third.at = 0;
     c->reach = r->fit == LGP_FIT_BOTH ? 1 : 0.4;
     c->probe = -1;
+    memset(c->probes, 0, sizeof c->probes);
     lgp_climb_move(c, c->trial);
 }
 

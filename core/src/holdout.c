@@ -49,7 +49,8 @@ lgp_status lgp_holdout_make(const lgp_design *design, size_t output, double from
     const size_t n = lgp_least(most, pool);
     *h = (lgp_holdout){.rows = calloc(n + 1, sizeof *h->rows), .truth = calloc(n + 1, (7 + dim) * sizeof(double))};
     h->next = sites && pool ? nextafter(sites[pool - 1].key, 1) : from;
-    const bool allocated = sites && h->rows && h->truth && (pool == n || draw_by_volume(design, sites, pool, n));
+    const bool allocated =
+        sites && h->rows && h->truth && (!design->gridded || draw_by_volume(design, sites, pool, n));
     if (allocated) {
         double *columns = h->truth, *points = columns + 7 * n;
         h->holes = columns + n;

@@ -152,8 +152,10 @@ def test_r_passes_its_check_and_agp_matches_lagp(server, tmp_path):
         library(localgp)
         design <- read.csv("{ROOT}/tests/reference/borehole.csv")
         points <- jsonlite::fromJSON("{ROOT}/tests/reference/alc-fit.json")$request$points
-        out <- aGP(design[1:8], design$y, points, d = list(start = 0.7, min = 0.01, max = 20, ab = c(1.5, 0.2)), close = 500)
-        cat(jsonlite::toJSON(list(mean = out$mean, variance = out$var, lengthscale = out$mle$d, rows = out$Xi), digits = NA))
+        d <- list(start = 0.7, min = 0.01, max = 20, ab = c(1.5, 0.2))
+        out <- aGP(design[1:8], design$y, points, d = d, close = 500)
+        kept <- list(mean = out$mean, variance = out$var, lengthscale = out$mle$d, rows = out$Xi)
+        cat(jsonlite::toJSON(kept, digits = NA))
     """
     got, want = (
         json.loads(r("Rscript", "-e", script.strip())),

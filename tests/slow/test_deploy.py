@@ -79,7 +79,8 @@ def test_a_real_api_server_accepts_the_manifests(tmp_path):
     commands = [
         f"etcd --data-dir=etcd --listen-client-urls=http://{store} --advertise-client-urls=http://{store} --listen-peer-urls=http://{peer}",
         f"kube-apiserver --etcd-servers=http://{store} --bind-address=127.0.0.1 --secure-port={api.split(':')[1]}"
-        " --advertise-address=127.0.0.1 --endpoint-reconciler-type=none --cert-dir=certificates --token-auth-file=tokens"
+        " --advertise-address=127.0.0.1 --endpoint-reconciler-type=none --cert-dir=certificates"
+        " --token-auth-file=tokens"
         " --service-account-key-file=key --service-account-signing-key-file=key --service-account-issuer=https://localhost",
     ]
     kubectl = [

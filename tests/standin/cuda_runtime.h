@@ -13,6 +13,7 @@
 #include <functional>
 #include <vector>
 
+// NOLINTBEGIN(bugprone-reserved-identifier): these are CUDA's names.
 #define __device__
 #define __global__
 #define __grid_constant__
@@ -99,3 +100,4 @@ template <typename T> T __shfl_xor_sync(unsigned, T value, int distance) {
 }
 inline unsigned atomicAdd(unsigned *at, unsigned value) { return __atomic_fetch_add(at, value, __ATOMIC_RELAXED); }
 inline unsigned min(unsigned a, unsigned b) { return a < b ? a : b; }
+// NOLINTEND(bugprone-reserved-identifier)

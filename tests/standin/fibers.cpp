@@ -129,13 +129,13 @@ void run_block(unsigned threads, char order) {
 } // namespace
 
 void standin::run_grid(const std::function<void()> &kernel, unsigned blocks, unsigned threads, size_t shared) {
-    const char *order = getenv("STANDIN_ORDER") ? getenv("STANDIN_ORDER") : "forward";
+    const char *order = getenv("STANDIN_ORDER");
     if (threads < WARP || (threads & (threads - 1))) misuse("the stand-in needs a power of two of threads");
     m.kernel = &kernel, m.blocks = blocks;
     m.host.tsan = __tsan_get_current_fiber ? __tsan_get_current_fiber() : nullptr;
     for (m.block = 0; m.block < blocks; m.block++) {
         m.shared = static_cast<double *>(memset(operator new(shared), 0xff, shared));
-        run_block(threads, *order);
+        run_block(threads, order ? *order : 'f');
         operator delete(m.shared);
     }
 }

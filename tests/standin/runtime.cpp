@@ -32,7 +32,8 @@ thread_local int current = 0;
 thread_local cudaError_t last_error = cudaSuccess;
 
 long setting(const char *name, long otherwise) {
-    return getenv(name) ? strtol(getenv(name), nullptr, 10) : otherwise;
+    const char *given = getenv(name);
+    return given ? strtol(given, nullptr, 10) : otherwise;
 }
 
 int owner(const void *pointer, size_t bytes) {
@@ -118,7 +119,7 @@ cudaError_t cudaGetLastError() {
 }
 
 cudaError_t cudaGetDeviceCount(int *count) {
-    if (getenv("STANDIN_FAIL")) standin_fail(getenv("STANDIN_FAIL"));
+    if (const char *which = getenv("STANDIN_FAIL")) standin_fail(which);
     if (setting("STANDIN_DEVICES", 2) == 0) return cudaErrorInsufficientDriver;
     *count = (int)setting("STANDIN_DEVICES", 2);
     return cudaSuccess;

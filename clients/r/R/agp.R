@@ -36,7 +36,8 @@ aGP <- function(X, Z, XX, start = 6, end = 50, d = NULL, g = 1 / 10000, method =
   d <- as_parameter(d, "d", mle = TRUE)
   g <- as_parameter(g, "g", mle = FALSE)
   options <- c(
-    list(preset = "paper", method = method, start = start, size = end, candidates = if (close > 0) close else NROW(X)),
+    list(preset = "paper", method = method, start = start, size = end),
+    list(candidates = if (close > 0) close else NROW(X)),
     list(include = c("lengthscale", "nugget", if (Xi.ret) "local_rows"), progress = verb > 0 && interactive()),
     fit_options(d, g, as_rows(Z))
   )

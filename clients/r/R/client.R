@@ -1,6 +1,7 @@
 lgp_client <- function(url = Sys.getenv("LOCALGP_URL", "http://127.0.0.1:8080"),
                        token = Sys.getenv("LOCALGP_TOKEN"), retries = 10, ca_file = NULL) {
-  structure(list(url = sub("/+$", "", url), token = token, retries = retries, ca_file = ca_file), class = "lgp_client")
+  settings <- list(url = sub("/+$", "", url), token = token, retries = retries, ca_file = ca_file)
+  structure(settings, class = "lgp_client")
 }
 
 print.lgp_client <- function(x, ...) {

@@ -9,7 +9,8 @@ option_text <- function(value) {
 # Rows of numbers. Given names, a data frame's columns are matched to them, and a vector may be one row.
 as_rows <- function(data, columns = NULL) {
   if (is.data.frame(data) && !is.null(columns)) {
-    found <- ifelse(columns %in% names(data), match(columns, names(data)), match(tolower(columns), tolower(names(data))))
+    found <- match(columns, names(data))
+    found[is.na(found)] <- match(tolower(columns), tolower(names(data)))[is.na(found)]
     if (anyNA(found)) stop("the data frame has no column '", columns[is.na(found)][1], "'", call. = FALSE)
     data <- data[found]
   }

@@ -17,7 +17,8 @@ if (nzchar(Sys.getenv("LOCALGP_URL"))) {
   first <- lgp_put(client, "r-test", x, y)
   lgp_append(client, "r-test", c(0.1, 0.2), pi / 3, if_match = first$digest)
   stale <- tryCatch(lgp_append(client, "r-test", c(0.1, 0.2), 1, if_match = first$digest), lgp_error = identity)
-  stopifnot(stale$status == 412, identical(unname(lgp_rows(client, "r-test")[1:200, ]), cbind(x$a, x$b, y, deparse.level = 0)))
+  stopifnot(stale$status == 412)
+  stopifnot(identical(unname(lgp_rows(client, "r-test")[1:200, ]), cbind(x$a, x$b, y, deparse.level = 0)))
 
   lgp_put(client, "r-test", x, y)
   answer <- lgp_predict(client, "r-test", data.frame(B = x$b, id = 1, a = x$a), level = 0.9, include = "local_rows")

@@ -16,7 +16,7 @@ _TYPES = {"FP64": "<f8", "INT32": "<i4", "BOOL": "?"}
 
 def column_names(data: Any) -> list[str] | None:
     """The names of a data frame's columns, or of a series."""
-    names = list(data.columns) if hasattr(data, "columns") else [getattr(data, "name", None)]
+    names: list[Any] = list(data.columns) if hasattr(data, "columns") else [getattr(data, "name", None)]
     return names if all(isinstance(name, str) for name in names) else None
 
 
