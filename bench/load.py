@@ -59,23 +59,20 @@ def single_points(server: Server, folder: Path, rate: float) -> None:
     )
 
 
-def overload(server: Server, points: Floats, rate: float) -> None:
-    """Batches arrive on a fixed schedule, at ten times what the workers can do."""
-    body, count = encode({"points": points[:1000], **PAPER}), int(15 * 10 * rate / 1000)
-    before, memory = server.metric("points_total"), []
-    with ThreadPoolExecutor(200) as pool:
-        began, sent = time.monotonic(), []
-        for i in range(count):
-            time.sleep(max(0, began + 15 * i / count - time.monotonic()))
-            sent.append(pool.submit(lambda: server.call("POST", "/predict", body).status))
-            if i % 50 == 0:
-                memory.append(server.memory())
-        good = (server.metric("points_total") - before) / (time.monotonic() - began)
+def overload(server: Server, points: Floats) -> None:
+    """Batches arrive on a fixed schedule, at ten times what the workers can do. Capacity is measured between rounds."""
+    body, shares, memory, sent = encode({"points": points[:1000], **PAPER}), [], [], []
+    for _ in range(6):
+        rate = 1 / timed_predict(server, "stdin", points[:15_000], **PAPER)[0]
+        count, before, began = int(3 * 10 * rate / 1000), server.metric("points_total"), time.monotonic()
+        with ThreadPoolExecutor(200) as pool:
+            for i in range(count):
+                time.sleep(max(0, began + 3 * i / count - time.monotonic()))
+                sent.append(pool.submit(lambda: server.call("POST", "/predict", body).status))
+            shares.append((server.metric("points_total") - before) / (time.monotonic() - began) / rate)
+            memory.append(server.memory())
     statuses = dict(collections.Counter(future.result() for future in sent))
-    print(
-        f"at 10 times capacity: {good / rate:.0%} of capacity is served, statuses {statuses}, at most"
-        f" {max(memory) / 1e6:.0f} MB"
-    )
+    print(f"at 10 times capacity: {np.mean(shares):.0%} of it is served, {statuses}, {max(memory) / 1e6:.0f} MB")
 
 
 def hang_up(server: Server, points: Floats) -> None:
@@ -93,13 +90,10 @@ def all_of_it(folder: Path) -> None:
     localgp("add", "-", "--db", folder / "designs.db", input=localgp("sample", "grid2d").stdout)
     points = sample("grid2d", 30_000, "--queries")[:, :2]
     with Server(folder, "--max-queue", 2, "--device", "cpu") as server:
-
-        def batch_rate() -> float:  # Taken before each trial, since a shared host's speed drifts.
-            return 1 / timed_predict(server, "stdin", points, **PAPER)[0]
-
-        print(f"the batch rate is {(rate := batch_rate()):.0f} points a second")
+        rate = 1 / timed_predict(server, "stdin", points, **PAPER)[0]
+        print(f"the batch rate is {rate:.0f} points a second")
         single_points(server, folder, rate)
-        overload(server, points, batch_rate())
+        overload(server, points)
         hang_up(server, points)
         beside_a_batch(server, points, rate)
 

@@ -2,6 +2,7 @@
 
 import os
 import statistics
+import time
 from pathlib import Path
 
 import numpy as np
@@ -54,19 +55,23 @@ def storing(folder: Path) -> None:
 
 
 def cache(folder: Path) -> None:
-    points = sample("grid2d", 40_000, "--queries")[:, :2].reshape(4, -1, 2)
-    off, cold = [], []
+    """Rounds alternate, since a shared host's speed drifts. The cost is CPU time, the background writer's included."""
+    points = sample("grid2d", 60_000, "--queries")[:, :2].reshape(15, -1, 2)
+    runs: dict[bool, list[tuple[float, bytes]]] = {False: [], True: []}
+    spent = {False: 0.0, True: 0.0}
     with Server(folder, "--device", "cpu") as server:
         server.put("grid2d", sample("grid2d", 40401))
         for batch in points:
-            off.append(timed_predict(server, "grid2d", batch, preset="paper"))
-            cold.append(timed_predict(server, "grid2d", batch, preset="paper", cache=True))
+            for cached in (False, True):
+                before = server.cpu_seconds()
+                runs[cached].append(timed_predict(server, "grid2d", batch, preset="paper", cache=cached))
+                time.sleep(0.6 * cached)
+                spent[cached] += server.cpu_seconds() - before
     with Server(folder, "--device", "cpu") as server:
         warm = [timed_predict(server, "grid2d", batch, preset="paper", cache=True) for batch in points]
-    without, writing, reading_back = (sum(each for each, _ in runs) for runs in (off, cold, warm))
-    same = [body for _, body in off] == [body for _, body in cold] == [body for _, body in warm]
+    same = [body for _, body in runs[False]] == [body for _, body in runs[True]] == [body for _, body in warm]
+    gain = sum(each for each, _ in runs[False]) / sum(each for each, _ in warm)
     print(
-        f"a cold cache costs {writing / without - 1:+.1%}; after a restart a repeat is"
-        f" {without / reading_back:.1f} times"
+        f"a cold cache costs {spent[True] / spent[False] - 1:+.1%}; after a restart a repeat is {gain:.1f} times"
         f" as fast, with {'the same' if same else 'DIFFERENT'} bytes"
     )
