@@ -50,7 +50,7 @@ struct layout {
     size_t entries, x, columns, local_x, local_y, local_share, distance, cold, slab_bytes;
     /* ALC's v and r, and later the fit's factor, use `hot` in shared memory if they fit there, else `cold` in the
      * slab. */
-    bool search_is_hot, factor_is_hot;
+    uint32_t search_is_hot, factor_is_hot;
 };
 
 /* Every pointer is to device memory. */

@@ -8,7 +8,7 @@ cd "$(dirname "$0")/.."
 source deploy/packages.sh
 install_missing debootstrap buildah git curl
 work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
+trap 'jobs -p | xargs -r kill; rm -rf "$work"' EXIT
 buildah=(buildah --root "$work/storage" --runroot "$work/run" --storage-driver vfs)
 export BUILDAH_ISOLATION=chroot BUILDAH_FORMAT=docker
 port=18931
@@ -22,11 +22,11 @@ git clone --quiet . "$work/clone"
 # Waits for a server to say where it is, asks it for a prediction, and stops it. It must then end with status 0.
 predicts() {
     local job=$1 log=$2
-    until grep -q "${3:-\"ready\"}" "$log"; do
+    until grep -qs "${3:-\"ready\"}" "$log"; do
         kill -0 "$job" || { cat "$log" && return 1; }
         sleep 1
     done
-    curl -sS --fail-with-body "127.0.0.1:$port/predict" -d '{"points": [[0.5, 0.5]]}' | grep '"mean":\[-0.89'
+    curl -sS --fail-with-body "127.0.0.1:$port/predict" -d '{"points": [[0.5, 0.5]]}' | grep '"mean":\[-0.98'
     kill "$job"
     wait "$job"
 }

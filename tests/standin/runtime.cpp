@@ -1,11 +1,13 @@
 // The stand-in's devices, memory and streams.
+#include <cerrno>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
+#include <fcntl.h>
 #include <map>
 #include <mutex>
 #include <string>
-#include <sys/mman.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "cuda_runtime.h"
@@ -45,11 +47,10 @@ int owner(const void *pointer, size_t bytes) {
     return address + bytes <= found->first + found->second.bytes ? found->second.device : HOST;
 }
 
-// Whether a word points into mapped memory, above the range where the sanitizers keep their shadows.
-bool is_address(char *word) {
-    const auto address = reinterpret_cast<uintptr_t>(word), page = (uintptr_t)sysconf(_SC_PAGESIZE);
-    unsigned char resident;
-    return address >> 44 >= 5 && mincore(word - address % page, 1, &resident) == 0;
+// Whether a word points at readable memory, above the range where the sanitizers keep their shadows.
+bool is_address(const char *word) {
+    const bool high = reinterpret_cast<uintptr_t>(word) >> 44 >= 5;
+    return high && (syscall(SYS_faccessat, AT_FDCWD, word, F_OK) == 0 || errno != EFAULT);
 }
 
 cudaError_t allocate(const char *name, void **memory, size_t bytes, int device) {
