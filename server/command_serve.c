@@ -54,7 +54,7 @@ static void keep_time(service *s, http *h, const loader *l, const sigset_t *sign
         const bool signalled =
             sigtimedwait(signals, NULL, &(struct timespec){0, s->phase >= DRAINING ? 10000000 : 100000000}) > 0;
         if (signalled && s->phase >= DRAINING) {
-            s->phase = ABORTING;
+            s->phase = ABORTING, closing_time = now() + 2; /* Time for the refusals to go out. */
         } else if (signalled || (l->failed && s->phase == LOADING)) {
             const bool serving = s->phase == READY;
             if (signalled) log_message("info", "draining");
@@ -62,7 +62,7 @@ static void keep_time(service *s, http *h, const loader *l, const sigset_t *sign
             s->phase = serving ? DRAINING : CLOSING;
         }
         if (s->phase == DRAINING && now() >= closing_time) s->phase = CLOSING;
-        if (s->phase == ABORTING && pool_count(s->workers).jobs == 0) return;
+        if (s->phase == ABORTING && now() >= closing_time) return;
         http_sweep(h);
     }
 }

@@ -12,21 +12,23 @@ struct connection {
     LIST_ENTRY(connection) links;
     int socket;
     double deadline;
-    bool sending;
+    bool sending, surplus;
 };
 
 static LIST_HEAD(connection_list, connection) all;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
-connection *connection_open(int socket, double deadline) {
+connection *connection_open(int socket, double deadline, bool surplus) {
     connection *c = malloc(sizeof *c);
     if (!c) return NULL;
-    *c = (connection){.socket = socket, .deadline = deadline};
+    *c = (connection){.socket = socket, .deadline = deadline, .surplus = surplus};
     pthread_mutex_lock(&lock);
     LIST_INSERT_HEAD(&all, c, links);
     pthread_mutex_unlock(&lock);
     return c;
 }
+
+bool connection_is_surplus(const connection *c) { return !c || c->surplus; }
 
 void connection_close(connection *c) {
     if (!c) return;

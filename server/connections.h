@@ -4,8 +4,9 @@
 
 typedef struct connection connection;
 
-/* NULL if memory is short. */
-connection *connection_open(int socket, double deadline);
+/* A surplus connection is one past the limit, accepted only to be refused. NULL if memory is short. */
+connection *connection_open(int socket, double deadline, bool surplus);
+bool connection_is_surplus(const connection *c);
 void connection_close(connection *c);
 
 /* `sending` says that a request is under way, so that missing the deadline deserves an answer. */

@@ -36,11 +36,11 @@ static void *run_errands(void *context) {
 bool crew_send(crew *c, errand *e) {
     pthread_t thread;
     pthread_mutex_lock(&c->lock);
-    if (c->idle <= c->waiting && pthread_create(&thread, NULL, run_errands, c) == 0) {
+    if (!c->stopping && c->idle <= c->waiting && pthread_create(&thread, NULL, run_errands, c) == 0) {
         pthread_detach(thread);
         c->threads++, c->idle++;
     }
-    const bool sent = c->idle > c->waiting;
+    const bool sent = !c->stopping && c->idle > c->waiting;
     if (sent) {
         e->next = NULL;
         *c->last = e, c->last = &e->next, c->waiting++;

@@ -19,7 +19,7 @@ typedef struct {
 
 void crew_init(crew *c);
 
-/* False if no thread could be started for it. */
+/* False if no thread could be started for it, or the crew is stopping. */
 bool crew_send(crew *c, errand *e);
 
 /* Waits for every errand and thread to end. */

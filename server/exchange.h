@@ -28,6 +28,7 @@ struct exchange {
     service *service;
     struct MHD_Connection *connection;
     int socket;
+    bool surplus; /* Its connection is past the limit. */
     double began, deadline;
 
     char id[65], method[16], path[256];

@@ -69,8 +69,7 @@ static enum MHD_Result respond(exchange *x) {
         added = added && MHD_add_response_header(response, name, value);
         at = (size_t)(value - x->headers.data) + strlen(value) + 1;
     }
-    if (s->phase >= DRAINING || s->connections > s->settings->max_connections)
-        MHD_add_response_header(response, "Connection", "close");
+    if (s->phase >= DRAINING || x->surplus) MHD_add_response_header(response, "Connection", "close");
     const double allowed = x->streamed ? (double)lgp_design_bytes(x->streamed->design) * 3 : (double)x->reply.size;
     connection_expect(deadline_of(x->connection),
                       now() + s->settings->read_timeout + allowed / SLOWEST_BYTES_A_SECOND, false);
@@ -105,6 +104,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
     exchange *x = *state;
     if (!x) {
         if (!(x = *state = exchange_new(h->service, connection, socket_of(connection)))) return MHD_NO;
+        x->surplus = connection_is_surplus(deadline_of(connection));
         connection_expect(deadline_of(connection), x->began + h->service->settings->read_timeout, true);
         return intake_head(x, method, path) ? respond(x) : MHD_YES;
     }
@@ -160,9 +160,8 @@ static void on_connection(void *context, struct MHD_Connection *connection, void
                           enum MHD_ConnectionNotificationCode what) {
     service *s = ((http *)context)->service;
     if (what == MHD_CONNECTION_NOTIFY_STARTED) {
-        s->connections++;
-        const double patience = s->connections > s->settings->max_connections ? 1 : s->settings->read_timeout;
-        *state = connection_open(socket_of(connection), now() + patience);
+        const bool surplus = ++s->connections > s->settings->max_connections;
+        *state = connection_open(socket_of(connection), now() + (surplus ? 1 : s->settings->read_timeout), surplus);
     } else {
         s->connections--;
         connection_close(*state);

@@ -89,7 +89,7 @@ static lgp_status check_head(exchange *x, const char *path, size_t length, lgp_e
     }
     if (routed != LGP_OK) return *error = unrouted, routed;
     LGP_TRY(guard_access(x, error));
-    if (!(x->route->traits & PROBE) && s->connections > s->settings->max_connections)
+    if (!(x->route->traits & PROBE) && x->surplus)
         return lgp_fail(error, LGP_UNAVAILABLE, "the server has the %zu connections of --max-connections",
                         s->settings->max_connections);
     const phase present = s->phase;

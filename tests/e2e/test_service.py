@@ -146,6 +146,8 @@ def test_slow_senders_endless_bodies_and_crowds_are_turned_away(folder):
         assert [server.call("GET", "/designs", connection=one).status for one in crowd] == [200] * 3
         assert "--max-connections" in server.call("GET", "/designs").error["message"]
         assert server.call("GET", "/healthz").status == 200
+        with socket.create_connection(("127.0.0.1", server.port)):
+            assert server.call("GET", "/designs", connection=crowd[0]).status == 200
 
 
 def test_overload_gets_right_answers_and_prompt_refusals(folder, points):

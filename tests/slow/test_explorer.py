@@ -21,7 +21,7 @@ def browser():
         "--no-sandbox",
         "--disable-dev-shm-usage",
         "--disable-background-networking",
-        "--window-size=1400,1000",
+        "--window-size=1400,1110",
     ):
         options.add_argument(flag)
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
