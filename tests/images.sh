@@ -6,7 +6,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 # shellcheck source=deploy/packages.sh
 source deploy/packages.sh
-install_missing debootstrap buildah git curl
+install_missing debootstrap buildah git curl procps
 work=$(mktemp -d)
 trap 'jobs -p | xargs -r kill; rm -rf "$work"' EXIT
 buildah=(buildah --root "$work/storage" --runroot "$work/run" --storage-driver vfs)
@@ -27,7 +27,9 @@ predicts() {
         sleep 1
     done
     curl -sS --fail-with-body "127.0.0.1:$port/predict" -d '{"points": [[0.5, 0.5]]}' | grep '"mean":\[-0.98'
-    kill "$job"
+    local inner=$job # buildah does not pass signals on as an engine would, so this goes to the process that it started.
+    while [[ $(ps -o args= -p "$inner") == buildah* ]]; do inner=$(pgrep -o -P "$inner"); done
+    kill "$inner"
     wait "$job"
 }
 
