@@ -54,7 +54,8 @@ static void keep_time(service *s, http *h, const loader *l, const sigset_t *sign
         const bool signalled =
             sigtimedwait(signals, NULL, &(struct timespec){0, s->phase >= DRAINING ? 10000000 : 100000000}) > 0;
         if (signalled && s->phase >= DRAINING) {
-            s->phase = ABORTING, closing_time = now() + 2; /* Time for the refusals to go out. */
+            s->phase = ABORTING;
+            closing_time = now() + 2; /* Time for the refusals to go out. */
         } else if (signalled || (l->failed && s->phase == LOADING)) {
             const bool serving = s->phase == READY;
             if (signalled) log_message("info", "draining");
