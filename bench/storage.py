@@ -65,7 +65,7 @@ def cache(folder: Path) -> None:
             for cached in (False, True):
                 before = server.cpu_seconds()
                 runs[cached].append(timed_predict(server, "grid2d", batch, preset="paper", cache=cached))
-                time.sleep(0.6 * cached)
+                time.sleep(0.6)
                 spent[cached] += server.cpu_seconds() - before
     with Server(folder, "--device", "cpu") as server:
         warm = [timed_predict(server, "grid2d", batch, preset="paper", cache=True) for batch in points]

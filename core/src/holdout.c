@@ -41,14 +41,17 @@ static bool draw_by_volume(const lgp_design *design, lgp_entry *sites, size_t co
     return true;
 }
 
-lgp_status lgp_holdout_make(const lgp_design *design, size_t output, double from, size_t most, lgp_holdout *h,
-                            lgp_error *error) {
+static size_t pool_size(const lgp_design *design, size_t most) {
+    return design->gridded ? lgp_most(most, lgp_least(10 * most, design->site_count / 2)) : most;
+}
+
+/* Takes the malloc'd pool of sites, which is NULL if memory was short. */
+static lgp_status draw(const lgp_design *design, size_t output, lgp_entry *sites, size_t pool, size_t most,
+                       lgp_holdout *h, lgp_error *error) {
     const size_t dim = design->inputs;
-    size_t pool = design->gridded ? lgp_most(most, lgp_least(10 * most, design->site_count / 2)) : most;
-    lgp_entry *sites = lgp_first_sites(design, from, &pool);
     const size_t n = lgp_least(most, pool);
     *h = (lgp_holdout){.rows = calloc(n + 1, sizeof *h->rows), .truth = calloc(n + 1, (7 + dim) * sizeof(double))};
-    h->next = sites && pool ? nextafter(sites[pool - 1].key, 1) : from;
+    h->next = sites && pool ? nextafter(sites[pool - 1].key, 1) : 1;
     const bool allocated =
         sites && h->rows && h->truth && (!design->gridded || draw_by_volume(design, sites, pool, n));
     if (allocated) {
@@ -70,6 +73,21 @@ lgp_status lgp_holdout_make(const lgp_design *design, size_t output, double from
     }
     free(sites);
     return allocated ? LGP_OK : lgp_no_memory(error);
+}
+
+lgp_status lgp_holdout_make(const lgp_design *design, size_t output, double from, size_t most, lgp_holdout *h,
+                            lgp_error *error) {
+    size_t pool = pool_size(design, most);
+    lgp_entry *sites = lgp_first_sites(design, from, &pool);
+    return draw(design, output, sites, pool, most, h, error);
+}
+
+lgp_status lgp_holdout_from_sample(const lgp_design *design, size_t output, const lgp_entry *sample, size_t count,
+                                   size_t most, lgp_holdout *h, lgp_error *error) {
+    const size_t pool = lgp_least(count, pool_size(design, most));
+    lgp_entry *sites = malloc((pool + 1) * sizeof *sites);
+    if (sites) memcpy(sites, sample, pool * sizeof *sites);
+    return draw(design, output, sites, pool, most, h, error);
 }
 
 void lgp_holdout_free(lgp_holdout *holdout) {

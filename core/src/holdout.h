@@ -15,6 +15,10 @@ typedef struct {
 lgp_status lgp_holdout_make(const lgp_design *design, size_t output, double from, size_t most, lgp_holdout *holdout,
                             lgp_error *error);
 
+/* The same from 0 on, given the first `count` sites, which saves a pass over the design. */
+lgp_status lgp_holdout_from_sample(const lgp_design *design, size_t output, const lgp_entry *sample, size_t count,
+                                   size_t most, lgp_holdout *holdout, lgp_error *error);
+
 /* Makes a plan leave out, for each row, every row at its site, and on a grid those in line with it. */
 void lgp_holdout_cut(lgp_holdout *holdout, lgp_plan *plan);
 void lgp_holdout_free(lgp_holdout *holdout);

@@ -26,13 +26,14 @@ static double small_sample_factor(const lgp_design *design) {
 
 /* From the mean's typical slope along each input, over that input's spread. For a linear response this is the
  * input's share of the variance. */
-static lgp_status measure_importance(lgp_design *design, size_t output, lgp_runner *runner, lgp_error *error) {
+static lgp_status measure_importance(lgp_design *design, size_t output, const lgp_entry *sample, size_t count,
+                                     lgp_runner *runner, lgp_error *error) {
     const size_t dim = design->inputs, most = 200;
     double *importance = design->models[output].importance, total = 0;
     lgp_plan plan;
     lgp_holdout h;
     LGP_TRY(lgp_plan_make(design, output, NULL, most, &plan, error));
-    lgp_status status = lgp_holdout_make(design, output, 0, most, &h, error);
+    lgp_status status = lgp_holdout_from_sample(design, output, sample, count, most, &h, error);
     if (status == LGP_OK && !(h.work.gradient = malloc(most * dim * sizeof(double)))) status = lgp_no_memory(error);
     if (status == LGP_OK) lgp_holdout_cut(&h, &plan), status = lgp_run_work(runner, &plan, &h.work, error);
     for (size_t at = 0; status == LGP_OK && at < h.work.count * dim; at++)
@@ -62,7 +63,7 @@ lgp_status lgp_fit_models(lgp_design *design, lgp_runner *runner, lgp_error *err
         status = lgp_fit_global(design, o, sample, count, runner, model, error);
         if (status == LGP_OK) status = lgp_tune(design, o, sample, count, runner, error);
         model->inflation *= small_sample_factor(design);
-        if (status == LGP_OK && spread > 0) status = measure_importance(design, o, runner, error);
+        if (status == LGP_OK && spread > 0) status = measure_importance(design, o, sample, count, runner, error);
     }
     free(sample);
     if (status != LGP_OK) lgp_design_drop_models(design);

@@ -153,6 +153,28 @@ static bool rescale(tuning *t, lgp_model m, size_t k, double factor) {
     return false;
 }
 
+/* Tries up to four idle inputs at much shorter scales: each alone, or else each on top of those before it, in case
+ * they act together. `inputs` is keyed by minus their spreads over their scales. */
+static bool wake(tuning *t, const lgp_entry *inputs, size_t dim, bool together) {
+    double *scales = t->best.scales, kept[LGP_MAX_COLUMNS];
+    bool woken = false;
+    memcpy(kept, scales, dim * sizeof *kept);
+    for (size_t i = 1, tried = 0; i < dim && tried < 4 && inputs[i].key < 0; i++) {
+        const double extent = inputs[i].key / inputs[0].key, factor = extent / 0.12;
+        if (extent >= 0.03) continue;
+        const bool tried_alone_before = together && tried == 0;
+        tried++;
+        if (!tried_alone_before && rescale(t, t->best, inputs[i].row, factor)) {
+            woken = true;
+            memcpy(kept, scales, dim * sizeof *kept);
+        } else if (together) {
+            scales[inputs[i].row] *= factor;
+        }
+    }
+    memcpy(scales, kept, dim * sizeof *kept);
+    return woken;
+}
+
 /* The likelihood can miss an input whose effect is small but sharp: once the input looks idle, neighbours are far
  * apart in it, its effect passes for noise, and nothing is gained by a slightly shorter scale. So inputs that look
  * idle are tried at a much shorter one. If that helps, the other scales are searched too, under less nugget.
@@ -163,11 +185,7 @@ static void search_scales(tuning *t, const lgp_design *design) {
     for (uint32_t k = 0; k < dim; k++)
         inputs[k] = (lgp_entry){-design->columns[k].spread / t->best.scales[k], k, 0};
     lgp_sort_least(inputs, dim, dim);
-    bool woken = false;
-    for (size_t i = 1, tried = 0; i < dim && tried < 4 && inputs[i].key < 0; i++) {
-        const double extent = inputs[i].key / inputs[0].key;
-        if (extent < 0.03) tried++, woken |= rescale(t, t->best, inputs[i].row, extent / 0.12);
-    }
+    const bool woken = wake(t, inputs, dim, false) || wake(t, inputs, dim, true);
     if (!woken && !design->gridded) return;
     if (woken) {
         lgp_model quieter = t->best;
@@ -263,7 +281,8 @@ lgp_status lgp_tune(lgp_design *design, size_t output, const lgp_entry *sample, 
     tuning t = {.runner = runner, .best = *model, .best_score = INFINITY, .rescales_left = 18, .error = error};
     const size_t held = lgp_least(HELD_OUT, design->site_count / 2); /* The other half is left for validation. */
     t.misses = malloc(held * sizeof *t.misses);
-    t.status = t.misses ? lgp_holdout_make(design, output, 0, held, &t.holdout, error) : lgp_no_memory(error);
+    t.status = t.misses ? lgp_holdout_from_sample(design, output, sample, count, held, &t.holdout, error)
+                        : lgp_no_memory(error);
     t.best.tuned_below = t.holdout.next;
     if (t.status == LGP_OK) search_on_sample(&t, design, output, sample, lgp_least(count, 24000));
     if (t.status == LGP_OK) t.status = lgp_plan_make(design, output, NULL, held, &t.plan, error);
