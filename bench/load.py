@@ -37,26 +37,26 @@ def beside_a_batch(server: Server, points: Floats, rate: float) -> None:
         )
 
 
-def single_points(server: Server, folder: Path, rate: float) -> None:
+def single_points(server: Server, folder: Path, points: Floats) -> None:
+    """Rounds alternate with batches, since a shared host's speed drifts."""
     script = folder / "point.lua"
     script.write_text(
         'request = function() return wrk.format("POST", nil, nil, string.format('
         '\'{"points": [%f, %f], "preset": "paper", "cache": false}\', 4 * math.random() - 2, 4 *'
         " math.random() - 2)) end"
     )
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    report = subprocess.check_output(
-        ["wrk", "-t1", "-c64", "-d10s", "-s", script, f"{server.url}/predict"], text=True
-    )
-    share = (sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before) / 10 / len(os.sched_getaffinity(0))
-    found = re.search(r"Requests/sec:\s*(\S+)", report)
-    if not found or "Non-2xx" in report:
-        raise RuntimeError(report)
-    own = float(found[1]) / rate
-    print(
-        f"single points from 64 connections: {own:.0%} of the batch rate, or {own / (1 - share):.0%}"
-        f" allowing for wrk's {share:.0%}"
-    )
+    before, ratios = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), []
+    for _ in range(6):
+        each = timed_predict(server, "stdin", points[:10_000], **PAPER)[0]
+        command = ["wrk", "-t1", "-c64", "-d2s", "-s", str(script), f"{server.url}/predict"]
+        report = subprocess.check_output(command, text=True)
+        found = re.search(r"Requests/sec:\s*(\S+)", report)
+        if not found or "Non-2xx" in report:
+            raise RuntimeError(report)
+        ratios.append(float(found[1]) * each)
+    share = (sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before) / 12 / len(os.sched_getaffinity(0))
+    own = np.mean(ratios)
+    print(f"single points on 64 connections: {own:.0%} of the batch rate, {own / (1 - share):.0%} allowing for wrk")
 
 
 def overload(server: Server, points: Floats) -> None:
@@ -92,7 +92,7 @@ def all_of_it(folder: Path) -> None:
     with Server(folder, "--max-queue", 2, "--device", "cpu") as server:
         rate = 1 / timed_predict(server, "stdin", points, **PAPER)[0]
         print(f"the batch rate is {rate:.0f} points a second")
-        single_points(server, folder, rate)
+        single_points(server, folder, points)
         overload(server, points)
         hang_up(server, points)
         beside_a_batch(server, points, rate)

@@ -13,6 +13,7 @@ void crew_init(crew *c) {
 
 static void *run_errands(void *context) {
     crew *c = context;
+    wake_politely();
     pthread_mutex_lock(&c->lock);
     for (;;) {
         for (const double until = now() + IDLE_SECONDS; !c->first && !c->stopping && now() < until;)

@@ -217,18 +217,18 @@ lgp_status http_start(service *service, http **started, lgp_error *error) {
     struct MHD_OptionItem options[] = {
         {MHD_OPTION_LISTEN_SOCKET, l.socket, NULL},
         {MHD_OPTION_CONNECTION_LIMIT, (intptr_t)(s->max_connections + SPARE_CONNECTIONS), NULL},
-        {MHD_OPTION_CONNECTION_MEMORY_LIMIT, 64 << 10, NULL},
+        {MHD_OPTION_CONNECTION_MEMORY_LIMIT, 32 << 10, NULL},
         {MHD_OPTION_THREAD_POOL_SIZE, s->threads > 8 ? (intptr_t)(s->threads + 7) / 8 : 0, NULL},
         {s->tls_cert ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, h->certificate.data},
         {MHD_OPTION_HTTPS_MEM_KEY, 0, h->key.data},
         {MHD_OPTION_HTTPS_PRIORITIES, 0, "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"},
         {MHD_OPTION_END, 0, NULL},
     };
-    h->daemon =
-        MHD_start_daemon(MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME | (s->tls_cert ? MHD_USE_TLS : 0),
-                         0, NULL, NULL, on_request, h, MHD_OPTION_ARRAY, options, MHD_OPTION_NOTIFY_COMPLETED,
-                         on_completed, h, MHD_OPTION_NOTIFY_CONNECTION, on_connection, h,
-                         MHD_OPTION_UNESCAPE_CALLBACK, leave_encoded, NULL, MHD_OPTION_END);
+    h->daemon = MHD_start_daemon(
+        MHD_USE_EPOLL_INTERNAL_THREAD | MHD_USE_TURBO | MHD_ALLOW_SUSPEND_RESUME | (s->tls_cert ? MHD_USE_TLS : 0),
+        0, NULL, NULL, on_request, h, MHD_OPTION_ARRAY, options, MHD_OPTION_NOTIFY_COMPLETED, on_completed, h,
+        MHD_OPTION_NOTIFY_CONNECTION, on_connection, h, MHD_OPTION_UNESCAPE_CALLBACK, leave_encoded, NULL,
+        MHD_OPTION_END);
     if (!h->daemon)
         return lgp_fail(error, LGP_IO, "cannot start the HTTP server%s",
                         s->tls_cert ? ": check that --tls-cert and --tls-key are a PEM pair" : "");
