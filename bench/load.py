@@ -60,7 +60,7 @@ def single_points(server: Server, folder: Path, points: Floats) -> None:
 
 
 def overload(server: Server, points: Floats) -> None:
-    """Batches arrive on a fixed schedule, at ten times what the workers can do. Capacity is measured between rounds."""
+    """Batches arrive on a fixed schedule, at ten times the capacity, which is measured between rounds."""
     body, shares, memory, sent = encode({"points": points[:1000], **PAPER}), [], [], []
     for _ in range(6):
         rate = 1 / timed_predict(server, "stdin", points[:15_000], **PAPER)[0]

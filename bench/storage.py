@@ -55,7 +55,7 @@ def storing(folder: Path) -> None:
 
 
 def cache(folder: Path) -> None:
-    """Rounds alternate, since a shared host's speed drifts. The cost is CPU time, the background writer's included."""
+    """Rounds alternate, since a shared host's speed drifts. The cost is CPU time, the writer's included."""
     points = sample("grid2d", 60_000, "--queries")[:, :2].reshape(15, -1, 2)
     runs: dict[bool, list[tuple[float, bytes]]] = {False: [], True: []}
     spent = {False: 0.0, True: 0.0}

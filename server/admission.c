@@ -2,8 +2,6 @@
 
 #include <math.h>
 
-#define SMALL_SECONDS 0.01
-#define SMALL_LANE_SECONDS 1.0
 #define SMALL_BYTES ((size_t)64 << 10) /* Requests this small are bounded by the number of connections. */
 
 void admission_init(admission *a, double max_seconds, size_t max_bytes) {
@@ -33,8 +31,8 @@ static void leave_queue(admission *a, ticket *t) {
 /* An empty lane takes anything, or a batch that is larger than the limit could never run. */
 static lgp_status join_queue(admission *a, ticket *t, double seconds, lgp_error *error) {
     leave_queue(a, t);
-    const int lane = seconds <= SMALL_SECONDS ? SMALL_LANE : LARGE_LANE;
-    const double limit = lane == SMALL_LANE ? fmin(SMALL_LANE_SECONDS, a->max_seconds) : a->max_seconds;
+    const int lane = seconds <= fmax(0.01, a->max_seconds / 200) ? SMALL_LANE : LARGE_LANE;
+    const double limit = lane == SMALL_LANE ? fmin(fmax(1, a->max_seconds / 20), a->max_seconds) : a->max_seconds;
     const double excess = a->seconds[lane] + seconds - limit;
     if (a->holders[lane] && excess > 0) {
         t->retry_after = (int)fmin(10, ceil(fmin(excess, a->seconds[lane]) + 1e-9));

@@ -4,6 +4,7 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "select.h"
 
@@ -33,6 +34,7 @@ char *__wrap_strdup(const char *text) { return fails() ? NULL : __real_strdup(te
 static void toggle(int number) {
     (void)number;
     starving = !starving;
+    if (!starving && write(STDERR_FILENO, "fed again\n", 10) < 0) abort();
 }
 
 __attribute__((constructor)) static void prepare(void) {

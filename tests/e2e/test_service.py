@@ -9,6 +9,7 @@ import socket
 import ssl
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -50,6 +51,12 @@ def test_small_requests_pass_a_large_one_which_ends_when_its_client_leaves(folde
         wait_until(lambda: "status=499" in server.log)
         assert server.metric("workers_busy") == server.metric("queue_") == 0
         assert server.metric("points_total") < 20000
+
+
+def test_a_batch_that_fills_the_queue_does_not_lock_out_modest_ones(folder, points):
+    with Server(folder, "--threads", 1, "--max-queue", 200) as server, closing(begin(server, ENDLESS)):
+        assert server.metric("queue_seconds") > 200
+        assert len(server.predict("wing", points[:100], preset="paper")["mean"]) == 100
 
 
 def test_a_timeout_ends_the_work(server):
@@ -258,4 +265,5 @@ def test_failed_allocations_give_503_and_no_wrong_answer(folder, points, one_in)
             assert reply.status == 503 or reply.body == want[turn % len(calls)]
         assert 503 in statuses
         server.process.send_signal(signal.SIGUSR1)
+        wait_until(lambda: "fed again" in server.log)
         assert [server.call(*call).body for call in calls] == want

@@ -19,7 +19,7 @@ VARIANTS = [
 
 
 def test_a_soak_gives_no_wrong_answer_and_memory_stays_flat(folder, points):
-    with Server(folder, "--cache-size", "1M", "--index-memory", "4M") as server:
+    with Server(folder, "--cache-size", "1M", "--index-memory", "4M", "--max-queue", 1e5) as server:
         batches = [points[i : i + 1 + i % 7] for i in range(0, 60, 3)]
         want = [
             [server.predict("wing", batch, cache=False, **variant) for batch in batches] for variant in VARIANTS
