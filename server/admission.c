@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "host.h"
+
 #define SMALL_BYTES ((size_t)64 << 10) /* Requests this small are bounded by the number of connections. */
 
 void admission_init(admission *a, double max_seconds, size_t max_bytes) {
@@ -51,6 +53,7 @@ lgp_status admit_work(admission *a, ticket *t, double seconds, size_t body_bytes
     const double each = body_bytes > 1024 ? seconds / (double)body_bytes : a->seconds_per_byte;
     a->seconds_per_byte = fmin(each, a->seconds_per_byte > 0 ? 1.5 * a->seconds_per_byte : each);
     const lgp_status status = join_queue(a, t, seconds, error);
+    if (status != LGP_OK) a->refused_at = now();
     pthread_mutex_unlock(&a->lock);
     return status;
 }
@@ -58,7 +61,9 @@ lgp_status admit_work(admission *a, ticket *t, double seconds, size_t body_bytes
 lgp_status admit_unparsed(admission *a, ticket *t, size_t body_bytes, lgp_error *error) {
     if (body_bytes <= 1024) return LGP_OK;
     pthread_mutex_lock(&a->lock);
-    const lgp_status status = join_queue(a, t, a->seconds_per_byte * (double)body_bytes, error);
+    const bool overloaded = now() - a->refused_at < 0.25;
+    const lgp_status status =
+        overloaded ? join_queue(a, t, a->seconds_per_byte * (double)body_bytes, error) : LGP_OK;
     pthread_mutex_unlock(&a->lock);
     return status;
 }

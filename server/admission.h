@@ -14,6 +14,7 @@ typedef struct {
     double max_seconds, seconds[2];
     size_t max_bytes, bytes, holders[2];
     double seconds_per_byte; /* Of recent bodies. */
+    double refused_at;       /* When work whose cost was known was last refused. */
 } admission;
 
 /* What one request holds. Starts zeroed. */
@@ -33,7 +34,7 @@ lgp_status admit_memory(admission *a, ticket *t, size_t bytes, lgp_error *error)
 lgp_status admit_work(admission *a, ticket *t, double seconds, size_t body_bytes, lgp_error *error);
 
 /* Judges a prediction by the size of its body alone, so that under overload no time goes into parsing what would be
- * refused anyway. */
+ * refused anyway. That is a guess, so it is made only just after a refusal that was none. */
 lgp_status admit_unparsed(admission *a, ticket *t, size_t body_bytes, lgp_error *error);
 
 /* Lowers the ticket's work to what is left of it. */

@@ -48,6 +48,11 @@ static void *load_and_follow(void *context) {
     return NULL;
 }
 
+static pthread_t main_thread;
+
+/* Libraries such as OpenBLAS start threads before main can block signals. One that lands there is passed on. */
+static void forward_signal(int number) { pthread_kill(main_thread, number); }
+
 static void keep_time(service *s, http *h, const loader *l, const sigset_t *signals) {
     double closing_time = INFINITY;
     while (s->phase < CLOSING || s->requests > 0) {
@@ -88,6 +93,9 @@ lgp_status run_serve(const settings *settings, lgp_error *error) {
     sigset_t signals;
     sigemptyset(&signals), sigaddset(&signals, SIGTERM), sigaddset(&signals, SIGINT);
     pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    main_thread = pthread_self();
+    const struct sigaction forwarding = {.sa_handler = forward_signal, .sa_flags = SA_RESTART};
+    sigaction(SIGTERM, &forwarding, NULL), sigaction(SIGINT, &forwarding, NULL);
     signal(SIGPIPE, SIG_IGN), signal(SIGXFSZ, SIG_IGN);
     log_use_json(strcmp(settings->log, "json") == 0);
 

@@ -92,6 +92,13 @@ def test_sigterm_fails_readiness_first_and_answers_what_it_accepted(folder, poin
         assert server.metric("cache_hits") == 300
 
 
+def test_a_storm_of_signals_still_ends_cleanly(folder):
+    """Some arrive while the main thread is not waiting for one, and so go to whichever thread a library started."""
+    with Server(folder) as server:
+        wait_until(lambda: server.process.terminate() or server.process.poll() is not None)
+    assert server.process.returncode == 0
+
+
 def test_it_is_alive_but_not_ready_while_it_loads(folder):
     os.mkfifo(folder / "slow.csv")
     with Server(folder, folder / "slow.csv", until="listening") as server:
