@@ -153,6 +153,12 @@ json_t *lgp_json_with(json_t *array, json_t *item) {
     return NULL;
 }
 
+bool lgp_json_append_copies(json_t *array, const json_t *from) {
+    for (size_t i = 0; i < json_array_size(from); i++)
+        if (json_array_append_new(array, json_deep_copy(json_array_get(from, i))) != 0) return false;
+    return true;
+}
+
 json_t *lgp_json_reals(const double *values, size_t count) {
     json_t *array = json_array();
     for (size_t k = 0; k < count; k++) array = lgp_json_with(array, json_real(values[k]));

@@ -38,5 +38,8 @@ lgp_status lgp_check_keys(const json_t *object, const char *const *known, size_t
 /* Appends the item, which it takes. If either is NULL or memory is short, frees both and returns NULL. */
 json_t *lgp_json_with(json_t *array, json_t *item);
 
+/* Appends copies of another array's items. False if memory is short. */
+bool lgp_json_append_copies(json_t *array, const json_t *from);
+
 /* NULL if memory is short. */
 json_t *lgp_json_reals(const double *values, size_t count);

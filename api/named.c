@@ -4,6 +4,7 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#include "json.h"
 #include "table.h"
 
 lgp_named *lgp_named_new(const char *name) {
@@ -12,6 +13,15 @@ lgp_named *lgp_named_new(const char *name) {
     named->references = 1;
     snprintf(named->name, sizeof named->name, "%s", name);
     if ((named->inputs = json_array()) && (named->outputs = json_array()) && (named->notes = json_array()))
+        return named;
+    lgp_named_release(named);
+    return NULL;
+}
+
+lgp_named *lgp_named_like(const lgp_named *other) {
+    lgp_named *named = lgp_named_new(other->name);
+    if (named && lgp_json_append_copies(named->inputs, other->inputs) &&
+        lgp_json_append_copies(named->outputs, other->outputs))
         return named;
     lgp_named_release(named);
     return NULL;

@@ -11,7 +11,9 @@ typedef struct {
     char hex[33];
 } lgp_digest;
 
-/* Immutable once it is shared, and counted, so that a request sees one version from start to end. */
+/* Immutable once it is shared, and counted, so that a request sees one version from start to end.
+ * Nothing that may outlive it refers to its JSON values: jansson's own counts do not order one thread's reads
+ * before another's free. */
 typedef struct {
     atomic_size_t references;
     char name[LGP_NAME_SIZE];
@@ -26,6 +28,8 @@ typedef struct {
 
 /* With one reference, empty arrays and no design. NULL if memory is short. */
 lgp_named *lgp_named_new(const char *name);
+/* The same, with copies of another's name and columns' names. */
+lgp_named *lgp_named_like(const lgp_named *other);
 lgp_named *lgp_named_share(lgp_named *named);
 void lgp_named_release(lgp_named *named);
 

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "json.h"
 #include "log.h"
 #include "model.h"
 
@@ -258,8 +259,7 @@ static lgp_status grow(catalog *c, const lgp_named *old, const lgp_named *upload
         return lgp_fail(error, LGP_CHANGED, "'%s' was replaced by a design with other columns", old->name);
     const lgp_design *d = old->design;
     const size_t bytes = d->rows * lgp_design_width(d) * sizeof(double);
-    if (json_array_extend(grown->inputs, old->inputs) || json_array_extend(grown->outputs, old->outputs) ||
-        json_array_extend(grown->notes, old->notes) || json_array_extend(grown->notes, upload->notes))
+    if (!lgp_json_append_copies(grown->notes, old->notes) || !lgp_json_append_copies(grown->notes, upload->notes))
         return lgp_no_memory(error);
     while (json_array_size(grown->notes) > MAX_NOTES) json_array_remove(grown->notes, MAX_NOTES / 2);
     char *values = malloc(bytes + rows->bytes.size);
@@ -284,8 +284,8 @@ lgp_status catalog_append(catalog *c, const lgp_named *upload, const lgp_rows *r
         lgp_named *old = NULL;
         lgp_named_release(*grown);
         begin_change(c, &own, upload->name);
-        status = (*grown = lgp_named_new(upload->name)) ? catalog_get(c, upload->name, &old, error)
-                                                        : lgp_no_memory(error);
+        status =
+            (*grown = lgp_named_like(upload)) ? catalog_get(c, upload->name, &old, error) : lgp_no_memory(error);
         if (status == LGP_OK) status = check_expected(old->name, &old->digest, expected, error);
         if (status == LGP_OK) status = grow(c, old, upload, rows, runner, *grown, error);
         end_change(c, &own);

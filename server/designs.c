@@ -109,9 +109,6 @@ static lgp_status append(exchange *x, const lgp_named *old, lgp_named *upload, l
                          lgp_error *error) {
     const lgp_design *d = old->design;
     pool_runner workers = pool_as_runner(x->service->workers, &x->watch);
-    if (!upload || json_array_extend(upload->inputs, old->inputs) ||
-        json_array_extend(upload->outputs, old->outputs))
-        return lgp_no_memory(error);
     LGP_TRY(read_upload(x, upload, d->rows, rows, error));
     if (rows->count == 0) return lgp_fail(error, LGP_INVALID, "no row is left to append");
     LGP_TRY(
@@ -126,8 +123,8 @@ lgp_status post_rows(exchange *x, lgp_error *error) {
     lgp_named *old, *grown = NULL;
     lgp_rows rows = {0};
     LGP_TRY(catalog_get(x->service->catalog, x->name, &old, error));
-    lgp_named *upload = lgp_named_new(x->name);
-    const lgp_status status = append(x, old, upload, &rows, &grown, error);
+    lgp_named *upload = lgp_named_like(old);
+    const lgp_status status = upload ? append(x, old, upload, &rows, &grown, error) : lgp_no_memory(error);
     lgp_text_free(&rows.bytes);
     lgp_named_release(grown);
     lgp_named_release(upload);
