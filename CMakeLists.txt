@@ -36,7 +36,7 @@ if(LOCALGP_CUDA)
     check_language(CUDA)
 endif()
 if(LOCALGP_CUDA AND CMAKE_CUDA_COMPILER)
-    if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES)
+    if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
         # Code for each generation that this nvcc knows, and PTX of the newest for those that come after it.
         execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --list-gpu-code OUTPUT_VARIABLE known)
         foreach(generation 75 80 86 89 90 100 120)
