@@ -1,6 +1,6 @@
 # The vector code is compiled once for each instruction set, and dispatch.c chooses among them at run time.
 function(add_kernels isa lanes)
-    add_library(kernels_${isa} OBJECT src/kernels.c src/alc.c)
+    add_library(kernels_${isa} OBJECT src/kernels.c src/alc.c src/screen.c)
     target_include_directories(kernels_${isa} PRIVATE include)
     target_compile_definitions(kernels_${isa} PRIVATE LGP_ISA=${isa} LGP_ISA_NAME="${isa}" LGP_LANES=${lanes})
     target_compile_options(kernels_${isa} PRIVATE -ffp-contract=fast ${ARGN})

@@ -11,6 +11,7 @@ endfunction()
 
 add_cmocka(kernels test_kernels.c)
 add_cmocka(index test_index.c)
+add_cmocka(screen test_screen.c)
 add_cmocka(predict test_predict.c baseline)
 add_cmocka(model test_model.c)
 add_cmocka(allocation test_allocation.c -Wl,--wrap=malloc,--wrap=calloc,--wrap=aligned_alloc)

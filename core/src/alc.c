@@ -7,7 +7,8 @@
  *     r[c] -= L[c][j] r[p] / sqrt(v[p]);   v[c] -= L[c][j]^2
  *
  * and the next pivot has the greatest r^2 / v. Candidates are stored in panels of a few vectors, each holding all
- * of its candidates' state, so that a step is one pass through memory. */
+ * of its candidates' state, so that a step is one pass through memory. Passes alternate in direction, so each
+ * starts on the panels that the last one left in the cache. */
 #include "kernels.h"
 #include "vector.h"
 
@@ -45,8 +46,7 @@ LGP_SHARED void gather(int kernel, const state *s) {
         const double *x = lgp_slot_point(a->leaves, a->dim, entry->slot);
         double *own = cell(s, c, 0);
         own[(size_t)TAG * WIDTH] = lgp_from_bits(LGP_TAG(entry->row));
-        own[(size_t)VARIANCE * WIDTH] =
-            c < a->count ? 1 + a->nugget * (a->share ? a->share[entry->row] : 1) : INFINITY;
+        own[(size_t)VARIANCE * WIDTH] = c < a->count ? 1 + lgp_candidate_nugget(a, c) : INFINITY;
         own[(size_t)COVARIANCE * WIDTH] = entry->key;
         for (size_t k = 0; k < a->dim; k++) own[(INPUTS + k) * WIDTH] = x[k * LGP_LEAF];
     }
@@ -76,7 +76,8 @@ LGP_SHARED size_t extend(int kernel, const state *s, size_t j) {
     const double rate = 1 / s->search->lengthscale, scale = 1 / sqrt(pivot[VARIANCE]),
                  w = pivot[COVARIANCE] * scale;
     leader best = {0};
-    for (size_t p = 0; p < s->panel_count; p++) {
+    for (size_t turn = 0; turn < s->panel_count; turn++) {
+        const size_t p = j % 2 ? s->panel_count - 1 - turn : turn;
         strip *restrict panel = s->panels + p * s->height;
         vec sum[GROUP] = {{0}};
         for (size_t k = INPUTS; k < columns; k++) {

@@ -57,8 +57,8 @@ size_t lgp_cpu_workspace_bytes(const lgp_plan *plan, size_t points) {
 
 static size_t choose(lgp_query *query, const lgp_alc *search) {
     const lgp_kernels *kernels = query->local.kernels;
-    return query->plan->recipe.method == LGP_MSPE ? lgp_mspe(search, kernels, query->plan, query->chosen)
-                                                  : kernels->alc(search, query->chosen);
+    if (query->plan->recipe.method == LGP_MSPE) return lgp_mspe(search, kernels, query->plan, query->chosen);
+    return kernels->screen(search, query->chosen) ? search->size : kernels->alc(search, query->chosen);
 }
 
 /* Takes `count` points from point i on, and the starting values. */

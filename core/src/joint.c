@@ -81,7 +81,7 @@ static size_t choose_for_path(lgp_query *query, const lgp_alc *search) {
     path_search s;
     lay_out(&s, &(lgp_arena){(char *)search->scratch, 0}, search->count, dim, search->size, points);
     lgp_gather_candidates(search, s.stride, s.x);
-    for (size_t c = 0; c < search->count; c++) s.variance[c] = lgp_prior_variance(search, c);
+    for (size_t c = 0; c < search->count; c++) s.variance[c] = 1 + lgp_candidate_nugget(search, c);
     for (size_t i = 0; i < points; i++)
         correlate_with(query, s.x, s.stride, query->q + i * dim, s.covariance + i * s.stride);
     const blasint count = (blasint)search->count, stride = (blasint)s.stride;

@@ -131,7 +131,16 @@ static void weigh(const double *x, size_t stride, size_t count, size_t dim, cons
 }
 
 size_t LGP_FOR_ISA(lgp_alc)(const lgp_alc *search, uint32_t *chosen);
+bool LGP_FOR_ISA(lgp_screen)(const lgp_alc *search, uint32_t *chosen);
 
 const lgp_kernels LGP_FOR_ISA(lgp_kernels) = {
-    LGP_ISA_NAME, distances, scan_leaf, correlate, factor, back_solve, weigh, LGP_FOR_ISA(lgp_alc),
+    LGP_ISA_NAME,
+    distances,
+    scan_leaf,
+    correlate,
+    factor,
+    back_solve,
+    weigh,
+    LGP_FOR_ISA(lgp_alc),
+    LGP_FOR_ISA(lgp_screen),
 };

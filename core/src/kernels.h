@@ -20,12 +20,17 @@ typedef struct {
     int kernel;
     size_t dim, start, size, count;
     double lengthscale, nugget;
+    const double *q;
     const lgp_entry *candidates; /* `count` of them, keyed by squared distance; the nearest `start` come first. */
     const double *leaves;        /* The tree's points, which the candidates' slots refer to. */
     const double *share;         /* By row: its share of the nugget. NULL for 1. */
     double *scratch;             /* lgp_alc_scratch() doubles. */
     lgp_cancel cancel;
 } lgp_alc;
+
+static inline double lgp_candidate_nugget(const lgp_alc *search, size_t c) {
+    return search->nugget * (search->share ? search->share[search->candidates[c].row] : 1);
+}
 
 static inline size_t lgp_alc_scratch(size_t count, size_t dim, size_t size) {
     return (lgp_round_up(count, LGP_PANEL) + LGP_PANEL) * (dim + 3 + size) + LGP_PANEL;
@@ -55,6 +60,8 @@ typedef struct {
                   double *sum);
     /* Writes the positions among the candidates of the chosen rows, and returns how many there are. */
     size_t (*alc)(const lgp_alc *search, uint32_t *chosen);
+    /* Writes the same `size` positions sooner, or returns false where floats cannot narrow the choice. */
+    bool (*screen)(const lgp_alc *search, uint32_t *chosen);
 } lgp_kernels;
 
 /* The sets that this CPU can run, from the narrowest to the widest, then NULL. */

@@ -115,7 +115,7 @@ size_t lgp_mspe(const lgp_alc *search, const lgp_kernels *kernels, const lgp_pla
     for (size_t c = 0; c < search->count; c++) {
         const double y = plan->response.y[search->candidates[c].row * plan->response.stride];
         s.distance[c] = search->candidates[c].key;
-        s.variance[c] = (jet){.value = lgp_prior_variance(search, c)};
+        s.variance[c] = (jet){.value = 1 + lgp_candidate_nugget(search, c)};
         s.residual[c] = (jet){.value = (y - plan->recipe.y_centre) / plan->recipe.y_scale};
     }
     correlations(&s, s.covariance);

@@ -8,6 +8,7 @@ void lgp_query_stages(lgp_query *query, size_t count, lgp_chooser *choose) {
                       .start = lgp_least((size_t)r->start, count),
                       .size = lgp_least((size_t)r->size, count),
                       .count = count,
+                      .q = query->q,
                       .candidates = query->candidates,
                       .leaves = plan->index->tree.leaves,
                       .share = plan->response.share,

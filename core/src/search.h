@@ -14,10 +14,6 @@ static inline void lgp_gather_candidates(const lgp_alc *search, size_t stride, d
     }
 }
 
-static inline double lgp_prior_variance(const lgp_alc *search, size_t c) {
-    return 1 + search->nugget * (search->share ? search->share[search->candidates[c].row] : 1);
-}
-
 /* Chooses rows by laGP's estimate of the mean squared prediction error. Takes and returns what lgp_kernels.alc
  * does. */
 size_t lgp_mspe(const lgp_alc *search, const lgp_kernels *kernels, const lgp_plan *plan, uint32_t *chosen);

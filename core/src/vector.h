@@ -1,4 +1,5 @@
-/* Vectors of LGP_LANES doubles, for the files that are compiled once for each instruction set. */
+/* Vectors of LGP_LANES doubles, or twice as many floats, for the files that are compiled once for each instruction
+ * set. */
 #pragma once
 #include "formulas.h"
 
@@ -12,6 +13,7 @@
 
 typedef double vec __attribute__((vector_size(LGP_LANES * sizeof(double))));
 typedef uint64_t vec_bits __attribute__((vector_size(LGP_LANES * sizeof(double))));
+typedef float floats __attribute__((vector_size(sizeof(vec))));
 
 #define LGP_JOIN_(name, isa) name##_##isa
 #define LGP_JOIN(name, isa) LGP_JOIN_(name, isa)
@@ -27,22 +29,43 @@ LGP_SHARED vec splat(double x) { return x - (vec){0}; }
 #define vec_min vminq_f64
 #define vec_max vmaxq_f64
 #define vec_within(a, b) vaddvq_u64(vcleq_f64(a, b) & (uint64x2_t){1, 2})
+#define floats_sqrt vsqrtq_f32
+#define floats_max vmaxq_f32
+#define floats_greatest vmaxvq_f32
 #elif LGP_LANES == 2
 #define vec_sqrt _mm_sqrt_pd
 #define vec_min _mm_min_pd
 #define vec_max _mm_max_pd
 #define vec_within(a, b) _mm_movemask_pd(_mm_cmple_pd(a, b))
+#define floats_sqrt _mm_sqrt_ps
+#define floats_max _mm_max_ps
+#define floats_greatest greatest_of_four
 #elif LGP_LANES == 4
 #define vec_sqrt _mm256_sqrt_pd
 #define vec_min _mm256_min_pd
 #define vec_max _mm256_max_pd
 #define vec_within(a, b) _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LE_OQ))
+#define floats_sqrt _mm256_sqrt_ps
+#define floats_max _mm256_max_ps
+#define floats_greatest(a) greatest_of_four(_mm_max_ps(_mm256_castps256_ps128(a), _mm256_extractf128_ps(a, 1)))
 #else
 #define vec_sqrt _mm512_sqrt_pd
 #define vec_min _mm512_min_pd
 #define vec_max _mm512_max_pd
 #define vec_within(a, b) _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ)
+#define floats_sqrt _mm512_sqrt_ps
+#define floats_max _mm512_max_ps
+#define floats_greatest _mm512_reduce_max_ps
 #endif
+
+#if defined(__x86_64__)
+LGP_SHARED float greatest_of_four(__m128 x) {
+    x = _mm_max_ps(x, _mm_movehl_ps(x, x));
+    return _mm_max_ss(x, _mm_shuffle_ps(x, x, 1))[0];
+}
+#endif
+
+LGP_SHARED floats floats_abs(floats x) { return (floats)((vec_bits)x & 0x7fffffff7fffffff); }
 
 LGP_SHARED double vec_sum(vec x) {
     double sum = x[0];
@@ -54,7 +77,7 @@ typedef vec lgp_real;
 LGP_SHARED vec lgp_sqrt(vec x) { return vec_sqrt(x); }
 LGP_SHARED vec lgp_cap(vec x, double cap) { return vec_min(x, splat(cap)); }
 
-/* exp(x) = 2^n exp(r) with |r| <= ln(2) / 2, to about 1 ulp for x in [-700, 0]. The polynomial is a Chebyshev fit,
+/* exp(x) = 2^n exp(r) with |r| <= ln(2) / 2, to about 1 ulp for |x| <= 700. The polynomial is a Chebyshev fit,
  * summed as even and odd halves to shorten the chain of dependent operations. */
 LGP_SHARED vec lgp_exp(vec x) {
     const double shift = 0x1.8p52; /* Adding it rounds to an integer, which lands in the lowest bits. */
