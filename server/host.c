@@ -28,8 +28,6 @@ void condition_wait_for(pthread_cond_t *condition, pthread_mutex_t *lock, double
                            &(struct timespec){(time_t)until, (long)(1e9 * (until - floor(until)))});
 }
 
-void wake_politely(void) { pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0}); }
-
 /* Number `which` (0 or 1) in a file, or 0 if there is no such positive number. */
 static double number_in(const char *folder, const char *name, int which) {
     char path[4400], line[128] = "", *rest;

@@ -10,10 +10,6 @@ double now(void);
 void condition_init(pthread_cond_t *condition);
 void condition_wait_for(pthread_cond_t *condition, pthread_mutex_t *lock, double seconds);
 
-/* Makes the calling thread, when it wakes, wait its turn instead of interrupting a worker. On a busy server that
- * gathers the wake-ups, and an idle core still runs it at once. */
-void wake_politely(void);
-
 /* By affinity and the cgroup's quota. */
 size_t host_cpus(void);
 

@@ -14,6 +14,7 @@
 #include "metrics.h"
 
 #define SLOWEST_BYTES_A_SECOND 32768
+#define BRIEF_BYTES 512       /* A body this small most likely holds a single point. */
 #define SPARE_CONNECTIONS 256 /* Accepted past the limit, to be refused rather than left hanging. */
 
 struct http {
@@ -123,6 +124,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
     if (x->answered) return respond(x);
     connection_expect(deadline_of(connection), INFINITY, false);
     x->errand.run = handle_and_resume;
+    x->errand.brief = !(x->route->traits & WRITES) && x->received > 0 && x->received <= BRIEF_BYTES;
     MHD_suspend_connection(connection);
     if (crew_send(&h->crew, &x->errand)) return MHD_YES;
     exchange_fail(x, LGP_UNAVAILABLE, &(lgp_error){"no thread could be started for the request"});
@@ -208,7 +210,7 @@ lgp_status http_start(service *service, http **started, lgp_error *error) {
     http *h = *started = calloc(1, sizeof *h);
     if (!h) return lgp_no_memory(error);
     h->service = service;
-    crew_init(&h->crew);
+    crew_init(&h->crew, s->threads);
     LGP_TRY(read_secrets(h, error));
     LGP_TRY(prepare_too_slow(h, error));
     listener l;

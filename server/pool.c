@@ -43,7 +43,7 @@ struct pool {
     pthread_mutex_t lock;
     pthread_cond_t wake[3]; /* By kind of worker. */
     job *first, **last;     /* Jobs with items left to take, in the order of their turns. */
-    size_t cpus, worker_count, long_slices;
+    size_t cpus, worker_count, long_slices, stand_ins;
     bool gpu_only, started, stopping;
     pthread_t dispatcher;
     cache_file *cache;
@@ -75,7 +75,8 @@ static size_t share_of(const pool *p, const worker *w, const job *j) {
 }
 
 static void wake_workers(pool *p, bool all) {
-    (all || p->counts.gpus ? pthread_cond_broadcast : pthread_cond_signal)(&p->wake[CPU]);
+    /* A single signal might reach a worker that cannot take the job. */
+    (all || p->counts.gpus || p->stand_ins ? pthread_cond_broadcast : pthread_cond_signal)(&p->wake[CPU]);
     if (p->counts.gpus) pthread_cond_broadcast(&p->wake[GPU]);
     if (p->long_slices >= p->cpus || p->stopping) pthread_cond_signal(&p->wake[SPARE]);
 }
@@ -171,21 +172,36 @@ static void finish(pool *p, worker *w, const slice *s, double seconds) {
     if (has_ended(j)) pthread_cond_signal(&j->ended);
 }
 
+/* Called with the lock held, which it lets go while it works. False if there was no slice to take. */
+static bool work_once(pool *p, worker *w) {
+    slice s;
+    if (w->busy || !take(p, w, &s)) return false;
+    pthread_mutex_unlock(&p->lock);
+    const double began = now();
+    run(w, &s);
+    const double seconds = now() - began;
+    pthread_mutex_lock(&p->lock);
+    finish(p, w, &s, seconds);
+    return true;
+}
+
 static void work_loop(pool *p, worker *w) {
     pthread_mutex_lock(&p->lock);
-    for (slice s; !p->stopping;) {
-        if (!take(p, w, &s)) {
-            pthread_cond_wait(&p->wake[w->kind], &p->lock);
-            continue;
-        }
-        pthread_mutex_unlock(&p->lock);
-        const double began = now();
-        run(w, &s);
-        const double seconds = now() - began;
-        pthread_mutex_lock(&p->lock);
-        finish(p, w, &s, seconds);
-    }
+    while (!p->stopping)
+        if (!work_once(p, w)) pthread_cond_wait(&p->wake[w->kind], &p->lock);
     pthread_mutex_unlock(&p->lock);
+}
+
+/* Waking a worker and being woken by it takes about as long as a point. So where a lone, short item has no queue
+ * before it, its submitter takes an idle CPU worker's place. */
+static void stand_in(pool *p, const job *j) {
+    if (p->first != j || j->count > 1 || j->cost > LONG_SECONDS) return;
+    worker *w = p->workers;
+    while (w->kind == CPU && w->busy) w++;
+    if (w->kind != CPU) return;
+    p->stand_ins++;
+    work_once(p, w);
+    p->stand_ins--;
 }
 
 /* Every thread that enters a parallel region gets a team of its own, so this one thread owns the only team. */
@@ -206,7 +222,8 @@ static lgp_status submit(pool *p, job *j, watch *w, lgp_error *error) {
             j->gpus |= 1U << k->number;
     enqueue(p, j);
     p->counts.jobs++;
-    wake_workers(p, j->count > 1);
+    stand_in(p, j);
+    if (p->first) wake_workers(p, j->count > 1 || has_ended(j));
     while (!has_ended(j)) {
         condition_wait_for(&j->ended, &p->lock, w ? w->interval : 60);
         if (!w || has_ended(j)) continue;

@@ -53,6 +53,19 @@ def test_small_requests_pass_a_large_one_which_ends_when_its_client_leaves(folde
         assert server.metric("points_total") < 20000
 
 
+def test_a_single_point_that_turns_out_slow_holds_up_no_other(folder):
+    slow = ENDLESS | {"points": [0, 0], "size": 1000, "fit": "both"}
+    with Server(folder, "--threads", 1) as server, closing(begin(server, slow)):
+        assert server.predict("wing", [0, 0], size=20)["df"] == [20]
+        assert server.metric("queue_jobs") == 1
+
+
+def test_single_points_from_many_connections_are_the_batchs_own(folder, points):
+    with Server(folder, "--threads", 2) as server, ThreadPoolExecutor(16) as pool:
+        means = pool.map(lambda point: server.predict("wing", point, cache=False)["mean"][0], points[:100])
+        assert list(means) == server.predict("wing", points[:100], cache=False)["mean"]
+
+
 def test_a_batch_that_fills_the_queue_does_not_lock_out_modest_ones(folder, points):
     with Server(folder, "--threads", 1, "--max-queue", 200) as server, closing(begin(server, ENDLESS)):
         assert server.metric("queue_seconds") > 200
