@@ -1,13 +1,13 @@
-/* The greedy search of alc.c. A thread owns every THREADS-th candidate, and L is stored by columns, so a warp's
- * loads coalesce. A step is bound by the bandwidth of those loads, and takes two barriers. */
+/* The greedy search of alc.c, with the same alternating passes. L is stored by columns, so a warp's loads coalesce.
+ * A step is bound by the bandwidth of those loads, and takes two barriers. */
 #pragma once
 #include "block.cuh"
 
 DEVICE void gather(const block &b, const lgp_entry *candidates, uint32_t count, double lengthscale, double nugget) {
     double *x = b.global<double>(b.at.x), *v = b.working(b.at.search_is_hot), *r = v + b.at.stride;
     FOR_EACH(c, count) {
-        const double *point = lgp_slot_point(b.job.tree.leaves, b.dim, candidates[c].slot);
-        for (size_t k = 0; k < b.dim; k++) x[k * b.at.stride + c] = point[k * LGP_LEAF];
+        const double *point = b.job.tree.points + candidates[c].slot * b.job.tree.dim;
+        for (size_t k = 0; k < b.dim; k++) x[k * b.at.stride + c] = point[k];
         v[c] = 1 + nugget * (b.job.share ? b.job.share[candidates[c].row] : 1);
         r[c] = lgp_correlation(b.job.recipe.kernel, candidates[c].key * (1 / lengthscale));
     }
@@ -39,7 +39,9 @@ DEVICE uint32_t extend(const block &b, const lgp_entry *candidates, uint32_t cou
     FOR_EACH(k, b.dim + j) pivot[k] = k < b.dim ? x[k * stride + p] : columns[(k - b.dim) * stride + p];
     __syncthreads();
     leader best = {0, LGP_NO_ROW};
-    FOR_EACH(c, count) {
+    FOR_EACH(turn, b.at.stride) {
+        const uint32_t c = j % 2 ? b.at.stride - 1 - turn : turn;
+        if (c >= count) continue;
         double distance = 0;
         for (uint32_t k = 0; k < b.dim; k++)
             distance += (x[k * stride + c] - pivot[k]) * (x[k * stride + c] - pivot[k]);

@@ -29,7 +29,8 @@ struct lane {
 struct gpu {
     lgp_backend backend;
     int device, processors;
-    size_t slab_budget; /* For each lane. */
+    size_t slab_budget;  /* For each lane. */
+    size_t shared_limit; /* For each block. */
     lane lanes[2];
 };
 
@@ -126,7 +127,7 @@ static lgp_status collect(lane *l, const lgp_plan *plan, lgp_error *error) {
 static lgp_status run_chunks(gpu *g, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
     launch job;
     memset(&job, 0, sizeof job);
-    job.recipe = plan->recipe, job.at = lay_out(&plan->recipe, plan->index->tree.dim);
+    job.recipe = plan->recipe, job.at = lay_out(&plan->recipe, plan->index->tree.dim, g->shared_limit);
     int blocks_each = 0;
     LGP_TRY(make_resident(plan, g->device, g->lanes[0].stream, &job, error));
     CUDA_TRY(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&blocks_each, predict_kernel(), THREADS,
@@ -165,7 +166,8 @@ static bool accepts(const lgp_backend *backend, const lgp_plan *plan) {
     const lgp_recipe &r = plan->recipe;
     return !plan->joint && !plan->apart && r.method != LGP_MSPE && r.size <= MAX_DEVICE_SIZE &&
            r.candidates <= MAX_DEVICE_CANDIDATES &&
-           lay_out(&r, plan->index->tree.dim).slab_bytes <= g->slab_budget && !is_too_large(plan->index, g->device);
+           lay_out(&r, plan->index->tree.dim, g->shared_limit).slab_bytes <= g->slab_budget &&
+           !is_too_large(plan->index, g->device);
 }
 
 static void free_backend(lgp_backend *backend) {
@@ -198,10 +200,15 @@ static lgp_status prepare(gpu *g, lgp_error *error) {
     int driver = 0;
     deferred_failure(g->device); /* Anything from before concerns an earlier user of the device. */
     CUDA_TRY(cudaSetDevice(g->device));
-    CUDA_TRY(cudaSetDeviceFlags(
-        cudaDeviceScheduleBlockingSync)); /* A waiting thread must not take a CPU worker's core. */
+    /* A waiting thread must not take a CPU worker's core. */
+    CUDA_TRY(cudaSetDeviceFlags(cudaDeviceScheduleBlockingSync));
     CUDA_TRY(cudaGetDeviceProperties(&properties, g->device));
     CUDA_TRY(cudaFuncGetAttributes(&attributes, predict_kernel())); /* Fails if we have no code for this device. */
+    /* A block's share of a multiprocessor, less the driver's kilobyte, but no less than every device gives. */
+    const size_t share = properties.sharedMemPerMultiprocessor / BLOCKS_A_PROCESSOR - 1024;
+    g->shared_limit = lgp_most(properties.sharedMemPerBlock, lgp_least(share, properties.sharedMemPerBlockOptin));
+    CUDA_TRY(
+        cudaFuncSetAttribute(predict_kernel(), cudaFuncAttributeMaxDynamicSharedMemorySize, (int)g->shared_limit));
     CUDA_TRY(cudaDriverGetVersion(&driver));
     for (lane &l : g->lanes) CUDA_TRY(cudaStreamCreateWithFlags(&l.stream, cudaStreamNonBlocking));
     g->processors = properties.multiProcessorCount, g->slab_budget = properties.totalGlobalMem / 8;

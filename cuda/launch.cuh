@@ -12,17 +12,23 @@ extern "C" {
 
 enum {
     THREADS = 256,
+    BLOCKS_A_PROCESSOR = 2, /* More would spill registers. */
     WARP = 32,
     WARPS = THREADS / WARP,
-    LEAVES_A_ROUND = 8,
+    LEAVES_A_ROUND = 16,
     MAX_DEVICE_SIZE = 256,
     MAX_DEVICE_CANDIDATES = 65536,
-    MAX_SHARED_BYTES = 48 << 10, /* What every device gives a block without being asked. */
 };
 
 struct leader {
     unsigned long long key;
     uint32_t candidate;
+};
+
+/* The leaves of a grove that may hold neighbours. */
+struct leaf_list {
+    lgp_subtree leaves[THREADS];
+    uint32_t nearest_first[THREADS];
 };
 
 /* The start of a block's shared memory. */
@@ -34,7 +40,8 @@ struct block_state {
     bool more;
 
     lgp_subtree stack[LGP_TREE_DEPTH];
-    uint32_t leaves[LEAVES_A_ROUND], leaf_count;
+    lgp_subtree grove; /* The subtree that is being searched. It has no leaves once the walk is over. */
+    uint32_t leaf_count;
     uint32_t count;
     uint32_t histogram[256], wanted;
     uint64_t bound_key; /* With bound_row: the last entry that a selection keeps. */
@@ -48,8 +55,8 @@ struct layout {
     uint32_t stride, room; /* Candidates, padded for coalescing; entries that a search holds. */
     uint32_t q, pivot, nearest, rows, hot, shared_bytes;
     size_t entries, x, columns, local_x, local_y, local_share, distance, cold, slab_bytes;
-    /* ALC's v and r, and later the fit's factor, use `hot` in shared memory if they fit there, else `cold` in the
-     * slab. */
+    /* `hot`, in shared memory, first holds the leaf list. Then it holds ALC's v and r, and later the fit's factor,
+     * if they fit there; else they use `cold` in the slab. */
     uint32_t search_is_hot, factor_is_hot;
 };
 
@@ -74,7 +81,7 @@ static inline size_t claim(size_t *used, size_t bytes, size_t alignment) {
     return at;
 }
 
-static inline layout lay_out(const lgp_recipe *r, size_t dim) {
+static inline layout lay_out(const lgp_recipe *r, size_t dim, size_t shared_limit) {
     const size_t size = (size_t)r->size, cell = sizeof(double);
     layout l = {};
     l.stride = ((uint32_t)r->candidates + WARP - 1) / WARP * WARP;
@@ -86,9 +93,11 @@ static inline layout lay_out(const lgp_recipe *r, size_t dim) {
     l.pivot = (uint32_t)claim(&used, cell * (dim + size), cell);
     l.nearest = (uint32_t)claim(&used, sizeof(uint32_t) * size, cell);
     l.rows = (uint32_t)claim(&used, sizeof(uint32_t) * size, cell);
-    l.search_is_hot = used + search <= MAX_SHARED_BYTES, l.factor_is_hot = used + factor <= MAX_SHARED_BYTES;
-    const size_t hot_search = l.search_is_hot ? search : 0, hot_factor = l.factor_is_hot ? factor : 0;
-    l.hot = (uint32_t)claim(&used, hot_search > hot_factor ? hot_search : hot_factor, cell);
+    l.search_is_hot = used + search <= shared_limit, l.factor_is_hot = used + factor <= shared_limit;
+    size_t hot = sizeof(leaf_list);
+    if (l.search_is_hot && search > hot) hot = search;
+    if (l.factor_is_hot && factor > hot) hot = factor;
+    l.hot = (uint32_t)claim(&used, hot, cell);
     l.shared_bytes = (uint32_t)used;
     used = 0;
     l.entries = claim(&used, 2 * sizeof(lgp_entry) * l.room, 256);

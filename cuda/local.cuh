@@ -11,8 +11,8 @@ DEVICE void load_local(const block &b, uint32_t n) {
     const uint32_t *rows = b.shared<uint32_t>(b.at.rows);
     double *x = b.global<double>(b.at.local_x), *distance = b.global<double>(b.at.distance);
     FOR_EACH(i, n) {
-        const double *point = lgp_slot_point(job.tree.leaves, b.dim, job.slots[rows[i]]);
-        for (size_t k = 0; k < b.dim; k++) x[k * (n + 1) + i] = point[k * LGP_LEAF];
+        const double *point = job.tree.points + job.slots[rows[i]] * job.tree.dim;
+        for (size_t k = 0; k < b.dim; k++) x[k * (n + 1) + i] = point[k];
         b.global<double>(b.at.local_y)[i] = (job.y[rows[i]] - job.recipe.y_centre) / job.recipe.y_scale;
         b.global<double>(b.at.local_share)[i] = job.share ? job.share[rows[i]] : 1;
     }
@@ -25,6 +25,12 @@ DEVICE void load_local(const block &b, uint32_t n) {
         distance[packed(n, i, j)] = sum;
     }
     __syncthreads();
+}
+
+DEVICE double warp_sum(double x) {
+    for (int distance = WARP / 2; distance > 0; distance /= 2)
+        x += lgp_from_bits(__shfl_xor_sync(~0U, lgp_to_bits(x), distance));
+    return x;
 }
 
 /* Factors K as L D L', which takes one barrier a column; column j is left as L's times D[j].
@@ -44,15 +50,16 @@ DEVICE void factor(const block &b, uint32_t n, double lengthscale, double nugget
         FOR_EACH_CELL(i, j, k + 1, n) a[packed(n, i, j)] -= column[i] * (column[j] * inverse);
         __syncthreads();
     }
-    if (threadIdx.x != 0) return;
-    lgp_sums sums = {0, 0, 0, 0, 0};
-    for (uint32_t j = 0; j < n; j++) {
+    if (threadIdx.x >= WARP) return;
+    lgp_sums own = {0, 0, 0, 0, 0};
+    for (uint32_t j = threadIdx.x; j < n; j += WARP) {
         const double d = a[packed(n, j, j)], w = a[packed(n, n, j)], z = a[packed(n, n + 1, j)], inverse = 1 / d;
-        if (d > LGP_SUNK)
-            sums.rank++, sums.log_det += log(d), sums.zz += z * z * inverse, sums.zw += z * w * inverse,
-                sums.ww += w * w * inverse;
+        if (!(d > LGP_SUNK)) continue;
+        own.rank++, own.log_det += log(d);
+        own.zz += z * z * inverse, own.zw += z * w * inverse, own.ww += w * w * inverse;
     }
-    b.state().sums = sums;
+    own = lgp_sums{warp_sum(own.rank), warp_sum(own.log_det), warp_sum(own.zz), warp_sum(own.zw), warp_sum(own.ww)};
+    if (threadIdx.x == 0) b.state().sums = own;
 }
 
 /* Moves the block's lengthscale and nugget to their fitted values. Thread 0 takes the optimiser's steps. */

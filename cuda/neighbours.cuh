@@ -1,4 +1,4 @@
-/* The candidates of a query: the search of kdtree.c, with a block scanning several leaves at a time.
+/* The candidates of a query: the search of kdtree.c, with a block testing many leaves at a time.
  * Their order depends on the threads' timing. Nothing that follows does: ties go by row. */
 #pragma once
 #include <float.h>
@@ -15,16 +15,23 @@ DEVICE bool within_bound(const block_state &s, const lgp_entry &e) {
     return key < s.bound_key || (key == s.bound_key && e.row <= s.bound_row);
 }
 
-/* Thread 0's part of a pass: lowers one digit of the bound to that of the wanted entry. */
-DEVICE void settle_digit(block_state &s, int place) {
-    uint32_t digit = 0, below = 0;
-    while (below + s.histogram[digit] < s.wanted) below += s.histogram[digit++];
+/* The first warp's part of a pass: lowers one digit of the bound to that of the wanted entry. Each lane counts a
+ * run of digits, and the lane whose run holds that entry finds it. */
+DEVICE void settle_digit(block_state &s, uint32_t wanted, int place) {
+    uint32_t digit = threadIdx.x * (256 / WARP), own = 0, below = 0;
+    for (uint32_t i = 0; i < 256 / WARP; i++) own += s.histogram[digit + i];
+    for (uint32_t distance = 1, total = own; distance < WARP; distance *= 2) {
+        const uint32_t other = __shfl_xor_sync(~0U, total, (int)distance);
+        total += other, below += threadIdx.x & distance ? other : 0;
+    }
+    if (wanted <= below || wanted > below + own) return;
+    while (below + s.histogram[digit] < wanted) below += s.histogram[digit++];
     if (place < 8) {
         s.bound_key -= (uint64_t)(255 - digit) << (56 - 8 * place);
     } else {
         s.bound_row -= (255 - digit) << (88 - 8 * place);
     }
-    s.wanted -= below;
+    s.wanted = wanted - below;
     s.more = s.histogram[digit] != s.wanted;
 }
 
@@ -43,8 +50,9 @@ DEVICE void find_bound(const block &b, const lgp_entry *entries, uint32_t count,
                 matches = digit_of(key, entries[i].row, earlier) == digit_of(s.bound_key, s.bound_row, earlier);
             if (matches) atomicAdd(&s.histogram[digit_of(key, entries[i].row, place)], 1U);
         }
+        wanted = s.wanted;
         __syncthreads();
-        if (threadIdx.x == 0) settle_digit(s, place);
+        if (threadIdx.x < WARP) settle_digit(s, wanted, place);
         __syncthreads();
     }
 }
@@ -59,54 +67,108 @@ DEVICE double keep_nearest(const block &b, const lgp_entry *entries, uint32_t co
     return limit;
 }
 
-/* Thread 0 walks the tree until it has a round of leaves that may hold something within the limit. */
-DEVICE void next_leaves(const block &b, int &top, double limit) {
+/* Thread 0 walks the tree to the next grove: a subtree within the limit that has a thread for each leaf. */
+DEVICE void next_grove(const block &b, int &top, double limit) {
     block_state &s = b.state();
-    for (s.leaf_count = 0; top >= 0 && s.leaf_count < LEAVES_A_ROUND;) {
+    for (s.grove.leaves = s.leaf_count = 0; top >= 0 && s.grove.leaves == 0;) {
         if (s.stack[top].distance > limit) {
             top--;
-        } else if (s.stack[top].leaves > 1) {
+        } else if (s.stack[top].leaves > THREADS) {
             lgp_open_subtree(&b.job.tree, b.shared<double>(b.at.q), &s.stack[top++]);
         } else {
-            s.leaves[s.leaf_count++] = s.stack[top--].first_leaf;
+            s.grove = s.stack[top--];
         }
     }
 }
 
-DEVICE void scan_leaves(const block &b, uint32_t leaves, double hole, double limit, lgp_entry *found) {
-    block_state &s = b.state();
-    const double *q = b.shared<double>(b.at.q);
-    FOR_EACH(i, leaves * LGP_LEAF) {
-        const uint32_t slot = s.leaves[i / LGP_LEAF] * LGP_LEAF + i % LGP_LEAF;
-        const double *x = lgp_slot_point(b.job.tree.leaves, b.dim, slot);
-        double distance = 0;
-        for (size_t k = 0; k < b.dim; k++) distance += (x[k * LGP_LEAF] - q[k]) * (x[k * LGP_LEAF] - q[k]);
-        if (distance <= limit && distance > hole)
-            found[atomicAdd(&s.count, 1U)] = lgp_entry{distance, b.job.tree.rows[slot], slot};
+/* Fills the leaf list from a grove, and returns its length. */
+DEVICE uint32_t list_leaves(const block &b, lgp_subtree at, double limit) {
+    leaf_list &list = *b.shared<leaf_list>(b.at.hot);
+    if (threadIdx.x < at.leaves) {
+        for (const uint32_t leaf = at.first_leaf + threadIdx.x; at.leaves > 1;)
+            at = lgp_child(at, leaf >= at.first_leaf + lgp_left_leaves(at.leaves));
+        at.distance = lgp_box_distance(&b.job.tree, at.node, b.shared<double>(b.at.q));
+        if (at.distance <= limit) list.leaves[atomicAdd(&b.state().leaf_count, 1U)] = at;
+    }
+    __syncthreads();
+    const uint32_t length = b.state().leaf_count;
+    FOR_EACH(i, length) {
+        uint32_t rank = 0;
+        for (uint32_t j = 0; j < length; j++)
+            rank += lgp_nearer(list.leaves[j].distance, j, list.leaves[i].distance, i);
+        list.nearest_first[rank] = i;
+    }
+    __syncthreads();
+    return length;
+}
+
+/* Sifts the four points whose codes share a word, and collects those that are within the limit. */
+DEVICE void sift(const block &b, lgp_subtree leaf, uint32_t word, double hole, double limit, lgp_entry *found) {
+    const lgp_kdtree &tree = b.job.tree;
+    const double *q = b.shared<double>(b.at.q), *box = tree.boxes + leaf.node * tree.dim * 2;
+    const double unit = 1 / lgp_code_reach(box, b.dim, limit);
+    float sum[4] = {0, 0, 0, 0};
+    for (size_t k = 0; k < b.dim; k++) {
+        const float step = (float)(lgp_code_step(box, b.dim, k) * unit), offset = (float)((q[k] - box[k]) * unit);
+        const uint32_t codes = tree.codes[(leaf.first_leaf * tree.dim + k) * LGP_CODE_WORDS + word];
+        for (int byte = 0; byte < 4; byte++) {
+            const float delta = (float)(codes >> 8 * byte & 255) * step - offset;
+            sum[byte] += delta * delta;
+        }
+    }
+    for (uint32_t byte = 0; byte < 4; byte++) {
+        const uint32_t slot = leaf.first_leaf * LGP_LEAF + byte * LGP_CODE_WORDS + word;
+        if (sum[byte] > 1 || slot >= tree.count) continue;
+        const lgp_entry entry = {lgp_slot_distance(&tree, slot, q), tree.rows[slot], slot};
+        if (entry.key <= limit && entry.key > hole) found[atomicAdd(&b.state().count, 1U)] = entry;
     }
 }
 
-/* Returns the candidates, which are in one of the slab's two buffers, and sets their count. */
+/* What a search has gathered, in one of the slab's two buffers. */
+struct haul {
+    lgp_entry *found, *spare;
+    uint32_t count;
+    double limit;
+};
+
+/* Once there are more than `most` entries, keeps the nearest and tightens the limit. */
+DEVICE void trim(const block &b, haul &h, uint32_t most) {
+    if (h.count <= most) return;
+    const uint32_t k = (uint32_t)b.job.recipe.candidates;
+    h = haul{h.spare, h.found, k, fmin(h.limit, keep_nearest(b, h.found, h.count, k, h.spare))};
+}
+
+DEVICE void search_grove(const block &b, haul &h, double hole) {
+    const leaf_list &list = *b.shared<leaf_list>(b.at.hot);
+    const uint32_t k = (uint32_t)b.job.recipe.candidates, length = list_leaves(b, b.state().grove, h.limit);
+    for (uint32_t done = 0; done < length && list.leaves[list.nearest_first[done]].distance <= h.limit;
+         done += LEAVES_A_ROUND) {
+        FOR_EACH(i, min(length - done, (uint32_t)LEAVES_A_ROUND) * LGP_CODE_WORDS) {
+            const lgp_subtree leaf = list.leaves[list.nearest_first[done + i / LGP_CODE_WORDS]];
+            if (leaf.distance <= h.limit) sift(b, leaf, i % LGP_CODE_WORDS, hole, h.limit, h.found);
+        }
+        __syncthreads();
+        h.count = b.state().count;
+        __syncthreads();
+        trim(b, h, k + k / 2);
+    }
+}
+
+/* Returns the candidates, and sets their count. */
 DEVICE const lgp_entry *find_candidates(const block &b, double hole, uint32_t &count) {
     block_state &s = b.state();
-    const uint32_t k = (uint32_t)b.job.recipe.candidates;
-    lgp_entry *found = b.global<lgp_entry>(b.at.entries), *spare = found + b.at.room;
-    double limit = DBL_MAX;
-    int top = 0;
+    lgp_entry *entries = b.global<lgp_entry>(b.at.entries);
+    haul h = {entries, entries + b.at.room, 0, DBL_MAX};
     if (threadIdx.x == 0) s.stack[0] = lgp_subtree{0, 0, (uint32_t)b.job.tree.leaf_count, 0}, s.count = 0;
-    for (uint32_t leaves = 1; leaves > 0;) {
-        if (threadIdx.x == 0) next_leaves(b, top, limit);
+    for (int top = 0;;) {
+        if (threadIdx.x == 0) next_grove(b, top, h.limit);
         __syncthreads();
-        leaves = s.leaf_count;
-        scan_leaves(b, leaves, hole, limit, found);
-        __syncthreads();
-        count = s.count;
-        if (count <= (leaves ? k + k / 2 : k)) continue;
-        limit = fmin(limit, keep_nearest(b, found, count, k, spare));
-        lgp_entry *const kept = spare;
-        spare = found, found = kept, count = k;
+        if (s.grove.leaves == 0) break;
+        search_grove(b, h, hole);
     }
-    return found;
+    trim(b, h, (uint32_t)b.job.recipe.candidates);
+    count = h.count;
+    return h.found;
 }
 
 /* Lists the positions of the nearest `start` candidates, in order. */

@@ -60,7 +60,7 @@ DEVICE void predict_point(const block &b, size_t i) {
     answer(b, i, n);
 }
 
-static __global__ void __launch_bounds__(THREADS, 2) predict(const __grid_constant__ launch job) {
+static __global__ void __launch_bounds__(THREADS, BLOCKS_A_PROCESSOR) predict(const __grid_constant__ launch job) {
     const block b = {job, job.at, job.slabs + blockIdx.x * job.at.slab_bytes, (uint32_t)job.tree.dim};
     if (threadIdx.x == 0) b.state().recipe = job.recipe;
     for (size_t i = blockIdx.x; i < job.work.count; i += gridDim.x) predict_point(b, i);

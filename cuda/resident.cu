@@ -6,15 +6,15 @@
 
 struct resident {
     lgp_attachment attachment;
-    double *leaves, *boxes, *map;
-    uint32_t *rows, *slots;
+    double *points, *boxes, *map;
+    uint32_t *rows, *codes, *slots;
     double *responses[LGP_MAX_COLUMNS]; /* By output: y, and after it the shares if there are any. */
 };
 
 static void release(lgp_attachment *attachment) {
     resident *r = reinterpret_cast<resident *>(attachment);
     const int device = attachment->device;
-    void *const arrays[] = {r->leaves, r->boxes, r->map, r->rows, r->slots};
+    void *const arrays[] = {r->points, r->boxes, r->map, r->rows, r->codes, r->slots};
     defer_failure(device, cudaSetDevice(device));
     for (void *array : arrays)
         if (array) defer_failure(device, cudaFree(array));
@@ -35,9 +35,10 @@ static lgp_status upload(const T *host, size_t count, cudaStream_t stream, T **d
 
 static lgp_status upload_index(const lgp_index *index, cudaStream_t stream, resident *r, lgp_error *error) {
     const lgp_kdtree &tree = index->tree;
-    LGP_TRY(upload(tree.leaves, tree.leaf_count * LGP_LEAF * tree.dim, stream, &r->leaves, error));
+    LGP_TRY(upload(tree.points, tree.count * tree.dim, stream, &r->points, error));
+    LGP_TRY(upload(tree.codes, tree.leaf_count * tree.dim * LGP_CODE_WORDS, stream, &r->codes, error));
     LGP_TRY(upload(tree.boxes, (2 * tree.leaf_count - 1) * 2 * tree.dim, stream, &r->boxes, error));
-    LGP_TRY(upload(tree.rows, tree.leaf_count * LGP_LEAF, stream, &r->rows, error));
+    LGP_TRY(upload(tree.rows, tree.count, stream, &r->rows, error));
     LGP_TRY(upload(index->map, 2 * tree.dim, stream, &r->map, error));
     uint32_t *slots = static_cast<uint32_t *>(calloc(index->design->rows, sizeof(uint32_t)));
     if (!slots) return lgp_no_memory(error);
@@ -91,7 +92,7 @@ lgp_status make_resident(const lgp_plan *plan, int device, cudaStream_t stream, 
         lgp_index_attach(plan->index, &r->attachment);
     LGP_TRY(status);
     const lgp_kdtree &tree = plan->index->tree;
-    job->tree = lgp_kdtree{tree.count, tree.dim, tree.leaf_count, r->leaves, r->rows, r->boxes};
+    job->tree = lgp_kdtree{tree.count, tree.dim, tree.leaf_count, r->points, r->rows, r->codes, r->boxes};
     job->centre = r->map, job->scales = r->map + tree.dim, job->slots = r->slots;
     job->y = r->responses[plan->output];
     job->share = plan->response.share ? job->y + plan->index->design->rows : nullptr;

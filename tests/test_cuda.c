@@ -64,6 +64,7 @@ TEST(cuda_agrees_at_sizes_that_are_no_multiple_of_a_warp) {
     compare_random(700, 5, "preset=paper size=33 candidates=257 stages=2 fit=both nugget=0.01", 8);
     compare_random(2000, 40, "preset=paper size=7 candidates=513 noise=false", 8);
     compare_random(900, 3, "preset=paper method=nn size=65", 8);
+    compare_random(900, 3, "preset=paper method=nn size=151 fit=none", 8); /* Past the stand-in's shared memory. */
 }
 
 TEST(cuda_agrees_for_every_kernel_under_auto_with_repeated_rows) {

@@ -21,11 +21,18 @@ TEST(selection_agrees_with_a_full_sort_even_among_ties) {
     }
 }
 
-/* Coordinates are eighths, so distances are exact and full of ties. */
-static void check_search(size_t rows, size_t dim, size_t k, double hole) {
+/* Eighths, whose distances are exact and full of ties. */
+static double eighths(double u) { return floor(40 * u) / 8; }
+/* These strain the leaves' codes: beyond a float's range, underflowing, barely distinct, and with far strays. */
+static double vast(double u) { return 1e99 * u; }
+static double minute(double u) { return 1e-161 * u; }
+static double offset(double u) { return 1e9 + 1e-5 * u; }
+static double strays(double u) { return pow(u, -9); }
+
+static void check_search(double (*place)(double), size_t rows, size_t dim, size_t k, double hole) {
     double *values = random_values(rows * (dim + 1), rows + dim), *q = random_values(dim, k);
-    for (size_t i = 0; i < rows * (dim + 1); i++) values[i] = floor(40 * values[i]) / 8;
-    for (size_t i = 0; i < dim; i++) q[i] = floor(48 * q[i]) / 8;
+    for (size_t i = 0; i < rows * (dim + 1); i++) values[i] = place(values[i]);
+    for (size_t i = 0; i < dim; i++) q[i] = place(1.2 * q[i]);
     lgp_design *design;
     lgp_index *index;
     assert_ok(lgp_design_adopt(values, rows, dim, 1, &design, &test_error));
@@ -53,7 +60,41 @@ static void check_search(size_t rows, size_t dim, size_t k, double hole) {
 TEST(the_tree_finds_exactly_what_a_scan_does) {
     static const size_t rows[] = {3, 64, 65, 700, 5000}, dims[] = {1, 2, 5, 30}, ks[] = {1, 6, 50, 1000};
     for (size_t i = 0; i < LGP_COUNT(rows) * 16; i++)
-        check_search(rows[i / 16], dims[i / 4 % 4], ks[i % 4], i % 3 ? -1 : 0.5);
+        check_search(eighths, rows[i / 16], dims[i / 4 % 4], ks[i % 4], i % 3 ? -1 : 0.5);
+}
+
+/* Sifts one leaf with the limit at each point's own distance, and returns how many points farther off got through.
+ */
+static size_t check_sift(const lgp_kernels *kernels, double (*place)(double), size_t dim) {
+    double *values = random_values((LGP_LEAF + 1) * (dim + 1), dim), *q = values + LGP_LEAF * (dim + 1);
+    for (size_t i = 0; i < (LGP_LEAF + 1) * (dim + 1); i++) values[i] = place(values[i]);
+    lgp_design *design;
+    lgp_index *index;
+    assert_ok(lgp_design_adopt(values, LGP_LEAF, dim, 1, &design, &test_error));
+    assert_ok(lgp_index_acquire(design, NULL, false, &index, &test_error));
+    const lgp_kdtree *tree = &index->tree;
+    size_t extra = 0;
+    for (size_t i = 0; i < LGP_LEAF; i++) {
+        const double limit = lgp_slot_distance(tree, i, q);
+        const uint64_t within = kernels->sift(tree->codes, tree->boxes, dim, q, limit);
+        assert_true(within >> i & 1);
+        for (size_t j = 0; j < LGP_LEAF; j++) extra += (within >> j & 1) && lgp_slot_distance(tree, j, q) > limit;
+    }
+    lgp_index_release(index), lgp_design_free(design);
+    return extra;
+}
+
+TEST(the_codes_lose_no_neighbour_at_any_scale) {
+    double (*const places[])(double) = {sqrt, vast, minute, offset, strays};
+    for (size_t i = 0; i < LGP_COUNT(places); i++) {
+        for (size_t k = 1; k < 600; k += 1 + k / 2) {
+            check_search(places[i], 3001, 1 + k % 9, k, -1);
+            FOR_EACH_ISA(isa) {
+                const size_t extra = check_sift(*isa, places[i], k);
+                if (i < 2 && k < 10) assert_true(extra < (size_t)2 * LGP_LEAF);
+            }
+        }
+    }
 }
 
 TEST(indexes_are_shared_and_the_oldest_idle_one_makes_way) {
@@ -85,6 +126,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(selection_agrees_with_a_full_sort_even_among_ties),
         cmocka_unit_test(the_tree_finds_exactly_what_a_scan_does),
+        cmocka_unit_test(the_codes_lose_no_neighbour_at_any_scale),
         cmocka_unit_test(indexes_are_shared_and_the_oldest_idle_one_makes_way),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

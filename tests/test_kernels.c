@@ -64,7 +64,7 @@ TEST(distances_and_their_weighted_sums_match_plain_loops) {
         _Alignas(64) double all[LGP_LEAF], scanned[LGP_LEAF], sums[DIM * LGP_PAD] = {0};
         (*isa)->distances(x, LGP_LEAF, LGP_LEAF, DIM, q, all);
         (*isa)->weigh(x, LGP_LEAF, LGP_LEAF, DIM, q, weight, sums);
-        const uint64_t within = (*isa)->scan_leaf(x, DIM, q, 1.8, scanned);
+        const uint64_t within = (*isa)->scan(x, DIM, q, 1.8, scanned);
         double weighted = 0, total = 0;
         for (size_t i = 0; i < LGP_LEAF; i++) {
             double want = 0;

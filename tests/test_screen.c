@@ -9,7 +9,7 @@ static bool check_search(const lgp_kernels *kernels, const lgp_kdtree *tree, lgp
     lgp_entry *candidates = (lgp_entry *)random_values(2 * lgp_search_room(search.count), 0);
     lgp_kdtree_nearest(tree, kernels, search.q, search.count, LGP_EVERY_ROW, candidates);
     lgp_sort_least(candidates, search.count, search.start);
-    search.candidates = candidates, search.leaves = tree->leaves, search.dim = tree->dim;
+    search.candidates = candidates, search.points = tree->points, search.dim = tree->dim;
     search.scratch = random_values(lgp_alc_scratch(search.count, search.dim, search.size), 0);
     const bool finished = kernels->screen(&search, screened);
     if (finished) {

@@ -43,12 +43,12 @@ LGP_SHARED void gather(int kernel, const state *s) {
     const lgp_alc *a = s->search;
     for (size_t c = 0; c < s->panel_count * WIDTH; c++) {
         const lgp_entry *entry = &a->candidates[c < a->count ? c : 0];
-        const double *x = lgp_slot_point(a->leaves, a->dim, entry->slot);
+        const double *x = a->points + entry->slot * a->dim;
         double *own = cell(s, c, 0);
         own[(size_t)TAG * WIDTH] = lgp_from_bits(LGP_TAG(entry->row));
         own[(size_t)VARIANCE * WIDTH] = c < a->count ? 1 + lgp_candidate_nugget(a, c) : INFINITY;
         own[(size_t)COVARIANCE * WIDTH] = entry->key;
-        for (size_t k = 0; k < a->dim; k++) own[(INPUTS + k) * WIDTH] = x[k * LGP_LEAF];
+        for (size_t k = 0; k < a->dim; k++) own[(INPUTS + k) * WIDTH] = x[k];
     }
     for (size_t p = 0; p < s->panel_count; p++) {
         vec *r = s->panels[p * s->height + COVARIANCE].part;

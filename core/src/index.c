@@ -146,7 +146,7 @@ lgp_status lgp_index_acquire(const lgp_design *design, const double *scales, boo
     if (status != LGP_OK) return status;
 
     pthread_mutex_lock(&index->lock);
-    if (!index->tree.leaves) status = lgp_kdtree_build(&index->space, &index->tree, error);
+    if (!index->tree.points) status = lgp_kdtree_build(&index->space, &index->tree, error);
     pthread_mutex_unlock(&index->lock);
     if (status == LGP_OK) {
         *out = index;
@@ -182,11 +182,9 @@ void lgp_index_attach(lgp_index *index, lgp_attachment *attachment) {
 static double measure_reach(const lgp_kdtree *tree, const lgp_kernels *kernels) {
     enum { SAMPLE = 200 };
     lgp_entry gaps[SAMPLE], found[2 + 2 * LGP_LEAF];
-    double q[LGP_MAX_COLUMNS];
     const size_t count = lgp_least(SAMPLE, tree->count);
     for (size_t i = 0; i < count; i++) {
-        const double *x = lgp_slot_point(tree->leaves, tree->dim, i * tree->count / count);
-        for (size_t k = 0; k < tree->dim; k++) q[k] = x[k * LGP_LEAF];
+        const double *q = tree->points + i * tree->count / count * tree->dim;
         gaps[i] =
             (lgp_entry){lgp_kdtree_nearest(tree, kernels, q, 1, (lgp_exclusion){0, NULL}, found) ? found[0].key : 0,
                         (uint32_t)i, 0};

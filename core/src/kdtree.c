@@ -8,7 +8,7 @@
 static size_t leaves_for(size_t count) { return (count + LGP_LEAF - 1) / LGP_LEAF; }
 
 size_t lgp_kdtree_bytes(size_t count, size_t dim) {
-    return leaves_for(count) * ((LGP_LEAF + 4) * dim * sizeof(double) + LGP_LEAF * sizeof(uint32_t));
+    return leaves_for(count) * ((LGP_LEAF + 4) * dim * sizeof(double) + LGP_LEAF * (dim + sizeof(uint32_t)));
 }
 
 /* The input along which a sample of the entries varies most. */
@@ -31,15 +31,19 @@ static size_t widest_input(const lgp_space *space, const lgp_entry *entries, siz
 
 static void fill_leaf(const lgp_space *space, lgp_kdtree *tree, const lgp_entry *entries, size_t count, size_t leaf,
                       double *box) {
-    for (size_t i = 0; i < LGP_LEAF; i++) tree->rows[leaf * LGP_LEAF + i] = i < count ? entries[i].row : LGP_NO_ROW;
-    for (size_t k = 0; k < tree->dim; k++) {
-        double *x = tree->leaves + (leaf * tree->dim + k) * LGP_LEAF, low = INFINITY, high = -INFINITY;
+    const size_t dim = tree->dim;
+    for (size_t i = 0; i < count; i++) tree->rows[leaf * LGP_LEAF + i] = entries[i].row;
+    for (size_t k = 0; k < dim; k++) {
+        double *x = tree->points + leaf * LGP_LEAF * dim + k, low = INFINITY, high = -INFINITY;
         for (size_t i = 0; i < count; i++) {
-            x[i] = lgp_coordinate(space, entries[i].row, k);
-            low = x[i] < low ? x[i] : low, high = x[i] > high ? x[i] : high;
+            const double value = x[i * dim] = lgp_coordinate(space, entries[i].row, k);
+            low = value < low ? value : low, high = value > high ? value : high;
         }
-        for (size_t i = count; i < LGP_LEAF; i++) x[i] = INFINITY;
-        box[k] = low, box[tree->dim + k] = high;
+        box[k] = low, box[dim + k] = high;
+        uint32_t *words = memset(tree->codes + (leaf * dim + k) * LGP_CODE_WORDS, 0, LGP_LEAF);
+        const double rate = 255 / (high - low + 1e-300);
+        for (uint32_t i = 0; i < count; i++)
+            words[i % LGP_CODE_WORDS] |= (uint32_t)((x[i * dim] - low) * rate + 0.5) << i / LGP_CODE_WORDS * 8;
     }
 }
 
@@ -69,11 +73,12 @@ lgp_status lgp_kdtree_build(const lgp_space *space, lgp_kdtree *tree, lgp_error 
     *tree = (lgp_kdtree){.count = space->count,
                          .dim = space->dim,
                          .leaf_count = leaves,
-                         .leaves = lgp_allocate_pages(leaves * LGP_LEAF * space->dim * sizeof(double)),
-                         .rows = malloc(leaves * LGP_LEAF * sizeof(uint32_t)),
+                         .points = lgp_allocate_pages(space->count * space->dim * sizeof(double)),
+                         .rows = lgp_allocate_pages(space->count * sizeof(uint32_t)),
+                         .codes = lgp_allocate_pages(leaves * LGP_LEAF * space->dim),
                          .boxes = lgp_allocate_pages(leaves * 4 * space->dim * sizeof(double))};
     lgp_entry *entries = calloc(space->count, sizeof *entries);
-    const bool allocated = entries && tree->leaves && tree->rows && tree->boxes;
+    const bool allocated = entries && tree->points && tree->rows && tree->codes && tree->boxes;
     if (allocated) {
         for (size_t i = 0; i < space->count; i++) entries[i].row = space->rows ? space->rows[i] : (uint32_t)i;
         build(space, tree, entries, space->count, 0, 0);
@@ -85,7 +90,8 @@ lgp_status lgp_kdtree_build(const lgp_space *space, lgp_kdtree *tree, lgp_error 
 }
 
 void lgp_kdtree_free(lgp_kdtree *tree) {
-    free(tree->leaves);
+    free(tree->points);
+    free(tree->codes);
     free(tree->rows);
     free(tree->boxes);
     *tree = (lgp_kdtree){0};
@@ -116,45 +122,92 @@ static lgp_subtree take_nearest(frontier *f) {
     return nearest;
 }
 
+/* A subtree of fewer leaves is walked depth first. */
+enum { SMALL = 8 };
+
+LGP_SHARED void prefetch(const void *memory, size_t bytes) {
+    for (size_t at = 0; at < bytes; at += 64) __builtin_prefetch((const char *)memory + at);
+}
+
+/* A search of a large tree mostly waits for memory. So it asks for all of a small subtree's boxes on entering it,
+ * and for two leaves' codes before it tests their boxes. */
+LGP_SHARED void look_ahead(const lgp_kdtree *tree, lgp_subtree at, bool entering) {
+    const size_t box = 2 * tree->dim, words = tree->dim * LGP_CODE_WORDS;
+    if (entering && at.leaves < 2 * SMALL)
+        prefetch(tree->boxes + at.node * box, (2 * at.leaves - 1) * box * sizeof *tree->boxes);
+    if (at.leaves == 2) prefetch(tree->codes + at.first_leaf * words, 2 * words * sizeof *tree->codes);
+}
+
+/* The rows that a search has gathered. Those from `count` to `sifted` are yet to be measured. */
+typedef struct {
+    const lgp_kdtree *tree;
+    const double *q;
+    size_t k, count, sifted;
+    double limit;
+    lgp_entry *found;
+} haul;
+
+/* Lists the leaf's points that may be within the limit, and has the memory start to fetch them. */
+static void sift_leaf(haul *h, const lgp_kernels *kernels, lgp_subtree leaf) {
+    const lgp_kdtree *tree = h->tree;
+    const size_t dim = tree->dim, first = (size_t)leaf.first_leaf * LGP_LEAF;
+    uint64_t within = UINT64_MAX >> (LGP_LEAF - lgp_least(LGP_LEAF, tree->count - first));
+    if (h->limit < DBL_MAX)
+        within &= kernels->sift(tree->codes + leaf.first_leaf * dim * LGP_CODE_WORDS,
+                                tree->boxes + leaf.node * dim * 2, dim, h->q, h->limit);
+    for (; within; within &= within - 1) {
+        const size_t slot = first + (size_t)__builtin_ctzll(within);
+        __builtin_prefetch(tree->points + slot * dim);
+        __builtin_prefetch(tree->rows + slot);
+        h->found[h->sifted++].slot = (uint32_t)slot;
+    }
+}
+
+/* Measures the listed points. Once more than `most` are within the limit, keeps the nearest k and tightens it. */
+static void measure(haul *h, lgp_exclusion without, size_t most) {
+    const lgp_kdtree *tree = h->tree;
+    size_t count = h->count;
+    for (size_t i = count; i < h->sifted; i++) {
+        const uint32_t slot = h->found[i].slot;
+        const double distance = lgp_slot_distance(tree, slot, h->q);
+        h->found[count] = (lgp_entry){distance, tree->rows[slot], slot};
+        count += distance <= h->limit && distance > without.hole &&
+                 !lgp_in_line(tree->points + slot * tree->dim, 1, h->q, tree->dim, without.apart);
+    }
+    if (count > most) {
+        lgp_select(h->found, count, h->k - 1);
+        count = h->k, h->limit = h->found[count - 1].key;
+    }
+    h->sifted = h->count = count;
+}
+
 /* Large subtrees are visited nearest first, which soon makes the limit tight, and small ones depth first, which
- * reads their leaves in one run. Rows within the limit are collected as they come. When enough have gathered, one
- * partition keeps the nearest k and tightens the limit. */
+ * reads their leaves in one run. */
 size_t lgp_kdtree_nearest(const lgp_kdtree *tree, const lgp_kernels *kernels, const double *q, size_t k,
                           lgp_exclusion without, lgp_entry *found) {
-    _Alignas(64) double distance[LGP_LEAF];
     lgp_subtree stack[LGP_TREE_DEPTH];
     frontier waiting;
-    double limit = DBL_MAX;
-    size_t count = waiting.count = 0;
+    haul h = {.tree = tree, .q = q, .k = k, .limit = DBL_MAX, .found = found};
+    waiting.count = 0;
     postpone(&waiting, (lgp_subtree){.leaves = (uint32_t)tree->leaf_count});
-    for (int top = -1; top >= 0 || (waiting.count && waiting.items[0].distance <= limit);) {
+    for (int top = -1; top >= 0 || (waiting.count && waiting.items[0].distance <= h.limit);) {
         if (top < 0) stack[++top] = take_nearest(&waiting);
-        if (stack[top].distance > limit) {
+        if (stack[top].distance > h.limit) {
             top--;
         } else if (stack[top].leaves > 1) {
+            look_ahead(tree, stack[top], top == 0);
             lgp_open_subtree(tree, q, &stack[top]);
-            if (stack[top].leaves < 4 || waiting.count == LGP_COUNT(waiting.items)) {
+            if (stack[top].leaves < SMALL || waiting.count == LGP_COUNT(waiting.items)) {
                 top++;
                 continue;
             }
-            if (stack[top].distance <= limit) postpone(&waiting, stack[top]);
+            if (stack[top].distance <= h.limit) postpone(&waiting, stack[top]);
             stack[top] = stack[top + 1];
         } else {
-            const uint32_t first = stack[top--].first_leaf * LGP_LEAF;
-            uint64_t within = kernels->scan_leaf(tree->leaves + first * tree->dim, tree->dim, q, limit, distance);
-            for (; within; within &= within - 1) {
-                const uint32_t i = (uint32_t)__builtin_ctzll(within);
-                found[count] = (lgp_entry){distance[i], tree->rows[first + i], first + i};
-                count += distance[i] > without.hole &&
-                         !lgp_in_line(tree->leaves + first * tree->dim + i, q, tree->dim, without.apart);
-            }
-            if (count >= k + k / 2 + 1) {
-                lgp_select(found, count, k - 1);
-                count = k, limit = found[k - 1].key;
-            }
+            sift_leaf(&h, kernels, stack[top--]);
+            if (h.sifted - h.count >= lgp_least(k, LGP_LEAF)) measure(&h, without, k + k / 2);
         }
     }
-    if (count <= k) return count;
-    lgp_select(found, count, k - 1);
-    return k;
+    measure(&h, without, k);
+    return h.count;
 }

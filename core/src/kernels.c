@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "kdtree.h"
 #include "vector.h"
 
 /* Distances are summed from differences: the expanded form x.x - 2 x.q + q.q cancels for near points. */
@@ -20,20 +21,46 @@ static void distances(const double *x, size_t stride, size_t count, size_t dim, 
     }
 }
 
-static uint64_t scan_leaf(const double *leaf, size_t dim, const double *q, double limit, double *out) {
+static uint64_t scan(const double *x, size_t dim, const double *q, double limit, double *out) {
     enum { GROUP = 8 };
     uint64_t within = 0;
     for (size_t i = 0; i < LGP_LEAF; i += (size_t)GROUP * LGP_LANES) {
         vec sum[GROUP] = {{0}};
         for (size_t k = 0; k < dim; k++) {
             UNROLLED for (int u = 0; u < GROUP; u++) {
-                const vec delta = ((const vec *)&leaf[k * LGP_LEAF + i])[u] - q[k];
+                const vec delta = ((const vec *)&x[k * LGP_LEAF + i])[u] - q[k];
                 sum[u] += delta * delta;
             }
         }
         UNROLLED for (size_t u = 0; u < GROUP; u++) {
             ((vec *)&out[i])[u] = sum[u];
             within |= (uint64_t)vec_within(sum[u], splat(limit)) << (i + u * LGP_LANES);
+        }
+    }
+    return within;
+}
+
+/* Lengths are taken in units of the reach, which keeps them in a float's range. */
+static uint64_t sift(const uint32_t *codes, const double *box, size_t dim, const double *q, double limit) {
+    enum { LANES = 2 * LGP_LANES, GROUP = LGP_CODE_WORDS / LANES };
+    const double unit = 1 / lgp_code_reach(box, dim, limit);
+    floats sum[4][GROUP] = {{{0}}};
+    for (size_t k = 0; k < dim; k++) {
+        const floats step = (float)(lgp_code_step(box, dim, k) * unit) - (floats){0};
+        const float offset = (float)((q[k] - box[k]) * unit);
+        UNROLLED for (int u = 0; u < GROUP; u++) {
+            const float_bits word = ((const float_bits *)&codes[k * LGP_CODE_WORDS])[u];
+            UNROLLED for (int byte = 0; byte < 4; byte++) {
+                const floats code = __builtin_convertvector(word >> 8 * byte & 255, floats);
+                const floats delta = code * step - offset;
+                sum[byte][u] += delta * delta;
+            }
+        }
+    }
+    uint64_t within = 0;
+    UNROLLED for (int byte = 0; byte < 4; byte++) {
+        UNROLLED for (int u = 0; u < GROUP; u++) {
+            within |= (uint64_t)floats_within(sum[byte][u], (floats){0} + 1) << (byte * LGP_CODE_WORDS + u * LANES);
         }
     }
     return within;
@@ -136,7 +163,8 @@ bool LGP_FOR_ISA(lgp_screen)(const lgp_alc *search, uint32_t *chosen);
 const lgp_kernels LGP_FOR_ISA(lgp_kernels) = {
     LGP_ISA_NAME,
     distances,
-    scan_leaf,
+    scan,
+    sift,
     correlate,
     factor,
     back_solve,

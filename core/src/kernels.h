@@ -22,11 +22,15 @@ typedef struct {
     double lengthscale, nugget;
     const double *q;
     const lgp_entry *candidates; /* `count` of them, keyed by squared distance; the nearest `start` come first. */
-    const double *leaves;        /* The tree's points, which the candidates' slots refer to. */
+    const double *points;        /* The tree's, which the candidates' slots refer to. */
     const double *share;         /* By row: its share of the nugget. NULL for 1. */
     double *scratch;             /* lgp_alc_scratch() doubles. */
     lgp_cancel cancel;
 } lgp_alc;
+
+static inline const double *lgp_candidate_point(const lgp_alc *search, size_t c) {
+    return search->points + search->candidates[c].slot * search->dim;
+}
 
 static inline double lgp_candidate_nugget(const lgp_alc *search, size_t c) {
     return search->nugget * (search->share ? search->share[search->candidates[c].row] : 1);
@@ -36,17 +40,15 @@ static inline size_t lgp_alc_scratch(size_t count, size_t dim, size_t size) {
     return (lgp_round_up(count, LGP_PANEL) + LGP_PANEL) * (dim + 3 + size) + LGP_PANEL;
 }
 
-/* Input 0 of the point in a slot of the tree. The others follow at steps of LGP_LEAF. */
-LGP_SHARED const double *lgp_slot_point(const double *leaves, size_t dim, size_t slot) {
-    return leaves + slot / LGP_LEAF * LGP_LEAF * dim + slot % LGP_LEAF;
-}
-
 typedef struct {
     const char *name;
     /* out[i] = |x_i - q|^2 */
     void (*distances)(const double *x, size_t stride, size_t count, size_t dim, const double *q, double *out);
-    /* The same for one leaf. Returns a bit for each point within `limit`; out is defined only for those. */
-    uint64_t (*scan_leaf)(const double *leaf, size_t dim, const double *q, double limit, double *out);
+    /* The same for LGP_LEAF points at that stride. Returns a bit for each point within `limit`. */
+    uint64_t (*scan)(const double *x, size_t dim, const double *q, double limit, double *out);
+    /* From a leaf's codes and box (see kdtree.h), a bit for each point within `limit`, and for a few just beyond.
+     * The box must itself be within the limit. */
+    uint64_t (*sift)(const uint32_t *codes, const double *box, size_t dim, const double *q, double limit);
     /* out[i] = K(s), dK/ds or s^2 d2K/ds2 for order 0, 1 or 2, at s = distance[i] / lengthscale. */
     void (*correlate)(int kernel, int order, const double *distance, size_t count, double lengthscale, double *out);
     /* Cholesky factor, in place, of the leading n x n block of a matrix stored by columns, of which it reads the

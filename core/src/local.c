@@ -41,10 +41,14 @@ void lgp_local_measure(lgp_local *l) {
 
 void lgp_local_load(lgp_local *l, const lgp_plan *plan, const uint32_t *rows, size_t n, const double *q) {
     const lgp_response *response = &plan->response;
+    const lgp_space *space = &plan->index->space;
+    for (size_t i = 0; i < n; i++) { /* In a large design each row is a miss of the cache. */
+        __builtin_prefetch(space->values + rows[i] * space->stride);
+        __builtin_prefetch(response->y + rows[i] * response->stride);
+    }
     lgp_local_begin(l, n);
     for (size_t i = 0; i < n; i++) {
-        for (size_t k = 0; k < l->dim; k++)
-            l->x[k * l->stride + i] = lgp_coordinate(&plan->index->space, rows[i], k);
+        for (size_t k = 0; k < l->dim; k++) l->x[k * l->stride + i] = lgp_coordinate(space, rows[i], k);
         l->y[i] = (response->y[rows[i] * response->stride] - plan->recipe.y_centre) / plan->recipe.y_scale;
         l->share[i] = response->share ? response->share[rows[i]] : 1;
     }

@@ -10,7 +10,7 @@ void lgp_query_stages(lgp_query *query, size_t count, lgp_chooser *choose) {
                       .count = count,
                       .q = query->q,
                       .candidates = query->candidates,
-                      .leaves = plan->index->tree.leaves,
+                      .points = plan->index->tree.points,
                       .share = plan->response.share,
                       .scratch = query->scratch,
                       .cancel = query->work->cancel};

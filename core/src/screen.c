@@ -128,12 +128,11 @@ static void gather(const state *s) {
     const double rate = 2 / a->lengthscale;
     for (size_t c = 0; c < s->panel_count * WIDTH; c++) {
         const size_t from = c < a->count ? c : 0;
-        const double *x = lgp_slot_point(a->leaves, a->dim, a->candidates[from].slot);
+        const double *x = lgp_candidate_point(a, from);
         float *own = cell(s, c, 0);
         own[(size_t)SIGMA * WIDTH] = (float)(a->candidates[from].key * rate);
         own[(size_t)FLOOR * WIDTH] = (float)lgp_candidate_nugget(a, from);
-        for (size_t k = 0; k < a->dim; k++)
-            own[(INPUTS + k) * WIDTH] = (float)((x[k * LGP_LEAF] - a->q[k]) * s->stretch);
+        for (size_t k = 0; k < a->dim; k++) own[(INPUTS + k) * WIDTH] = (float)((x[k] - a->q[k]) * s->stretch);
     }
     const int degree = degree_for(s, s->reach);
     const float error = (float)(ROUNDING * series_error(1, s->reach));
@@ -166,9 +165,9 @@ LGP_SHARED void combine(const state *s, bool rows, const double *weight, double 
 static void contend(state *s, size_t candidate) {
     const lgp_alc *a = s->search;
     const lgp_entry *entry = &a->candidates[candidate];
-    const double *x = lgp_slot_point(a->leaves, a->dim, entry->slot);
+    const double *x = lgp_candidate_point(a, candidate);
     contender c = s->rival;
-    for (size_t k = 0; k < a->dim; k++) c.z[k] = (x[k * LGP_LEAF] - a->q[k]) * s->stretch;
+    for (size_t k = 0; k < a->dim; k++) c.z[k] = (x[k] - a->q[k]) * s->stretch;
     for (size_t i = 0; i < s->n; i += LGP_LANES) {
         vec t = {0};
         for (size_t k = 0; k < a->dim; k++) t += *(const vec *)&s->z[k * s->stride + i] * c.z[k];

@@ -9,8 +9,8 @@
 static inline void lgp_gather_candidates(const lgp_alc *search, size_t stride, double *x) {
     memset(x, 0, search->dim * stride * sizeof *x);
     for (size_t c = 0; c < search->count; c++) {
-        const double *point = lgp_slot_point(search->leaves, search->dim, search->candidates[c].slot);
-        for (size_t k = 0; k < search->dim; k++) x[k * stride + c] = point[k * LGP_LEAF];
+        const double *point = lgp_candidate_point(search, c);
+        for (size_t k = 0; k < search->dim; k++) x[k * stride + c] = point[k];
     }
 }
 

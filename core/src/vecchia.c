@@ -58,10 +58,11 @@ static lgp_status link_batch(void *context, size_t batch, lgp_backend *cpu, lgp_
         size_t count = 0;
         for (uint32_t first = 0; first < position; first += LGP_LEAF) {
             uint64_t within =
-                ((lgp_workspace *)cpu)->kernels->scan_leaf(v->leaves + first * dim, dim, q, limit, distance);
+                ((lgp_workspace *)cpu)->kernels->scan(v->leaves + first * dim, dim, q, limit, distance);
             for (; within; within &= within - 1) {
                 const uint32_t i = (uint32_t)__builtin_ctzll(within);
-                if (first + i < position && !lgp_in_line(v->leaves + first * dim + i, q, dim, v->design->gridded))
+                if (first + i < position &&
+                    !lgp_in_line(v->leaves + first * dim + i, LGP_LEAF, q, dim, v->design->gridded))
                     found[count++] = (lgp_entry){distance[i], first + i, 0};
             }
             if (count <= (size_t)2 * LGP_NEIGHBOURS) continue;
@@ -91,7 +92,7 @@ lgp_status lgp_vecchia_link(lgp_vecchia *v, size_t targets, const double *parame
     lgp_vecchia_scale(v, parameters);
     pick_targets(v, targets);
     for (size_t i = 0; i < lgp_round_up(v->sample_count, LGP_LEAF); i++) {
-        double *x = (double *)lgp_slot_point(v->leaves, dim, i);
+        double *x = v->leaves + i / LGP_LEAF * LGP_LEAF * dim + i % LGP_LEAF;
         for (size_t k = 0; k < dim; k++) x[k * LGP_LEAF] = i < v->sample_count ? coordinate(v, i, k) : INFINITY;
     }
     return for_each_batch(v, link_batch, error);

@@ -18,7 +18,7 @@ typedef struct {
 
     size_t target_count;
     uint32_t *targets, *neighbours; /* Positions in the sample. */
-    double *leaves;                 /* The scaled sample, laid out as a tree's leaves. */
+    double *leaves;                 /* The scaled sample, in blocks for lgp_kernels.scan. */
     double *scales;
     double *terms; /* By target: its error and variance, then the derivatives of each by every parameter. */
     int kernel;

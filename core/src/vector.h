@@ -14,6 +14,7 @@
 typedef double vec __attribute__((vector_size(LGP_LANES * sizeof(double))));
 typedef uint64_t vec_bits __attribute__((vector_size(LGP_LANES * sizeof(double))));
 typedef float floats __attribute__((vector_size(sizeof(vec))));
+typedef int32_t float_bits __attribute__((vector_size(sizeof(vec))));
 
 #define LGP_JOIN_(name, isa) name##_##isa
 #define LGP_JOIN(name, isa) LGP_JOIN_(name, isa)
@@ -23,7 +24,7 @@ typedef float floats __attribute__((vector_size(sizeof(vec))));
 
 LGP_SHARED vec splat(double x) { return x - (vec){0}; }
 
-/* vec_within has one bit for each lane of a that is at most b. */
+/* vec_within and floats_within have one bit for each lane of a that is at most b. */
 #if defined(__aarch64__)
 #define vec_sqrt vsqrtq_f64
 #define vec_min vminq_f64
@@ -31,6 +32,7 @@ LGP_SHARED vec splat(double x) { return x - (vec){0}; }
 #define vec_within(a, b) vaddvq_u64(vcleq_f64(a, b) & (uint64x2_t){1, 2})
 #define floats_sqrt vsqrtq_f32
 #define floats_max vmaxq_f32
+#define floats_within(a, b) vaddvq_u32(vcleq_f32(a, b) & (uint32x4_t){1, 2, 4, 8})
 #define floats_greatest vmaxvq_f32
 #elif LGP_LANES == 2
 #define vec_sqrt _mm_sqrt_pd
@@ -39,6 +41,7 @@ LGP_SHARED vec splat(double x) { return x - (vec){0}; }
 #define vec_within(a, b) _mm_movemask_pd(_mm_cmple_pd(a, b))
 #define floats_sqrt _mm_sqrt_ps
 #define floats_max _mm_max_ps
+#define floats_within(a, b) _mm_movemask_ps(_mm_cmple_ps(a, b))
 #define floats_greatest greatest_of_four
 #elif LGP_LANES == 4
 #define vec_sqrt _mm256_sqrt_pd
@@ -47,6 +50,7 @@ LGP_SHARED vec splat(double x) { return x - (vec){0}; }
 #define vec_within(a, b) _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LE_OQ))
 #define floats_sqrt _mm256_sqrt_ps
 #define floats_max _mm256_max_ps
+#define floats_within(a, b) _mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_LE_OQ))
 #define floats_greatest(a) greatest_of_four(_mm_max_ps(_mm256_castps256_ps128(a), _mm256_extractf128_ps(a, 1)))
 #else
 #define vec_sqrt _mm512_sqrt_pd
@@ -55,6 +59,7 @@ LGP_SHARED vec splat(double x) { return x - (vec){0}; }
 #define vec_within(a, b) _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ)
 #define floats_sqrt _mm512_sqrt_ps
 #define floats_max _mm512_max_ps
+#define floats_within(a, b) _mm512_cmp_ps_mask(a, b, _CMP_LE_OQ)
 #define floats_greatest _mm512_reduce_max_ps
 #endif
 
@@ -65,7 +70,7 @@ LGP_SHARED float greatest_of_four(__m128 x) {
 }
 #endif
 
-LGP_SHARED floats floats_abs(floats x) { return (floats)((vec_bits)x & 0x7fffffff7fffffff); }
+LGP_SHARED floats floats_abs(floats x) { return (floats)((float_bits)x & INT32_MAX); }
 
 LGP_SHARED double vec_sum(vec x) {
     double sum = x[0];

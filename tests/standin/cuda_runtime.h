@@ -29,6 +29,7 @@ enum cudaError_t {
 };
 enum cudaMemcpyKind { cudaMemcpyHostToDevice = 1, cudaMemcpyDeviceToHost };
 enum { cudaStreamNonBlocking = 1, cudaDeviceScheduleBlockingSync = 4 };
+enum cudaFuncAttribute { cudaFuncAttributeMaxDynamicSharedMemorySize = 8 };
 typedef struct standin_stream *cudaStream_t;
 
 struct dim3 {
@@ -37,7 +38,7 @@ struct dim3 {
 };
 struct cudaDeviceProp {
     char name[256];
-    size_t totalGlobalMem;
+    size_t totalGlobalMem, sharedMemPerBlock, sharedMemPerBlockOptin, sharedMemPerMultiprocessor;
     int major, minor, multiProcessorCount;
 };
 struct cudaFuncAttributes {};
@@ -60,6 +61,7 @@ cudaError_t cudaMemcpyAsync(void *to, const void *from, size_t bytes, cudaMemcpy
 
 namespace standin {
 cudaError_t call(const char *name);
+cudaError_t allow_shared(int bytes);
 cudaError_t launch(const std::function<void()> &kernel, const void *argument, size_t size, dim3 grid, dim3 block,
                    size_t shared, cudaStream_t stream);
 void run_grid(const std::function<void()> &kernel, unsigned blocks, unsigned threads, size_t shared);
@@ -73,6 +75,10 @@ uint64_t exchange(uint64_t value, unsigned distance);
 
 template <typename Kernel> cudaError_t cudaFuncGetAttributes(cudaFuncAttributes *, Kernel) {
     return standin::call(__func__);
+}
+
+template <typename Kernel> cudaError_t cudaFuncSetAttribute(Kernel, cudaFuncAttribute, int bytes) {
+    return standin::allow_shared(bytes);
 }
 
 template <typename Kernel>

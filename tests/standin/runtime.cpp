@@ -20,6 +20,7 @@ struct standin_stream {
 
 namespace {
 constexpr int PINNED = -1, HOST = -2;
+constexpr size_t PLAIN_SHARED = 48 << 10, MOST_SHARED = 163 << 10; // As on an A100.
 
 struct allocation {
     size_t bytes;
@@ -30,6 +31,7 @@ std::mutex lock;
 std::map<uintptr_t, allocation> allocations;
 std::string failing;
 long calls_left = 0;
+size_t allowed_shared[64]; // By device.
 thread_local int current = 0;
 thread_local cudaError_t last_error = cudaSuccess;
 
@@ -136,7 +138,7 @@ cudaError_t cudaSetDevice(int device) {
 }
 
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp *properties, int) {
-    *properties = {"CPU stand-in", (size_t)4 << 30, 0, 0, 2};
+    *properties = {"CPU stand-in", (size_t)4 << 30, PLAIN_SHARED, MOST_SHARED, MOST_SHARED + 1024, 0, 0, 2};
     return standin::call(__func__);
 }
 
@@ -172,9 +174,15 @@ cudaError_t cudaMemcpyAsync(void *to, const void *from, size_t bytes, cudaMemcpy
     return enqueue(__func__, stream, [=] { memcpy(to, from, bytes); });
 }
 
+cudaError_t standin::allow_shared(int bytes) {
+    if ((size_t)bytes > MOST_SHARED) misuse("asking for more shared memory than the device has");
+    allowed_shared[current] = (size_t)bytes;
+    return call("cudaFuncSetAttribute");
+}
+
 cudaError_t standin::launch(const std::function<void()> &kernel, const void *argument, size_t size, dim3 grid,
                             dim3 block, size_t shared, cudaStream_t stream) {
-    if (shared > (48 << 10) || grid.x == 0 || block.x > 1024)
+    if (shared > std::max(PLAIN_SHARED, allowed_shared[current]) || grid.x == 0 || block.x > 1024)
         misuse("the launch's shape or shared memory is past the limits");
     for (size_t at = 0; at + sizeof(void *) <= size; at += sizeof(void *)) {
         char *word;
