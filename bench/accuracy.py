@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -44,16 +45,22 @@ def booster(folder: Path) -> None:
             )
 
 
-def data_sets(folder: Path, data: Path) -> None:
-    """Fits on two threads, and predicts up to 1,000 evenly spaced test rows on one."""
+def read_sets(data: Path) -> Iterator[tuple[str, Path, Floats]]:
+    """Each NAME-train.csv in a folder, with up to 1,000 evenly spaced rows of NAME-test.csv."""
     for train in sorted(data.glob("*-train.csv")):
-        test = np.loadtxt(str(train).replace("-train.csv", "-test.csv"), delimiter=",", skiprows=1)
-        test = test[np.linspace(0, len(test) - 1, min(len(test), 1000)).round().astype(int)]
+        name = train.name.removesuffix("-train.csv")
+        test = np.loadtxt(data / f"{name}-test.csv", delimiter=",", skiprows=1)
+        yield name, train, test[np.linspace(0, len(test) - 1, min(len(test), 1000)).round().astype(int)]
+
+
+def data_sets(folder: Path, data: Path) -> None:
+    """Fits on two threads, and predicts on one."""
+    for name, train, test in read_sets(data):
         adding = seconds(localgp, "add", train, "--name", "set", "--db", folder / "designs.db", "--threads", 2)
         with Server(folder, "--threads", 1, "--device", "cpu") as server:
             each, body = min(timed_predict(server, "set", test[:, :-1]) for _ in range(3))
         rmse, crps, coverage = scores(json.loads(body), test[:, -1])
         print(
-            f"{train.name.removesuffix('-train.csv')}: RMSE {rmse:.4g}, CRPS {crps:.4g}, coverage {coverage:.3f};"
+            f"{name}: RMSE {rmse:.4g}, CRPS {crps:.4g}, coverage {coverage:.3f};"
             f" stored in {adding:.1f} s; {1e3 * each:.2f} ms a point"
         )

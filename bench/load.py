@@ -2,9 +2,7 @@
 
 import collections
 import os
-import re
 import resource
-import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from harness import ROOT, Floats, Server, encode, localgp, sample, wait_until
-from timing import seconds, timed_predict
+from timing import random_points, seconds, timed_predict
 
 PAPER = {"preset": "paper", "cache": False}
 
@@ -39,21 +37,10 @@ def beside_a_batch(server: Server, points: Floats, rate: float) -> None:
 
 def single_points(server: Server, folder: Path, points: Floats) -> None:
     """Rounds alternate with batches, since a shared host's speed drifts."""
-    script = folder / "point.lua"
-    script.write_text(
-        'request = function() return wrk.format("POST", nil, nil, string.format('
-        '\'{"points": [%f, %f], "preset": "paper", "cache": false}\', 4 * math.random() - 2, 4 *'
-        " math.random() - 2)) end"
-    )
     before, ratios = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), []
     for _ in range(6):
         each = timed_predict(server, "stdin", points[:10_000], **PAPER)[0]
-        command = ["wrk", "-t1", "-c64", "-d2s", "-s", str(script), f"{server.url}/predict"]
-        report = subprocess.check_output(command, text=True)
-        found = re.search(r"Requests/sec:\s*(\S+)", report)
-        if not found or "Non-2xx" in report:
-            raise RuntimeError(report)
-        ratios.append(float(found[1]) * each)
+        ratios.append(random_points(server, folder, PAPER, connections=64, duration=2)[0] * each)
     share = (sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before) / 12 / len(os.sched_getaffinity(0))
     own = np.mean(ratios)
     print(f"single points on 64 connections: {own:.0%} of the batch rate, {own / (1 - share):.0%} allowing for wrk")
@@ -99,7 +86,6 @@ def all_of_it(folder: Path) -> None:
 
 
 def python_client(folder: Path) -> None:
-    """Needs the client's own dependencies, tqdm and urllib3."""
     sys.path.insert(0, str(ROOT / "clients/python/src"))
     from localgp import Client
 

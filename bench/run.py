@@ -9,6 +9,9 @@ from pathlib import Path
 
 import accuracy
 import load
+import peers
+import records
+import scaling
 import speed
 import storage
 
@@ -16,7 +19,11 @@ SUITES: dict[str, Callable[[Path], None]] = {
     "speed": speed.against_baseline,
     "borehole": speed.borehole_table,
     "latency": speed.latency,
-    "sizing": speed.sizing,
+    "record": records.borehole_paper,
+    "record-auto": records.borehole_auto,
+    "case-study": records.booster,
+    "scaling": scaling.both,
+    "peers": peers.on_borehole,
     "accuracy": accuracy.booster,
     "tables": storage.reading,
     "store": storage.storing,
@@ -33,6 +40,7 @@ def main() -> None:
     parser.add_argument(
         "--data", type=Path, help="also score NAME-train.csv on NAME-test.csv for each NAME in this folder"
     )
+    parser.add_argument("--peers", action="store_true", help="with --data: run the peers on those sets too")
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"there is no suite {unknown.pop()}")
@@ -44,7 +52,7 @@ def main() -> None:
             SUITES[name](Path(folder))
     if arguments.data:
         with tempfile.TemporaryDirectory() as folder:
-            accuracy.data_sets(Path(folder), arguments.data)
+            (peers.on_data_sets if arguments.peers else accuracy.data_sets)(Path(folder), arguments.data)
 
 
 if __name__ == "__main__":

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from harness import BUILD, Server, localgp, sample
-from timing import micro, seconds, timed_predict
+from harness import BUILD, Server, encode, localgp, sample
+from timing import micro, random_points, seconds, timed_predict
 
 PAPER_MSE = {1000: 4.88, 2000: 3.67, 4000: 2.35, 8000: 1.73, 16000: 1.25, 32000: 1.01, 64000: 0.78}
 PAPER_CANDIDATES = [100, 150, 225, 338, 507, 760, 1140]
@@ -21,8 +21,6 @@ def against_baseline(folder: Path) -> None:
     localgp("add", folder / "grid2d.csv", "--db", folder / "designs.db")
     queries = sample("grid2d", 100_000, "--queries")[:, :2]
     has_gpu = b"cuda0" in localgp("devices", check=False).stdout
-    peak = micro("peak")["flops"]
-    print(f"dgemm on one core: {peak / 1e9:.1f} Gflop/s")
     with (
         Server(folder, "--threads", 1, "--device", "cpu") as one,
         Server(folder, "--threads", 2, "--device", "cpu") as two,
@@ -30,8 +28,9 @@ def against_baseline(folder: Path) -> None:
     ):
         for size, candidates, count in ((50, 1000, 2000), (50, 2000, 1000), (128, 2000, 200)):
             options = {"preset": "paper", "size": size, "candidates": candidates}
-            plain, single, double = [], [], []
+            plain, single, double, peak = [], [], [], 0.0
             for _ in range(7):
+                peak = max(peak, micro("peak")["flops"])
                 plain.append(micro("baseline", "grid2d", 40401, size, candidates, count // 20)["seconds"])
                 single.append(timed_predict(one, "grid2d", queries[:count], **options))
                 double.append(timed_predict(two, "grid2d", queries[:count], **options))
@@ -39,7 +38,8 @@ def against_baseline(folder: Path) -> None:
             print(
                 f"({size}, {candidates}): {1e3 * best:.3f} ms a point on one thread (median {1e3 * typical:.3f}),"
                 f" {min(plain) / best:.1f} times the baseline's {1e3 * min(plain):.2f} ms;"
-                f" the factor's arithmetic is {candidates * size**2 / best / peak:.0%} of dgemm's rate;"
+                f" the factor's arithmetic is {candidates * size**2 / best / peak:.0%} of dgemm's"
+ f" {peak / 1e9:.1f} Gflop/s;"
                 f" two threads give {best / min(double)[0]:.2f} times one,"
                 f" with {'the same' if len({body for _, body in single + double}) == 1 else 'DIFFERENT'} bytes"
             )
@@ -60,35 +60,19 @@ def borehole_table(folder: Path) -> None:
 
 
 def latency(folder: Path) -> None:
+    """One connection, and a new point each time, so that the cache never has it."""
     with Server(folder) as server:
         server.put("grid2d", sample("grid2d", 40401))
-        connection, times, empty = server.connect(), [], []
-        for point in sample("grid2d", 3000, "--queries")[:, :2].tolist():
-            times.append(
-                seconds(server.call, "POST", "/predict", json.dumps({"points": point}), connection=connection)
-            )
-            empty.append(seconds(server.call, "GET", "/healthz", connection=connection))
-        print(
-            f"one point under auto: median {1e3 * np.median(times):.3f} ms; /healthz"
-            f" {1e3 * np.median(empty):.3f} ms"
-        )
-
-
-def sizing(folder: Path) -> None:
-    """What a design of 8 inputs costs as it grows."""
-    test = sample("borehole", 2000, "--queries")
-    for rows in (10_000, 100_000, 1_000_000, 10_000_000):
-        localgp("sample", "borehole", "--rows", rows, "-o", folder / "borehole.csv")
-        adding = seconds(localgp, "add", folder / "borehole.csv", "--db", folder / "designs.db")
-        servers: list[Server] = []
-        starting = seconds(lambda s=servers: s.append(Server(folder, "--threads", 1, "--device", "cpu")))
-        with servers[0] as server:
-            each, body = min(timed_predict(server, "borehole", test[:, :8]) for _ in range(3))
-            print(
-                f"{rows} rows: add {adding:.1f} s, start {starting:.1f} s, {server.memory() / 1e6:.0f} MB,"
-                f" auto {1e3 * each:.2f} ms a point, MSE"
-                f" {np.mean((json.loads(body)['mean'] - test[:, 8]) ** 2):.2g}"
-            )
+        connection, times = server.connect(), []
+        for point in sample("grid2d", 10_000, "--queries")[:, :2].tolist():
+            body = encode({"points": point})
+            times.append(seconds(server.call, "POST", "/predict", body, connection=connection))
+        empty = [seconds(server.call, "GET", "/healthz", connection=connection) for _ in range(3000)]
+        median = random_points(server, folder, {}, connections=1, duration=10)[1]
+    print(
+        f"one point under auto: median {1e3 * median:.3f} ms from wrk and {1e3 * np.median(times):.3f} ms from"
+        f" Python, which takes {1e3 * np.median(empty):.3f} ms for /healthz"
+    )
 
 
 def mpi(folder: Path) -> None:

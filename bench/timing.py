@@ -1,9 +1,12 @@
 """Ways to time things."""
 
+import functools
 import json
+import os
 import subprocess
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from harness import BUILD, Endpoint, Floats, encode
@@ -15,9 +18,19 @@ def seconds(action: Callable[..., object], *arguments: Any, **settings: Any) -> 
     return time.perf_counter() - began
 
 
+@functools.cache
+def blas_settings() -> dict[str, str]:
+    """OpenBLAS falls back to its oldest kernels on a CPU that it does not know, which would flatter us."""
+    flags = Path("/proc/cpuinfo").read_text().split()
+    if json.loads(subprocess.check_output([BUILD / "localgp-bench", "peak"]))["core"] != "Prescott":
+        return {}
+    return {"OPENBLAS_CORETYPE": "SkylakeX" if "avx512dq" in flags else "Haswell"} if "avx2" in flags else {}
+
+
 def micro(*arguments: object) -> Any:
     """A timing from bench/micro.c."""
-    return json.loads(subprocess.check_output([BUILD / "localgp-bench", *map(str, arguments)]))
+    command = [str(BUILD / "localgp-bench"), *map(str, arguments)]
+    return json.loads(subprocess.check_output(command, env=os.environ | blas_settings()))
 
 
 def timed_predict(server: Endpoint, design: str, points: Floats, **options: Any) -> tuple[float, bytes]:
@@ -28,3 +41,24 @@ def timed_predict(server: Endpoint, design: str, points: Floats, **options: Any)
     each = (time.perf_counter() - began) / len(points)
     reply.json()
     return each, reply.body
+
+
+def random_points(
+    server: Endpoint, folder: Path, options: dict[str, Any], connections: int, duration: int
+) -> tuple[float, float]:
+    """Has wrk send single points in grid2d's square. Returns the requests a second, and their median seconds."""
+    template = json.dumps({"points": ["%f", "%f"]} | options).replace('"%f"', "%f")
+    script = folder / "point.lua"
+    script.write_text(f"""
+        function request()
+            local body = string.format('{template}', 4 * math.random() - 2, 4 * math.random() - 2)
+            return wrk.format("POST", nil, nil, body)
+        end
+        function done(run, latency)
+            print(run.errors.status, 1e6 * run.requests / run.duration, latency:percentile(50) / 1e6)
+        end""")
+    command = ["wrk", "-t1", f"-c{connections}", f"-d{duration}s", "-s", str(script), f"{server.url}/predict"]
+    failures, rate, median = map(float, subprocess.check_output(command).split()[-3:])
+    if failures:
+        raise RuntimeError(f"{failures} requests failed")
+    return rate, median
