@@ -42,8 +42,7 @@ lgp_status lgp_json_measure(const char *body, size_t size, size_t max_values, si
                     max_values);
 }
 
-/* When an allocation fails, jansson may report bad syntax, or drop a digit and carry on. So we watch its allocator.
- */
+/* We watch jansson's allocations, since after a failure it may report bad syntax, or drop a digit and go on. */
 static _Thread_local bool ran_short;
 
 static void *watched_malloc(size_t size) {

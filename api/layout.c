@@ -93,8 +93,7 @@ static void find_columns(sample *s) {
     for (size_t k = 0; k < s->table->width; k++) s->numeric[k] = numbers[k] > 0 && numbers[k] >= texts[k];
 }
 
-/* Whether a line has no more text than numbers where rows have numbers. If `strictly`, it has no text there at all.
- */
+/* Whether a line has no more text than numbers where rows have numbers; if `strictly`, no text there at all. */
 static bool like_a_row(const sample *s, const line *l, bool strictly) {
     size_t numbers = 0, texts = 0;
     split(s, &l->record);

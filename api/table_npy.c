@@ -1,5 +1,4 @@
-/* Reads numpy's .npy format: one or two dimensions of floats or integers, in either byte order and either layout.
- */
+/* Reads numpy's .npy format: one or two dimensions of floats or integers, in either byte order and layout. */
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>

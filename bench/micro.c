@@ -3,8 +3,7 @@
  *     localgp-bench baseline FUNCTION ROWS SIZE CANDIDATES POINTS    seconds a point of the paper's algorithm
  *     localgp-bench peak                                             flops a second of OpenBLAS's dgemm
  *     localgp-bench factor SIZE                                      seconds of our Cholesky factor and OpenBLAS's
- *     localgp-bench read FILE                                        seconds to read a table, and to just read its
- * bytes
+ *     localgp-bench read FILE                                        seconds to parse a table, and to only read it
  */
 #include <stdlib.h>
 

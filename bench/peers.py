@@ -58,7 +58,13 @@ def muygps(x: Floats, y: Floats) -> Predictor:
         "scale": AnalyticScale(),
     }
     model, index = make_regressor(
-        x, y, nn_count=30, batch_count=500, opt_fn=L_BFGS_B_optimize, k_kwargs=settings, nn_kwargs={"nn_method": "exact", "n_jobs": THREADS}
+        x,
+        y,
+        nn_count=30,
+        batch_count=500,
+        opt_fn=L_BFGS_B_optimize,
+        k_kwargs=settings,
+        nn_kwargs={"nn_method": "exact", "n_jobs": THREADS},
     )
 
     def predict(points: Floats) -> tuple[Floats, Floats]:

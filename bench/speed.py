@@ -39,7 +39,7 @@ def against_baseline(folder: Path) -> None:
                 f"({size}, {candidates}): {1e3 * best:.3f} ms a point on one thread (median {1e3 * typical:.3f}),"
                 f" {min(plain) / best:.1f} times the baseline's {1e3 * min(plain):.2f} ms;"
                 f" the factor's arithmetic is {candidates * size**2 / best / peak:.0%} of dgemm's"
- f" {peak / 1e9:.1f} Gflop/s;"
+                f" {peak / 1e9:.1f} Gflop/s;"
                 f" two threads give {best / min(double)[0]:.2f} times one,"
                 f" with {'the same' if len({body for _, body in single + double}) == 1 else 'DIFFERENT'} bytes"
             )

@@ -17,8 +17,9 @@ endif()
 # The programs and tests link this, and use its private headers.
 add_library(core STATIC ${kernels}
     src/blas.c src/cpu.c src/defaults.c src/design.c src/dispatch.c src/global.c src/holdout.c src/index.c src/joint.c
-    src/kdtree.c src/local.c src/localgp.c src/model.c src/mspe.c src/options.c src/plan.c src/query.c src/runner.c
-    src/sample.c src/select.c src/sites.c src/status.c src/student.c src/tune.c src/vecchia.c src/workspace.c)
+    src/kdtree.c src/local.c src/localgp.c src/model.c src/mspe.c src/nearest.c src/options.c src/plan.c src/query.c
+    src/runner.c src/sample.c src/select.c src/sites.c src/status.c src/student.c src/tune.c src/vecchia.c
+    src/workspace.c)
 target_include_directories(core PUBLIC include src)
 target_compile_definitions(core PRIVATE LGP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(core PUBLIC PkgConfig::OPENBLAS PkgConfig::NLOPT OpenMP::OpenMP_C Threads::Threads m)

@@ -1,4 +1,4 @@
-/* The candidates of a query: the search of kdtree.c, with a block testing many leaves at a time.
+/* The candidates of a query: the search of nearest.c, with a block testing many leaves at a time.
  * Their order depends on the threads' timing. Nothing that follows does: ties go by row. */
 #pragma once
 #include <float.h>

@@ -1,5 +1,4 @@
-/* Bounds the work and the memory of the requests in progress. What does not fit is refused at once, never queued.
- */
+/* Bounds the work and memory of the requests in progress. What does not fit is refused at once, never queued. */
 #pragma once
 #include <pthread.h>
 #include <stdbool.h>

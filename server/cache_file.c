@@ -11,6 +11,7 @@
 #include "sql.h"
 
 #define APPLICATION_ID 1279741763 /* "LGOC" */
+#define MARK "PRAGMA application_id = " SQL_TEXT(APPLICATION_ID) ";"
 #define MAX_WAITING ((size_t)32 << 20)
 
 typedef struct {
@@ -119,12 +120,11 @@ static void disconnect(connection *c) {
 }
 
 static const char *connect_all(cache_file *f, const char *path) {
-    static const char setup[] = "PRAGMA application_id = " SQL_TEXT(
-        APPLICATION_ID) "; PRAGMA journal_mode = WAL; PRAGMA synchronous = OFF;"
-                        "PRAGMA cache_size = -16384; PRAGMA journal_size_limit = 8388608; PRAGMA secure_delete = "
-                        "OFF;"
-                        "CREATE TABLE IF NOT EXISTS fits (id INTEGER PRIMARY KEY, key INTEGER NOT NULL UNIQUE, "
-                        "value BLOB NOT NULL)";
+    static const char setup[] =
+        MARK "PRAGMA journal_mode = WAL; PRAGMA synchronous = OFF; PRAGMA secure_delete = OFF;"
+             "PRAGMA cache_size = -16384; PRAGMA journal_size_limit = 8388608;"
+             "CREATE TABLE IF NOT EXISTS fits "
+             "(id INTEGER PRIMARY KEY, key INTEGER NOT NULL UNIQUE, value BLOB NOT NULL)";
     static const char insert[] = "INSERT OR REPLACE INTO fits (key, value) VALUES (?, ?)";
     struct stat file;
     if (stat(path, &file) == 0 && file.st_size > 0) {

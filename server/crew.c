@@ -40,8 +40,7 @@ static errand *next_errand(crew *c) {
 
 static void *run_errands(void *context) {
     crew *c = context;
-    /* On waking, such a thread waits its turn rather than interrupt a worker. An idle core still runs it at once.
-     */
+    /* On waking, it waits its turn rather than interrupt a worker. An idle core still runs it at once. */
     pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
     pthread_mutex_lock(&c->lock);
     for (errand *e; (e = next_errand(c));) {

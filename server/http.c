@@ -116,8 +116,8 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
         connection_expect(
             deadline_of(connection),
             x->began + h->service->settings->read_timeout + (double)x->received / SLOWEST_BYTES_A_SECOND, true);
-        return x->received / 2 > h->service->settings->max_body + (1 << 20) ? MHD_NO
-                                                                            : MHD_YES; /* It may never end. */
+        const bool endless = x->received / 2 > h->service->settings->max_body + (1 << 20);
+        return endless ? MHD_NO : MHD_YES;
     }
     intake_end(x);
     if (!x->answered && (x->route->traits & QUICK)) handle(x);

@@ -1,5 +1,6 @@
 /* The workers: one long-lived OpenMP region whose CPU and GPU threads draw slices from one queue.
- * Any number of threads may submit work at once. Each waits for its own, and they share the workers in turn. */
+ * Any number of threads may submit work at once. Each waits for its own, and they share the workers in turn.
+ * A lone point may run on its submitter's thread, in the place of an idle worker. */
 #pragma once
 #include "named.h"
 #include "runner.h"

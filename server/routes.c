@@ -83,8 +83,7 @@ const route routes[] = {
 const size_t route_count = LGP_COUNT(routes);
 _Static_assert(LGP_COUNT(routes) <= MAX_ROUTES, "raise MAX_ROUTES");
 
-/* The path is split before it is decoded, so an encoded slash or zero byte stays inside the name, and is refused.
- */
+/* The path is split before it is decoded, so an encoded slash or zero byte stays in the name, and is refused. */
 static bool matches(const char *pattern, const char *path, char *name, size_t room) {
     const char *slot = strstr(pattern, "{name}");
     *name = '\0';

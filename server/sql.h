@@ -8,8 +8,7 @@
 #define SQL_TEXT_(value) #value
 #define SQL_TEXT(value) SQL_TEXT_(value)
 
-/* A connection for one thread at a time. The path always names a file, even if it reads ":memory:" or "file:...".
- */
+/* A connection for one thread at a time. The path always names a file, even ":memory:" or "file:...". */
 static inline bool sql_open(const char *path, int flags, int patience_ms, sqlite3 **db) {
     char plain[4200];
     snprintf(plain, sizeof plain, "%s%s", *path == '/' ? "" : "./", path);

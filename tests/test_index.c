@@ -63,8 +63,7 @@ TEST(the_tree_finds_exactly_what_a_scan_does) {
         check_search(eighths, rows[i / 16], dims[i / 4 % 4], ks[i % 4], i % 3 ? -1 : 0.5);
 }
 
-/* Sifts one leaf with the limit at each point's own distance, and returns how many points farther off got through.
- */
+/* Sifts one leaf with the limit at each point's own distance. Returns how many farther points got through. */
 static size_t check_sift(const lgp_kernels *kernels, double (*place)(double), size_t dim) {
     double *values = random_values((LGP_LEAF + 1) * (dim + 1), dim), *q = values + LGP_LEAF * (dim + 1);
     for (size_t i = 0; i < (LGP_LEAF + 1) * (dim + 1); i++) values[i] = place(values[i]);

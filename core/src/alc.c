@@ -18,8 +18,7 @@ typedef struct {
     vec part[GROUP];
 } strip; /* One value for each candidate of a panel. */
 
-/* A panel's strips: these three, the inputs, then the columns of L. Padding and chosen rows have infinite variance.
- */
+/* A panel's strips: these three, the inputs, then L's columns. Padding and chosen rows have infinite variance. */
 enum { TAG, VARIANCE, COVARIANCE, INPUTS };
 
 typedef struct {

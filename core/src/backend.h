@@ -2,8 +2,8 @@
 #pragma once
 #include "plan.h"
 
-/* A run of points and where their answers go, one entry a point. All but points, mean, variance and df may be NULL.
- */
+/* A run of points and where their answers go, one entry a point. Only points, mean, variance and df are needed;
+ * the others may be NULL. */
 typedef struct {
     size_t count;
     const double *points;

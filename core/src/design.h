@@ -41,9 +41,8 @@ struct lgp_design {
     size_t site_count;
     uint32_t *sites; /* The first row at each distinct location. NULL if no row repeats. */
     double *merged;  /* Behind lgp_design_response. NULL if no row repeats. */
-    /* On a grid, a row can be predicted from the rows in line with it, however poor the model is between the lines,
-     * where queries fall. So a row is held out together with every row that shares one of the inputs marked here.
-     */
+    /* On a grid, a row can be predicted from the rows in line with it, however poor the model is between the
+     * lines, where queries fall. So a row is held out with every row that shares one of the inputs marked here. */
     bool *gridded;     /* By input. NULL unless the rows fill much of a grid. */
     lgp_model *models; /* By output. NULL until fitted. */
 };

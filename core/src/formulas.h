@@ -128,6 +128,5 @@ LGP_SHARED bool lgp_nearer(double distance, uint32_t row, double other_distance,
 
 LGP_SHARED uint64_t lgp_score_key(double score, uint32_t row) { return LGP_KEY(lgp_to_bits(score), LGP_TAG(row)); }
 
-/* ALC's score for a candidate with covariance r with the query and variance v. The floor keeps it a normal number.
- */
+/* ALC's score, from a candidate's covariance r with the query and its variance v. The floor keeps it normal. */
 #define LGP_SCORE(r, v) (((r) * (r) + 1e-280) / (v))

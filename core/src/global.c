@@ -80,8 +80,7 @@ static bool try_kernel(problem *p, fit *best, int kernel) {
     return better;
 }
 
-/* Neighbours depend on the scales, so they are found again between rounds. Kernels compete on the same neighbours.
- */
+/* Neighbours depend on the scales, so they are found again between rounds. Kernels compete on the same ones. */
 static void run_rounds(problem *p, fit *best, size_t targets) {
     for (int round = 0; round < 2; round++) {
         relink(p, best, targets / 6);
@@ -89,8 +88,7 @@ static void run_rounds(problem *p, fit *best, size_t targets) {
     }
     relink(p, best, targets / 3);
     improve(p, best, 40);
-    /* From Matern 3/2 the search goes on to smoother kernels for as long as they gain, or else to the rougher one.
-     */
+    /* From Matern 3/2 the search goes on to smoother kernels while they gain, or else to the rougher one. */
     for (int kernel = LGP_MATERN52; kernel >= LGP_GAUSSIAN && try_kernel(p, best, kernel);) kernel--;
     if (best->kernel == LGP_MATERN32) try_kernel(p, best, LGP_EXPONENTIAL);
     relink(p, best, targets);

@@ -137,7 +137,8 @@ void lgp_plan_free(lgp_plan *plan) {
     plan->index = NULL;
 }
 
-/* The coefficients are nanoseconds on a Zen 3 core with AVX2. */
+/* The coefficients are nanoseconds on a Zen 3 core with AVX2, for ALC in doubles. The screen can halve that, but
+ * whether it applies is known only once a query has its candidates. */
 double lgp_recipe_cost(const lgp_recipe *r, size_t inputs, size_t rows) {
     const double n = r->size, candidates = r->candidates, dim = (double)inputs;
     const double kernel = r->kernel == LGP_GAUSSIAN ? 1.3 : 2.2;

@@ -47,8 +47,7 @@ static void square_grid(size_t rows, uint64_t seed, double *values) {
     }
 }
 
-/* Invented forces and moments on a rocket booster: smooth, but for a ridge near Mach 1 that moves with the angle.
- */
+/* Invented forces and moments on a rocket booster: smooth, but for a ridge near Mach 1 that moves with angle. */
 static void booster(const double *x, double *y) {
     const double mach = x[0], alpha = x[1] * M_PI / 180, beta = x[2] * M_PI / 180;
     const double offset = mach - 1 + 0.25 * sin(alpha), ridge = 1 / (1 + square(offset / 0.04));

@@ -148,8 +148,7 @@ static void gather(const state *s) {
     for (size_t c = a->count; c < s->panel_count * WIDTH; c++) *cell(s, c, FLOOR) = INFINITY;
 }
 
-/* out = the sum of weight[k] times line k of M, for k below n. Rows end at the diagonal, and columns start there.
- */
+/* out = the sum over k of weight[k] times row or column k of M, skipping the zeros above its diagonal. */
 LGP_SHARED void combine(const state *s, bool rows, const double *weight, double *out) {
     for (size_t i = 0; i < s->n; i += BLOCK) {
         const double *lines = (rows ? s->by_rows : s->by_columns) + i;

@@ -1,5 +1,4 @@
-/* What the greedy searches that stay on the CPU (mspe and joint) share: a plain partial factor, stored by columns.
- */
+/* What the searches that stay on the CPU (mspe and joint) share: a plain partial factor, stored by columns. */
 #pragma once
 #include <string.h>
 
@@ -14,7 +13,6 @@ static inline void lgp_gather_candidates(const lgp_alc *search, size_t stride, d
     }
 }
 
-/* Chooses rows by laGP's estimate of the mean squared prediction error. Takes and returns what lgp_kernels.alc
- * does. */
+/* Like lgp_kernels.alc, but chooses rows by laGP's estimate of the mean squared prediction error. */
 size_t lgp_mspe(const lgp_alc *search, const lgp_kernels *kernels, const lgp_plan *plan, uint32_t *chosen);
 size_t lgp_mspe_scratch(size_t count, size_t dim, size_t size);

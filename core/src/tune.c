@@ -205,8 +205,7 @@ static void search_scales(tuning *t, const lgp_design *design) {
     search_nugget(t);
 }
 
-/* Each trial of the scales needs a tree of its own, so these searches use a sample of the sites and a small size.
- */
+/* Each trial of the scales needs its own tree, so these searches use a sample of the sites and a small size. */
 static void search_on_sample(tuning *t, const lgp_design *design, size_t output, const lgp_entry *sample,
                              size_t count) {
     double centre[LGP_MAX_COLUMNS];

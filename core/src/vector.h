@@ -1,5 +1,4 @@
-/* Vectors of LGP_LANES doubles, or twice as many floats, for the files that are compiled once for each instruction
- * set. */
+/* Vectors of LGP_LANES doubles or twice as many floats, for the files built once for each instruction set. */
 #pragma once
 #include "formulas.h"
 

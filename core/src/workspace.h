@@ -2,8 +2,7 @@
 #pragma once
 #include "backend.h"
 
-/* Hands out 64-byte-aligned arrays. With no base it only counts, so one function both sizes and lays out a block.
- */
+/* Hands out 64-byte-aligned arrays. With no base it only counts, so one function can both size and lay out. */
 typedef struct {
     char *base;
     size_t used;
