@@ -116,9 +116,11 @@ DEVICE void sift(const block &b, lgp_subtree leaf, uint32_t word, double hole, d
             sum[byte] += delta * delta;
         }
     }
+    uint32_t near = 0; /* As bits, since the next loop is not unrolled and would put the sums in memory. */
+    for (int byte = 0; byte < 4; byte++) near |= (uint32_t)(sum[byte] <= 1) << byte;
     for (uint32_t byte = 0; byte < 4; byte++) {
         const uint32_t slot = leaf.first_leaf * LGP_LEAF + byte * LGP_CODE_WORDS + word;
-        if (sum[byte] > 1 || slot >= tree.count) continue;
+        if (!(near >> byte & 1) || slot >= tree.count) continue;
         const lgp_entry entry = {lgp_slot_distance(&tree, slot, q), tree.rows[slot], slot};
         if (entry.key <= limit && entry.key > hole) found[atomicAdd(&b.state().count, 1U)] = entry;
     }
