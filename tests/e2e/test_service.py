@@ -54,10 +54,12 @@ def test_small_requests_pass_a_large_one_which_ends_when_its_client_leaves(folde
 
 
 def test_a_single_point_that_turns_out_slow_holds_up_no_other(folder):
-    slow = ENDLESS | {"points": [0, 0], "size": 1000, "fit": "both"}
-    with Server(folder, "--threads", 1) as server, closing(begin(server, slow)):
-        assert server.predict("wing", [0, 0], size=20)["df"] == [20]
-        assert server.metric("queue_jobs") == 1
+    slow = ENDLESS | {"design": "line", "points": [0], "method": "mspe", "size": 400, "candidates": 5000}
+    with Server(folder, "--threads", 1) as server:
+        server.put("line", np.column_stack([np.arange(5000), np.ones(5000)]))
+        with closing(begin(server, slow)):
+            assert server.predict("wing", [0, 0], size=20)["df"] == [20]
+            assert server.metric("queue_jobs") == 1
 
 
 def test_single_points_from_many_connections_are_the_batchs_own(folder, points):
