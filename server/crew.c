@@ -1,6 +1,5 @@
 #include "crew.h"
 
-#include <math.h>
 #include <sched.h>
 
 #include "host.h"

@@ -38,7 +38,7 @@ static void check_search(double (*place)(double), size_t rows, size_t dim, size_
     assert_ok(lgp_design_adopt(values, rows, dim, 1, &design, &test_error));
     assert_ok(lgp_index_acquire(design, NULL, false, &index, &test_error));
     lgp_entry *all = (lgp_entry *)random_values(2 * rows, 0),
-              *found = (lgp_entry *)random_values(2 * lgp_search_room(k), 0);
+              *found = (lgp_entry *)random_values(2 * LGP_SEARCH_ROOM(k), 0);
     size_t count = 0;
     for (uint32_t i = 0; i < rows; i++) {
         all[count] = (lgp_entry){0, i, 0};

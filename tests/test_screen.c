@@ -6,7 +6,7 @@ enum { ROWS = 3000, SIZE = 48 };
 /* Returns whether the screen saw the search through. Where it did, it must have chosen the same rows in order. */
 static bool check_search(const lgp_kernels *kernels, const lgp_kdtree *tree, lgp_alc search) {
     uint32_t screened[SIZE], plain[SIZE];
-    lgp_entry *candidates = (lgp_entry *)random_values(2 * lgp_search_room(search.count), 0);
+    lgp_entry *candidates = (lgp_entry *)random_values(2 * LGP_SEARCH_ROOM(search.count), 0);
     lgp_kdtree_nearest(tree, kernels, search.q, search.count, LGP_EVERY_ROW, candidates);
     lgp_sort_least(candidates, search.count, search.start);
     search.candidates = candidates, search.points = tree->points, search.dim = tree->dim;

@@ -41,8 +41,9 @@ LGP_SHARED double *cell(const state *s, size_t candidate, size_t field) {
 LGP_SHARED void gather(int kernel, const state *s) {
     const lgp_alc *a = s->search;
     for (size_t c = 0; c < s->panel_count * WIDTH; c++) {
-        const lgp_entry *entry = &a->candidates[c < a->count ? c : 0];
-        const double *x = a->points + entry->slot * a->dim;
+        const size_t from = c < a->count ? c : 0;
+        const lgp_entry *entry = &a->candidates[from];
+        const double *x = lgp_candidate_point(a, from);
         double *own = cell(s, c, 0);
         own[(size_t)TAG * WIDTH] = lgp_from_bits(LGP_TAG(entry->row));
         own[(size_t)VARIANCE * WIDTH] = c < a->count ? 1 + lgp_candidate_nugget(a, c) : INFINITY;

@@ -33,7 +33,7 @@ static void lay_out(lgp_query *query, lgp_arena *arena, size_t points) {
                  count = (size_t)plan->recipe.candidates;
     query->q = lgp_take_doubles(arena, dim * (plan->joint ? points : 1));
     query->candidates =
-        lgp_take(arena, plan->joint ? lgp_joint_room(count) : lgp_search_room(count), sizeof(lgp_entry));
+        lgp_take(arena, plan->joint ? lgp_joint_room(count) : LGP_SEARCH_ROOM(count), sizeof(lgp_entry));
     query->chosen = lgp_take(arena, size, sizeof(uint32_t));
     query->rows = lgp_take(arena, size, sizeof(uint32_t));
     /* The search is over before the local design is loaded, so they share memory, and with it the cache. */

@@ -181,7 +181,7 @@ void lgp_index_attach(lgp_index *index, lgp_attachment *attachment) {
 /* The square of three times the distance within which 95% of a sample of rows have another. */
 static double measure_reach(const lgp_kdtree *tree, const lgp_kernels *kernels) {
     enum { SAMPLE = 200 };
-    lgp_entry gaps[SAMPLE], found[2 + 2 * LGP_LEAF];
+    lgp_entry gaps[SAMPLE], found[LGP_SEARCH_ROOM(1)];
     const size_t count = lgp_least(SAMPLE, tree->count);
     for (size_t i = 0; i < count; i++) {
         const double *q = tree->points + i * tree->count / count * tree->dim;
@@ -193,7 +193,7 @@ static double measure_reach(const lgp_kdtree *tree, const lgp_kernels *kernels) 
 }
 
 bool lgp_index_outside(lgp_index *index, const lgp_kernels *kernels, const double *point) {
-    lgp_entry found[2 + 2 * LGP_LEAF];
+    lgp_entry found[LGP_SEARCH_ROOM(1)];
     double q[LGP_MAX_COLUMNS];
     for (size_t k = 0; k < index->tree.dim; k++) {
         if (point[k] < index->design->columns[k].min || point[k] > index->design->columns[k].max) return true;

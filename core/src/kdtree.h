@@ -94,7 +94,7 @@ lgp_status lgp_kdtree_build(const lgp_space *space, lgp_kdtree *tree, lgp_error 
 void lgp_kdtree_free(lgp_kdtree *tree);
 
 /* Entries that a search for k neighbours needs room for. */
-static inline size_t lgp_search_room(size_t k) { return 2 * k + 2 * (size_t)LGP_LEAF; }
+#define LGP_SEARCH_ROOM(k) (2 * ((size_t)(k) + LGP_LEAF))
 
 /* The rows that a search leaves out. */
 typedef struct {

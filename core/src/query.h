@@ -27,6 +27,6 @@ void lgp_query_rows(const lgp_query *query, uint32_t *out);
 
 /* Doubles of scratch, and entries, that a path of `points` points needs. */
 size_t lgp_joint_scratch(const lgp_plan *plan, size_t points);
-static inline size_t lgp_joint_room(size_t candidates) { return candidates + lgp_search_room(candidates); }
+static inline size_t lgp_joint_room(size_t candidates) { return candidates + LGP_SEARCH_ROOM(candidates); }
 
 void lgp_joint_predict(lgp_query *query);

@@ -239,7 +239,7 @@ static lgp_status widen_hole(void *context, size_t i, lgp_backend *cpu, lgp_erro
     const tuning *t = context;
     const lgp_index *index = t->plan.index;
     const size_t rows = lgp_least(GAP_ROWS, index->tree.count / 20);
-    lgp_entry found[2 * GAP_ROWS + 2 * LGP_LEAF];
+    lgp_entry found[LGP_SEARCH_ROOM(GAP_ROWS)];
     double q[LGP_MAX_COLUMNS];
     for (size_t k = 0; k < index->tree.dim; k++) q[k] = lgp_coordinate(&index->space, t->holdout.rows[i], k);
     lgp_kdtree_nearest(&index->tree, ((lgp_workspace *)cpu)->kernels, q, rows, LGP_EVERY_ROW, found);
