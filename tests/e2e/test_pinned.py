@@ -1,0 +1,124 @@
+"""Fits and answers, bit for bit, against those stored in tests/fixtures/pinned.json.
+
+The pins belong to one LGP_ALGORITHM_VERSION. A change that moves a bit on purpose raises that version, and then
+writes them again: `PYTHONPATH=bench python3 tests/e2e/test_pinned.py`.
+
+Bits depend on the compiler and the libraries. Where those differ from the pins', only the means are compared.
+"""
+
+import hashlib
+import json
+import platform
+import re
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from harness import BUILD, ROOT, Server, localgp, sample
+
+PINS = ROOT / "tests/fixtures/pinned.json"
+EXTRAS = ["lengthscale", "nugget", "local_rows", "gradient", "outside"]
+ARRAYS = ["mean", "variance", "df", "lower", "upper", *EXTRAS]
+MODEL = ["kernel", "scales", "nugget", "noise_sd", "mean", "fit", "size", "candidates", "variance_factor"]
+
+
+def uniform(rows, columns, seed):
+    """From our own generator, since numpy's may change."""
+    return sample("borehole", rows, "--queries", "--seed", seed)[:, :columns]
+
+
+def replicates():
+    x = np.tile(uniform(120, 2, 3), (4, 1))
+    noise = (uniform(480, 1, 4)[:, 0] - 0.5) * x[:, 0]
+    return np.column_stack([x, x[:, 0] * x[:, 1] + noise])
+
+
+def sharp_faint_input():
+    x = uniform(1500, 3, 5)
+    return np.column_stack([x, x[:, 0] * (1 - x[:, 1] * x[:, 1]) + 0.01 * (x[:, 2] * 30 % 1)])
+
+
+DESIGNS = {
+    "borehole": lambda: sample("borehole", 600),
+    "grid": lambda: sample("grid2d", 900),
+    "replicates": replicates,
+    "sharp": sharp_faint_input,
+    "tiny": lambda: sample("grid2d", 12, "--queries"),
+}
+OPTIONS = {
+    "auto": {},
+    "auto-both": {"fit": "both", "kernel": "matern32", "size": 24, "noise": False},
+    "paper": {"preset": "paper"},
+    "paper-both": {"preset": "paper", "fit": "both", "stages": 2, "size": 20},
+    "paper-mspe": {"preset": "paper", "method": "mspe", "size": 12, "candidates": 60},
+    "paper-nn": {"preset": "paper", "method": "nn", "kernel": "exponential"},
+}
+
+
+def algorithm_version():
+    header = next(ROOT.glob("core/src/**/formulas.h")).read_text()
+    return int(re.search(r"#define LGP_ALGORITHM_VERSION (\d+)", header)[1])
+
+
+def toolchain():
+    compiler = next(BUILD.glob("CMakeFiles/*/CMakeCCompiler.cmake")).read_text()
+    cache = (BUILD / "CMakeCache.txt").read_text()
+    return {
+        "compiler": " ".join(re.findall(r'CMAKE_C_COMPILER_(?:ID|VERSION) "(.*)"', compiler)),
+        "flags": re.search(r"CMAKE_C_FLAGS_RELEASE:STRING=(.*)", cache)[1],
+        "libc": " ".join(platform.libc_ver()),
+        "nlopt": subprocess.check_output(["pkg-config", "--modversion", "nlopt"], text=True).strip(),
+    }
+
+
+def instruction_sets():
+    return re.search(r"it can run: (.*)\)", localgp("devices").stdout.decode())[1].split()
+
+
+def fingerprint(fields, keys):
+    return hashlib.sha256(json.dumps([fields[key] for key in keys]).encode()).hexdigest()[:16]
+
+
+def results(folder, isa):
+    """The fingerprint of every fit and answer, and the first mean of each answer with its deviation."""
+    bits, means = {}, {}
+    with Server(folder, "--device", "cpu", "--cache-size", 0, env={"LOCALGP_ISA": isa}) as server:
+        for name, make_rows in DESIGNS.items():
+            rows = make_rows()
+            model = server.put(name, rows)["model"]["y"]
+            bits[f"{name} fit"] = fingerprint(model, MODEL)
+            points = 0.5 * (rows[:10, :-1] + rows[:-11:-1, :-1]) * 0.99
+            for label, options in OPTIONS.items():
+                answer = server.predict(name, points, level=0.9, include=EXTRAS, **options)
+                bits[f"{name} {label}"] = fingerprint(answer, ARRAYS)
+                means[f"{name} {label}"] = [answer["mean"][0], answer["variance"][0] ** 0.5]
+    return bits, means
+
+
+def test_the_pins_are_of_this_algorithm():
+    assert json.loads(PINS.read_text())["algorithm_version"] == algorithm_version()
+
+
+@pytest.mark.parametrize("isa", instruction_sets())
+def test_fits_and_answers_are_the_pinned_ones(tmp_path, isa):
+    pins = json.loads(PINS.read_text())
+    bits, means = results(tmp_path, isa)
+    for case, (mean, deviation) in pins["means"].items():
+        assert means[case][0] == pytest.approx(mean, abs=3 * deviation), case
+    if toolchain() == pins["toolchain"] and isa in pins["bits"]:
+        assert bits == pins["bits"][isa]
+
+
+def write_pins():
+    pins = {"algorithm_version": algorithm_version(), "toolchain": toolchain(), "bits": {}}
+    for isa in instruction_sets():
+        with tempfile.TemporaryDirectory() as folder:
+            pins["bits"][isa], pins["means"] = results(Path(folder), isa)
+    PINS.write_text(json.dumps(pins, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    write_pins()
