@@ -30,6 +30,7 @@ if(LOCALGP_SANITIZE)
 endif()
 add_compile_options("$<$<COMPILE_LANGUAGE:C,CXX>:${host_flags}>")
 add_compile_definitions($<$<COMPILE_LANGUAGE:C>:_GNU_SOURCE>)
+include_directories(${PROJECT_SOURCE_DIR}) # Every #include gives a path from the root, and so shows its layer.
 
 if(LOCALGP_CUDA)
     include(CheckLanguage)

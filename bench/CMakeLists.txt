@@ -1,5 +1,4 @@
 add_library(baseline STATIC baseline.c)
-target_include_directories(baseline PUBLIC .)
 target_link_libraries(baseline PUBLIC core)
 
 if(NOT LOCALGP_LIBRARY_ONLY)

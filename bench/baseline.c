@@ -1,9 +1,9 @@
-#include "baseline.h"
+#include "bench/baseline.h"
 
 #include <stdlib.h>
 
-#include "blas.h"
-#include "select.h"
+#include "core/src/base/blas.h"
+#include "core/src/base/order.h"
 
 void dpotri_(const char *triangle, const blasint *n, double *a, const blasint *stride, blasint *info, size_t);
 

@@ -7,12 +7,12 @@
  */
 #include <stdlib.h>
 
-#include "baseline.h"
-#include "blas.h"
-#include "host.h"
-#include "plan.h"
-#include "sample.h"
-#include "upload.h"
+#include "api/design/upload.h"
+#include "bench/baseline.h"
+#include "core/src/base/blas.h"
+#include "core/src/data/synthetic.h"
+#include "core/src/plan/plan.h"
+#include "server/base/host.h"
 
 static lgp_error error;
 

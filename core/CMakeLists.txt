@@ -1,6 +1,6 @@
 # The vector code is compiled once for each instruction set, and dispatch.c chooses among them at run time.
 function(add_kernels isa lanes)
-    add_library(kernels_${isa} OBJECT src/kernels.c src/alc.c src/screen.c)
+    add_library(kernels_${isa} OBJECT src/simd/simd.c src/simd/alc.c src/simd/screen.c)
     target_include_directories(kernels_${isa} PRIVATE include)
     target_compile_definitions(kernels_${isa} PRIVATE LGP_ISA=${isa} LGP_ISA_NAME="${isa}" LGP_LANES=${lanes})
     target_compile_options(kernels_${isa} PRIVATE -ffp-contract=fast ${ARGN})
@@ -16,11 +16,11 @@ endif()
 
 # The programs and tests link this, and use its private headers.
 add_library(core STATIC ${kernels}
-    src/blas.c src/cpu.c src/defaults.c src/design.c src/dispatch.c src/global.c src/holdout.c src/index.c src/joint.c
-    src/kdtree.c src/local.c src/localgp.c src/model.c src/mspe.c src/nearest.c src/options.c src/plan.c src/query.c
-    src/runner.c src/sample.c src/select.c src/sites.c src/status.c src/student.c src/tune.c src/vecchia.c
-    src/workspace.c)
-target_include_directories(core PUBLIC include src)
+    src/base/blas.c src/predict/cpu.c src/plan/paper.c src/data/design.c src/simd/dispatch.c src/fit/scales.c src/analysis/holdout.c src/data/index.c src/predict/joint.c
+    src/data/kdtree.c src/predict/local.c src/localgp.c src/fit/fit.c src/predict/mspe.c src/data/nearest.c src/plan/options.c src/plan/plan.c src/predict/query.c
+    src/predict/runner.c src/data/synthetic.c src/base/order.c src/data/sites.c src/base/status.c src/base/student.c src/fit/tune.c src/fit/vecchia.c
+    src/predict/workspace.c)
+target_include_directories(core PUBLIC include)
 target_compile_definitions(core PRIVATE LGP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(core PUBLIC PkgConfig::OPENBLAS PkgConfig::NLOPT OpenMP::OpenMP_C Threads::Threads m)
 

@@ -1,5 +1,5 @@
 /* The GPU back end of a build without nvcc. */
-#include "gpu.h"
+#include "cuda/gpu.h"
 
 lgp_status lgp_gpu_count(size_t *count, lgp_error *error) {
     *count = 0;

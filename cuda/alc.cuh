@@ -1,7 +1,7 @@
 /* The greedy search of alc.c, with the same alternating passes. L is stored by columns, so a warp's loads coalesce.
  * A step is bound by the bandwidth of those loads, and takes two barriers. */
 #pragma once
-#include "block.cuh"
+#include "cuda/block.cuh"
 
 DEVICE void gather(const block &b, const lgp_entry *candidates, uint32_t count, double lengthscale, double nugget) {
     double *x = b.global<double>(b.at.x), *v = b.working(b.at.search_is_hot), *r = v + b.at.stride;

@@ -4,8 +4,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "calls.cuh"
-#include "resident.cuh"
+#include "cuda/calls.cuh"
+#include "cuda/resident.cuh"
 
 static std::atomic<cudaError_t> deferred[64];
 

@@ -1,12 +1,12 @@
 /* One block's view of its query. Every thread of the block calls each step, with the same arguments. */
 #pragma once
-#include "launch.cuh"
+#include "cuda/launch.cuh"
 
 typedef double lgp_real;
 LGP_SHARED double lgp_exp(double x) { return exp(x); }
 LGP_SHARED double lgp_sqrt(double x) { return sqrt(x); }
 LGP_SHARED double lgp_cap(double x, double cap) { return fmin(x, cap); }
-#include "correlation.h"
+#include "core/src/base/correlation.h"
 
 #ifdef __CUDACC__
 extern __shared__ double dynamic_shared[];

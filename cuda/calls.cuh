@@ -1,6 +1,6 @@
 /* Checking CUDA calls. */
 #pragma once
-#include "launch.cuh"
+#include "cuda/launch.cuh"
 
 /* Lack of memory spoils only the work in hand. After any other error a device is not used again. */
 static inline lgp_status checked(cudaError_t result, const char *call, lgp_error *error) {

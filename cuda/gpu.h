@@ -3,7 +3,7 @@
 #ifdef __cplusplus
 extern "C" {
 #endif
-#include "backend.h"
+#include "core/src/plan/backend.h"
 
 /* Where both choose the same rows, a GPU's mean is within this many predictive deviations of the CPU's. */
 #define LGP_GPU_TOLERANCE 0.01

@@ -2,10 +2,10 @@
 #pragma once
 #include <cuda_runtime.h>
 
-#include "gpu.h"
+#include "cuda/gpu.h"
 
 extern "C" {
-#include "climb.h"
+#include "core/src/base/climb.h"
 }
 
 #define DEVICE static __device__ __forceinline__

@@ -1,6 +1,6 @@
 /* The Gaussian process on the local design, as in local.c. Warps share out columns, and their lanes the rows. */
 #pragma once
-#include "block.cuh"
+#include "cuda/block.cuh"
 
 #define FOR_EACH_CELL(i, j, from, n)                                                                               \
     for (uint32_t j = (from) + threadIdx.x / WARP; (j) < (n); (j) += WARPS)                                        \

@@ -3,7 +3,7 @@
 #pragma once
 #include <float.h>
 
-#include "block.cuh"
+#include "cuda/block.cuh"
 
 /* An entry's place in the order of neighbours is a number of 12 bytes: its key's bits, then its row. */
 DEVICE uint32_t digit_of(uint64_t key, uint32_t row, int place) {

@@ -1,7 +1,7 @@
 /* The kernel. One block takes a query from its neighbours to its prediction, and then takes the next. */
-#include "alc.cuh"
-#include "local.cuh"
-#include "neighbours.cuh"
+#include "cuda/alc.cuh"
+#include "cuda/local.cuh"
+#include "cuda/neighbours.cuh"
 
 DEVICE void begin(const block &b, size_t i, bool known) {
     const lgp_work &w = b.job.work;

@@ -1,8 +1,8 @@
-#include "resident.cuh"
+#include "cuda/resident.cuh"
 
 #include <stdlib.h>
 
-#include "calls.cuh"
+#include "cuda/calls.cuh"
 
 struct resident {
     lgp_attachment attachment;

@@ -1,6 +1,6 @@
 /* A design's copy on a device. It hangs on the index, so it is freed with it: never while a plan is using it. */
 #pragma once
-#include "launch.cuh"
+#include "cuda/launch.cuh"
 
 /* Whether an earlier attempt showed that the index does not fit. */
 bool is_too_large(const lgp_index *index, int device);

@@ -23,4 +23,4 @@ entries = {e["file"]: e for e in json.load(open("build/compile_commands.json")) 
 json.dump(list(entries.values()), open("build/tidy/compile_commands.json", "w"))
 PYTHON
 git ls-files -z '*.c' '*.cpp' '*.cu' | xargs -0 -n 1 -P "$(nproc)" clang-tidy --quiet -p build/tidy \
-    --extra-arg={-I"$PWD"/core/include,-I"$PWD"/api} 2>&1 | { grep -v ' generated.$' || true; }
+    --extra-arg={-I"$PWD"/core/include,-I"$PWD"} 2>&1 | { grep -v ' generated.$' || true; }

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "select.h"
+#include "core/src/base/order.h"
 
 static atomic_bool starving;
 static _Atomic uint64_t calls;

@@ -8,8 +8,8 @@
 
 #include <cmocka.h>
 
-#include "backend.h"
-#include "sample.h"
+#include "core/src/data/synthetic.h"
+#include "core/src/plan/backend.h"
 
 extern lgp_error test_error;
 

@@ -1,8 +1,8 @@
 /* The public calls that run on the library's own threads. */
 #include <stdlib.h>
 
-#include "model.h"
-#include "student.h"
+#include "core/src/base/student.h"
+#include "core/src/fit/fit.h"
 
 const char *lgp_version(void) { return LGP_VERSION; }
 

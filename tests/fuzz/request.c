@@ -2,10 +2,10 @@
  * a small design, and its answer must be valid JSON with no negative variance. */
 #include <stdlib.h>
 
-#include "json.h"
-#include "sample.h"
-#include "tensors.h"
-#include "upload.h"
+#include "api/design/upload.h"
+#include "api/predict/tensors.h"
+#include "api/text/json.h"
+#include "core/src/data/synthetic.h"
 
 static lgp_named *design;
 static lgp_backend *cpu;

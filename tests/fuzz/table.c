@@ -1,8 +1,8 @@
 /* libFuzzer's target for the table reader. Whatever it accepts must read back from our own CSV as the same rows. */
 #include <stdlib.h>
 
-#include "points.h"
-#include "upload.h"
+#include "api/design/upload.h"
+#include "api/predict/points.h"
 
 static lgp_named *read_design(const void *data, size_t size, const lgp_upload_settings *settings) {
     lgp_error error;

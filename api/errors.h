@@ -1,8 +1,0 @@
-/* A failure as an HTTP status and a body. */
-#pragma once
-#include "text.h"
-
-typedef enum { LGP_NATIVE, LGP_UMBRIDGE, LGP_OIP } lgp_dialect;
-
-/* Returns the HTTP status. */
-unsigned lgp_put_error(lgp_text *text, lgp_dialect dialect, lgp_status status, const char *message);

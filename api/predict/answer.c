@@ -1,0 +1,164 @@
+#include "api/predict/answer.h"
+
+#include <stdlib.h>
+
+#include "core/src/base/student.h"
+
+static void add(lgp_answer *a, bool wanted, lgp_array array) {
+    if (wanted) a->arrays[a->array_count++] = array;
+}
+
+lgp_status lgp_answer_plan(const lgp_request *r, const lgp_named *named, size_t output, const lgp_points *points,
+                           lgp_answer *a, lgp_error *error) {
+    const size_t n = points->count;
+    *a = (lgp_answer){.named = named};
+    LGP_TRY(lgp_plan_make(named->design, output, &r->options, n, &a->plan, error));
+    a->work = (lgp_work){.count = n, .points = lgp_point_values(points), .lengthscales = a->plan.lengthscales};
+    const size_t designs = a->plan.joint ? lgp_least(n, 1) : n, size = (size_t)a->plan.recipe.size;
+    add(a, true, (lgp_array){"mean", LGP_DOUBLES, n, 0, NULL});
+    add(a, true, (lgp_array){"variance", LGP_DOUBLES, n, 0, NULL});
+    add(a, true, (lgp_array){"df", LGP_DOUBLES, n, 0, NULL});
+    add(a, a->plan.level > 0, (lgp_array){"lower", LGP_DOUBLES, n, 0, NULL});
+    add(a, a->plan.level > 0, (lgp_array){"upper", LGP_DOUBLES, n, 0, NULL});
+    add(a, r->include & LGP_INCLUDE_LENGTHSCALE, (lgp_array){"lengthscale", LGP_DOUBLES, n, 0, NULL});
+    add(a, r->include & LGP_INCLUDE_NUGGET, (lgp_array){"nugget", LGP_DOUBLES, n, 0, NULL});
+    add(a, r->include & LGP_INCLUDE_LOCAL_ROWS, (lgp_array){"local_rows", LGP_ROW_NUMBERS, designs, size, NULL});
+    add(a, r->include & LGP_INCLUDE_GRADIENT, (lgp_array){"gradient", LGP_DOUBLES, n, named->design->inputs, NULL});
+    add(a, r->include & LGP_INCLUDE_OUTSIDE, (lgp_array){"outside", LGP_FLAGS, n, 0, NULL});
+    add(a, a->plan.joint, (lgp_array){"covariance", LGP_DOUBLES, n, n, NULL});
+    return LGP_OK;
+}
+
+size_t lgp_answer_values(const lgp_answer *a) {
+    size_t values = 0;
+    for (size_t i = 0; i < a->array_count; i++) values += lgp_array_values(&a->arrays[i]);
+    return values;
+}
+
+const lgp_array *lgp_answer_array(const lgp_answer *a, const char *name) {
+    for (size_t i = 0; i < a->array_count; i++)
+        if (strcmp(a->arrays[i].name, name) == 0) return &a->arrays[i];
+    return NULL;
+}
+
+static void *data_of(const lgp_answer *a, const char *name) {
+    const lgp_array *array = lgp_answer_array(a, name);
+    return array ? array->data : NULL;
+}
+
+lgp_status lgp_answer_allocate(lgp_answer *a, lgp_error *error) {
+    for (lgp_array *array = a->arrays; array < a->arrays + a->array_count; array++)
+        if (!(array->data = malloc((lgp_array_values(array) + 1) * lgp_array_item_size(array))))
+            return lgp_no_memory(error);
+    lgp_work *w = &a->work;
+    w->mean = data_of(a, "mean"), w->variance = data_of(a, "variance"), w->df = data_of(a, "df");
+    w->lengthscale = data_of(a, "lengthscale"), w->nugget = data_of(a, "nugget"),
+    w->rows = data_of(a, "local_rows");
+    w->gradient = data_of(a, "gradient"), w->outside = data_of(a, "outside"),
+    w->covariance = data_of(a, "covariance");
+    return LGP_OK;
+}
+
+lgp_status lgp_answer_finish(lgp_answer *a, lgp_error *error) {
+    const lgp_work *w = &a->work;
+    if (a->plan.level > 0)
+        lgp_intervals(a->plan.level, w->count, w->mean, w->variance, w->df, data_of(a, "lower"),
+                      data_of(a, "upper"));
+    for (const lgp_array *array = a->arrays; array < a->arrays + a->array_count; array++) {
+        for (size_t at = 0; array->type == LGP_DOUBLES && at < lgp_array_values(array); at++)
+            if (!isfinite(((double *)array->data)[at]))
+                return lgp_fail(error, LGP_INVALID,
+                                "the %s at points[%zu] overflows: the options are too extreme for this design",
+                                array->name, at / lgp_most(array->width, 1));
+    }
+    return LGP_OK;
+}
+
+void lgp_answer_free(lgp_answer *a) {
+    for (size_t i = 0; i < a->array_count; i++) free(a->arrays[i].data);
+    lgp_plan_free(&a->plan);
+    a->array_count = 0;
+}
+
+void lgp_put_value(lgp_text *text, const lgp_array *array, size_t at) {
+    if (array->type == LGP_DOUBLES) {
+        lgp_put_number(text, ((const double *)array->data)[at]);
+    } else if (array->type == LGP_FLAGS) {
+        lgp_put(text, ((const uint8_t *)array->data)[at] ? "true" : "false");
+    } else {
+        lgp_putf(text, "%d", ((const int32_t *)array->data)[at]);
+    }
+}
+
+/* The values of entry i, between separators. A list of rows ends where its padding starts. */
+static void put_entry(lgp_text *text, const lgp_array *array, size_t i, const char *separator) {
+    const size_t width = lgp_most(array->width, 1);
+    for (size_t at = i * width; at < (i + 1) * width; at++) {
+        if (array->type == LGP_ROW_NUMBERS && ((const uint32_t *)array->data)[at] == LGP_NO_ROW) break;
+        if (at > i * width) lgp_put(text, separator);
+        lgp_put_value(text, array, at);
+    }
+}
+
+void lgp_put_answer_json(lgp_text *text, const lgp_answer *a) {
+    lgp_putf(text, "{\"design\":\"%s\",\"version\":%lld,\"digest\":\"%s\",\"output\":", a->named->name,
+             (long long)a->named->version, a->named->digest.hex);
+    lgp_put_json_string(text, lgp_answer_output(a));
+    for (const lgp_array *array = a->arrays; array < a->arrays + a->array_count; array++) {
+        lgp_put(text, ",\""), lgp_put(text, array->name), lgp_put(text, "\":[");
+        for (size_t i = 0; i < array->count; i++) {
+            if (i) lgp_put(text, ",");
+            if (array->width) lgp_put(text, "[");
+            put_entry(text, array, i, ",");
+            if (array->width) lgp_put(text, "]");
+        }
+        lgp_put(text, "]");
+    }
+    lgp_put(text, "}\n");
+}
+
+/* The number of CSV columns that an array takes. A local design's rows share one cell. */
+static size_t csv_columns(const lgp_array *array) {
+    if (strcmp(array->name, "df") == 0) return 0;
+    return array->type == LGP_DOUBLES ? lgp_most(array->width, 1) : 1;
+}
+
+void lgp_put_answers_header(lgp_text *text, const lgp_points *points, const lgp_answer *answers, size_t count) {
+    const lgp_named *named = answers->named;
+    lgp_text name = {0};
+    if (points->header.size) lgp_put(text, points->header.data);
+    for (size_t k = 0; k < named->design->inputs && !points->header.size; k++)
+        lgp_put_csv_cell(text, lgp_column_name(named, k), strlen(lgp_column_name(named, k))), lgp_put(text, ",");
+    for (const lgp_answer *a = answers; a < answers + count; a++) {
+        for (const lgp_array *array = a->arrays; array < a->arrays + a->array_count; array++) {
+            for (size_t k = 0; k < csv_columns(array); k++) {
+                name.size = 0;
+                lgp_putf(&name, "%s%s%s", count > 1 ? lgp_answer_output(a) : "", count > 1 ? "_" : "", array->name);
+                if (strcmp(array->name, "gradient") == 0) lgp_putf(&name, "_%s", lgp_column_name(named, k));
+                if (strcmp(array->name, "covariance") == 0) lgp_putf(&name, "_%zu", k + 1);
+                lgp_put_csv_cell(text, name.data, name.size), lgp_put(text, ",");
+            }
+        }
+    }
+    text->failed |= name.failed;
+    if (!text->failed) text->data[text->size - 1] = '\n';
+    lgp_text_free(&name);
+}
+
+void lgp_put_answers_rows(lgp_text *text, const lgp_points *points, const lgp_answer *answers, size_t count) {
+    const size_t inputs = answers->named->design->inputs;
+    const char *own = points->cells.size ? points->cells.data : NULL;
+    for (size_t i = 0; i < points->count && !text->failed; i++) {
+        for (size_t k = 0; k < inputs && !own; k++)
+            lgp_put_number(text, lgp_point_values(points)[i * inputs + k]), lgp_put(text, ",");
+        if (own) lgp_put(text, own), own += strlen(own) + 1;
+        for (const lgp_answer *a = answers; a < answers + count; a++) {
+            for (const lgp_array *array = a->arrays; array < a->arrays + a->array_count; array++) {
+                if (csv_columns(array) == 0) continue;
+                put_entry(text, array, i < array->count ? i : 0, array->type == LGP_DOUBLES ? "," : " ");
+                lgp_put(text, ",");
+            }
+        }
+        if (!text->failed) text->data[text->size - 1] = '\n';
+    }
+}

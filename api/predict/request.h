@@ -1,0 +1,39 @@
+/* A request to predict, from JSON fields, query parameters or flags. */
+#pragma once
+#include "api/design/emulator.h"
+#include "api/table/table.h"
+#include "core/src/plan/options.h"
+
+enum {
+    LGP_INCLUDE_LENGTHSCALE = 1 << 0,
+    LGP_INCLUDE_NUGGET = 1 << 1,
+    LGP_INCLUDE_LOCAL_ROWS = 1 << 2,
+    LGP_INCLUDE_GRADIENT = 1 << 3,
+    LGP_INCLUDE_OUTSIDE = 1 << 4,
+};
+extern const char *const lgp_include_names[5];
+
+/* The fields of a request that are not options of the method. */
+typedef struct {
+    const char *name, *schema, *help; /* The schema is JSON. */
+} lgp_field;
+extern const lgp_field lgp_request_fields[5];
+
+/* The strings are borrowed from whatever set them. */
+typedef struct {
+    const char *design, *output;
+    lgp_options options;
+    unsigned include;
+    bool skip_cache;
+    double timeout; /* Seconds, or 0 for none. */
+    lgp_table_format format;
+} lgp_request;
+
+lgp_status lgp_request_set(lgp_request *request, const char *key, const char *value, lgp_error *error);
+lgp_status lgp_request_set_json(lgp_request *request, const char *key, const json_t *value, lgp_error *error);
+
+/* Sets every field of an object, but for those in the NULL-terminated list `others`, which are the caller's. */
+lgp_status lgp_request_set_all(lgp_request *request, const json_t *object, const char *const *others,
+                               lgp_error *error);
+
+void lgp_request_free(lgp_request *request);

@@ -1,0 +1,48 @@
+/* The syntax of a text table: records, cells, and the numbers in them. Nothing here copies or changes the text. */
+#pragma once
+#include "api/text/text.h"
+
+#define LGP_MAX_LINE ((size_t)1 << 20)
+#define LGP_MAX_CELLS 4096
+#define LGP_BLANKS ' ' /* As a delimiter: any run of spaces and tabs. */
+
+/* One line, or several if a quoted cell holds line ends. */
+typedef struct {
+    const char *text;
+    size_t size, line;
+} lgp_record;
+
+/* Trimmed, and without its quotes. A quote inside is still doubled. */
+typedef struct {
+    const char *text;
+    size_t size;
+    bool quoted;
+} lgp_cell;
+
+typedef struct {
+    const char *at, *end;
+    size_t line; /* That `at` is on. */
+    bool last;   /* The input ends at `end`. */
+} lgp_cursor;
+
+/* Takes the next record. False, with the cursor unmoved, if no whole one is left. */
+bool lgp_next_record(lgp_cursor *cursor, lgp_record *record);
+
+/* The length of the comment mark that the record starts with, blanks before it included. 0 if it is no comment. */
+size_t lgp_comment_mark(const lgp_record *record);
+
+/* Whether the record is a ruled line, such as "--- ---" or "# =====". */
+bool lgp_is_rule(const lgp_record *record);
+
+/* Returns the number of cells, of which it keeps the first LGP_MAX_CELLS. */
+size_t lgp_split(const lgp_record *record, char delimiter, lgp_cell *cells);
+
+/* The number of cells up to the last that is not empty. */
+size_t lgp_filled(const lgp_cell *cells, size_t count);
+
+/* With either decimal mark. */
+bool lgp_cell_is_number(const lgp_cell *cell);
+bool lgp_cell_is_missing(const lgp_cell *cell);
+
+/* Appends the cell as UTF-8. One that is not UTF-8 already is taken as Windows-1252. */
+void lgp_put_cell_text(lgp_text *text, const lgp_cell *cell);

@@ -1,0 +1,70 @@
+/* The one streaming reader of tables, text or .npy, for designs and for queries. */
+#pragma once
+#include "api/table/records.h"
+#include "api/table/source.h"
+
+/* What the reader would otherwise work out, and its limits. */
+typedef struct {
+    char delimiter, decimal; /* 0 to detect. */
+    enum { LGP_HEADER_DETECT, LGP_HEADER_YES, LGP_HEADER_NO } header;
+    size_t max_bytes, max_rows;
+    /* If set, this is told now and then of the memory that the rows read so far will need, and may refuse.
+     * A body's size says little of that: it may be gzip, and "0," is two bytes for a double of eight. */
+    lgp_status (*charge)(void *payer, size_t more_bytes, lgp_error *);
+    void *payer;
+} lgp_table_format;
+
+#define LGP_ANY_TABLE ((lgp_table_format){.max_bytes = SIZE_MAX, .max_rows = 500000000})
+
+/* Sets `delimiter`, `decimal` or `header` from a user's words. LGP_NOT_FOUND, with no message, for another key. */
+lgp_status lgp_table_format_set(lgp_table_format *format, const char *key, const char *value, lgp_error *error);
+
+typedef enum {
+    LGP_COLUMN_DATA,
+    LGP_COLUMN_LABELS, /* R's row names, or the index of pandas. */
+    LGP_COLUMN_EMPTY,  /* No name and no values. */
+} lgp_column_role;
+
+typedef struct lgp_table lgp_table;
+struct lgp_table {
+    size_t width, rows; /* Rows read so far. */
+    bool named;         /* It has a header. */
+    json_t *names;      /* One for each column; empty where the header gives none. */
+    json_t *notes;      /* What was skipped or assumed, for the user. */
+    lgp_column_role roles[LGP_MAX_CELLS];
+
+    /* The present row: numbers for .npy, else cells. */
+    size_t line;
+    const double *numbers;
+    lgp_cell cells[LGP_MAX_CELLS];
+
+    lgp_table_format format;
+    size_t uncharged;
+    lgp_source *source;
+    void *reader; /* The format's own state: one allocation. */
+    lgp_status (*next)(lgp_table *, bool *more, lgp_error *);
+};
+
+/* Borrows the file. Close the table even if this fails. */
+lgp_status lgp_table_open(FILE *file, const lgp_table_format *format, lgp_table **table, lgp_error *error);
+void lgp_table_close(lgp_table *table);
+
+lgp_status lgp_table_next(lgp_table *table, bool *more, lgp_error *error);
+
+/* A cell of the present row: a finite number, or NaN if it is missing. */
+lgp_status lgp_table_number(lgp_table *table, size_t column, double *value, lgp_error *error);
+
+/* "line 7, column 2 (alpha)" */
+typedef struct {
+    char text[120];
+} lgp_place;
+lgp_place lgp_table_place(const lgp_table *table, size_t column);
+
+/* The column of this name, preferring the same letter case. SIZE_MAX if there is none. */
+size_t lgp_find_name(const json_t *names, const char *name);
+
+__attribute__((format(printf, 3, 4))) lgp_status lgp_note(json_t *notes, lgp_error *error, const char *format, ...);
+
+/* The formats. Each sets width, named, names, roles, reader and next. */
+lgp_status lgp_table_open_text(lgp_table *table, lgp_error *error);
+lgp_status lgp_table_open_npy(lgp_table *table, lgp_error *error);

@@ -1,0 +1,46 @@
+/* A growing buffer, and the ways to write into it that keep users' text from becoming markup. */
+#pragma once
+#include <jansson.h>
+#include <stdbool.h>
+
+#include "core/src/base/status.h"
+
+/* Starts zeroed. Once memory has run short, `failed` is set and further writes do nothing. */
+typedef struct {
+    char *data;
+    size_t size, capacity;
+    bool failed;
+} lgp_text;
+
+void lgp_text_free(lgp_text *text);
+static inline lgp_status lgp_text_status(const lgp_text *text, lgp_error *error) {
+    return text->failed ? lgp_no_memory(error) : LGP_OK;
+}
+
+/* Makes room for `more` bytes and a terminator. */
+bool lgp_text_reserve(lgp_text *text, size_t more);
+
+void lgp_put_bytes(lgp_text *text, const void *bytes, size_t size);
+void lgp_put(lgp_text *text, const char *string);
+__attribute__((format(printf, 2, 3))) void lgp_putf(lgp_text *text, const char *format, ...);
+void lgp_put_number(lgp_text *text, double value);
+
+/* Quoted and escaped. Bytes that are not UTF-8 become U+FFFD. */
+void lgp_put_json_string(lgp_text *text, const char *string);
+
+/* Compact, with numbers at their shortest. NULL counts as a failed allocation. */
+void lgp_put_json(lgp_text *text, const json_t *value);
+
+/* Quoted where needed. Text that a spreadsheet would run as a formula gets a leading apostrophe. */
+void lgp_put_csv_cell(lgp_text *text, const char *cell, size_t size);
+void lgp_put_quoted_cell(lgp_text *text, const char *cell, size_t size);
+bool lgp_starts_formula(char first);
+
+/* The length of the UTF-8 character at `at`, or 0 if there is no valid one. */
+size_t lgp_utf8_length(const char *at, size_t left);
+
+/* "a, b, c" from an array of strings, cut short if it is long. For messages. */
+typedef struct {
+    char text[240];
+} lgp_list;
+lgp_list lgp_list_of(const json_t *names);

@@ -1,0 +1,34 @@
+/* Rows that are predicted from the rest of the design, for tuning and for validation. */
+#pragma once
+#include "core/src/plan/backend.h"
+
+typedef struct {
+    lgp_work work; /* Ready to run after lgp_holdout_cut. */
+    uint32_t *rows;
+    double *truth;
+    double *holes;
+    double next; /* The site order just past the sites that these were drawn from. */
+} lgp_holdout;
+
+/* Holds out up to `most` sites, drawn from the first in site order from `from` on. Free the holdout even if this
+ * fails. */
+lgp_status lgp_holdout_make(const lgp_design *design, size_t output, double from, size_t most, lgp_holdout *holdout,
+                            lgp_error *error);
+
+/* The same from 0 on, given the first `count` sites, which saves a pass over the design. */
+lgp_status lgp_holdout_from_sample(const lgp_design *design, size_t output, const lgp_entry *sample, size_t count,
+                                   size_t most, lgp_holdout *holdout, lgp_error *error);
+
+/* Makes a plan leave out, for each row, every row at its site, and on a grid those in line with it. */
+void lgp_holdout_cut(lgp_holdout *holdout, lgp_plan *plan);
+void lgp_holdout_free(lgp_holdout *holdout);
+
+/* The continuous ranked probability score of a normal prediction. */
+double lgp_crps(double error, double deviation);
+
+typedef struct {
+    double rmse, crps;
+    double coverage; /* Of the Student-t intervals at the given level. */
+} lgp_scores;
+
+lgp_scores lgp_holdout_scores(const lgp_holdout *holdout, double level);

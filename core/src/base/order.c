@@ -1,0 +1,79 @@
+#include "core/src/base/order.h"
+
+#include "core/src/base/formulas.h"
+
+static inline bool before(const lgp_entry *a, const lgp_entry *b) {
+    return lgp_nearer(a->key, a->row, b->key, b->row);
+}
+
+static inline void swap(lgp_entry *a, lgp_entry *b) {
+    const lgp_entry held = *a;
+    *a = *b;
+    *b = held;
+}
+
+/* Moves the entries that precede e[0] in front of it, and returns its place. Ties are rare or else regular, so they
+ * take a branch; the comparison of keys, which cannot be predicted, does not. */
+static size_t partition(lgp_entry *e, size_t count) {
+    const lgp_entry pivot = e[0];
+    lgp_entry *gap = e, *greater = e; /* The greater entries lie from `greater` up to the gap. */
+    for (lgp_entry *next = e + 1; next < e + count; gap = next++) {
+        bool lesser = next->key < pivot.key;
+        if (__builtin_expect(next->key == pivot.key, 0)) lesser = next->row < pivot.row;
+        *gap = *greater;
+        *greater = *next;
+        greater += lesser;
+    }
+    *gap = *greater;
+    *greater = pivot;
+    return (size_t)(greater - e);
+}
+
+void lgp_select(lgp_entry *entries, size_t count, size_t rank) {
+    while (count > 1) {
+        /* The pivot is the like quantile of a pseudo-random sample, so that it falls close to the wanted entry. */
+        const size_t sample = count < 24 ? 1 : count < 200 ? 5 : count < 4000 ? 23 : 127;
+        for (size_t i = 0; i < sample; i++)
+            swap(&entries[i], &entries[i + ((lgp_mix(count + i) >> 32) * (count - i) >> 32)]);
+        size_t pivot = rank * sample / count;
+        if (sample > 5) pivot = rank < count / 2 ? pivot + 1 : pivot - 1; /* Leave it in the smaller part. */
+        lgp_select(entries, sample, pivot);
+        swap(&entries[0], &entries[pivot]);
+        const size_t place = partition(entries, count);
+        if (place == rank) return;
+        if (place > rank) {
+            count = place;
+        } else {
+            entries += place + 1, count -= place + 1, rank -= place + 1;
+        }
+    }
+}
+
+void lgp_sort_least(lgp_entry *entries, size_t count, size_t wanted) {
+    if (wanted > 32) {
+        const size_t half = wanted / 2;
+        lgp_select(entries, count, half);
+        lgp_sort_least(entries, half, half);
+        lgp_sort_least(entries + half, count - half, wanted - half);
+        return;
+    }
+    for (size_t i = 1; i < count && wanted > 0; i++) {
+        size_t place = i;
+        if (i >= wanted) {
+            if (!before(&entries[i], &entries[wanted - 1])) continue;
+            place = wanted - 1;
+            swap(&entries[i], &entries[place]);
+        }
+        for (; place > 0 && before(&entries[place], &entries[place - 1]); place--)
+            swap(&entries[place], &entries[place - 1]);
+    }
+}
+
+double lgp_quantile(lgp_entry *entries, size_t count, double probability) {
+    const double position = probability * (double)(count - 1);
+    const size_t rank = (size_t)position;
+    lgp_select(entries, count, rank);
+    if (rank + 1 == count) return entries[rank].key;
+    lgp_sort_least(entries + rank + 1, count - rank - 1, 1);
+    return entries[rank].key + (position - (double)rank) * (entries[rank + 1].key - entries[rank].key);
+}

@@ -1,0 +1,102 @@
+#include "core/src/data/sites.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static uint64_t absorb(uint64_t hash, double value) {
+    return lgp_mix(hash ^ lgp_to_bits(value + 0.0));
+} /* -0 is 0. */
+
+/* The cell of a fine grid that a value falls in. The odd offset keeps round numbers away from the cells' edges. */
+static double cell(double value, const lgp_column *column) {
+    if (column->spread == 0) return 0;
+    return floor((value - column->centre) / (column->spread * LGP_SITE_RESOLUTION) + 0.4142);
+}
+
+static bool same_cell(const lgp_design *d, size_t a, size_t b) {
+    for (size_t k = 0; k < d->inputs; k++)
+        if (cell(lgp_design_row(d, a)[k], &d->columns[k]) != cell(lgp_design_row(d, b)[k], &d->columns[k]))
+            return false;
+    return true;
+}
+
+/* Sets first[row] to the first row in the same cell, and returns the number of sites, or 0 if memory is short. */
+static size_t group_rows(const lgp_design *d, uint32_t *first) {
+    size_t capacity = 16, sites = 0;
+    while (capacity < 2 * d->rows) capacity *= 2;
+    uint32_t *table = malloc(capacity * sizeof *table); /* Open addressing over rows. */
+    if (!table) return 0;
+    memset(table, 0xff, capacity * sizeof *table);
+    for (size_t i = 0; i < d->rows; i++) {
+        uint64_t hash = 0;
+        for (size_t k = 0; k < d->inputs; k++) hash = absorb(hash, cell(lgp_design_row(d, i)[k], &d->columns[k]));
+        first[i] = (uint32_t)hash;
+    }
+    for (size_t i = 0; i < d->rows; i++) {
+        size_t at = first[i] & (capacity - 1);
+        while (table[at] != LGP_NO_ROW && !same_cell(d, table[at], i)) at = (at + 1) & (capacity - 1);
+        if (table[at] == LGP_NO_ROW) table[at] = (uint32_t)i, sites++;
+        first[i] = table[at];
+    }
+    free(table);
+    return sites;
+}
+
+static void merge_output(lgp_design *d, const uint32_t *first, size_t output) {
+    double *mean = d->merged + 3 * output * d->rows, *share = mean + d->rows, *within = share + d->rows;
+    for (size_t i = 0; i < d->rows; i++) { /* Welford's update, with the count in `share`. */
+        const size_t site = first[i];
+        const double y = lgp_design_row(d, i)[d->inputs + output], step = y - mean[site];
+        mean[site] += step / ++share[site];
+        within[site] += step * (y - mean[site]);
+    }
+    const double negligible = 1e-6 * d->columns[d->inputs + output].spread;
+    for (size_t i = 0; i < d->rows; i++) {
+        /* Rows that agree in the response too are copies of one observation, not replicates. */
+        const bool replicated = share[i] > 1 && sqrt(within[i] / (share[i] - 1)) > negligible;
+        within[i] = replicated ? within[i] / (share[i] - 1) : 0;
+        share[i] = replicated ? 1 / share[i] : 1;
+    }
+}
+
+lgp_status lgp_find_sites(lgp_design *d, lgp_error *error) {
+    uint32_t *first = malloc(d->rows * sizeof *first);
+    d->site_count = first ? group_rows(d, first) : 0;
+    bool allocated = d->site_count > 0;
+    if (allocated && d->site_count < d->rows) {
+        d->sites = malloc(d->site_count * sizeof *d->sites);
+        d->merged = calloc(3 * d->outputs * d->rows, sizeof *d->merged);
+        allocated = d->sites && d->merged;
+        for (size_t i = 0, count = 0; allocated && i < d->rows; i++)
+            if (first[i] == i) d->sites[count++] = (uint32_t)i;
+        for (size_t o = 0; allocated && o < d->outputs; o++) merge_output(d, first, o);
+    }
+    free(first);
+    return allocated ? LGP_OK : lgp_no_memory(error);
+}
+
+double lgp_site_order(const lgp_design *design, size_t row) {
+    uint64_t hash = 1;
+    for (size_t k = 0; k < design->inputs; k++) hash = absorb(hash, lgp_design_row(design, row)[k]);
+    return (double)(hash >> 11) * 0x1p-53;
+}
+
+lgp_entry *lgp_first_sites(const lgp_design *design, double from, size_t *count) {
+    const size_t wanted = *count, room = 2 * wanted + 1;
+    lgp_entry *entries = malloc(room * sizeof *entries);
+    if (!entries) return NULL;
+    size_t held = 0;
+    double limit = 1;
+    for (size_t i = 0; i < design->site_count; i++) {
+        const uint32_t row = design->sites ? design->sites[i] : (uint32_t)i;
+        const double order = lgp_site_order(design, row);
+        if (order < from || order > limit) continue;
+        entries[held++] = (lgp_entry){order, row, 0};
+        if (held < room) continue;
+        lgp_select(entries, held, wanted);
+        held = wanted, limit = entries[wanted].key;
+    }
+    *count = lgp_least(wanted, held);
+    lgp_sort_least(entries, held, *count);
+    return entries;
+}

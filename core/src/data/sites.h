@@ -1,0 +1,19 @@
+/* Repeated rows. Rows whose inputs agree to about 1e-8 of each column's spread are one site, which the `auto`
+ * preset treats as a single row with their mean response and a smaller nugget. Otherwise copies would crowd out the
+ * candidates, and would teach the fit that there is no noise. */
+#pragma once
+#include "core/src/base/order.h"
+#include "core/src/data/design.h"
+
+#define LGP_SITE_RESOLUTION 0x1p-26
+
+/* Sets the design's site_count, sites and merged. */
+lgp_status lgp_find_sites(lgp_design *design, lgp_error *error);
+
+/* A site's place in a pseudo-random order, in [0, 1). It follows from the inputs alone, so neither sorting the
+ * table nor appending to it changes it. */
+double lgp_site_order(const lgp_design *design, size_t row);
+
+/* The first *count sites of that order from `from` on, keyed by it; lowers *count if there are fewer.
+ * The caller frees the result, which is NULL if memory is short. */
+lgp_entry *lgp_first_sites(const lgp_design *design, double from, size_t *count);

@@ -1,0 +1,130 @@
+#include "core/src/plan/options.h"
+
+#include <locale.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+#include "core/src/data/design.h"
+
+static const char *const presets[] = {"auto", "paper", NULL};
+static const char *const methods[] = {"alc", "nn", "mspe", NULL};
+static const char *const kernels[] = {"gaussian", "matern52", "matern32", "exponential", NULL};
+static const char *const fits[] = {"none", "lengthscale", "both", NULL};
+static const char *const switches[] = {"false", "true", NULL};
+
+#define POSITIVE 1e-300, 1e300
+
+const lgp_option lgp_option_table[LGP_OPTION_COUNT] = {
+    {"preset", LGP_CHOICE, 0, 1, presets, "auto fits every option to the design; paper is the published method."},
+    {"method", LGP_CHOICE, 0, 2, methods, "How the local design is chosen among the candidates."},
+    {"start", LGP_INTEGER, 1, LGP_MAX_ROWS, NULL, "Nearest rows that begin the local design."},
+    {"size", LGP_INTEGER, 3, LGP_MAX_ROWS, NULL, "Rows in the local design."},
+    {"candidates", LGP_INTEGER, 3, LGP_MAX_ROWS, NULL, "Nearest rows that are searched."},
+    {"kernel", LGP_CHOICE, 0, 3, kernels, "The correlation function, from the smoothest to the roughest."},
+    {"scales", LGP_NUMBERS, POSITIVE, NULL, "One value for each input, by which it is divided."},
+    {"fit", LGP_CHOICE, 0, 2, fits, "What is fitted at each point; both means the nugget too."},
+    {"stages", LGP_INTEGER, 1, 10, NULL, "Rounds of choosing rows, then fitting."},
+    {"lengthscale", LGP_NUMBERS, POSITIVE, NULL, "Starting squared lengthscale: one value, or one for each point."},
+    {"lengthscale_min", LGP_NUMBER, POSITIVE, NULL, "Least fitted lengthscale."},
+    {"lengthscale_max", LGP_NUMBER, POSITIVE, NULL, "Greatest fitted lengthscale."},
+    {"lengthscale_prior", LGP_PRIOR, 1e-300, 1e100, NULL, "Shape and rate of its Gamma prior, or null for none."},
+    {"nugget", LGP_NUMBER, 0, 1e12, NULL, "The noise's variance over the signal's, or its starting value."},
+    {"nugget_min", LGP_NUMBER, 1e-300, 1e12, NULL, "Least fitted nugget."},
+    {"nugget_max", LGP_NUMBER, 1e-300, 1e12, NULL, "Greatest fitted nugget."},
+    {"nugget_prior", LGP_PRIOR, 1e-300, 1e100, NULL, "Shape and rate of its Gamma prior, or null for none."},
+    {"noise", LGP_SWITCH, 0, 1, switches, "true: the variance of a new observation. false: that of the surface."},
+    {"joint", LGP_SWITCH, 0, 1, switches, "Treat the points as one path, and give their full covariance."},
+    {"level", LGP_NUMBER, 1e-6, 1 - 1e-9, NULL, "Add the central interval of this probability, such as 0.95."},
+};
+
+const lgp_option *lgp_option_find(const char *name) {
+    for (size_t i = 0; i < LGP_OPTION_COUNT; i++)
+        if (strcmp(lgp_option_table[i].name, name) == 0) return &lgp_option_table[i];
+    return NULL;
+}
+
+lgp_options *lgp_options_new(void) { return calloc(1, sizeof(lgp_options)); }
+
+void lgp_options_clear(lgp_options *options) {
+    for (size_t i = 0; i < LGP_OPTION_COUNT; i++) free(options->settings[i].values);
+    memset(options, 0, sizeof *options);
+}
+
+void lgp_options_free(lgp_options *options) {
+    if (options) lgp_options_clear(options);
+    free(options);
+}
+
+static lgp_status check(const lgp_option *option, const double *values, size_t count, lgp_error *error) {
+    if (option->type == LGP_PRIOR && count != 0 && count != 2)
+        return lgp_fail(error, LGP_INVALID, "%s must be [shape, rate] or null, but has %zu values", option->name,
+                        count);
+    if (option->type != LGP_PRIOR && (count == 0 || (count > 1 && option->type != LGP_NUMBERS)))
+        return lgp_fail(error, LGP_INVALID, "%s needs one value, but has %zu", option->name, count);
+    const bool whole = option->choices || option->type == LGP_INTEGER;
+    for (size_t i = 0; i < count; i++) {
+        if (values[i] >= option->min && values[i] <= option->max && (!whole || values[i] == floor(values[i])))
+            continue;
+        char place[32] = "";
+        if (count > 1) snprintf(place, sizeof place, "[%zu]", i);
+        return lgp_fail(error, LGP_INVALID, "%s%s is %.10g, but must be a %snumber from %.10g to %.10g",
+                        option->name, place, values[i], whole ? "whole " : "", option->min, option->max);
+    }
+    return LGP_OK;
+}
+
+static lgp_status unknown(const char *name, lgp_error *error) {
+    return lgp_fail(error, LGP_INVALID, "there is no option '%.60s'", name);
+}
+
+lgp_status lgp_options_set_numbers(lgp_options *options, const char *name, const double *values, size_t count,
+                                   lgp_error *error) {
+    const lgp_option *option = lgp_option_find(name);
+    if (!option) return unknown(name, error);
+    LGP_TRY(check(option, values, count, error));
+    double *copy = malloc((count + 1) * sizeof *copy);
+    if (!copy) return lgp_no_memory(error);
+    for (size_t i = 0; i < count; i++) copy[i] = values[i];
+    lgp_setting *setting = &options->settings[option - lgp_option_table];
+    free(setting->values);
+    *setting = (lgp_setting){true, count, copy};
+    return LGP_OK;
+}
+
+static lgp_status set_choice(lgp_options *options, const lgp_option *option, const char *value, lgp_error *error) {
+    char choices[80] = "";
+    for (size_t i = 0, used = 0; option->choices[i]; i++) {
+        const double position = (double)i;
+        if (strcasecmp(option->choices[i], value) == 0)
+            return lgp_options_set_numbers(options, option->name, &position, 1, error);
+        used += (size_t)snprintf(choices + used, sizeof choices - used, "%s%s", i ? ", " : "", option->choices[i]);
+    }
+    return lgp_fail(error, LGP_INVALID, "%s is '%.60s', but must be one of: %s", option->name, value, choices);
+}
+
+lgp_status lgp_options_set(lgp_options *options, const char *name, const char *value, lgp_error *error) {
+    const lgp_option *option = lgp_option_find(name);
+    if (!option) return unknown(name, error);
+    if (option->choices) return set_choice(options, option, value, error);
+    if (option->type == LGP_PRIOR && (strcmp(value, "null") == 0 || strcmp(value, "none") == 0))
+        return lgp_options_set_numbers(options, name, NULL, 0, error);
+
+    double *values = malloc((strlen(value) / 2 + 1) * sizeof *values);
+    const locale_t c_locale = newlocale(LC_ALL_MASK, "C", NULL); /* The host program's may use a decimal comma. */
+    lgp_status status = values && c_locale ? LGP_OK : lgp_no_memory(error);
+    size_t count = 0;
+    for (const char *at = value; status == LGP_OK && at;) {
+        char *end;
+        values[count++] = strtod_l(at, &end, c_locale);
+        if (end == at || (*end && *end != ','))
+            status = lgp_fail(error, LGP_INVALID, "%s is '%.60s', which is not a number%s", name, value,
+                              option->type >= LGP_NUMBERS ? ", or numbers between commas" : "");
+        at = *end ? end + 1 : NULL;
+    }
+    if (status == LGP_OK) status = lgp_options_set_numbers(options, name, values, count, error);
+    if (c_locale) freelocale(c_locale);
+    free(values);
+    return status;
+}

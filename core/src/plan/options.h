@@ -1,0 +1,74 @@
+/* The prediction options. One table drives their names, checks, help and OpenAPI entries. */
+#pragma once
+#include "core/src/base/formulas.h"
+#include "core/src/base/status.h"
+
+#define LGP_MAX_SIZE 1024
+
+typedef enum {
+    LGP_OPTION_PRESET,
+    LGP_OPTION_METHOD,
+    LGP_OPTION_START,
+    LGP_OPTION_SIZE,
+    LGP_OPTION_CANDIDATES,
+    LGP_OPTION_KERNEL,
+    LGP_OPTION_SCALES,
+    LGP_OPTION_FIT,
+    LGP_OPTION_STAGES,
+    LGP_OPTION_LENGTHSCALE, /* These four, and the nugget's, must stay in this order. */
+    LGP_OPTION_LENGTHSCALE_MIN,
+    LGP_OPTION_LENGTHSCALE_MAX,
+    LGP_OPTION_LENGTHSCALE_PRIOR,
+    LGP_OPTION_NUGGET,
+    LGP_OPTION_NUGGET_MIN,
+    LGP_OPTION_NUGGET_MAX,
+    LGP_OPTION_NUGGET_PRIOR,
+    LGP_OPTION_NOISE,
+    LGP_OPTION_JOINT,
+    LGP_OPTION_LEVEL,
+    LGP_OPTION_COUNT
+} lgp_option_id;
+
+typedef enum {
+    LGP_CHOICE,
+    LGP_SWITCH,
+    LGP_INTEGER,
+    LGP_NUMBER,
+    LGP_NUMBERS,
+    LGP_PRIOR, /* A shape and a rate, or no values for no prior. */
+} lgp_option_type;
+
+typedef struct {
+    const char *name;
+    lgp_option_type type;
+    double min, max;
+    const char *const *choices; /* In the order of their constants, then NULL. */
+    const char *help;
+} lgp_option;
+
+extern const lgp_option lgp_option_table[LGP_OPTION_COUNT];
+
+typedef struct {
+    bool given;
+    size_t count;
+    double *values; /* A choice or a switch is held as its position. */
+} lgp_setting;
+
+struct lgp_options {
+    lgp_setting settings[LGP_OPTION_COUNT];
+};
+
+/* NULL if there is none of that name. */
+const lgp_option *lgp_option_find(const char *name);
+
+/* Frees what the options hold, but not the struct. */
+void lgp_options_clear(lgp_options *options);
+
+/* The option's first value, or `otherwise` if it has none. */
+static inline double lgp_option_or(const lgp_options *options, lgp_option_id id, double otherwise) {
+    return options->settings[id].count ? options->settings[id].values[0] : otherwise;
+}
+
+static inline const char *lgp_choice_name(lgp_option_id id, int choice) {
+    return lgp_option_table[id].choices[choice];
+}

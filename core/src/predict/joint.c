@@ -1,0 +1,188 @@
+/* A path of points: one local design for all of them, and their full covariance. */
+#include <stdlib.h>
+
+#include "core/src/base/blas.h"
+#include "core/src/predict/query.h"
+#include "core/src/predict/search.h"
+
+typedef struct {
+    size_t stride;
+    double *x, *variance, *score, *w;
+    double *covariance; /* Of each candidate with each point: a column for each point. */
+    double *factor;
+} path_search;
+
+static void lay_out(path_search *s, lgp_arena *arena, size_t count, size_t dim, size_t size, size_t points) {
+    s->stride = lgp_round_up(count, LGP_PAD);
+    s->x = lgp_take_doubles(arena, dim * s->stride);
+    s->variance = lgp_take_doubles(arena, s->stride);
+    s->score = lgp_take_doubles(arena, s->stride);
+    s->w = lgp_take_doubles(arena, points);
+    s->covariance = lgp_take_doubles(arena, points * s->stride);
+    s->factor = lgp_take_doubles(arena, size * s->stride);
+}
+
+size_t lgp_joint_scratch(const lgp_plan *plan, size_t points) {
+    const size_t size = (size_t)plan->recipe.size, dim = plan->index->tree.dim;
+    lgp_arena arena = {0};
+    lay_out(&(path_search){0}, &arena, (size_t)plan->recipe.candidates, dim, size, points);
+    return lgp_most(arena.used / sizeof(double), points * lgp_local_stride(size) + (dim + 1) * (points + LGP_PAD));
+}
+
+static int by_row_then_key(const void *left, const void *right) {
+    const lgp_entry *a = left, *b = right;
+    if (a->row != b->row) return a->row < b->row ? -1 : 1;
+    return (a->key > b->key) - (a->key < b->key);
+}
+
+/* Rows rank by their least distance to any point, so the nearest k are among some point's nearest k. */
+static size_t nearest_to_path(lgp_query *query) {
+    const lgp_kdtree *tree = &query->plan->index->tree;
+    const size_t k = (size_t)query->plan->recipe.candidates;
+    lgp_entry *found = query->candidates;
+    size_t count = 0;
+    for (size_t i = 0; i < query->work->count && !lgp_cancelled(query->work->cancel); i++) {
+        const size_t held = count + lgp_kdtree_nearest(tree, query->local.kernels, query->q + i * tree->dim, k,
+                                                       LGP_EVERY_ROW, found + count);
+        qsort(found, held, sizeof *found, by_row_then_key);
+        count = 0;
+        for (size_t c = 0; c < held; c++)
+            if (count == 0 || found[c].row != found[count - 1].row) found[count++] = found[c];
+        lgp_select(found, count, k - 1);
+        count = k;
+    }
+    return count;
+}
+
+static size_t best_candidate(const path_search *s, const lgp_alc *search, size_t points) {
+    for (size_t c = 0; c < search->count; c++) s->score[c] = 1e-280;
+    for (const double *r = s->covariance; r < s->covariance + points * s->stride; r += s->stride)
+        for (size_t c = 0; c < search->count; c++) s->score[c] += r[c] * r[c];
+    size_t best = SIZE_MAX;
+    uint64_t best_key = 0;
+    for (size_t c = 0; c < search->count; c++) {
+        if (!(s->variance[c] > LGP_SUNK)) continue;
+        const uint64_t key = lgp_score_key(s->score[c] / s->variance[c], search->candidates[c].row);
+        if (key > best_key) best = c, best_key = key;
+    }
+    return best;
+}
+
+/* out[i] = K(x_i, q) */
+static void correlate_with(const lgp_query *query, const double *x, size_t stride, const double *q, double *out) {
+    const lgp_local *l = &query->local;
+    l->kernels->distances(x, stride, stride, l->dim, q, out);
+    l->kernels->correlate(l->kernel, 0, out, stride, query->lengthscale, out);
+}
+
+/* The recurrence of alc.c, with the sum of the points' scores. */
+static size_t choose_for_path(lgp_query *query, const lgp_alc *search) {
+    const size_t points = query->work->count, dim = search->dim;
+    path_search s;
+    lay_out(&s, &(lgp_arena){(char *)search->scratch, 0}, search->count, dim, search->size, points);
+    lgp_gather_candidates(search, s.stride, s.x);
+    for (size_t c = 0; c < search->count; c++) s.variance[c] = 1 + lgp_candidate_nugget(search, c);
+    for (size_t i = 0; i < points; i++)
+        correlate_with(query, s.x, s.stride, query->q + i * dim, s.covariance + i * s.stride);
+    const blasint count = (blasint)search->count, stride = (blasint)s.stride;
+    size_t j = 0;
+    for (size_t nearest = 0; j < search->size && !lgp_cancelled(search->cancel); j++) {
+        while (nearest < search->start && !(s.variance[nearest] > LGP_SUNK)) nearest++;
+        const size_t p = nearest < search->start ? nearest : best_candidate(&s, search, points);
+        if (p == SIZE_MAX) break;
+        query->chosen[j] = (uint32_t)p;
+        double *column = s.factor + j * s.stride;
+        const double scale = 1 / sqrt(s.variance[p]);
+        for (size_t k = 0; k < dim; k++) query->local.point[k] = s.x[k * s.stride + p];
+        for (size_t i = 0; i < points; i++) s.w[i] = s.covariance[i * s.stride + p] * scale;
+        correlate_with(query, s.x, s.stride, query->local.point, column);
+        s.variance[p] = 0;
+        lgp_blas_enter();
+        cblas_dgemv(CblasColMajor, CblasNoTrans, count, (blasint)j, -1, s.factor, stride, s.factor + p, stride, 1,
+                    column, 1);
+        for (size_t c = 0; c < search->count; c++) column[c] *= scale, s.variance[c] -= column[c] * column[c];
+        cblas_dger(CblasColMajor, count, (blasint)points, -1, column, 1, s.w, 1, s.covariance, stride);
+        lgp_blas_leave();
+    }
+    return j;
+}
+
+/* Sets column i of `solved` to L^-1 k for point i. */
+static void solve_path(lgp_query *query, double *solved) {
+    lgp_local *l = &query->local;
+    const size_t points = query->work->count;
+    for (size_t i = 0; i < points; i++)
+        correlate_with(query, l->x, l->stride, query->q + i * l->dim, solved + i * l->stride);
+    for (size_t j = 0; j < l->n;
+         j++) /* A row that was passed over has a column of zeros, and must solve to zero. */
+        l->factor[j * l->stride + j] = l->inverse[j] == 0 ? 1e300 : 1 / l->inverse[j];
+    lgp_blas_enter();
+    cblas_dtrsm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasNonUnit, (blasint)l->n, (blasint)points, 1,
+                l->factor, (blasint)l->stride, solved, (blasint)l->stride);
+    lgp_blas_leave();
+}
+
+/* Copies one triangle onto the other, and sets the diagonal. */
+static void mirror(double *matrix, const double *diagonal, size_t n, bool upwards) {
+    for (size_t i = 0; i < n; i++) {
+        matrix[i * n + i] = diagonal[i];
+        for (size_t j = 0; j < i; j++)
+            matrix[upwards ? i * n + j : j * n + i] = matrix[upwards ? j * n + i : i * n + j];
+    }
+}
+
+/* With little or no nugget, rounding can leave the covariance indefinite, and users draw paths from its factor. So
+ * the variances rise, by about that rounding, until it has one. */
+static void make_definite(double *covariance, double *variance, size_t points, double amplitude) {
+    const blasint n = (blasint)points;
+    blasint failed = 1;
+    mirror(covariance, variance, points, true);
+    for (int attempt = 0; failed && attempt < 20; attempt++) {
+        lgp_blas_enter();
+        dpotrf_("L", &n, covariance, &n, &failed, 1);
+        lgp_blas_leave();
+        for (size_t i = 0; failed && i < points; i++) variance[i] += amplitude * ldexp(1e-15, 2 * attempt);
+        mirror(covariance, variance, points, false);
+    }
+}
+
+static void fill_covariance(lgp_query *query, double *solved, double amplitude) {
+    const lgp_local *l = &query->local;
+    const lgp_work *w = query->work;
+    const size_t points = w->count, stride = lgp_round_up(points, LGP_PAD);
+    double *x = solved + points * l->stride, *column = x + l->dim * stride;
+    for (size_t k = 0; k < l->dim; k++)
+        for (size_t i = 0; i < stride; i++) x[k * stride + i] = i < points ? query->q[i * l->dim + k] : 0;
+    for (size_t i = 0; i < points; i++) {
+        correlate_with(query, x, stride, query->q + i * l->dim, column);
+        memcpy(w->covariance + i * points, column, points * sizeof *column);
+    }
+    lgp_blas_enter();
+    cblas_dsyrk(CblasColMajor, CblasLower, CblasTrans, (blasint)points, (blasint)l->n, -1, solved,
+                (blasint)l->stride, 1, w->covariance, (blasint)points);
+    lgp_blas_leave();
+    for (size_t i = 0; i < points; i++) {
+        column[i] = sqrt(lgp_gap_factor(&query->plan->recipe.gaps, w->covariance[i * points + i]));
+        for (size_t j = 0; j < i; j++) w->covariance[j * points + i] *= amplitude * column[i] * column[j];
+    }
+    make_definite(w->covariance, w->variance, points, amplitude);
+}
+
+void lgp_joint_predict(lgp_query *query) {
+    const lgp_work *w = query->work;
+    const lgp_local *l = &query->local;
+    lgp_query_stages(query, nearest_to_path(query), choose_for_path);
+    if (lgp_cancelled(w->cancel)) return;
+    lgp_sums sums = lgp_local_factor(&query->local, query->lengthscale, query->nugget);
+    solve_path(query, query->scratch);
+    for (size_t i = 0; i < w->count; i++) {
+        const double *solved = query->scratch + i * l->stride;
+        sums.zw = sums.ww = 0;
+        for (size_t j = 0; j < l->n; j++)
+            sums.zw += solved[j] * l->factor[j * l->stride + l->n + 1], sums.ww += solved[j] * solved[j];
+        lgp_query_answer(query, i, query->q + i * l->dim, &sums);
+    }
+    if (w->rows) lgp_query_rows(query, w->rows);
+    if (w->covariance)
+        fill_covariance(query, query->scratch, lgp_amplitude(&query->plan->recipe, lgp_local_signal(&sums)));
+}

@@ -1,0 +1,135 @@
+/* Greedy variance reduction (ALC) as a partial Cholesky factor. Compiled once for each instruction set.
+ *
+ * Each candidate c keeps its conditional variance v, its conditional covariance r with the query, and its row of
+ * the factor L. Adding the pivot p as column j is
+ *
+ *     L[c][j] = (K(c, p) - L[c][0..j) . L[p][0..j)) / sqrt(v[p])
+ *     r[c] -= L[c][j] r[p] / sqrt(v[p]);   v[c] -= L[c][j]^2
+ *
+ * and the next pivot has the greatest r^2 / v. Candidates are stored in panels of a few vectors, each holding all
+ * of its candidates' state, so that a step is one pass through memory. Passes alternate in direction, so each
+ * starts on the panels that the last one left in the cache. */
+#include "core/src/simd/simd.h"
+#include "core/src/simd/vector.h"
+
+enum { GROUP = 8, WIDTH = GROUP * LGP_LANES };
+
+typedef struct {
+    vec part[GROUP];
+} strip; /* One value for each candidate of a panel. */
+
+/* A panel's strips: these three, the inputs, then L's columns. Padding and chosen rows have infinite variance. */
+enum { TAG, VARIANCE, COVARIANCE, INPUTS };
+
+typedef struct {
+    const lgp_alc *search;
+    strip *panels;
+    size_t panel_count, height; /* Strips in a panel. */
+    double *pivot;              /* The pivot's values, in the order of the strips. */
+} state;
+
+/* The best candidate so far in a step. */
+typedef struct {
+    double key;
+    size_t panel;
+} leader;
+
+LGP_SHARED double *cell(const state *s, size_t candidate, size_t field) {
+    return (double *)&s->panels[candidate / WIDTH * s->height + field] + candidate % WIDTH;
+}
+
+LGP_SHARED void gather(int kernel, const state *s) {
+    const lgp_alc *a = s->search;
+    for (size_t c = 0; c < s->panel_count * WIDTH; c++) {
+        const size_t from = c < a->count ? c : 0;
+        const lgp_entry *entry = &a->candidates[from];
+        const double *x = lgp_candidate_point(a, from);
+        double *own = cell(s, c, 0);
+        own[(size_t)TAG * WIDTH] = lgp_from_bits(LGP_TAG(entry->row));
+        own[(size_t)VARIANCE * WIDTH] = c < a->count ? 1 + lgp_candidate_nugget(a, c) : INFINITY;
+        own[(size_t)COVARIANCE * WIDTH] = entry->key;
+        for (size_t k = 0; k < a->dim; k++) own[(INPUTS + k) * WIDTH] = x[k];
+    }
+    for (size_t p = 0; p < s->panel_count; p++) {
+        vec *r = s->panels[p * s->height + COVARIANCE].part;
+        for (int u = 0; u < GROUP; u++) r[u] = lgp_correlation(kernel, r[u] * (1 / a->lengthscale));
+    }
+}
+
+/* The greatest key in a panel, or 0 if all of its candidates have sunk. */
+LGP_SHARED double best_key(const strip *panel) {
+    vec top = {0};
+    UNROLLED for (int u = 0; u < GROUP; u++) {
+        const vec v = panel[VARIANCE].part[u], r = panel[COVARIANCE].part[u];
+        const vec_bits key = LGP_KEY((vec_bits)LGP_SCORE(r, v), (vec_bits)panel[TAG].part[u]);
+        top = vec_max(top, (vec)(key & (vec_bits)(v > LGP_SUNK) & (vec_bits)(v < INFINITY)));
+    }
+    double best = top[0];
+    UNROLLED for (int lane = 1; lane < LGP_LANES; lane++) best = top[lane] > best ? top[lane] : best;
+    return best;
+}
+
+/* Adds the pivot as column j, and returns the best candidate for the next step, or SIZE_MAX if there is none. */
+LGP_SHARED size_t extend(int kernel, const state *s, size_t j) {
+    const size_t columns = INPUTS + s->search->dim;
+    const double *restrict pivot = s->pivot;
+    const double rate = 1 / s->search->lengthscale, scale = 1 / sqrt(pivot[VARIANCE]),
+                 w = pivot[COVARIANCE] * scale;
+    leader best = {0};
+    for (size_t turn = 0; turn < s->panel_count; turn++) {
+        const size_t p = j % 2 ? s->panel_count - 1 - turn : turn;
+        strip *restrict panel = s->panels + p * s->height;
+        vec sum[GROUP] = {{0}};
+        for (size_t k = INPUTS; k < columns; k++) {
+            UNROLLED for (int u = 0; u < GROUP; u++) {
+                const vec delta = panel[k].part[u] - pivot[k];
+                sum[u] += delta * delta;
+            }
+        }
+        UNROLLED for (int u = 0; u < GROUP; u++) sum[u] = lgp_correlation(kernel, sum[u] * rate);
+        for (size_t k = columns; k < columns + j; k++) {
+            UNROLLED for (int u = 0; u < GROUP; u++) sum[u] -= panel[k].part[u] * pivot[k];
+        }
+        /* Most panels hold no rival to the leader, which shows without a division. */
+        const double bar = best.key * (1 - 1e-6) + 1e-300;
+        vec margin = splat(-1);
+        UNROLLED for (int u = 0; u < GROUP; u++) {
+            const vec l = panel[columns + j].part[u] = sum[u] * scale;
+            const vec v = panel[VARIANCE].part[u] -= l * l, r = panel[COVARIANCE].part[u] -= l * w;
+            margin = vec_max(margin, r * r - bar * v);
+        }
+        if (!vec_within(splat(-1e-280), margin)) continue;
+        const double key = best_key(panel);
+        if (key > best.key) best = (leader){key, p};
+    }
+    if (best.key == 0) return SIZE_MAX;
+    size_t c = best.panel * WIDTH;
+    while (LGP_TAG(s->search->candidates[c].row) != (lgp_to_bits(best.key) & LGP_TAG_MASK)) c++;
+    return c;
+}
+
+LGP_SHARED size_t search_with(int kernel, const state *s, uint32_t *chosen) {
+    const lgp_alc *a = s->search;
+    gather(kernel, s);
+    size_t best = SIZE_MAX, nearest = 0, j = 0;
+    while (!lgp_cancelled(a->cancel)) {
+        while (nearest < a->start && !(*cell(s, nearest, VARIANCE) > LGP_SUNK)) nearest++;
+        const size_t p = nearest < a->start ? nearest++ : best;
+        if (p == SIZE_MAX) break;
+        chosen[j] = (uint32_t)p;
+        if (j + 1 == a->size) return a->size;
+        for (size_t k = 0; k < INPUTS + a->dim + j; k++) s->pivot[k] = *cell(s, p, k);
+        *cell(s, p, VARIANCE) = INFINITY;
+        best = extend(kernel, s, j++);
+    }
+    return j;
+}
+
+size_t LGP_FOR_ISA(lgp_alc)(const lgp_alc *search, uint32_t *chosen) {
+    state s = {.search = search,
+               .panels = (strip *)search->scratch,
+               .panel_count = (search->count + WIDTH - 1) / WIDTH,
+               .height = INPUTS + search->dim + search->size - 1};
+    s.pivot = (double *)(s.panels + s.panel_count * s.height);
+    return WITH_CONSTANT_KERNEL(search->kernel, search_with, &s, chosen);
+}

@@ -1,0 +1,174 @@
+/* Distances, correlations and small dense algebra. Compiled once for each instruction set. */
+#include "core/src/simd/simd.h"
+
+#include <string.h>
+
+#include "core/src/data/kdtree.h"
+#include "core/src/simd/vector.h"
+
+/* Distances are summed from differences: the expanded form x.x - 2 x.q + q.q cancels for near points. */
+static void distances(const double *x, size_t stride, size_t count, size_t dim, const double *q, double *out) {
+    enum { GROUP = LGP_PAD / LGP_LANES };
+    for (size_t i = 0; i < count; i += LGP_PAD) {
+        vec sum[GROUP] = {{0}};
+        for (size_t k = 0; k < dim; k++) {
+            UNROLLED for (int u = 0; u < GROUP; u++) {
+                const vec delta = ((const vec *)&x[k * stride + i])[u] - q[k];
+                sum[u] += delta * delta;
+            }
+        }
+        UNROLLED for (int u = 0; u < GROUP; u++)((vec *)&out[i])[u] = sum[u];
+    }
+}
+
+static uint64_t scan(const double *x, size_t dim, const double *q, double limit, double *out) {
+    enum { GROUP = 8 };
+    uint64_t within = 0;
+    for (size_t i = 0; i < LGP_LEAF; i += (size_t)GROUP * LGP_LANES) {
+        vec sum[GROUP] = {{0}};
+        for (size_t k = 0; k < dim; k++) {
+            UNROLLED for (int u = 0; u < GROUP; u++) {
+                const vec delta = ((const vec *)&x[k * LGP_LEAF + i])[u] - q[k];
+                sum[u] += delta * delta;
+            }
+        }
+        UNROLLED for (size_t u = 0; u < GROUP; u++) {
+            ((vec *)&out[i])[u] = sum[u];
+            within |= (uint64_t)vec_within(sum[u], splat(limit)) << (i + u * LGP_LANES);
+        }
+    }
+    return within;
+}
+
+/* Lengths are taken in units of the reach, which keeps them in a float's range. */
+static uint64_t sift(const uint32_t *codes, const double *box, size_t dim, const double *q, double limit) {
+    enum { LANES = 2 * LGP_LANES, GROUP = LGP_CODE_WORDS / LANES };
+    const double unit = 1 / lgp_code_reach(box, dim, limit);
+    floats sum[4][GROUP] = {{{0}}};
+    for (size_t k = 0; k < dim; k++) {
+        const floats step = (float)(lgp_code_step(box, dim, k) * unit) - (floats){0};
+        const float offset = (float)((q[k] - box[k]) * unit);
+        UNROLLED for (int u = 0; u < GROUP; u++) {
+            const float_bits word = ((const float_bits *)&codes[k * LGP_CODE_WORDS])[u];
+            UNROLLED for (int byte = 0; byte < 4; byte++) {
+                const floats code = __builtin_convertvector(word >> 8 * byte & 255, floats);
+                const floats delta = code * step - offset;
+                sum[byte][u] += delta * delta;
+            }
+        }
+    }
+    uint64_t within = 0;
+    UNROLLED for (int byte = 0; byte < 4; byte++) {
+        UNROLLED for (int u = 0; u < GROUP; u++) {
+            within |= (uint64_t)floats_within(sum[byte][u], (floats){0} + 1) << (byte * LGP_CODE_WORDS + u * LANES);
+        }
+    }
+    return within;
+}
+
+LGP_SHARED void correlate_with(int kernel, int order, const vec *distance, size_t count, double rate, vec *out) {
+    if (order == 0) {
+        for (size_t i = 0; i < count; i++) out[i] = lgp_correlation(kernel, distance[i] * rate);
+    } else if (order == 1) {
+        for (size_t i = 0; i < count; i++) out[i] = lgp_correlation_slope(kernel, distance[i] * rate);
+    } else {
+        for (size_t i = 0; i < count; i++) out[i] = lgp_correlation_bend(kernel, distance[i] * rate);
+    }
+}
+
+static void correlate(int kernel, int order, const double *distance, size_t count, double lengthscale,
+                      double *out) {
+    WITH_CONSTANT_KERNEL(kernel, correlate_with, order, (const vec *)distance, count / LGP_LANES, 1 / lengthscale,
+                         (vec *)out);
+}
+
+/* Takes columns 0 to j - 1 out of columns j to j + 3, for `height` vectors of rows from row i, all in registers. */
+LGP_SHARED void update_block(double *a, size_t stride, size_t i, size_t j, int height) {
+    vec sum[4][3];
+    UNROLLED for (int c = 0; c < 4; c++) {
+        UNROLLED for (int u = 0; u < height; u++) sum[c][u] = ((vec *)&a[(j + c) * stride + i])[u];
+    }
+    for (const double *column = a; column < a + j * stride; column += stride) {
+        UNROLLED for (int c = 0; c < 4; c++) {
+            UNROLLED for (int u = 0; u < height; u++) sum[c][u] -= ((const vec *)&column[i])[u] * column[j + c];
+        }
+    }
+    UNROLLED for (int c = 0; c < 4; c++) {
+        UNROLLED for (int u = 0; u < height; u++)((vec *)&a[(j + c) * stride + i])[u] = sum[c][u];
+    }
+}
+
+/* Factors the 4 x 4 block on the diagonal at j, and solves the rows from `first` on against it. */
+LGP_SHARED void finish_block(double *a, size_t stride, size_t first, size_t j, size_t n, double *inverse) {
+    double l[4][4], scale[4];
+    UNROLLED for (int c = 0; c < 4; c++) {
+        UNROLLED for (int r = c; r < 4; r++) {
+            l[r][c] = a[(j + c) * stride + j + r];
+            UNROLLED for (int k = 0; k < c; k++) l[r][c] -= l[r][k] * l[c][k];
+        }
+        /* The root and the quotient do not wait for each other. */
+        inverse[j + c] = scale[c] = j + c < n && l[c][c] > LGP_SUNK ? sqrt(l[c][c]) * (1 / l[c][c]) : 0;
+        UNROLLED for (int r = c + 1; r < 4; r++) l[r][c] *= scale[c];
+    }
+    for (size_t i = first; i < stride; i += LGP_LANES) {
+        vec solved[4];
+        UNROLLED for (int c = 0; c < 4; c++) {
+            vec *cell = (vec *)&a[(j + c) * stride + i], rest = *cell;
+            UNROLLED for (int k = 0; k < c; k++) rest -= solved[k] * l[c][k];
+            *cell = solved[c] = rest * scale[c];
+        }
+    }
+}
+
+static void factor(double *a, size_t stride, size_t n, double *inverse) {
+    const size_t lanes = LGP_LANES;
+    for (size_t j = 0; j < n; j += 4) {
+        const size_t first = j / lanes * lanes;
+        size_t i = first;
+        for (; i + 3 * lanes <= stride && i + 4 * lanes != stride; i += 3 * lanes) update_block(a, stride, i, j, 3);
+        for (; i + 2 * lanes <= stride; i += 2 * lanes) update_block(a, stride, i, j, 2);
+        if (i < stride) update_block(a, stride, i, j, 1);
+        finish_block(a, stride, first, j, n, inverse);
+    }
+}
+
+static void back_solve(const double *a, size_t stride, size_t n, const double *inverse, size_t row, double *x) {
+    memset(x, 0, stride * sizeof *x);
+    for (size_t j = n; j-- > 0;) {
+        const double *column = a + j * stride;
+        const size_t whole = lgp_round_up(j + 1, LGP_LANES);
+        vec sum = {0};
+        for (size_t i = whole; i < n; i += LGP_LANES) sum += *(const vec *)&column[i] * *(const vec *)&x[i];
+        double rest = column[row] - vec_sum(sum);
+        for (size_t i = whole - 1; i > j; i--) rest -= column[i] * x[i];
+        x[j] = rest * inverse[j];
+    }
+}
+
+static void weigh(const double *x, size_t stride, size_t count, size_t dim, const double *q, const double *weight,
+                  double *sum) {
+    for (size_t k = 0; k < dim; k++) {
+        vec total = *(vec *)&sum[k * LGP_PAD];
+        for (size_t i = 0; i < count; i += LGP_LANES) {
+            const vec delta = *(const vec *)&x[k * stride + i] - q[k];
+            total += delta * delta * *(const vec *)&weight[i];
+        }
+        *(vec *)&sum[k * LGP_PAD] = total;
+    }
+}
+
+size_t LGP_FOR_ISA(lgp_alc)(const lgp_alc *search, uint32_t *chosen);
+bool LGP_FOR_ISA(lgp_screen)(const lgp_alc *search, uint32_t *chosen);
+
+const lgp_kernels LGP_FOR_ISA(lgp_kernels) = {
+    LGP_ISA_NAME,
+    distances,
+    scan,
+    sift,
+    correlate,
+    factor,
+    back_solve,
+    weigh,
+    LGP_FOR_ISA(lgp_alc),
+    LGP_FOR_ISA(lgp_screen),
+};

@@ -1,0 +1,73 @@
+/* The vector code, built once for each instruction set and chosen at run time.
+ *
+ * Arrays are 64-byte aligned, and their lengths and strides are multiples of LGP_PAD, so no loop has a tail.
+ * Points are stored by input: x[k * stride + i] is input k of point i. */
+#pragma once
+#include "core/src/base/formulas.h"
+#include "core/src/base/order.h"
+#include "core/src/base/status.h"
+
+#define LGP_PAD 8    /* Doubles in the widest vector. */
+#define LGP_LEAF 64  /* Points in a leaf of the tree. */
+#define LGP_PANEL 64 /* Candidates in the widest of ALC's panels. */
+
+/* A flag that another thread may raise to end long work early. NULL never ends it. */
+typedef const int *lgp_cancel;
+static inline bool lgp_cancelled(lgp_cancel flag) { return flag && __atomic_load_n(flag, __ATOMIC_RELAXED); }
+
+/* One greedy search. */
+typedef struct {
+    int kernel;
+    size_t dim, start, size, count;
+    double lengthscale, nugget;
+    const double *q;
+    const lgp_entry *candidates; /* `count` of them, keyed by squared distance; the nearest `start` come first. */
+    const double *points;        /* The tree's, which the candidates' slots refer to. */
+    const double *share;         /* By row: its share of the nugget. NULL for 1. */
+    double *scratch;             /* lgp_alc_scratch() doubles. */
+    lgp_cancel cancel;
+} lgp_alc;
+
+static inline const double *lgp_candidate_point(const lgp_alc *search, size_t c) {
+    return search->points + search->candidates[c].slot * search->dim;
+}
+
+static inline double lgp_candidate_nugget(const lgp_alc *search, size_t c) {
+    return search->nugget * (search->share ? search->share[search->candidates[c].row] : 1);
+}
+
+static inline size_t lgp_alc_scratch(size_t count, size_t dim, size_t size) {
+    return (lgp_round_up(count, LGP_PANEL) + LGP_PANEL) * (dim + 3 + size) + LGP_PANEL;
+}
+
+typedef struct {
+    const char *name;
+    /* out[i] = |x_i - q|^2 */
+    void (*distances)(const double *x, size_t stride, size_t count, size_t dim, const double *q, double *out);
+    /* The same for LGP_LEAF points at that stride. Returns a bit for each point within `limit`. */
+    uint64_t (*scan)(const double *x, size_t dim, const double *q, double limit, double *out);
+    /* From a leaf's codes and box (see kdtree.h), a bit for each point within `limit`, and for a few just beyond.
+     * The box must itself be within the limit. */
+    uint64_t (*sift)(const uint32_t *codes, const double *box, size_t dim, const double *q, double limit);
+    /* out[i] = K(s), dK/ds or s^2 d2K/ds2 for order 0, 1 or 2, at s = distance[i] / lengthscale. */
+    void (*correlate)(int kernel, int order, const double *distance, size_t count, double lengthscale, double *out);
+    /* Cholesky factor, in place, of the leading n x n block of a matrix stored by columns, of which it reads the
+     * lower triangle. The rows from n to `stride` become L^-1 times themselves. inverse[j] is 1 / L[j][j], or 0 for
+     * a row that is passed over. Columns up to the next multiple of 4 must exist, and every entry be finite. */
+    void (*factor)(double *a, size_t stride, size_t n, double *inverse);
+    /* Solves L' x = row `row` of such a factor. x has `stride` values, and is 0 from n on. */
+    void (*back_solve)(const double *a, size_t stride, size_t n, const double *inverse, size_t row, double *x);
+    /* sum[k] += the sum over i of weight[i] * (x[k][i] - q[k])^2, left in LGP_PAD partial sums for each k. */
+    void (*weigh)(const double *x, size_t stride, size_t count, size_t dim, const double *q, const double *weight,
+                  double *sum);
+    /* Writes the positions among the candidates of the chosen rows, and returns how many there are. */
+    size_t (*alc)(const lgp_alc *search, uint32_t *chosen);
+    /* Writes the same `size` positions sooner, or returns false where floats cannot narrow the choice. */
+    bool (*screen)(const lgp_alc *search, uint32_t *chosen);
+} lgp_kernels;
+
+/* The sets that this CPU can run, from the narrowest to the widest, then NULL. */
+const lgp_kernels *const *lgp_kernels_supported(void);
+
+/* The set that the variable LOCALGP_ISA names, or else the widest. */
+lgp_status lgp_kernels_choose(const lgp_kernels **kernels, lgp_error *error);

@@ -1,0 +1,60 @@
+#include "server/base/files.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static lgp_status failed(const char *action, const char *path, lgp_error *error) {
+    return lgp_fail(error, LGP_IO, "cannot %s %s: %s", action, path, strerror(errno));
+}
+
+lgp_status open_input(const char *path, FILE **file, lgp_error *error) {
+    *file = strcmp(path, "-") == 0 ? stdin : fopen(path, "rbe");
+    return *file ? LGP_OK : failed("open", path, error);
+}
+
+void close_input(FILE *file) {
+    if (file && file != stdin) fclose(file);
+}
+
+lgp_status read_small_file(const char *path, lgp_text *text, lgp_error *error) {
+    FILE *file;
+    char part[4096];
+    LGP_TRY(open_input(path, &file, error));
+    lgp_put(text, "");
+    for (size_t size; text->size < (1 << 20) && !text->failed && (size = fread(part, 1, sizeof part, file)) > 0;)
+        lgp_put_bytes(text, part, size);
+    const lgp_status status = ferror(file) ? failed("read", path, error) : lgp_text_status(text, error);
+    close_input(file);
+    return status;
+}
+
+lgp_status output_open(const char *path, output *out, lgp_error *error) {
+    struct stat existing;
+    *out = (output){.file = stdout, .path = "standard output"};
+    if (!path || strcmp(path, "-") == 0) return LGP_OK;
+    out->path = path;
+    if (lstat(path, &existing) != 0 || S_ISREG(existing.st_mode))
+        snprintf(out->partial, sizeof out->partial, "%s.partial", path);
+    out->file = fopen(*out->partial ? out->partial : path, "wbe");
+    return out->file ? LGP_OK : failed("write", path, error);
+}
+
+lgp_status output_write(output *out, lgp_text *text, lgp_error *error) {
+    LGP_TRY(lgp_text_status(text, error));
+    if (text->size && fwrite(text->data, 1, text->size, out->file) != text->size)
+        return failed("write", out->path, error);
+    text->size = 0;
+    return LGP_OK;
+}
+
+lgp_status output_close(output *out, lgp_status status, lgp_error *error) {
+    if (!out->file) return status;
+    bool written = fflush(out->file) == 0 && (!*out->partial || fsync(fileno(out->file)) == 0);
+    if (out->file != stdout) written &= fclose(out->file) == 0;
+    if (status == LGP_OK && (!written || (*out->partial && rename(out->partial, out->path) != 0)))
+        status = failed("write", out->path, error);
+    if (status != LGP_OK && *out->partial) unlink(out->partial);
+    return status;
+}

@@ -1,0 +1,236 @@
+#include "server/base/settings.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <strings.h>
+
+#include "api/text/json.h"
+#include "server/base/host.h"
+
+typedef enum {
+    TEXT,
+    WORD,
+    SWITCH,
+    COUNT,
+    SECONDS,
+    TABLE
+} flag_type; /* A WORD is one of those in its placeholder. */
+
+typedef struct {
+    const char *name, *placeholder;
+    flag_type type;
+    unsigned commands;
+    size_t offset;
+    const char *initial, *help;
+} flag;
+
+#define AT(field) offsetof(settings, field)
+enum { COMPUTES = SERVE | PREDICT | VALIDATE, READS = COMPUTES | ADD };
+
+static const flag flags[] = {
+    {"db", "FILE", TEXT, SERVE | ADD, AT(db), "localgp.db", "The database of designs."},
+    {"db", "FILE", TEXT, PREDICT | VALIDATE, AT(db), NULL, "Take DESIGN from this database."},
+    {"out", "FILE", TEXT, PREDICT | SAMPLE, AT(out), NULL,
+     "Also -o. Write here; the file appears only once it is whole."},
+    {"name", "NAME", TEXT, ADD, AT(name), NULL, "The design's name. By default the file's stem."},
+    {"force", "", SWITCH, ADD, AT(force), NULL, "Replace the design even if appended rows would be lost."},
+    {"rows", "N", COUNT, SAMPLE, AT(rows), NULL, "Rows to write."},
+    {"seed", "S", COUNT, SAMPLE, AT(seed), "1", "Seed of the random points."},
+    {"queries", "", SWITCH, SAMPLE, AT(queries), NULL, "Uniform random points, to test on, instead of the design."},
+    {"host", "ADDRESS", TEXT, SERVE, AT(host), "127.0.0.1", "The address to listen on."},
+    {"port", "N", COUNT, SERVE, AT(port), "8080", "The port. 0 takes a free one, and logs it."},
+    {"threads", "N", COUNT, READS, AT(threads), NULL, "CPU workers. By default, as many as the process may use."},
+    {"device", "auto|cpu|cuda", WORD, COMPUTES, AT(device), "auto",
+     "Where to predict. cpu and cuda give repeatable bits."},
+    {"inputs", "A,B", TABLE, READS, 0, NULL, "Input columns, by name or number. By default all but the outputs."},
+    {"outputs", "Y,Z", TABLE, READS, 0, NULL, "Output columns. By default the last."},
+    {"missing", "refuse|drop", TABLE, READS, 0, NULL, "What to do with rows that lack a value."},
+    {"delimiter", "NAME", TABLE, READS, 0, NULL,
+     "comma, semicolon, tab, bar or blanks. By default it is detected."},
+    {"decimal", "point|comma", TABLE, READS, 0, NULL, "The decimal mark. By default it is detected."},
+    {"header", "true|false", TABLE, READS, 0, NULL, "Whether the table has a header. By default it is detected."},
+    {"default-design", "NAME", TEXT, SERVE, AT(default_design), NULL, "The design for requests that name none."},
+    {"read-only", "", SWITCH, SERVE, AT(read_only), NULL, "Refuse writes, and never write to the database."},
+    {"token-file", "FILE", TEXT, SERVE, AT(token_file), NULL, "Require the bearer token that this file holds."},
+    {"tls-cert", "FILE", TEXT, SERVE, AT(tls_cert), NULL, "Serve HTTPS with this PEM certificate chain."},
+    {"tls-key", "FILE", TEXT, SERVE, AT(tls_key), NULL, "Its PEM private key."},
+    {"allow-open-writes", "", SWITCH, SERVE, AT(allow_open_writes), NULL,
+     "Listen beyond loopback with no token and writes open."},
+    {"cors", "ORIGIN", TEXT, SERVE, AT(cors), NULL, "Web origins, between commas, that may call the server; or *."},
+    {"allow-host", "NAME", TEXT, SERVE, AT(allow_host), NULL,
+     "Names, between commas, under which a proxy serves it; or *."},
+    {"cache-file", "FILE", TEXT, COMPUTES, AT(cache_file), NULL,
+     "The cache of local fits. For serve, by default DB.cache."},
+    {"cache-size", "BYTES", COUNT, COMPUTES, AT(cache_size), "256M", "Its greatest size. 0 turns it off."},
+    {"index-memory", "BYTES", COUNT, READS, AT(index_memory), NULL,
+     "Memory for indexes. By default a third of the host's."},
+    {"max-memory", "BYTES", COUNT, SERVE, AT(max_memory), NULL,
+     "Memory for requests. By default a third of the host's."},
+    {"max-queue", "SECONDS", SECONDS, SERVE, AT(max_queue), "60", "Estimated work that may wait. Past it, 429."},
+    {"max-body", "BYTES", COUNT, SERVE, AT(max_body), "512M",
+     "The largest body. A table may unpack to four times this."},
+    {"max-json-values", "N", COUNT, SERVE, AT(max_json_values), "2500000", "Values in a JSON body."},
+    {"max-points", "N", COUNT, SERVE, AT(max_points), "2000000", "Points in a request."},
+    {"max-rows", "N", COUNT, SERVE, AT(max_rows), "20000000", "Rows in a design that is sent over HTTP."},
+    {"max-size", "N", COUNT, SERVE, AT(max_size), "512", "The largest local design."},
+    {"max-candidates", "N", COUNT, SERVE, AT(max_candidates), "100000", "The most candidates."},
+    {"max-joint", "N", COUNT, SERVE, AT(max_joint), "1000", "Points in a joint prediction."},
+    {"max-connections", "N", COUNT, SERVE, AT(max_connections), "1000", "Open connections."},
+    {"read-timeout", "SECONDS", SECONDS, SERVE, AT(read_timeout), "75",
+     "Patience with idle connections and slow senders."},
+    {"drain-seconds", "SECONDS", SECONDS, SERVE, AT(drain_seconds), "0",
+     "After SIGTERM, keep serving for this long."},
+    {"log", "text|json", WORD, SERVE, AT(log), "text", "The form of the log, on standard error."},
+    {"help", "", SWITCH, ~0U, AT(help), NULL, "Show this help."},
+};
+
+static bool is_word(const char *words, const char *value) {
+    for (const char *at = words; at; at = strchr(at, '|') ? strchr(at, '|') + 1 : NULL)
+        if (strlen(value) == strcspn(at, "|") && strncmp(at, value, strlen(value)) == 0) return true;
+    return false;
+}
+
+/* A number from 0 up, which may end in K, M or G for a power of 1024. */
+static bool parse_amount(const char *text, double *amount) {
+    char *end;
+    *amount = strtod(text, &end);
+    const char *units = "KMG", *unit = end > text && *end ? strchr(units, toupper((unsigned char)*end)) : NULL;
+    if (unit) *amount *= pow(1024, (double)(unit - units + 1)), end++;
+    return end > text && !*end && *amount >= 0 && *amount <= 1e15;
+}
+
+static lgp_status set_flag(settings *s, const flag *f, const char *origin, const char *value, lgp_error *error) {
+    void *field = (char *)s + f->offset;
+    double amount;
+    if (f->type == TABLE) return lgp_upload_set(&s->upload, f->name, value, error);
+    if (f->type == TEXT || (f->type == WORD && is_word(f->placeholder, value))) {
+        *(const char **)field = value;
+    } else if (f->type == SWITCH && is_word("true|1|yes|false|0|no", value)) {
+        *(bool *)field = is_word("true|1|yes", value);
+    } else if (f->type == COUNT && parse_amount(value, &amount) && amount == floor(amount)) {
+        *(size_t *)field = (size_t)amount;
+    } else if (f->type == SECONDS && parse_amount(value, &amount)) {
+        *(double *)field = amount;
+    } else {
+        const char *const wanted[] = {"", f->placeholder, "true or false", "a whole number", "a number of seconds"};
+        return lgp_fail(error, LGP_INVALID, "%s is '%.60s', but must be %s", origin, value, wanted[f->type]);
+    }
+    return LGP_OK;
+}
+
+static lgp_status read_variable(settings *s, const flag *f, lgp_error *error) {
+    char variable[64] = "LOCALGP_";
+    for (size_t i = 0; f->name[i]; i++) variable[8 + i] = f->name[i] == '-' ? '_' : (char)toupper(f->name[i]);
+    const char *value = getenv(variable);
+    /* Kubernetes sets LOCALGP_PORT=tcp://... for a Service named localgp. Hosts of UM-Bridge models set PORT. */
+    if (f->offset == AT(port) && (!value || strstr(value, "://"))) {
+        snprintf(variable, sizeof variable, "PORT");
+        value = getenv(variable);
+    }
+    return value && *value ? set_flag(s, f, variable, value, error) : LGP_OK;
+}
+
+static const flag *find_flag(unsigned command, const char *name) {
+    for (const flag *f = flags; f < flags + LGP_COUNT(flags); f++)
+        if ((f->commands & command) && strcmp(f->name, name) == 0) return f;
+    return NULL;
+}
+
+static void replace_all(char *text, char from, char to) {
+    while ((text = strchr(text, from))) *text = to;
+}
+
+static lgp_status unknown_flag(unsigned command, const char *name, lgp_error *error) {
+    const char *known[LGP_COUNT(flags) + LGP_OPTION_COUNT];
+    size_t count = 0;
+    for (const flag *f = flags; f < flags + LGP_COUNT(flags); f++)
+        if (f->commands & command) known[count++] = f->name;
+    for (size_t i = 0; (command & (PREDICT | VALIDATE)) && i < LGP_OPTION_COUNT; i++)
+        known[count++] = lgp_option_table[i].name;
+    lgp_unknown("flag", name, known, count, error);
+    replace_all(error->message, '_', '-');
+    return LGP_INVALID;
+}
+
+/* Reads the flag at arguments[*at], and moves *at past its value. */
+static lgp_status read_flag(unsigned command, int count, char **arguments, int *at, settings *s, lgp_error *error) {
+    const char *word = arguments[*at], *value = strchr(word, '=') ? strchr(word, '=') + 1 : NULL;
+    const char *spelled = strcmp(word, "-o") == 0   ? "out"
+                          : strcmp(word, "-h") == 0 ? "help"
+                                                    : word + strspn(word, "-");
+    char name[64], key[64];
+    snprintf(name, sizeof name, "%.*s", (int)lgp_least(strcspn(spelled, "="), sizeof name), spelled);
+    memcpy(key, name, sizeof key);
+    replace_all(key, '-', '_');
+    const flag *f = find_flag(command, name);
+    const lgp_option *option = lgp_option_find(key);
+    if (!f && !((command & (PREDICT | VALIDATE)) && (option || is_word("output|include|cache|timeout", key))))
+        return unknown_flag(command, name, error);
+    const bool is_switch = f ? f->type == SWITCH : option && option->type == LGP_SWITCH;
+    if (!value && *at + 1 < count && (!is_switch || is_word("true|false", arguments[*at + 1])))
+        value = arguments[++*at];
+    if (!value && !is_switch) return lgp_fail(error, LGP_INVALID, "%s needs a value", word);
+    if (!value) value = "true";
+    return f ? set_flag(s, f, word, value, error) : lgp_request_set(&s->request, key, value, error);
+}
+
+lgp_status settings_parse(unsigned command, int count, char **arguments, settings *s, lgp_error *error) {
+    *s = (settings){.threads = host_cpus(),
+                    .device = "cpu",
+                    .rows = SIZE_MAX,
+                    .index_memory = host_memory() / 3,
+                    .max_memory = host_memory() / 3,
+                    .upload.format = LGP_ANY_TABLE,
+                    .operands = arguments};
+    for (const flag *f = flags; f < flags + LGP_COUNT(flags); f++) {
+        if (!(f->commands & command)) continue;
+        if (f->initial) LGP_TRY(set_flag(s, f, f->name, f->initial, error));
+        if ((f->commands & SERVE) && f->offset != AT(help)) LGP_TRY(read_variable(s, f, error));
+    }
+    bool more_flags = true;
+    for (int at = 0; at < count; at++) {
+        if (more_flags && strcmp(arguments[at], "--") == 0) {
+            more_flags = false;
+        } else if (more_flags && arguments[at][0] == '-' && arguments[at][1]) {
+            LGP_TRY(read_flag(command, count, arguments, &at, s, error));
+        } else {
+            s->operands[s->operand_count++] = arguments[at];
+        }
+    }
+    if (s->threads < 1 || s->threads > 4096)
+        return lgp_fail(error, LGP_INVALID, "--threads must be from 1 to 4096");
+    if (s->port > 65535) return lgp_fail(error, LGP_INVALID, "--port must be from 0 to 65535");
+    if (command == SERVE &&
+        (s->read_timeout <= 0 || s->read_timeout > 1e6 || s->max_connections < 1 || s->max_connections > 1000000))
+        return lgp_fail(error, LGP_INVALID,
+                        "--read-timeout and --max-connections must be positive, and at most 1000000");
+    if (!s->tls_cert != !s->tls_key) return lgp_fail(error, LGP_INVALID, "--tls-cert and --tls-key go together");
+    return LGP_OK;
+}
+
+static void print_flag(FILE *out, const char *name, const char *placeholder, const char *help,
+                       const char *initial) {
+    char usage[96];
+    snprintf(usage, sizeof usage, "--%s %s", name, placeholder);
+    replace_all(usage, '_', '-');
+    fprintf(out, strlen(usage) > 27 ? "  %s\n%30s" : "  %-28s%s", usage, "");
+    fprintf(out, initial ? "%s [%s]\n" : "%s\n", help, initial);
+}
+
+void settings_print_flags(unsigned command, FILE *out) {
+    fputs("\nFlags:\n", out);
+    for (const flag *f = flags; f < flags + LGP_COUNT(flags); f++)
+        if (f->commands & command) print_flag(out, f->name, f->placeholder, f->help, f->initial);
+    if (!(command & (PREDICT | VALIDATE))) return;
+    fputs("\nOptions of the prediction:\n", out);
+    print_flag(out, "output", "NAME", "Only this output. By default all of them.", NULL);
+    if (command == PREDICT) print_flag(out, "include", "A,B", lgp_request_fields[2].help, NULL);
+    for (const lgp_option *o = lgp_option_table; o < lgp_option_table + LGP_OPTION_COUNT; o++) {
+        static const char *const placeholders[] = {"", "", "N", "X", "X,...", "SHAPE,RATE"};
+        char words[64];
+        size_t used = (size_t)snprintf(words, sizeof words, "%s", placeholders[o->type]);
+        for (size_t i = 0; o->choices && o->choices[i]; i++)
+            used += (size_t)snprintf(words + used, sizeof words - used, "%s%s", i ? "|" : "", o->choices[i]);
+        print_flag(out, o->name, words, o->help, NULL);
+    }
+}

@@ -1,0 +1,31 @@
+/* The program's commands. */
+#pragma once
+#include "server/base/settings.h"
+#include "server/compute/pool.h"
+
+typedef struct {
+    const char *name;
+    unsigned id;
+    size_t least_operands, most_operands;
+    const char *usage, *summary, *details;
+    lgp_status (*run)(const settings *, lgp_error *); /* LGP_UNSUPPORTED is wrong usage. */
+} command;
+
+/* Parses the arguments, runs the command, reports a failure, and returns the exit status. */
+int command_main(const command *c, int count, char **arguments);
+
+/* The workers that the flags ask for. */
+lgp_status start_workers(const settings *s, pool **workers, lgp_error *error);
+
+/* To standard error, without the control characters by which users' text could drive the terminal. */
+void print_line(const char *prefix, const char *text);
+
+/* Tells the user what the reader skipped, and what looks suspicious. */
+void print_warnings(const lgp_named *named);
+
+lgp_status run_serve(const settings *s, lgp_error *error);
+lgp_status run_add(const settings *s, lgp_error *error);
+lgp_status run_predict(const settings *s, lgp_error *error);
+lgp_status run_validate(const settings *s, lgp_error *error);
+lgp_status run_sample(const settings *s, lgp_error *error);
+lgp_status run_devices(const settings *s, lgp_error *error);

@@ -1,0 +1,54 @@
+#include "server/cli/commands.h"
+
+static const command commands[] = {
+    {"serve", SERVE, 0, SIZE_MAX, "localgp serve [TABLE...] [flags]", "Serve the stored designs over HTTP.",
+     "Each TABLE is first stored under its file's stem. An unchanged table changes nothing.\n"
+     "Each flag is also a variable, such as LOCALGP_PORT; the flag wins.\n\n"
+     "  localgp serve wing.csv\n"
+     "  curl localhost:8080/predict -d '{\"points\": [[0.8, 4]], \"level\": 0.95}'",
+     run_serve},
+    {"add", ADD, 1, 1, "localgp add TABLE [flags]", "Fit a table and store it as a design.",
+     "A server that is running on the same database picks it up.\n\n"
+     "  localgp add runs.csv --name wing --outputs lift,drag",
+     run_add},
+    {"predict", PREDICT, 2, 2, "localgp predict DESIGN QUERIES [flags]",
+     "Predict at a table of points, and write CSV.",
+     "DESIGN is a table, or with --db a stored name. The columns of QUERIES are matched to the inputs by name,\n"
+     "and all of them pass through to the output. - is standard input.\n\n"
+     "  localgp predict wing.csv new.csv --level 0.95 -o answers.csv",
+     run_predict},
+    {"validate", VALIDATE, 1, 1, "localgp validate DESIGN [flags]", "Score predictions of rows that are held out.",
+     "Writes CSV: for each output the RMSE, the CRPS, and the share of rows inside their intervals.\n\n"
+     "  localgp validate wing.csv --preset paper",
+     run_validate},
+    {"sample", SAMPLE, 1, 1, "localgp sample borehole|grid2d|booster [flags]", "Write a table of a test function.",
+     "  borehole  water flow; 8 inputs on a Latin hypercube; 8000 rows unless --rows says otherwise\n"
+     "  grid2d    a wavy surface on a regular grid; 2 inputs; 40401 rows\n"
+     "  booster   a synthetic rocket booster with a ridge near Mach 1; 3 inputs, 6 outputs; 37908 rows\n"
+     "            (read it with --inputs mach,alpha,beta --outputs lift,drag,pitch,side,yaw,roll)",
+     run_sample},
+    {"devices", DEVICES, 0, 0, "localgp devices", "List the CPU and the GPUs, and check each GPU against the CPU.",
+     "Run this first on a new GPU host. It fails if a GPU cannot predict, or disagrees with the CPU.", run_devices},
+};
+
+static void print_help(FILE *out) {
+    fputs("usage: localgp COMMAND [flags]\n\nGaussian-process predictions with error bars, from a table of any "
+          "size.\n\nCommands:\n",
+          out);
+    for (const command *c = commands; c < commands + LGP_COUNT(commands); c++)
+        fprintf(out, "  %-10s%s\n", c->name, c->summary);
+    fputs("\n`localgp COMMAND --help` describes a command, and `localgp --version` gives the version.\n"
+          "The exit status is 0, 1 for a failure, or 2 for wrong usage.\n",
+          out);
+}
+
+int main(int count, char **arguments) {
+    const char *word = count > 1 ? arguments[1] : "";
+    for (const command *c = commands; c < commands + LGP_COUNT(commands); c++)
+        if (strcmp(c->name, word) == 0) return command_main(c, count - 2, arguments + 2);
+    if (strcmp(word, "--version") == 0) return printf("localgp %s\n", lgp_version()) < 0;
+    const bool asked = strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0 || strcmp(word, "help") == 0;
+    if (!asked && *word) fprintf(stderr, "localgp: there is no command '%s'\n\n", word);
+    print_help(asked ? stdout : stderr);
+    return asked ? 0 : 2;
+}

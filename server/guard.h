@@ -1,9 +1,0 @@
-/* Who may ask for what: the token, --read-only, and the checks that keep other sites' pages out. */
-#pragma once
-#include "exchange.h"
-
-/* Also adds the CORS headers, where they are due. */
-lgp_status guard_origin(exchange *x, lgp_error *error);
-
-/* Once the route is known. */
-lgp_status guard_access(const exchange *x, lgp_error *error);

@@ -1,5 +1,0 @@
-/* Counts for Prometheus. get_metrics, in routes.h, writes them. */
-#pragma once
-#include "exchange.h"
-
-void metrics_count_request(const exchange *x, double seconds);

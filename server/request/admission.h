@@ -1,0 +1,45 @@
+/* Bounds the work and memory of the requests in progress. What does not fit is refused at once, never queued. */
+#pragma once
+#include <pthread.h>
+#include <stdbool.h>
+
+#include "core/src/base/status.h"
+
+/* Small requests have a queue of their own, so a huge batch that fills the other does not lock them out. */
+enum { SMALL_LANE, LARGE_LANE };
+
+typedef struct {
+    pthread_mutex_t lock;
+    double max_seconds, seconds[2];
+    size_t max_bytes, bytes, holders[2];
+    double seconds_per_byte; /* Of recent bodies. */
+    double refused_at;       /* When work whose cost was known was last refused. */
+} admission;
+
+/* What one request holds. Starts zeroed. */
+typedef struct {
+    size_t bytes;
+    double seconds; /* Estimated, with every worker on it. */
+    int lane;
+    bool queued;
+    int retry_after; /* After a refusal. */
+} ticket;
+
+void admission_init(admission *a, double max_seconds, size_t max_bytes);
+
+lgp_status admit_memory(admission *a, ticket *t, size_t bytes, lgp_error *error);
+
+/* Replaces the work that the ticket holds. `body_bytes`, unless 0, is the size of the body that asked for it. */
+lgp_status admit_work(admission *a, ticket *t, double seconds, size_t body_bytes, lgp_error *error);
+
+/* Judges a prediction by the size of its body alone, so that under overload no time goes into parsing what would be
+ * refused anyway. That is a guess, so it is made only just after a refusal that was none. */
+lgp_status admit_unparsed(admission *a, ticket *t, size_t body_bytes, lgp_error *error);
+
+/* Lowers the ticket's work to what is left of it. */
+void ticket_progress(admission *a, ticket *t, double seconds);
+
+/* Gives back the work, and all but `bytes` of the memory. */
+void ticket_shrink(admission *a, ticket *t, size_t bytes);
+
+void admission_read(admission *a, double *seconds, size_t *bytes);

@@ -1,0 +1,82 @@
+/* One request and its answer, apart from the HTTP library. */
+#pragma once
+#include "api/openapi/openapi.h"
+#include "server/request/service.h"
+#include "server/request/threads.h"
+
+typedef struct exchange exchange;
+
+/* A handler fills in the reply, or fails. */
+typedef lgp_status handler(exchange *x, lgp_error *error);
+
+typedef struct {
+    lgp_route doc; /* The method and path, and what OpenAPI says of them. */
+    handler *handle;
+    enum {
+        WRITES = 1,
+        QUICK = 2,    /* Never blocks, so the network thread answers it, whatever the load or the phase. */
+        PROBE = 4,    /* For balancers, which may send any Host. */
+        PREDICTS = 8, /* Its work grows with its body. */
+    } traits;
+} route;
+
+#define MAX_PARAMETERS 48
+
+struct exchange {
+    errand errand;
+    watch watch; /* Ends the work if the client leaves or the deadline passes. */
+    service *service;
+    struct MHD_Connection *connection;
+    int socket;
+    bool surplus; /* Its connection is past the limit. */
+    double began, deadline;
+
+    char id[65], method[16], path[256];
+    const route *route;
+    char name[256]; /* The design that the path names. */
+    size_t parameter_count;
+    struct {
+        char *key, *value;
+    } parameters[MAX_PARAMETERS];
+    lgp_text body;
+    size_t received; /* Bytes of the body, kept or not. */
+    ticket ticket;
+    double point_seconds; /* What each finished point takes off the ticket. */
+    size_t points, points_done;
+
+    bool answered;
+    unsigned status;
+    const char *content_type;
+    lgp_text reply;
+    lgp_text headers;    /* Names and values in turn, each ending in a zero byte. */
+    lgp_named *streamed; /* If set, the reply goes on with this design's rows. */
+    size_t streamed_rows, sent;
+    lgp_error error;
+};
+
+/* NULL if the request has none. */
+const char *exchange_header(const exchange *x, const char *name);
+
+/* The value must hold nothing of the user's that has not been checked. */
+void exchange_add_header(exchange *x, const char *name, const char *value);
+
+/* Gives the design's digest as the ETag. */
+void exchange_tag(exchange *x, const lgp_named *named);
+
+/* Takes the JSON, which may be NULL after a failed allocation. */
+lgp_status exchange_reply_json(exchange *x, json_t *reply, lgp_error *error);
+
+/* Parses the body's first `size` bytes, within the limits on JSON. */
+lgp_status exchange_json(exchange *x, size_t size, json_t **object, lgp_error *error);
+
+/* The body as a file, which the caller closes. Makes the format charge what is read from it to the request. */
+lgp_status exchange_file(exchange *x, lgp_table_format *format, FILE **file, lgp_error *error);
+
+/* Adds a hint to a table's error if the body looks as `curl -d @file` leaves it. */
+lgp_status exchange_table_error(const exchange *x, lgp_status status, lgp_error *error);
+
+/* Replaces the reply by an error, in the form that the route's protocol has. */
+void exchange_fail(exchange *x, lgp_status status, const lgp_error *error);
+
+exchange *exchange_new(service *s, struct MHD_Connection *connection, int socket);
+void exchange_free(exchange *x);

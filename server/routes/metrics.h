@@ -1,0 +1,5 @@
+/* Counts for Prometheus. get_metrics, in routes.h, writes them. */
+#pragma once
+#include "server/request/exchange.h"
+
+void metrics_count_request(const exchange *x, double seconds);

@@ -1,0 +1,132 @@
+#include "tests/support.h"
+
+static int by_nearness(const void *left, const void *right) {
+    const lgp_entry *a = left, *b = right;
+    return lgp_nearer(b->key, b->row, a->key, a->row) - lgp_nearer(a->key, a->row, b->key, b->row);
+}
+
+TEST(selection_agrees_with_a_full_sort_even_among_ties) {
+    static lgp_entry entries[9000], sorted[9000];
+    uint64_t random = 1;
+    for (size_t count = 1; count < LGP_COUNT(entries); count += 1 + count / 3) {
+        const double levels = count % 2 ? 5 : 1e9;
+        for (uint32_t i = 0; i < count; i++)
+            sorted[i] = entries[i] = (lgp_entry){floor(levels * lgp_uniform(&random)), i, 0};
+        qsort(sorted, count, sizeof *sorted, by_nearness);
+        const size_t rank = (size_t)(lgp_uniform(&random) * (double)count);
+        lgp_select(entries, count, rank);
+        assert_int_equal(entries[rank].row, sorted[rank].row);
+        lgp_sort_least(entries, count, rank);
+        for (size_t i = 0; i < rank; i++) assert_int_equal(entries[i].row, sorted[i].row);
+    }
+}
+
+/* Eighths, whose distances are exact and full of ties. */
+static double eighths(double u) { return floor(40 * u) / 8; }
+/* These strain the leaves' codes: beyond a float's range, underflowing, barely distinct, and with far strays. */
+static double vast(double u) { return 1e99 * u; }
+static double minute(double u) { return 1e-161 * u; }
+static double offset(double u) { return 1e9 + 1e-5 * u; }
+static double strays(double u) { return pow(u, -9); }
+
+static void check_search(double (*place)(double), size_t rows, size_t dim, size_t k, double hole) {
+    double *values = random_values(rows * (dim + 1), rows + dim), *q = random_values(dim, k);
+    for (size_t i = 0; i < rows * (dim + 1); i++) values[i] = place(values[i]);
+    for (size_t i = 0; i < dim; i++) q[i] = place(1.2 * q[i]);
+    lgp_design *design;
+    lgp_index *index;
+    assert_ok(lgp_design_adopt(values, rows, dim, 1, &design, &test_error));
+    assert_ok(lgp_index_acquire(design, NULL, false, &index, &test_error));
+    lgp_entry *all = (lgp_entry *)random_values(2 * rows, 0),
+              *found = (lgp_entry *)random_values(2 * LGP_SEARCH_ROOM(k), 0);
+    size_t count = 0;
+    for (uint32_t i = 0; i < rows; i++) {
+        all[count] = (lgp_entry){0, i, 0};
+        for (size_t d = 0; d < dim; d++) all[count].key += pow(lgp_design_row(design, i)[d] - q[d], 2);
+        count += all[count].key > hole;
+    }
+    qsort(all, count, sizeof *all, by_nearness);
+    FOR_EACH_ISA(isa) {
+        assert_int_equal(lgp_kdtree_nearest(&index->tree, *isa, q, k, (lgp_exclusion){hole, NULL}, found),
+                         lgp_least(k, count));
+        qsort(found, lgp_least(k, count), sizeof *found, by_nearness);
+        for (size_t i = 0; i < lgp_least(k, count); i++) assert_int_equal(found[i].row, all[i].row);
+    }
+    lgp_index_release(index);
+    lgp_design_free(design);
+    free(q), free(all), free(found);
+}
+
+TEST(the_tree_finds_exactly_what_a_scan_does) {
+    static const size_t rows[] = {3, 64, 65, 700, 5000}, dims[] = {1, 2, 5, 30}, ks[] = {1, 6, 50, 1000};
+    for (size_t i = 0; i < LGP_COUNT(rows) * 16; i++)
+        check_search(eighths, rows[i / 16], dims[i / 4 % 4], ks[i % 4], i % 3 ? -1 : 0.5);
+}
+
+/* Sifts one leaf with the limit at each point's own distance. Returns how many farther points got through. */
+static size_t check_sift(const lgp_kernels *kernels, double (*place)(double), size_t dim) {
+    double *values = random_values((LGP_LEAF + 1) * (dim + 1), dim), *q = values + LGP_LEAF * (dim + 1);
+    for (size_t i = 0; i < (LGP_LEAF + 1) * (dim + 1); i++) values[i] = place(values[i]);
+    lgp_design *design;
+    lgp_index *index;
+    assert_ok(lgp_design_adopt(values, LGP_LEAF, dim, 1, &design, &test_error));
+    assert_ok(lgp_index_acquire(design, NULL, false, &index, &test_error));
+    const lgp_kdtree *tree = &index->tree;
+    size_t extra = 0;
+    for (size_t i = 0; i < LGP_LEAF; i++) {
+        const double limit = lgp_slot_distance(tree, i, q);
+        const uint64_t within = kernels->sift(tree->codes, tree->boxes, dim, q, limit);
+        assert_true(within >> i & 1);
+        for (size_t j = 0; j < LGP_LEAF; j++) extra += (within >> j & 1) && lgp_slot_distance(tree, j, q) > limit;
+    }
+    lgp_index_release(index), lgp_design_free(design);
+    return extra;
+}
+
+TEST(the_codes_lose_no_neighbour_at_any_scale) {
+    double (*const places[])(double) = {sqrt, vast, minute, offset, strays};
+    for (size_t i = 0; i < LGP_COUNT(places); i++) {
+        for (size_t k = 1; k < 600; k += 1 + k / 2) {
+            check_search(places[i], 3001, 1 + k % 9, k, -1);
+            FOR_EACH_ISA(isa) {
+                const size_t extra = check_sift(*isa, places[i], k);
+                if (i < 2 && k < 10) assert_true(extra < (size_t)2 * LGP_LEAF);
+            }
+        }
+    }
+}
+
+TEST(indexes_are_shared_and_the_oldest_idle_one_makes_way) {
+    lgp_design *design = random_design(1000, 2, 0, 1);
+    const double scales[][2] = {{1, 1}, {1, 2}, {1, 3}};
+    lgp_index *first, *again, *second, *third;
+    assert_ok(lgp_index_acquire(design, scales[0], false, &first, &test_error));
+    assert_ok(lgp_index_acquire(design, NULL, false, &again, &test_error));
+    assert_ptr_equal(first, again);
+    lgp_index_release(again);
+    const size_t one = lgp_indexes_bytes(design);
+    lgp_indexes_set_budget(2 * one);
+    assert_ok(lgp_index_acquire(design, scales[1], false, &second, &test_error));
+    assert_refused(lgp_index_acquire(design, scales[2], false, &third, &test_error), LGP_NO_MEMORY,
+                   "--index-memory");
+    lgp_index_release(second);
+    assert_ok(lgp_index_acquire(design, scales[2], false, &third, &test_error));
+    assert_int_equal(lgp_indexes_bytes(design), 2 * one);
+    assert_int_equal(first->tree.count, 1000);
+    lgp_index_release(first), lgp_index_release(third);
+    lgp_indexes_set_budget(one - 1);
+    assert_refused(lgp_index_acquire(design, scales[1], false, &second, &test_error), LGP_TOO_LARGE,
+                   "--index-memory");
+    lgp_indexes_set_budget(SIZE_MAX);
+    lgp_design_free(design);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(selection_agrees_with_a_full_sort_even_among_ties),
+        cmocka_unit_test(the_tree_finds_exactly_what_a_scan_does),
+        cmocka_unit_test(the_codes_lose_no_neighbour_at_any_scale),
+        cmocka_unit_test(indexes_are_shared_and_the_oldest_idle_one_makes_way),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,108 @@
+#include <omp.h>
+
+#include "core/src/analysis/holdout.h"
+#include "core/src/data/sites.h"
+#include "core/src/fit/fit.h"
+#include "core/src/fit/vecchia.h"
+#include "tests/support.h"
+
+TEST(the_likelihoods_gradient_agrees_with_finite_differences) {
+    enum { ROWS = 150, DIM = 3 };
+    lgp_design *source = random_design(ROWS, DIM, 0.2, 1), *design;
+    double *values = memcpy(random_values((size_t)ROWS * (DIM + 1), 0), source->values,
+                            (size_t)ROWS * (DIM + 1) * sizeof(double));
+    for (size_t i = 0; i < 20; i++)
+        memcpy(values + (i + 100) * (DIM + 1), values + i * (DIM + 1), DIM * sizeof(double)); /* Replicates. */
+    assert_ok(lgp_design_adopt(values, ROWS, DIM, 1, &design, &test_error));
+    assert_int_equal(design->site_count, ROWS - 20);
+    lgp_vecchia v = {
+        .design = design, .response = lgp_design_response(design, 0, true), .y_scale = 1, .sample_count = ROWS};
+    v.sample = lgp_first_sites(design, 0, &v.sample_count);
+    double at[] = {-1, -2, 0.3, -3}, gradient[DIM + 1], unused[DIM + 1], loss, above, below, signal;
+    assert_ok(lgp_team_new(&v.runner, &test_error));
+    assert_ok(lgp_vecchia_open(&v, 100, &test_error));
+    assert_ok(lgp_vecchia_link(&v, 100, at, &test_error));
+    for (int kernel = 0; kernel < LGP_KERNEL_COUNT; kernel++) {
+        assert_ok(lgp_vecchia_loss(&v, kernel, at, &loss, gradient, &signal, &test_error));
+        for (size_t k = 0; k <= DIM; k++) {
+            at[k] += 1e-4;
+            assert_ok(lgp_vecchia_loss(&v, kernel, at, &above, unused, &signal, &test_error));
+            at[k] -= 2e-4;
+            assert_ok(lgp_vecchia_loss(&v, kernel, at, &below, unused, &signal, &test_error));
+            at[k] += 1e-4;
+            assert_close(gradient[k], (above - below) / 2e-4, 1e-6);
+        }
+    }
+    lgp_vecchia_close(&v), lgp_team_free(v.runner), free((void *)v.sample);
+    lgp_design_free(design), lgp_design_free(source);
+}
+
+TEST(a_fit_does_not_depend_on_the_threads_and_finds_the_noise) {
+    lgp_design *designs[2];
+    double *points = random_values(40, 2);
+    trial *trials[2];
+    for (int i = 0; i < 2; i++) {
+        omp_set_num_threads(1 + 2 * i);
+        designs[i] = random_design(400, 2, 0.2, 3);
+        assert_ok(lgp_design_fit(designs[i], &test_error));
+        trials[i] = run_on_cpu(trial_new(designs[i], "", points, 20), NULL);
+    }
+    assert_same_bits(trials[0], trials[1]);
+    assert_close(designs[0]->models->noise, 0.2 / sqrt(12), 0.012);
+    for (int i = 0; i < 2; i++) trial_free(trials[i]), lgp_design_free(designs[i]);
+    free(points);
+}
+
+TEST(validation_uses_no_row_that_tuned_the_model_and_never_the_row_itself) {
+    lgp_design *design = random_design(120, 2, 0.2, 4);
+    lgp_holdout tuned, fresh;
+    assert_ok(lgp_design_fit(design, &test_error));
+    assert_ok(lgp_holdout_make(design, 0, 0, 60, &tuned, &test_error));
+    assert_close(tuned.next, design->models->tuned_below, 0);
+    assert_ok(lgp_holdout_make(design, 0, design->models->tuned_below, 1000, &fresh, &test_error));
+    assert_int_equal(fresh.work.count, 60);
+    trial *t = trial_new(design, "size=20", fresh.work.points, 60);
+    lgp_holdout_cut(&fresh, &t->plan);
+    t->work.holes = fresh.holes;
+    run_on_cpu(t, NULL);
+    for (size_t i = 0; i < 60; i++) {
+        for (size_t j = 0; j < 60; j++) assert_int_not_equal(fresh.rows[i], tuned.rows[j]);
+        for (size_t j = 0; j < 20; j++) assert_int_not_equal(fresh.rows[i], t->work.rows[i * 20 + j]);
+    }
+    trial_free(t), lgp_holdout_free(&tuned), lgp_holdout_free(&fresh), lgp_design_free(design);
+}
+
+TEST(the_crps_of_a_normal_has_its_known_values) {
+    assert_close(lgp_crps(0, 2), 2 * (sqrt(2) - 1) / sqrt(M_PI), 1e-15);
+    assert_close(lgp_crps(-50, 1), 50 - 1 / sqrt(M_PI), 1e-12);
+    assert_close(lgp_crps(-3, 0), 3, 0);
+}
+
+TEST(the_library_refuses_bad_input_by_name) {
+    double x[] = {0, 1, 2, 3}, y[] = {0, 1, NAN, 3}, mean, variance;
+    lgp_design *design;
+    assert_refused(lgp_design_new(x, y, 4, 1, 1, &design, &test_error), LGP_INVALID, "y[2][0] is nan");
+    assert_refused(lgp_design_new(x, y, 2, 1, 1, &design, &test_error), LGP_INVALID, "at least 3 rows");
+    assert_ok(lgp_design_new(x, x, 4, 1, 1, &design, &test_error));
+    lgp_batch batch = LGP_BATCH_INIT;
+    batch.count = 1, batch.points = &x[1], batch.mean = &mean, batch.variance = &variance;
+    assert_refused(lgp_predict(design, 0, NULL, &batch, &test_error), LGP_INVALID, "lgp_design_fit");
+    assert_ok(lgp_design_fit(design, &test_error));
+    assert_refused(lgp_predict(design, 1, NULL, &batch, &test_error), LGP_INVALID, "output is 1");
+    assert_ok(lgp_predict(design, 0, NULL, &batch, &test_error));
+    assert_close(mean, 1, 1e-3);
+    batch.points = &y[2];
+    assert_refused(lgp_predict(design, 0, NULL, &batch, &test_error), LGP_INVALID, "points[0][0] is not finite");
+    lgp_design_free(design);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(the_likelihoods_gradient_agrees_with_finite_differences),
+        cmocka_unit_test(a_fit_does_not_depend_on_the_threads_and_finds_the_noise),
+        cmocka_unit_test(validation_uses_no_row_that_tuned_the_model_and_never_the_row_itself),
+        cmocka_unit_test(the_crps_of_a_normal_has_its_known_values),
+        cmocka_unit_test(the_library_refuses_bad_input_by_name),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

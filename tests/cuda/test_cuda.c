@@ -1,0 +1,240 @@
+/* The GPU back end against the CPU's. This file is built twice: for a real GPU, and for the stand-in. */
+#include <jansson.h>
+#include <stdio.h>
+
+#include "api/design/upload.h"
+#include "api/text/json.h"
+#include "cuda/gpu.h"
+#include "tests/support.h"
+
+#ifdef STANDIN
+#include "standin.h"
+#endif
+
+/* Under a sanitizer the stand-in is slow, so fewer points are taken. */
+static size_t points_of(size_t count) { return getenv("STANDIN_FEW") ? lgp_most(count / 8, 1) : count; }
+
+static lgp_backend *open_gpu(void) {
+    size_t count;
+    lgp_backend *gpu;
+    if (lgp_gpu_count(&count, &test_error) != LGP_OK) printf("skipped: %s\n", test_error.message), exit(77);
+    assert_ok(lgp_gpu_backend_new(count - 1, &gpu, &test_error));
+    return gpu;
+}
+
+static trial *run_on(lgp_backend *gpu, trial *t) {
+    assert_true(gpu->accepts(gpu, &t->plan));
+    assert_ok(gpu->predict(gpu, &t->plan, &t->work, &test_error));
+    return t;
+}
+
+static void compare(const lgp_design *design, const char *options, const double *points, size_t count) {
+    lgp_backend *gpu = open_gpu();
+    trial *got = run_on(gpu, trial_new(design, options, points, count)),
+          *want = run_on_cpu(trial_new(design, options, points, count), NULL);
+    const size_t dim = design->inputs;
+    size_t same = 0;
+    for (size_t i = 0; i < count; i++) {
+        const bool rows_agree = same_rows(got, want, i);
+        same += rows_agree;
+        assert_close(got->work.mean[i], want->work.mean[i],
+                     (rows_agree ? LGP_GPU_TOLERANCE : 1) * sqrt(want->work.variance[i]));
+        assert_int_equal(got->work.outside[i], want->work.outside[i]);
+        if (!rows_agree) continue;
+        assert_close(got->work.variance[i] / want->work.variance[i], 1, LGP_GPU_TOLERANCE);
+        assert_close(got->work.df[i], want->work.df[i], 0);
+        for (size_t at = i * dim; at < (i + 1) * dim; at++)
+            assert_close(got->work.gradient[at], want->work.gradient[at],
+                         1e-2 * (1 + fabs(want->work.gradient[at])));
+    }
+    assert_true(same >= count - count / 10);
+    trial_free(got), trial_free(want), gpu->free(gpu);
+}
+
+static void compare_random(size_t rows, size_t dim, const char *options, size_t count) {
+    lgp_design *design = random_design(rows, dim, 0.02, rows);
+    double *points = random_values(count * dim, 7);
+    compare(design, options, points, points_of(count));
+    free(points), lgp_design_free(design);
+}
+
+TEST(cuda_agrees_at_sizes_that_are_no_multiple_of_a_warp) {
+    compare_random(3, 1, "preset=paper", 8);
+    compare_random(65, 2, "preset=paper size=31 candidates=33 start=1", 8);
+    compare_random(700, 5, "preset=paper size=33 candidates=257 stages=2 fit=both nugget=0.01", 8);
+    compare_random(2000, 40, "preset=paper size=7 candidates=513 noise=false", 8);
+    compare_random(900, 3, "preset=paper method=nn size=65", 8);
+    compare_random(900, 3, "preset=paper method=nn size=151 fit=none", 8); /* Past the stand-in's shared memory. */
+}
+
+TEST(cuda_agrees_for_every_kernel_under_auto_with_repeated_rows) {
+    lgp_design *source = random_design(300, 2, 0.1, 1), *design;
+    double *values = memcpy(random_values(900, 0), source->values, 900 * sizeof(double)),
+           *points = random_values(16, 2);
+    for (size_t i = 0; i < 90; i++)
+        memcpy(values + 3 * (i + 200), values + 3 * i, 2 * sizeof(double)),
+            values[3 * (i + 200) + 2] = values[3 * i + 2] + 0.05;
+    assert_ok(lgp_design_adopt(values, 300, 2, 1, &design, &test_error));
+    assert_ok(lgp_design_fit(design, &test_error));
+    points[0] = 1e200;
+    compare(design, "", points, points_of(8));
+    for (int kernel = 0; kernel < LGP_KERNEL_COUNT; kernel++) {
+        char options[64];
+        snprintf(options, sizeof options, "size=24 kernel=%s", lgp_choice_name(LGP_OPTION_KERNEL, kernel));
+        compare(design, options, points + 2, points_of(7));
+    }
+    free(points), lgp_design_free(design), lgp_design_free(source);
+}
+
+TEST(cuda_agrees_at_the_papers_sizes) {
+    static const char *const sizes[] = {"size=50 candidates=1000",  "size=50 candidates=2000",
+                                        "size=128 candidates=2000", "size=60 candidates=5772",
+                                        "size=50 candidates=10000", "size=50 candidates=60000"};
+    lgp_design *design = sample_design("borehole", 64000);
+    double *points = random_values(24, 3);
+    for (size_t i = 0; i < LGP_COUNT(sizes); i++) {
+        char options[96];
+        snprintf(options, sizeof options, "preset=paper lengthscale_max=20 %s", sizes[i]);
+        compare(design, options, points, points_of(i == 5 ? 1 : 3));
+    }
+    free(points), lgp_design_free(design);
+}
+
+TEST(cuda_leaves_mspe_joint_and_size_512_to_the_cpu) {
+    static const char *const variants[] = {"preset=paper method=mspe", "preset=paper joint=true",
+                                           "preset=paper size=512"};
+    lgp_backend *gpu = open_gpu();
+    lgp_design *design = random_design(600, 1, 0, 1);
+    for (size_t i = 0; i < LGP_COUNT(variants); i++) {
+        trial *t = trial_new(design, variants[i], design->values, 1);
+        assert_false(gpu->accepts(gpu, &t->plan));
+        trial_free(t);
+    }
+    lgp_design_free(design), gpu->free(gpu);
+}
+
+static void check_reference(lgp_backend *gpu, const char *name) {
+    char path[256];
+    snprintf(path, sizeof path, "reference/%s.json", name);
+    json_t *root = json_load_file(path, JSON_DECODE_INT_AS_REAL, NULL), *request = json_object_get(root, "request"),
+           *value;
+    const json_t *expected = json_object_get(root, "expected");
+    snprintf(path, sizeof path, "reference/%s.csv", json_string_value(json_object_get(request, "design")));
+    FILE *file = fopen(path, "rb");
+    lgp_named *named = lgp_named_new("reference");
+    lgp_rows rows = {0};
+    assert_ok(lgp_upload_table(file, &(lgp_upload_settings){.format = LGP_ANY_TABLE}, named, &rows, &test_error));
+    assert_ok(lgp_upload_finish(named, &rows, &test_error));
+    lgp_text options = {0};
+    const char *key;
+    json_object_foreach (request, key, value) {
+        if (!lgp_option_find(key)) continue;
+        lgp_putf(&options, " %s=%s", key, json_is_string(value) ? json_string_value(value) : "");
+        if (json_is_number(value)) lgp_put_json(&options, value);
+        for (size_t i = 0; i < json_array_size(value); i++)
+            lgp_put(&options, i ? "," : ""), lgp_put_json(&options, json_array_get(value, i));
+    }
+    const size_t count = points_of(12), dim = named->design->inputs;
+    double points[12 * 8];
+    for (size_t i = 0; i < count; i++)
+        assert_ok(lgp_json_numbers(json_array_get(json_object_get(request, "points"), i), dim, "point",
+                                   points + i * dim, &test_error));
+    trial *t = run_on(gpu, trial_new(named->design, options.data, points, count));
+    const bool fitted = t->plan.recipe.fit != LGP_FIT_NONE;
+    size_t agree = 0;
+    for (size_t i = 0; i < count; i++) {
+        const double mean = json_number_value(json_array_get(json_object_get(expected, "mean"), i));
+        const double variance = json_number_value(json_array_get(json_object_get(expected, "variance"), i));
+        assert_close(t->work.mean[i], mean, sqrt(variance));
+        agree += fabs(t->work.mean[i] / mean - 1) < (fitted ? 1e-3 : 1e-6) &&
+                 fabs(t->work.variance[i] / variance - 1) < (fitted ? 1e-2 : 1e-4);
+    }
+    assert_true(agree >= count - (fitted ? count / 10 : 0));
+    trial_free(t), lgp_text_free(&options), lgp_named_release(named), json_decref(root), fclose(file);
+}
+
+TEST(cuda_matches_lagp) {
+    static const char *const cases[] = {"alc-fixed",       "alc-fixed-small", "nn-fixed",
+                                        "alc-fit",         "alc-fit-bumps",   "alc-two-stages",
+                                        "separable-fixed", "paper-defaults",  "nugget-fit"};
+    lgp_backend *gpu = open_gpu();
+    for (size_t i = 0; i < LGP_COUNT(cases); i++) check_reference(gpu, cases[i]);
+    gpu->free(gpu);
+}
+
+TEST(cuda_gives_the_same_bits_alone_in_a_batch_in_any_thread_order_and_from_the_cache) {
+    enum { COUNT = 19 }; /* More than two of the stand-in's chunks. */
+    const char *options = "preset=paper size=9 candidates=40";
+    lgp_backend *gpu = open_gpu();
+    lgp_design *design = sample_design("grid2d", 900);
+    double *points = random_values((size_t)2 * COUNT, 4);
+    trial *batch = run_on(gpu, trial_new(design, options, points, COUNT)),
+          *alone = trial_new(design, options, points, COUNT);
+    const char *given = getenv("STANDIN_ORDER");
+    char *order = strdup(given ? given : "forward");
+    for (size_t i = 0; i < COUNT; i++) {
+        const lgp_work one = lgp_work_slice(&alone->work, &alone->plan, i, 1);
+        setenv("STANDIN_ORDER", i % 2 ? "reverse" : "shuffled", 1);
+        assert_ok(gpu->predict(gpu, &alone->plan, &one, &test_error));
+    }
+    setenv("STANDIN_ORDER", order, 1);
+    assert_same_bits(batch, alone);
+    uint8_t known[COUNT];
+    for (size_t i = 0; i < COUNT; i++) known[i] = i % 3 > 0, alone->work.mean[i] = NAN;
+    alone->work.known = known;
+    assert_same_bits(batch, run_on(gpu, alone));
+    trial_free(batch), trial_free(alone), free(points), free(order), lgp_design_free(design), gpu->free(gpu);
+}
+
+#ifdef STANDIN
+TEST(cuda_reports_the_failure_of_any_call_and_leaks_nothing) {
+    long failures = 0;
+    for (bool reached = true; reached;) {
+        char which[32];
+        lgp_backend *gpu;
+        lgp_design *design = random_design(70, 1, 0, 1);
+        trial *t = trial_new(design, "preset=paper method=nn fit=none size=3", design->values, 9);
+        snprintf(which, sizeof which, "any:%ld", failures + 1);
+        standin_fail(which);
+        lgp_status status = lgp_gpu_backend_new(0, &gpu, &test_error);
+        if (status == LGP_OK) status = gpu->predict(gpu, &t->plan, &t->work, &test_error);
+        reached = standin_calls_left() <= 0, failures += reached;
+        standin_fail("");
+        assert_int_equal(status != LGP_OK, reached);
+        if (reached) assert_int_equal(status, strstr(test_error.message, "Malloc") ? LGP_NO_MEMORY : LGP_DEVICE);
+        trial_free(t), lgp_design_free(design);
+        if (gpu) gpu->free(gpu);
+        assert_int_equal(standin_allocated(), 0);
+    }
+    assert_true(failures > 30);
+}
+
+TEST(cuda_copies_a_design_once_and_frees_it_with_the_design) {
+    lgp_backend *gpu = open_gpu();
+    lgp_design *design = random_design(5000, 2, 0, 1);
+    trial *t = run_on(gpu, trial_new(design, "preset=paper size=5 candidates=9", design->values, 1));
+    const size_t held = standin_allocated();
+    standin_fail("cudaMalloc:1");
+    run_on(gpu, t);
+    standin_fail("");
+    trial_free(t), lgp_design_free(design);
+    assert_true(standin_allocated() <= held - (size_t)5000 * 3 * sizeof(double));
+    gpu->free(gpu);
+}
+#endif
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(cuda_agrees_at_sizes_that_are_no_multiple_of_a_warp),
+        cmocka_unit_test(cuda_agrees_for_every_kernel_under_auto_with_repeated_rows),
+        cmocka_unit_test(cuda_agrees_at_the_papers_sizes),
+        cmocka_unit_test(cuda_leaves_mspe_joint_and_size_512_to_the_cpu),
+        cmocka_unit_test(cuda_matches_lagp),
+        cmocka_unit_test(cuda_gives_the_same_bits_alone_in_a_batch_in_any_thread_order_and_from_the_cache),
+#ifdef STANDIN
+        cmocka_unit_test(cuda_reports_the_failure_of_any_call_and_leaks_nothing),
+        cmocka_unit_test(cuda_copies_a_design_once_and_frees_it_with_the_design),
+#endif
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
