@@ -14,5 +14,5 @@ typedef struct {
 
 /* Takes start, size, candidates, fit, the lengthscale's settings and the nugget from the recipe. */
 baseline *baseline_new(const lgp_design *design, const lgp_recipe *recipe);
-baseline_answer baseline_predict(baseline *b, const double *q);
-void baseline_free(baseline *b);
+baseline_answer baseline_predict(baseline *plain, const double *q);
+void baseline_free(baseline *plain);

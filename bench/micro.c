@@ -29,23 +29,24 @@ static double *filled(size_t count) {
 }
 
 static void time_baseline(char **arguments) {
-    const lgp_function *f = lgp_function_find(arguments[0]);
+    const lgp_function *function = lgp_function_find(arguments[0]);
     const size_t rows = strtoul(arguments[1], NULL, 10), count = strtoul(arguments[4], NULL, 10);
     const char *const settings[][2] = {{"preset", "paper"}, {"size", arguments[2]}, {"candidates", arguments[3]}};
     lgp_design *design;
     lgp_options options = {0};
     lgp_plan plan;
-    need(lgp_design_adopt(lgp_sample_rows(f, rows, 1), rows, f->inputs, f->outputs, &design, &error));
+    need(lgp_design_adopt(lgp_synthetic_rows(function, rows, 1), rows, function->inputs, function->outputs, &design,
+                          &error));
     for (size_t i = 0; i < LGP_COUNT(settings); i++)
         need(lgp_options_set(&options, settings[i][0], settings[i][1], &error));
     need(lgp_plan_make(design, 0, &options, count, &plan, &error));
-    baseline *b = baseline_new(design, &plan.recipe);
-    double *queries = lgp_sample_queries(f, count, 1), squares = 0;
+    baseline *plain = baseline_new(design, &plan.recipe);
+    double *queries = lgp_synthetic_queries(function, count, 1), squares = 0;
     const double began = now();
     for (const double *q = queries; q < queries + count * lgp_design_width(design); q += lgp_design_width(design))
-        squares += pow(baseline_predict(b, q).mean - q[f->inputs], 2);
+        squares += pow(baseline_predict(plain, q).mean - q[function->inputs], 2);
     printf("{\"seconds\": %g, \"mse\": %g}\n", (now() - began) / (double)count, squares / (double)count);
-    free(queries), baseline_free(b), lgp_plan_free(&plan), lgp_options_clear(&options), lgp_design_free(design);
+    free(queries), baseline_free(plain), lgp_plan_free(&plan), lgp_options_clear(&options), lgp_design_free(design);
 }
 
 static void time_peak(void) {
@@ -66,15 +67,15 @@ static void time_factor(size_t n) {
     const size_t stride = lgp_round_up(n + 2, LGP_PAD);
     double *original = filled(stride * stride), *a = filled(stride * stride), *inverse = filled(stride),
            best[2] = {INFINITY, INFINITY};
-    const lgp_kernels *kernels;
-    need(lgp_kernels_choose(&kernels, &error));
+    const lgp_simd *simd;
+    need(lgp_simd_choose(&simd, &error));
     for (size_t j = 0; j < n; j++) original[j * stride + j] = (double)n;
     lgp_blas_enter();
     for (int repeat = 0; repeat < 60; repeat++) {
         memcpy(a, original, stride * stride * sizeof *a);
         const double began = now();
         if (repeat % 2) dpotrf_("L", &(blasint){(blasint)n}, a, &(blasint){(blasint)stride}, &(blasint){0}, 1);
-        if (repeat % 2 == 0) kernels->factor(a, stride, n, inverse);
+        if (repeat % 2 == 0) simd->factor(a, stride, n, inverse);
         best[repeat % 2] = fmin(best[repeat % 2], now() - began);
     }
     lgp_blas_leave();
@@ -86,17 +87,17 @@ static void time_reading(const char *path) {
     static char block[1 << 16];
     FILE *file = fopen(path, "rb");
     if (!file) perror(path), exit(1);
-    lgp_named *named = lgp_named_new("table");
+    lgp_emulator *emulator = lgp_emulator_new("table");
     lgp_rows rows = {0};
     const double began = now();
     while (fread(block, 1, sizeof block, file)) {
     }
     rewind(file);
     const double copied = now();
-    need(lgp_upload_table(file, &(lgp_upload_settings){.format = LGP_ANY_TABLE}, named, &rows, &error));
+    need(lgp_upload_table(file, &(lgp_upload_settings){.format = LGP_ANY_TABLE}, emulator, &rows, &error));
     printf("{\"seconds\": %g, \"bytes_only\": %g, \"resident\": %zu}\n", now() - copied, copied - began,
            resident_bytes());
-    lgp_text_free(&rows.bytes), lgp_named_release(named), fclose(file);
+    lgp_text_free(&rows.bytes), lgp_emulator_release(emulator), fclose(file);
 }
 
 int main(int count, char **arguments) {

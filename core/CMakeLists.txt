@@ -1,21 +1,21 @@
 # The vector code is compiled once for each instruction set, and dispatch.c chooses among them at run time.
-function(add_kernels isa lanes)
-    add_library(kernels_${isa} OBJECT src/simd/simd.c src/simd/alc.c src/simd/screen.c)
-    target_include_directories(kernels_${isa} PRIVATE include)
-    target_compile_definitions(kernels_${isa} PRIVATE LGP_ISA=${isa} LGP_ISA_NAME="${isa}" LGP_LANES=${lanes})
-    target_compile_options(kernels_${isa} PRIVATE -ffp-contract=fast ${ARGN})
-    set(kernels ${kernels} $<TARGET_OBJECTS:kernels_${isa}> PARENT_SCOPE)
+function(add_simd isa lanes)
+    add_library(simd_${isa} OBJECT src/simd/simd.c src/simd/alc.c src/simd/screen.c)
+    target_include_directories(simd_${isa} PRIVATE include)
+    target_compile_definitions(simd_${isa} PRIVATE LGP_ISA=${isa} LGP_ISA_NAME="${isa}" LGP_LANES=${lanes})
+    target_compile_options(simd_${isa} PRIVATE -ffp-contract=fast ${ARGN})
+    set(simd ${simd} $<TARGET_OBJECTS:simd_${isa}> PARENT_SCOPE)
 endfunction()
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
-    add_kernels(neon 2)
+    add_simd(neon 2)
 else()
-    add_kernels(baseline 2)
-    add_kernels(avx2 4 -mavx2 -mfma)
-    add_kernels(avx512 8 -mavx512f -mavx512dq -mfma)
+    add_simd(baseline 2)
+    add_simd(avx2 4 -mavx2 -mfma)
+    add_simd(avx512 8 -mavx512f -mavx512dq -mfma)
 endif()
 
 # The programs and tests link this, and use its private headers.
-add_library(core STATIC ${kernels}
+add_library(core STATIC ${simd}
     src/base/blas.c src/predict/cpu.c src/plan/paper.c src/data/design.c src/simd/dispatch.c src/fit/scales.c src/analysis/holdout.c src/data/index.c src/predict/joint.c
     src/data/kdtree.c src/predict/local.c src/localgp.c src/fit/fit.c src/predict/mspe.c src/data/nearest.c src/plan/options.c src/plan/plan.c src/predict/query.c
     src/predict/runner.c src/data/synthetic.c src/base/order.c src/data/sites.c src/base/status.c src/base/student.c src/fit/tune.c src/fit/vecchia.c

@@ -12,9 +12,9 @@ LGP_SHARED double lgp_cap(double x, double cap) { return fmin(x, cap); }
 extern __shared__ double dynamic_shared[];
 #endif
 
-struct block {
-    const launch &job;
-    const layout &at;
+struct query_block {
+    const launch_arguments &launch;
+    const block_layout &layout;
     char *slab;
     uint32_t dim;
 
@@ -23,7 +23,9 @@ struct block {
         return reinterpret_cast<T *>(reinterpret_cast<char *>(dynamic_shared) + offset);
     }
     template <typename T> __device__ T *global(size_t offset) const { return reinterpret_cast<T *>(slab + offset); }
-    __device__ double *working(bool hot) const { return hot ? shared<double>(at.hot) : global<double>(at.cold); }
+    __device__ double *working(bool hot) const {
+        return hot ? shared<double>(layout.hot) : global<double>(layout.cold);
+    }
 };
 
 /* Shares the indexes below `count` among the block's threads. */

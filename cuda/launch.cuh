@@ -40,7 +40,7 @@ struct block_state {
     bool more;
 
     lgp_subtree stack[LGP_TREE_DEPTH];
-    lgp_subtree grove; /* The subtree that is being searched. It has no leaves once the walk is over. */
+    lgp_subtree branch; /* The subtree that is being searched. It has no leaves once the walk is over. */
     uint32_t leaf_count;
     uint32_t count;
     uint32_t histogram[256], wanted;
@@ -51,24 +51,24 @@ struct block_state {
 };
 
 /* Byte offsets in shared memory and in the block's slab of global memory. */
-struct layout {
+struct block_layout {
     uint32_t stride, room; /* Candidates, padded for coalescing; entries that a search holds. */
     uint32_t q, pivot, nearest, rows, hot, shared_bytes;
-    size_t entries, x, columns, local_x, local_y, local_share, distance, cold, slab_bytes;
+    size_t entries, x, columns, local_x, local_y, local_nugget_factor, distance, cold, slab_bytes;
     /* `hot`, in shared memory, first holds the leaf list. Then it holds ALC's v and r, and later the fit's factor,
      * if they fit there; else they use `cold` in the slab. */
     uint32_t search_is_hot, factor_is_hot;
 };
 
 /* Every pointer is to device memory. */
-struct launch {
+struct launch_arguments {
     lgp_recipe recipe;
     lgp_kdtree tree;
     const double *centre, *scales;
-    const uint32_t *slots;   /* By row: its place in the tree. */
-    const double *y, *share; /* By row. The share may be null. */
+    const uint32_t *slots;           /* By row: its place in the tree. */
+    const double *y, *nugget_factor; /* By row. The share may be null. */
     lgp_work work;
-    layout at;
+    block_layout layout;
     char *slabs; /* One for each block. */
 };
 
@@ -81,37 +81,37 @@ static inline size_t claim(size_t *used, size_t bytes, size_t alignment) {
     return at;
 }
 
-static inline layout lay_out(const lgp_recipe *r, size_t dim, size_t shared_limit) {
-    const size_t size = (size_t)r->size, cell = sizeof(double);
-    layout l = {};
-    l.stride = ((uint32_t)r->candidates + WARP - 1) / WARP * WARP;
-    l.room = 2 * l.stride + LEAVES_A_ROUND * LGP_LEAF;
-    const size_t search = 2 * cell * l.stride,
+static inline block_layout lay_out(const lgp_recipe *recipe, size_t dim, size_t shared_limit) {
+    const size_t size = (size_t)recipe->size, cell = sizeof(double);
+    block_layout layout = {};
+    layout.stride = ((uint32_t)recipe->candidates + WARP - 1) / WARP * WARP;
+    layout.room = 2 * layout.stride + LEAVES_A_ROUND * LGP_LEAF;
+    const size_t search = 2 * cell * layout.stride,
                  factor = cell * packed((uint32_t)size, (uint32_t)size, (uint32_t)size);
     size_t used = sizeof(block_state);
-    l.q = (uint32_t)claim(&used, cell * dim, cell);
-    l.pivot = (uint32_t)claim(&used, cell * (dim + size), cell);
-    l.nearest = (uint32_t)claim(&used, sizeof(uint32_t) * size, cell);
-    l.rows = (uint32_t)claim(&used, sizeof(uint32_t) * size, cell);
-    l.search_is_hot = used + search <= shared_limit, l.factor_is_hot = used + factor <= shared_limit;
+    layout.q = (uint32_t)claim(&used, cell * dim, cell);
+    layout.pivot = (uint32_t)claim(&used, cell * (dim + size), cell);
+    layout.nearest = (uint32_t)claim(&used, sizeof(uint32_t) * size, cell);
+    layout.rows = (uint32_t)claim(&used, sizeof(uint32_t) * size, cell);
+    layout.search_is_hot = used + search <= shared_limit, layout.factor_is_hot = used + factor <= shared_limit;
     size_t hot = sizeof(leaf_list);
-    if (l.search_is_hot && search > hot) hot = search;
-    if (l.factor_is_hot && factor > hot) hot = factor;
-    l.hot = (uint32_t)claim(&used, hot, cell);
-    l.shared_bytes = (uint32_t)used;
+    if (layout.search_is_hot && search > hot) hot = search;
+    if (layout.factor_is_hot && factor > hot) hot = factor;
+    layout.hot = (uint32_t)claim(&used, hot, cell);
+    layout.shared_bytes = (uint32_t)used;
     used = 0;
-    l.entries = claim(&used, 2 * sizeof(lgp_entry) * l.room, 256);
-    l.x = claim(&used, cell * dim * l.stride, 256);
-    l.columns = claim(&used, r->start < r->size ? cell * size * l.stride : 0, 256);
-    l.local_x = claim(&used, cell * dim * (size + 1), 256);
-    l.local_y = claim(&used, cell * size, 256);
-    l.local_share = claim(&used, cell * size, 256);
-    l.distance = claim(&used, factor, 256);
-    l.cold = claim(&used, search > factor ? search : factor, 256);
-    l.slab_bytes = used;
-    return l;
+    layout.entries = claim(&used, 2 * sizeof(lgp_entry) * layout.room, 256);
+    layout.x = claim(&used, cell * dim * layout.stride, 256);
+    layout.columns = claim(&used, recipe->start < recipe->size ? cell * size * layout.stride : 0, 256);
+    layout.local_x = claim(&used, cell * dim * (size + 1), 256);
+    layout.local_y = claim(&used, cell * size, 256);
+    layout.local_nugget_factor = claim(&used, cell * size, 256);
+    layout.distance = claim(&used, factor, 256);
+    layout.cold = claim(&used, search > factor ? search : factor, 256);
+    layout.slab_bytes = used;
+    return layout;
 }
 
 /* The kernel, for cudaLaunchKernel and the occupancy calculator. It takes one `launch`. */
-typedef void (*kernel_function)(launch);
-kernel_function predict_kernel();
+typedef void (*entry_function)(launch_arguments);
+entry_function device_entry();

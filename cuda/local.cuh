@@ -6,21 +6,23 @@
     for (uint32_t j = (from) + threadIdx.x / WARP; (j) < (n); (j) += WARPS)                                        \
         for (uint32_t i = (j) + threadIdx.x % WARP; (i) < (n) + 2; (i) += WARP)
 
-DEVICE void load_local(const block &b, uint32_t n) {
-    const launch &job = b.job;
-    const uint32_t *rows = b.shared<uint32_t>(b.at.rows);
-    double *x = b.global<double>(b.at.local_x), *distance = b.global<double>(b.at.distance);
+DEVICE void load_local(const query_block &block, uint32_t n) {
+    const launch_arguments &launch = block.launch;
+    const uint32_t *rows = block.shared<uint32_t>(block.layout.rows);
+    double *x = block.global<double>(block.layout.local_x), *distance = block.global<double>(block.layout.distance);
     FOR_EACH(i, n) {
-        const double *point = job.tree.points + job.slots[rows[i]] * job.tree.dim;
-        for (size_t k = 0; k < b.dim; k++) x[k * (n + 1) + i] = point[k];
-        b.global<double>(b.at.local_y)[i] = (job.y[rows[i]] - job.recipe.y_centre) / job.recipe.y_scale;
-        b.global<double>(b.at.local_share)[i] = job.share ? job.share[rows[i]] : 1;
+        const double *point = launch.tree.points + launch.slots[rows[i]] * launch.tree.dim;
+        for (size_t k = 0; k < block.dim; k++) x[k * (n + 1) + i] = point[k];
+        block.global<double>(block.layout.local_y)[i] =
+            (launch.y[rows[i]] - launch.recipe.y_centre) / launch.recipe.y_scale;
+        block.global<double>(block.layout.local_nugget_factor)[i] =
+            launch.nugget_factor ? launch.nugget_factor[rows[i]] : 1;
     }
-    FOR_EACH(k, b.dim) x[k * (n + 1) + n] = b.shared<double>(b.at.q)[k];
+    FOR_EACH(k, block.dim) x[k * (n + 1) + n] = block.shared<double>(block.layout.q)[k];
     __syncthreads();
     FOR_EACH_CELL(i, j, 0, n) {
         double sum = 0;
-        for (const double *input = x; i <= n && input < x + (size_t)b.dim * (n + 1); input += n + 1)
+        for (const double *input = x; i <= n && input < x + (size_t)block.dim * (n + 1); input += n + 1)
             sum += (input[i] - input[j]) * (input[i] - input[j]);
         distance[packed(n, i, j)] = sum;
     }
@@ -35,14 +37,15 @@ DEVICE double warp_sum(double x) {
 
 /* Factors K as L D L', which takes one barrier a column; column j is left as L's times D[j].
  * Only thread 0 may read s.sums before the next barrier. */
-DEVICE void factor(const block &b, uint32_t n, double lengthscale, double nugget) {
-    double *a = b.working(b.at.factor_is_hot);
+DEVICE void factor(const query_block &block, uint32_t n, double lengthscale, double nugget) {
+    double *a = block.working(block.layout.factor_is_hot);
     FOR_EACH_CELL(i, j, 0, n) {
         a[packed(n, i, j)] =
-            i == j       ? 1 + nugget * b.global<double>(b.at.local_share)[j]
-            : i == n + 1 ? b.global<double>(b.at.local_y)[j]
-                         : lgp_correlation(b.job.recipe.kernel,
-                                           b.global<double>(b.at.distance)[packed(n, i, j)] * (1 / lengthscale));
+            i == j ? 1 + nugget * block.global<double>(block.layout.local_nugget_factor)[j]
+            : i == n + 1
+                ? block.global<double>(block.layout.local_y)[j]
+                : lgp_correlation(block.launch.recipe.kernel,
+                                  block.global<double>(block.layout.distance)[packed(n, i, j)] * (1 / lengthscale));
     }
     __syncthreads();
     for (uint32_t k = 0; k + 1 < n; k++) {
@@ -59,42 +62,44 @@ DEVICE void factor(const block &b, uint32_t n, double lengthscale, double nugget
         own.zz += z * z * inverse, own.zw += z * w * inverse, own.ww += w * w * inverse;
     }
     own = lgp_sums{warp_sum(own.rank), warp_sum(own.log_det), warp_sum(own.zz), warp_sum(own.zw), warp_sum(own.ww)};
-    if (threadIdx.x == 0) b.state().sums = own;
+    if (threadIdx.x == 0) block.state().sums = own;
 }
 
 /* Moves the block's lengthscale and nugget to their fitted values. Thread 0 takes the optimiser's steps. */
-DEVICE void fit(const block &b, uint32_t n) {
-    block_state &s = b.state();
-    if (threadIdx.x == 0) lgp_climb_begin(&s.climb, &s.recipe, s.lengthscale, s.nugget);
+DEVICE void fit(const query_block &block, uint32_t n) {
+    block_state &state = block.state();
+    if (threadIdx.x == 0) lgp_climb_begin(&state.climb, &state.recipe, state.lengthscale, state.nugget);
     __syncthreads();
-    for (bool more = true; more; more = s.more) {
-        factor(b, n, s.climb.lengthscale, s.climb.nugget);
+    for (bool more = true; more; more = state.more) {
+        factor(block, n, state.climb.lengthscale, state.climb.nugget);
         if (threadIdx.x == 0) {
-            s.more = lgp_climb_next(&s.climb,
-                                    lgp_log_posterior(&s.recipe, &s.sums, s.climb.lengthscale, s.climb.nugget));
-            s.lengthscale = s.climb.lengthscale, s.nugget = s.climb.nugget;
+            state.more =
+                lgp_climb_next(&state.climb, lgp_log_posterior(&state.recipe, &state.sums, state.climb.lengthscale,
+                                                               state.climb.nugget));
+            state.lengthscale = state.climb.lengthscale, state.nugget = state.climb.nugget;
         }
         __syncthreads();
     }
 }
 
 /* After factor. */
-DEVICE void write_gradient(const block &b, uint32_t n, double lengthscale, double *gradient) {
-    const double *a = b.working(b.at.factor_is_hot), *x = b.global<double>(b.at.local_x);
-    double *weights = b.shared<double>(b.at.pivot);
+DEVICE void write_gradient(const query_block &block, uint32_t n, double lengthscale, double *gradient) {
+    const double *a = block.working(block.layout.factor_is_hot), *x = block.global<double>(block.layout.local_x);
+    double *weights = block.shared<double>(block.layout.pivot);
     for (uint32_t j = n; threadIdx.x == 0 && j-- > 0;) {
         double rest = a[packed(n, n + 1, j)];
         for (uint32_t i = j + 1; i < n; i++) rest -= a[packed(n, i, j)] * weights[i];
         weights[j] = a[packed(n, j, j)] > LGP_SUNK ? rest / a[packed(n, j, j)] : 0;
     }
     __syncthreads();
-    FOR_EACH(k, b.dim) {
+    FOR_EACH(k, block.dim) {
         double sum = 0;
         for (uint32_t j = 0; j < n; j++) {
-            const double slope = lgp_correlation_slope(
-                b.job.recipe.kernel, b.global<double>(b.at.distance)[packed(n, n, j)] / lengthscale);
+            const double slope =
+                lgp_correlation_slope(block.launch.recipe.kernel,
+                                      block.global<double>(block.layout.distance)[packed(n, n, j)] / lengthscale);
             sum += weights[j] * (slope * (x[k * (n + 1) + n] - x[k * (n + 1) + j]));
         }
-        gradient[k] = lgp_mean_slope(&b.state().recipe, sum, lengthscale, b.job.scales[k]);
+        gradient[k] = lgp_mean_slope(&block.state().recipe, sum, lengthscale, block.launch.scales[k]);
     }
 }

@@ -10,88 +10,90 @@ DEVICE uint32_t digit_of(uint64_t key, uint32_t row, int place) {
     return (place < 8 ? (uint32_t)(key >> (56 - 8 * place)) : row >> (88 - 8 * place)) & 255;
 }
 
-DEVICE bool within_bound(const block_state &s, const lgp_entry &e) {
+DEVICE bool within_bound(const block_state &state, const lgp_entry &e) {
     const uint64_t key = lgp_to_bits(e.key);
-    return key < s.bound_key || (key == s.bound_key && e.row <= s.bound_row);
+    return key < state.bound_key || (key == state.bound_key && e.row <= state.bound_row);
 }
 
 /* The first warp's part of a pass: lowers one digit of the bound to that of the wanted entry. Each lane counts a
  * run of digits, and the lane whose run holds that entry finds it. */
-DEVICE void settle_digit(block_state &s, uint32_t wanted, int place) {
+DEVICE void settle_digit(block_state &state, uint32_t wanted, int place) {
     uint32_t digit = threadIdx.x * (256 / WARP), own = 0, below = 0;
-    for (uint32_t i = 0; i < 256 / WARP; i++) own += s.histogram[digit + i];
+    for (uint32_t i = 0; i < 256 / WARP; i++) own += state.histogram[digit + i];
     for (uint32_t distance = 1, total = own; distance < WARP; distance *= 2) {
         const uint32_t other = __shfl_xor_sync(~0U, total, (int)distance);
         total += other, below += threadIdx.x & distance ? other : 0;
     }
     if (wanted <= below || wanted > below + own) return;
-    while (below + s.histogram[digit] < wanted) below += s.histogram[digit++];
+    while (below + state.histogram[digit] < wanted) below += state.histogram[digit++];
     if (place < 8) {
-        s.bound_key -= (uint64_t)(255 - digit) << (56 - 8 * place);
+        state.bound_key -= (uint64_t)(255 - digit) << (56 - 8 * place);
     } else {
-        s.bound_row -= (255 - digit) << (88 - 8 * place);
+        state.bound_row -= (255 - digit) << (88 - 8 * place);
     }
-    s.wanted = wanted - below;
-    s.more = s.histogram[digit] != s.wanted;
+    state.wanted = wanted - below;
+    state.more = state.histogram[digit] != state.wanted;
 }
 
 /* Radix selection: sets the bound that exactly `wanted` of the entries are within. Ends with s.count at 0. */
-DEVICE void find_bound(const block &b, const lgp_entry *entries, uint32_t count, uint32_t wanted) {
-    block_state &s = b.state();
+DEVICE void find_bound(const query_block &block, const lgp_entry *entries, uint32_t count, uint32_t wanted) {
+    block_state &state = block.state();
     __syncthreads();
-    if (threadIdx.x == 0) s.bound_key = ~0ULL, s.bound_row = ~0U, s.wanted = wanted, s.count = 0;
-    for (int place = 0; place == 0 || s.more; place++) {
-        FOR_EACH(digit, 256) s.histogram[digit] = 0;
+    if (threadIdx.x == 0) state.bound_key = ~0ULL, state.bound_row = ~0U, state.wanted = wanted, state.count = 0;
+    for (int place = 0; place == 0 || state.more; place++) {
+        FOR_EACH(digit, 256) state.histogram[digit] = 0;
         __syncthreads();
         FOR_EACH(i, count) {
             const uint64_t key = lgp_to_bits(entries[i].key);
             bool matches = true;
             for (int earlier = 0; earlier < place && matches; earlier++)
-                matches = digit_of(key, entries[i].row, earlier) == digit_of(s.bound_key, s.bound_row, earlier);
-            if (matches) atomicAdd(&s.histogram[digit_of(key, entries[i].row, place)], 1U);
+                matches =
+                    digit_of(key, entries[i].row, earlier) == digit_of(state.bound_key, state.bound_row, earlier);
+            if (matches) atomicAdd(&state.histogram[digit_of(key, entries[i].row, place)], 1U);
         }
-        wanted = s.wanted;
+        wanted = state.wanted;
         __syncthreads();
-        if (threadIdx.x < WARP) settle_digit(s, wanted, place);
+        if (threadIdx.x < WARP) settle_digit(state, wanted, place);
         __syncthreads();
     }
 }
 
 /* Copies the nearest k entries to `kept`, and returns a distance that none of them exceeds. */
-DEVICE double keep_nearest(const block &b, const lgp_entry *entries, uint32_t count, uint32_t k, lgp_entry *kept) {
-    block_state &s = b.state();
-    find_bound(b, entries, count, k);
-    const double limit = fmin(lgp_from_bits(s.bound_key), DBL_MAX);
-    FOR_EACH(i, count) if (within_bound(s, entries[i])) kept[atomicAdd(&s.count, 1U)] = entries[i];
+DEVICE double keep_nearest(const query_block &block, const lgp_entry *entries, uint32_t count, uint32_t k,
+                           lgp_entry *kept) {
+    block_state &state = block.state();
+    find_bound(block, entries, count, k);
+    const double limit = fmin(lgp_from_bits(state.bound_key), DBL_MAX);
+    FOR_EACH(i, count) if (within_bound(state, entries[i])) kept[atomicAdd(&state.count, 1U)] = entries[i];
     __syncthreads();
     return limit;
 }
 
 /* Thread 0 walks the tree to the next grove: a subtree within the limit that has a thread for each leaf. */
-DEVICE void next_grove(const block &b, int &top, double limit) {
-    block_state &s = b.state();
-    for (s.grove.leaves = s.leaf_count = 0; top >= 0 && s.grove.leaves == 0;) {
-        if (s.stack[top].distance > limit) {
+DEVICE void next_branch(const query_block &block, int &top, double limit) {
+    block_state &state = block.state();
+    for (state.branch.leaves = state.leaf_count = 0; top >= 0 && state.branch.leaves == 0;) {
+        if (state.stack[top].distance > limit) {
             top--;
-        } else if (s.stack[top].leaves > THREADS) {
-            lgp_open_subtree(&b.job.tree, b.shared<double>(b.at.q), &s.stack[top++]);
+        } else if (state.stack[top].leaves > THREADS) {
+            lgp_open_subtree(&block.launch.tree, block.shared<double>(block.layout.q), &state.stack[top++]);
         } else {
-            s.grove = s.stack[top--];
+            state.branch = state.stack[top--];
         }
     }
 }
 
 /* Fills the leaf list from a grove, and returns its length. */
-DEVICE uint32_t list_leaves(const block &b, lgp_subtree at, double limit) {
-    leaf_list &list = *b.shared<leaf_list>(b.at.hot);
+DEVICE uint32_t list_leaves(const query_block &block, lgp_subtree at, double limit) {
+    leaf_list &list = *block.shared<leaf_list>(block.layout.hot);
     if (threadIdx.x < at.leaves) {
         for (const uint32_t leaf = at.first_leaf + threadIdx.x; at.leaves > 1;)
             at = lgp_child(at, leaf >= at.first_leaf + lgp_left_leaves(at.leaves));
-        at.distance = lgp_box_distance(&b.job.tree, at.node, b.shared<double>(b.at.q));
-        if (at.distance <= limit) list.leaves[atomicAdd(&b.state().leaf_count, 1U)] = at;
+        at.distance = lgp_box_distance(&block.launch.tree, at.node, block.shared<double>(block.layout.q));
+        if (at.distance <= limit) list.leaves[atomicAdd(&block.state().leaf_count, 1U)] = at;
     }
     __syncthreads();
-    const uint32_t length = b.state().leaf_count;
+    const uint32_t length = block.state().leaf_count;
     FOR_EACH(i, length) {
         uint32_t rank = 0;
         for (uint32_t j = 0; j < length; j++)
@@ -103,13 +105,15 @@ DEVICE uint32_t list_leaves(const block &b, lgp_subtree at, double limit) {
 }
 
 /* Sifts the four points whose codes share a word, and collects those that are within the limit. */
-DEVICE void sift(const block &b, lgp_subtree leaf, uint32_t word, double hole, double limit, lgp_entry *found) {
-    const lgp_kdtree &tree = b.job.tree;
-    const double *q = b.shared<double>(b.at.q), *box = tree.boxes + leaf.node * tree.dim * 2;
-    const double unit = 1 / lgp_code_reach(box, b.dim, limit);
+DEVICE void sift(const query_block &block, lgp_subtree leaf, uint32_t word, double exclusion_distance, double limit,
+                 lgp_entry *found) {
+    const lgp_kdtree &tree = block.launch.tree;
+    const double *q = block.shared<double>(block.layout.q), *box = tree.boxes + leaf.node * tree.dim * 2;
+    const double unit = 1 / lgp_code_reach(box, block.dim, limit);
     float sum[4] = {0, 0, 0, 0};
-    for (size_t k = 0; k < b.dim; k++) {
-        const float step = (float)(lgp_code_step(box, b.dim, k) * unit), offset = (float)((q[k] - box[k]) * unit);
+    for (size_t k = 0; k < block.dim; k++) {
+        const float step = (float)(lgp_code_step(box, block.dim, k) * unit),
+                    offset = (float)((q[k] - box[k]) * unit);
         const uint32_t codes = tree.codes[(leaf.first_leaf * tree.dim + k) * LGP_CODE_WORDS + word];
         for (int byte = 0; byte < 4; byte++) {
             const float delta = (float)(codes >> 8 * byte & 255) * step - offset;
@@ -122,64 +126,70 @@ DEVICE void sift(const block &b, lgp_subtree leaf, uint32_t word, double hole, d
         const uint32_t slot = leaf.first_leaf * LGP_LEAF + byte * LGP_CODE_WORDS + word;
         if (!(near >> byte & 1) || slot >= tree.count) continue;
         const lgp_entry entry = {lgp_slot_distance(&tree, slot, q), tree.rows[slot], slot};
-        if (entry.key <= limit && entry.key > hole) found[atomicAdd(&b.state().count, 1U)] = entry;
+        if (entry.key <= limit && entry.key > exclusion_distance)
+            found[atomicAdd(&block.state().count, 1U)] = entry;
     }
 }
 
 /* What a search has gathered, in one of the slab's two buffers. */
-struct haul {
+struct neighbour_list {
     lgp_entry *found, *spare;
     uint32_t count;
     double limit;
 };
 
 /* Once there are more than `most` entries, keeps the nearest and tightens the limit. */
-DEVICE void trim(const block &b, haul &h, uint32_t most) {
-    if (h.count <= most) return;
-    const uint32_t k = (uint32_t)b.job.recipe.candidates;
-    h = haul{h.spare, h.found, k, fmin(h.limit, keep_nearest(b, h.found, h.count, k, h.spare))};
+DEVICE void trim(const query_block &block, neighbour_list &list, uint32_t most) {
+    if (list.count <= most) return;
+    const uint32_t k = (uint32_t)block.launch.recipe.candidates;
+    list = neighbour_list{list.spare, list.found, k,
+                          fmin(list.limit, keep_nearest(block, list.found, list.count, k, list.spare))};
 }
 
-DEVICE void search_grove(const block &b, haul &h, double hole) {
-    const leaf_list &list = *b.shared<leaf_list>(b.at.hot);
-    const uint32_t k = (uint32_t)b.job.recipe.candidates, length = list_leaves(b, b.state().grove, h.limit);
+DEVICE void search_branch(const query_block &block, neighbour_list &h, double exclusion_distance) {
+    const leaf_list &list = *block.shared<leaf_list>(block.layout.hot);
+    const uint32_t k = (uint32_t)block.launch.recipe.candidates,
+                   length = list_leaves(block, block.state().branch, h.limit);
     for (uint32_t done = 0; done < length && list.leaves[list.nearest_first[done]].distance <= h.limit;
          done += LEAVES_A_ROUND) {
         FOR_EACH(i, min(length - done, (uint32_t)LEAVES_A_ROUND) * LGP_CODE_WORDS) {
             const lgp_subtree leaf = list.leaves[list.nearest_first[done + i / LGP_CODE_WORDS]];
-            if (leaf.distance <= h.limit) sift(b, leaf, i % LGP_CODE_WORDS, hole, h.limit, h.found);
+            if (leaf.distance <= h.limit)
+                sift(block, leaf, i % LGP_CODE_WORDS, exclusion_distance, h.limit, h.found);
         }
         __syncthreads();
-        h.count = b.state().count;
+        h.count = block.state().count;
         __syncthreads();
-        trim(b, h, k + k / 2);
+        trim(block, h, k + k / 2);
     }
 }
 
 /* Returns the candidates, and sets their count. */
-DEVICE const lgp_entry *find_candidates(const block &b, double hole, uint32_t &count) {
-    block_state &s = b.state();
-    lgp_entry *entries = b.global<lgp_entry>(b.at.entries);
-    haul h = {entries, entries + b.at.room, 0, DBL_MAX};
-    if (threadIdx.x == 0) s.stack[0] = lgp_subtree{0, 0, (uint32_t)b.job.tree.leaf_count, 0}, s.count = 0;
+DEVICE const lgp_entry *find_candidates(const query_block &block, double exclusion_distance, uint32_t &count) {
+    block_state &state = block.state();
+    lgp_entry *entries = block.global<lgp_entry>(block.layout.entries);
+    neighbour_list list = {entries, entries + block.layout.room, 0, DBL_MAX};
+    if (threadIdx.x == 0)
+        state.stack[0] = lgp_subtree{0, 0, (uint32_t)block.launch.tree.leaf_count, 0}, state.count = 0;
     for (int top = 0;;) {
-        if (threadIdx.x == 0) next_grove(b, top, h.limit);
+        if (threadIdx.x == 0) next_branch(block, top, list.limit);
         __syncthreads();
-        if (s.grove.leaves == 0) break;
-        search_grove(b, h, hole);
+        if (state.branch.leaves == 0) break;
+        search_branch(block, list, exclusion_distance);
     }
-    trim(b, h, (uint32_t)b.job.recipe.candidates);
-    count = h.count;
-    return h.found;
+    trim(block, list, (uint32_t)block.launch.recipe.candidates);
+    count = list.count;
+    return list.found;
 }
 
 /* Lists the positions of the nearest `start` candidates, in order. */
-DEVICE void rank_nearest(const block &b, const lgp_entry *candidates, uint32_t count, uint32_t start) {
-    block_state &s = b.state();
-    uint32_t *unsorted = b.shared<uint32_t>(b.at.rows), *nearest = b.shared<uint32_t>(b.at.nearest);
+DEVICE void rank_nearest(const query_block &block, const lgp_entry *candidates, uint32_t count, uint32_t start) {
+    block_state &state = block.state();
+    uint32_t *unsorted = block.shared<uint32_t>(block.layout.rows),
+             *nearest = block.shared<uint32_t>(block.layout.nearest);
     if (count == 0) return;
-    find_bound(b, candidates, count, start);
-    FOR_EACH(c, count) if (within_bound(s, candidates[c])) unsorted[atomicAdd(&s.count, 1U)] = c;
+    find_bound(block, candidates, count, start);
+    FOR_EACH(c, count) if (within_bound(state, candidates[c])) unsorted[atomicAdd(&state.count, 1U)] = c;
     __syncthreads();
     FOR_EACH(i, start) {
         const lgp_entry own = candidates[unsorted[i]];

@@ -3,67 +3,75 @@
 #include "cuda/local.cuh"
 #include "cuda/neighbours.cuh"
 
-DEVICE void begin(const block &b, size_t i, bool known) {
-    const lgp_work &w = b.job.work;
-    FOR_EACH(k, b.dim)
-    b.shared<double>(b.at.q)[k] = lgp_scaled(w.points[i * b.dim + k], b.job.centre[k], b.job.scales[k]);
+DEVICE void begin(const query_block &block, size_t i, bool known) {
+    const lgp_work &work = block.launch.work;
+    FOR_EACH(k, block.dim)
+    block.shared<double>(block.layout.q)[k] =
+        lgp_scaled(work.points[i * block.dim + k], block.launch.centre[k], block.launch.scales[k]);
     if (threadIdx.x == 0) {
-        b.state().lengthscale = known            ? w.lengthscale[i]
-                                : w.lengthscales ? w.lengthscales[i]
-                                                 : b.job.recipe.lengthscale.start;
-        b.state().nugget = known ? w.nugget[i] : b.job.recipe.nugget.start;
+        block.state().lengthscale = known               ? work.lengthscale[i]
+                                    : work.lengthscales ? work.lengthscales[i]
+                                                        : block.launch.recipe.lengthscale.start;
+        block.state().nugget = known ? work.nugget[i] : block.launch.recipe.nugget.start;
     }
     __syncthreads();
 }
 
-DEVICE uint32_t recall_rows(const block &b, const uint32_t *rows) {
+DEVICE uint32_t recall_rows(const query_block &block, const uint32_t *rows) {
     uint32_t n = 0;
-    while (n < (uint32_t)b.job.recipe.size && rows[n] != LGP_NO_ROW) n++;
-    FOR_EACH(j, n) b.shared<uint32_t>(b.at.rows)[j] = rows[j];
+    while (n < (uint32_t)block.launch.recipe.size && rows[n] != LGP_NO_ROW) n++;
+    FOR_EACH(j, n) block.shared<uint32_t>(block.layout.rows)[j] = rows[j];
     __syncthreads();
     return n;
 }
 
-DEVICE void answer(const block &b, size_t i, uint32_t n) {
-    const lgp_work &w = b.job.work;
-    const block_state &s = b.state();
-    const uint32_t size = (uint32_t)b.job.recipe.size;
-    factor(b, n, s.lengthscale, s.nugget);
+DEVICE void answer(const query_block &block, size_t i, uint32_t n) {
+    const lgp_work &work = block.launch.work;
+    const block_state &state = block.state();
+    const uint32_t size = (uint32_t)block.launch.recipe.size;
+    factor(block, n, state.lengthscale, state.nugget);
     if (threadIdx.x == 0) {
-        w.mean[i] = lgp_mean(&s.recipe, s.sums.zw);
-        w.variance[i] =
-            lgp_amplitude(&s.recipe, lgp_local_signal(&s.sums)) * lgp_unexplained(&s.recipe, s.sums.ww, s.nugget);
-        w.df[i] = lgp_degrees_of_freedom(&s.sums);
-        if (w.lengthscale) w.lengthscale[i] = s.lengthscale;
-        if (w.nugget) w.nugget[i] = s.nugget;
-        if (w.signal) w.signal[i] = lgp_local_signal(&s.sums);
+        work.mean[i] = lgp_mean(&state.recipe, state.sums.zw);
+        work.variance[i] = lgp_amplitude(&state.recipe, lgp_local_signal(&state.sums)) *
+                           lgp_unexplained(&state.recipe, state.sums.ww, state.nugget);
+        work.df[i] = lgp_degrees_of_freedom(&state.sums);
+        if (work.lengthscale) work.lengthscale[i] = state.lengthscale;
+        if (work.nugget) work.nugget[i] = state.nugget;
+        if (work.signal) work.signal[i] = lgp_local_signal(&state.sums);
     }
-    if (w.rows) FOR_EACH(j, size) w.rows[i * size + j] = j < n ? b.shared<uint32_t>(b.at.rows)[j] : LGP_NO_ROW;
-    if (w.gradient) write_gradient(b, n, s.lengthscale, w.gradient + i * b.dim);
+    if (work.rows)
+        FOR_EACH(j, size)
+        work.rows[i * size + j] = j < n ? block.shared<uint32_t>(block.layout.rows)[j] : LGP_NO_ROW;
+    if (work.gradient) write_gradient(block, n, state.lengthscale, work.gradient + i * block.dim);
     __syncthreads();
 }
 
-DEVICE void predict_point(const block &b, size_t i) {
-    const lgp_work &w = b.job.work;
-    const lgp_recipe &r = b.job.recipe;
-    const bool known = w.known && w.known[i];
-    begin(b, i, known);
+DEVICE void predict_point(const query_block &block, size_t i) {
+    const lgp_work &work = block.launch.work;
+    const lgp_recipe &recipe = block.launch.recipe;
+    const bool known = work.known && work.known[i];
+    begin(block, i, known);
     uint32_t count = 0, n = 0;
-    const lgp_entry *candidates = known ? nullptr : find_candidates(b, w.holes ? w.holes[i] : -1, count);
-    const uint32_t start = min((uint32_t)r.start, count), size = min((uint32_t)r.size, count);
-    rank_nearest(b, candidates, count, start);
-    for (int stage = 0; stage < (known ? 1 : r.stages); stage++) {
-        n = known ? recall_rows(b, w.rows + i * (size_t)r.size) : choose_rows(b, candidates, count, start, size);
-        load_local(b, n);
-        if (!known && r.fit != LGP_FIT_NONE) fit(b, n);
+    const lgp_entry *candidates =
+        known ? nullptr
+              : find_candidates(block, work.exclusion_distances ? work.exclusion_distances[i] : -1, count);
+    const uint32_t start = min((uint32_t)recipe.start, count), size = min((uint32_t)recipe.size, count);
+    rank_nearest(block, candidates, count, start);
+    for (int stage = 0; stage < (known ? 1 : recipe.stages); stage++) {
+        n = known ? recall_rows(block, work.rows + i * (size_t)recipe.size)
+                  : choose_rows(block, candidates, count, start, size);
+        load_local(block, n);
+        if (!known && recipe.fit != LGP_FIT_NONE) fit(block, n);
     }
-    answer(b, i, n);
+    answer(block, i, n);
 }
 
-static __global__ void __launch_bounds__(THREADS, BLOCKS_A_PROCESSOR) predict(const __grid_constant__ launch job) {
-    const block b = {job, job.at, job.slabs + blockIdx.x * job.at.slab_bytes, (uint32_t)job.tree.dim};
-    if (threadIdx.x == 0) b.state().recipe = job.recipe;
-    for (size_t i = blockIdx.x; i < job.work.count; i += gridDim.x) predict_point(b, i);
+static __global__ void __launch_bounds__(THREADS, BLOCKS_A_PROCESSOR)
+    predict(const __grid_constant__ launch_arguments launch) {
+    const query_block block = {launch, launch.layout, launch.slabs + blockIdx.x * launch.layout.slab_bytes,
+                               (uint32_t)launch.tree.dim};
+    if (threadIdx.x == 0) block.state().recipe = launch.recipe;
+    for (size_t i = blockIdx.x; i < launch.work.count; i += gridDim.x) predict_point(block, i);
 }
 
-kernel_function predict_kernel() { return predict; }
+entry_function device_entry() { return predict; }

@@ -4,7 +4,7 @@
 
 #include "cuda/calls.cuh"
 
-struct resident {
+struct resident_index {
     lgp_attachment attachment;
     double *points, *boxes, *map;
     uint32_t *rows, *codes, *slots;
@@ -12,15 +12,16 @@ struct resident {
 };
 
 static void release(lgp_attachment *attachment) {
-    resident *r = reinterpret_cast<resident *>(attachment);
+    resident_index *resident = reinterpret_cast<resident_index *>(attachment);
     const int device = attachment->device;
-    void *const arrays[] = {r->points, r->boxes, r->map, r->rows, r->codes, r->slots};
+    void *const arrays[] = {resident->points, resident->boxes, resident->map,
+                            resident->rows,   resident->codes, resident->slots};
     defer_failure(device, cudaSetDevice(device));
     for (void *array : arrays)
         if (array) defer_failure(device, cudaFree(array));
-    for (double *array : r->responses)
+    for (double *array : resident->responses)
         if (array) defer_failure(device, cudaFree(array));
-    free(r);
+    free(resident);
 }
 
 /* The wait makes the copy visible to the other stream too, and lets the caller free the source. */
@@ -33,37 +34,39 @@ static lgp_status upload(const T *host, size_t count, cudaStream_t stream, T **d
     return CUDA(cudaStreamSynchronize(stream));
 }
 
-static lgp_status upload_index(const lgp_index *index, cudaStream_t stream, resident *r, lgp_error *error) {
+static lgp_status upload_index(const lgp_index *index, cudaStream_t stream, resident_index *resident,
+                               lgp_error *error) {
     const lgp_kdtree &tree = index->tree;
-    LGP_TRY(upload(tree.points, tree.count * tree.dim, stream, &r->points, error));
-    LGP_TRY(upload(tree.codes, tree.leaf_count * tree.dim * LGP_CODE_WORDS, stream, &r->codes, error));
-    LGP_TRY(upload(tree.boxes, (2 * tree.leaf_count - 1) * 2 * tree.dim, stream, &r->boxes, error));
-    LGP_TRY(upload(tree.rows, tree.count, stream, &r->rows, error));
-    LGP_TRY(upload(index->map, 2 * tree.dim, stream, &r->map, error));
+    LGP_TRY(upload(tree.points, tree.count * tree.dim, stream, &resident->points, error));
+    LGP_TRY(upload(tree.codes, tree.leaf_count * tree.dim * LGP_CODE_WORDS, stream, &resident->codes, error));
+    LGP_TRY(upload(tree.boxes, (2 * tree.leaf_count - 1) * 2 * tree.dim, stream, &resident->boxes, error));
+    LGP_TRY(upload(tree.rows, tree.count, stream, &resident->rows, error));
+    LGP_TRY(upload(index->map, 2 * tree.dim, stream, &resident->map, error));
     uint32_t *slots = static_cast<uint32_t *>(calloc(index->design->rows, sizeof(uint32_t)));
     if (!slots) return lgp_no_memory(error);
     for (uint32_t slot = 0; slot < tree.count; slot++) slots[tree.rows[slot]] = slot;
-    const lgp_status status = upload(slots, index->design->rows, stream, &r->slots, error);
+    const lgp_status status = upload(slots, index->design->rows, stream, &resident->slots, error);
     free(slots);
     return status;
 }
 
-static lgp_status upload_response(const lgp_plan *plan, cudaStream_t stream, resident *r, lgp_error *error) {
+static lgp_status upload_response(const lgp_plan *plan, cudaStream_t stream, resident_index *resident,
+                                  lgp_error *error) {
     const lgp_response &response = plan->response;
-    const size_t rows = plan->index->design->rows, count = response.share ? 2 * rows : rows;
+    const size_t rows = plan->index->design->rows, count = response.nugget_factor ? 2 * rows : rows;
     double *values = static_cast<double *>(malloc(count * sizeof(double)));
     if (!values) return lgp_no_memory(error);
     for (size_t i = 0; i < rows; i++) values[i] = response.y[i * response.stride];
-    if (response.share) memcpy(values + rows, response.share, rows * sizeof(double));
-    const lgp_status status = upload(values, count, stream, &r->responses[plan->output], error);
+    if (response.nugget_factor) memcpy(values + rows, response.nugget_factor, rows * sizeof(double));
+    const lgp_status status = upload(values, count, stream, &resident->responses[plan->output], error);
     free(values);
     return status;
 }
 
-static resident *new_resident(int device, const char *problem) {
-    resident *r = static_cast<resident *>(calloc(1, sizeof(resident)));
-    if (r) r->attachment = lgp_attachment{nullptr, device, problem, release};
-    return r;
+static resident_index *new_resident(int device, const char *problem) {
+    resident_index *resident = static_cast<resident_index *>(calloc(1, sizeof(resident_index)));
+    if (resident) resident->attachment = lgp_attachment{nullptr, device, problem, release};
+    return resident;
 }
 
 bool is_too_large(const lgp_index *index, int device) {
@@ -71,30 +74,32 @@ bool is_too_large(const lgp_index *index, int device) {
     return attachment && attachment->problem;
 }
 
-static lgp_status copy_what_is_missing(const lgp_plan *plan, int device, cudaStream_t stream, resident **out,
+static lgp_status copy_what_is_missing(const lgp_plan *plan, int device, cudaStream_t stream, resident_index **out,
                                        lgp_error *error) {
-    resident *r = *out = reinterpret_cast<resident *>(lgp_index_attachment(plan->index, device));
-    if (!r) {
-        if (!(r = *out = new_resident(device, nullptr))) return lgp_no_memory(error);
-        const lgp_status status = upload_index(plan->index, stream, r, error);
-        if (status != LGP_OK) return release(&r->attachment), status;
-        lgp_index_attach(plan->index, &r->attachment);
+    resident_index *resident = *out = reinterpret_cast<resident_index *>(lgp_index_attachment(plan->index, device));
+    if (!resident) {
+        if (!(resident = *out = new_resident(device, nullptr))) return lgp_no_memory(error);
+        const lgp_status status = upload_index(plan->index, stream, resident, error);
+        if (status != LGP_OK) return release(&resident->attachment), status;
+        lgp_index_attach(plan->index, &resident->attachment);
     }
-    return r->responses[plan->output] ? LGP_OK : upload_response(plan, stream, r, error);
+    return resident->responses[plan->output] ? LGP_OK : upload_response(plan, stream, resident, error);
 }
 
-lgp_status make_resident(const lgp_plan *plan, int device, cudaStream_t stream, launch *job, lgp_error *error) {
+lgp_status make_resident(const lgp_plan *plan, int device, cudaStream_t stream, launch_arguments *launch,
+                         lgp_error *error) {
     static const char problem[] = "the design does not fit in a GPU's memory, so that GPU leaves it to the CPU";
     if (is_too_large(plan->index, device)) return lgp_fail(error, LGP_NO_MEMORY, "%s", problem);
-    resident *r;
-    const lgp_status status = copy_what_is_missing(plan, device, stream, &r, error);
-    if (status == LGP_NO_MEMORY && (r = new_resident(device, problem)))
-        lgp_index_attach(plan->index, &r->attachment);
+    resident_index *resident;
+    const lgp_status status = copy_what_is_missing(plan, device, stream, &resident, error);
+    if (status == LGP_NO_MEMORY && (resident = new_resident(device, problem)))
+        lgp_index_attach(plan->index, &resident->attachment);
     LGP_TRY(status);
     const lgp_kdtree &tree = plan->index->tree;
-    job->tree = lgp_kdtree{tree.count, tree.dim, tree.leaf_count, r->points, r->rows, r->codes, r->boxes};
-    job->centre = r->map, job->scales = r->map + tree.dim, job->slots = r->slots;
-    job->y = r->responses[plan->output];
-    job->share = plan->response.share ? job->y + plan->index->design->rows : nullptr;
+    launch->tree = lgp_kdtree{tree.count,     tree.dim,        tree.leaf_count, resident->points,
+                              resident->rows, resident->codes, resident->boxes};
+    launch->centre = resident->map, launch->scales = resident->map + tree.dim, launch->slots = resident->slots;
+    launch->y = resident->responses[plan->output];
+    launch->nugget_factor = plan->response.nugget_factor ? launch->y + plan->index->design->rows : nullptr;
     return LGP_OK;
 }

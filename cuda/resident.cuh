@@ -6,4 +6,5 @@
 bool is_too_large(const lgp_index *index, int device);
 
 /* Copies whatever the plan needs and the device lacks, and points the launch at it. */
-lgp_status make_resident(const lgp_plan *plan, int device, cudaStream_t stream, launch *job, lgp_error *error);
+lgp_status make_resident(const lgp_plan *plan, int device, cudaStream_t stream, launch_arguments *launch,
+                         lgp_error *error);

@@ -3,7 +3,7 @@ pkg_check_modules(SQLITE REQUIRED IMPORTED_TARGET GLOBAL sqlite3)
 
 # Neither library names a GPU back end, so a program can link the real one or the tests' stand-in.
 add_library(engine STATIC
-    cli/predict_job.c compute/cache.c compute/cache_file.c cli/commands.c base/files.c base/host.c cli/import.c base/log.c compute/pool.c compute/schedule.c base/settings.c store/store.c)
+    cli/predict_job.c compute/cache.c compute/cache_file.c cli/commands.c base/files.c base/host.c cli/import.c base/log.c compute/pool.c compute/schedule.c base/flags.c store/store.c)
 target_link_libraries(engine PUBLIC api PkgConfig::SQLITE)
 
 add_library(program STATIC

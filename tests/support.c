@@ -31,7 +31,7 @@ lgp_design *random_design(size_t rows, size_t dim, double noise, uint64_t seed) 
 lgp_design *sample_design(const char *function, size_t rows) {
     const lgp_function *f = lgp_function_find(function);
     lgp_design *design;
-    assert_ok(lgp_design_adopt(lgp_sample_rows(f, rows, 1), rows, f->inputs, f->outputs, &design, &test_error));
+    assert_ok(lgp_design_adopt(lgp_synthetic_rows(f, rows, 1), rows, f->inputs, f->outputs, &design, &test_error));
     return design;
 }
 
@@ -58,18 +58,18 @@ trial *trial_new(const lgp_design *design, const char *options, const double *po
 }
 
 void trial_free(trial *t) {
-    const lgp_work *w = &t->work;
-    void *arrays[] = {w->mean, w->variance, w->df,      w->lengthscale, w->nugget,
-                      w->rows, w->gradient, w->outside, w->covariance};
+    const lgp_work *work = &t->work;
+    void *arrays[] = {work->mean, work->variance, work->df,      work->lengthscale, work->nugget,
+                      work->rows, work->gradient, work->outside, work->covariance};
     for (size_t i = 0; i < LGP_COUNT(arrays); i++) free(arrays[i]);
     lgp_plan_free(&t->plan);
     lgp_options_clear(&t->options);
     free(t);
 }
 
-trial *run_on_cpu(trial *t, const lgp_kernels *kernels) {
+trial *run_on_cpu(trial *t, const lgp_simd *simd) {
     lgp_backend *cpu;
-    assert_ok(lgp_cpu_backend_new(kernels, &cpu, &test_error));
+    assert_ok(lgp_cpu_backend_new(simd, &cpu, &test_error));
     assert_ok(cpu->predict(cpu, &t->plan, &t->work, &test_error));
     cpu->free(cpu);
     return t;

@@ -36,7 +36,7 @@ extern lgp_error test_error;
 #define TEST(name) static void name(__attribute__((unused)) void **state)
 
 // NOLINTNEXTLINE(bugprone-macro-parentheses): it is a declarator.
-#define FOR_EACH_ISA(isa) for (const lgp_kernels *const *isa = lgp_kernels_supported(); *isa; isa++)
+#define FOR_EACH_ISA(isa) for (const lgp_simd *const *isa = lgp_simd_supported(); *isa; isa++)
 
 /* Aligned, and uniform on [0, 1). */
 double *random_values(size_t count, uint64_t seed);
@@ -58,7 +58,7 @@ trial *trial_new(const lgp_design *design, const char *options, const double *po
 void trial_free(trial *t);
 
 /* On a CPU back end with these kernels, or the default ones if NULL. Returns its argument. */
-trial *run_on_cpu(trial *t, const lgp_kernels *kernels);
+trial *run_on_cpu(trial *t, const lgp_simd *simd);
 
 /* Whether two trials chose the same set of rows for point i. */
 bool same_rows(const trial *a, const trial *b, size_t i);

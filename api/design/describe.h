@@ -3,7 +3,7 @@
 #include "api/design/emulator.h"
 
 /* The body of GET /designs/{name}. NULL if memory is short. */
-json_t *lgp_describe_design(const lgp_named *named);
+json_t *lgp_describe_design(const lgp_emulator *emulator);
 
 /* Every field of every model, exactly. Part of the database's format. NULL if memory is short. */
 json_t *lgp_models_to_json(const lgp_design *design);

@@ -7,38 +7,38 @@
 #include "api/table/table.h"
 #include "api/text/json.h"
 
-lgp_named *lgp_named_new(const char *name) {
-    lgp_named *named = calloc(1, sizeof *named);
-    if (!named) return NULL;
-    named->references = 1;
-    snprintf(named->name, sizeof named->name, "%s", name);
-    if ((named->inputs = json_array()) && (named->outputs = json_array()) && (named->notes = json_array()))
-        return named;
-    lgp_named_release(named);
+lgp_emulator *lgp_emulator_new(const char *name) {
+    lgp_emulator *emulator = calloc(1, sizeof *emulator);
+    if (!emulator) return NULL;
+    emulator->references = 1;
+    snprintf(emulator->name, sizeof emulator->name, "%s", name);
+    if ((emulator->inputs = json_array()) && (emulator->outputs = json_array()) && (emulator->notes = json_array()))
+        return emulator;
+    lgp_emulator_release(emulator);
     return NULL;
 }
 
-lgp_named *lgp_named_like(const lgp_named *other) {
-    lgp_named *named = lgp_named_new(other->name);
-    if (named && lgp_json_append_copies(named->inputs, other->inputs) &&
-        lgp_json_append_copies(named->outputs, other->outputs))
-        return named;
-    lgp_named_release(named);
+lgp_emulator *lgp_emulator_like(const lgp_emulator *other) {
+    lgp_emulator *emulator = lgp_emulator_new(other->name);
+    if (emulator && lgp_json_append_copies(emulator->inputs, other->inputs) &&
+        lgp_json_append_copies(emulator->outputs, other->outputs))
+        return emulator;
+    lgp_emulator_release(emulator);
     return NULL;
 }
 
-lgp_named *lgp_named_share(lgp_named *named) {
-    if (named) named->references++;
-    return named;
+lgp_emulator *lgp_emulator_retain(lgp_emulator *emulator) {
+    if (emulator) emulator->references++;
+    return emulator;
 }
 
-void lgp_named_release(lgp_named *named) {
-    if (!named || --named->references > 0) return;
-    json_decref(named->inputs);
-    json_decref(named->outputs);
-    json_decref(named->notes);
-    lgp_design_free(named->design);
-    free(named);
+void lgp_emulator_release(lgp_emulator *emulator) {
+    if (!emulator || --emulator->references > 0) return;
+    json_decref(emulator->inputs);
+    json_decref(emulator->outputs);
+    json_decref(emulator->notes);
+    lgp_design_free(emulator->design);
+    free(emulator);
 }
 
 lgp_status lgp_check_name(const char *name, lgp_error *error) {
@@ -50,23 +50,23 @@ lgp_status lgp_check_name(const char *name, lgp_error *error) {
                     name, LGP_NAME_SIZE - 1);
 }
 
-const char *lgp_column_name(const lgp_named *named, size_t k) {
-    const size_t inputs = json_array_size(named->inputs);
-    return json_string_value(k < inputs ? json_array_get(named->inputs, k)
-                                        : json_array_get(named->outputs, k - inputs));
+const char *lgp_column_name(const lgp_emulator *emulator, size_t k) {
+    const size_t inputs = json_array_size(emulator->inputs);
+    return json_string_value(k < inputs ? json_array_get(emulator->inputs, k)
+                                        : json_array_get(emulator->outputs, k - inputs));
 }
 
 /* Stored designs are checked against their digests, so this is part of the database's format. */
-static lgp_digest digest_of(const lgp_named *named) {
-    const lgp_design *d = named->design;
-    const uint64_t shape[] = {d->inputs, d->outputs};
+static lgp_digest digest_of(const lgp_emulator *emulator) {
+    const lgp_design *design = emulator->design;
+    const uint64_t shape[] = {design->inputs, design->outputs};
     XXH3_state_t state;
     XXH3_INITSTATE(&state);
     XXH3_128bits_reset(&state);
     XXH3_128bits_update(&state, shape, sizeof shape);
-    for (size_t k = 0; k < lgp_design_width(d); k++)
-        XXH3_128bits_update(&state, lgp_column_name(named, k), strlen(lgp_column_name(named, k)) + 1);
-    XXH3_128bits_update(&state, d->values, d->rows * lgp_design_width(d) * sizeof *d->values);
+    for (size_t k = 0; k < lgp_design_width(design); k++)
+        XXH3_128bits_update(&state, lgp_column_name(emulator, k), strlen(lgp_column_name(emulator, k)) + 1);
+    XXH3_128bits_update(&state, design->values, design->rows * lgp_design_width(design) * sizeof *design->values);
     const XXH128_hash_t hash = XXH3_128bits_digest(&state);
     lgp_digest digest;
     snprintf(digest.hex, sizeof digest.hex, "%016llx%016llx", (unsigned long long)hash.high64,
@@ -74,40 +74,42 @@ static lgp_digest digest_of(const lgp_named *named) {
     return digest;
 }
 
-lgp_status lgp_named_adopt(lgp_named *named, double *values, size_t rows, lgp_error *error) {
-    LGP_TRY(lgp_design_adopt(values, rows, json_array_size(named->inputs), json_array_size(named->outputs),
-                             &named->design, error));
-    named->digest = digest_of(named);
+lgp_status lgp_emulator_adopt(lgp_emulator *emulator, double *values, size_t rows, lgp_error *error) {
+    LGP_TRY(lgp_design_adopt(values, rows, json_array_size(emulator->inputs), json_array_size(emulator->outputs),
+                             &emulator->design, error));
+    emulator->digest = digest_of(emulator);
     return LGP_OK;
 }
 
-lgp_status lgp_find_output(const lgp_named *named, const char *name, size_t *output, lgp_error *error) {
-    *output = name ? lgp_find_name(named->outputs, name) : json_array_size(named->outputs) == 1 ? 0 : SIZE_MAX;
+lgp_status lgp_find_output(const lgp_emulator *emulator, const char *name, size_t *output, lgp_error *error) {
+    *output = name                                      ? lgp_find_name(emulator->outputs, name)
+              : json_array_size(emulator->outputs) == 1 ? 0
+                                                        : SIZE_MAX;
     if (*output != SIZE_MAX) return LGP_OK;
     if (!name)
-        return lgp_fail(error, LGP_INVALID, "'%s' has several outputs, so give output: one of %s", named->name,
-                        lgp_list_of(named->outputs).text);
-    return lgp_fail(error, LGP_INVALID, "output is '%.60s', but those of '%s' are: %s", name, named->name,
-                    lgp_list_of(named->outputs).text);
+        return lgp_fail(error, LGP_INVALID, "'%s' has several outputs, so give output: one of %s", emulator->name,
+                        lgp_list_of(emulator->outputs).text);
+    return lgp_fail(error, LGP_INVALID, "output is '%.60s', but those of '%s' are: %s", name, emulator->name,
+                    lgp_list_of(emulator->outputs).text);
 }
 
-lgp_status lgp_find_outputs(const lgp_named *named, const char *name, size_t *first, size_t *count,
+lgp_status lgp_find_outputs(const lgp_emulator *emulator, const char *name, size_t *first, size_t *count,
                             lgp_error *error) {
-    *first = 0, *count = name ? 1 : json_array_size(named->outputs);
-    return name ? lgp_find_output(named, name, first, error) : LGP_OK;
+    *first = 0, *count = name ? 1 : json_array_size(emulator->outputs);
+    return name ? lgp_find_output(emulator, name, first, error) : LGP_OK;
 }
 
-void lgp_put_header(lgp_text *text, const lgp_named *named) {
-    const size_t width = json_array_size(named->inputs) + json_array_size(named->outputs);
+void lgp_put_header(lgp_text *text, const lgp_emulator *emulator) {
+    const size_t width = json_array_size(emulator->inputs) + json_array_size(emulator->outputs);
     bool misleading = false; /* Bare, the line could be read as a row or a comment. */
     for (size_t k = 0; k < width; k++) {
-        const lgp_cell cell = {lgp_column_name(named, k), strlen(lgp_column_name(named, k)), false};
+        const lgp_cell cell = {lgp_column_name(emulator, k), strlen(lgp_column_name(emulator, k)), false};
         misleading |= lgp_cell_is_number(&cell) || lgp_cell_is_missing(&cell) ||
                       lgp_comment_mark(&(lgp_record){cell.text, cell.size, 0});
     }
     for (size_t k = 0; k < width; k++) {
-        (misleading ? lgp_put_quoted_cell : lgp_put_csv_cell)(text, lgp_column_name(named, k),
-                                                              strlen(lgp_column_name(named, k)));
+        (misleading ? lgp_put_quoted_cell : lgp_put_csv_cell)(text, lgp_column_name(emulator, k),
+                                                              strlen(lgp_column_name(emulator, k)));
         lgp_put(text, k + 1 < width ? "," : "\n");
     }
 }

@@ -24,30 +24,30 @@ typedef struct {
     json_t *inputs, *outputs;     /* Arrays of names. */
     json_t *notes;                /* What the reader skipped or assumed. */
     lgp_design *design;
-} lgp_named;
+} lgp_emulator;
 
 /* With one reference, empty arrays and no design. NULL if memory is short. */
-lgp_named *lgp_named_new(const char *name);
+lgp_emulator *lgp_emulator_new(const char *name);
 /* The same, with copies of another's name and columns' names. */
-lgp_named *lgp_named_like(const lgp_named *other);
-lgp_named *lgp_named_share(lgp_named *named);
-void lgp_named_release(lgp_named *named);
+lgp_emulator *lgp_emulator_like(const lgp_emulator *other);
+lgp_emulator *lgp_emulator_retain(lgp_emulator *emulator);
+void lgp_emulator_release(lgp_emulator *emulator);
 
 lgp_status lgp_check_name(const char *name, lgp_error *error);
 
 /* Gives it a design of malloc'd rows, as lgp_design_adopt does, and takes its digest. */
-lgp_status lgp_named_adopt(lgp_named *named, double *values, size_t rows, lgp_error *error);
+lgp_status lgp_emulator_adopt(lgp_emulator *emulator, double *values, size_t rows, lgp_error *error);
 
 /* The name of column k, counting the inputs and then the outputs. */
-const char *lgp_column_name(const lgp_named *named, size_t k);
+const char *lgp_column_name(const lgp_emulator *emulator, size_t k);
 
 /* `name` may be NULL if there is only one output. */
-lgp_status lgp_find_output(const lgp_named *named, const char *name, size_t *output, lgp_error *error);
+lgp_status lgp_find_output(const lgp_emulator *emulator, const char *name, size_t *output, lgp_error *error);
 
 /* The same, but a NULL name stands for all of the outputs. */
-lgp_status lgp_find_outputs(const lgp_named *named, const char *name, size_t *first, size_t *count,
+lgp_status lgp_find_outputs(const lgp_emulator *emulator, const char *name, size_t *first, size_t *count,
                             lgp_error *error);
 
 /* The header and some rows, as CSV that reads back exactly. */
-void lgp_put_header(lgp_text *text, const lgp_named *named);
+void lgp_put_header(lgp_text *text, const lgp_emulator *emulator);
 void lgp_put_rows(lgp_text *text, const double *values, size_t rows, size_t width);

@@ -21,19 +21,19 @@ typedef struct {
 
 /* If `named` has no columns yet, these name them. Otherwise the upload's columns are matched to its own.
  * Either way its notes grow. The caller frees rows->bytes, even after a failure. */
-lgp_status lgp_upload_table(FILE *file, const lgp_upload_settings *settings, lgp_named *named, lgp_rows *rows,
+lgp_status lgp_upload_table(FILE *file, const lgp_upload_settings *settings, lgp_emulator *emulator, lgp_rows *rows,
                             lgp_error *error);
-lgp_status lgp_upload_json(const json_t *body, const lgp_upload_settings *settings, lgp_named *named,
+lgp_status lgp_upload_json(const json_t *body, const lgp_upload_settings *settings, lgp_emulator *emulator,
                            lgp_rows *rows, lgp_error *error);
 
 /* Makes the rows the design of `named`, and leaves them empty. */
-lgp_status lgp_upload_finish(lgp_named *named, lgp_rows *rows, lgp_error *error);
+lgp_status lgp_upload_finish(lgp_emulator *emulator, lgp_rows *rows, lgp_error *error);
 
 /* Finds the table's column for each of the first `count` columns of the design: by name, or, if the table has no
  * header, by position. */
-lgp_status lgp_match_columns(const lgp_table *table, const lgp_named *named, size_t count, size_t *columns,
+lgp_status lgp_match_columns(const lgp_table *table, const lgp_emulator *emulator, size_t count, size_t *columns,
                              lgp_error *error);
 
 /* For the two readers. */
-lgp_status lgp_add_column_name(lgp_named *named, json_t *names, const char *name, lgp_error *error);
+lgp_status lgp_add_column_name(lgp_emulator *emulator, json_t *names, const char *name, lgp_error *error);
 lgp_status lgp_check_magnitude(double value, const char *place, lgp_error *error);

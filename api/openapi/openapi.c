@@ -8,32 +8,34 @@
 
 LGP_EMBED(openapi_json, "openapi/openapi.json");
 
-static json_t *option_schema(const lgp_option *o) {
-    if (o->type == LGP_SWITCH) return json_pack("{s:s, s:s}", "type", "boolean", "description", o->help);
-    if (o->type == LGP_CHOICE) {
+static json_t *option_schema(const lgp_option *option) {
+    if (option->type == LGP_SWITCH) return json_pack("{s:s, s:s}", "type", "boolean", "description", option->help);
+    if (option->type == LGP_CHOICE) {
         json_t *choices = json_array();
-        for (size_t i = 0; o->choices[i]; i++) choices = lgp_json_with(choices, json_string(o->choices[i]));
-        return json_pack("{s:s, s:o, s:s}", "type", "string", "enum", choices, "description", o->help);
+        for (size_t i = 0; option->choices[i]; i++)
+            choices = lgp_json_with(choices, json_string(option->choices[i]));
+        return json_pack("{s:s, s:o, s:s}", "type", "string", "enum", choices, "description", option->help);
     }
-    const char *type = o->type == LGP_INTEGER ? "integer" : "number";
-    if (o->type < LGP_NUMBERS)
-        return json_pack("{s:s, s:f, s:f, s:s}", "type", type, "minimum", o->min, "maximum", o->max, "description",
-                         o->help);
-    const bool prior = o->type == LGP_PRIOR;
+    const char *type = option->type == LGP_INTEGER ? "integer" : "number";
+    if (option->type < LGP_NUMBERS)
+        return json_pack("{s:s, s:f, s:f, s:s}", "type", type, "minimum", option->min, "maximum", option->max,
+                         "description", option->help);
+    const bool prior = option->type == LGP_PRIOR;
     return json_pack("{s:[s, s], s:{s:s, s:f, s:f}, s:i, s:o*, s:s}", "type", "array", prior ? "null" : "number",
-                     "items", "type", type, "minimum", o->min, "maximum", o->max, "minItems", prior ? 2 : 1,
-                     "maxItems", prior ? json_integer(2) : NULL, "description", o->help);
+                     "items", "type", type, "minimum", option->min, "maximum", option->max, "minItems",
+                     prior ? 2 : 1, "maxItems", prior ? json_integer(2) : NULL, "description", option->help);
 }
 
 static bool add_options(json_t *properties) {
     bool added = true;
-    for (const lgp_option *o = lgp_option_table; o < lgp_option_table + LGP_OPTION_COUNT; o++)
-        added &= json_object_set_new(properties, o->name, option_schema(o)) == 0;
-    for (const lgp_field *f = lgp_request_fields; f < lgp_request_fields + LGP_COUNT(lgp_request_fields); f++) {
+    for (const lgp_option *option = lgp_option_table; option < lgp_option_table + LGP_OPTION_COUNT; option++)
+        added &= json_object_set_new(properties, option->name, option_schema(option)) == 0;
+    for (const lgp_field *field = lgp_request_fields; field < lgp_request_fields + LGP_COUNT(lgp_request_fields);
+         field++) {
         json_t *schema;
-        lgp_json_load(f->schema, &schema, NULL);
-        added &= json_object_set_new(schema, "description", json_string(f->help)) == 0;
-        added &= json_object_set_new(properties, f->name, schema) == 0;
+        lgp_json_load(field->schema, &schema, NULL);
+        added &= json_object_set_new(schema, "description", json_string(field->help)) == 0;
+        added &= json_object_set_new(properties, field->name, schema) == 0;
     }
     return added;
 }

@@ -21,7 +21,7 @@ static inline size_t lgp_array_item_size(const lgp_array *array) {
 }
 
 typedef struct {
-    const lgp_named *named;
+    const lgp_emulator *emulator;
     lgp_plan plan;
     lgp_work work;
     size_t array_count;
@@ -30,7 +30,7 @@ typedef struct {
 
 /* Plans, and lists the arrays. The request, the design and the points must outlive the answer.
  * Free the answer even if this fails. */
-lgp_status lgp_answer_plan(const lgp_request *request, const lgp_named *named, size_t output,
+lgp_status lgp_answer_plan(const lgp_request *request, const lgp_emulator *emulator, size_t output,
                            const lgp_points *points, lgp_answer *answer, lgp_error *error);
 
 /* The number of values in all of its arrays. */
@@ -45,7 +45,7 @@ lgp_status lgp_answer_finish(lgp_answer *answer, lgp_error *error);
 void lgp_answer_free(lgp_answer *answer);
 
 static inline const char *lgp_answer_output(const lgp_answer *answer) {
-    return lgp_column_name(answer->named, answer->named->design->inputs + answer->plan.output);
+    return lgp_column_name(answer->emulator, answer->emulator->design->inputs + answer->plan.output);
 }
 
 /* NULL if it has none of that name. */

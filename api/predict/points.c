@@ -10,17 +10,17 @@ void lgp_points_free(lgp_points *points) {
     points->count = 0;
 }
 
-static lgp_status from_object(const json_t *object, const lgp_named *named, const char *place, double *out,
+static lgp_status from_object(const json_t *object, const lgp_emulator *emulator, const char *place, double *out,
                               lgp_error *error) {
-    const size_t inputs = named->design->inputs;
+    const size_t inputs = emulator->design->inputs;
     for (size_t k = 0; k < inputs; k++) out[k] = NAN;
     const char *key;
     json_t *value;
     json_object_foreach ((json_t *)object, key, value) {
-        const size_t k = lgp_find_name(named->inputs, key);
+        const size_t k = lgp_find_name(emulator->inputs, key);
         if (k == SIZE_MAX || !isnan(out[k]))
             return lgp_fail(error, LGP_INVALID, "%s has '%.60s', but the inputs of '%s' are, once each: %s", place,
-                            key, named->name, lgp_list_of(named->inputs).text);
+                            key, emulator->name, lgp_list_of(emulator->inputs).text);
         if (!json_is_number(lgp_unbox(value)))
             return lgp_fail(error, LGP_INVALID, "%s.%.60s is %s, but must be a finite number", place, key,
                             lgp_json_kind(value));
@@ -28,22 +28,23 @@ static lgp_status from_object(const json_t *object, const lgp_named *named, cons
     }
     for (size_t k = 0; k < inputs; k++)
         if (isnan(out[k]))
-            return lgp_fail(error, LGP_INVALID, "%s lacks the input '%.60s'", place, lgp_column_name(named, k));
+            return lgp_fail(error, LGP_INVALID, "%s lacks the input '%.60s'", place, lgp_column_name(emulator, k));
     return LGP_OK;
 }
 
-static lgp_status read_point(const json_t *point, const lgp_named *named, const char *place, double *out,
+static lgp_status read_point(const json_t *point, const lgp_emulator *emulator, const char *place, double *out,
                              lgp_error *error) {
-    const size_t inputs = named->design->inputs;
-    if (json_is_object(point)) return from_object(point, named, place, out, error);
+    const size_t inputs = emulator->design->inputs;
+    if (json_is_object(point)) return from_object(point, emulator, place, out, error);
     if (json_is_array(point) && json_array_size(point) != inputs)
         return lgp_fail(error, LGP_INVALID, "%s has %zu values, but '%s' has %zu inputs", place,
-                        json_array_size(point), named->name, inputs);
+                        json_array_size(point), emulator->name, inputs);
     return lgp_json_numbers(point, inputs, place, out, error);
 }
 
-lgp_status lgp_points_from_json(const json_t *array, const lgp_named *named, lgp_points *points, lgp_error *error) {
-    const size_t inputs = named->design->inputs;
+lgp_status lgp_points_from_json(const json_t *array, const lgp_emulator *emulator, lgp_points *points,
+                                lgp_error *error) {
+    const size_t inputs = emulator->design->inputs;
     if (!array) return lgp_fail(error, LGP_INVALID, "points is missing: give rows of %zu numbers", inputs);
     const bool single = !json_is_array(array) || (inputs > 1 && json_is_number(json_array_get(array, 0)));
     const size_t count = single ? 1 : json_array_size(array);
@@ -51,37 +52,37 @@ lgp_status lgp_points_from_json(const json_t *array, const lgp_named *named, lgp
         char place[40] = "points";
         double point[LGP_MAX_COLUMNS];
         if (!single) snprintf(place, sizeof place, "points[%zu]", i);
-        LGP_TRY(read_point(single ? array : json_array_get(array, i), named, place, point, error));
+        LGP_TRY(read_point(single ? array : json_array_get(array, i), emulator, place, point, error));
         lgp_put_bytes(&points->values, point, inputs * sizeof *point);
     }
     points->count = count;
     return lgp_text_status(&points->values, error);
 }
 
-lgp_status lgp_queries_open(FILE *file, const lgp_table_format *format, const lgp_named *named, bool echo,
-                            lgp_queries *q, lgp_error *error) {
-    q->inputs = named->design->inputs, q->echo = echo;
-    LGP_TRY(lgp_table_open(file, format, &q->table, error));
-    LGP_TRY(lgp_match_columns(q->table, named, q->inputs, q->columns, error));
-    for (size_t k = 0; k < q->inputs && !q->table->named; k++)
-        if (json_array_set(q->table->names, q->columns[k], json_array_get(named->inputs, k)))
+lgp_status lgp_queries_open(FILE *file, const lgp_table_format *format, const lgp_emulator *emulator, bool echo,
+                            lgp_queries *queries, lgp_error *error) {
+    queries->inputs = emulator->design->inputs, queries->echo = echo;
+    LGP_TRY(lgp_table_open(file, format, &queries->table, error));
+    LGP_TRY(lgp_match_columns(queries->table, emulator, queries->inputs, queries->columns, error));
+    for (size_t k = 0; k < queries->inputs && !queries->table->has_header; k++)
+        if (json_array_set(queries->table->names, queries->columns[k], json_array_get(emulator->inputs, k)))
             return lgp_no_memory(error);
     return LGP_OK;
 }
 
 /* One line of CSV: the header, if point is NULL, or else the present row. */
-static void echo(const lgp_queries *q, const double *point, lgp_text *out) {
-    const lgp_table *t = q->table;
+static void echo(const lgp_queries *queries, const double *point, lgp_text *out) {
+    const lgp_table *table = queries->table;
     lgp_text cell = {0};
-    for (size_t column = 0; column < t->width; column++) {
-        if (t->roles[column] == LGP_COLUMN_EMPTY) continue;
+    for (size_t column = 0; column < table->width; column++) {
+        if (table->roles[column] == LGP_COLUMN_EMPTY) continue;
         size_t k = 0;
-        while (k < q->inputs && q->columns[k] != column) k++;
+        while (k < queries->inputs && queries->columns[k] != column) k++;
         cell.size = 0;
         if (!point) {
-            lgp_put(&cell, json_string_value(json_array_get(t->names, column)));
-        } else if (k == q->inputs) {
-            lgp_put_cell_text(&cell, &t->cells[column]);
+            lgp_put(&cell, json_string_value(json_array_get(table->names, column)));
+        } else if (k == queries->inputs) {
+            lgp_put_cell_text(&cell, &table->cells[column]);
         } else {
             lgp_put_number(out, point[k]);
         }
@@ -93,21 +94,21 @@ static void echo(const lgp_queries *q, const double *point, lgp_text *out) {
     lgp_text_free(&cell);
 }
 
-lgp_status lgp_queries_read(lgp_queries *q, size_t most, lgp_points *points, lgp_error *error) {
+lgp_status lgp_queries_read(lgp_queries *queries, size_t most, lgp_points *points, lgp_error *error) {
     points->count = points->values.size = points->header.size = points->cells.size = 0;
-    if (q->echo) echo(q, NULL, &points->header);
+    if (queries->echo) echo(queries, NULL, &points->header);
     for (bool more = true; points->count < most; points->count++) {
         double point[LGP_MAX_COLUMNS];
-        LGP_TRY(lgp_table_next(q->table, &more, error));
+        LGP_TRY(lgp_table_next(queries->table, &more, error));
         if (!more) break;
-        for (size_t k = 0; k < q->inputs; k++) {
-            LGP_TRY(lgp_table_number(q->table, q->columns[k], &point[k], error));
+        for (size_t k = 0; k < queries->inputs; k++) {
+            LGP_TRY(lgp_table_number(queries->table, queries->columns[k], &point[k], error));
             if (isnan(point[k]))
                 return lgp_fail(error, LGP_INVALID, "%s: the value is missing, and a query needs every input",
-                                lgp_table_place(q->table, q->columns[k]).text);
+                                lgp_table_place(queries->table, queries->columns[k]).text);
         }
-        lgp_put_bytes(&points->values, point, q->inputs * sizeof *point);
-        if (q->echo) echo(q, point, &points->cells);
+        lgp_put_bytes(&points->values, point, queries->inputs * sizeof *point);
+        if (queries->echo) echo(queries, point, &points->cells);
     }
     return points->values.failed || points->header.failed || points->cells.failed ? lgp_no_memory(error) : LGP_OK;
 }

@@ -15,7 +15,8 @@ static inline double *lgp_point_values(const lgp_points *points) { return (doubl
 void lgp_points_free(lgp_points *points);
 
 /* Rows of numbers, objects keyed by input, or a flat list: one point, or many if there is one input. */
-lgp_status lgp_points_from_json(const json_t *array, const lgp_named *named, lgp_points *points, lgp_error *error);
+lgp_status lgp_points_from_json(const json_t *array, const lgp_emulator *emulator, lgp_points *points,
+                                lgp_error *error);
 
 /* A table of queries that is being read. */
 typedef struct {
@@ -25,7 +26,7 @@ typedef struct {
 } lgp_queries;
 
 /* Close queries->table even if this fails. */
-lgp_status lgp_queries_open(FILE *file, const lgp_table_format *format, const lgp_named *named, bool echo,
+lgp_status lgp_queries_open(FILE *file, const lgp_table_format *format, const lgp_emulator *emulator, bool echo,
                             lgp_queries *queries, lgp_error *error);
 
 /* Replaces the points by the next `most`, or fewer at the end of the table. */

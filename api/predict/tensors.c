@@ -21,22 +21,22 @@ static void read_binary(const char *binary, size_t count, bool wide, double *out
     }
 }
 
-static lgp_status read_json_data(const json_t *data, size_t count, const lgp_named *named, lgp_points *points,
+static lgp_status read_json_data(const json_t *data, size_t count, const lgp_emulator *emulator, lgp_points *points,
                                  lgp_error *error) {
-    const size_t values = count * named->design->inputs;
+    const size_t values = count * emulator->design->inputs;
     const bool nested = json_is_array(json_array_get(data, 0));
     if (!json_is_array(data) || json_array_size(data) != (nested ? count : values))
         return lgp_fail(error, LGP_INVALID, "the shape of points needs %zu values, but its data has %zu entries",
                         values, json_array_size(data));
-    if (nested) return lgp_points_from_json(data, named, points, error);
+    if (nested) return lgp_points_from_json(data, emulator, points, error);
     if (!lgp_text_reserve(&points->values, values * sizeof(double))) return lgp_no_memory(error);
     return lgp_json_numbers(data, values, "points.data", lgp_point_values(points), error);
 }
 
-lgp_status lgp_tensor_points(const json_t *body, const char *binary, size_t binary_size, const lgp_named *named,
-                             lgp_points *points, lgp_error *error) {
+lgp_status lgp_tensor_points(const json_t *body, const char *binary, size_t binary_size,
+                             const lgp_emulator *emulator, lgp_points *points, lgp_error *error) {
     const json_t *inputs = json_object_get(body, "inputs"), *input = json_array_get(inputs, 0);
-    const size_t dim = named->design->inputs;
+    const size_t dim = emulator->design->inputs;
     const bool wide = is_text(input, "datatype", "FP64");
     double shape[2];
     if (json_array_size(inputs) != 1 || !is_text(input, "name", "points"))
@@ -46,12 +46,12 @@ lgp_status lgp_tensor_points(const json_t *body, const char *binary, size_t bina
     LGP_TRY(lgp_json_numbers(json_object_get(input, "shape"), 2, "the shape of points", shape, error));
     if (shape[1] != (double)dim || shape[0] < 0 || shape[0] > 1e12 || shape[0] != floor(shape[0]))
         return lgp_fail(error, LGP_INVALID, "the shape of points is [%g, %g], but '%s' needs [n, %zu]", shape[0],
-                        shape[1], named->name, dim);
+                        shape[1], emulator->name, dim);
     const size_t count = points->count = (size_t)shape[0],
                  bytes = count * dim * (wide ? sizeof(double) : sizeof(float));
     const json_t *declared = parameter(input, "binary_data_size");
     if (!declared && binary_size == 0)
-        return read_json_data(json_object_get(input, "data"), count, named, points, error);
+        return read_json_data(json_object_get(input, "data"), count, emulator, points, error);
     if (binary_size != bytes || json_number_value(declared) != (double)bytes)
         return lgp_fail(error, LGP_INVALID,
                         "the shape of points needs %zu bytes, but binary_data_size is %g and %zu follow the JSON",
@@ -82,18 +82,20 @@ lgp_status lgp_tensor_options(const json_t *body, lgp_request *request, lgp_erro
     return lgp_request_set_all(request, parameters, others, error);
 }
 
-static size_t bytes_of(const lgp_array *a) { return lgp_array_values(a) * lgp_array_item_size(a); }
+static size_t bytes_of(const lgp_array *array) { return lgp_array_values(array) * lgp_array_item_size(array); }
 
-static void put_tensor(lgp_text *text, const lgp_array *a, bool binary) {
+static void put_tensor(lgp_text *text, const lgp_array *array, bool binary) {
     static const char *const types[] = {"FP64", "INT32", "BOOL"};
-    lgp_putf(text, "{\"name\":\"%s\",\"datatype\":\"%s\",\"shape\":[%zu", a->name, types[a->type], a->count);
-    if (a->width) lgp_putf(text, ",%zu", a->width);
+    lgp_putf(text, "{\"name\":\"%s\",\"datatype\":\"%s\",\"shape\":[%zu", array->name, types[array->type],
+             array->count);
+    if (array->width) lgp_putf(text, ",%zu", array->width);
     if (binary) {
-        lgp_putf(text, "],\"parameters\":{\"binary_data_size\":%zu}}", bytes_of(a));
+        lgp_putf(text, "],\"parameters\":{\"binary_data_size\":%zu}}", bytes_of(array));
         return;
     }
     lgp_put(text, "],\"data\":[");
-    for (size_t at = 0; at < lgp_array_values(a); at++) lgp_put(text, at ? "," : ""), lgp_put_value(text, a, at);
+    for (size_t at = 0; at < lgp_array_values(array); at++)
+        lgp_put(text, at ? "," : ""), lgp_put_value(text, array, at);
     lgp_put(text, "]}");
 }
 
@@ -105,7 +107,7 @@ lgp_status lgp_put_tensors(lgp_text *text, const json_t *body, const lgp_answer 
     size_t binary_count = 0;
     lgp_putf(text,
              "{\"model_name\":\"%s\",\"model_version\":\"%lld\",\"parameters\":{\"digest\":\"%s\",\"output\":",
-             answer->named->name, (long long)answer->named->version, answer->named->digest.hex);
+             answer->emulator->name, (long long)answer->emulator->version, answer->emulator->digest.hex);
     lgp_put_json_string(text, lgp_answer_output(answer)), lgp_put(text, "}");
     if (json_is_string(id)) lgp_put(text, ",\"id\":"), lgp_put_json(text, id);
     lgp_put(text, ",\"outputs\":[");

@@ -3,8 +3,8 @@
 #include "api/predict/answer.h"
 
 /* Reads the one input, `points`. `binary` is what follows the JSON in the body. */
-lgp_status lgp_tensor_points(const json_t *body, const char *binary, size_t binary_size, const lgp_named *named,
-                             lgp_points *points, lgp_error *error);
+lgp_status lgp_tensor_points(const json_t *body, const char *binary, size_t binary_size,
+                             const lgp_emulator *emulator, lgp_points *points, lgp_error *error);
 
 /* Sets the request's options from `parameters`, and its extras from the outputs that are asked for. */
 lgp_status lgp_tensor_options(const json_t *body, lgp_request *request, lgp_error *error);

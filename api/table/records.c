@@ -34,25 +34,26 @@ bool lgp_is_rule(const lgp_record *record) {
     return at == record->size && (memmem(record->text, at, "---", 3) || memmem(record->text, at, "===", 3));
 }
 
-bool lgp_next_record(lgp_cursor *c, lgp_record *record) {
-    const char *at = c->at;
+bool lgp_next_record(lgp_cursor *cursor, lgp_record *record) {
+    const char *at = cursor->at;
     size_t lines = 1;
-    for (; at < c->end && *at != '\n' && *at != '\r'; at++) {
+    for (; at < cursor->end && *at != '\n' && *at != '\r'; at++) {
         /* A quote opens only at the start of a cell, so that one in a title, as in 5" pipe, is just a character. */
-        if (*at != '"' || (at > c->at && !strchr(",;|\t ", at[-1]))) continue;
-        if (lgp_comment_mark(&(lgp_record){c->at, (size_t)(at - c->at), 0})) continue;
-        const char *close = closing_quote(at + 1, c->end);
-        if (!close && !c->last && (size_t)(c->end - at) < LGP_MAX_LINE) return false;
-        if (!close || (close + 1 < c->end && !strchr(",;|\t \r\n", close[1]))) continue;
+        if (*at != '"' || (at > cursor->at && !strchr(",;|\t ", at[-1]))) continue;
+        if (lgp_comment_mark(&(lgp_record){cursor->at, (size_t)(at - cursor->at), 0})) continue;
+        const char *close = closing_quote(at + 1, cursor->end);
+        if (!close && !cursor->last && (size_t)(cursor->end - at) < LGP_MAX_LINE) return false;
+        if (!close || (close + 1 < cursor->end && !strchr(",;|\t \r\n", close[1]))) continue;
         for (; at < close; at++) lines += *at == '\n' || (*at == '\r' && at[1] != '\n');
     }
-    if (c->at == c->end || (!c->last && at + 2 >= c->end)) return false;
-    *record = (lgp_record){c->at, (size_t)(at - c->at), c->line};
-    if (record->size == 1 && *c->at == 0x1a) record->size = 0; /* The end-of-file mark of DOS. */
-    if (c->end - at > 2 && memcmp(at, "\r\r\n", 3) == 0) at++; /* What Python's csv module writes on Windows. */
-    if (c->end - at > 1 && memcmp(at, "\r\n", 2) == 0) at++;
-    c->at = at < c->end ? at + 1 : at;
-    c->line += lines;
+    if (cursor->at == cursor->end || (!cursor->last && at + 2 >= cursor->end)) return false;
+    *record = (lgp_record){cursor->at, (size_t)(at - cursor->at), cursor->line};
+    if (record->size == 1 && *cursor->at == 0x1a) record->size = 0; /* The end-of-file mark of DOS. */
+    if (cursor->end - at > 2 && memcmp(at, "\r\r\n", 3) == 0)
+        at++; /* What Python's csv module writes on Windows. */
+    if (cursor->end - at > 1 && memcmp(at, "\r\n", 2) == 0) at++;
+    cursor->at = at < cursor->end ? at + 1 : at;
+    cursor->line += lines;
     return true;
 }
 

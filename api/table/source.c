@@ -20,81 +20,87 @@ struct lgp_source {
     char buffer[1 << 16];
 };
 
-static lgp_status fill(lgp_source *s, lgp_error *error);
+static lgp_status fill(lgp_source *source, lgp_error *error);
 
-static lgp_status read_file(lgp_source *s, lgp_error *error) {
-    s->end += fread(s->buffer + s->end, 1, sizeof s->buffer - s->end, s->file);
-    s->ended = s->end < sizeof s->buffer;
-    return ferror(s->file) ? lgp_fail(error, LGP_IO, "cannot read the table: %s", strerror(errno)) : LGP_OK;
+static lgp_status read_file(lgp_source *source, lgp_error *error) {
+    source->end += fread(source->buffer + source->end, 1, sizeof source->buffer - source->end, source->file);
+    source->ended = source->end < sizeof source->buffer;
+    return ferror(source->file) ? lgp_fail(error, LGP_IO, "cannot read the table: %s", strerror(errno)) : LGP_OK;
 }
 
-static lgp_status unpack(lgp_source *s, lgp_error *error) {
-    lgp_source *below = s->below;
-    while (s->end < sizeof s->buffer && !s->ended) {
+static lgp_status unpack(lgp_source *source, lgp_error *error) {
+    lgp_source *below = source->below;
+    while (source->end < sizeof source->buffer && !source->ended) {
         if (below->at == below->end) LGP_TRY(fill(below, error));
-        s->ended = below->at == below->end && !s->in_member;
-        if (s->ended) break;
-        s->zlib.next_in = (Bytef *)below->buffer + below->at, s->zlib.avail_in = (uInt)(below->end - below->at);
-        s->zlib.next_out = (Bytef *)s->buffer + s->end, s->zlib.avail_out = (uInt)(sizeof s->buffer - s->end);
-        const int result = inflate(&s->zlib, Z_NO_FLUSH);
-        below->at = below->end - s->zlib.avail_in, s->end = sizeof s->buffer - s->zlib.avail_out;
+        source->ended = below->at == below->end && !source->in_member;
+        if (source->ended) break;
+        source->zlib.next_in = (Bytef *)below->buffer + below->at,
+        source->zlib.avail_in = (uInt)(below->end - below->at);
+        source->zlib.next_out = (Bytef *)source->buffer + source->end,
+        source->zlib.avail_out = (uInt)(sizeof source->buffer - source->end);
+        const int result = inflate(&source->zlib, Z_NO_FLUSH);
+        below->at = below->end - source->zlib.avail_in,
+        source->end = sizeof source->buffer - source->zlib.avail_out;
         if (result == Z_MEM_ERROR) return lgp_no_memory(error);
         if (result != Z_OK && result != Z_STREAM_END)
             return lgp_fail(error, LGP_INVALID, "the gzip data is damaged: %s",
-                            s->zlib.msg ? s->zlib.msg : "it is cut short");
-        s->in_member = result == Z_OK;
-        if (!s->in_member) inflateReset(&s->zlib);
+                            source->zlib.msg ? source->zlib.msg : "it is cut short");
+        source->in_member = result == Z_OK;
+        if (!source->in_member) inflateReset(&source->zlib);
     }
     return LGP_OK;
 }
 
-static lgp_status convert(lgp_source *s, lgp_error *error) {
-    lgp_source *below = s->below;
+static lgp_status convert(lgp_source *source, lgp_error *error) {
+    lgp_source *below = source->below;
     LGP_TRY(fill(below, error));
-    char *in = below->buffer + below->at, *out = s->buffer + s->end;
-    size_t left = below->end - below->at, room = sizeof s->buffer - s->end;
-    const bool stopped = iconv(s->converter, &in, &left, &out, &room) == (size_t)-1;
+    char *in = below->buffer + below->at, *out = source->buffer + source->end;
+    size_t left = below->end - below->at, room = sizeof source->buffer - source->end;
+    const bool stopped = iconv(source->converter, &in, &left, &out, &room) == (size_t)-1;
     if (stopped && (errno == EILSEQ || (errno == EINVAL && below->ended)))
         return lgp_fail(error, LGP_INVALID, "the UTF-16 text is damaged at byte %zu", below->total - left);
-    below->at = below->end - left, s->end = sizeof s->buffer - room;
-    s->ended = below->ended && left == 0;
+    below->at = below->end - left, source->end = sizeof source->buffer - room;
+    source->ended = below->ended && left == 0;
     return LGP_OK;
 }
 
-static lgp_status fill(lgp_source *s, lgp_error *error) {
-    memmove(s->buffer, s->buffer + s->at, s->end - s->at);
-    s->end -= s->at, s->at = 0;
-    const size_t before = s->end;
-    if (!s->ended)
-        LGP_TRY(s->kind == FILE_LAYER   ? read_file(s, error)
-                : s->kind == GZIP_LAYER ? unpack(s, error)
-                                        : convert(s, error));
-    s->total += s->end - before;
-    if (s->total <= s->max_bytes) return LGP_OK;
+static lgp_status fill(lgp_source *source, lgp_error *error) {
+    memmove(source->buffer, source->buffer + source->at, source->end - source->at);
+    source->end -= source->at, source->at = 0;
+    const size_t before = source->end;
+    if (!source->ended)
+        LGP_TRY(source->kind == FILE_LAYER   ? read_file(source, error)
+                : source->kind == GZIP_LAYER ? unpack(source, error)
+                                             : convert(source, error));
+    source->total += source->end - before;
+    if (source->total <= source->max_bytes) return LGP_OK;
     return lgp_fail(error, LGP_TOO_LARGE,
                     "the table unpacks to more than %zu bytes, the limit that follows from --max-body",
-                    s->max_bytes);
+                    source->max_bytes);
 }
 
-bool lgp_source_starts_with(const lgp_source *s, const char *prefix) {
-    return s->end - s->at >= strlen(prefix) && memcmp(s->buffer + s->at, prefix, strlen(prefix)) == 0;
+bool lgp_source_starts_with(const lgp_source *source, const char *prefix) {
+    return source->end - source->at >= strlen(prefix) &&
+           memcmp(source->buffer + source->at, prefix, strlen(prefix)) == 0;
 }
 
 /* By its byte-order mark, or by the zero bytes of its first two characters. NULL if it is not UTF-16. */
-static const char *utf16_form(const lgp_source *s) {
-    const char *b = s->buffer;
-    if (lgp_source_starts_with(s, "\xff\xfe") || (s->end >= 4 && b[0] && !b[1] && b[2] && !b[3])) return "UTF-16LE";
-    if (lgp_source_starts_with(s, "\xfe\xff") || (s->end >= 4 && !b[0] && b[1] && !b[2] && b[3])) return "UTF-16BE";
+static const char *utf16_form(const lgp_source *source) {
+    const char *b = source->buffer;
+    if (lgp_source_starts_with(source, "\xff\xfe") || (source->end >= 4 && b[0] && !b[1] && b[2] && !b[3]))
+        return "UTF-16LE";
+    if (lgp_source_starts_with(source, "\xfe\xff") || (source->end >= 4 && !b[0] && b[1] && !b[2] && b[3]))
+        return "UTF-16BE";
     return NULL;
 }
 
 /* A layer counts as a file layer, with nothing to release, until its decoder is ready. */
 static lgp_source *add_layer(lgp_source **top, size_t max_bytes) {
-    lgp_source *s = malloc(sizeof *s);
-    if (!s) return NULL;
-    memset(s, 0, offsetof(lgp_source, buffer));
-    s->below = *top, s->max_bytes = max_bytes;
-    return *top = s;
+    lgp_source *source = malloc(sizeof *source);
+    if (!source) return NULL;
+    memset(source, 0, offsetof(lgp_source, buffer));
+    source->below = *top, source->max_bytes = max_bytes;
+    return *top = source;
 }
 
 static lgp_status add_layers(FILE *file, size_t max_bytes, lgp_source **top, lgp_error *error) {
@@ -125,21 +131,21 @@ lgp_status lgp_source_open(FILE *file, size_t max_bytes, lgp_source **source, lg
     return status;
 }
 
-lgp_status lgp_source_read(lgp_source *s, void *out, size_t size, size_t *got, lgp_error *error) {
-    for (*got = 0; *got < size && !(s->ended && s->at == s->end);) {
-        if (s->at == s->end) LGP_TRY(fill(s, error));
-        const size_t part = lgp_least(size - *got, s->end - s->at);
-        memcpy((char *)out + *got, s->buffer + s->at, part);
-        s->at += part, *got += part;
+lgp_status lgp_source_read(lgp_source *source, void *out, size_t size, size_t *got, lgp_error *error) {
+    for (*got = 0; *got < size && !(source->ended && source->at == source->end);) {
+        if (source->at == source->end) LGP_TRY(fill(source, error));
+        const size_t part = lgp_least(size - *got, source->end - source->at);
+        memcpy((char *)out + *got, source->buffer + source->at, part);
+        source->at += part, *got += part;
     }
     return LGP_OK;
 }
 
-void lgp_source_close(lgp_source *s) {
-    for (lgp_source *below; s; s = below) {
-        below = s->below;
-        if (s->kind == GZIP_LAYER) inflateEnd(&s->zlib);
-        if (s->kind == UTF16_LAYER) iconv_close(s->converter);
-        free(s);
+void lgp_source_close(lgp_source *source) {
+    for (lgp_source *below; source; source = below) {
+        below = source->below;
+        if (source->kind == GZIP_LAYER) inflateEnd(&source->zlib);
+        if (source->kind == UTF16_LAYER) iconv_close(source->converter);
+        free(source);
     }
 }

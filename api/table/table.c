@@ -66,63 +66,64 @@ lgp_status lgp_table_open(FILE *file, const lgp_table_format *format, lgp_table 
     return lgp_table_open_text(t, error);
 }
 
-void lgp_table_close(lgp_table *t) {
-    if (!t) return;
-    json_decref(t->names);
-    json_decref(t->notes);
-    lgp_source_close(t->source);
-    free(t->reader);
-    free(t);
+void lgp_table_close(lgp_table *table) {
+    if (!table) return;
+    json_decref(table->names);
+    json_decref(table->notes);
+    lgp_source_close(table->source);
+    free(table->reader);
+    free(table);
 }
 
-lgp_status lgp_table_next(lgp_table *t, bool *more, lgp_error *error) {
-    LGP_TRY(t->next(t, more, error));
+lgp_status lgp_table_next(lgp_table *table, bool *more, lgp_error *error) {
+    LGP_TRY(table->next(table, more, error));
     /* A double may be held three times over, with an index. Text may be kept for the answer. */
-    for (size_t k = 0; *more && t->format.charge && k < t->width; k++)
-        t->uncharged += 3 * sizeof(double) + t->cells[k].size;
-    if (t->format.charge && t->uncharged > (1 << 20)) {
-        LGP_TRY(t->format.charge(t->format.payer, t->uncharged, error));
-        t->uncharged = 0;
+    for (size_t k = 0; *more && table->format.charge && k < table->width; k++)
+        table->uncharged += 3 * sizeof(double) + table->cells[k].size;
+    if (table->format.charge && table->uncharged > (1 << 20)) {
+        LGP_TRY(table->format.charge(table->format.payer, table->uncharged, error));
+        table->uncharged = 0;
     }
-    if (!*more || ++t->rows <= t->format.max_rows) return LGP_OK;
+    if (!*more || ++table->rows <= table->format.max_rows) return LGP_OK;
     return lgp_fail(error, LGP_TOO_LARGE,
                     "the table has more than %zu rows, the limit of --max-rows or --max-points",
-                    t->format.max_rows);
+                    table->format.max_rows);
 }
 
-lgp_place lgp_table_place(const lgp_table *t, size_t column) {
+lgp_place lgp_table_place(const lgp_table *table, size_t column) {
     lgp_place place;
-    const char *name = t->named && column < t->width ? json_string_value(json_array_get(t->names, column)) : "";
-    snprintf(place.text, sizeof place.text, "%s %zu, column %zu%s%.60s%s", t->numbers ? "row" : "line", t->line,
-             column + 1, *name ? " (" : "", name, *name ? ")" : "");
+    const char *name =
+        table->has_header && column < table->width ? json_string_value(json_array_get(table->names, column)) : "";
+    snprintf(place.text, sizeof place.text, "%s %zu, column %zu%s%.60s%s", table->numbers ? "row" : "line",
+             table->line, column + 1, *name ? " (" : "", name, *name ? ")" : "");
     return place;
 }
 
 /* The first number that has a decimal mark settles the mark for the rest. */
-static bool parse_cell(lgp_table *t, const lgp_cell *cell, double *value) {
-    char mark = t->format.decimal;
+static bool parse_cell(lgp_table *table, const lgp_cell *cell, double *value) {
+    char mark = table->format.decimal;
     if (!mark) mark = memchr(cell->text, ',', cell->size) ? ',' : '.';
     if (!lgp_parse_number(cell->text, cell->size, mark, value)) return false;
-    if (!t->format.decimal && memchr(cell->text, mark, cell->size)) t->format.decimal = mark;
+    if (!table->format.decimal && memchr(cell->text, mark, cell->size)) table->format.decimal = mark;
     return true;
 }
 
-lgp_status lgp_table_number(lgp_table *t, size_t column, double *value, lgp_error *error) {
-    const lgp_cell *cell = &t->cells[column];
-    if (t->numbers) {
-        *value = t->numbers[column];
-    } else if (!parse_cell(t, cell, value)) {
+lgp_status lgp_table_number(lgp_table *table, size_t column, double *value, lgp_error *error) {
+    const lgp_cell *cell = &table->cells[column];
+    if (table->numbers) {
+        *value = table->numbers[column];
+    } else if (!parse_cell(table, cell, value)) {
         *value = NAN;
         if (lgp_cell_is_missing(cell)) return LGP_OK;
         lgp_text text = {0};
         lgp_put_cell_text(&text, &(lgp_cell){cell->text, lgp_least(cell->size, 40), false});
-        lgp_describe(error, "%s: '%s' %s", lgp_table_place(t, column).text, text.failed ? "" : text.data,
-                     lgp_cell_is_number(cell) ? "has another decimal mark than the table's: write numbers without "
-                                                "thousands separators, and with one mark throughout"
-                                              : "is not a number");
+        lgp_set_error(error, "%s: '%s' %s", lgp_table_place(table, column).text, text.failed ? "" : text.data,
+                      lgp_cell_is_number(cell) ? "has another decimal mark than the table's: write numbers without "
+                                                 "thousands separators, and with one mark throughout"
+                                               : "is not a number");
         lgp_text_free(&text);
         return LGP_INVALID;
     }
     if (!isinf(*value)) return LGP_OK;
-    return lgp_fail(error, LGP_INVALID, "%s: the value is not finite", lgp_table_place(t, column).text);
+    return lgp_fail(error, LGP_INVALID, "%s: the value is not finite", lgp_table_place(table, column).text);
 }

@@ -28,7 +28,7 @@ typedef enum {
 typedef struct lgp_table lgp_table;
 struct lgp_table {
     size_t width, rows; /* Rows read so far. */
-    bool named;         /* It has a header. */
+    bool has_header;    /* It has a header. */
     json_t *names;      /* One for each column; empty where the header gives none. */
     json_t *notes;      /* What was skipped or assumed, for the user. */
     lgp_column_role roles[LGP_MAX_CELLS];

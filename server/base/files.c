@@ -30,9 +30,9 @@ lgp_status read_small_file(const char *path, lgp_text *text, lgp_error *error) {
     return status;
 }
 
-lgp_status output_open(const char *path, output *out, lgp_error *error) {
+lgp_status output_open(const char *path, output_file *out, lgp_error *error) {
     struct stat existing;
-    *out = (output){.file = stdout, .path = "standard output"};
+    *out = (output_file){.file = stdout, .path = "standard output"};
     if (!path || strcmp(path, "-") == 0) return LGP_OK;
     out->path = path;
     if (lstat(path, &existing) != 0 || S_ISREG(existing.st_mode))
@@ -41,7 +41,7 @@ lgp_status output_open(const char *path, output *out, lgp_error *error) {
     return out->file ? LGP_OK : failed("write", path, error);
 }
 
-lgp_status output_write(output *out, lgp_text *text, lgp_error *error) {
+lgp_status output_write(output_file *out, lgp_text *text, lgp_error *error) {
     LGP_TRY(lgp_text_status(text, error));
     if (text->size && fwrite(text->data, 1, text->size, out->file) != text->size)
         return failed("write", out->path, error);
@@ -49,7 +49,7 @@ lgp_status output_write(output *out, lgp_text *text, lgp_error *error) {
     return LGP_OK;
 }
 
-lgp_status output_close(output *out, lgp_status status, lgp_error *error) {
+lgp_status output_close(output_file *out, lgp_status status, lgp_error *error) {
     if (!out->file) return status;
     bool written = fflush(out->file) == 0 && (!*out->partial || fsync(fileno(out->file)) == 0);
     if (out->file != stdout) written &= fclose(out->file) == 0;

@@ -15,13 +15,13 @@ typedef struct {
     FILE *file;
     const char *path;
     char partial[4200]; /* Empty for standard output, a pipe or a device. */
-} output;
+} output_file;
 
 /* A NULL path, or "-", is standard output. */
-lgp_status output_open(const char *path, output *out, lgp_error *error);
+lgp_status output_open(const char *path, output_file *out, lgp_error *error);
 
 /* Writes the text and empties it. */
-lgp_status output_write(output *out, lgp_text *text, lgp_error *error);
+lgp_status output_write(output_file *out, lgp_text *text, lgp_error *error);
 
 /* Keeps the file if `status` is LGP_OK, and otherwise removes it. Returns the status, or its own failure. */
-lgp_status output_close(output *out, lgp_status status, lgp_error *error);
+lgp_status output_close(output_file *out, lgp_status status, lgp_error *error);

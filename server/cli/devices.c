@@ -44,14 +44,14 @@ static lgp_status compare(lgp_backend *gpu, const lgp_plan *plan, size_t most, c
 static lgp_status check_preset(const lgp_design *design, const char *preset, lgp_backend *const *backends,
                                size_t count, lgp_error *error) {
     enum { MOST = 1 << 16 };
-    const lgp_function *f = lgp_function_find("grid2d");
+    const lgp_function *function = lgp_function_find("grid2d");
     lgp_options options = {0};
     lgp_plan plan = {0};
     double *values = malloc((size_t)MOST * 8 * sizeof *values);
     if (!values) return lgp_no_memory(error);
     uint64_t state = 1;
     for (size_t at = 0; at < (size_t)MOST * 2; at++)
-        values[at] = f->low[0] + lgp_uniform(&state) * (f->high[0] - f->low[0]);
+        values[at] = function->low[0] + lgp_uniform(&state) * (function->high[0] - function->low[0]);
     trial trials[2];
     for (size_t i = 0; i < 2; i++) {
         double *own = values + (2 + 3 * i) * MOST;
@@ -77,7 +77,7 @@ static lgp_status check_preset(const lgp_design *design, const char *preset, lgp
 /* Random points with a little noise, so that no rows tie and rounding does not decide the variance. */
 static lgp_status make_design(lgp_design **design, lgp_error *error) {
     enum { ROWS = 8000 };
-    double *values = lgp_sample_queries(lgp_function_find("grid2d"), ROWS, 2);
+    double *values = lgp_synthetic_queries(lgp_function_find("grid2d"), ROWS, 2);
     if (!values) return lgp_no_memory(error);
     uint64_t state = 3;
     for (size_t i = 0; i < ROWS; i++) values[3 * i + 2] += 0.01 * (lgp_uniform(&state) - 0.5);
@@ -85,13 +85,13 @@ static lgp_status make_design(lgp_design **design, lgp_error *error) {
     return lgp_design_fit(*design, error);
 }
 
-lgp_status run_devices(const settings *s, lgp_error *error) {
+lgp_status run_devices(const program_flags *flags, lgp_error *error) {
     lgp_backend *backends[1 + POOL_MAX_GPUS] = {NULL};
     lgp_design *design = NULL;
     size_t gpus = 0;
     LGP_TRY(lgp_cpu_backend_new(NULL, &backends[0], error));
-    printf("cpu    %zu threads, %s (it can run:", s->threads, backends[0]->name);
-    for (const lgp_kernels *const *isa = lgp_kernels_supported(); *isa; isa++) printf(" %s", (*isa)->name);
+    printf("cpu    %zu threads, %s (it can run:", flags->threads, backends[0]->name);
+    for (const lgp_simd *const *isa = lgp_simd_supported(); *isa; isa++) printf(" %s", (*isa)->name);
     puts(")");
     if (lgp_gpu_count(&gpus, error) != LGP_OK) printf("cuda   none: %s\n", error->message);
     gpus = lgp_least(gpus, POOL_MAX_GPUS);

@@ -19,27 +19,29 @@ void stem_of(const char *path, char name[LGP_NAME_SIZE]) {
     name[size] = '\0';
 }
 
-lgp_status read_design(const char *path, const settings *s, lgp_named **named, lgp_error *error) {
+lgp_status read_design(const char *path, const program_flags *flags, lgp_emulator **emulator, lgp_error *error) {
     char stem[LGP_NAME_SIZE];
     FILE *file;
     lgp_rows rows = {0};
-    *named = NULL;
+    *emulator = NULL;
     stem_of(path, stem);
-    if (s->name) LGP_TRY(lgp_check_name(s->name, error));
+    if (flags->name) LGP_TRY(lgp_check_name(flags->name, error));
     LGP_TRY(open_input(path, &file, error));
-    *named = lgp_named_new(s->name ? s->name : stem);
-    lgp_status status = *named ? lgp_upload_table(file, &s->upload, *named, &rows, error) : lgp_no_memory(error);
-    if (status == LGP_OK) status = lgp_upload_finish(*named, &rows, error);
+    *emulator = lgp_emulator_new(flags->name ? flags->name : stem);
+    lgp_status status =
+        *emulator ? lgp_upload_table(file, &flags->upload, *emulator, &rows, error) : lgp_no_memory(error);
+    if (status == LGP_OK) status = lgp_upload_finish(*emulator, &rows, error);
     close_input(file);
     lgp_text_free(&rows.bytes);
     if (status == LGP_OK) return LGP_OK;
-    lgp_named_release(*named), *named = NULL;
+    lgp_emulator_release(*emulator), *emulator = NULL;
     return lgp_fail(error, status, "%s: %s", path, error->message);
 }
 
-static uint64_t row_hash(const lgp_design *d, size_t row) {
+static uint64_t row_hash(const lgp_design *design, size_t row) {
     uint64_t hash = 0;
-    for (size_t k = 0; k < lgp_design_width(d); k++) hash = lgp_mix(hash ^ lgp_to_bits(lgp_design_row(d, row)[k]));
+    for (size_t k = 0; k < lgp_design_width(design); k++)
+        hash = lgp_mix(hash ^ lgp_to_bits(lgp_design_row(design, row)[k]));
     return hash;
 }
 
@@ -47,19 +49,19 @@ static int by_value(const void *a, const void *b) {
     return (*(const uint64_t *)a > *(const uint64_t *)b) - (*(const uint64_t *)a < *(const uint64_t *)b);
 }
 
-static lgp_status check_nothing_is_lost(store *db, const lgp_named *fresh, lgp_error *error) {
-    lgp_named *old;
+static lgp_status check_nothing_is_lost(design_store *db, const lgp_emulator *fresh, lgp_error *error) {
+    lgp_emulator *old;
     LGP_TRY(store_load(db, fresh->name, &old, error));
-    const lgp_design *d = fresh->design;
-    uint64_t *hashes = malloc(d->rows * sizeof *hashes);
+    const lgp_design *design = fresh->design;
+    uint64_t *hashes = malloc(design->rows * sizeof *hashes);
     size_t lost = 0;
-    for (size_t i = 0; hashes && i < d->rows; i++) hashes[i] = row_hash(d, i);
-    if (hashes) qsort(hashes, d->rows, sizeof *hashes, by_value);
+    for (size_t i = 0; hashes && i < design->rows; i++) hashes[i] = row_hash(design, i);
+    if (hashes) qsort(hashes, design->rows, sizeof *hashes, by_value);
     for (size_t i = old->design->rows - old->appended; hashes && i < old->design->rows; i++)
-        lost += !bsearch(&(uint64_t){row_hash(old->design, i)}, hashes, d->rows, sizeof *hashes, by_value);
+        lost += !bsearch(&(uint64_t){row_hash(old->design, i)}, hashes, design->rows, sizeof *hashes, by_value);
     const lgp_status status = hashes ? LGP_OK : lgp_no_memory(error);
     free(hashes);
-    lgp_named_release(old);
+    lgp_emulator_release(old);
     if (lost == 0) return status;
     return lgp_fail(error, LGP_INVALID,
                     "replacing '%s' would lose %zu appended rows. Save them from GET /designs/%s/rows into the "
@@ -67,7 +69,8 @@ static lgp_status check_nothing_is_lost(store *db, const lgp_named *fresh, lgp_e
                     fresh->name, lost, fresh->name);
 }
 
-static lgp_status replace(store *db, lgp_named *fresh, bool force, pool *workers, watch *w, lgp_error *error) {
+static lgp_status replace(design_store *db, lgp_emulator *fresh, bool force, worker_pool *pool, lgp_watch *watch,
+                          lgp_error *error) {
     store_entry old = {0};
     const lgp_status found = store_find(db, fresh->name, &old, error);
     if (found != LGP_NOT_FOUND) LGP_TRY(found);
@@ -76,20 +79,20 @@ static lgp_status replace(store *db, lgp_named *fresh, bool force, pool *workers
         return LGP_OK;
     if (!force && old.appended) LGP_TRY(check_nothing_is_lost(db, fresh, error));
     fresh->upload_digest = fresh->digest, fresh->fitted_rows = fresh->design->rows;
-    pool_runner fitters = pool_as_runner(workers, w);
+    pool_runner fitters = pool_as_runner(pool, watch);
     LGP_TRY(lgp_fit_models(fresh->design, &fitters.runner, error));
     return store_save(db, fresh, 0, force ? NULL : old.digest.hex, error); /* Rows may have come during the fit. */
 }
 
-lgp_status import_table(const char *path, const settings *s, pool *workers, watch *w, lgp_named **stored,
-                        lgp_error *error) {
-    lgp_named *fresh;
-    store *db = NULL;
-    lgp_status status = read_design(path, s, &fresh, error);
-    if (status == LGP_OK) status = store_open(s->db, false, &db, error);
-    if (status == LGP_OK) status = replace(db, fresh, s->force, workers, w, error);
-    *stored = status == LGP_OK && fresh->version ? lgp_named_share(fresh) : NULL;
+lgp_status import_table(const char *path, const program_flags *flags, worker_pool *pool, lgp_watch *watch,
+                        lgp_emulator **stored, lgp_error *error) {
+    lgp_emulator *fresh;
+    design_store *db = NULL;
+    lgp_status status = read_design(path, flags, &fresh, error);
+    if (status == LGP_OK) status = store_open(flags->db, false, &db, error);
+    if (status == LGP_OK) status = replace(db, fresh, flags->force, pool, watch, error);
+    *stored = status == LGP_OK && fresh->version ? lgp_emulator_retain(fresh) : NULL;
     store_close(db);
-    lgp_named_release(fresh);
+    lgp_emulator_release(fresh);
     return status;
 }

@@ -1,6 +1,6 @@
 #include "server/cli/commands.h"
 
-static const command commands[] = {
+static const cli_command commands[] = {
     {"serve", SERVE, 0, SIZE_MAX, "localgp serve [TABLE...] [flags]", "Serve the stored designs over HTTP.",
      "Each TABLE is first stored under its file's stem. An unchanged table changes nothing.\n"
      "Each flag is also a variable, such as LOCALGP_PORT; the flag wins.\n\n"
@@ -35,8 +35,8 @@ static void print_help(FILE *out) {
     fputs("usage: localgp COMMAND [flags]\n\nGaussian-process predictions with error bars, from a table of any "
           "size.\n\nCommands:\n",
           out);
-    for (const command *c = commands; c < commands + LGP_COUNT(commands); c++)
-        fprintf(out, "  %-10s%s\n", c->name, c->summary);
+    for (const cli_command *command = commands; command < commands + LGP_COUNT(commands); command++)
+        fprintf(out, "  %-10s%s\n", command->name, command->summary);
     fputs("\n`localgp COMMAND --help` describes a command, and `localgp --version` gives the version.\n"
           "The exit status is 0, 1 for a failure, or 2 for wrong usage.\n",
           out);
@@ -44,8 +44,8 @@ static void print_help(FILE *out) {
 
 int main(int count, char **arguments) {
     const char *word = count > 1 ? arguments[1] : "";
-    for (const command *c = commands; c < commands + LGP_COUNT(commands); c++)
-        if (strcmp(c->name, word) == 0) return command_main(c, count - 2, arguments + 2);
+    for (const cli_command *command = commands; command < commands + LGP_COUNT(commands); command++)
+        if (strcmp(command->name, word) == 0) return command_main(command, count - 2, arguments + 2);
     if (strcmp(word, "--version") == 0) return printf("localgp %s\n", lgp_version()) < 0;
     const bool asked = strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0 || strcmp(word, "help") == 0;
     if (!asked && *word) fprintf(stderr, "localgp: there is no command '%s'\n\n", word);

@@ -38,46 +38,48 @@ static void broadcast(void *data, size_t size) {
         MPI_Bcast((char *)data + at, (int)lgp_least(most, size - at), MPI_BYTE, 0, MPI_COMM_WORLD);
 }
 
-static lgp_status send_design(const lgp_named *named, lgp_error *error) {
-    const lgp_design *d = named->design;
+static lgp_status send_design(const lgp_emulator *emulator, lgp_error *error) {
+    const lgp_design *design = emulator->design;
     lgp_text text = {0};
-    json_t *head = json_pack("{s:O, s:O, s:I, s:o}", "inputs", named->inputs, "outputs", named->outputs, "rows",
-                             (json_int_t)d->rows, "models", d->models ? lgp_models_to_json(d) : json_null());
+    json_t *head =
+        json_pack("{s:O, s:O, s:I, s:o}", "inputs", emulator->inputs, "outputs", emulator->outputs, "rows",
+                  (json_int_t)design->rows, "models", design->models ? lgp_models_to_json(design) : json_null());
     lgp_put_json(&text, head);
     json_decref(head);
     const lgp_status status = lgp_text_status(&text, error);
     for (int to = 1; to < ranks && status == LGP_OK; to++) send_text(&text, to);
-    if (status == LGP_OK) broadcast(d->values, d->rows * lgp_design_width(d) * sizeof(double));
+    if (status == LGP_OK) broadcast(design->values, design->rows * lgp_design_width(design) * sizeof(double));
     lgp_text_free(&text);
     return status;
 }
 
-static lgp_status receive_rows(const json_t *head, lgp_named *named, lgp_error *error) {
+static lgp_status receive_rows(const json_t *head, lgp_emulator *emulator, lgp_error *error) {
     const json_t *models = json_object_get(head, "models");
-    if (!named || json_array_extend(named->inputs, json_object_get(head, "inputs")) ||
-        json_array_extend(named->outputs, json_object_get(head, "outputs")))
+    if (!emulator || json_array_extend(emulator->inputs, json_object_get(head, "inputs")) ||
+        json_array_extend(emulator->outputs, json_object_get(head, "outputs")))
         return lgp_no_memory(error);
     const size_t rows = (size_t)json_number_value(json_object_get(head, "rows"));
-    const size_t bytes = rows * (json_array_size(named->inputs) + json_array_size(named->outputs)) * sizeof(double);
+    const size_t bytes =
+        rows * (json_array_size(emulator->inputs) + json_array_size(emulator->outputs)) * sizeof(double);
     double *values = malloc(bytes);
     if (!values) return lgp_no_memory(error);
     broadcast(values, bytes);
-    LGP_TRY(lgp_named_adopt(named, values, rows, error));
-    return json_is_null(models) ? LGP_OK : lgp_models_from_json(models, named->design, error);
+    LGP_TRY(lgp_emulator_adopt(emulator, values, rows, error));
+    return json_is_null(models) ? LGP_OK : lgp_models_from_json(models, emulator->design, error);
 }
 
 /* A slice is two messages, its points and its cells, and its answer is one. An empty slice ends the job. */
-static lgp_status follow(batch *b, lgp_error *error) {
+static lgp_status follow(predict_job *job, lgp_error *error) {
     lgp_points points = {0};
     lgp_text text = {0};
     json_t *head = NULL;
     lgp_status status = receive_text(&text, 0, error);
     if (status == LGP_OK) status = lgp_json_parse(text.data, text.size, &head, error);
-    if (status == LGP_OK) status = receive_rows(head, b->named = lgp_named_new("design"), error);
+    if (status == LGP_OK) status = receive_rows(head, job->emulator = lgp_emulator_new("design"), error);
     while (status == LGP_OK && (status = receive_text(&points.values, 0, error)) == LGP_OK && points.values.size) {
-        points.count = points.values.size / sizeof(double) / b->named->design->inputs, text.size = 0;
+        points.count = points.values.size / sizeof(double) / job->emulator->design->inputs, text.size = 0;
         status = receive_text(&points.cells, 0, error);
-        if (status == LGP_OK) status = batch_predict(b, &points, false, NULL, &text, error);
+        if (status == LGP_OK) status = predict_job_predict(job, &points, false, NULL, &text, error);
         if (status == LGP_OK) send_text(&text, 0);
     }
     json_decref(head);
@@ -98,93 +100,97 @@ typedef struct {
 } slot;
 
 typedef struct {
-    watch watch;
-    batch *batch;
+    lgp_watch watch;
+    predict_job *batch;
     rank_state *ranks;
     slot *slots;
     size_t window, read, written; /* In slices. */
     bool ended;
     lgp_points outgoing;
-} leader;
+} mpi_leader;
 
 /* Reads the rank's next slice, if there is one and the window has room. */
-static lgp_status assign(leader *l, rank_state *r, lgp_points *points, lgp_error *error) {
-    if (l->ended || l->read == l->written + l->window) return LGP_OK;
-    const size_t size = batch_is_indivisible(l->batch) ? SIZE_MAX : r->size ? r->size : FIRST_SLICE;
-    LGP_TRY(lgp_queries_read(&l->batch->queries, size, points, error));
-    l->ended = points->count < size;
-    if (points->count) *r = (rank_state){true, l->read++, size, points->count, now()};
+static lgp_status assign(mpi_leader *leader, rank_state *rank, lgp_points *points, lgp_error *error) {
+    if (leader->ended || leader->read == leader->written + leader->window) return LGP_OK;
+    const size_t size = predict_job_is_indivisible(leader->batch) ? SIZE_MAX
+                        : rank->size                              ? rank->size
+                                                                  : FIRST_SLICE;
+    LGP_TRY(lgp_queries_read(&leader->batch->queries, size, points, error));
+    leader->ended = points->count < size;
+    if (points->count) *rank = (rank_state){true, leader->read++, size, points->count, now()};
     return LGP_OK;
 }
 
 /* Sizes the rank's next slice by its measured rate, and writes what has become contiguous. */
-static lgp_status complete(leader *l, rank_state *r, lgp_error *error) {
-    const double wanted = (double)r->points * SLICE_SECONDS / (now() - r->began);
-    r->busy = false, r->size = (size_t)lgp_clamp(wanted, 1, fmin(4 * (double)r->points, 100000));
-    l->slots[r->slice % l->window].done = true;
-    for (slot *s; (s = &l->slots[l->written % l->window])->done; l->written++) {
+static lgp_status complete(mpi_leader *leader, rank_state *rank, lgp_error *error) {
+    const double wanted = (double)rank->points * SLICE_SECONDS / (now() - rank->began);
+    rank->busy = false, rank->size = (size_t)lgp_clamp(wanted, 1, fmin(4 * (double)rank->points, 100000));
+    leader->slots[rank->slice % leader->window].done = true;
+    for (slot *s; (s = &leader->slots[leader->written % leader->window])->done; leader->written++) {
         s->done = false;
-        LGP_TRY(output_write(&l->batch->out, &s->csv, error));
+        LGP_TRY(output_write(&leader->batch->out, &s->csv, error));
     }
     return LGP_OK;
 }
 
-static lgp_status serve_ranks(watch *w, size_t done, lgp_error *error) {
-    leader *l = (leader *)w;
+static lgp_status serve_ranks(lgp_watch *watch, size_t done, lgp_error *error) {
+    mpi_leader *leader = (mpi_leader *)watch;
     for (int other = 1; other < ranks; other++) {
-        rank_state *r = &l->ranks[other];
+        rank_state *rank = &leader->ranks[other];
         int answered = 0;
-        if (r->busy) MPI_Iprobe(other, 0, MPI_COMM_WORLD, &answered, MPI_STATUS_IGNORE);
-        if (answered) LGP_TRY(receive_text(&l->slots[r->slice % l->window].csv, other, error));
-        if (answered) LGP_TRY(complete(l, r, error));
-        if (r->busy) continue;
-        LGP_TRY(assign(l, r, &l->outgoing, error));
-        if (r->busy) send_text(&l->outgoing.values, other), send_text(&l->outgoing.cells, other);
+        if (rank->busy) MPI_Iprobe(other, 0, MPI_COMM_WORLD, &answered, MPI_STATUS_IGNORE);
+        if (answered) LGP_TRY(receive_text(&leader->slots[rank->slice % leader->window].csv, other, error));
+        if (answered) LGP_TRY(complete(leader, rank, error));
+        if (rank->busy) continue;
+        LGP_TRY(assign(leader, rank, &leader->outgoing, error));
+        if (rank->busy) send_text(&leader->outgoing.values, other), send_text(&leader->outgoing.cells, other);
     }
     (void)done;
     return LGP_OK;
 }
 
-static lgp_status hand_out(leader *l, lgp_points *own, lgp_error *error) {
-    while (!l->ended || l->written < l->read) {
-        rank_state *self = &l->ranks[0];
-        LGP_TRY(assign(l, self, own, error)); /* First, so that rank 0 has the slice that carries the header. */
-        LGP_TRY(serve_ranks(&l->watch, 0, error));
+static lgp_status hand_out(mpi_leader *leader, lgp_points *own, lgp_error *error) {
+    while (!leader->ended || leader->written < leader->read) {
+        rank_state *self = &leader->ranks[0];
+        LGP_TRY(
+            assign(leader, self, own, error)); /* First, so that rank 0 has the slice that carries the header. */
+        LGP_TRY(serve_ranks(&leader->watch, 0, error));
         if (!self->busy) continue;
-        LGP_TRY(batch_predict(l->batch, own, self->slice == 0, &l->watch, &l->slots[self->slice % l->window].csv,
-                              error));
-        LGP_TRY(complete(l, self, error));
+        LGP_TRY(predict_job_predict(leader->batch, own, self->slice == 0, &leader->watch,
+                                    &leader->slots[self->slice % leader->window].csv, error));
+        LGP_TRY(complete(leader, self, error));
     }
     for (int other = 1; other < ranks; other++) send_text(&(lgp_text){0}, other);
     return LGP_OK;
 }
 
-static lgp_status lead(batch *b, lgp_error *error) {
-    LGP_TRY(batch_load_design(b, error));
-    LGP_TRY(batch_open_files(b, error));
-    LGP_TRY(send_design(b->named, error));
-    leader l = {.watch = {serve_ranks, 0.002}, .batch = b, .window = 8 * (size_t)ranks};
+static lgp_status lead(predict_job *job, lgp_error *error) {
+    LGP_TRY(predict_job_load_design(job, error));
+    LGP_TRY(predict_job_open_files(job, error));
+    LGP_TRY(send_design(job->emulator, error));
+    mpi_leader leader = {.watch = {serve_ranks, 0.002}, .batch = job, .window = 8 * (size_t)ranks};
     lgp_points own = {0};
-    l.ranks = calloc((size_t)ranks, sizeof *l.ranks), l.slots = calloc(l.window, sizeof *l.slots);
-    const lgp_status status = l.ranks && l.slots ? hand_out(&l, &own, error) : lgp_no_memory(error);
-    for (size_t i = 0; l.slots && i < l.window; i++) lgp_text_free(&l.slots[i].csv);
-    free(l.ranks), free(l.slots);
-    lgp_points_free(&l.outgoing), lgp_points_free(&own);
+    leader.ranks = calloc((size_t)ranks, sizeof *leader.ranks),
+    leader.slots = calloc(leader.window, sizeof *leader.slots);
+    const lgp_status status = leader.ranks && leader.slots ? hand_out(&leader, &own, error) : lgp_no_memory(error);
+    for (size_t i = 0; leader.slots && i < leader.window; i++) lgp_text_free(&leader.slots[i].csv);
+    free(leader.ranks), free(leader.slots);
+    lgp_points_free(&leader.outgoing), lgp_points_free(&own);
     return status;
 }
 
-static lgp_status run(const settings *s, lgp_error *error) {
-    if (!s->out) return lgp_fail(error, LGP_UNSUPPORTED, "-o FILE is needed");
-    if (s->request.timeout > 0)
+static lgp_status run(const program_flags *flags, lgp_error *error) {
+    if (!flags->out) return lgp_fail(error, LGP_UNSUPPORTED, "-o FILE is needed");
+    if (flags->request.timeout > 0)
         return lgp_fail(error, LGP_UNSUPPORTED, "--timeout does not apply: use the scheduler's time limit");
-    batch b;
-    lgp_status status = batch_open(s, &b, error);
-    if (status == LGP_OK) status = rank == 0 ? lead(&b, error) : follow(&b, error);
-    return batch_close(&b, status, error);
+    predict_job job;
+    lgp_status status = predict_job_open(flags, &job, error);
+    if (status == LGP_OK) status = rank == 0 ? lead(&job, error) : follow(&job, error);
+    return predict_job_close(&job, status, error);
 }
 
 int main(int count, char **arguments) {
-    static const command job = {
+    static const cli_command job = {
         "localgp-mpi",
         PREDICT,
         2,

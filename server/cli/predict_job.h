@@ -6,33 +6,33 @@
 #include "server/cli/commands.h"
 
 typedef struct {
-    watch watch; /* Draws the progress bar. */
-    const settings *settings;
-    pool *workers;
-    lgp_named *named;
+    lgp_watch watch; /* Draws the progress bar. */
+    const program_flags *flags;
+    worker_pool *pool;
+    lgp_emulator *emulator;
 
     FILE *file;
     lgp_queries queries;
-    output out;
+    output_file out;
     size_t total, done; /* Points times outputs. The total is 0 if it is unknown. */
     double began, drawn;
-} batch;
+} predict_job;
 
 /* Starts the workers. Close the batch even if this fails. */
-lgp_status batch_open(const settings *s, batch *b, lgp_error *error);
+lgp_status predict_job_open(const program_flags *flags, predict_job *job, lgp_error *error);
 
 /* Takes the first operand from the database, or reads it as a table and fits it if the preset needs that. */
-lgp_status batch_load_design(batch *b, lgp_error *error);
+lgp_status predict_job_load_design(predict_job *job, lgp_error *error);
 
 /* Opens the queries, which are the second operand, and the output. */
-lgp_status batch_open_files(batch *b, lgp_error *error);
+lgp_status predict_job_open_files(predict_job *job, lgp_error *error);
 
 /* Whether the points must all be predicted in one part. */
-bool batch_is_indivisible(const batch *b);
+bool predict_job_is_indivisible(const predict_job *job);
 
 /* Appends the CSV for some points, after the header if that is wanted. */
-lgp_status batch_predict(batch *b, const lgp_points *points, bool header, watch *w, lgp_text *csv,
-                         lgp_error *error);
+lgp_status predict_job_predict(predict_job *job, const lgp_points *points, bool header, lgp_watch *watch,
+                               lgp_text *csv, lgp_error *error);
 
 /* Keeps the output only if `status` is LGP_OK. Returns the status, or its own failure. */
-lgp_status batch_close(batch *b, lgp_status status, lgp_error *error);
+lgp_status predict_job_close(predict_job *job, lgp_status status, lgp_error *error);

@@ -9,39 +9,43 @@
 #include "server/http/http.h"
 
 typedef struct {
-    watch watch;
-    service *service;
+    lgp_watch watch;
+    http_service *service;
     atomic_bool failed;
     lgp_error error;
-} loader;
+} design_loader;
 
-static lgp_status still_wanted(watch *w, size_t done, lgp_error *error) {
+static lgp_status still_wanted(lgp_watch *watch, size_t done, lgp_error *error) {
     (void)done;
-    return ((loader *)w)->service->phase == LOADING ? LGP_OK
-                                                    : lgp_fail(error, LGP_CANCELLED, "stopped while loading");
+    return ((design_loader *)watch)->service->phase == LOADING
+               ? LGP_OK
+               : lgp_fail(error, LGP_CANCELLED, "stopped while loading");
 }
 
-static lgp_status load(loader *l, lgp_error *error) {
-    service *s = l->service;
-    for (size_t i = 0; i < s->settings->operand_count; i++) {
-        lgp_named *stored;
-        LGP_TRY(import_table(s->settings->operands[i], s->settings, s->workers, &l->watch, &stored, error));
+static lgp_status load(design_loader *loader, lgp_error *error) {
+    http_service *service = loader->service;
+    for (size_t i = 0; i < service->flags->operand_count; i++) {
+        lgp_emulator *stored;
+        LGP_TRY(import_table(service->flags->operands[i], service->flags, service->pool, &loader->watch, &stored,
+                             error));
         for (size_t n = 0; stored && n < json_array_size(stored->notes); n++)
             log_message("warning", "'%s': %s", stored->name, json_string_value(json_array_get(stored->notes, n)));
-        lgp_named_release(stored);
+        lgp_emulator_release(stored);
     }
-    return catalog_refresh(s->catalog, error);
+    return catalog_refresh(service->catalog, error);
 }
 
 static void *load_and_follow(void *context) {
-    loader *l = context;
-    service *s = l->service;
-    const lgp_status status = load(l, &l->error);
-    l->failed = status != LGP_OK && status != LGP_CANCELLED;
-    if (status != LGP_OK || !atomic_compare_exchange_strong(&s->phase, &(phase){LOADING}, READY)) return NULL;
+    design_loader *loader = context;
+    http_service *service = loader->service;
+    const lgp_status status = load(loader, &loader->error);
+    loader->failed = status != LGP_OK && status != LGP_CANCELLED;
+    if (status != LGP_OK || !atomic_compare_exchange_strong(&service->phase, &(service_phase){LOADING}, READY))
+        return NULL;
     log_message("info", "ready");
-    for (lgp_error last = {""}, error; s->phase < CLOSING; nanosleep(&(struct timespec){0, 100000000}, NULL)) {
-        if (catalog_refresh(s->catalog, &error) == LGP_OK) error.message[0] = '\0';
+    for (lgp_error last = {""}, error; service->phase < CLOSING;
+         nanosleep(&(struct timespec){0, 100000000}, NULL)) {
+        if (catalog_refresh(service->catalog, &error) == LGP_OK) error.message[0] = '\0';
         if (error.message[0] && strcmp(error.message, last.message) != 0) log_message("error", "%s", error.message);
         last = error;
     }
@@ -53,43 +57,45 @@ static pthread_t main_thread;
 /* Libraries such as OpenBLAS start threads before main can block signals. One that lands there is passed on. */
 static void forward_signal(int number) { pthread_kill(main_thread, number); }
 
-static void keep_time(service *s, http *h, const loader *l, const sigset_t *signals) {
+static void keep_time(http_service *service, http_server *server, const design_loader *loader,
+                      const sigset_t *signals) {
     double closing_time = INFINITY;
-    while (s->phase < CLOSING || s->requests > 0) {
+    while (service->phase < CLOSING || service->requests > 0) {
         const bool signalled =
-            sigtimedwait(signals, NULL, &(struct timespec){0, s->phase >= DRAINING ? 10000000 : 100000000}) > 0;
-        if (signalled && s->phase >= DRAINING) {
-            s->phase = ABORTING;
+            sigtimedwait(signals, NULL, &(struct timespec){0, service->phase >= DRAINING ? 10000000 : 100000000}) >
+            0;
+        if (signalled && service->phase >= DRAINING) {
+            service->phase = ABORTING;
             closing_time = now() + 2; /* Time for the refusals to go out. */
-        } else if (signalled || (l->failed && s->phase == LOADING)) {
-            const bool serving = s->phase == READY;
+        } else if (signalled || (loader->failed && service->phase == LOADING)) {
+            const bool serving = service->phase == READY;
             if (signalled) log_message("info", "draining");
-            closing_time = now() + s->settings->drain_seconds;
-            s->phase = serving ? DRAINING : CLOSING;
+            closing_time = now() + service->flags->drain_seconds;
+            service->phase = serving ? DRAINING : CLOSING;
         }
-        if (s->phase == DRAINING && now() >= closing_time) s->phase = CLOSING;
-        if (s->phase == ABORTING && now() >= closing_time) return;
-        http_sweep(h);
+        if (service->phase == DRAINING && now() >= closing_time) service->phase = CLOSING;
+        if (service->phase == ABORTING && now() >= closing_time) return;
+        http_sweep(server);
     }
 }
 
-static lgp_status check_tables(const settings *s, lgp_error *error) {
-    if (s->read_only && s->operand_count)
+static lgp_status check_tables(const program_flags *flags, lgp_error *error) {
+    if (flags->read_only && flags->operand_count)
         return lgp_fail(error, LGP_UNSUPPORTED,
                         "--read-only cannot store tables: store them first with `localgp add`");
     char stem[LGP_NAME_SIZE], other[LGP_NAME_SIZE];
-    for (size_t i = 0; i < s->operand_count; i++) {
-        stem_of(s->operands[i], stem);
+    for (size_t i = 0; i < flags->operand_count; i++) {
+        stem_of(flags->operands[i], stem);
         for (size_t j = 0; j < i; j++)
-            if (stem_of(s->operands[j], other), strcmp(stem, other) == 0)
-                return lgp_fail(error, LGP_UNSUPPORTED, "%s and %s would both be stored as '%s'", s->operands[j],
-                                s->operands[i], stem);
+            if (stem_of(flags->operands[j], other), strcmp(stem, other) == 0)
+                return lgp_fail(error, LGP_UNSUPPORTED, "%s and %s would both be stored as '%s'",
+                                flags->operands[j], flags->operands[i], stem);
     }
     return LGP_OK;
 }
 
-lgp_status run_serve(const settings *settings, lgp_error *error) {
-    LGP_TRY(check_tables(settings, error));
+lgp_status run_serve(const program_flags *flags, lgp_error *error) {
+    LGP_TRY(check_tables(flags, error));
     sigset_t signals;
     sigemptyset(&signals), sigaddset(&signals, SIGTERM), sigaddset(&signals, SIGINT);
     pthread_sigmask(SIG_BLOCK, &signals, NULL);
@@ -97,31 +103,32 @@ lgp_status run_serve(const settings *settings, lgp_error *error) {
     const struct sigaction forwarding = {.sa_handler = forward_signal, .sa_flags = SA_RESTART};
     sigaction(SIGTERM, &forwarding, NULL), sigaction(SIGINT, &forwarding, NULL);
     signal(SIGPIPE, SIG_IGN), signal(SIGXFSZ, SIG_IGN);
-    log_use_json(strcmp(settings->log, "json") == 0);
+    log_use_json(strcmp(flags->log, "json") == 0);
 
     /* Read-only replicas may share a folder, so by default each keeps a cache that is its own. */
     char beside[4200];
-    snprintf(beside, sizeof beside, "%s.cache", settings->db);
-    const char *cache = settings->cache_file ? settings->cache_file : settings->read_only ? NULL : beside;
-    service s = {.settings = settings};
-    loader l = {.watch = {still_wanted, 0.05}, .service = &s};
-    http *h = NULL;
+    snprintf(beside, sizeof beside, "%s.cache", flags->db);
+    const char *cache = flags->cache_file ? flags->cache_file : flags->read_only ? NULL : beside;
+    http_service service = {.flags = flags};
+    design_loader loader = {.watch = {still_wanted, 0.05}, .service = &service};
+    http_server *server = NULL;
     pthread_t thread;
-    admission_init(&s.admission, settings->max_queue, settings->max_memory);
-    lgp_status status = catalog_open(settings->db, settings->read_only, &s.catalog, error);
+    admission_init(&service.admission, flags->max_queue, flags->max_memory);
+    lgp_status status = catalog_open(flags->db, flags->read_only, &service.catalog, error);
     if (status == LGP_OK)
-        status = pool_start(&(pool_config){settings->threads, settings->device, cache, settings->cache_size, false},
-                            &s.workers, error);
-    if (status == LGP_OK) status = http_start(&s, &h, error);
-    if (status == LGP_OK && pthread_create(&thread, NULL, load_and_follow, &l) != 0) status = lgp_no_memory(error);
+        status = pool_start(&(pool_config){flags->threads, flags->device, cache, flags->cache_size, false},
+                            &service.pool, error);
+    if (status == LGP_OK) status = http_start(&service, &server, error);
+    if (status == LGP_OK && pthread_create(&thread, NULL, load_and_follow, &loader) != 0)
+        status = lgp_no_memory(error);
     if (status == LGP_OK) {
-        keep_time(&s, h, &l, &signals);
+        keep_time(&service, server, &loader, &signals);
         pthread_join(thread, NULL);
-        if (l.failed) status = LGP_IO, *error = l.error;
+        if (loader.failed) status = LGP_IO, *error = loader.error;
     }
-    http_stop(h);
-    pool_stop(s.workers);
-    catalog_close(s.catalog);
+    http_stop(server);
+    pool_stop(service.pool);
+    catalog_close(service.catalog);
     if (status == LGP_OK) log_message("info", "stopped");
     return status;
 }

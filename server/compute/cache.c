@@ -12,7 +12,7 @@ typedef struct {
 
 /* A miss and its write cost about 10 microseconds, which must stay a small share of a point. */
 bool cache_suits(const lgp_plan *plan, const lgp_work *work) {
-    return !plan->joint && !work->holes && lgp_plan_cost(plan) > 100e-6;
+    return !plan->joint && !work->exclusion_distances && lgp_plan_cost(plan) > 100e-6;
 }
 
 static XXH128_hash_t plan_key(const lgp_digest *digest, const lgp_backend *backend, const lgp_plan *plan) {
@@ -28,10 +28,11 @@ static XXH128_hash_t plan_key(const lgp_digest *digest, const lgp_backend *backe
     return XXH3_128bits_digest(&state);
 }
 
-static XXH128_hash_t point_key(XXH128_hash_t plan, const lgp_work *w, size_t i, size_t dim) {
+static XXH128_hash_t point_key(XXH128_hash_t plan, const lgp_work *work, size_t i, size_t dim) {
     uint64_t words[3 + LGP_MAX_COLUMNS];
-    words[0] = plan.low64, words[1] = plan.high64, words[2] = w->lengthscales ? lgp_to_bits(w->lengthscales[i]) : 0;
-    memcpy(words + 3, w->points + i * dim, dim * sizeof(double));
+    words[0] = plan.low64, words[1] = plan.high64,
+    words[2] = work->lengthscales ? lgp_to_bits(work->lengthscales[i]) : 0;
+    memcpy(words + 3, work->points + i * dim, dim * sizeof(double));
     return XXH3_128bits(words, (3 + dim) * sizeof *words);
 }
 

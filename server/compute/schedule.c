@@ -6,7 +6,7 @@
 #define CPU_SLICE_SECONDS 0.002
 #define GPU_SLICE_SECONDS 0.025
 
-size_t slice_size(speed own, bool gpu, rivals others, size_t left, double cost) {
+size_t slice_size(worker_speed own, bool gpu, other_workers others, size_t left, double cost) {
     const double points = (double)left;
     /* If the other kind would finish all that is left before this worker finished one point, it stands aside. */
     if (isfinite(others.idle_latency) && fmax(others.idle_latency, points / others.idle_rate) < own.latency)
@@ -17,7 +17,7 @@ size_t slice_size(speed own, bool gpu, rivals others, size_t left, double cost) 
     return (size_t)fmax(1, fmin(fmin(share, points), seconds / (own.bulk * cost)));
 }
 
-void learn_speed(speed *own, bool gpu, size_t points, double cost, double seconds) {
+void learn_speed(worker_speed *own, bool gpu, size_t points, double cost, double seconds) {
     const double whole = seconds / cost, each = whole / (double)points;
     if (!gpu) {
         own->latency = own->bulk += 0.05 * (fmin(each, 4 * own->bulk) - own->bulk);

@@ -8,52 +8,53 @@
 
 #include "server/base/host.h"
 
-struct connection {
-    LIST_ENTRY(connection) links;
+struct http_connection {
+    LIST_ENTRY(http_connection) links;
     int socket;
     double deadline;
     bool sending, surplus;
 };
 
-static LIST_HEAD(connection_list, connection) all;
+static LIST_HEAD(connection_list, http_connection) all;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
-connection *connection_open(int socket, double deadline, bool surplus) {
-    connection *c = malloc(sizeof *c);
-    if (!c) return NULL;
-    *c = (connection){.socket = socket, .deadline = deadline, .surplus = surplus};
+http_connection *connection_open(int socket, double deadline, bool surplus) {
+    http_connection *connection = malloc(sizeof *connection);
+    if (!connection) return NULL;
+    *connection = (http_connection){.socket = socket, .deadline = deadline, .surplus = surplus};
     pthread_mutex_lock(&lock);
-    LIST_INSERT_HEAD(&all, c, links);
+    LIST_INSERT_HEAD(&all, connection, links);
     pthread_mutex_unlock(&lock);
-    return c;
+    return connection;
 }
 
-bool connection_is_surplus(const connection *c) { return !c || c->surplus; }
+bool connection_is_surplus(const http_connection *connection) { return !connection || connection->surplus; }
 
-void connection_close(connection *c) {
-    if (!c) return;
+void connection_close(http_connection *connection) {
+    if (!connection) return;
     pthread_mutex_lock(&lock);
-    LIST_REMOVE(c, links);
+    LIST_REMOVE(connection, links);
     pthread_mutex_unlock(&lock);
-    free(c);
+    free(connection);
 }
 
-void connection_expect(connection *c, double deadline, bool sending) {
-    if (!c) return;
+void connection_expect(http_connection *connection, double deadline, bool sending) {
+    if (!connection) return;
     pthread_mutex_lock(&lock);
-    c->deadline = deadline, c->sending = sending;
+    connection->deadline = deadline, connection->sending = sending;
     pthread_mutex_unlock(&lock);
 }
 
 void connections_sweep(const char *farewell) {
     const double time = now();
-    connection *c;
+    http_connection *connection;
     pthread_mutex_lock(&lock);
-    LIST_FOREACH (c, &all, links) {
-        if (time < c->deadline) continue;
-        if (c->sending && farewell) send(c->socket, farewell, strlen(farewell), MSG_DONTWAIT | MSG_NOSIGNAL);
-        shutdown(c->socket, SHUT_RDWR);
-        c->deadline = INFINITY;
+    LIST_FOREACH (connection, &all, links) {
+        if (time < connection->deadline) continue;
+        if (connection->sending && farewell)
+            send(connection->socket, farewell, strlen(farewell), MSG_DONTWAIT | MSG_NOSIGNAL);
+        shutdown(connection->socket, SHUT_RDWR);
+        connection->deadline = INFINITY;
     }
     pthread_mutex_unlock(&lock);
 }

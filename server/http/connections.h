@@ -2,15 +2,15 @@
 #pragma once
 #include <stdbool.h>
 
-typedef struct connection connection;
+typedef struct http_connection http_connection;
 
 /* A surplus connection is one past the limit, accepted only to be refused. NULL if memory is short. */
-connection *connection_open(int socket, double deadline, bool surplus);
-bool connection_is_surplus(const connection *c);
-void connection_close(connection *c);
+http_connection *connection_open(int socket, double deadline, bool surplus);
+bool connection_is_surplus(const http_connection *connection);
+void connection_close(http_connection *connection);
 
 /* `sending` says that a request is under way, so that missing the deadline deserves an answer. */
-void connection_expect(connection *c, double deadline, bool sending);
+void connection_expect(http_connection *connection, double deadline, bool sending);
 
 /* Ends the connections that are past their deadlines. `farewell`, unless NULL, is first written to slow senders. */
 void connections_sweep(const char *farewell);

@@ -25,37 +25,39 @@ static bool is_loopback_name(const char *host) {
            (inet_pton(AF_INET, name, &address) == 1 && ntohl(address.s_addr) >> 24 == 127);
 }
 
-static bool is_own_origin(const settings *s, const char *origin, const char *host) {
+static bool is_own_origin(const program_flags *flags, const char *origin, const char *host) {
     const char *rest = strstr(origin, "://");
     if (!rest) return false;
     /* A proxy may rewrite Host. Its public name counts only if it is spelled out. */
-    return (host && strcasecmp(rest + 3, host) == 0) ||
-           (s->allow_host && !strchr(s->allow_host, '*') && listed(s->allow_host, rest + 3, name_size(rest + 3)));
+    return (host && strcasecmp(rest + 3, host) == 0) || (flags->allow_host && !strchr(flags->allow_host, '*') &&
+                                                         listed(flags->allow_host, rest + 3, name_size(rest + 3)));
 }
 
-lgp_status guard_origin(exchange *x, lgp_error *error) {
-    const settings *s = x->service->settings;
-    const char *host = exchange_header(x, "Host"), *origin = exchange_header(x, "Origin");
-    if (x->route && (x->route->traits & PROBE) && !origin) return LGP_OK;
+lgp_status guard_origin(http_exchange *exchange, lgp_error *error) {
+    const program_flags *flags = exchange->service->flags;
+    const char *host = exchange_header(exchange, "Host"), *origin = exchange_header(exchange, "Origin");
+    if (exchange->route && (exchange->route->traits & PROBE) && !origin) return LGP_OK;
     /* A page can reach a local server under its own name, by pointing that name at 127.0.0.1. */
-    if (x->service->loopback && host && !is_loopback_name(host) && !listed(s->allow_host, host, name_size(host)))
+    if (exchange->service->loopback && host && !is_loopback_name(host) &&
+        !listed(flags->allow_host, host, name_size(host)))
         return lgp_fail(
             error, LGP_FORBIDDEN,
             "the Host '%.80s' is not this machine's loopback; behind a proxy, name it with --allow-host", host);
-    if (s->cors) exchange_add_header(x, "Vary", "Origin");
-    if (origin && listed(s->cors, origin, strlen(origin)) &&
+    if (flags->cors) exchange_add_header(exchange, "Vary", "Origin");
+    if (origin && listed(flags->cors, origin, strlen(origin)) &&
         strspn(origin, "abcdefghijklmnopqrstuvwxyz0123456789+-.:/[]_") == strlen(origin)) {
-        exchange_add_header(x, "Access-Control-Allow-Origin", origin);
-        exchange_add_header(x, "Access-Control-Expose-Headers",
+        exchange_add_header(exchange, "Access-Control-Allow-Origin", origin);
+        exchange_add_header(exchange, "Access-Control-Expose-Headers",
                             "ETag, X-Request-Id, Retry-After, Inference-Header-Content-Length");
         return LGP_OK;
     }
-    if (origin && !is_own_origin(s, origin, host))
+    if (origin && !is_own_origin(flags, origin, host))
         return lgp_fail(error, LGP_FORBIDDEN,
                         "pages from '%.80s' may not call this server; --cors allows an origin", origin);
     /* Images and scripts are fetched with no Origin. Another site may link to the open pages, and do no more. */
-    const char *site = exchange_header(x, "Sec-Fetch-Site");
-    if (!origin && site && listed("cross-site,same-site", site, strlen(site)) && !(x->route && x->route->doc.open))
+    const char *site = exchange_header(exchange, "Sec-Fetch-Site");
+    if (!origin && site && listed("cross-site,same-site", site, strlen(site)) &&
+        !(exchange->route && exchange->route->doc.open))
         return lgp_fail(error, LGP_FORBIDDEN,
                         "pages from other sites may not call this server; --cors allows an origin");
     return LGP_OK;
@@ -69,15 +71,15 @@ static bool same_secret(const char *sent, const char *secret) {
     return difference == 0;
 }
 
-lgp_status guard_access(const exchange *x, lgp_error *error) {
-    const char *token = x->service->token, *sent = exchange_header(x, "Authorization");
-    if (token && !x->route->doc.open) {
+lgp_status guard_access(const http_exchange *exchange, lgp_error *error) {
+    const char *token = exchange->service->token, *sent = exchange_header(exchange, "Authorization");
+    if (token && !exchange->route->doc.open) {
         if (!sent || strncasecmp(sent, "Bearer ", 7) != 0)
             return lgp_fail(error, LGP_UNAUTHORIZED, "this server needs the header 'Authorization: Bearer TOKEN'");
         if (!same_secret(sent + 7 + strspn(sent + 7, " "), token))
             return lgp_fail(error, LGP_UNAUTHORIZED, "the bearer token is wrong");
     }
-    if ((x->route->traits & WRITES) && x->service->settings->read_only)
+    if ((exchange->route->traits & WRITES) && exchange->service->flags->read_only)
         return lgp_fail(error, LGP_FORBIDDEN, "this server runs with --read-only");
     return LGP_OK;
 }

@@ -3,7 +3,7 @@
 #include "server/request/exchange.h"
 
 /* Also adds the CORS headers, where they are due. */
-lgp_status guard_origin(exchange *x, lgp_error *error);
+lgp_status guard_origin(http_exchange *exchange, lgp_error *error);
 
 /* Once the route is known. */
-lgp_status guard_access(const exchange *x, lgp_error *error);
+lgp_status guard_access(const http_exchange *exchange, lgp_error *error);

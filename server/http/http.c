@@ -17,14 +17,14 @@
 #define BRIEF_BYTES 512       /* A body this small most likely holds a single point. */
 #define SPARE_CONNECTIONS 256 /* Accepted past the limit, to be refused rather than left hanging. */
 
-struct http {
-    service *service;
+struct http_server {
+    http_service *service;
     struct MHD_Daemon *daemon;
     crew crew;
     lgp_text token, certificate, key, too_slow;
 };
 
-static connection *deadline_of(struct MHD_Connection *c) {
+static http_connection *deadline_of(struct MHD_Connection *c) {
     return MHD_get_connection_info(c, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
 }
 
@@ -34,65 +34,70 @@ static int socket_of(struct MHD_Connection *c) {
 
 static ssize_t stream_rows(void *context, uint64_t position, char *out, size_t room) {
     (void)position;
-    exchange *x = context;
-    const lgp_design *d = x->streamed->design;
-    if (x->sent == x->reply.size) {
-        const size_t rows = lgp_least(d->rows - x->streamed_rows, 4096 / lgp_design_width(d));
+    http_exchange *exchange = context;
+    const lgp_design *design = exchange->streamed->design;
+    if (exchange->sent == exchange->reply.size) {
+        const size_t rows = lgp_least(design->rows - exchange->streamed_rows, 4096 / lgp_design_width(design));
         if (rows == 0) return MHD_CONTENT_READER_END_OF_STREAM;
-        x->sent = x->reply.size = 0;
-        lgp_put_rows(&x->reply, lgp_design_row(d, x->streamed_rows), rows, lgp_design_width(d));
-        x->streamed_rows += rows;
+        exchange->sent = exchange->reply.size = 0;
+        lgp_put_rows(&exchange->reply, lgp_design_row(design, exchange->streamed_rows), rows,
+                     lgp_design_width(design));
+        exchange->streamed_rows += rows;
     }
-    if (x->reply.failed) return MHD_CONTENT_READER_END_WITH_ERROR;
-    const size_t size = lgp_least(room, x->reply.size - x->sent);
-    memcpy(out, x->reply.data + x->sent, size);
-    x->sent += size;
+    if (exchange->reply.failed) return MHD_CONTENT_READER_END_WITH_ERROR;
+    const size_t size = lgp_least(room, exchange->reply.size - exchange->sent);
+    memcpy(out, exchange->reply.data + exchange->sent, size);
+    exchange->sent += size;
     return (ssize_t)size;
 }
 
-static enum MHD_Result respond(exchange *x) {
+static enum MHD_Result respond(http_exchange *exchange) {
     static char no_memory[] = "{\"error\":{\"code\":\"unavailable\",\"message\":\"out of memory\"}}\n";
-    const service *s = x->service;
-    const bool whole = !x->reply.failed && !x->headers.failed;
-    if (!whole) x->status = 503, x->content_type = "application/json";
+    const http_service *service = exchange->service;
+    const bool whole = !exchange->reply.failed && !exchange->headers.failed;
+    if (!whole) exchange->status = 503, exchange->content_type = "application/json";
     struct MHD_Response *response =
-        whole && x->streamed
-            ? MHD_create_response_from_callback(MHD_SIZE_UNKNOWN, 32768, stream_rows, x, NULL)
-            : MHD_create_response_from_buffer(whole ? x->reply.size : strlen(no_memory),
-                                              whole ? x->reply.data : no_memory, MHD_RESPMEM_PERSISTENT);
+        whole && exchange->streamed
+            ? MHD_create_response_from_callback(MHD_SIZE_UNKNOWN, 32768, stream_rows, exchange, NULL)
+            : MHD_create_response_from_buffer(whole ? exchange->reply.size : strlen(no_memory),
+                                              whole ? exchange->reply.data : no_memory, MHD_RESPMEM_PERSISTENT);
     if (!response) return MHD_NO;
-    bool added = MHD_add_response_header(response, "X-Request-Id", x->id) &&
-                 MHD_add_response_header(response, "X-Content-Type-Options", "nosniff") &&
-                 (x->status == 204 || MHD_add_response_header(response, "Content-Type", x->content_type)) &&
-                 (whole || MHD_add_response_header(response, "Retry-After", "1"));
-    for (size_t at = 0; whole && at < x->headers.size;) {
-        const char *name = x->headers.data + at, *value = name + strlen(name) + 1;
+    bool added =
+        MHD_add_response_header(response, "X-Request-Id", exchange->id) &&
+        MHD_add_response_header(response, "X-Content-Type-Options", "nosniff") &&
+        (exchange->status == 204 || MHD_add_response_header(response, "Content-Type", exchange->content_type)) &&
+        (whole || MHD_add_response_header(response, "Retry-After", "1"));
+    for (size_t at = 0; whole && at < exchange->headers.size;) {
+        const char *name = exchange->headers.data + at, *value = name + strlen(name) + 1;
         added = added && MHD_add_response_header(response, name, value);
-        at = (size_t)(value - x->headers.data) + strlen(value) + 1;
+        at = (size_t)(value - exchange->headers.data) + strlen(value) + 1;
     }
-    if (s->phase >= DRAINING || x->surplus) MHD_add_response_header(response, "Connection", "close");
-    const double allowed = x->streamed ? (double)lgp_design_bytes(x->streamed->design) * 3 : (double)x->reply.size;
-    connection_expect(deadline_of(x->connection),
-                      now() + s->settings->read_timeout + allowed / SLOWEST_BYTES_A_SECOND, false);
-    const enum MHD_Result result = added ? MHD_queue_response(x->connection, x->status, response) : MHD_NO;
+    if (service->phase >= DRAINING || exchange->surplus) MHD_add_response_header(response, "Connection", "close");
+    const double allowed = exchange->streamed ? (double)lgp_design_bytes(exchange->streamed->design) * 3
+                                              : (double)exchange->reply.size;
+    connection_expect(deadline_of(exchange->connection),
+                      now() + service->flags->read_timeout + allowed / SLOWEST_BYTES_A_SECOND, false);
+    const enum MHD_Result result =
+        added ? MHD_queue_response(exchange->connection, exchange->status, response) : MHD_NO;
     MHD_destroy_response(response);
     return result;
 }
 
-static void handle(exchange *x) {
+static void handle(http_exchange *exchange) {
     lgp_error error;
-    lgp_status status = *x->name && (x->route->traits & WRITES) ? lgp_check_name(x->name, &error) : LGP_OK;
-    if (status == LGP_OK) status = x->route->handle(x, &error);
-    if (status != LGP_OK) exchange_fail(x, status, &error);
-    lgp_text_free(&x->body);
-    ticket_shrink(&x->service->admission, &x->ticket, x->reply.capacity);
-    x->answered = true;
+    lgp_status status =
+        *exchange->name && (exchange->route->traits & WRITES) ? lgp_check_name(exchange->name, &error) : LGP_OK;
+    if (status == LGP_OK) status = exchange->route->handle(exchange, &error);
+    if (status != LGP_OK) exchange_fail(exchange, status, &error);
+    lgp_text_free(&exchange->body);
+    ticket_shrink(&exchange->service->admission, &exchange->ticket, exchange->reply.capacity);
+    exchange->answered = true;
 }
 
 static void handle_and_resume(errand *e) {
-    exchange *x = (exchange *)e;
-    struct MHD_Connection *connection = x->connection;
-    handle(x);
+    http_exchange *exchange = (http_exchange *)e;
+    struct MHD_Connection *connection = exchange->connection;
+    handle(exchange);
     MHD_resume_connection(connection);
 }
 
@@ -101,71 +106,74 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
                                   const char *method, const char *version, const char *data, size_t *size,
                                   void **state) {
     (void)version;
-    http *h = context;
-    exchange *x = *state;
-    if (!x) {
-        if (!(x = *state = exchange_new(h->service, connection, socket_of(connection)))) return MHD_NO;
-        x->surplus = connection_is_surplus(deadline_of(connection));
-        connection_expect(deadline_of(connection), x->began + h->service->settings->read_timeout, true);
-        return intake_head(x, method, path) ? respond(x) : MHD_YES;
+    http_server *server = context;
+    http_exchange *exchange = *state;
+    if (!exchange) {
+        if (!(exchange = *state = exchange_new(server->service, connection, socket_of(connection)))) return MHD_NO;
+        exchange->surplus = connection_is_surplus(deadline_of(connection));
+        connection_expect(deadline_of(connection), exchange->began + server->service->flags->read_timeout, true);
+        return intake_head(exchange, method, path) ? respond(exchange) : MHD_YES;
     }
     if (*size) {
-        x->received += *size;
-        intake_body(x, data, *size);
+        exchange->received += *size;
+        intake_body(exchange, data, *size);
         *size = 0;
-        connection_expect(
-            deadline_of(connection),
-            x->began + h->service->settings->read_timeout + (double)x->received / SLOWEST_BYTES_A_SECOND, true);
-        const bool endless = x->received / 2 > h->service->settings->max_body + (1 << 20);
+        connection_expect(deadline_of(connection),
+                          exchange->began + server->service->flags->read_timeout +
+                              (double)exchange->received / SLOWEST_BYTES_A_SECOND,
+                          true);
+        const bool endless = exchange->received / 2 > server->service->flags->max_body + (1 << 20);
         return endless ? MHD_NO : MHD_YES;
     }
-    intake_end(x);
-    if (!x->answered && (x->route->traits & QUICK)) handle(x);
-    if (x->answered) return respond(x);
+    intake_end(exchange);
+    if (!exchange->answered && (exchange->route->traits & QUICK)) handle(exchange);
+    if (exchange->answered) return respond(exchange);
     connection_expect(deadline_of(connection), INFINITY, false);
-    x->errand.run = handle_and_resume;
-    x->errand.brief = !(x->route->traits & WRITES) && x->received > 0 && x->received <= BRIEF_BYTES;
+    exchange->errand.run = handle_and_resume;
+    exchange->errand.brief =
+        !(exchange->route->traits & WRITES) && exchange->received > 0 && exchange->received <= BRIEF_BYTES;
     MHD_suspend_connection(connection);
-    if (crew_send(&h->crew, &x->errand)) return MHD_YES;
-    exchange_fail(x, LGP_UNAVAILABLE, &(lgp_error){"no thread could be started for the request"});
+    if (crew_send(&server->crew, &exchange->errand)) return MHD_YES;
+    exchange_fail(exchange, LGP_UNAVAILABLE, &(lgp_error){"no thread could be started for the request"});
     MHD_resume_connection(connection);
     return MHD_YES;
 }
 
-static void log_request(const exchange *x, double seconds) {
-    lgp_text line = log_begin(x->status == 500 || x->status == 507 ? "error" : "info");
-    log_string(&line, "id", x->id);
-    log_string(&line, "method", x->method);
-    log_string(&line, "path", x->path);
-    log_number(&line, "status", x->status);
+static void log_request(const http_exchange *exchange, double seconds) {
+    lgp_text line = log_begin(exchange->status == 500 || exchange->status == 507 ? "error" : "info");
+    log_string(&line, "id", exchange->id);
+    log_string(&line, "method", exchange->method);
+    log_string(&line, "path", exchange->path);
+    log_number(&line, "status", exchange->status);
     log_number(&line, "ms", round(1e6 * seconds) / 1e3);
-    if (x->points) log_number(&line, "points", (double)x->points);
-    if (x->error.message[0]) log_string(&line, "error", x->error.message);
+    if (exchange->points) log_number(&line, "points", (double)exchange->points);
+    if (exchange->error.message[0]) log_string(&line, "error", exchange->error.message);
     log_end(&line);
 }
 
 static void on_completed(void *context, struct MHD_Connection *connection, void **state,
                          enum MHD_RequestTerminationCode how) {
-    const http *h = context;
-    exchange *x = *state;
-    if (!x) return;
+    const http_server *server = context;
+    http_exchange *exchange = *state;
+    if (!exchange) return;
     const double time = now();
-    if (how != MHD_REQUEST_TERMINATED_COMPLETED_OK && x->status < 400) x->status = 499;
-    connection_expect(deadline_of(connection), time + h->service->settings->read_timeout, false);
-    metrics_count_request(x, time - x->began);
-    log_request(x, time - x->began);
-    exchange_free(x);
+    if (how != MHD_REQUEST_TERMINATED_COMPLETED_OK && exchange->status < 400) exchange->status = 499;
+    connection_expect(deadline_of(connection), time + server->service->flags->read_timeout, false);
+    metrics_count_request(exchange, time - exchange->began);
+    log_request(exchange, time - exchange->began);
+    exchange_free(exchange);
     *state = NULL;
 }
 
 static void on_connection(void *context, struct MHD_Connection *connection, void **state,
                           enum MHD_ConnectionNotificationCode what) {
-    service *s = ((http *)context)->service;
+    http_service *service = ((http_server *)context)->service;
     if (what == MHD_CONNECTION_NOTIFY_STARTED) {
-        const bool surplus = ++s->connections > s->settings->max_connections;
-        *state = connection_open(socket_of(connection), now() + (surplus ? 1 : s->settings->read_timeout), surplus);
+        const bool surplus = ++service->connections > service->flags->max_connections;
+        *state =
+            connection_open(socket_of(connection), now() + (surplus ? 1 : service->flags->read_timeout), surplus);
     } else {
-        s->connections--;
+        service->connections--;
         connection_close(*state);
     }
 }
@@ -176,75 +184,79 @@ static size_t leave_encoded(void *context, struct MHD_Connection *connection, ch
     return strlen(text);
 }
 
-static lgp_status read_secrets(http *h, lgp_error *error) {
-    const settings *s = h->service->settings;
-    if (s->tls_cert) LGP_TRY(read_small_file(s->tls_cert, &h->certificate, error));
-    if (s->tls_key) LGP_TRY(read_small_file(s->tls_key, &h->key, error));
-    if (!s->token_file) return LGP_OK;
-    LGP_TRY(read_small_file(s->token_file, &h->token, error));
-    char *token = h->token.data + strspn(h->token.data, " \t\r\n"), *end = token + strcspn(token, " \t\r\n");
+static lgp_status read_secrets(http_server *server, lgp_error *error) {
+    const program_flags *flags = server->service->flags;
+    if (flags->tls_cert) LGP_TRY(read_small_file(flags->tls_cert, &server->certificate, error));
+    if (flags->tls_key) LGP_TRY(read_small_file(flags->tls_key, &server->key, error));
+    if (!flags->token_file) return LGP_OK;
+    LGP_TRY(read_small_file(flags->token_file, &server->token, error));
+    char *token = server->token.data + strspn(server->token.data, " \t\r\n"),
+         *end = token + strcspn(token, " \t\r\n");
     if (end == token || end[strspn(end, " \t\r\n")])
-        return lgp_fail(error, LGP_INVALID, "%s must hold one token and nothing else", s->token_file);
+        return lgp_fail(error, LGP_INVALID, "%s must hold one token and nothing else", flags->token_file);
     *end = '\0';
-    h->service->token = token;
+    server->service->token = token;
     return LGP_OK;
 }
 
 /* The library can queue no answer in the middle of a body, so this one is written to the socket as it is. */
-static lgp_status prepare_too_slow(http *h, lgp_error *error) {
+static lgp_status prepare_too_slow(http_server *server, lgp_error *error) {
     lgp_text body = {0};
-    lgp_describe(error,
-                 "the body did not arrive within the %g s of --read-timeout, plus a second for each %d bytes",
-                 h->service->settings->read_timeout, SLOWEST_BYTES_A_SECOND);
+    lgp_set_error(error,
+                  "the body did not arrive within the %g s of --read-timeout, plus a second for each %d bytes",
+                  server->service->flags->read_timeout, SLOWEST_BYTES_A_SECOND);
     lgp_put_error(&body, LGP_NATIVE, LGP_TOO_SLOW, error->message);
-    lgp_putf(&h->too_slow,
+    lgp_putf(&server->too_slow,
              "HTTP/1.1 408 Request Timeout\r\nConnection: close\r\nContent-Type: application/json\r\n"
              "X-Request-Id: none\r\nContent-Length: %zu\r\n\r\n%s",
              body.size, body.failed ? "" : body.data);
     lgp_text_free(&body);
-    return lgp_text_status(&h->too_slow, error);
+    return lgp_text_status(&server->too_slow, error);
 }
 
-lgp_status http_start(service *service, http **started, lgp_error *error) {
-    const settings *s = service->settings;
-    http *h = *started = calloc(1, sizeof *h);
-    if (!h) return lgp_no_memory(error);
-    h->service = service;
-    crew_init(&h->crew, s->threads);
-    LGP_TRY(read_secrets(h, error));
-    LGP_TRY(prepare_too_slow(h, error));
-    listener l;
-    LGP_TRY(listener_open(s, s->max_connections + SPARE_CONNECTIONS, &l, error));
-    service->loopback = l.loopback;
+lgp_status http_start(http_service *service, http_server **started, lgp_error *error) {
+    const program_flags *flags = service->flags;
+    http_server *server = *started = calloc(1, sizeof *server);
+    if (!server) return lgp_no_memory(error);
+    server->service = service;
+    crew_init(&server->crew, flags->threads);
+    LGP_TRY(read_secrets(server, error));
+    LGP_TRY(prepare_too_slow(server, error));
+    http_listener listener;
+    LGP_TRY(listener_open(flags, flags->max_connections + SPARE_CONNECTIONS, &listener, error));
+    service->loopback = listener.loopback;
     struct MHD_OptionItem options[] = {
-        {MHD_OPTION_LISTEN_SOCKET, l.socket, NULL},
-        {MHD_OPTION_CONNECTION_LIMIT, (intptr_t)(s->max_connections + SPARE_CONNECTIONS), NULL},
+        {MHD_OPTION_LISTEN_SOCKET, listener.socket, NULL},
+        {MHD_OPTION_CONNECTION_LIMIT, (intptr_t)(flags->max_connections + SPARE_CONNECTIONS), NULL},
         {MHD_OPTION_CONNECTION_MEMORY_LIMIT, 32 << 10, NULL},
-        {MHD_OPTION_THREAD_POOL_SIZE, s->threads > 8 ? (intptr_t)(s->threads + 7) / 8 : 0, NULL},
-        {s->tls_cert ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, h->certificate.data},
-        {MHD_OPTION_HTTPS_MEM_KEY, 0, h->key.data},
+        {MHD_OPTION_THREAD_POOL_SIZE, flags->threads > 8 ? (intptr_t)(flags->threads + 7) / 8 : 0, NULL},
+        {flags->tls_cert ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, server->certificate.data},
+        {MHD_OPTION_HTTPS_MEM_KEY, 0, server->key.data},
         {MHD_OPTION_HTTPS_PRIORITIES, 0, "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"},
         {MHD_OPTION_END, 0, NULL},
     };
-    h->daemon = MHD_start_daemon(
-        MHD_USE_EPOLL_INTERNAL_THREAD | MHD_USE_TURBO | MHD_ALLOW_SUSPEND_RESUME | (s->tls_cert ? MHD_USE_TLS : 0),
-        0, NULL, NULL, on_request, h, MHD_OPTION_ARRAY, options, MHD_OPTION_NOTIFY_COMPLETED, on_completed, h,
-        MHD_OPTION_NOTIFY_CONNECTION, on_connection, h, MHD_OPTION_UNESCAPE_CALLBACK, leave_encoded, NULL,
-        MHD_OPTION_END);
-    if (!h->daemon)
+    server->daemon =
+        MHD_start_daemon(MHD_USE_EPOLL_INTERNAL_THREAD | MHD_USE_TURBO | MHD_ALLOW_SUSPEND_RESUME |
+                             (flags->tls_cert ? MHD_USE_TLS : 0),
+                         0, NULL, NULL, on_request, server, MHD_OPTION_ARRAY, options, MHD_OPTION_NOTIFY_COMPLETED,
+                         on_completed, server, MHD_OPTION_NOTIFY_CONNECTION, on_connection, server,
+                         MHD_OPTION_UNESCAPE_CALLBACK, leave_encoded, NULL, MHD_OPTION_END);
+    if (!server->daemon)
         return lgp_fail(error, LGP_IO, "cannot start the HTTP server%s",
-                        s->tls_cert ? ": check that --tls-cert and --tls-key are a PEM pair" : "");
-    log_message("info", "listening on %s", l.url);
+                        flags->tls_cert ? ": check that --tls-cert and --tls-key are a PEM pair" : "");
+    log_message("info", "listening on %s", listener.url);
     return LGP_OK;
 }
 
-void http_sweep(http *h) { connections_sweep(h->service->settings->tls_cert ? NULL : h->too_slow.data); }
+void http_sweep(http_server *server) {
+    connections_sweep(server->service->flags->tls_cert ? NULL : server->too_slow.data);
+}
 
-void http_stop(http *h) {
-    if (!h) return;
-    crew_stop(&h->crew); /* Stopping the daemon with a connection still suspended would abort the process. */
-    if (h->daemon) MHD_stop_daemon(h->daemon);
-    lgp_text *texts[] = {&h->token, &h->certificate, &h->key, &h->too_slow};
+void http_stop(http_server *server) {
+    if (!server) return;
+    crew_stop(&server->crew); /* Stopping the daemon with a connection still suspended would abort the process. */
+    if (server->daemon) MHD_stop_daemon(server->daemon);
+    lgp_text *texts[] = {&server->token, &server->certificate, &server->key, &server->too_slow};
     for (size_t i = 0; i < LGP_COUNT(texts); i++) lgp_text_free(texts[i]);
-    free(h);
+    free(server);
 }

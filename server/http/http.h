@@ -2,13 +2,13 @@
 #pragma once
 #include "server/request/service.h"
 
-typedef struct http http;
+typedef struct http_server http_server;
 
 /* Sets s->loopback and s->token, and logs the address. Stop the server even if this fails. */
-lgp_status http_start(service *s, http **started, lgp_error *error);
+lgp_status http_start(http_service *service, http_server **started, lgp_error *error);
 
 /* Call several times a second. */
-void http_sweep(http *h);
+void http_sweep(http_server *server);
 
 /* Only once the service is closing. Accepts NULL. */
-void http_stop(http *h);
+void http_stop(http_server *server);

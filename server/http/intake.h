@@ -3,9 +3,9 @@
 #include "server/request/exchange.h"
 
 /* A refusal leaves the exchange answered. Returns true if it must go out at once, with the body unread. */
-bool intake_head(exchange *x, const char *method, const char *path);
+bool intake_head(http_exchange *exchange, const char *method, const char *path);
 
-void intake_body(exchange *x, const char *data, size_t size);
+void intake_body(http_exchange *exchange, const char *data, size_t size);
 
 /* After the last of the body. */
-void intake_end(exchange *x);
+void intake_end(http_exchange *exchange);

@@ -6,83 +6,93 @@
 
 #define SMALL_BYTES ((size_t)64 << 10) /* Requests this small are bounded by the number of connections. */
 
-void admission_init(admission *a, double max_seconds, size_t max_bytes) {
-    *a = (admission){.max_seconds = max_seconds, .max_bytes = max_bytes};
-    pthread_mutex_init(&a->lock, NULL);
+void admission_init(admission_control *admission, double max_seconds, size_t max_bytes) {
+    *admission = (admission_control){.max_seconds = max_seconds, .max_bytes = max_bytes};
+    pthread_mutex_init(&admission->lock, NULL);
 }
 
-lgp_status admit_memory(admission *a, ticket *t, size_t bytes, lgp_error *error) {
-    if (bytes > a->max_bytes || t->bytes > a->max_bytes - bytes)
+lgp_status admit_memory(admission_control *admission, admission_ticket *ticket, size_t bytes, lgp_error *error) {
+    if (bytes > admission->max_bytes || ticket->bytes > admission->max_bytes - bytes)
         return lgp_fail(error, LGP_TOO_LARGE,
                         "the request needs about %zu bytes of memory, past the %zu of --max-memory",
-                        t->bytes + bytes, a->max_bytes);
-    pthread_mutex_lock(&a->lock);
-    const bool fits = a->bytes + bytes <= a->max_bytes || t->bytes + bytes <= SMALL_BYTES;
-    if (fits) a->bytes += bytes, t->bytes += bytes;
-    pthread_mutex_unlock(&a->lock);
+                        ticket->bytes + bytes, admission->max_bytes);
+    pthread_mutex_lock(&admission->lock);
+    const bool fits = admission->bytes + bytes <= admission->max_bytes || ticket->bytes + bytes <= SMALL_BYTES;
+    if (fits) admission->bytes += bytes, ticket->bytes += bytes;
+    pthread_mutex_unlock(&admission->lock);
     if (fits) return LGP_OK;
-    t->retry_after = 1;
-    return lgp_fail(error, LGP_BUSY, "requests in progress hold the %zu bytes of --max-memory", a->max_bytes);
+    ticket->retry_after = 1;
+    return lgp_fail(error, LGP_BUSY, "requests in progress hold the %zu bytes of --max-memory",
+                    admission->max_bytes);
 }
 
-static void leave_queue(admission *a, ticket *t) {
-    if (t->queued) a->seconds[t->lane] = --a->holders[t->lane] ? a->seconds[t->lane] - t->seconds : 0;
-    t->queued = false;
+static void leave_queue(admission_control *admission, admission_ticket *ticket) {
+    if (ticket->queued)
+        admission->seconds[ticket->lane] =
+            --admission->holders[ticket->lane] ? admission->seconds[ticket->lane] - ticket->seconds : 0;
+    ticket->queued = false;
 }
 
 /* An empty lane takes anything, or a batch that is larger than the limit could never run. */
-static lgp_status join_queue(admission *a, ticket *t, double seconds, lgp_error *error) {
-    leave_queue(a, t);
-    const int lane = seconds <= fmax(0.01, a->max_seconds / 200) ? SMALL_LANE : LARGE_LANE;
-    const double limit = lane == SMALL_LANE ? fmin(fmax(1, a->max_seconds / 20), a->max_seconds) : a->max_seconds;
-    const double excess = a->seconds[lane] + seconds - limit;
-    if (a->holders[lane] && excess > 0) {
-        t->retry_after = (int)fmin(10, ceil(fmin(excess, a->seconds[lane]) + 1e-9));
+static lgp_status join_queue(admission_control *admission, admission_ticket *ticket, double seconds,
+                             lgp_error *error) {
+    leave_queue(admission, ticket);
+    const int lane = seconds <= fmax(0.01, admission->max_seconds / 200) ? SMALL_LANE : LARGE_LANE;
+    const double limit = lane == SMALL_LANE ? fmin(fmax(1, admission->max_seconds / 20), admission->max_seconds)
+                                            : admission->max_seconds;
+    const double excess = admission->seconds[lane] + seconds - limit;
+    if (admission->holders[lane] && excess > 0) {
+        ticket->retry_after = (int)fmin(10, ceil(fmin(excess, admission->seconds[lane]) + 1e-9));
         return lgp_fail(error, LGP_BUSY,
                         "%.2g s of work is waiting, and %.2g s more would pass the %g s of --max-queue",
-                        a->seconds[lane], seconds, limit);
+                        admission->seconds[lane], seconds, limit);
     }
-    t->queued = true, t->lane = lane, t->seconds = seconds;
-    a->holders[lane]++, a->seconds[lane] += seconds;
+    ticket->queued = true, ticket->lane = lane, ticket->seconds = seconds;
+    admission->holders[lane]++, admission->seconds[lane] += seconds;
     return LGP_OK;
 }
 
-lgp_status admit_work(admission *a, ticket *t, double seconds, size_t body_bytes, lgp_error *error) {
-    pthread_mutex_lock(&a->lock);
+lgp_status admit_work(admission_control *admission, admission_ticket *ticket, double seconds, size_t body_bytes,
+                      lgp_error *error) {
+    pthread_mutex_lock(&admission->lock);
     /* It falls at once and rises slowly, so that one costly request does not get cheap ones refused. */
-    const double each = body_bytes > 1024 ? seconds / (double)body_bytes : a->seconds_per_byte;
-    a->seconds_per_byte = fmin(each, a->seconds_per_byte > 0 ? 1.5 * a->seconds_per_byte : each);
-    const lgp_status status = join_queue(a, t, seconds, error);
-    if (status != LGP_OK) a->refused_at = now();
-    pthread_mutex_unlock(&a->lock);
+    const double each = body_bytes > 1024 ? seconds / (double)body_bytes : admission->seconds_per_byte;
+    admission->seconds_per_byte =
+        fmin(each, admission->seconds_per_byte > 0 ? 1.5 * admission->seconds_per_byte : each);
+    const lgp_status status = join_queue(admission, ticket, seconds, error);
+    if (status != LGP_OK) admission->refused_at = now();
+    pthread_mutex_unlock(&admission->lock);
     return status;
 }
 
-lgp_status admit_unparsed(admission *a, ticket *t, size_t body_bytes, lgp_error *error) {
+lgp_status admit_unparsed(admission_control *admission, admission_ticket *ticket, size_t body_bytes,
+                          lgp_error *error) {
     if (body_bytes <= 1024) return LGP_OK;
-    pthread_mutex_lock(&a->lock);
-    const bool overloaded = now() - a->refused_at < 0.25;
+    pthread_mutex_lock(&admission->lock);
+    const bool overloaded = now() - admission->refused_at < 0.25;
     const lgp_status status =
-        overloaded ? join_queue(a, t, a->seconds_per_byte * (double)body_bytes, error) : LGP_OK;
-    pthread_mutex_unlock(&a->lock);
+        overloaded ? join_queue(admission, ticket, admission->seconds_per_byte * (double)body_bytes, error)
+                   : LGP_OK;
+    pthread_mutex_unlock(&admission->lock);
     return status;
 }
 
-void ticket_progress(admission *a, ticket *t, double seconds) {
-    pthread_mutex_lock(&a->lock);
-    if (t->queued && seconds < t->seconds) a->seconds[t->lane] -= t->seconds - seconds, t->seconds = seconds;
-    pthread_mutex_unlock(&a->lock);
+void ticket_progress(admission_control *admission, admission_ticket *ticket, double seconds) {
+    pthread_mutex_lock(&admission->lock);
+    if (ticket->queued && seconds < ticket->seconds)
+        admission->seconds[ticket->lane] -= ticket->seconds - seconds, ticket->seconds = seconds;
+    pthread_mutex_unlock(&admission->lock);
 }
 
-void ticket_shrink(admission *a, ticket *t, size_t bytes) {
-    pthread_mutex_lock(&a->lock);
-    leave_queue(a, t);
-    if (bytes < t->bytes) a->bytes -= t->bytes - bytes, t->bytes = bytes;
-    pthread_mutex_unlock(&a->lock);
+void ticket_shrink(admission_control *admission, admission_ticket *ticket, size_t bytes) {
+    pthread_mutex_lock(&admission->lock);
+    leave_queue(admission, ticket);
+    if (bytes < ticket->bytes) admission->bytes -= ticket->bytes - bytes, ticket->bytes = bytes;
+    pthread_mutex_unlock(&admission->lock);
 }
 
-void admission_read(admission *a, double *seconds, size_t *bytes) {
-    pthread_mutex_lock(&a->lock);
-    *seconds = a->seconds[SMALL_LANE] + a->seconds[LARGE_LANE], *bytes = a->bytes;
-    pthread_mutex_unlock(&a->lock);
+void admission_read(admission_control *admission, double *seconds, size_t *bytes) {
+    pthread_mutex_lock(&admission->lock);
+    *seconds = admission->seconds[SMALL_LANE] + admission->seconds[LARGE_LANE], *bytes = admission->bytes;
+    pthread_mutex_unlock(&admission->lock);
 }

@@ -14,7 +14,7 @@ typedef struct {
     size_t max_bytes, bytes, holders[2];
     double seconds_per_byte; /* Of recent bodies. */
     double refused_at;       /* When work whose cost was known was last refused. */
-} admission;
+} admission_control;
 
 /* What one request holds. Starts zeroed. */
 typedef struct {
@@ -23,23 +23,25 @@ typedef struct {
     int lane;
     bool queued;
     int retry_after; /* After a refusal. */
-} ticket;
+} admission_ticket;
 
-void admission_init(admission *a, double max_seconds, size_t max_bytes);
+void admission_init(admission_control *admission, double max_seconds, size_t max_bytes);
 
-lgp_status admit_memory(admission *a, ticket *t, size_t bytes, lgp_error *error);
+lgp_status admit_memory(admission_control *admission, admission_ticket *ticket, size_t bytes, lgp_error *error);
 
 /* Replaces the work that the ticket holds. `body_bytes`, unless 0, is the size of the body that asked for it. */
-lgp_status admit_work(admission *a, ticket *t, double seconds, size_t body_bytes, lgp_error *error);
+lgp_status admit_work(admission_control *admission, admission_ticket *ticket, double seconds, size_t body_bytes,
+                      lgp_error *error);
 
 /* Judges a prediction by the size of its body alone, so that under overload no time goes into parsing what would be
  * refused anyway. That is a guess, so it is made only just after a refusal that was none. */
-lgp_status admit_unparsed(admission *a, ticket *t, size_t body_bytes, lgp_error *error);
+lgp_status admit_unparsed(admission_control *admission, admission_ticket *ticket, size_t body_bytes,
+                          lgp_error *error);
 
 /* Lowers the ticket's work to what is left of it. */
-void ticket_progress(admission *a, ticket *t, double seconds);
+void ticket_progress(admission_control *admission, admission_ticket *ticket, double seconds);
 
 /* Gives back the work, and all but `bytes` of the memory. */
-void ticket_shrink(admission *a, ticket *t, size_t bytes);
+void ticket_shrink(admission_control *admission, admission_ticket *ticket, size_t bytes);
 
-void admission_read(admission *a, double *seconds, size_t *bytes);
+void admission_read(admission_control *admission, double *seconds, size_t *bytes);

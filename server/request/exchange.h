@@ -4,10 +4,10 @@
 #include "server/request/service.h"
 #include "server/request/threads.h"
 
-typedef struct exchange exchange;
+typedef struct http_exchange http_exchange;
 
 /* A handler fills in the reply, or fails. */
-typedef lgp_status handler(exchange *x, lgp_error *error);
+typedef lgp_status handler(http_exchange *x, lgp_error *error);
 
 typedef struct {
     lgp_route doc; /* The method and path, and what OpenAPI says of them. */
@@ -18,21 +18,21 @@ typedef struct {
         PROBE = 4,    /* For balancers, which may send any Host. */
         PREDICTS = 8, /* Its work grows with its body. */
     } traits;
-} route;
+} http_route;
 
 #define MAX_PARAMETERS 48
 
-struct exchange {
+struct http_exchange {
     errand errand;
-    watch watch; /* Ends the work if the client leaves or the deadline passes. */
-    service *service;
+    lgp_watch watch; /* Ends the work if the client leaves or the deadline passes. */
+    http_service *service;
     struct MHD_Connection *connection;
     int socket;
     bool surplus; /* Its connection is past the limit. */
     double began, deadline;
 
     char id[65], method[16], path[256];
-    const route *route;
+    const http_route *route;
     char name[256]; /* The design that the path names. */
     size_t parameter_count;
     struct {
@@ -40,7 +40,7 @@ struct exchange {
     } parameters[MAX_PARAMETERS];
     lgp_text body;
     size_t received; /* Bytes of the body, kept or not. */
-    ticket ticket;
+    admission_ticket ticket;
     double point_seconds; /* What each finished point takes off the ticket. */
     size_t points, points_done;
 
@@ -48,35 +48,35 @@ struct exchange {
     unsigned status;
     const char *content_type;
     lgp_text reply;
-    lgp_text headers;    /* Names and values in turn, each ending in a zero byte. */
-    lgp_named *streamed; /* If set, the reply goes on with this design's rows. */
+    lgp_text headers;       /* Names and values in turn, each ending in a zero byte. */
+    lgp_emulator *streamed; /* If set, the reply goes on with this design's rows. */
     size_t streamed_rows, sent;
     lgp_error error;
 };
 
 /* NULL if the request has none. */
-const char *exchange_header(const exchange *x, const char *name);
+const char *exchange_header(const http_exchange *exchange, const char *name);
 
 /* The value must hold nothing of the user's that has not been checked. */
-void exchange_add_header(exchange *x, const char *name, const char *value);
+void exchange_add_header(http_exchange *exchange, const char *name, const char *value);
 
 /* Gives the design's digest as the ETag. */
-void exchange_tag(exchange *x, const lgp_named *named);
+void exchange_tag(http_exchange *exchange, const lgp_emulator *emulator);
 
 /* Takes the JSON, which may be NULL after a failed allocation. */
-lgp_status exchange_reply_json(exchange *x, json_t *reply, lgp_error *error);
+lgp_status exchange_reply_json(http_exchange *exchange, json_t *reply, lgp_error *error);
 
 /* Parses the body's first `size` bytes, within the limits on JSON. */
-lgp_status exchange_json(exchange *x, size_t size, json_t **object, lgp_error *error);
+lgp_status exchange_json(http_exchange *exchange, size_t size, json_t **object, lgp_error *error);
 
 /* The body as a file, which the caller closes. Makes the format charge what is read from it to the request. */
-lgp_status exchange_file(exchange *x, lgp_table_format *format, FILE **file, lgp_error *error);
+lgp_status exchange_file(http_exchange *exchange, lgp_table_format *format, FILE **file, lgp_error *error);
 
 /* Adds a hint to a table's error if the body looks as `curl -d @file` leaves it. */
-lgp_status exchange_table_error(const exchange *x, lgp_status status, lgp_error *error);
+lgp_status exchange_table_error(const http_exchange *exchange, lgp_status status, lgp_error *error);
 
 /* Replaces the reply by an error, in the form that the route's protocol has. */
-void exchange_fail(exchange *x, lgp_status status, const lgp_error *error);
+void exchange_fail(http_exchange *exchange, lgp_status status, const lgp_error *error);
 
-exchange *exchange_new(service *s, struct MHD_Connection *connection, int socket);
-void exchange_free(exchange *x);
+http_exchange *exchange_new(http_service *service, struct MHD_Connection *connection, int socket);
+void exchange_free(http_exchange *exchange);

@@ -1,6 +1,6 @@
 /* What every request of a running server shares. */
 #pragma once
-#include "server/base/settings.h"
+#include "server/base/flags.h"
 #include "server/compute/pool.h"
 #include "server/request/admission.h"
 #include "server/store/catalog.h"
@@ -11,15 +11,15 @@ typedef enum {
     DRAINING, /* Not ready, but still serving. */
     CLOSING,  /* Only finishing what it has accepted. */
     ABORTING, /* After a second signal: not even that. */
-} phase;
+} service_phase;
 
 typedef struct {
-    const settings *settings;
-    pool *workers;
-    catalog *catalog;
-    admission admission;
+    const program_flags *flags;
+    worker_pool *pool;
+    design_catalog *catalog;
+    admission_control admission;
     char *token; /* NULL for none. */
     bool loopback;
-    _Atomic phase phase;
+    _Atomic service_phase phase;
     atomic_size_t connections, requests; /* Open; in progress. */
-} service;
+} http_service;

@@ -10,11 +10,11 @@ static struct {
     _Atomic uint64_t by_status[600], by_bucket[LGP_COUNT(buckets) + 1], microseconds;
 } counts[MAX_ROUTES + 1];
 
-void metrics_count_request(const exchange *x, double seconds) {
-    const size_t i = x->route ? (size_t)(x->route - routes) : route_count;
+void metrics_count_request(const http_exchange *exchange, double seconds) {
+    const size_t i = exchange->route ? (size_t)(exchange->route - routes) : route_count;
     size_t bucket = 0;
     while (bucket < LGP_COUNT(buckets) && seconds > buckets[bucket]) bucket++;
-    counts[i].by_status[x->status]++;
+    counts[i].by_status[exchange->status]++;
     counts[i].by_bucket[bucket]++;
     counts[i].microseconds += (uint64_t)(1e6 * seconds);
 }
@@ -54,42 +54,43 @@ static void put_requests(lgp_text *out) {
     }
 }
 
-static void put_workers(lgp_text *out, pool *workers) {
-    const pool_counts c = pool_count(workers);
+static void put_workers(lgp_text *out, worker_pool *pool) {
+    const pool_counts counts = pool_count(pool);
     family(out, "points_total", "counter", "Points predicted.");
-    lgp_putf(out, "localgp_points_total{device=\"cpu\"} %zu\n", (size_t)c.cpu_points);
-    for (size_t g = 0; g < c.gpus; g++)
-        lgp_putf(out, "localgp_points_total{device=\"cuda%zu\"} %zu\n", g, (size_t)c.gpu_points[g]);
+    lgp_putf(out, "localgp_points_total{device=\"cpu\"} %zu\n", (size_t)counts.cpu_points);
+    for (size_t g = 0; g < counts.gpus; g++)
+        lgp_putf(out, "localgp_points_total{device=\"cuda%zu\"} %zu\n", g, (size_t)counts.gpu_points[g]);
     family(out, "device_failures_total", "counter", "Slices that a GPU failed at and the CPU took over.");
-    for (size_t g = 0; g < c.gpus; g++)
-        lgp_putf(out, "localgp_device_failures_total{device=\"cuda%zu\"} %zu\n", g, (size_t)c.gpu_failures[g]);
-    single(out, "cache_hits_total", "counter", "Points whose local fit was in the cache.", (double)c.cache_hits);
+    for (size_t g = 0; g < counts.gpus; g++)
+        lgp_putf(out, "localgp_device_failures_total{device=\"cuda%zu\"} %zu\n", g, (size_t)counts.gpu_failures[g]);
+    single(out, "cache_hits_total", "counter", "Points whose local fit was in the cache.",
+           (double)counts.cache_hits);
     single(out, "cache_misses_total", "counter", "Points whose local fit was sought there and not found.",
-           (double)c.cache_misses);
-    single(out, "workers", "gauge", "CPU workers and GPUs.", (double)c.workers);
-    single(out, "workers_busy", "gauge", "Those that are in a slice now.", (double)c.busy);
-    single(out, "queue_jobs", "gauge", "Batches and fits that are with the workers.", (double)c.jobs);
+           (double)counts.cache_misses);
+    single(out, "workers", "gauge", "CPU workers and GPUs.", (double)counts.workers);
+    single(out, "workers_busy", "gauge", "Those that are in a slice now.", (double)counts.busy);
+    single(out, "queue_jobs", "gauge", "Batches and fits that are with the workers.", (double)counts.jobs);
 }
 
 /* A design's name has only characters that are safe in a label. */
-static lgp_status put_design_bytes(const lgp_named *named, void *out, lgp_error *error) {
-    lgp_putf(out, "localgp_design_bytes{design=\"%s\"} %zu\n", named->name, lgp_design_bytes(named->design));
+static lgp_status put_design_bytes(const lgp_emulator *emulator, void *out, lgp_error *error) {
+    lgp_putf(out, "localgp_design_bytes{design=\"%s\"} %zu\n", emulator->name, lgp_design_bytes(emulator->design));
     return lgp_text_status(out, error);
 }
 
-lgp_status get_metrics(exchange *x, lgp_error *error) {
-    service *s = x->service;
-    lgp_text *out = &x->reply;
+lgp_status get_metrics(http_exchange *exchange, lgp_error *error) {
+    http_service *service = exchange->service;
+    lgp_text *out = &exchange->reply;
     double queued;
     size_t reserved;
-    admission_read(&s->admission, &queued, &reserved);
-    x->content_type = "text/plain; version=0.0.4; charset=utf-8";
+    admission_read(&service->admission, &queued, &reserved);
+    exchange->content_type = "text/plain; version=0.0.4; charset=utf-8";
     put_requests(out);
-    put_workers(out, s->workers);
+    put_workers(out, service->pool);
     single(out, "queue_seconds", "gauge", "Estimated work that is admitted and not yet done.", queued);
     single(out, "request_bytes", "gauge", "Memory reserved by requests in progress.", (double)reserved);
     single(out, "resident_bytes", "gauge", "Memory that the process holds.", (double)resident_bytes());
-    single(out, "connections", "gauge", "Open connections.", (double)s->connections);
+    single(out, "connections", "gauge", "Open connections.", (double)service->connections);
     family(out, "design_bytes", "gauge", "Memory of a design's rows and indexes.");
-    return catalog_each(s->catalog, put_design_bytes, out, error);
+    return catalog_each(service->catalog, put_design_bytes, out, error);
 }

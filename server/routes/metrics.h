@@ -2,4 +2,4 @@
 #pragma once
 #include "server/request/exchange.h"
 
-void metrics_count_request(const exchange *x, double seconds);
+void metrics_count_request(const http_exchange *exchange, double seconds);

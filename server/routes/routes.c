@@ -9,34 +9,34 @@ LGP_EMBED(explorer_css, "explorer/explorer.css");
 LGP_EMBED(explorer_js, "explorer/explorer.js");
 LGP_EMBED(plots_js, "explorer/plots.js");
 
-static lgp_status get_page(exchange *x, lgp_error *error) {
-    const bool html = strcmp(x->path, "/") == 0, css = strstr(x->path, ".css");
-    x->content_type = html ? "text/html; charset=utf-8" : css ? "text/css" : "text/javascript";
-    exchange_add_header(x, "Content-Security-Policy",
+static lgp_status get_page(http_exchange *exchange, lgp_error *error) {
+    const bool html = strcmp(exchange->path, "/") == 0, css = strstr(exchange->path, ".css");
+    exchange->content_type = html ? "text/html; charset=utf-8" : css ? "text/css" : "text/javascript";
+    exchange_add_header(exchange, "Content-Security-Policy",
                         "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'");
-    lgp_put(&x->reply, html                       ? explorer_html
-                       : css                      ? explorer_css
-                       : strstr(x->path, "plots") ? plots_js
-                                                  : explorer_js);
-    return lgp_text_status(&x->reply, error);
+    lgp_put(&exchange->reply, html                              ? explorer_html
+                              : css                             ? explorer_css
+                              : strstr(exchange->path, "plots") ? plots_js
+                                                                : explorer_js);
+    return lgp_text_status(&exchange->reply, error);
 }
 
-static lgp_status get_health(exchange *x, lgp_error *error) {
-    return exchange_reply_json(x, json_pack("{s:s}", "status", "alive"), error);
+static lgp_status get_health(http_exchange *exchange, lgp_error *error) {
+    return exchange_reply_json(exchange, json_pack("{s:s}", "status", "alive"), error);
 }
 
-static lgp_status get_readiness(exchange *x, lgp_error *error) {
-    const phase present = x->service->phase;
+static lgp_status get_readiness(http_exchange *exchange, lgp_error *error) {
+    const service_phase present = exchange->service->phase;
     if (present != READY)
         return lgp_fail(error, LGP_UNAVAILABLE, "the server is %s",
                         present == LOADING ? "loading its designs" : "draining");
-    return exchange_reply_json(x, json_pack("{s:s}", "status", "ready"), error);
+    return exchange_reply_json(exchange, json_pack("{s:s}", "status", "ready"), error);
 }
 
-static lgp_status get_openapi(exchange *x, lgp_error *error) {
+static lgp_status get_openapi(http_exchange *exchange, lgp_error *error) {
     const lgp_route *docs[MAX_ROUTES];
     for (size_t i = 0; i < route_count; i++) docs[i] = &routes[i].doc;
-    return exchange_reply_json(x, lgp_openapi(docs, route_count), error);
+    return exchange_reply_json(exchange, lgp_openapi(docs, route_count), error);
 }
 
 #define NATIVE(method, path, operation)                                                                            \
@@ -48,7 +48,7 @@ static lgp_status get_openapi(exchange *x, lgp_error *error) {
 #define OIP(method, path, operation, open)                                                                         \
     { method, path, operation, LGP_OIP, open }
 
-const route routes[] = {
+const http_route routes[] = {
     {NATIVE("POST", "/predict", "predict"), post_predict, PREDICTS},
     {NATIVE("GET", "/designs", "listDesigns"), list_designs, 0},
     {NATIVE("GET", "/designs/{name}", "getDesign"), get_design, 0},
@@ -97,20 +97,20 @@ static bool matches(const char *pattern, const char *path, char *name, size_t ro
     return true;
 }
 
-lgp_status route_find(exchange *x, const char *path, lgp_error *error) {
+lgp_status route_find(http_exchange *exchange, const char *path, lgp_error *error) {
     char allowed[64] = "";
-    for (const route *r = routes; r < routes + route_count; r++) {
-        if (!matches(r->doc.path, path, x->name, sizeof x->name)) continue;
-        const bool reads = strcmp(r->doc.method, "GET") == 0;
-        if (strcmp(r->doc.method, x->method) == 0 || (reads && strcmp(x->method, "HEAD") == 0)) {
-            x->route = r;
+    for (const http_route *route = routes; route < routes + route_count; route++) {
+        if (!matches(route->doc.path, path, exchange->name, sizeof exchange->name)) continue;
+        const bool reads = strcmp(route->doc.method, "GET") == 0;
+        if (strcmp(route->doc.method, exchange->method) == 0 || (reads && strcmp(exchange->method, "HEAD") == 0)) {
+            exchange->route = route;
             return LGP_OK;
         }
         snprintf(allowed + strlen(allowed), sizeof allowed - strlen(allowed), "%s%s%s", *allowed ? ", " : "",
-                 r->doc.method, reads ? ", HEAD" : "");
+                 route->doc.method, reads ? ", HEAD" : "");
     }
     if (!*allowed)
         return lgp_fail(error, LGP_NOT_FOUND, "there is no route %.100s; /openapi.json lists them", path);
-    exchange_add_header(x, "Allow", allowed);
-    return lgp_fail(error, LGP_BAD_METHOD, "%.100s takes %s, not %s", path, allowed, x->method);
+    exchange_add_header(exchange, "Allow", allowed);
+    return lgp_fail(error, LGP_BAD_METHOD, "%.100s takes %s, not %s", path, allowed, exchange->method);
 }

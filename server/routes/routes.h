@@ -3,11 +3,11 @@
 #include "server/request/exchange.h"
 
 #define MAX_ROUTES 40
-extern const route routes[];
+extern const http_route routes[];
 extern const size_t route_count;
 
 /* Sets x->route and x->name from its method and a path that is still percent-encoded. */
-lgp_status route_find(exchange *x, const char *path, lgp_error *error);
+lgp_status route_find(http_exchange *exchange, const char *path, lgp_error *error);
 
 handler post_predict, get_validation;
 handler list_designs, get_design, put_design, delete_design, get_rows, post_rows;

@@ -2,14 +2,14 @@
 #pragma once
 #include "api/design/emulator.h"
 
-typedef struct store store;
+typedef struct design_store design_store;
 
 /* Makes the file if it is absent, unless read_only. Close the store even if this fails. */
-lgp_status store_open(const char *path, bool read_only, store **opened, lgp_error *error);
-void store_close(store *s);
+lgp_status store_open(const char *path, bool read_only, design_store **opened, lgp_error *error);
+void store_close(design_store *store);
 
 /* Whether another process has written to the file, or put another in its place, since the last call. */
-lgp_status store_changed(store *s, bool *changed, lgp_error *error);
+lgp_status store_changed(design_store *store, bool *changed, lgp_error *error);
 
 typedef struct {
     char name[LGP_NAME_SIZE];
@@ -19,17 +19,18 @@ typedef struct {
 } store_entry;
 
 /* Appends a store_entry for each design, in order of name. */
-lgp_status store_list(store *s, lgp_text *entries, lgp_error *error);
+lgp_status store_list(design_store *store, lgp_text *entries, lgp_error *error);
 
 /* LGP_NOT_FOUND if there is none of that name. */
-lgp_status store_find(store *s, const char *name, store_entry *entry, lgp_error *error);
-lgp_status store_load(store *s, const char *name, lgp_named **named, lgp_error *error);
+lgp_status store_find(design_store *store, const char *name, store_entry *entry, lgp_error *error);
+lgp_status store_load(design_store *store, const char *name, lgp_emulator **emulator, lgp_error *error);
 
 /* Each write is one durable transaction. `expected`, unless NULL, is the digest that the stored design must have
  * ("*" for any, "" for no design at all): otherwise the result is LGP_CHANGED.
  * Saving keeps the first `kept` stored rows, and sets named->version. */
-lgp_status store_save(store *s, lgp_named *named, size_t kept, const char *expected, lgp_error *error);
-lgp_status store_delete(store *s, const char *name, const char *expected, lgp_error *error);
+lgp_status store_save(design_store *store, lgp_emulator *emulator, size_t kept, const char *expected,
+                      lgp_error *error);
+lgp_status store_delete(design_store *store, const char *name, const char *expected, lgp_error *error);
 
 /* The same test on a digest in hand, which is NULL for no design. */
 lgp_status check_expected(const char *name, const lgp_digest *digest, const char *expected, lgp_error *error);

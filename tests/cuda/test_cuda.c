@@ -121,10 +121,11 @@ static void check_reference(lgp_backend *gpu, const char *name) {
     const json_t *expected = json_object_get(root, "expected");
     snprintf(path, sizeof path, "reference/%s.csv", json_string_value(json_object_get(request, "design")));
     FILE *file = fopen(path, "rb");
-    lgp_named *named = lgp_named_new("reference");
+    lgp_emulator *emulator = lgp_emulator_new("reference");
     lgp_rows rows = {0};
-    assert_ok(lgp_upload_table(file, &(lgp_upload_settings){.format = LGP_ANY_TABLE}, named, &rows, &test_error));
-    assert_ok(lgp_upload_finish(named, &rows, &test_error));
+    assert_ok(
+        lgp_upload_table(file, &(lgp_upload_settings){.format = LGP_ANY_TABLE}, emulator, &rows, &test_error));
+    assert_ok(lgp_upload_finish(emulator, &rows, &test_error));
     lgp_text options = {0};
     const char *key;
     json_object_foreach (request, key, value) {
@@ -134,12 +135,12 @@ static void check_reference(lgp_backend *gpu, const char *name) {
         for (size_t i = 0; i < json_array_size(value); i++)
             lgp_put(&options, i ? "," : ""), lgp_put_json(&options, json_array_get(value, i));
     }
-    const size_t count = points_of(12), dim = named->design->inputs;
+    const size_t count = points_of(12), dim = emulator->design->inputs;
     double points[12 * 8];
     for (size_t i = 0; i < count; i++)
         assert_ok(lgp_json_numbers(json_array_get(json_object_get(request, "points"), i), dim, "point",
                                    points + i * dim, &test_error));
-    trial *t = run_on(gpu, trial_new(named->design, options.data, points, count));
+    trial *t = run_on(gpu, trial_new(emulator->design, options.data, points, count));
     const bool fitted = t->plan.recipe.fit != LGP_FIT_NONE;
     size_t agree = 0;
     for (size_t i = 0; i < count; i++) {
@@ -150,7 +151,7 @@ static void check_reference(lgp_backend *gpu, const char *name) {
                  fabs(t->work.variance[i] / variance - 1) < (fitted ? 1e-2 : 1e-4);
     }
     assert_true(agree >= count - (fitted ? count / 10 : 0));
-    trial_free(t), lgp_text_free(&options), lgp_named_release(named), json_decref(root), fclose(file);
+    trial_free(t), lgp_text_free(&options), lgp_emulator_release(emulator), json_decref(root), fclose(file);
 }
 
 TEST(cuda_matches_lagp) {

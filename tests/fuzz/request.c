@@ -7,16 +7,16 @@
 #include "api/text/json.h"
 #include "core/src/data/synthetic.h"
 
-static lgp_named *design;
+static lgp_emulator *design;
 static lgp_backend *cpu;
 static lgp_error error;
 
 static void prepare(void) {
-    design = lgp_named_new("fuzz");
+    design = lgp_emulator_new("fuzz");
     json_array_append_new(design->inputs, json_string("a"));
     json_array_append_new(design->inputs, json_string("b"));
     json_array_append_new(design->outputs, json_string("y"));
-    if (lgp_named_adopt(design, lgp_sample_queries(lgp_function_find("grid2d"), 14, 1), 14, &error) ||
+    if (lgp_emulator_adopt(design, lgp_synthetic_queries(lgp_function_find("grid2d"), 14, 1), 14, &error) ||
         lgp_design_fit(design->design, &error) || lgp_cpu_backend_new(NULL, &cpu, &error))
         abort();
     lgp_indexes_set_budget(1 << 20);
@@ -68,13 +68,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         lgp_json_parse(text, json_size, &body, &error))
         return 0;
     predict(body, text + rest, size - rest);
-    lgp_named *named = lgp_named_new("upload");
+    lgp_emulator *emulator = lgp_emulator_new("upload");
     lgp_rows rows = {0};
-    if (lgp_upload_json(body, &(lgp_upload_settings){.format = LGP_ANY_TABLE, .drop_missing = size % 2}, named,
+    if (lgp_upload_json(body, &(lgp_upload_settings){.format = LGP_ANY_TABLE, .drop_missing = size % 2}, emulator,
                         &rows, &error) == LGP_OK)
-        lgp_upload_finish(named, &rows, &error);
+        lgp_upload_finish(emulator, &rows, &error);
     lgp_text_free(&rows.bytes);
-    lgp_named_release(named);
+    lgp_emulator_release(emulator);
     json_decref(body);
     return 0;
 }

@@ -6,7 +6,7 @@ typedef struct {
     lgp_work work; /* Ready to run after lgp_holdout_cut. */
     uint32_t *rows;
     double *truth;
-    double *holes;
+    double *exclusion_distances;
     double next; /* The site order just past the sites that these were drawn from. */
 } lgp_holdout;
 

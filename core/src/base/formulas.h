@@ -75,25 +75,28 @@ LGP_SHARED double lgp_scaled(double x, double centre, double scale) {
     return lgp_clamp((x - centre) / scale, -1e150, 1e150);
 }
 
-LGP_SHARED double lgp_log_prior(const lgp_parameter *p, double value) {
-    return (p->shape - 1) * log(value) - p->rate * value;
+LGP_SHARED double lgp_log_prior(const lgp_parameter *parameter, double value) {
+    return (parameter->shape - 1) * log(value) - parameter->rate * value;
 }
 
 /* What the local fit maximises. */
-LGP_SHARED double lgp_log_posterior(const lgp_recipe *r, const lgp_sums *s, double lengthscale, double nugget) {
-    const double prior = lgp_log_prior(&r->lengthscale, lengthscale) +
-                         (r->fit == LGP_FIT_BOTH ? lgp_log_prior(&r->nugget, nugget) : 0);
-    return -0.5 * (s->rank * log(s->zz + 1e-300) + s->log_det) + prior;
+LGP_SHARED double lgp_log_posterior(const lgp_recipe *recipe, const lgp_sums *sums, double lengthscale,
+                                    double nugget) {
+    const double prior = lgp_log_prior(&recipe->lengthscale, lengthscale) +
+                         (recipe->fit == LGP_FIT_BOTH ? lgp_log_prior(&recipe->nugget, nugget) : 0);
+    return -0.5 * (sums->rank * log(sums->zz + 1e-300) + sums->log_det) + prior;
 }
 
-LGP_SHARED double lgp_degrees_of_freedom(const lgp_sums *s) { return s->rank < 3 ? 3 : s->rank; }
+LGP_SHARED double lgp_degrees_of_freedom(const lgp_sums *sums) { return sums->rank < 3 ? 3 : sums->rank; }
 
-LGP_SHARED double lgp_local_signal(const lgp_sums *s) { return s->zz / (lgp_degrees_of_freedom(s) - 2); }
+LGP_SHARED double lgp_local_signal(const lgp_sums *sums) { return sums->zz / (lgp_degrees_of_freedom(sums) - 2); }
 
 /* Turns a conditional correlation into a covariance in the response's units. */
-LGP_SHARED double lgp_amplitude(const lgp_recipe *r, double local_signal) {
-    const double signal = r->locality == 1 ? local_signal : r->signal * pow(local_signal / r->signal, r->locality);
-    return r->inflation * signal * r->y_scale * r->y_scale;
+LGP_SHARED double lgp_amplitude(const lgp_recipe *recipe, double local_signal) {
+    const double signal = recipe->locality == 1
+                              ? local_signal
+                              : recipe->signal * pow(local_signal / recipe->signal, recipe->locality);
+    return recipe->inflation * signal * recipe->y_scale * recipe->y_scale;
 }
 
 LGP_SHARED double lgp_gap_factor(const lgp_widening *gaps, double unexplained) {
@@ -102,16 +105,16 @@ LGP_SHARED double lgp_gap_factor(const lgp_widening *gaps, double unexplained) {
 }
 
 /* The query's conditional variance, as a share of the process's. */
-LGP_SHARED double lgp_unexplained(const lgp_recipe *r, double ww, double nugget) {
-    return (ww < 1 ? (1 - ww) * lgp_gap_factor(&r->gaps, 1 - ww) : 0) + (r->noise ? nugget : 0);
+LGP_SHARED double lgp_unexplained(const lgp_recipe *recipe, double ww, double nugget) {
+    return (ww < 1 ? (1 - ww) * lgp_gap_factor(&recipe->gaps, 1 - ww) : 0) + (recipe->noise ? nugget : 0);
 }
 
-LGP_SHARED double lgp_mean(const lgp_recipe *r, double zw) { return r->y_centre + r->y_scale * zw; }
+LGP_SHARED double lgp_mean(const lgp_recipe *recipe, double zw) { return recipe->y_centre + recipe->y_scale * zw; }
 
 /* With a = K^-1 y, the mean is the sum of a_i K(s_i). Given the sum of a_i K'(s_i) (q - x_i) for one input, this is
  * the mean's slope along it, in the user's units. */
-LGP_SHARED double lgp_mean_slope(const lgp_recipe *r, double sum, double lengthscale, double scale) {
-    return 2 * sum / lengthscale * r->y_scale / scale;
+LGP_SHARED double lgp_mean_slope(const lgp_recipe *recipe, double sum, double lengthscale, double scale) {
+    return 2 * sum / lengthscale * recipe->y_scale / scale;
 }
 
 /* The order of neighbours: nearer first, then the lower row. */

@@ -3,7 +3,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-void lgp_describe(lgp_error *error, const char *format, ...) {
+void lgp_set_error(lgp_error *error, const char *format, ...) {
     if (!error) return;
     lgp_error next; /* Apart from *error, so that an argument may be the message that is being replaced. */
     va_list arguments;

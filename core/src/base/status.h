@@ -20,10 +20,10 @@ enum {
     LGP_IO,
 };
 
-__attribute__((format(printf, 2, 3))) void lgp_describe(lgp_error *error, const char *format, ...);
+__attribute__((format(printf, 2, 3))) void lgp_set_error(lgp_error *error, const char *format, ...);
 
 /* Sets the message and evaluates to the status. */
-#define lgp_fail(error, status, ...) (lgp_describe(error, __VA_ARGS__), (lgp_status)(status))
+#define lgp_fail(error, status, ...) (lgp_set_error(error, __VA_ARGS__), (lgp_status)(status))
 #define lgp_no_memory(error) lgp_fail(error, LGP_NO_MEMORY, "out of memory")
 
 /* Returns a failure to the caller. For functions that hold nothing which needs releasing. */

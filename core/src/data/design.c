@@ -19,32 +19,32 @@ lgp_status lgp_design_check_shape(size_t rows, size_t inputs, size_t outputs, lg
     return LGP_OK;
 }
 
-static lgp_status find_ranges(lgp_design *d, lgp_error *error) {
-    const size_t width = lgp_design_width(d);
-    for (size_t k = 0; k < width; k++) d->columns[k] = (lgp_column){.min = INFINITY, .max = -INFINITY};
-    for (size_t i = 0; i < d->rows; i++) {
+static lgp_status find_ranges(lgp_design *design, lgp_error *error) {
+    const size_t width = lgp_design_width(design);
+    for (size_t k = 0; k < width; k++) design->columns[k] = (lgp_column){.min = INFINITY, .max = -INFINITY};
+    for (size_t i = 0; i < design->rows; i++) {
         for (size_t k = 0; k < width; k++) {
-            const double value = d->values[i * width + k];
+            const double value = design->values[i * width + k];
             if (!(fabs(value) <= LGP_MAX_VALUE))
                 return lgp_fail(error, LGP_INVALID, "%s[%zu][%zu] is %g, but values must be finite and within %g",
-                                k < d->inputs ? "x" : "y", i, k < d->inputs ? k : k - d->inputs, value,
-                                LGP_MAX_VALUE);
-            if (value < d->columns[k].min) d->columns[k].min = value;
-            if (value > d->columns[k].max) d->columns[k].max = value;
+                                k < design->inputs ? "x" : "y", i, k < design->inputs ? k : k - design->inputs,
+                                value, LGP_MAX_VALUE);
+            if (value < design->columns[k].min) design->columns[k].min = value;
+            if (value > design->columns[k].max) design->columns[k].max = value;
         }
     }
     return LGP_OK;
 }
 
-static lgp_status find_spreads(lgp_design *d, lgp_error *error) {
-    const size_t count = lgp_least(d->rows, 4096);
+static lgp_status find_spreads(lgp_design *design, lgp_error *error) {
+    const size_t count = lgp_least(design->rows, 4096);
     lgp_entry *sample = malloc(count * sizeof *sample);
     if (!sample) return lgp_no_memory(error);
-    for (size_t k = 0; k < lgp_design_width(d); k++) {
-        lgp_column *column = &d->columns[k];
+    for (size_t k = 0; k < lgp_design_width(design); k++) {
+        lgp_column *column = &design->columns[k];
         for (size_t i = 0; i < count; i++) {
-            const size_t row = count == d->rows ? i : lgp_mix(i) % d->rows;
-            sample[i] = (lgp_entry){lgp_design_row(d, row)[k], (uint32_t)i, 0};
+            const size_t row = count == design->rows ? i : lgp_mix(i) % design->rows;
+            sample[i] = (lgp_entry){lgp_design_row(design, row)[k], (uint32_t)i, 0};
         }
         column->centre = lgp_quantile(sample, count, 0.5);
         /* A normal distribution's 5% and 95% quantiles are 3.29 deviations apart. */
@@ -61,16 +61,16 @@ static lgp_status find_spreads(lgp_design *d, lgp_error *error) {
 }
 
 /* An input of very few levels is likely a category, which queries do not fall between. */
-static lgp_status find_grid(lgp_design *d, lgp_error *error) {
+static lgp_status find_grid(lgp_design *design, lgp_error *error) {
     const size_t fewest_levels = 5;
     double cells = 1;
     size_t varying = 0, fine = 0;
-    for (const lgp_column *c = d->columns; c < d->columns + d->inputs; c++)
-        cells *= c->levels ? (double)c->levels : INFINITY, varying += c->spread > 0,
-            fine += c->levels >= fewest_levels;
-    if (varying < 2 || fine == 0 || (double)d->site_count < 0.2 * cells) return LGP_OK;
-    if (!(d->gridded = malloc(d->inputs * sizeof *d->gridded))) return lgp_no_memory(error);
-    for (size_t k = 0; k < d->inputs; k++) d->gridded[k] = d->columns[k].levels >= fewest_levels;
+    for (const lgp_column *column = design->columns; column < design->columns + design->inputs; column++)
+        cells *= column->levels ? (double)column->levels : INFINITY, varying += column->spread > 0,
+            fine += column->levels >= fewest_levels;
+    if (varying < 2 || fine == 0 || (double)design->site_count < 0.2 * cells) return LGP_OK;
+    if (!(design->gridded = malloc(design->inputs * sizeof *design->gridded))) return lgp_no_memory(error);
+    for (size_t k = 0; k < design->inputs; k++) design->gridded[k] = design->columns[k].levels >= fewest_levels;
     return LGP_OK;
 }
 
@@ -114,8 +114,9 @@ lgp_status lgp_design_add_models(lgp_design *design, lgp_error *error) {
     design->models = calloc(1, design->outputs * (sizeof(lgp_model) + 2 * design->inputs * sizeof(double)));
     if (!design->models) return lgp_no_memory(error);
     double *scales = (double *)(design->models + design->outputs);
-    for (lgp_model *m = design->models; m < design->models + design->outputs; m++, scales += 2 * design->inputs)
-        m->scales = scales, m->importance = scales + design->inputs;
+    for (lgp_model *model = design->models; model < design->models + design->outputs;
+         model++, scales += 2 * design->inputs)
+        model->scales = scales, model->importance = scales + design->inputs;
     return LGP_OK;
 }
 

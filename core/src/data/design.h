@@ -18,8 +18,8 @@ typedef struct {
 typedef struct {
     const double *y;
     size_t stride;
-    const double *share;  /* 1 / the observations that y is the mean of. NULL if that is always 1. */
-    const double *within; /* Their variance about it. */
+    const double *nugget_factor; /* 1 / the observations that y is the mean of. NULL if that is always 1. */
+    const double *within;        /* Their variance about it. */
 } lgp_response;
 
 /* The `auto` preset for one output. */
@@ -47,9 +47,9 @@ struct lgp_design {
     lgp_model *models; /* By output. NULL until fitted. */
 };
 
-static inline size_t lgp_design_width(const lgp_design *d) { return d->inputs + d->outputs; }
-static inline const double *lgp_design_row(const lgp_design *d, size_t row) {
-    return d->values + row * lgp_design_width(d);
+static inline size_t lgp_design_width(const lgp_design *design) { return design->inputs + design->outputs; }
+static inline const double *lgp_design_row(const lgp_design *design, size_t row) {
+    return design->values + row * lgp_design_width(design);
 }
 
 lgp_status lgp_design_check_shape(size_t rows, size_t inputs, size_t outputs, lgp_error *error);

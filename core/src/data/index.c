@@ -36,8 +36,9 @@ bool lgp_indexes_problem(const lgp_design *design, lgp_error *problem) {
     bool found = false;
     pthread_mutex_lock(&all.lock);
     for (const lgp_index *index = all.first; index && !found; index = index->next) {
-        for (const lgp_attachment *a = index->attachments; a && index->design == design && !found; a = a->next)
-            if ((found = a->problem != NULL)) lgp_describe(problem, "%s", a->problem);
+        for (const lgp_attachment *attachment = index->attachments; attachment && index->design == design && !found;
+             attachment = attachment->next)
+            if ((found = attachment->problem != NULL)) lgp_set_error(problem, "%s", attachment->problem);
     }
     pthread_mutex_unlock(&all.lock);
     return found;
@@ -55,9 +56,9 @@ static void retire(lgp_index **link, lgp_index **retired) {
 static void free_indexes(lgp_index *index) {
     for (lgp_index *next; index; index = next) {
         next = index->next;
-        for (lgp_attachment *a = index->attachments, *after; a; a = after) {
-            after = a->next;
-            a->release(a);
+        for (lgp_attachment *attachment = index->attachments, *after; attachment; attachment = after) {
+            after = attachment->next;
+            attachment->release(attachment);
         }
         lgp_kdtree_free(&index->tree);
         pthread_mutex_destroy(&index->lock);
@@ -97,22 +98,22 @@ static lgp_status make_room(size_t bytes, lgp_index **retired, lgp_error *error)
     return LGP_OK;
 }
 
-static lgp_index *unbuilt_index(const lgp_design *d, const double *scales, bool merged) {
-    lgp_index *index = calloc(1, sizeof *index + 2 * d->inputs * sizeof(double));
+static lgp_index *unbuilt_index(const lgp_design *design, const double *scales, bool merged) {
+    lgp_index *index = calloc(1, sizeof *index + 2 * design->inputs * sizeof(double));
     if (!index) return NULL;
-    for (size_t k = 0; k < d->inputs; k++) {
-        index->map[k] = merged ? d->columns[k].centre : 0;
-        index->map[d->inputs + k] = scales ? scales[k] : 1;
+    for (size_t k = 0; k < design->inputs; k++) {
+        index->map[k] = merged ? design->columns[k].centre : 0;
+        index->map[design->inputs + k] = scales ? scales[k] : 1;
     }
-    index->design = d;
+    index->design = design;
     index->merged = merged;
-    index->space = (lgp_space){.values = d->values,
-                               .stride = lgp_design_width(d),
-                               .dim = d->inputs,
-                               .count = merged ? d->site_count : d->rows,
-                               .rows = merged ? d->sites : NULL,
+    index->space = (lgp_space){.values = design->values,
+                               .stride = lgp_design_width(design),
+                               .dim = design->inputs,
+                               .count = merged ? design->site_count : design->rows,
+                               .rows = merged ? design->sites : NULL,
                                .centre = index->map,
-                               .scales = index->map + d->inputs};
+                               .scales = index->map + design->inputs};
     pthread_mutex_init(&index->lock, NULL);
     return index;
 }
@@ -179,20 +180,20 @@ void lgp_index_attach(lgp_index *index, lgp_attachment *attachment) {
 }
 
 /* The square of three times the distance within which 95% of a sample of rows have another. */
-static double measure_reach(const lgp_kdtree *tree, const lgp_kernels *kernels) {
+static double measure_reach(const lgp_kdtree *tree, const lgp_simd *simd) {
     enum { SAMPLE = 200 };
     lgp_entry gaps[SAMPLE], found[LGP_SEARCH_ROOM(1)];
     const size_t count = lgp_least(SAMPLE, tree->count);
     for (size_t i = 0; i < count; i++) {
         const double *q = tree->points + i * tree->count / count * tree->dim;
         gaps[i] =
-            (lgp_entry){lgp_kdtree_nearest(tree, kernels, q, 1, (lgp_exclusion){0, NULL}, found) ? found[0].key : 0,
+            (lgp_entry){lgp_kdtree_nearest(tree, simd, q, 1, (lgp_exclusion){0, NULL}, found) ? found[0].key : 0,
                         (uint32_t)i, 0};
     }
     return 9 * lgp_quantile(gaps, count, 0.95) + 1e-300;
 }
 
-bool lgp_index_outside(lgp_index *index, const lgp_kernels *kernels, const double *point) {
+bool lgp_index_outside(lgp_index *index, const lgp_simd *simd, const double *point) {
     lgp_entry found[LGP_SEARCH_ROOM(1)];
     double q[LGP_MAX_COLUMNS];
     for (size_t k = 0; k < index->tree.dim; k++) {
@@ -200,9 +201,9 @@ bool lgp_index_outside(lgp_index *index, const lgp_kernels *kernels, const doubl
         q[k] = lgp_scaled(point[k], index->space.centre[k], index->space.scales[k]);
     }
     pthread_mutex_lock(&index->lock);
-    if (index->reach == 0) index->reach = measure_reach(&index->tree, kernels);
+    if (index->reach == 0) index->reach = measure_reach(&index->tree, simd);
     const double reach = index->reach;
     pthread_mutex_unlock(&index->lock);
-    lgp_kdtree_nearest(&index->tree, kernels, q, 1, LGP_EVERY_ROW, found);
+    lgp_kdtree_nearest(&index->tree, simd, q, 1, LGP_EVERY_ROW, found);
     return found[0].key > reach;
 }

@@ -48,4 +48,4 @@ void lgp_index_attach(lgp_index *index, lgp_attachment *attachment);
 
 /* Whether a point, in the user's units, is beyond the design's ranges, or much farther from its rows than they are
  * from each other. */
-bool lgp_index_outside(lgp_index *index, const lgp_kernels *kernels, const double *point);
+bool lgp_index_outside(lgp_index *index, const lgp_simd *simd, const double *point);

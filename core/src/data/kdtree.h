@@ -98,19 +98,20 @@ void lgp_kdtree_free(lgp_kdtree *tree);
 
 /* The rows that a search leaves out. */
 typedef struct {
-    double hole;       /* Those within this squared distance. Negative for none. */
-    const bool *apart; /* By input: those that have the query's value of it. May be NULL. */
+    double exclusion_distance; /* Those within this squared distance. Negative for none. */
+    const bool *gridded;       /* By input: those that have the query's value of it. May be NULL. */
 } lgp_exclusion;
 
 #define LGP_EVERY_ROW ((lgp_exclusion){-1, NULL})
 
 /* Whether a point, whose inputs lie `stride` apart, has one of the marked inputs in common with q. */
-static inline bool lgp_in_line(const double *point, size_t stride, const double *q, size_t dim, const bool *apart) {
+static inline bool lgp_in_line(const double *point, size_t stride, const double *q, size_t dim,
+                               const bool *gridded) {
     bool shared = false;
-    for (size_t k = 0; apart && k < dim; k++) shared |= apart[k] && point[k * stride] == q[k];
+    for (size_t k = 0; gridded && k < dim; k++) shared |= gridded[k] && point[k * stride] == q[k];
     return shared;
 }
 
 /* Finds the k rows nearest q, in no order, and returns how many there are. */
-size_t lgp_kdtree_nearest(const lgp_kdtree *tree, const lgp_kernels *kernels, const double *q, size_t k,
+size_t lgp_kdtree_nearest(const lgp_kdtree *tree, const lgp_simd *simd, const double *q, size_t k,
                           lgp_exclusion without, lgp_entry *found);

@@ -51,54 +51,54 @@ typedef struct {
     size_t k, count, sifted;
     double limit;
     lgp_entry *found;
-} haul;
+} neighbour_list;
 
 /* Lists the leaf's points that may be within the limit, and has the memory start to fetch them. */
-static void sift_leaf(haul *h, const lgp_kernels *kernels, lgp_subtree leaf) {
-    const lgp_kdtree *tree = h->tree;
+static void sift_leaf(neighbour_list *list, const lgp_simd *simd, lgp_subtree leaf) {
+    const lgp_kdtree *tree = list->tree;
     const size_t dim = tree->dim, first = (size_t)leaf.first_leaf * LGP_LEAF;
     uint64_t within = UINT64_MAX >> (LGP_LEAF - lgp_least(LGP_LEAF, tree->count - first));
-    if (h->limit < DBL_MAX)
-        within &= kernels->sift(tree->codes + leaf.first_leaf * dim * LGP_CODE_WORDS,
-                                tree->boxes + leaf.node * dim * 2, dim, h->q, h->limit);
+    if (list->limit < DBL_MAX)
+        within &= simd->sift(tree->codes + leaf.first_leaf * dim * LGP_CODE_WORDS,
+                             tree->boxes + leaf.node * dim * 2, dim, list->q, list->limit);
     for (; within; within &= within - 1) {
         const size_t slot = first + (size_t)__builtin_ctzll(within);
         __builtin_prefetch(tree->points + slot * dim);
         __builtin_prefetch(tree->rows + slot);
-        h->found[h->sifted++].slot = (uint32_t)slot;
+        list->found[list->sifted++].slot = (uint32_t)slot;
     }
 }
 
 /* Measures the listed points. Once more than `most` are within the limit, keeps the nearest k and tightens it. */
-static void measure(haul *h, lgp_exclusion without, size_t most) {
-    const lgp_kdtree *tree = h->tree;
-    size_t count = h->count;
-    for (size_t i = count; i < h->sifted; i++) {
-        const uint32_t slot = h->found[i].slot;
-        const double distance = lgp_slot_distance(tree, slot, h->q);
-        h->found[count] = (lgp_entry){distance, tree->rows[slot], slot};
-        count += distance <= h->limit && distance > without.hole &&
-                 !lgp_in_line(tree->points + slot * tree->dim, 1, h->q, tree->dim, without.apart);
+static void measure(neighbour_list *list, lgp_exclusion without, size_t most) {
+    const lgp_kdtree *tree = list->tree;
+    size_t count = list->count;
+    for (size_t i = count; i < list->sifted; i++) {
+        const uint32_t slot = list->found[i].slot;
+        const double distance = lgp_slot_distance(tree, slot, list->q);
+        list->found[count] = (lgp_entry){distance, tree->rows[slot], slot};
+        count += distance <= list->limit && distance > without.exclusion_distance &&
+                 !lgp_in_line(tree->points + slot * tree->dim, 1, list->q, tree->dim, without.gridded);
     }
     if (count > most) {
-        lgp_select(h->found, count, h->k - 1);
-        count = h->k, h->limit = h->found[count - 1].key;
+        lgp_select(list->found, count, list->k - 1);
+        count = list->k, list->limit = list->found[count - 1].key;
     }
-    h->sifted = h->count = count;
+    list->sifted = list->count = count;
 }
 
 /* Large subtrees are visited nearest first, which soon makes the limit tight, and small ones depth first, which
  * reads their leaves in one run. */
-size_t lgp_kdtree_nearest(const lgp_kdtree *tree, const lgp_kernels *kernels, const double *q, size_t k,
+size_t lgp_kdtree_nearest(const lgp_kdtree *tree, const lgp_simd *simd, const double *q, size_t k,
                           lgp_exclusion without, lgp_entry *found) {
     lgp_subtree stack[LGP_TREE_DEPTH];
     frontier waiting;
-    haul h = {.tree = tree, .q = q, .k = k, .limit = DBL_MAX, .found = found};
+    neighbour_list list = {.tree = tree, .q = q, .k = k, .limit = DBL_MAX, .found = found};
     waiting.count = 0;
     postpone(&waiting, (lgp_subtree){.leaves = (uint32_t)tree->leaf_count});
-    for (int top = -1; top >= 0 || (waiting.count && waiting.items[0].distance <= h.limit);) {
+    for (int top = -1; top >= 0 || (waiting.count && waiting.items[0].distance <= list.limit);) {
         if (top < 0) stack[++top] = take_nearest(&waiting);
-        if (stack[top].distance > h.limit) {
+        if (stack[top].distance > list.limit) {
             top--;
         } else if (stack[top].leaves > 1) {
             look_ahead(tree, stack[top], top == 0);
@@ -107,13 +107,13 @@ size_t lgp_kdtree_nearest(const lgp_kdtree *tree, const lgp_kernels *kernels, co
                 top++;
                 continue;
             }
-            if (stack[top].distance <= h.limit) postpone(&waiting, stack[top]);
+            if (stack[top].distance <= list.limit) postpone(&waiting, stack[top]);
             stack[top] = stack[top + 1];
         } else {
-            sift_leaf(&h, kernels, stack[top--]);
-            if (h.sifted - h.count >= lgp_least(k, LGP_LEAF)) measure(&h, without, k + k / 2);
+            sift_leaf(&list, simd, stack[top--]);
+            if (list.sifted - list.count >= lgp_least(k, LGP_LEAF)) measure(&list, without, k + k / 2);
         }
     }
-    measure(&h, without, k);
-    return h.count;
+    measure(&list, without, k);
+    return list.count;
 }

@@ -13,28 +13,30 @@ static double cell(double value, const lgp_column *column) {
     return floor((value - column->centre) / (column->spread * LGP_SITE_RESOLUTION) + 0.4142);
 }
 
-static bool same_cell(const lgp_design *d, size_t a, size_t b) {
-    for (size_t k = 0; k < d->inputs; k++)
-        if (cell(lgp_design_row(d, a)[k], &d->columns[k]) != cell(lgp_design_row(d, b)[k], &d->columns[k]))
+static bool same_cell(const lgp_design *design, size_t a, size_t b) {
+    for (size_t k = 0; k < design->inputs; k++)
+        if (cell(lgp_design_row(design, a)[k], &design->columns[k]) !=
+            cell(lgp_design_row(design, b)[k], &design->columns[k]))
             return false;
     return true;
 }
 
 /* Sets first[row] to the first row in the same cell, and returns the number of sites, or 0 if memory is short. */
-static size_t group_rows(const lgp_design *d, uint32_t *first) {
+static size_t group_rows(const lgp_design *design, uint32_t *first) {
     size_t capacity = 16, sites = 0;
-    while (capacity < 2 * d->rows) capacity *= 2;
+    while (capacity < 2 * design->rows) capacity *= 2;
     uint32_t *table = malloc(capacity * sizeof *table); /* Open addressing over rows. */
     if (!table) return 0;
     memset(table, 0xff, capacity * sizeof *table);
-    for (size_t i = 0; i < d->rows; i++) {
+    for (size_t i = 0; i < design->rows; i++) {
         uint64_t hash = 0;
-        for (size_t k = 0; k < d->inputs; k++) hash = absorb(hash, cell(lgp_design_row(d, i)[k], &d->columns[k]));
+        for (size_t k = 0; k < design->inputs; k++)
+            hash = absorb(hash, cell(lgp_design_row(design, i)[k], &design->columns[k]));
         first[i] = (uint32_t)hash;
     }
-    for (size_t i = 0; i < d->rows; i++) {
+    for (size_t i = 0; i < design->rows; i++) {
         size_t at = first[i] & (capacity - 1);
-        while (table[at] != LGP_NO_ROW && !same_cell(d, table[at], i)) at = (at + 1) & (capacity - 1);
+        while (table[at] != LGP_NO_ROW && !same_cell(design, table[at], i)) at = (at + 1) & (capacity - 1);
         if (table[at] == LGP_NO_ROW) table[at] = (uint32_t)i, sites++;
         first[i] = table[at];
     }
@@ -42,34 +44,35 @@ static size_t group_rows(const lgp_design *d, uint32_t *first) {
     return sites;
 }
 
-static void merge_output(lgp_design *d, const uint32_t *first, size_t output) {
-    double *mean = d->merged + 3 * output * d->rows, *share = mean + d->rows, *within = share + d->rows;
-    for (size_t i = 0; i < d->rows; i++) { /* Welford's update, with the count in `share`. */
+static void merge_output(lgp_design *design, const uint32_t *first, size_t output) {
+    double *mean = design->merged + 3 * output * design->rows, *nugget_factor = mean + design->rows,
+           *within = nugget_factor + design->rows;
+    for (size_t i = 0; i < design->rows; i++) { /* Welford's update, with the count in `share`. */
         const size_t site = first[i];
-        const double y = lgp_design_row(d, i)[d->inputs + output], step = y - mean[site];
-        mean[site] += step / ++share[site];
+        const double y = lgp_design_row(design, i)[design->inputs + output], step = y - mean[site];
+        mean[site] += step / ++nugget_factor[site];
         within[site] += step * (y - mean[site]);
     }
-    const double negligible = 1e-6 * d->columns[d->inputs + output].spread;
-    for (size_t i = 0; i < d->rows; i++) {
+    const double negligible = 1e-6 * design->columns[design->inputs + output].spread;
+    for (size_t i = 0; i < design->rows; i++) {
         /* Rows that agree in the response too are copies of one observation, not replicates. */
-        const bool replicated = share[i] > 1 && sqrt(within[i] / (share[i] - 1)) > negligible;
-        within[i] = replicated ? within[i] / (share[i] - 1) : 0;
-        share[i] = replicated ? 1 / share[i] : 1;
+        const bool replicated = nugget_factor[i] > 1 && sqrt(within[i] / (nugget_factor[i] - 1)) > negligible;
+        within[i] = replicated ? within[i] / (nugget_factor[i] - 1) : 0;
+        nugget_factor[i] = replicated ? 1 / nugget_factor[i] : 1;
     }
 }
 
-lgp_status lgp_find_sites(lgp_design *d, lgp_error *error) {
-    uint32_t *first = malloc(d->rows * sizeof *first);
-    d->site_count = first ? group_rows(d, first) : 0;
-    bool allocated = d->site_count > 0;
-    if (allocated && d->site_count < d->rows) {
-        d->sites = malloc(d->site_count * sizeof *d->sites);
-        d->merged = calloc(3 * d->outputs * d->rows, sizeof *d->merged);
-        allocated = d->sites && d->merged;
-        for (size_t i = 0, count = 0; allocated && i < d->rows; i++)
-            if (first[i] == i) d->sites[count++] = (uint32_t)i;
-        for (size_t o = 0; allocated && o < d->outputs; o++) merge_output(d, first, o);
+lgp_status lgp_find_sites(lgp_design *design, lgp_error *error) {
+    uint32_t *first = malloc(design->rows * sizeof *first);
+    design->site_count = first ? group_rows(design, first) : 0;
+    bool allocated = design->site_count > 0;
+    if (allocated && design->site_count < design->rows) {
+        design->sites = malloc(design->site_count * sizeof *design->sites);
+        design->merged = calloc(3 * design->outputs * design->rows, sizeof *design->merged);
+        allocated = design->sites && design->merged;
+        for (size_t i = 0, count = 0; allocated && i < design->rows; i++)
+            if (first[i] == i) design->sites[count++] = (uint32_t)i;
+        for (size_t o = 0; allocated && o < design->outputs; o++) merge_output(design, first, o);
     }
     free(first);
     return allocated ? LGP_OK : lgp_no_memory(error);

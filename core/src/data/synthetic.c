@@ -89,27 +89,29 @@ const lgp_function lgp_functions[] = {
 };
 
 const lgp_function *lgp_function_find(const char *name) {
-    for (const lgp_function *f = lgp_functions; f->name; f++)
-        if (strcmp(f->name, name) == 0) return f;
+    for (const lgp_function *function = lgp_functions; function->name; function++)
+        if (strcmp(function->name, name) == 0) return function;
     return NULL;
 }
 
-double *lgp_sample_rows(const lgp_function *f, size_t rows, uint64_t seed) {
-    const size_t width = f->inputs + f->outputs;
+double *lgp_synthetic_rows(const lgp_function *function, size_t rows, uint64_t seed) {
+    const size_t width = function->inputs + function->outputs;
     double *values = calloc(rows, width * sizeof *values);
     if (!values) return NULL;
-    f->place(rows, seed, values);
-    for (double *row = values; row < values + rows * width; row += width) f->evaluate(row, row + f->inputs);
+    function->place(rows, seed, values);
+    for (double *row = values; row < values + rows * width; row += width)
+        function->evaluate(row, row + function->inputs);
     return values;
 }
 
-double *lgp_sample_queries(const lgp_function *f, size_t rows, uint64_t seed) {
-    const size_t width = f->inputs + f->outputs;
+double *lgp_synthetic_queries(const lgp_function *function, size_t rows, uint64_t seed) {
+    const size_t width = function->inputs + function->outputs;
     double *values = calloc(rows, width * sizeof *values);
     uint64_t state = lgp_mix(~seed);
     for (double *row = values; values && row < values + rows * width; row += width) {
-        for (size_t k = 0; k < f->inputs; k++) row[k] = f->low[k] + lgp_uniform(&state) * (f->high[k] - f->low[k]);
-        f->evaluate(row, row + f->inputs);
+        for (size_t k = 0; k < function->inputs; k++)
+            row[k] = function->low[k] + lgp_uniform(&state) * (function->high[k] - function->low[k]);
+        function->evaluate(row, row + function->inputs);
     }
     return values;
 }

@@ -20,10 +20,10 @@ extern const lgp_function lgp_functions[];
 const lgp_function *lgp_function_find(const char *name);
 
 /* The function's own design: malloc'd rows of inputs, then outputs. NULL if memory is short. */
-double *lgp_sample_rows(const lgp_function *function, size_t rows, uint64_t seed);
+double *lgp_synthetic_rows(const lgp_function *function, size_t rows, uint64_t seed);
 
 /* The same at uniform random points. */
-double *lgp_sample_queries(const lgp_function *function, size_t rows, uint64_t seed);
+double *lgp_synthetic_queries(const lgp_function *function, size_t rows, uint64_t seed);
 
 /* Uniform on [0, 1). */
 double lgp_uniform(uint64_t *state);

@@ -9,9 +9,9 @@
 static size_t sample_size(const lgp_design *design) { return lgp_least(100000, 2000000 / design->inputs); }
 
 /* The mean response, with stray values drawn in. */
-static double typical_response(const lgp_design *d, size_t output, const lgp_entry *sample, size_t count) {
-    const lgp_column *column = &d->columns[d->inputs + output];
-    const lgp_response response = lgp_design_response(d, output, true);
+static double typical_response(const lgp_design *design, size_t output, const lgp_entry *sample, size_t count) {
+    const lgp_column *column = &design->columns[design->inputs + output];
+    const lgp_response response = lgp_design_response(design, output, true);
     const double far = 5 * column->spread;
     double sum = 0;
     for (size_t i = 0; i < count; i++)
@@ -31,18 +31,20 @@ static lgp_status measure_importance(lgp_design *design, size_t output, const lg
     const size_t dim = design->inputs, most = 200;
     double *importance = design->models[output].importance, total = 0;
     lgp_plan plan;
-    lgp_holdout h;
+    lgp_holdout holdout;
     LGP_TRY(lgp_plan_make(design, output, NULL, most, &plan, error));
-    lgp_status status = lgp_holdout_from_sample(design, output, sample, count, most, &h, error);
-    if (status == LGP_OK && !(h.work.gradient = malloc(most * dim * sizeof(double)))) status = lgp_no_memory(error);
-    if (status == LGP_OK) lgp_holdout_cut(&h, &plan), status = lgp_run_work(runner, &plan, &h.work, error);
-    for (size_t at = 0; status == LGP_OK && at < h.work.count * dim; at++)
+    lgp_status status = lgp_holdout_from_sample(design, output, sample, count, most, &holdout, error);
+    if (status == LGP_OK && !(holdout.work.gradient = malloc(most * dim * sizeof(double))))
+        status = lgp_no_memory(error);
+    if (status == LGP_OK)
+        lgp_holdout_cut(&holdout, &plan), status = lgp_run_work(runner, &plan, &holdout.work, error);
+    for (size_t at = 0; status == LGP_OK && at < holdout.work.count * dim; at++)
         importance[at % dim] +=
-            fmin(fabs(h.work.gradient[at]) * design->columns[at % dim].spread / plan.recipe.y_scale, 1e100);
+            fmin(fabs(holdout.work.gradient[at]) * design->columns[at % dim].spread / plan.recipe.y_scale, 1e100);
     for (size_t k = 0; k < dim; k++) total += importance[k] *= importance[k];
     for (size_t k = 0; k < dim && total > 0; k++) importance[k] /= total;
-    free(h.work.gradient);
-    lgp_holdout_free(&h);
+    free(holdout.work.gradient);
+    lgp_holdout_free(&holdout);
     lgp_plan_free(&plan);
     return status;
 }
@@ -60,7 +62,7 @@ lgp_status lgp_fit_models(lgp_design *design, lgp_runner *runner, lgp_error *err
         const double spread = design->columns[design->inputs + o].spread;
         model->y_centre = typical_response(design, o, sample, count);
         model->y_scale = spread > 0 ? spread : 1;
-        status = lgp_fit_global(design, o, sample, count, runner, model, error);
+        status = lgp_fit_scales(design, o, sample, count, runner, model, error);
         if (status == LGP_OK) status = lgp_tune(design, o, sample, count, runner, error);
         model->inflation *= small_sample_factor(design);
         if (status == LGP_OK && spread > 0) status = measure_importance(design, o, sample, count, runner, error);

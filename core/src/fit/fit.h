@@ -6,7 +6,7 @@
 lgp_status lgp_fit_models(lgp_design *design, lgp_runner *runner, lgp_error *error);
 
 /* Sets the model's scales, kernel, nugget and signal, given its y_centre and y_scale. `sample` is in site order. */
-lgp_status lgp_fit_global(const lgp_design *design, size_t output, const lgp_entry *sample, size_t count,
+lgp_status lgp_fit_scales(const lgp_design *design, size_t output, const lgp_entry *sample, size_t count,
                           lgp_runner *runner, lgp_model *model, lgp_error *error);
 
 /* Lets held-out rows choose the rest of design->models[output]. */

@@ -95,7 +95,7 @@ static void run_rounds(problem *p, fit *best, size_t targets) {
     improve(p, best, 30);
 }
 
-lgp_status lgp_fit_global(const lgp_design *design, size_t output, const lgp_entry *sample, size_t count,
+lgp_status lgp_fit_scales(const lgp_design *design, size_t output, const lgp_entry *sample, size_t count,
                           lgp_runner *runner, lgp_model *model, lgp_error *error) {
     const size_t dim = design->inputs, targets = 4500;
     problem p = {.vecchia = {.design = design,

@@ -26,95 +26,97 @@ typedef struct {
 } tuning;
 
 /* The largest local design that fits the budget, with `breadth` candidates for each of its rows. */
-static lgp_model sized(lgp_model m, const lgp_design *design, int most, double breadth) {
-    for (m.size = most;; m.size -= 2) {
-        m.candidates = (int)fmin(breadth * m.size, (double)design->site_count);
-        const lgp_recipe recipe = lgp_model_recipe(&m);
+static lgp_model sized(lgp_model model, const lgp_design *design, int most, double breadth) {
+    for (model.size = most;; model.size -= 2) {
+        model.candidates = (int)fmin(breadth * model.size, (double)design->site_count);
+        const lgp_recipe recipe = lgp_model_recipe(&model);
         /* The search for neighbours is left out, so that a larger design never gets a smaller model. */
-        if (m.size <= 30 || lgp_recipe_cost(&recipe, design->inputs, 0) <= BUDGET) break;
+        if (model.size <= 30 || lgp_recipe_cost(&recipe, design->inputs, 0) <= BUDGET) break;
     }
-    m.size = (int)lgp_least((size_t)m.size, design->site_count);
-    return m;
+    model.size = (int)lgp_least((size_t)model.size, design->site_count);
+    return model;
 }
 
 static double deviation(const tuning *t, size_t i, const lgp_recipe *recipe) {
-    const lgp_work *w = &t->holdout.work;
-    return sqrt(w->variance[i] * lgp_amplitude(recipe, w->signal[i]));
+    const lgp_work *work = &t->holdout.work;
+    return sqrt(work->variance[i] * lgp_amplitude(recipe, work->signal[i]));
 }
 
 /* The geometric mean of three losses, each in the response's units. The CRPS and the RMSE care for the large
  * errors. The log score cares as much for an interval that is too wide where errors are small, down to a tenth of
  * their usual size. */
 static double score(const tuning *t, const lgp_recipe *recipe, double factor) {
-    const lgp_work *w = &t->holdout.work;
-    const double n = (double)w->count;
+    const lgp_work *work = &t->holdout.work;
+    const double n = (double)work->count;
     double crps = 0, squares = 0, logarithmic = 0;
-    for (size_t i = 0; i < w->count; i++) {
-        const double miss = t->holdout.truth[i] - w->mean[i];
+    for (size_t i = 0; i < work->count; i++) {
+        const double miss = t->holdout.truth[i] - work->mean[i];
         crps += lgp_crps(miss, factor * deviation(t, i, recipe)) / n, squares += miss * miss / n;
     }
-    for (size_t i = 0; i < w->count && crps > 0; i++) {
+    for (size_t i = 0; i < work->count && crps > 0; i++) {
         const double spread = hypot(factor * deviation(t, i, recipe), 0.1 * crps),
-                     z = (t->holdout.truth[i] - w->mean[i]) / spread;
+                     z = (t->holdout.truth[i] - work->mean[i]) / spread;
         logarithmic += (log(spread) + 4.5 * log1p(z * z / 8)) / n; /* Student-t with 8 degrees of freedom. */
     }
     return cbrt(crps) * cbrt(sqrt(squares)) * exp(logarithmic / 3);
 }
 
 /* Sets the inflation at which 95% intervals cover 95% of the held-out rows, and returns their score. */
-static double calibrate(const tuning *t, lgp_model *m) {
-    const lgp_work *w = &t->holdout.work;
-    m->inflation = 1;
-    const lgp_recipe recipe = lgp_model_recipe(m);
-    for (size_t i = 0; i < w->count; i++) {
-        const double miss = fabs(t->holdout.truth[i] - w->mean[i]);
+static double calibrate(const tuning *t, lgp_model *model) {
+    const lgp_work *work = &t->holdout.work;
+    model->inflation = 1;
+    const lgp_recipe recipe = lgp_model_recipe(model);
+    for (size_t i = 0; i < work->count; i++) {
+        const double miss = fabs(t->holdout.truth[i] - work->mean[i]);
         t->misses[i] = (lgp_entry){fmin(miss / (deviation(t, i, &recipe) + 1e-300), 1e6), (uint32_t)i, 0};
     }
     /* Few rows place a quantile poorly, so the factor is drawn towards 1, and more so if it would narrow. */
-    const double n = (double)w->count, quantile = lgp_quantile(t->misses, w->count, 0.95);
-    const double wanted = lgp_clamp(quantile / lgp_student_deviations(0.95, m->size), 0.1, 100);
+    const double n = (double)work->count, quantile = lgp_quantile(t->misses, work->count, 0.95);
+    const double wanted = lgp_clamp(quantile / lgp_student_deviations(0.95, model->size), 0.1, 100);
     const double factor = pow(wanted, n / (n + (wanted < 1 ? 50 : 5)));
-    m->inflation = factor * factor;
+    model->inflation = factor * factor;
     return score(t, &recipe, factor);
 }
 
 /* The median of the noise's deviation under the best model, which has just been run. */
 static double typical_noise(const tuning *t) {
-    const lgp_work *w = &t->holdout.work;
+    const lgp_work *work = &t->holdout.work;
     const lgp_recipe recipe = lgp_model_recipe(&t->best);
-    for (uint32_t i = 0; i < w->count; i++)
-        t->misses[i] = (lgp_entry){w->nugget[i] * lgp_amplitude(&recipe, w->signal[i]), i, 0};
-    return sqrt(lgp_quantile(t->misses, w->count, 0.5));
+    for (uint32_t i = 0; i < work->count; i++)
+        t->misses[i] = (lgp_entry){work->nugget[i] * lgp_amplitude(&recipe, work->signal[i]), i, 0};
+    return sqrt(lgp_quantile(t->misses, work->count, 0.5));
 }
 
 /* Predicts the held-out rows so that the variance is just the unexplained share. One run then serves every
  * calibration. */
-static bool run(tuning *t, const lgp_model *m) {
+static bool run(tuning *t, const lgp_model *model) {
     if (t->status != LGP_OK) return false;
-    t->plan.recipe = lgp_model_recipe(m);
-    t->plan.recipe.locality = 0, t->plan.recipe.signal = 1 / m->y_scale, t->plan.recipe.inflation = 1 / m->y_scale;
+    t->plan.recipe = lgp_model_recipe(model);
+    t->plan.recipe.locality = 0, t->plan.recipe.signal = 1 / model->y_scale,
+    t->plan.recipe.inflation = 1 / model->y_scale;
     t->status = lgp_run_work(t->runner, &t->plan, &t->holdout.work, t->error);
     return t->status == LGP_OK;
 }
 
 /* A quantile of the share of the surface's variance that the last run left unexplained. */
 static double unexplained(const tuning *t, double probability) {
-    const lgp_work *w = &t->holdout.work;
-    for (uint32_t i = 0; i < w->count; i++) t->misses[i] = (lgp_entry){w->variance[i] - w->nugget[i], i, 0};
-    return fmax(lgp_quantile(t->misses, w->count, probability), 1e-15);
+    const lgp_work *work = &t->holdout.work;
+    for (uint32_t i = 0; i < work->count; i++)
+        t->misses[i] = (lgp_entry){work->variance[i] - work->nugget[i], i, 0};
+    return fmax(lgp_quantile(t->misses, work->count, probability), 1e-15);
 }
 
 /* Keeps the model if its score is below `margin` times the best so far. */
-static bool attempt(tuning *t, lgp_model m, double margin) {
+static bool attempt(tuning *t, lgp_model model, double margin) {
     lgp_holdout_cut(&t->holdout, &t->plan);
-    if (!run(t, &m)) return false;
+    if (!run(t, &model)) return false;
     double least = INFINITY;
-    lgp_model calibrated = m;
+    lgp_model calibrated = model;
     for (int quarters = 4; quarters >= 0; quarters--) {
-        m.locality = quarters / 4.0;
-        if (m.fit != LGP_FIT_NONE && quarters < 4) break; /* The global variance goes with the global fit. */
-        const double own = calibrate(t, &m);
-        if (own < least) least = own, calibrated = m;
+        model.locality = quarters / 4.0;
+        if (model.fit != LGP_FIT_NONE && quarters < 4) break; /* The global variance goes with the global fit. */
+        const double own = calibrate(t, &model);
+        if (own < least) least = own, calibrated = model;
     }
     if (!(least < margin * t->best_score)) return false;
     t->best = calibrated, t->best_score = least;
@@ -129,9 +131,9 @@ static void search_nugget(tuning *t) {
     const double start = t->best.nugget;
     for (int direction = 1; direction >= -1 && t->best.nugget == start; direction -= 2) {
         for (int step = 0; step < 3; step++) {
-            lgp_model m = t->best;
-            m.nugget = fmax(m.nugget * pow(10, direction), LGP_NUGGET_FLOOR);
-            if (m.nugget == t->best.nugget || !attempt(t, m, 0.99)) break;
+            lgp_model model = t->best;
+            model.nugget = fmax(model.nugget * pow(10, direction), LGP_NUGGET_FLOOR);
+            if (model.nugget == t->best.nugget || !attempt(t, model, 0.99)) break;
         }
     }
 }
@@ -144,12 +146,12 @@ static void set_scale(tuning *t, size_t k, double scale) {
 }
 
 /* Tries a model with input k's scale multiplied by a factor. The tree is left as it was built for the trial. */
-static bool rescale(tuning *t, lgp_model m, size_t k, double factor) {
-    const double before = m.scales[k];
+static bool rescale(tuning *t, lgp_model model, size_t k, double factor) {
+    const double before = model.scales[k];
     if (t->status != LGP_OK || t->rescales_left-- <= 0) return false;
     set_scale(t, k, before * factor);
-    if (attempt(t, m, 0.98)) return true;
-    m.scales[k] = before;
+    if (attempt(t, model, 0.98)) return true;
+    model.scales[k] = before;
     return false;
 }
 
@@ -227,11 +229,11 @@ static void search_on_sample(tuning *t, const lgp_design *design, size_t output,
 
 /* On the whole design: a small model, then the largest that the budget allows for each kind of local fit. */
 static void search_sizes(tuning *t, const lgp_design *design) {
-    lgp_model m = t->best;
+    lgp_model model = t->best;
     t->best_score = INFINITY;
-    attempt(t, sized(m, design, 50, 6), 1);
-    for (m.fit = LGP_FIT_NONE; m.fit <= LGP_FIT_BOTH; m.fit++)
-        attempt(t, sized(m, design, 200, design->gridded ? 12 : 3.5), 0.995);
+    attempt(t, sized(model, design, 50, 6), 1);
+    for (model.fit = LGP_FIT_NONE; model.fit <= LGP_FIT_BOTH; model.fit++)
+        attempt(t, sized(model, design, 200, design->gridded ? 12 : 3.5), 0.995);
 }
 
 static lgp_status widen_hole(void *context, size_t i, lgp_backend *cpu, lgp_error *error) {
@@ -242,30 +244,32 @@ static lgp_status widen_hole(void *context, size_t i, lgp_backend *cpu, lgp_erro
     lgp_entry found[LGP_SEARCH_ROOM(GAP_ROWS)];
     double q[LGP_MAX_COLUMNS];
     for (size_t k = 0; k < index->tree.dim; k++) q[k] = lgp_coordinate(&index->space, t->holdout.rows[i], k);
-    lgp_kdtree_nearest(&index->tree, ((lgp_workspace *)cpu)->kernels, q, rows, LGP_EVERY_ROW, found);
-    for (size_t n = 0; n < rows; n++) t->holdout.holes[i] = fmax(t->holdout.holes[i], found[n].key);
+    lgp_kdtree_nearest(&index->tree, ((lgp_workspace *)cpu)->simd, q, rows, LGP_EVERY_ROW, found);
+    for (size_t n = 0; n < rows; n++)
+        t->holdout.exclusion_distances[i] = fmax(t->holdout.exclusion_distances[i], found[n].key);
     return LGP_OK;
 }
 
 /* Cuts a gap around some of the held-out rows, and widens the variance there until 95% of them are covered.
  * A narrowing that was learnt beside the rows is not trusted away from them, so the factor at least undoes it. */
 static void calibrate_gaps(tuning *t) {
-    lgp_work *w = &t->holdout.work;
-    w->count = lgp_least(w->count, HELD_OUT / 2);
-    if (t->status == LGP_OK) t->status = t->runner->run(t->runner, w->count, widen_hole, t, t->error);
+    lgp_work *work = &t->holdout.work;
+    work->count = lgp_least(work->count, HELD_OUT / 2);
+    if (t->status == LGP_OK) t->status = t->runner->run(t->runner, work->count, widen_hole, t, t->error);
     if (!run(t, &t->best)) return;
     t->best.gaps.to = fmax(unexplained(t, 0.5), 1.5 * t->best.gaps.from);
     const double deviations = lgp_student_deviations(0.95, t->best.size);
     for (int step = 0; step <= 16; step++) {
         t->best.gaps.factor = fmax(exp2(step / 8.0), fmin(1 / t->best.inflation, 4));
-        const lgp_recipe r = lgp_model_recipe(&t->best);
+        const lgp_recipe recipe = lgp_model_recipe(&t->best);
         double covered = 0;
-        for (size_t i = 0; i < w->count; i++) {
-            const double share = lgp_unexplained(&r, 1 - (w->variance[i] - w->nugget[i]), w->nugget[i]);
-            covered += fabs(t->holdout.truth[i] - w->mean[i]) <=
-                       deviations * sqrt(share * lgp_amplitude(&r, w->signal[i]));
+        for (size_t i = 0; i < work->count; i++) {
+            const double share =
+                lgp_unexplained(&recipe, 1 - (work->variance[i] - work->nugget[i]), work->nugget[i]);
+            covered += fabs(t->holdout.truth[i] - work->mean[i]) <=
+                       deviations * sqrt(share * lgp_amplitude(&recipe, work->signal[i]));
         }
-        if (covered >= 0.95 * (double)w->count) break;
+        if (covered >= 0.95 * (double)work->count) break;
     }
 }
 

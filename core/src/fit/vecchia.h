@@ -18,7 +18,7 @@ typedef struct {
 
     size_t target_count;
     uint32_t *targets, *neighbours; /* Positions in the sample. */
-    double *leaves;                 /* The scaled sample, in blocks for lgp_kernels.scan. */
+    double *leaves;                 /* The scaled sample, in blocks for lgp_simd.scan. */
     double *scales;
     double *terms; /* By target: its error and variance, then the derivatives of each by every parameter. */
     int kernel;
@@ -26,15 +26,15 @@ typedef struct {
 } lgp_vecchia;
 
 /* Completes a struct whose fields up to `runner` are set, with room for up to `targets` targets. */
-lgp_status lgp_vecchia_open(lgp_vecchia *v, size_t targets, lgp_error *error);
-void lgp_vecchia_close(lgp_vecchia *v);
+lgp_status lgp_vecchia_open(lgp_vecchia *vecchia, size_t targets, lgp_error *error);
+void lgp_vecchia_close(lgp_vecchia *vecchia);
 
 /* Sets v->scales. */
-void lgp_vecchia_scale(lgp_vecchia *v, const double *parameters);
+void lgp_vecchia_scale(lgp_vecchia *vecchia, const double *parameters);
 
 /* Picks about `targets` targets, and finds their neighbours under the parameters' scales. */
-lgp_status lgp_vecchia_link(lgp_vecchia *v, size_t targets, const double *parameters, lgp_error *error);
+lgp_status lgp_vecchia_link(lgp_vecchia *vecchia, size_t targets, const double *parameters, lgp_error *error);
 
 /* Minus the log likelihood a target, at its best process variance, which goes to *signal. */
-lgp_status lgp_vecchia_loss(lgp_vecchia *v, int kernel, const double *parameters, double *loss, double *gradient,
-                            double *signal, lgp_error *error);
+lgp_status lgp_vecchia_loss(lgp_vecchia *vecchia, int kernel, const double *parameters, double *loss,
+                            double *gradient, double *signal, lgp_error *error);

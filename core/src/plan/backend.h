@@ -8,8 +8,9 @@ typedef struct {
     size_t count;
     const double *points;
     const double *lengthscales; /* Starting values. */
-    const double *holes;        /* Rows within this squared distance are left out. For held-out predictions. */
-    const uint8_t *known;       /* Where set, the point's lengthscale, nugget and rows are given, not computed. */
+    const double
+        *exclusion_distances; /* Rows within this squared distance are left out. For held-out predictions. */
+    const uint8_t *known;     /* Where set, the point's lengthscale, nugget and rows are given, not computed. */
     lgp_cancel cancel;
 
     double *mean, *variance, *df;
@@ -34,8 +35,8 @@ struct lgp_backend {
     void (*free)(lgp_backend *);
 };
 
-/* NULL kernels stand for lgp_kernels_choose's. */
-lgp_status lgp_cpu_backend_new(const lgp_kernels *kernels, lgp_backend **backend, lgp_error *error);
+/* NULL kernels stand for lgp_simd_choose's. */
+lgp_status lgp_cpu_backend_new(const lgp_simd *simd, lgp_backend **backend, lgp_error *error);
 
 /* The bytes of workspace that a CPU back end needs for a plan. */
 size_t lgp_cpu_workspace_bytes(const lgp_plan *plan, size_t points);

@@ -10,7 +10,7 @@
 
 static const char *const presets[] = {"auto", "paper", NULL};
 static const char *const methods[] = {"alc", "nn", "mspe", NULL};
-static const char *const kernels[] = {"gaussian", "matern52", "matern32", "exponential", NULL};
+static const char *const kernel_names[] = {"gaussian", "matern52", "matern32", "exponential", NULL};
 static const char *const fits[] = {"none", "lengthscale", "both", NULL};
 static const char *const switches[] = {"false", "true", NULL};
 
@@ -22,7 +22,7 @@ const lgp_option lgp_option_table[LGP_OPTION_COUNT] = {
     {"start", LGP_INTEGER, 1, LGP_MAX_ROWS, NULL, "Nearest rows that begin the local design."},
     {"size", LGP_INTEGER, 3, LGP_MAX_ROWS, NULL, "Rows in the local design."},
     {"candidates", LGP_INTEGER, 3, LGP_MAX_ROWS, NULL, "Nearest rows that are searched."},
-    {"kernel", LGP_CHOICE, 0, 3, kernels, "The correlation function, from the smoothest to the roughest."},
+    {"kernel", LGP_CHOICE, 0, 3, kernel_names, "The correlation function, from the smoothest to the roughest."},
     {"scales", LGP_NUMBERS, POSITIVE, NULL, "One value for each input, by which it is divided."},
     {"fit", LGP_CHOICE, 0, 2, fits, "What is fitted at each point; both means the nugget too."},
     {"stages", LGP_INTEGER, 1, 10, NULL, "Rounds of choosing rows, then fitting."},
@@ -48,7 +48,7 @@ const lgp_option *lgp_option_find(const char *name) {
 lgp_options *lgp_options_new(void) { return calloc(1, sizeof(lgp_options)); }
 
 void lgp_options_clear(lgp_options *options) {
-    for (size_t i = 0; i < LGP_OPTION_COUNT; i++) free(options->settings[i].values);
+    for (size_t i = 0; i < LGP_OPTION_COUNT; i++) free(options->entries[i].values);
     memset(options, 0, sizeof *options);
 }
 
@@ -87,9 +87,9 @@ lgp_status lgp_options_set_numbers(lgp_options *options, const char *name, const
     double *copy = malloc((count + 1) * sizeof *copy);
     if (!copy) return lgp_no_memory(error);
     for (size_t i = 0; i < count; i++) copy[i] = values[i];
-    lgp_setting *setting = &options->settings[option - lgp_option_table];
+    lgp_option_entry *setting = &options->entries[option - lgp_option_table];
     free(setting->values);
-    *setting = (lgp_setting){true, count, copy};
+    *setting = (lgp_option_entry){true, count, copy};
     return LGP_OK;
 }
 

@@ -52,10 +52,10 @@ typedef struct {
     bool given;
     size_t count;
     double *values; /* A choice or a switch is held as its position. */
-} lgp_setting;
+} lgp_option_entry;
 
 struct lgp_options {
-    lgp_setting settings[LGP_OPTION_COUNT];
+    lgp_option_entry entries[LGP_OPTION_COUNT];
 };
 
 /* NULL if there is none of that name. */
@@ -66,7 +66,7 @@ void lgp_options_clear(lgp_options *options);
 
 /* The option's first value, or `otherwise` if it has none. */
 static inline double lgp_option_or(const lgp_options *options, lgp_option_id id, double otherwise) {
-    return options->settings[id].count ? options->settings[id].values[0] : otherwise;
+    return options->entries[id].count ? options->entries[id].values[0] : otherwise;
 }
 
 static inline const char *lgp_choice_name(lgp_option_id id, int choice) {

@@ -11,8 +11,8 @@ typedef struct {
     size_t output;
     lgp_response response;
     const double
-        *lengthscales; /* A starting value for each point, borrowed from the options. NULL if one serves. */
-    const bool *apart; /* For held-out rows of a grid: see lgp_design.gridded. */
+        *lengthscales;   /* A starting value for each point, borrowed from the options. NULL if one serves. */
+    const bool *gridded; /* For held-out rows of a grid: see lgp_design.gridded. */
     bool joint;
     double level; /* 0 for no interval. */
 } lgp_plan;

@@ -7,24 +7,24 @@
 
 #define SKIP(array, n) ((array) ? (array) + (n) : NULL)
 
-lgp_work lgp_work_slice(const lgp_work *w, const lgp_plan *plan, size_t first, size_t count) {
+lgp_work lgp_work_slice(const lgp_work *work, const lgp_plan *plan, size_t first, size_t count) {
     const size_t dim = plan->index->tree.dim;
     return (lgp_work){.count = count,
-                      .points = w->points + first * dim,
-                      .lengthscales = SKIP(w->lengthscales, first),
-                      .holes = SKIP(w->holes, first),
-                      .known = SKIP(w->known, first),
-                      .cancel = w->cancel,
-                      .mean = w->mean + first,
-                      .variance = w->variance + first,
-                      .df = w->df + first,
-                      .lengthscale = SKIP(w->lengthscale, first),
-                      .nugget = SKIP(w->nugget, first),
-                      .signal = SKIP(w->signal, first),
-                      .rows = SKIP(w->rows, first * (size_t)plan->recipe.size),
-                      .gradient = SKIP(w->gradient, first * dim),
-                      .outside = SKIP(w->outside, first),
-                      .covariance = w->covariance};
+                      .points = work->points + first * dim,
+                      .lengthscales = SKIP(work->lengthscales, first),
+                      .exclusion_distances = SKIP(work->exclusion_distances, first),
+                      .known = SKIP(work->known, first),
+                      .cancel = work->cancel,
+                      .mean = work->mean + first,
+                      .variance = work->variance + first,
+                      .df = work->df + first,
+                      .lengthscale = SKIP(work->lengthscale, first),
+                      .nugget = SKIP(work->nugget, first),
+                      .signal = SKIP(work->signal, first),
+                      .rows = SKIP(work->rows, first * (size_t)plan->recipe.size),
+                      .gradient = SKIP(work->gradient, first * dim),
+                      .outside = SKIP(work->outside, first),
+                      .covariance = work->covariance};
 }
 
 static void lay_out(lgp_query *query, lgp_arena *arena, size_t points) {
@@ -56,39 +56,40 @@ size_t lgp_cpu_workspace_bytes(const lgp_plan *plan, size_t points) {
 }
 
 static size_t choose(lgp_query *query, const lgp_alc *search) {
-    const lgp_kernels *kernels = query->local.kernels;
-    if (query->plan->recipe.method == LGP_MSPE) return lgp_mspe(search, kernels, query->plan, query->chosen);
-    return kernels->screen(search, query->chosen) ? search->size : kernels->alc(search, query->chosen);
+    const lgp_simd *simd = query->local.simd;
+    if (query->plan->recipe.method == LGP_MSPE) return lgp_mspe(search, simd, query->plan, query->chosen);
+    return simd->screen(search, query->chosen) ? search->size : simd->alc(search, query->chosen);
 }
 
 /* Takes `count` points from point i on, and the starting values. */
 static void begin(lgp_query *query, size_t i, size_t count) {
     const lgp_space *space = &query->plan->index->space;
-    const lgp_work *w = query->work;
+    const lgp_work *work = query->work;
     for (size_t at = 0; at < count * space->dim; at++) {
         const size_t k = at % space->dim;
-        query->q[at] = lgp_scaled(w->points[i * space->dim + at], space->centre[k], space->scales[k]);
+        query->q[at] = lgp_scaled(work->points[i * space->dim + at], space->centre[k], space->scales[k]);
     }
-    query->lengthscale = w->lengthscales ? w->lengthscales[i] : query->plan->recipe.lengthscale.start;
+    query->lengthscale = work->lengthscales ? work->lengthscales[i] : query->plan->recipe.lengthscale.start;
     query->nugget = query->plan->recipe.nugget.start;
 }
 
 static void predict_point(lgp_query *query, size_t i) {
     const lgp_plan *plan = query->plan;
-    const lgp_work *w = query->work;
+    const lgp_work *work = query->work;
     const size_t size = (size_t)plan->recipe.size;
     begin(query, i, 1);
-    if (w->known && w->known[i]) {
+    if (work->known && work->known[i]) {
         size_t n = 0;
-        while (n < size && w->rows[i * size + n] != LGP_NO_ROW) n++;
-        lgp_local_load(&query->local, plan, w->rows + i * size, n, query->q);
-        query->lengthscale = w->lengthscale[i], query->nugget = w->nugget[i];
+        while (n < size && work->rows[i * size + n] != LGP_NO_ROW) n++;
+        lgp_local_load(&query->local, plan, work->rows + i * size, n, query->q);
+        query->lengthscale = work->lengthscale[i], query->nugget = work->nugget[i];
     } else {
-        const size_t count =
-            lgp_kdtree_nearest(&plan->index->tree, query->local.kernels, query->q, (size_t)plan->recipe.candidates,
-                               (lgp_exclusion){w->holes ? w->holes[i] : -1, plan->apart}, query->candidates);
+        const size_t count = lgp_kdtree_nearest(
+            &plan->index->tree, query->local.simd, query->q, (size_t)plan->recipe.candidates,
+            (lgp_exclusion){work->exclusion_distances ? work->exclusion_distances[i] : -1, plan->gridded},
+            query->candidates);
         lgp_query_stages(query, count, choose);
-        if (w->rows) lgp_query_rows(query, w->rows + i * size);
+        if (work->rows) lgp_query_rows(query, work->rows + i * size);
     }
     const lgp_sums sums = lgp_local_factor(&query->local, query->lengthscale, query->nugget);
     lgp_query_answer(query, i, query->q, &sums);
@@ -97,7 +98,7 @@ static void predict_point(lgp_query *query, size_t i) {
 static lgp_status predict(lgp_backend *backend, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
     lgp_workspace *workspace = (lgp_workspace *)backend;
     lgp_query query = {
-        .plan = plan, .work = work, .local = {.kernels = workspace->kernels, .kernel = plan->recipe.kernel}};
+        .plan = plan, .work = work, .local = {.simd = workspace->simd, .kernel = plan->recipe.kernel}};
     lgp_arena arena;
     if (work->count == 0) return LGP_OK;
     LGP_TRY(lgp_workspace_reserve(workspace, lgp_cpu_workspace_bytes(plan, work->count), &arena, error));
@@ -116,13 +117,13 @@ static void free_backend(lgp_backend *backend) {
     free(backend);
 }
 
-lgp_status lgp_cpu_backend_new(const lgp_kernels *kernels, lgp_backend **backend, lgp_error *error) {
+lgp_status lgp_cpu_backend_new(const lgp_simd *simd, lgp_backend **backend, lgp_error *error) {
     *backend = NULL;
-    if (!kernels) LGP_TRY(lgp_kernels_choose(&kernels, error));
+    if (!simd) LGP_TRY(lgp_simd_choose(&simd, error));
     lgp_workspace *workspace = calloc(1, sizeof *workspace);
     if (!workspace) return lgp_no_memory(error);
-    *workspace = (lgp_workspace){.backend = {.predict = predict, .free = free_backend}, .kernels = kernels};
-    snprintf(workspace->backend.name, sizeof workspace->backend.name, "%s", kernels->name);
+    *workspace = (lgp_workspace){.backend = {.predict = predict, .free = free_backend}, .simd = simd};
+    snprintf(workspace->backend.name, sizeof workspace->backend.name, "%s", simd->name);
     *backend = &workspace->backend;
     return LGP_OK;
 }

@@ -12,14 +12,14 @@ typedef struct {
     double *factor;
 } path_search;
 
-static void lay_out(path_search *s, lgp_arena *arena, size_t count, size_t dim, size_t size, size_t points) {
-    s->stride = lgp_round_up(count, LGP_PAD);
-    s->x = lgp_take_doubles(arena, dim * s->stride);
-    s->variance = lgp_take_doubles(arena, s->stride);
-    s->score = lgp_take_doubles(arena, s->stride);
-    s->w = lgp_take_doubles(arena, points);
-    s->covariance = lgp_take_doubles(arena, points * s->stride);
-    s->factor = lgp_take_doubles(arena, size * s->stride);
+static void lay_out(path_search *path, lgp_arena *arena, size_t count, size_t dim, size_t size, size_t points) {
+    path->stride = lgp_round_up(count, LGP_PAD);
+    path->x = lgp_take_doubles(arena, dim * path->stride);
+    path->variance = lgp_take_doubles(arena, path->stride);
+    path->score = lgp_take_doubles(arena, path->stride);
+    path->w = lgp_take_doubles(arena, points);
+    path->covariance = lgp_take_doubles(arena, points * path->stride);
+    path->factor = lgp_take_doubles(arena, size * path->stride);
 }
 
 size_t lgp_joint_scratch(const lgp_plan *plan, size_t points) {
@@ -42,7 +42,7 @@ static size_t nearest_to_path(lgp_query *query) {
     lgp_entry *found = query->candidates;
     size_t count = 0;
     for (size_t i = 0; i < query->work->count && !lgp_cancelled(query->work->cancel); i++) {
-        const size_t held = count + lgp_kdtree_nearest(tree, query->local.kernels, query->q + i * tree->dim, k,
+        const size_t held = count + lgp_kdtree_nearest(tree, query->local.simd, query->q + i * tree->dim, k,
                                                        LGP_EVERY_ROW, found + count);
         qsort(found, held, sizeof *found, by_row_then_key);
         count = 0;
@@ -54,15 +54,15 @@ static size_t nearest_to_path(lgp_query *query) {
     return count;
 }
 
-static size_t best_candidate(const path_search *s, const lgp_alc *search, size_t points) {
-    for (size_t c = 0; c < search->count; c++) s->score[c] = 1e-280;
-    for (const double *r = s->covariance; r < s->covariance + points * s->stride; r += s->stride)
-        for (size_t c = 0; c < search->count; c++) s->score[c] += r[c] * r[c];
+static size_t best_candidate(const path_search *path, const lgp_alc *search, size_t points) {
+    for (size_t c = 0; c < search->count; c++) path->score[c] = 1e-280;
+    for (const double *r = path->covariance; r < path->covariance + points * path->stride; r += path->stride)
+        for (size_t c = 0; c < search->count; c++) path->score[c] += r[c] * r[c];
     size_t best = SIZE_MAX;
     uint64_t best_key = 0;
     for (size_t c = 0; c < search->count; c++) {
-        if (!(s->variance[c] > LGP_SUNK)) continue;
-        const uint64_t key = lgp_score_key(s->score[c] / s->variance[c], search->candidates[c].row);
+        if (!(path->variance[c] > LGP_SUNK)) continue;
+        const uint64_t key = lgp_score_key(path->score[c] / path->variance[c], search->candidates[c].row);
         if (key > best_key) best = c, best_key = key;
     }
     return best;
@@ -70,38 +70,38 @@ static size_t best_candidate(const path_search *s, const lgp_alc *search, size_t
 
 /* out[i] = K(x_i, q) */
 static void correlate_with(const lgp_query *query, const double *x, size_t stride, const double *q, double *out) {
-    const lgp_local *l = &query->local;
-    l->kernels->distances(x, stride, stride, l->dim, q, out);
-    l->kernels->correlate(l->kernel, 0, out, stride, query->lengthscale, out);
+    const lgp_local *local = &query->local;
+    local->simd->distances(x, stride, stride, local->dim, q, out);
+    local->simd->correlate(local->kernel, 0, out, stride, query->lengthscale, out);
 }
 
 /* The recurrence of alc.c, with the sum of the points' scores. */
 static size_t choose_for_path(lgp_query *query, const lgp_alc *search) {
     const size_t points = query->work->count, dim = search->dim;
-    path_search s;
-    lay_out(&s, &(lgp_arena){(char *)search->scratch, 0}, search->count, dim, search->size, points);
-    lgp_gather_candidates(search, s.stride, s.x);
-    for (size_t c = 0; c < search->count; c++) s.variance[c] = 1 + lgp_candidate_nugget(search, c);
+    path_search path;
+    lay_out(&path, &(lgp_arena){(char *)search->scratch, 0}, search->count, dim, search->size, points);
+    lgp_gather_candidates(search, path.stride, path.x);
+    for (size_t c = 0; c < search->count; c++) path.variance[c] = 1 + lgp_candidate_nugget(search, c);
     for (size_t i = 0; i < points; i++)
-        correlate_with(query, s.x, s.stride, query->q + i * dim, s.covariance + i * s.stride);
-    const blasint count = (blasint)search->count, stride = (blasint)s.stride;
+        correlate_with(query, path.x, path.stride, query->q + i * dim, path.covariance + i * path.stride);
+    const blasint count = (blasint)search->count, stride = (blasint)path.stride;
     size_t j = 0;
     for (size_t nearest = 0; j < search->size && !lgp_cancelled(search->cancel); j++) {
-        while (nearest < search->start && !(s.variance[nearest] > LGP_SUNK)) nearest++;
-        const size_t p = nearest < search->start ? nearest : best_candidate(&s, search, points);
+        while (nearest < search->start && !(path.variance[nearest] > LGP_SUNK)) nearest++;
+        const size_t p = nearest < search->start ? nearest : best_candidate(&path, search, points);
         if (p == SIZE_MAX) break;
         query->chosen[j] = (uint32_t)p;
-        double *column = s.factor + j * s.stride;
-        const double scale = 1 / sqrt(s.variance[p]);
-        for (size_t k = 0; k < dim; k++) query->local.point[k] = s.x[k * s.stride + p];
-        for (size_t i = 0; i < points; i++) s.w[i] = s.covariance[i * s.stride + p] * scale;
-        correlate_with(query, s.x, s.stride, query->local.point, column);
-        s.variance[p] = 0;
+        double *column = path.factor + j * path.stride;
+        const double scale = 1 / sqrt(path.variance[p]);
+        for (size_t k = 0; k < dim; k++) query->local.point[k] = path.x[k * path.stride + p];
+        for (size_t i = 0; i < points; i++) path.w[i] = path.covariance[i * path.stride + p] * scale;
+        correlate_with(query, path.x, path.stride, query->local.point, column);
+        path.variance[p] = 0;
         lgp_blas_enter();
-        cblas_dgemv(CblasColMajor, CblasNoTrans, count, (blasint)j, -1, s.factor, stride, s.factor + p, stride, 1,
-                    column, 1);
-        for (size_t c = 0; c < search->count; c++) column[c] *= scale, s.variance[c] -= column[c] * column[c];
-        cblas_dger(CblasColMajor, count, (blasint)points, -1, column, 1, s.w, 1, s.covariance, stride);
+        cblas_dgemv(CblasColMajor, CblasNoTrans, count, (blasint)j, -1, path.factor, stride, path.factor + p,
+                    stride, 1, column, 1);
+        for (size_t c = 0; c < search->count; c++) column[c] *= scale, path.variance[c] -= column[c] * column[c];
+        cblas_dger(CblasColMajor, count, (blasint)points, -1, column, 1, path.w, 1, path.covariance, stride);
         lgp_blas_leave();
     }
     return j;
@@ -109,16 +109,16 @@ static size_t choose_for_path(lgp_query *query, const lgp_alc *search) {
 
 /* Sets column i of `solved` to L^-1 k for point i. */
 static void solve_path(lgp_query *query, double *solved) {
-    lgp_local *l = &query->local;
+    lgp_local *local = &query->local;
     const size_t points = query->work->count;
     for (size_t i = 0; i < points; i++)
-        correlate_with(query, l->x, l->stride, query->q + i * l->dim, solved + i * l->stride);
-    for (size_t j = 0; j < l->n;
+        correlate_with(query, local->x, local->stride, query->q + i * local->dim, solved + i * local->stride);
+    for (size_t j = 0; j < local->n;
          j++) /* A row that was passed over has a column of zeros, and must solve to zero. */
-        l->factor[j * l->stride + j] = l->inverse[j] == 0 ? 1e300 : 1 / l->inverse[j];
+        local->factor[j * local->stride + j] = local->inverse[j] == 0 ? 1e300 : 1 / local->inverse[j];
     lgp_blas_enter();
-    cblas_dtrsm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasNonUnit, (blasint)l->n, (blasint)points, 1,
-                l->factor, (blasint)l->stride, solved, (blasint)l->stride);
+    cblas_dtrsm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasNonUnit, (blasint)local->n,
+                (blasint)points, 1, local->factor, (blasint)local->stride, solved, (blasint)local->stride);
     lgp_blas_leave();
 }
 
@@ -147,42 +147,43 @@ static void make_definite(double *covariance, double *variance, size_t points, d
 }
 
 static void fill_covariance(lgp_query *query, double *solved, double amplitude) {
-    const lgp_local *l = &query->local;
-    const lgp_work *w = query->work;
-    const size_t points = w->count, stride = lgp_round_up(points, LGP_PAD);
-    double *x = solved + points * l->stride, *column = x + l->dim * stride;
-    for (size_t k = 0; k < l->dim; k++)
-        for (size_t i = 0; i < stride; i++) x[k * stride + i] = i < points ? query->q[i * l->dim + k] : 0;
+    const lgp_local *local = &query->local;
+    const lgp_work *work = query->work;
+    const size_t points = work->count, stride = lgp_round_up(points, LGP_PAD);
+    double *x = solved + points * local->stride, *column = x + local->dim * stride;
+    for (size_t k = 0; k < local->dim; k++)
+        for (size_t i = 0; i < stride; i++) x[k * stride + i] = i < points ? query->q[i * local->dim + k] : 0;
     for (size_t i = 0; i < points; i++) {
-        correlate_with(query, x, stride, query->q + i * l->dim, column);
-        memcpy(w->covariance + i * points, column, points * sizeof *column);
+        correlate_with(query, x, stride, query->q + i * local->dim, column);
+        memcpy(work->covariance + i * points, column, points * sizeof *column);
     }
     lgp_blas_enter();
-    cblas_dsyrk(CblasColMajor, CblasLower, CblasTrans, (blasint)points, (blasint)l->n, -1, solved,
-                (blasint)l->stride, 1, w->covariance, (blasint)points);
+    cblas_dsyrk(CblasColMajor, CblasLower, CblasTrans, (blasint)points, (blasint)local->n, -1, solved,
+                (blasint)local->stride, 1, work->covariance, (blasint)points);
     lgp_blas_leave();
     for (size_t i = 0; i < points; i++) {
-        column[i] = sqrt(lgp_gap_factor(&query->plan->recipe.gaps, w->covariance[i * points + i]));
-        for (size_t j = 0; j < i; j++) w->covariance[j * points + i] *= amplitude * column[i] * column[j];
+        column[i] = sqrt(lgp_gap_factor(&query->plan->recipe.gaps, work->covariance[i * points + i]));
+        for (size_t j = 0; j < i; j++) work->covariance[j * points + i] *= amplitude * column[i] * column[j];
     }
-    make_definite(w->covariance, w->variance, points, amplitude);
+    make_definite(work->covariance, work->variance, points, amplitude);
 }
 
 void lgp_joint_predict(lgp_query *query) {
-    const lgp_work *w = query->work;
-    const lgp_local *l = &query->local;
+    const lgp_work *work = query->work;
+    const lgp_local *local = &query->local;
     lgp_query_stages(query, nearest_to_path(query), choose_for_path);
-    if (lgp_cancelled(w->cancel)) return;
+    if (lgp_cancelled(work->cancel)) return;
     lgp_sums sums = lgp_local_factor(&query->local, query->lengthscale, query->nugget);
     solve_path(query, query->scratch);
-    for (size_t i = 0; i < w->count; i++) {
-        const double *solved = query->scratch + i * l->stride;
+    for (size_t i = 0; i < work->count; i++) {
+        const double *solved = query->scratch + i * local->stride;
         sums.zw = sums.ww = 0;
-        for (size_t j = 0; j < l->n; j++)
-            sums.zw += solved[j] * l->factor[j * l->stride + l->n + 1], sums.ww += solved[j] * solved[j];
-        lgp_query_answer(query, i, query->q + i * l->dim, &sums);
+        for (size_t j = 0; j < local->n; j++)
+            sums.zw += solved[j] * local->factor[j * local->stride + local->n + 1],
+                sums.ww += solved[j] * solved[j];
+        lgp_query_answer(query, i, query->q + i * local->dim, &sums);
     }
-    if (w->rows) lgp_query_rows(query, w->rows);
-    if (w->covariance)
+    if (work->rows) lgp_query_rows(query, work->rows);
+    if (work->covariance)
         fill_covariance(query, query->scratch, lgp_amplitude(&query->plan->recipe, lgp_local_signal(&sums)));
 }

@@ -5,11 +5,11 @@
 /* Matrices are stored by columns of `stride` values. The query is row n, and the response row n + 1, so that
  * factoring K also solves for both. */
 typedef struct {
-    const lgp_kernels *kernels;
+    const lgp_simd *simd;
     int kernel;
     size_t dim, n, stride;
     double *x; /* By input. */
-    double *y, *share;
+    double *y, *nugget_factor;
     double *point;    /* Room for one point. */
     double *distance; /* The lower triangle of squared distances. */
     double *factor, *inverse;

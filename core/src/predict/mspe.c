@@ -22,110 +22,111 @@ static double log_second(jet a) { return a.second / a.value - (a.first / a.value
 
 typedef struct {
     const lgp_alc *search;
-    const lgp_kernels *kernels;
+    const lgp_simd *simd;
     size_t stride;
     double *x, *point, *distance, *orders;
     jet *variance, *covariance, *residual, *factor; /* By candidate; the residual is y less its conditional mean. */
     jet minus_mean, minus_psi, query_variance;
     double log_det_second;
-} state;
+} mspe_state;
 
-static void lay_out(state *s, lgp_arena *arena, size_t count, size_t dim, size_t size) {
-    s->stride = lgp_round_up(count, LGP_PAD);
-    s->x = lgp_take_doubles(arena, dim * s->stride);
-    s->point = lgp_take_doubles(arena, dim);
-    s->distance = lgp_take_doubles(arena, s->stride);
-    s->orders = lgp_take_doubles(arena, 3 * s->stride);
-    s->variance = lgp_take(arena, count, sizeof(jet));
-    s->covariance = lgp_take(arena, count, sizeof(jet));
-    s->residual = lgp_take(arena, count, sizeof(jet));
-    s->factor = lgp_take(arena, count * size, sizeof(jet));
+static void lay_out(mspe_state *state, lgp_arena *arena, size_t count, size_t dim, size_t size) {
+    state->stride = lgp_round_up(count, LGP_PAD);
+    state->x = lgp_take_doubles(arena, dim * state->stride);
+    state->point = lgp_take_doubles(arena, dim);
+    state->distance = lgp_take_doubles(arena, state->stride);
+    state->orders = lgp_take_doubles(arena, 3 * state->stride);
+    state->variance = lgp_take(arena, count, sizeof(jet));
+    state->covariance = lgp_take(arena, count, sizeof(jet));
+    state->residual = lgp_take(arena, count, sizeof(jet));
+    state->factor = lgp_take(arena, count * size, sizeof(jet));
 }
 
 size_t lgp_mspe_scratch(size_t count, size_t dim, size_t size) {
     lgp_arena arena = {0};
-    lay_out(&(state){0}, &arena, count, dim, size);
+    lay_out(&(mspe_state){0}, &arena, count, dim, size);
     return arena.used / sizeof(double);
 }
 
 /* The correlations at s->distance. Derivatives are by the lengthscale over its present value. */
-static void correlations(const state *s, jet *out) {
-    const lgp_alc *a = s->search;
+static void correlations(const mspe_state *state, jet *out) {
+    const lgp_alc *search = state->search;
     for (int order = 0; order < 3; order++)
-        s->kernels->correlate(a->kernel, order, s->distance, s->stride, a->lengthscale,
-                              s->orders + order * s->stride);
-    for (size_t c = 0; c < a->count; c++) {
-        const double slope = fmin(s->distance[c] / a->lengthscale, 1e6) * s->orders[s->stride + c];
-        out[c] = (jet){s->orders[c], -slope, 2 * slope + s->orders[2 * s->stride + c]};
+        state->simd->correlate(search->kernel, order, state->distance, state->stride, search->lengthscale,
+                               state->orders + order * state->stride);
+    for (size_t c = 0; c < search->count; c++) {
+        const double slope = fmin(state->distance[c] / search->lengthscale, 1e6) * state->orders[state->stride + c];
+        out[c] = (jet){state->orders[c], -slope, 2 * slope + state->orders[2 * state->stride + c]};
     }
 }
 
-static void extend(state *s, size_t p, size_t j) {
-    const size_t count = s->search->count, dim = s->search->dim;
-    jet *column = s->factor + j * count;
-    for (size_t k = 0; k < dim; k++) s->point[k] = s->x[k * s->stride + p];
-    s->kernels->distances(s->x, s->stride, s->stride, dim, s->point, s->distance);
-    correlations(s, column);
-    for (const jet *earlier = s->factor; earlier < column; earlier += count) {
+static void extend(mspe_state *state, size_t p, size_t j) {
+    const size_t count = state->search->count, dim = state->search->dim;
+    jet *column = state->factor + j * count;
+    for (size_t k = 0; k < dim; k++) state->point[k] = state->x[k * state->stride + p];
+    state->simd->distances(state->x, state->stride, state->stride, dim, state->point, state->distance);
+    correlations(state, column);
+    for (const jet *earlier = state->factor; earlier < column; earlier += count) {
         const jet pivot = earlier[p];
         for (size_t c = 0; c < count; c++) column[c] = minus(column[c], times(earlier[c], pivot));
     }
-    const jet scale = inverse_root(s->variance[p]), w = times(s->covariance[p], scale),
-              z = times(s->residual[p], scale);
-    s->log_det_second += log_second(s->variance[p]);
-    s->minus_mean = minus(s->minus_mean, times(w, z));
-    s->minus_psi = minus(s->minus_psi, times(z, z));
-    s->query_variance = minus(s->query_variance, times(w, w));
-    s->variance[p].value = 0;
+    const jet scale = inverse_root(state->variance[p]), w = times(state->covariance[p], scale),
+              z = times(state->residual[p], scale);
+    state->log_det_second += log_second(state->variance[p]);
+    state->minus_mean = minus(state->minus_mean, times(w, z));
+    state->minus_psi = minus(state->minus_psi, times(z, z));
+    state->query_variance = minus(state->query_variance, times(w, w));
+    state->variance[p].value = 0;
     for (size_t c = 0; c < count; c++) {
         const jet l = column[c] = times(column[c], scale);
-        s->variance[c] = minus(s->variance[c], times(l, l));
-        s->covariance[c] = minus(s->covariance[c], times(l, w));
-        s->residual[c] = minus(s->residual[c], times(l, z));
+        state->variance[c] = minus(state->variance[c], times(l, l));
+        state->covariance[c] = minus(state->covariance[c], times(l, w));
+        state->residual[c] = minus(state->residual[c], times(l, z));
     }
 }
 
-static size_t best_candidate(const state *s, size_t chosen) {
-    const double j = fmax((double)chosen, 3), psi = -s->minus_psi.value;
-    const double information = 0.5 * (j * log_second(s->minus_psi) + s->log_det_second);
+static size_t best_candidate(const mspe_state *state, size_t chosen) {
+    const double j = fmax((double)chosen, 3), psi = -state->minus_psi.value;
+    const double information = 0.5 * (j * log_second(state->minus_psi) + state->log_det_second);
     size_t best = SIZE_MAX;
     uint64_t best_key = 0;
-    for (size_t c = 0; c < s->search->count; c++) {
-        const jet v = s->variance[c];
+    for (size_t c = 0; c < state->search->count; c++) {
+        const jet v = state->variance[c];
         if (!(v.value > LGP_SUNK)) continue;
-        const double left = fmax(s->query_variance.value - LGP_SCORE(s->covariance[c].value, v.value), 1e-16);
+        const double left =
+            fmax(state->query_variance.value - LGP_SCORE(state->covariance[c].value, v.value), 1e-16);
         double error = (j + 1) / (j - 1) * (psi > 0 ? psi : 1) * left / j;
         if (information > 0) {
-            const double spread = s->minus_psi.first / s->minus_psi.value + v.first / v.value;
-            const double shift = s->residual[c].first * (j - 2) / (psi * v.value);
-            error +=
-                s->minus_mean.first * s->minus_mean.first / (information + spread * spread / 2 + shift * shift);
+            const double spread = state->minus_psi.first / state->minus_psi.value + v.first / v.value;
+            const double shift = state->residual[c].first * (j - 2) / (psi * v.value);
+            error += state->minus_mean.first * state->minus_mean.first /
+                     (information + spread * spread / 2 + shift * shift);
         }
-        const uint64_t key = lgp_score_key(1 / fmax(error, 1e-300), s->search->candidates[c].row);
+        const uint64_t key = lgp_score_key(1 / fmax(error, 1e-300), state->search->candidates[c].row);
         if (key > best_key) best = c, best_key = key;
     }
     return best;
 }
 
-size_t lgp_mspe(const lgp_alc *search, const lgp_kernels *kernels, const lgp_plan *plan, uint32_t *chosen) {
-    state s = {.search = search, .kernels = kernels, .query_variance = {.value = 1 + search->nugget}};
-    lay_out(&s, &(lgp_arena){(char *)search->scratch, 0}, search->count, search->dim, search->size);
-    lgp_gather_candidates(search, s.stride, s.x);
-    memset(s.distance, 0, s.stride * sizeof *s.distance);
+size_t lgp_mspe(const lgp_alc *search, const lgp_simd *simd, const lgp_plan *plan, uint32_t *chosen) {
+    mspe_state state = {.search = search, .simd = simd, .query_variance = {.value = 1 + search->nugget}};
+    lay_out(&state, &(lgp_arena){(char *)search->scratch, 0}, search->count, search->dim, search->size);
+    lgp_gather_candidates(search, state.stride, state.x);
+    memset(state.distance, 0, state.stride * sizeof *state.distance);
     for (size_t c = 0; c < search->count; c++) {
         const double y = plan->response.y[search->candidates[c].row * plan->response.stride];
-        s.distance[c] = search->candidates[c].key;
-        s.variance[c] = (jet){.value = 1 + lgp_candidate_nugget(search, c)};
-        s.residual[c] = (jet){.value = (y - plan->recipe.y_centre) / plan->recipe.y_scale};
+        state.distance[c] = search->candidates[c].key;
+        state.variance[c] = (jet){.value = 1 + lgp_candidate_nugget(search, c)};
+        state.residual[c] = (jet){.value = (y - plan->recipe.y_centre) / plan->recipe.y_scale};
     }
-    correlations(&s, s.covariance);
+    correlations(&state, state.covariance);
     size_t j = 0;
     for (size_t nearest = 0; j < search->size && !lgp_cancelled(search->cancel); j++) {
-        while (nearest < search->start && !(s.variance[nearest].value > LGP_SUNK)) nearest++;
-        const size_t p = nearest < search->start ? nearest : best_candidate(&s, j);
+        while (nearest < search->start && !(state.variance[nearest].value > LGP_SUNK)) nearest++;
+        const size_t p = nearest < search->start ? nearest : best_candidate(&state, j);
         if (p == SIZE_MAX) break;
         chosen[j] = (uint32_t)p;
-        extend(&s, p, j);
+        extend(&state, p, j);
     }
     return j;
 }

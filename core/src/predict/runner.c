@@ -20,7 +20,7 @@ static lgp_status run_on_team(lgp_runner *runner, size_t count, lgp_task *task, 
         const lgp_status status = task(context, i, t->cpus[omp_get_thread_num()], &own);
         if (status != LGP_OK &&
             __atomic_compare_exchange_n(&first_failure, &none, status, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED))
-            lgp_describe(error, "%s", own.message);
+            lgp_set_error(error, "%s", own.message);
     }
     return first_failure;
 }

@@ -13,6 +13,6 @@ static inline void lgp_gather_candidates(const lgp_alc *search, size_t stride, d
     }
 }
 
-/* Like lgp_kernels.alc, but chooses rows by laGP's estimate of the mean squared prediction error. */
-size_t lgp_mspe(const lgp_alc *search, const lgp_kernels *kernels, const lgp_plan *plan, uint32_t *chosen);
+/* Like lgp_simd.alc, but chooses rows by laGP's estimate of the mean squared prediction error. */
+size_t lgp_mspe(const lgp_alc *search, const lgp_simd *simd, const lgp_plan *plan, uint32_t *chosen);
 size_t lgp_mspe_scratch(size_t count, size_t dim, size_t size);

@@ -2,15 +2,16 @@
 
 #include "core/src/base/pages.h"
 
-lgp_status lgp_workspace_reserve(lgp_workspace *w, size_t bytes, lgp_arena *arena, lgp_error *error) {
-    const bool oversized = w->capacity > 32 * LGP_HUGE_PAGE && w->capacity > 4 * bytes;
-    if (bytes > w->capacity || oversized) {
+lgp_status lgp_workspace_reserve(lgp_workspace *workspace, size_t bytes, lgp_arena *arena, lgp_error *error) {
+    const bool oversized = workspace->capacity > 32 * LGP_HUGE_PAGE && workspace->capacity > 4 * bytes;
+    if (bytes > workspace->capacity || oversized) {
         const size_t capacity = lgp_round_up(bytes, LGP_HUGE_PAGE);
-        free(w->memory);
-        w->memory = lgp_allocate_pages(capacity);
-        w->capacity = w->memory ? capacity : 0;
-        if (!w->memory) return lgp_fail(error, LGP_NO_MEMORY, "out of memory for a workspace of %zu bytes", bytes);
+        free(workspace->memory);
+        workspace->memory = lgp_allocate_pages(capacity);
+        workspace->capacity = workspace->memory ? capacity : 0;
+        if (!workspace->memory)
+            return lgp_fail(error, LGP_NO_MEMORY, "out of memory for a workspace of %zu bytes", bytes);
     }
-    *arena = (lgp_arena){w->memory, 0};
+    *arena = (lgp_arena){workspace->memory, 0};
     return LGP_OK;
 }

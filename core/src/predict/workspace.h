@@ -20,7 +20,7 @@ static inline double *lgp_take_doubles(lgp_arena *arena, size_t count) {
 
 typedef struct {
     lgp_backend backend;
-    const lgp_kernels *kernels;
+    const lgp_simd *simd;
     char *memory;
     size_t capacity;
 } lgp_workspace;

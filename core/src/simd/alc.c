@@ -26,7 +26,7 @@ typedef struct {
     strip *panels;
     size_t panel_count, height; /* Strips in a panel. */
     double *pivot;              /* The pivot's values, in the order of the strips. */
-} state;
+} alc_state;
 
 /* The best candidate so far in a step. */
 typedef struct {
@@ -34,25 +34,25 @@ typedef struct {
     size_t panel;
 } leader;
 
-LGP_SHARED double *cell(const state *s, size_t candidate, size_t field) {
-    return (double *)&s->panels[candidate / WIDTH * s->height + field] + candidate % WIDTH;
+LGP_SHARED double *cell(const alc_state *state, size_t candidate, size_t field) {
+    return (double *)&state->panels[candidate / WIDTH * state->height + field] + candidate % WIDTH;
 }
 
-LGP_SHARED void gather(int kernel, const state *s) {
-    const lgp_alc *a = s->search;
-    for (size_t c = 0; c < s->panel_count * WIDTH; c++) {
-        const size_t from = c < a->count ? c : 0;
-        const lgp_entry *entry = &a->candidates[from];
-        const double *x = lgp_candidate_point(a, from);
-        double *own = cell(s, c, 0);
+LGP_SHARED void gather(int kernel, const alc_state *state) {
+    const lgp_alc *search = state->search;
+    for (size_t c = 0; c < state->panel_count * WIDTH; c++) {
+        const size_t from = c < search->count ? c : 0;
+        const lgp_entry *entry = &search->candidates[from];
+        const double *x = lgp_candidate_point(search, from);
+        double *own = cell(state, c, 0);
         own[(size_t)TAG * WIDTH] = lgp_from_bits(LGP_TAG(entry->row));
-        own[(size_t)VARIANCE * WIDTH] = c < a->count ? 1 + lgp_candidate_nugget(a, c) : INFINITY;
+        own[(size_t)VARIANCE * WIDTH] = c < search->count ? 1 + lgp_candidate_nugget(search, c) : INFINITY;
         own[(size_t)COVARIANCE * WIDTH] = entry->key;
-        for (size_t k = 0; k < a->dim; k++) own[(INPUTS + k) * WIDTH] = x[k];
+        for (size_t k = 0; k < search->dim; k++) own[(INPUTS + k) * WIDTH] = x[k];
     }
-    for (size_t p = 0; p < s->panel_count; p++) {
-        vec *r = s->panels[p * s->height + COVARIANCE].part;
-        for (int u = 0; u < GROUP; u++) r[u] = lgp_correlation(kernel, r[u] * (1 / a->lengthscale));
+    for (size_t p = 0; p < state->panel_count; p++) {
+        vec *r = state->panels[p * state->height + COVARIANCE].part;
+        for (int u = 0; u < GROUP; u++) r[u] = lgp_correlation(kernel, r[u] * (1 / search->lengthscale));
     }
 }
 
@@ -70,15 +70,15 @@ LGP_SHARED double best_key(const strip *panel) {
 }
 
 /* Adds the pivot as column j, and returns the best candidate for the next step, or SIZE_MAX if there is none. */
-LGP_SHARED size_t extend(int kernel, const state *s, size_t j) {
-    const size_t columns = INPUTS + s->search->dim;
-    const double *restrict pivot = s->pivot;
-    const double rate = 1 / s->search->lengthscale, scale = 1 / sqrt(pivot[VARIANCE]),
+LGP_SHARED size_t extend(int kernel, const alc_state *state, size_t j) {
+    const size_t columns = INPUTS + state->search->dim;
+    const double *restrict pivot = state->pivot;
+    const double rate = 1 / state->search->lengthscale, scale = 1 / sqrt(pivot[VARIANCE]),
                  w = pivot[COVARIANCE] * scale;
     leader best = {0};
-    for (size_t turn = 0; turn < s->panel_count; turn++) {
-        const size_t p = j % 2 ? s->panel_count - 1 - turn : turn;
-        strip *restrict panel = s->panels + p * s->height;
+    for (size_t turn = 0; turn < state->panel_count; turn++) {
+        const size_t p = j % 2 ? state->panel_count - 1 - turn : turn;
+        strip *restrict panel = state->panels + p * state->height;
         vec sum[GROUP] = {{0}};
         for (size_t k = INPUTS; k < columns; k++) {
             UNROLLED for (int u = 0; u < GROUP; u++) {
@@ -104,32 +104,32 @@ LGP_SHARED size_t extend(int kernel, const state *s, size_t j) {
     }
     if (best.key == 0) return SIZE_MAX;
     size_t c = best.panel * WIDTH;
-    while (LGP_TAG(s->search->candidates[c].row) != (lgp_to_bits(best.key) & LGP_TAG_MASK)) c++;
+    while (LGP_TAG(state->search->candidates[c].row) != (lgp_to_bits(best.key) & LGP_TAG_MASK)) c++;
     return c;
 }
 
-LGP_SHARED size_t search_with(int kernel, const state *s, uint32_t *chosen) {
-    const lgp_alc *a = s->search;
-    gather(kernel, s);
+LGP_SHARED size_t search_with(int kernel, const alc_state *state, uint32_t *chosen) {
+    const lgp_alc *search = state->search;
+    gather(kernel, state);
     size_t best = SIZE_MAX, nearest = 0, j = 0;
-    while (!lgp_cancelled(a->cancel)) {
-        while (nearest < a->start && !(*cell(s, nearest, VARIANCE) > LGP_SUNK)) nearest++;
-        const size_t p = nearest < a->start ? nearest++ : best;
+    while (!lgp_cancelled(search->cancel)) {
+        while (nearest < search->start && !(*cell(state, nearest, VARIANCE) > LGP_SUNK)) nearest++;
+        const size_t p = nearest < search->start ? nearest++ : best;
         if (p == SIZE_MAX) break;
         chosen[j] = (uint32_t)p;
-        if (j + 1 == a->size) return a->size;
-        for (size_t k = 0; k < INPUTS + a->dim + j; k++) s->pivot[k] = *cell(s, p, k);
-        *cell(s, p, VARIANCE) = INFINITY;
-        best = extend(kernel, s, j++);
+        if (j + 1 == search->size) return search->size;
+        for (size_t k = 0; k < INPUTS + search->dim + j; k++) state->pivot[k] = *cell(state, p, k);
+        *cell(state, p, VARIANCE) = INFINITY;
+        best = extend(kernel, state, j++);
     }
     return j;
 }
 
 size_t LGP_FOR_ISA(lgp_alc)(const lgp_alc *search, uint32_t *chosen) {
-    state s = {.search = search,
-               .panels = (strip *)search->scratch,
-               .panel_count = (search->count + WIDTH - 1) / WIDTH,
-               .height = INPUTS + search->dim + search->size - 1};
-    s.pivot = (double *)(s.panels + s.panel_count * s.height);
-    return WITH_CONSTANT_KERNEL(search->kernel, search_with, &s, chosen);
+    alc_state state = {.search = search,
+                       .panels = (strip *)search->scratch,
+                       .panel_count = (search->count + WIDTH - 1) / WIDTH,
+                       .height = INPUTS + search->dim + search->size - 1};
+    state.pivot = (double *)(state.panels + state.panel_count * state.height);
+    return WITH_CONSTANT_KERNEL(search->kernel, search_with, &state, chosen);
 }

@@ -160,7 +160,7 @@ static void weigh(const double *x, size_t stride, size_t count, size_t dim, cons
 size_t LGP_FOR_ISA(lgp_alc)(const lgp_alc *search, uint32_t *chosen);
 bool LGP_FOR_ISA(lgp_screen)(const lgp_alc *search, uint32_t *chosen);
 
-const lgp_kernels LGP_FOR_ISA(lgp_kernels) = {
+const lgp_simd LGP_FOR_ISA(lgp_simd) = {
     LGP_ISA_NAME,
     distances,
     scan,

@@ -23,7 +23,7 @@ typedef struct {
     const double *q;
     const lgp_entry *candidates; /* `count` of them, keyed by squared distance; the nearest `start` come first. */
     const double *points;        /* The tree's, which the candidates' slots refer to. */
-    const double *share;         /* By row: its share of the nugget. NULL for 1. */
+    const double *nugget_factor; /* By row: its share of the nugget. NULL for 1. */
     double *scratch;             /* lgp_alc_scratch() doubles. */
     lgp_cancel cancel;
 } lgp_alc;
@@ -33,7 +33,7 @@ static inline const double *lgp_candidate_point(const lgp_alc *search, size_t c)
 }
 
 static inline double lgp_candidate_nugget(const lgp_alc *search, size_t c) {
-    return search->nugget * (search->share ? search->share[search->candidates[c].row] : 1);
+    return search->nugget * (search->nugget_factor ? search->nugget_factor[search->candidates[c].row] : 1);
 }
 
 static inline size_t lgp_alc_scratch(size_t count, size_t dim, size_t size) {
@@ -64,10 +64,10 @@ typedef struct {
     size_t (*alc)(const lgp_alc *search, uint32_t *chosen);
     /* Writes the same `size` positions sooner, or returns false where floats cannot narrow the choice. */
     bool (*screen)(const lgp_alc *search, uint32_t *chosen);
-} lgp_kernels;
+} lgp_simd;
 
 /* The sets that this CPU can run, from the narrowest to the widest, then NULL. */
-const lgp_kernels *const *lgp_kernels_supported(void);
+const lgp_simd *const *lgp_simd_supported(void);
 
 /* The set that the variable LOCALGP_ISA names, or else the widest. */
-lgp_status lgp_kernels_choose(const lgp_kernels **kernels, lgp_error *error);
+lgp_status lgp_simd_choose(const lgp_simd **simd, lgp_error *error);

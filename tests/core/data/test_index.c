@@ -29,7 +29,7 @@ static double minute(double u) { return 1e-161 * u; }
 static double offset(double u) { return 1e9 + 1e-5 * u; }
 static double strays(double u) { return pow(u, -9); }
 
-static void check_search(double (*place)(double), size_t rows, size_t dim, size_t k, double hole) {
+static void check_search(double (*place)(double), size_t rows, size_t dim, size_t k, double exclusion_distance) {
     double *values = random_values(rows * (dim + 1), rows + dim), *q = random_values(dim, k);
     for (size_t i = 0; i < rows * (dim + 1); i++) values[i] = place(values[i]);
     for (size_t i = 0; i < dim; i++) q[i] = place(1.2 * q[i]);
@@ -43,12 +43,13 @@ static void check_search(double (*place)(double), size_t rows, size_t dim, size_
     for (uint32_t i = 0; i < rows; i++) {
         all[count] = (lgp_entry){0, i, 0};
         for (size_t d = 0; d < dim; d++) all[count].key += pow(lgp_design_row(design, i)[d] - q[d], 2);
-        count += all[count].key > hole;
+        count += all[count].key > exclusion_distance;
     }
     qsort(all, count, sizeof *all, by_nearness);
     FOR_EACH_ISA(isa) {
-        assert_int_equal(lgp_kdtree_nearest(&index->tree, *isa, q, k, (lgp_exclusion){hole, NULL}, found),
-                         lgp_least(k, count));
+        assert_int_equal(
+            lgp_kdtree_nearest(&index->tree, *isa, q, k, (lgp_exclusion){exclusion_distance, NULL}, found),
+            lgp_least(k, count));
         qsort(found, lgp_least(k, count), sizeof *found, by_nearness);
         for (size_t i = 0; i < lgp_least(k, count); i++) assert_int_equal(found[i].row, all[i].row);
     }
@@ -64,7 +65,7 @@ TEST(the_tree_finds_exactly_what_a_scan_does) {
 }
 
 /* Sifts one leaf with the limit at each point's own distance. Returns how many farther points got through. */
-static size_t check_sift(const lgp_kernels *kernels, double (*place)(double), size_t dim) {
+static size_t check_sift(const lgp_simd *simd, double (*place)(double), size_t dim) {
     double *values = random_values((LGP_LEAF + 1) * (dim + 1), dim), *q = values + LGP_LEAF * (dim + 1);
     for (size_t i = 0; i < (LGP_LEAF + 1) * (dim + 1); i++) values[i] = place(values[i]);
     lgp_design *design;
@@ -75,7 +76,7 @@ static size_t check_sift(const lgp_kernels *kernels, double (*place)(double), si
     size_t extra = 0;
     for (size_t i = 0; i < LGP_LEAF; i++) {
         const double limit = lgp_slot_distance(tree, i, q);
-        const uint64_t within = kernels->sift(tree->codes, tree->boxes, dim, q, limit);
+        const uint64_t within = simd->sift(tree->codes, tree->boxes, dim, q, limit);
         assert_true(within >> i & 1);
         for (size_t j = 0; j < LGP_LEAF; j++) extra += (within >> j & 1) && lgp_slot_distance(tree, j, q) > limit;
     }

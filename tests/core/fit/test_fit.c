@@ -15,25 +15,25 @@ TEST(the_likelihoods_gradient_agrees_with_finite_differences) {
         memcpy(values + (i + 100) * (DIM + 1), values + i * (DIM + 1), DIM * sizeof(double)); /* Replicates. */
     assert_ok(lgp_design_adopt(values, ROWS, DIM, 1, &design, &test_error));
     assert_int_equal(design->site_count, ROWS - 20);
-    lgp_vecchia v = {
+    lgp_vecchia vecchia = {
         .design = design, .response = lgp_design_response(design, 0, true), .y_scale = 1, .sample_count = ROWS};
-    v.sample = lgp_first_sites(design, 0, &v.sample_count);
+    vecchia.sample = lgp_first_sites(design, 0, &vecchia.sample_count);
     double at[] = {-1, -2, 0.3, -3}, gradient[DIM + 1], unused[DIM + 1], loss, above, below, signal;
-    assert_ok(lgp_team_new(&v.runner, &test_error));
-    assert_ok(lgp_vecchia_open(&v, 100, &test_error));
-    assert_ok(lgp_vecchia_link(&v, 100, at, &test_error));
+    assert_ok(lgp_team_new(&vecchia.runner, &test_error));
+    assert_ok(lgp_vecchia_open(&vecchia, 100, &test_error));
+    assert_ok(lgp_vecchia_link(&vecchia, 100, at, &test_error));
     for (int kernel = 0; kernel < LGP_KERNEL_COUNT; kernel++) {
-        assert_ok(lgp_vecchia_loss(&v, kernel, at, &loss, gradient, &signal, &test_error));
+        assert_ok(lgp_vecchia_loss(&vecchia, kernel, at, &loss, gradient, &signal, &test_error));
         for (size_t k = 0; k <= DIM; k++) {
             at[k] += 1e-4;
-            assert_ok(lgp_vecchia_loss(&v, kernel, at, &above, unused, &signal, &test_error));
+            assert_ok(lgp_vecchia_loss(&vecchia, kernel, at, &above, unused, &signal, &test_error));
             at[k] -= 2e-4;
-            assert_ok(lgp_vecchia_loss(&v, kernel, at, &below, unused, &signal, &test_error));
+            assert_ok(lgp_vecchia_loss(&vecchia, kernel, at, &below, unused, &signal, &test_error));
             at[k] += 1e-4;
             assert_close(gradient[k], (above - below) / 2e-4, 1e-6);
         }
     }
-    lgp_vecchia_close(&v), lgp_team_free(v.runner), free((void *)v.sample);
+    lgp_vecchia_close(&vecchia), lgp_team_free(vecchia.runner), free((void *)vecchia.sample);
     lgp_design_free(design), lgp_design_free(source);
 }
 
@@ -63,7 +63,7 @@ TEST(validation_uses_no_row_that_tuned_the_model_and_never_the_row_itself) {
     assert_int_equal(fresh.work.count, 60);
     trial *t = trial_new(design, "size=20", fresh.work.points, 60);
     lgp_holdout_cut(&fresh, &t->plan);
-    t->work.holes = fresh.holes;
+    t->work.exclusion_distances = fresh.exclusion_distances;
     run_on_cpu(t, NULL);
     for (size_t i = 0; i < 60; i++) {
         for (size_t j = 0; j < 60; j++) assert_int_not_equal(fresh.rows[i], tuned.rows[j]);

@@ -43,11 +43,11 @@ TEST(a_local_design_that_openblas_factors_matches_too) {
     check_against_baseline(900, 4, "preset=paper fit=none method=nn size=700 nugget=0.01", 1, 1e-6);
 }
 
-static int climb_on(const lgp_recipe *r, double (*f)(double, double), lgp_climb *c) {
-    lgp_climb_begin(c, r, r->lengthscale.start, r->nugget.start);
-    while (lgp_climb_next(c, f(log(c->lengthscale), log(c->nugget)))) {
+static int climb_on(const lgp_recipe *recipe, double (*f)(double, double), lgp_climb *climb) {
+    lgp_climb_begin(climb, recipe, recipe->lengthscale.start, recipe->nugget.start);
+    while (lgp_climb_next(climb, f(log(climb->lengthscale), log(climb->nugget)))) {
     }
-    return c->evaluations;
+    return climb->evaluations;
 }
 
 static double lopsided(double a, double b) { return 5 * (a - 1 - exp(a - 1)) - 3 * pow(b + 4 - 0.7 * (a - 1), 2); }
@@ -55,25 +55,25 @@ static double lopsided_line(double a, double b) { return lopsided(a, -4 + 0.7 * 
 static double flat(double a, double b) { return 0 * (a + b); }
 
 TEST(the_optimiser_finds_a_peak_or_a_bound_from_any_start) {
-    lgp_climb c;
+    lgp_climb climb;
     for (int i = 0; i < 60; i++) {
-        lgp_recipe r = {.fit = LGP_FIT_LENGTHSCALE,
-                        .lengthscale = {exp(0.2 * i - 6), 1e-3, 1e3, 1, 0},
-                        .nugget = {exp(-0.15 * i), 1e-6, 1, 1, 0}};
-        assert_in_range(climb_on(&r, lopsided_line, &c), 3, 16);
-        assert_close(log(c.lengthscale), 1, 2 * LGP_CLIMB_TOLERANCE);
-        assert_in_range(climb_on(&r, flat, &c), 1, 40);
-        r.fit = LGP_FIT_BOTH;
-        climb_on(&r, lopsided, &c);
-        assert_close(log(c.lengthscale), 1, 2 * LGP_CLIMB_TOLERANCE);
-        assert_close(log(c.nugget), -4, 2 * LGP_CLIMB_TOLERANCE);
-        r.lengthscale.max = 1;
-        climb_on(&r, lopsided, &c);
-        assert_close(c.lengthscale, 1, 0);
-        assert_close(log(c.nugget), -4.7, 2 * LGP_CLIMB_TOLERANCE);
-        r.fit = LGP_FIT_LENGTHSCALE;
-        climb_on(&r, lopsided_line, &c);
-        assert_close(c.lengthscale, 1, 0);
+        lgp_recipe recipe = {.fit = LGP_FIT_LENGTHSCALE,
+                             .lengthscale = {exp(0.2 * i - 6), 1e-3, 1e3, 1, 0},
+                             .nugget = {exp(-0.15 * i), 1e-6, 1, 1, 0}};
+        assert_in_range(climb_on(&recipe, lopsided_line, &climb), 3, 16);
+        assert_close(log(climb.lengthscale), 1, 2 * LGP_CLIMB_TOLERANCE);
+        assert_in_range(climb_on(&recipe, flat, &climb), 1, 40);
+        recipe.fit = LGP_FIT_BOTH;
+        climb_on(&recipe, lopsided, &climb);
+        assert_close(log(climb.lengthscale), 1, 2 * LGP_CLIMB_TOLERANCE);
+        assert_close(log(climb.nugget), -4, 2 * LGP_CLIMB_TOLERANCE);
+        recipe.lengthscale.max = 1;
+        climb_on(&recipe, lopsided, &climb);
+        assert_close(climb.lengthscale, 1, 0);
+        assert_close(log(climb.nugget), -4.7, 2 * LGP_CLIMB_TOLERANCE);
+        recipe.fit = LGP_FIT_LENGTHSCALE;
+        climb_on(&recipe, lopsided_line, &climb);
+        assert_close(climb.lengthscale, 1, 0);
     }
 }
 

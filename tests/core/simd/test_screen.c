@@ -4,16 +4,16 @@
 enum { ROWS = 3000, SIZE = 48 };
 
 /* Returns whether the screen saw the search through. Where it did, it must have chosen the same rows in order. */
-static bool check_search(const lgp_kernels *kernels, const lgp_kdtree *tree, lgp_alc search) {
+static bool check_search(const lgp_simd *simd, const lgp_kdtree *tree, lgp_alc search) {
     uint32_t screened[SIZE], plain[SIZE];
     lgp_entry *candidates = (lgp_entry *)random_values(2 * LGP_SEARCH_ROOM(search.count), 0);
-    lgp_kdtree_nearest(tree, kernels, search.q, search.count, LGP_EVERY_ROW, candidates);
+    lgp_kdtree_nearest(tree, simd, search.q, search.count, LGP_EVERY_ROW, candidates);
     lgp_sort_least(candidates, search.count, search.start);
     search.candidates = candidates, search.points = tree->points, search.dim = tree->dim;
     search.scratch = random_values(lgp_alc_scratch(search.count, search.dim, search.size), 0);
-    const bool finished = kernels->screen(&search, screened);
+    const bool finished = simd->screen(&search, screened);
     if (finished) {
-        assert_int_equal(kernels->alc(&search, plain), search.size);
+        assert_int_equal(simd->alc(&search, plain), search.size);
         assert_memory_equal(screened, plain, search.size * sizeof *plain);
     }
     free(candidates), free(search.scratch);
@@ -28,10 +28,10 @@ static double log_uniform(double low, double high, uint64_t *random) {
 static void check_design(size_t dim, double levels) {
     enum { TRIALS = 60 };
     double *values = random_values(ROWS * (dim + 1), dim), *points = random_values(TRIALS * dim, 99),
-           *share = random_values(ROWS, 5);
+           *nugget_factor = random_values(ROWS, 5);
     for (size_t i = 0; levels > 0 && i < ROWS * (dim + 1); i++) values[i] = floor(levels * values[i]) / levels;
     for (size_t i = 0; levels > 0 && i < TRIALS * dim; i++) points[i] = floor(levels * points[i]) / levels;
-    for (size_t i = 0; i < ROWS; i++) share[i] = 1 / ceil(4 * share[i]);
+    for (size_t i = 0; i < ROWS; i++) nugget_factor[i] = 1 / ceil(4 * nugget_factor[i]);
     lgp_design *design;
     lgp_index *index;
     assert_ok(lgp_design_adopt(values, ROWS, dim, 1, &design, &test_error));
@@ -44,12 +44,12 @@ static void check_design(size_t dim, double levels) {
             search.size = (size_t)log_uniform(12, SIZE, &random);
             search.count = (size_t)log_uniform(300, 1500, &random);
             search.lengthscale = (double)dim * log_uniform(0.1, 30, &random);
-            search.nugget = log_uniform(1e-6, 0.1, &random), search.share = i % 3 ? NULL : share;
+            search.nugget = log_uniform(1e-6, 0.1, &random), search.nugget_factor = i % 3 ? NULL : nugget_factor;
             finished += check_search(*isa, &index->tree, search);
         }
         assert_true(finished >= TRIALS / 3);
     }
-    lgp_index_release(index), lgp_design_free(design), free(points), free(share);
+    lgp_index_release(index), lgp_design_free(design), free(points), free(nugget_factor);
 }
 
 TEST(the_screen_chooses_the_rows_that_doubles_do) {

@@ -81,13 +81,13 @@ TEST(distances_and_their_weighted_sums_match_plain_loops) {
     free(x), free(q), free(weight);
 }
 
-static void check_factor(const lgp_kernels *kernels, size_t n) {
+static void check_factor(const lgp_simd *simd, size_t n) {
     const size_t stride = lgp_round_up(n + 2, LGP_PAD);
     double *a = random_values(stride * stride, n), *original = random_values(stride * stride, n);
     double *inverse = random_values(stride, 1), *x = random_values(stride, 1);
     for (size_t j = 0; j < n; j++) original[j * stride + j] = a[j * stride + j] = (double)n + 1;
-    kernels->factor(a, stride, n, inverse);
-    kernels->back_solve(a, stride, n, inverse, n + 1, x);
+    simd->factor(a, stride, n, inverse);
+    simd->back_solve(a, stride, n, inverse, n + 1, x);
     for (size_t j = 0; j < n; j++) {
         double solved = 0;
         for (size_t i = 0; i < n; i++) solved += original[lgp_least(i, j) * stride + lgp_most(i, j)] * x[i];
@@ -108,14 +108,14 @@ TEST(a_factor_multiplies_back_and_solves_at_every_size) {
 }
 
 TEST(an_instruction_set_can_be_forced_and_an_unknown_one_is_refused) {
-    const lgp_kernels *chosen;
+    const lgp_simd *chosen;
     FOR_EACH_ISA(isa) {
         setenv("LOCALGP_ISA", (*isa)->name, 1);
-        assert_ok(lgp_kernels_choose(&chosen, &test_error));
+        assert_ok(lgp_simd_choose(&chosen, &test_error));
         assert_ptr_equal(chosen, *isa);
     }
     setenv("LOCALGP_ISA", "mmx", 1);
-    assert_refused(lgp_kernels_choose(&chosen, &test_error), LGP_INVALID, "LOCALGP_ISA is 'mmx'");
+    assert_refused(lgp_simd_choose(&chosen, &test_error), LGP_INVALID, "LOCALGP_ISA is 'mmx'");
     unsetenv("LOCALGP_ISA");
 }
 

@@ -18,10 +18,10 @@ typedef struct {
     lgp_request request;
     size_t operand_count;
     char **operands;
-} settings;
+} program_flags;
 
 /* Reads the variables, then the arguments that follow the command's name. Operands are gathered at the front of
  * `arguments`. Any failure is wrong usage. */
-lgp_status settings_parse(unsigned command, int count, char **arguments, settings *s, lgp_error *error);
+lgp_status flags_parse(unsigned command, int count, char **arguments, program_flags *flags, lgp_error *error);
 
-void settings_print_flags(unsigned command, FILE *out);
+void flags_print_help(unsigned command, FILE *out);

@@ -1,4 +1,4 @@
-#include "server/base/settings.h"
+#include "server/base/flags.h"
 
 #include <ctype.h>
 #include <stdlib.h>
@@ -22,12 +22,12 @@ typedef struct {
     unsigned commands;
     size_t offset;
     const char *initial, *help;
-} flag;
+} flag_spec;
 
-#define AT(field) offsetof(settings, field)
+#define AT(field) offsetof(program_flags, field)
 enum { COMPUTES = SERVE | PREDICT | VALIDATE, READS = COMPUTES | ADD };
 
-static const flag flags[] = {
+static const flag_spec flag_table[] = {
     {"db", "FILE", TEXT, SERVE | ADD, AT(db), "localgp.db", "The database of designs."},
     {"db", "FILE", TEXT, PREDICT | VALIDATE, AT(db), NULL, "Take DESIGN from this database."},
     {"out", "FILE", TEXT, PREDICT | SAMPLE, AT(out), NULL,
@@ -99,40 +99,43 @@ static bool parse_amount(const char *text, double *amount) {
     return end > text && !*end && *amount >= 0 && *amount <= 1e15;
 }
 
-static lgp_status set_flag(settings *s, const flag *f, const char *origin, const char *value, lgp_error *error) {
-    void *field = (char *)s + f->offset;
+static lgp_status set_flag(program_flags *flags, const flag_spec *flag, const char *origin, const char *value,
+                           lgp_error *error) {
+    void *field = (char *)flags + flag->offset;
     double amount;
-    if (f->type == TABLE) return lgp_upload_set(&s->upload, f->name, value, error);
-    if (f->type == TEXT || (f->type == WORD && is_word(f->placeholder, value))) {
+    if (flag->type == TABLE) return lgp_upload_set(&flags->upload, flag->name, value, error);
+    if (flag->type == TEXT || (flag->type == WORD && is_word(flag->placeholder, value))) {
         *(const char **)field = value;
-    } else if (f->type == SWITCH && is_word("true|1|yes|false|0|no", value)) {
+    } else if (flag->type == SWITCH && is_word("true|1|yes|false|0|no", value)) {
         *(bool *)field = is_word("true|1|yes", value);
-    } else if (f->type == COUNT && parse_amount(value, &amount) && amount == floor(amount)) {
+    } else if (flag->type == COUNT && parse_amount(value, &amount) && amount == floor(amount)) {
         *(size_t *)field = (size_t)amount;
-    } else if (f->type == SECONDS && parse_amount(value, &amount)) {
+    } else if (flag->type == SECONDS && parse_amount(value, &amount)) {
         *(double *)field = amount;
     } else {
-        const char *const wanted[] = {"", f->placeholder, "true or false", "a whole number", "a number of seconds"};
-        return lgp_fail(error, LGP_INVALID, "%s is '%.60s', but must be %s", origin, value, wanted[f->type]);
+        const char *const wanted[] = {"", flag->placeholder, "true or false", "a whole number",
+                                      "a number of seconds"};
+        return lgp_fail(error, LGP_INVALID, "%s is '%.60s', but must be %s", origin, value, wanted[flag->type]);
     }
     return LGP_OK;
 }
 
-static lgp_status read_variable(settings *s, const flag *f, lgp_error *error) {
+static lgp_status read_variable(program_flags *flags, const flag_spec *flag, lgp_error *error) {
     char variable[64] = "LOCALGP_";
-    for (size_t i = 0; f->name[i]; i++) variable[8 + i] = f->name[i] == '-' ? '_' : (char)toupper(f->name[i]);
+    for (size_t i = 0; flag->name[i]; i++)
+        variable[8 + i] = flag->name[i] == '-' ? '_' : (char)toupper(flag->name[i]);
     const char *value = getenv(variable);
     /* Kubernetes sets LOCALGP_PORT=tcp://... for a Service named localgp. Hosts of UM-Bridge models set PORT. */
-    if (f->offset == AT(port) && (!value || strstr(value, "://"))) {
+    if (flag->offset == AT(port) && (!value || strstr(value, "://"))) {
         snprintf(variable, sizeof variable, "PORT");
         value = getenv(variable);
     }
-    return value && *value ? set_flag(s, f, variable, value, error) : LGP_OK;
+    return value && *value ? set_flag(flags, flag, variable, value, error) : LGP_OK;
 }
 
-static const flag *find_flag(unsigned command, const char *name) {
-    for (const flag *f = flags; f < flags + LGP_COUNT(flags); f++)
-        if ((f->commands & command) && strcmp(f->name, name) == 0) return f;
+static const flag_spec *find_flag(unsigned command, const char *name) {
+    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++)
+        if ((flag->commands & command) && strcmp(flag->name, name) == 0) return flag;
     return NULL;
 }
 
@@ -141,10 +144,10 @@ static void replace_all(char *text, char from, char to) {
 }
 
 static lgp_status unknown_flag(unsigned command, const char *name, lgp_error *error) {
-    const char *known[LGP_COUNT(flags) + LGP_OPTION_COUNT];
+    const char *known[LGP_COUNT(flag_table) + LGP_OPTION_COUNT];
     size_t count = 0;
-    for (const flag *f = flags; f < flags + LGP_COUNT(flags); f++)
-        if (f->commands & command) known[count++] = f->name;
+    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++)
+        if (flag->commands & command) known[count++] = flag->name;
     for (size_t i = 0; (command & (PREDICT | VALIDATE)) && i < LGP_OPTION_COUNT; i++)
         known[count++] = lgp_option_table[i].name;
     lgp_unknown("flag", name, known, count, error);
@@ -153,7 +156,8 @@ static lgp_status unknown_flag(unsigned command, const char *name, lgp_error *er
 }
 
 /* Reads the flag at arguments[*at], and moves *at past its value. */
-static lgp_status read_flag(unsigned command, int count, char **arguments, int *at, settings *s, lgp_error *error) {
+static lgp_status read_flag(unsigned command, int count, char **arguments, int *at, program_flags *flags,
+                            lgp_error *error) {
     const char *word = arguments[*at], *value = strchr(word, '=') ? strchr(word, '=') + 1 : NULL;
     const char *spelled = strcmp(word, "-o") == 0   ? "out"
                           : strcmp(word, "-h") == 0 ? "help"
@@ -162,49 +166,50 @@ static lgp_status read_flag(unsigned command, int count, char **arguments, int *
     snprintf(name, sizeof name, "%.*s", (int)lgp_least(strcspn(spelled, "="), sizeof name), spelled);
     memcpy(key, name, sizeof key);
     replace_all(key, '-', '_');
-    const flag *f = find_flag(command, name);
+    const flag_spec *flag = find_flag(command, name);
     const lgp_option *option = lgp_option_find(key);
-    if (!f && !((command & (PREDICT | VALIDATE)) && (option || is_word("output|include|cache|timeout", key))))
+    if (!flag && !((command & (PREDICT | VALIDATE)) && (option || is_word("output|include|cache|timeout", key))))
         return unknown_flag(command, name, error);
-    const bool is_switch = f ? f->type == SWITCH : option && option->type == LGP_SWITCH;
+    const bool is_switch = flag ? flag->type == SWITCH : option && option->type == LGP_SWITCH;
     if (!value && *at + 1 < count && (!is_switch || is_word("true|false", arguments[*at + 1])))
         value = arguments[++*at];
     if (!value && !is_switch) return lgp_fail(error, LGP_INVALID, "%s needs a value", word);
     if (!value) value = "true";
-    return f ? set_flag(s, f, word, value, error) : lgp_request_set(&s->request, key, value, error);
+    return flag ? set_flag(flags, flag, word, value, error) : lgp_request_set(&flags->request, key, value, error);
 }
 
-lgp_status settings_parse(unsigned command, int count, char **arguments, settings *s, lgp_error *error) {
-    *s = (settings){.threads = host_cpus(),
-                    .device = "cpu",
-                    .rows = SIZE_MAX,
-                    .index_memory = host_memory() / 3,
-                    .max_memory = host_memory() / 3,
-                    .upload.format = LGP_ANY_TABLE,
-                    .operands = arguments};
-    for (const flag *f = flags; f < flags + LGP_COUNT(flags); f++) {
-        if (!(f->commands & command)) continue;
-        if (f->initial) LGP_TRY(set_flag(s, f, f->name, f->initial, error));
-        if ((f->commands & SERVE) && f->offset != AT(help)) LGP_TRY(read_variable(s, f, error));
+lgp_status flags_parse(unsigned command, int count, char **arguments, program_flags *flags, lgp_error *error) {
+    *flags = (program_flags){.threads = host_cpus(),
+                             .device = "cpu",
+                             .rows = SIZE_MAX,
+                             .index_memory = host_memory() / 3,
+                             .max_memory = host_memory() / 3,
+                             .upload.format = LGP_ANY_TABLE,
+                             .operands = arguments};
+    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++) {
+        if (!(flag->commands & command)) continue;
+        if (flag->initial) LGP_TRY(set_flag(flags, flag, flag->name, flag->initial, error));
+        if ((flag->commands & SERVE) && flag->offset != AT(help)) LGP_TRY(read_variable(flags, flag, error));
     }
     bool more_flags = true;
     for (int at = 0; at < count; at++) {
         if (more_flags && strcmp(arguments[at], "--") == 0) {
             more_flags = false;
         } else if (more_flags && arguments[at][0] == '-' && arguments[at][1]) {
-            LGP_TRY(read_flag(command, count, arguments, &at, s, error));
+            LGP_TRY(read_flag(command, count, arguments, &at, flags, error));
         } else {
-            s->operands[s->operand_count++] = arguments[at];
+            flags->operands[flags->operand_count++] = arguments[at];
         }
     }
-    if (s->threads < 1 || s->threads > 4096)
+    if (flags->threads < 1 || flags->threads > 4096)
         return lgp_fail(error, LGP_INVALID, "--threads must be from 1 to 4096");
-    if (s->port > 65535) return lgp_fail(error, LGP_INVALID, "--port must be from 0 to 65535");
-    if (command == SERVE &&
-        (s->read_timeout <= 0 || s->read_timeout > 1e6 || s->max_connections < 1 || s->max_connections > 1000000))
+    if (flags->port > 65535) return lgp_fail(error, LGP_INVALID, "--port must be from 0 to 65535");
+    if (command == SERVE && (flags->read_timeout <= 0 || flags->read_timeout > 1e6 || flags->max_connections < 1 ||
+                             flags->max_connections > 1000000))
         return lgp_fail(error, LGP_INVALID,
                         "--read-timeout and --max-connections must be positive, and at most 1000000");
-    if (!s->tls_cert != !s->tls_key) return lgp_fail(error, LGP_INVALID, "--tls-cert and --tls-key go together");
+    if (!flags->tls_cert != !flags->tls_key)
+        return lgp_fail(error, LGP_INVALID, "--tls-cert and --tls-key go together");
     return LGP_OK;
 }
 
@@ -217,20 +222,20 @@ static void print_flag(FILE *out, const char *name, const char *placeholder, con
     fprintf(out, initial ? "%s [%s]\n" : "%s\n", help, initial);
 }
 
-void settings_print_flags(unsigned command, FILE *out) {
+void flags_print_help(unsigned command, FILE *out) {
     fputs("\nFlags:\n", out);
-    for (const flag *f = flags; f < flags + LGP_COUNT(flags); f++)
-        if (f->commands & command) print_flag(out, f->name, f->placeholder, f->help, f->initial);
+    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++)
+        if (flag->commands & command) print_flag(out, flag->name, flag->placeholder, flag->help, flag->initial);
     if (!(command & (PREDICT | VALIDATE))) return;
     fputs("\nOptions of the prediction:\n", out);
     print_flag(out, "output", "NAME", "Only this output. By default all of them.", NULL);
     if (command == PREDICT) print_flag(out, "include", "A,B", lgp_request_fields[2].help, NULL);
-    for (const lgp_option *o = lgp_option_table; o < lgp_option_table + LGP_OPTION_COUNT; o++) {
+    for (const lgp_option *option = lgp_option_table; option < lgp_option_table + LGP_OPTION_COUNT; option++) {
         static const char *const placeholders[] = {"", "", "N", "X", "X,...", "SHAPE,RATE"};
         char words[64];
-        size_t used = (size_t)snprintf(words, sizeof words, "%s", placeholders[o->type]);
-        for (size_t i = 0; o->choices && o->choices[i]; i++)
-            used += (size_t)snprintf(words + used, sizeof words - used, "%s%s", i ? "|" : "", o->choices[i]);
-        print_flag(out, o->name, words, o->help, NULL);
+        size_t used = (size_t)snprintf(words, sizeof words, "%s", placeholders[option->type]);
+        for (size_t i = 0; option->choices && option->choices[i]; i++)
+            used += (size_t)snprintf(words + used, sizeof words - used, "%s%s", i ? "|" : "", option->choices[i]);
+        print_flag(out, option->name, words, option->help, NULL);
     }
 }
