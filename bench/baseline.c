@@ -27,7 +27,8 @@ static double *doubles(size_t count) {
 }
 
 baseline *baseline_new(const lgp_design *design, const lgp_recipe *recipe) {
-    const size_t n = (size_t)recipe->size, count = (size_t)recipe->candidates;
+    const size_t n = (size_t)recipe->size;
+    const size_t count = (size_t)recipe->candidates;
     baseline *plain = (baseline *)doubles(sizeof *plain);
     *plain = (baseline){design,
                         *recipe,
@@ -84,18 +85,24 @@ static int best_candidate(baseline *plain, int j) {
     const int count = plain->count;
     cblas_dgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, count, j, j, 1, plain->k, count, plain->inverse,
                 plain->n, 0, plain->solved, count);
-    for (int c = 0; c < count; c++)
-        plain->variance[c] = 1 + plain->recipe.nugget.start, plain->covariance[c] = plain->to_query[c];
+    for (int c = 0; c < count; c++) {
+        plain->variance[c] = 1 + plain->recipe.nugget.start;
+        plain->covariance[c] = plain->to_query[c];
+    }
     cblas_dgemv(CblasColMajor, CblasNoTrans, count, j, -1, plain->solved, count, plain->k_query, 1, 1,
                 plain->covariance, 1);
-    for (int i = 0; i < j; i++)
+    for (int i = 0; i < j; i++) {
         for (int c = 0; c < count; c++)
             plain->variance[c] -= plain->solved[i * count + c] * plain->k[i * count + c];
+    }
     int best = 0;
     double best_score = -1;
     for (int c = 0; c < count; c++) {
         const double score = plain->covariance[c] * plain->covariance[c] / plain->variance[c];
-        if (!plain->entries[c].slot && score > best_score) best = c, best_score = score;
+        if (!plain->entries[c].slot && score > best_score) {
+            best = c;
+            best_score = score;
+        }
     }
     return best;
 }
@@ -103,8 +110,11 @@ static int best_candidate(baseline *plain, int j) {
 /* Grows K^-1 by the partitioned inverse. The entry's slot marks it as taken. */
 static void add_row(baseline *plain, int p, int j) {
     const size_t dim = plain->design->inputs;
-    const int n = plain->n, count = plain->count;
-    plain->entries[p].slot = 1, plain->rows[j] = plain->entries[p].row, plain->k_query[j] = plain->to_query[p];
+    const int n = plain->n;
+    const int count = plain->count;
+    plain->entries[p].slot = 1;
+    plain->rows[j] = plain->entries[p].row;
+    plain->k_query[j] = plain->to_query[p];
     if (plain->recipe.start == n) return;
     cblas_dgemv(CblasColMajor, CblasNoTrans, j, j, 1, plain->inverse, n, plain->k + p, count, 0, plain->u, 1);
     const double scale = 1 / (1 + plain->recipe.nugget.start - cblas_ddot(j, plain->u, 1, plain->k + p, count));
@@ -122,15 +132,17 @@ static double invert(baseline *plain, double theta) {
     blasint failed;
     for (int j = 0; j < n; j++) {
         for (int i = j; i < n; i++) {
-            const double s = plain->distance[j * n + i] / theta, k = exp(-s);
+            const double s = plain->distance[j * n + i] / theta;
+            const double k = exp(-s);
             plain->inverse[j * n + i] = k + (i == j) * plain->recipe.nugget.start;
             plain->slope[j * n + i] = plain->slope[i * n + j] = s * k;
         }
     }
     dpotrf_("L", &n, plain->inverse, &n, &failed, 1);
     dpotri_("L", &n, plain->inverse, &n, &failed, 1);
-    for (int j = 0; j < n; j++)
+    for (int j = 0; j < n; j++) {
         for (int i = j; i < n; i++) plain->inverse[i * n + j] = plain->inverse[j * n + i];
+    }
     cblas_dgemv(CblasColMajor, CblasNoTrans, n, n, 1, plain->inverse, n, plain->y, 1, 0, plain->a, 1);
     return cblas_ddot(n, plain->a, 1, plain->y, 1);
 }
@@ -143,7 +155,9 @@ static void differentiate(baseline *plain, double theta, double *first, double *
                 plain->product, n);
     cblas_dgemv(CblasColMajor, CblasNoTrans, n, n, 1, plain->slope, n, plain->a, 1, 0, plain->u, 1);
     const double fit = cblas_ddot(n, plain->a, 1, plain->u, 1) / psi;
-    double trace = 0, trace_second = 0, fit_second = 0;
+    double trace = 0;
+    double trace_second = 0;
+    double fit_second = 0;
     for (int j = 0; j < n; j++) {
         trace += plain->product[j * n + j];
         for (int i = 0; i < n; i++) {
@@ -161,14 +175,17 @@ static void differentiate(baseline *plain, double theta, double *first, double *
 
 static double fit_lengthscale(baseline *plain) {
     const lgp_parameter *parameter = &plain->recipe.lengthscale;
-    double theta = parameter->start, reach = 1, previous = 0;
+    double theta = parameter->start;
+    double reach = 1;
+    double previous = 0;
     for (int iteration = 0; iteration < 100; iteration++) {
         double first, second;
         differentiate(plain, theta, &first, &second);
         if (first * previous < 0) reach /= 2;
-        const double step = lgp_clamp(second < 0 ? -first / second : copysign(1, first), -reach, reach),
-                     before = theta;
-        theta = lgp_clamp(theta * exp(step), parameter->min, parameter->max), previous = first;
+        const double step = lgp_clamp(second < 0 ? -first / second : copysign(1, first), -reach, reach);
+        const double before = theta;
+        theta = lgp_clamp(theta * exp(step), parameter->min, parameter->max);
+        previous = first;
         if (fabs(theta / before - 1) < 1e-2) break; /* Newton's error is then about the square of that. */
     }
     return theta;
@@ -188,14 +205,14 @@ baseline_answer baseline_predict(baseline *plain, const double *q) {
                 squared_distance(row, lgp_design_row(design, plain->rows[i]), design->inputs);
     }
     const double theta =
-                     plain->recipe.fit == LGP_FIT_NONE ? plain->recipe.lengthscale.start : fit_lengthscale(plain),
-                 psi = invert(plain, theta);
+        plain->recipe.fit == LGP_FIT_NONE ? plain->recipe.lengthscale.start : fit_lengthscale(plain);
+    const double psi = invert(plain, theta);
     for (int j = 0; j < n; j++)
         plain->k_query[j] =
             exp(-squared_distance(lgp_design_row(design, plain->rows[j]), q, design->inputs) / theta);
     cblas_dgemv(CblasColMajor, CblasNoTrans, n, n, 1, plain->inverse, n, plain->k_query, 1, 0, plain->u, 1);
-    const double explained = cblas_ddot(n, plain->u, 1, plain->k_query, 1),
-                 mean = cblas_ddot(n, plain->a, 1, plain->k_query, 1);
+    const double explained = cblas_ddot(n, plain->u, 1, plain->k_query, 1);
+    const double mean = cblas_ddot(n, plain->a, 1, plain->k_query, 1);
     lgp_blas_leave();
     return (baseline_answer){mean, psi * (1 + plain->recipe.nugget.start - explained) / (n - 2), theta,
                              plain->rows};

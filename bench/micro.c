@@ -17,7 +17,10 @@
 static lgp_error error;
 
 static void need(lgp_status status) {
-    if (status != LGP_OK) fprintf(stderr, "localgp-bench: %s\n", error.message), exit(1);
+    if (status != LGP_OK) {
+        fprintf(stderr, "localgp-bench: %s\n", error.message);
+        exit(1);
+    }
 }
 
 static double *filled(size_t count) {
@@ -30,7 +33,8 @@ static double *filled(size_t count) {
 
 static void time_baseline(char **arguments) {
     const lgp_function *function = lgp_function_find(arguments[0]);
-    const size_t rows = strtoul(arguments[1], NULL, 10), count = strtoul(arguments[4], NULL, 10);
+    const size_t rows = strtoul(arguments[1], NULL, 10);
+    const size_t count = strtoul(arguments[4], NULL, 10);
     const char *const settings[][2] = {{"preset", "paper"}, {"size", arguments[2]}, {"candidates", arguments[3]}};
     lgp_design *design;
     lgp_options options = {0};
@@ -41,17 +45,24 @@ static void time_baseline(char **arguments) {
         need(lgp_options_set(&options, settings[i][0], settings[i][1], &error));
     need(lgp_plan_make(design, 0, &options, count, &plan, &error));
     baseline *plain = baseline_new(design, &plan.recipe);
-    double *queries = lgp_synthetic_queries(function, count, 1), squares = 0;
+    double *queries = lgp_synthetic_queries(function, count, 1);
+    double squares = 0;
     const double began = now();
     for (const double *q = queries; q < queries + count * lgp_design_width(design); q += lgp_design_width(design))
         squares += pow(baseline_predict(plain, q).mean - q[function->inputs], 2);
     printf("{\"seconds\": %g, \"mse\": %g}\n", (now() - began) / (double)count, squares / (double)count);
-    free(queries), baseline_free(plain), lgp_plan_free(&plan), lgp_options_clear(&options), lgp_design_free(design);
+    free(queries);
+    baseline_free(plain);
+    lgp_plan_free(&plan);
+    lgp_options_clear(&options);
+    lgp_design_free(design);
 }
 
 static void time_peak(void) {
     enum { N = 1200 };
-    double *a = filled((size_t)N * N), *c = filled((size_t)N * N), best = INFINITY;
+    double *a = filled((size_t)N * N);
+    double *c = filled((size_t)N * N);
+    double best = INFINITY;
     lgp_blas_enter();
     for (int repeat = 0; repeat < 5; repeat++) {
         const double began = now();
@@ -60,13 +71,16 @@ static void time_peak(void) {
     }
     lgp_blas_leave();
     printf("{\"flops\": %g, \"core\": \"%s\"}\n", 2.0 * N * N * N / best, openblas_get_corename());
-    free(a), free(c);
+    free(a);
+    free(c);
 }
 
 static void time_factor(size_t n) {
     const size_t stride = lgp_round_up(n + 2, LGP_PAD);
-    double *original = filled(stride * stride), *a = filled(stride * stride), *inverse = filled(stride),
-           best[2] = {INFINITY, INFINITY};
+    double *original = filled(stride * stride);
+    double *a = filled(stride * stride);
+    double *inverse = filled(stride);
+    double best[2] = {INFINITY, INFINITY};
     const lgp_simd *simd;
     need(lgp_simd_choose(&simd, &error));
     for (size_t j = 0; j < n; j++) original[j * stride + j] = (double)n;
@@ -80,13 +94,18 @@ static void time_factor(size_t n) {
     }
     lgp_blas_leave();
     printf("{\"ours\": %g, \"openblas\": %g}\n", best[0], best[1]);
-    free(original), free(a), free(inverse);
+    free(original);
+    free(a);
+    free(inverse);
 }
 
 static void time_reading(const char *path) {
     static char block[1 << 16];
     FILE *file = fopen(path, "rb");
-    if (!file) perror(path), exit(1);
+    if (!file) {
+        perror(path);
+        exit(1);
+    }
     lgp_emulator *emulator = lgp_emulator_new("table");
     lgp_rows rows = {0};
     const double began = now();
@@ -97,15 +116,28 @@ static void time_reading(const char *path) {
     need(lgp_upload_table(file, &(lgp_upload_settings){.format = LGP_ANY_TABLE}, emulator, &rows, &error));
     printf("{\"seconds\": %g, \"bytes_only\": %g, \"resident\": %zu}\n", now() - copied, copied - began,
            resident_bytes());
-    lgp_text_free(&rows.bytes), lgp_emulator_release(emulator), fclose(file);
+    lgp_text_free(&rows.bytes);
+    lgp_emulator_release(emulator);
+    fclose(file);
 }
 
 int main(int count, char **arguments) {
-    if (count == 7 && strcmp(arguments[1], "baseline") == 0 && lgp_function_find(arguments[2]))
-        return time_baseline(arguments + 2), 0;
-    if (count == 2 && strcmp(arguments[1], "peak") == 0) return time_peak(), 0;
-    if (count == 3 && strcmp(arguments[1], "factor") == 0) return time_factor(strtoul(arguments[2], NULL, 10)), 0;
-    if (count == 3 && strcmp(arguments[1], "read") == 0) return time_reading(arguments[2]), 0;
+    if (count == 7 && strcmp(arguments[1], "baseline") == 0 && lgp_function_find(arguments[2])) {
+        time_baseline(arguments + 2);
+        return 0;
+    }
+    if (count == 2 && strcmp(arguments[1], "peak") == 0) {
+        time_peak();
+        return 0;
+    }
+    if (count == 3 && strcmp(arguments[1], "factor") == 0) {
+        time_factor(strtoul(arguments[2], NULL, 10));
+        return 0;
+    }
+    if (count == 3 && strcmp(arguments[1], "read") == 0) {
+        time_reading(arguments[2]);
+        return 0;
+    }
     fputs("localgp-bench is a helper of bench/run.py\n", stderr);
     return 2;
 }

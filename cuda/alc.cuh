@@ -5,8 +5,9 @@
 
 DEVICE void gather(const query_block &block, const lgp_entry *candidates, uint32_t count, double lengthscale,
                    double nugget) {
-    double *x = block.global<double>(block.layout.x), *v = block.working(block.layout.search_is_hot),
-           *r = v + block.layout.stride;
+    double *x = block.global<double>(block.layout.x);
+    double *v = block.working(block.layout.search_is_hot);
+    double *r = v + block.layout.stride;
     FOR_EACH(c, count) {
         const double *point = block.launch.tree.points + candidates[c].slot * block.launch.tree.dim;
         for (size_t k = 0; k < block.dim; k++) x[k * block.layout.stride + c] = point[k];
@@ -25,8 +26,9 @@ DEVICE uint32_t elect(block_state &state, leader own) {
     }
     if (threadIdx.x % WARP == 0) state.leaders[threadIdx.x / WARP] = own;
     __syncthreads();
-    for (int warp = 0; warp < WARPS; warp++)
+    for (int warp = 0; warp < WARPS; warp++) {
         if (state.leaders[warp].key > own.key) own = state.leaders[warp];
+    }
     return own.candidate;
 }
 
@@ -35,9 +37,12 @@ DEVICE uint32_t extend(const query_block &block, const lgp_entry *candidates, ui
                        uint32_t j, double rate) {
     const size_t stride = block.layout.stride;
     const double *x = block.global<double>(block.layout.x);
-    double *columns = block.global<double>(block.layout.columns), *pivot = block.shared<double>(block.layout.pivot);
-    double *v = block.working(block.layout.search_is_hot), *r = v + stride;
-    const double scale = 1 / sqrt(v[p]), w = r[p] * scale;
+    double *columns = block.global<double>(block.layout.columns);
+    double *pivot = block.shared<double>(block.layout.pivot);
+    double *v = block.working(block.layout.search_is_hot);
+    double *r = v + stride;
+    const double scale = 1 / sqrt(v[p]);
+    const double w = r[p] * scale;
     FOR_EACH(k, block.dim + j) pivot[k] = k < block.dim ? x[k * stride + p] : columns[(k - block.dim) * stride + p];
     __syncthreads();
     leader best = {0, LGP_NO_ROW};
@@ -50,7 +55,8 @@ DEVICE uint32_t extend(const query_block &block, const lgp_entry *candidates, ui
         double l = lgp_correlation(block.launch.recipe.kernel, distance * rate);
         for (uint32_t k = 0; k < j; k++) l -= columns[k * stride + c] * pivot[block.dim + k];
         columns[j * stride + c] = l *= scale;
-        const double variance = v[c] = c == p ? 0 : v[c] - l * l, covariance = r[c] -= l * w;
+        const double variance = v[c] = c == p ? 0 : v[c] - l * l;
+        const double covariance = r[c] -= l * w;
         const uint64_t key =
             variance > LGP_SUNK ? lgp_score_key(LGP_SCORE(covariance, variance), candidates[c].row) : 0;
         if (key > best.key) best = leader{key, c};
@@ -62,12 +68,14 @@ DEVICE uint32_t extend(const query_block &block, const lgp_entry *candidates, ui
 DEVICE uint32_t choose_rows(const query_block &block, const lgp_entry *candidates, uint32_t count, uint32_t start,
                             uint32_t size) {
     const uint32_t *nearest = block.shared<uint32_t>(block.layout.nearest);
-    uint32_t *rows = block.shared<uint32_t>(block.layout.rows), n = 0;
+    uint32_t *rows = block.shared<uint32_t>(block.layout.rows);
+    uint32_t n = 0;
     if (start == size) {
         n = size;
         FOR_EACH(i, size) rows[i] = candidates[nearest[i]].row;
     } else {
-        const double lengthscale = block.state().lengthscale, *v = block.working(block.layout.search_is_hot);
+        const double lengthscale = block.state().lengthscale;
+        const double *v = block.working(block.layout.search_is_hot);
         gather(block, candidates, count, lengthscale, block.state().nugget);
         for (uint32_t next = 0, best = LGP_NO_ROW; n < size; n++) {
             while (next < start && !(v[nearest[next]] > LGP_SUNK)) next++;

@@ -52,8 +52,9 @@ static char *pointer_of(const lgp_work &work, const work_field &field) {
 }
 
 static transfer_plan plan_transfer(const lgp_plan *plan, const lgp_work &chunk) {
-    const size_t cell = sizeof(double), point = cell * plan->index->tree.dim,
-                 rows = sizeof(uint32_t) * (size_t)plan->recipe.size;
+    const size_t cell = sizeof(double);
+    const size_t point = cell * plan->index->tree.dim;
+    const size_t rows = sizeof(uint32_t) * (size_t)plan->recipe.size;
     const bool recalled = chunk.known != nullptr;
     transfer_plan transfer = {{{offsetof(lgp_work, points), point, true, false},
                                {offsetof(lgp_work, lengthscales), cell, true, false},
@@ -97,11 +98,12 @@ static lgp_status send(gpu_channel *channel, const lgp_plan *plan, launch_argume
     LGP_TRY(reserve(&channel->pinned, transfer.bytes, true, error));
     LGP_TRY(reserve(&channel->arrays, transfer.bytes, false, error));
     LGP_TRY(reserve(&channel->slabs, blocks * launch.layout.slab_bytes, false, error));
-    launch.work.count = chunk.count, launch.slabs = channel->slabs.data;
+    launch.work.count = chunk.count;
+    launch.slabs = channel->slabs.data;
     for (size_t i = 0; i < LGP_COUNT(transfer.fields); i++) {
         const work_field &field = transfer.fields[i];
-        const char *host = pointer_of(chunk, field),
-                   *device = host ? channel->arrays.data + transfer.offsets[i] : nullptr;
+        const char *host = pointer_of(chunk, field);
+        const char *device = host ? channel->arrays.data + transfer.offsets[i] : nullptr;
         memcpy(reinterpret_cast<char *>(&launch.work) + field.member, &device, sizeof device);
         if (host && field.in) memcpy(channel->pinned.data + transfer.offsets[i], host, chunk.count * field.bytes);
     }
@@ -132,7 +134,8 @@ static lgp_status collect(gpu_channel *channel, const lgp_plan *plan, lgp_error 
 static lgp_status run_chunks(gpu_backend *gpu, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
     launch_arguments launch;
     memset(&launch, 0, sizeof launch);
-    launch.recipe = plan->recipe, launch.layout = lay_out(&plan->recipe, plan->index->tree.dim, gpu->shared_limit);
+    launch.recipe = plan->recipe;
+    launch.layout = lay_out(&plan->recipe, plan->index->tree.dim, gpu->shared_limit);
     int blocks_each = 0;
     LGP_TRY(make_resident(plan, gpu->device, gpu->channels[0].stream, &launch, error));
     CUDA_TRY(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&blocks_each, device_entry(), THREADS,
@@ -219,7 +222,8 @@ static lgp_status prepare(gpu_backend *gpu, lgp_error *error) {
     CUDA_TRY(cudaDriverGetVersion(&driver));
     for (gpu_channel &channel : gpu->channels)
         CUDA_TRY(cudaStreamCreateWithFlags(&channel.stream, cudaStreamNonBlocking));
-    gpu->processors = properties.multiProcessorCount, gpu->slab_budget = properties.totalGlobalMem / 8;
+    gpu->processors = properties.multiProcessorCount;
+    gpu->slab_budget = properties.totalGlobalMem / 8;
     snprintf(gpu->backend.name, sizeof gpu->backend.name, "%.48s (sm_%d%d, CUDA %d, driver %d)", properties.name,
              properties.major % 100, properties.minor % 10, CUDART_VERSION, driver % 1000000);
     return LGP_OK;
@@ -229,7 +233,9 @@ lgp_status lgp_gpu_backend_new(size_t device, lgp_backend **backend, lgp_error *
     gpu_backend *gpu = static_cast<gpu_backend *>(calloc(1, sizeof(gpu_backend)));
     *backend = nullptr;
     if (!gpu) return lgp_no_memory(error);
-    gpu->backend.accepts = accepts, gpu->backend.predict = predict, gpu->backend.free = free_backend;
+    gpu->backend.accepts = accepts;
+    gpu->backend.predict = predict;
+    gpu->backend.free = free_backend;
     gpu->device = (int)device;
     const lgp_status status = prepare(gpu, error);
     if (status == LGP_OK) {

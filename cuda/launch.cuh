@@ -82,18 +82,20 @@ static inline size_t claim(size_t *used, size_t bytes, size_t alignment) {
 }
 
 static inline block_layout lay_out(const lgp_recipe *recipe, size_t dim, size_t shared_limit) {
-    const size_t size = (size_t)recipe->size, cell = sizeof(double);
+    const size_t size = (size_t)recipe->size;
+    const size_t cell = sizeof(double);
     block_layout layout = {};
     layout.stride = ((uint32_t)recipe->candidates + WARP - 1) / WARP * WARP;
     layout.room = 2 * layout.stride + LEAVES_A_ROUND * LGP_LEAF;
-    const size_t search = 2 * cell * layout.stride,
-                 factor = cell * packed((uint32_t)size, (uint32_t)size, (uint32_t)size);
+    const size_t search = 2 * cell * layout.stride;
+    const size_t factor = cell * packed((uint32_t)size, (uint32_t)size, (uint32_t)size);
     size_t used = sizeof(block_state);
     layout.q = (uint32_t)claim(&used, cell * dim, cell);
     layout.pivot = (uint32_t)claim(&used, cell * (dim + size), cell);
     layout.nearest = (uint32_t)claim(&used, sizeof(uint32_t) * size, cell);
     layout.rows = (uint32_t)claim(&used, sizeof(uint32_t) * size, cell);
-    layout.search_is_hot = used + search <= shared_limit, layout.factor_is_hot = used + factor <= shared_limit;
+    layout.search_is_hot = used + search <= shared_limit;
+    layout.factor_is_hot = used + factor <= shared_limit;
     size_t hot = sizeof(leaf_list);
     if (layout.search_is_hot && search > hot) hot = search;
     if (layout.factor_is_hot && factor > hot) hot = factor;

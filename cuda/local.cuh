@@ -9,7 +9,8 @@
 DEVICE void load_local(const query_block &block, uint32_t n) {
     const launch_arguments &launch = block.launch;
     const uint32_t *rows = block.shared<uint32_t>(block.layout.rows);
-    double *x = block.global<double>(block.layout.local_x), *distance = block.global<double>(block.layout.distance);
+    double *x = block.global<double>(block.layout.local_x);
+    double *distance = block.global<double>(block.layout.distance);
     FOR_EACH(i, n) {
         const double *point = launch.tree.points + launch.slots[rows[i]] * launch.tree.dim;
         for (size_t k = 0; k < block.dim; k++) x[k * (n + 1) + i] = point[k];
@@ -49,17 +50,24 @@ DEVICE void factor(const query_block &block, uint32_t n, double lengthscale, dou
     }
     __syncthreads();
     for (uint32_t k = 0; k + 1 < n; k++) {
-        const double *column = a + packed(n, 0, k), inverse = column[k] > LGP_SUNK ? 1 / column[k] : 0;
+        const double *column = a + packed(n, 0, k);
+        const double inverse = column[k] > LGP_SUNK ? 1 / column[k] : 0;
         FOR_EACH_CELL(i, j, k + 1, n) a[packed(n, i, j)] -= column[i] * (column[j] * inverse);
         __syncthreads();
     }
     if (threadIdx.x >= WARP) return;
     lgp_sums own = {0, 0, 0, 0, 0};
     for (uint32_t j = threadIdx.x; j < n; j += WARP) {
-        const double d = a[packed(n, j, j)], w = a[packed(n, n, j)], z = a[packed(n, n + 1, j)], inverse = 1 / d;
+        const double d = a[packed(n, j, j)];
+        const double w = a[packed(n, n, j)];
+        const double z = a[packed(n, n + 1, j)];
+        const double inverse = 1 / d;
         if (!(d > LGP_SUNK)) continue;
-        own.rank++, own.log_det += log(d);
-        own.zz += z * z * inverse, own.zw += z * w * inverse, own.ww += w * w * inverse;
+        own.rank++;
+        own.log_det += log(d);
+        own.zz += z * z * inverse;
+        own.zw += z * w * inverse;
+        own.ww += w * w * inverse;
     }
     own = lgp_sums{warp_sum(own.rank), warp_sum(own.log_det), warp_sum(own.zz), warp_sum(own.zw), warp_sum(own.ww)};
     if (threadIdx.x == 0) block.state().sums = own;
@@ -76,7 +84,8 @@ DEVICE void fit(const query_block &block, uint32_t n) {
             state.more =
                 lgp_climb_next(&state.climb, lgp_log_posterior(&state.recipe, &state.sums, state.climb.lengthscale,
                                                                state.climb.nugget));
-            state.lengthscale = state.climb.lengthscale, state.nugget = state.climb.nugget;
+            state.lengthscale = state.climb.lengthscale;
+            state.nugget = state.climb.nugget;
         }
         __syncthreads();
     }
@@ -84,7 +93,8 @@ DEVICE void fit(const query_block &block, uint32_t n) {
 
 /* After factor. */
 DEVICE void write_gradient(const query_block &block, uint32_t n, double lengthscale, double *gradient) {
-    const double *a = block.working(block.layout.factor_is_hot), *x = block.global<double>(block.layout.local_x);
+    const double *a = block.working(block.layout.factor_is_hot);
+    const double *x = block.global<double>(block.layout.local_x);
     double *weights = block.shared<double>(block.layout.pivot);
     for (uint32_t j = n; threadIdx.x == 0 && j-- > 0;) {
         double rest = a[packed(n, n + 1, j)];

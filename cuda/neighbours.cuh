@@ -18,11 +18,14 @@ DEVICE bool within_bound(const block_state &state, const lgp_entry &e) {
 /* The first warp's part of a pass: lowers one digit of the bound to that of the wanted entry. Each lane counts a
  * run of digits, and the lane whose run holds that entry finds it. */
 DEVICE void settle_digit(block_state &state, uint32_t wanted, int place) {
-    uint32_t digit = threadIdx.x * (256 / WARP), own = 0, below = 0;
+    uint32_t digit = threadIdx.x * (256 / WARP);
+    uint32_t own = 0;
+    uint32_t below = 0;
     for (uint32_t i = 0; i < 256 / WARP; i++) own += state.histogram[digit + i];
     for (uint32_t distance = 1, total = own; distance < WARP; distance *= 2) {
         const uint32_t other = __shfl_xor_sync(~0U, total, (int)distance);
-        total += other, below += threadIdx.x & distance ? other : 0;
+        total += other;
+        below += threadIdx.x & distance ? other : 0;
     }
     if (wanted <= below || wanted > below + own) return;
     while (below + state.histogram[digit] < wanted) below += state.histogram[digit++];
@@ -39,7 +42,12 @@ DEVICE void settle_digit(block_state &state, uint32_t wanted, int place) {
 DEVICE void find_bound(const query_block &block, const lgp_entry *entries, uint32_t count, uint32_t wanted) {
     block_state &state = block.state();
     __syncthreads();
-    if (threadIdx.x == 0) state.bound_key = ~0ULL, state.bound_row = ~0U, state.wanted = wanted, state.count = 0;
+    if (threadIdx.x == 0) {
+        state.bound_key = ~0ULL;
+        state.bound_row = ~0U;
+        state.wanted = wanted;
+        state.count = 0;
+    }
     for (int place = 0; place == 0 || state.more; place++) {
         FOR_EACH(digit, 256) state.histogram[digit] = 0;
         __syncthreads();
@@ -64,7 +72,9 @@ DEVICE double keep_nearest(const query_block &block, const lgp_entry *entries, u
     block_state &state = block.state();
     find_bound(block, entries, count, k);
     const double limit = fmin(lgp_from_bits(state.bound_key), DBL_MAX);
-    FOR_EACH(i, count) if (within_bound(state, entries[i])) kept[atomicAdd(&state.count, 1U)] = entries[i];
+    FOR_EACH(i, count) {
+        if (within_bound(state, entries[i])) kept[atomicAdd(&state.count, 1U)] = entries[i];
+    }
     __syncthreads();
     return limit;
 }
@@ -108,12 +118,13 @@ DEVICE uint32_t list_leaves(const query_block &block, lgp_subtree at, double lim
 DEVICE void sift(const query_block &block, lgp_subtree leaf, uint32_t word, double exclusion_distance, double limit,
                  lgp_entry *found) {
     const lgp_kdtree &tree = block.launch.tree;
-    const double *q = block.shared<double>(block.layout.q), *box = tree.boxes + leaf.node * tree.dim * 2;
+    const double *q = block.shared<double>(block.layout.q);
+    const double *box = tree.boxes + leaf.node * tree.dim * 2;
     const double unit = 1 / lgp_code_reach(box, block.dim, limit);
     float sum[4] = {0, 0, 0, 0};
     for (size_t k = 0; k < block.dim; k++) {
-        const float step = (float)(lgp_code_step(box, block.dim, k) * unit),
-                    offset = (float)((q[k] - box[k]) * unit);
+        const float step = (float)(lgp_code_step(box, block.dim, k) * unit);
+        const float offset = (float)((q[k] - box[k]) * unit);
         const uint32_t codes = tree.codes[(leaf.first_leaf * tree.dim + k) * LGP_CODE_WORDS + word];
         for (int byte = 0; byte < 4; byte++) {
             const float delta = (float)(codes >> 8 * byte & 255) * step - offset;
@@ -148,8 +159,8 @@ DEVICE void trim(const query_block &block, neighbour_list &list, uint32_t most) 
 
 DEVICE void search_branch(const query_block &block, neighbour_list &h, double exclusion_distance) {
     const leaf_list &list = *block.shared<leaf_list>(block.layout.hot);
-    const uint32_t k = (uint32_t)block.launch.recipe.candidates,
-                   length = list_leaves(block, block.state().branch, h.limit);
+    const uint32_t k = (uint32_t)block.launch.recipe.candidates;
+    const uint32_t length = list_leaves(block, block.state().branch, h.limit);
     for (uint32_t done = 0; done < length && list.leaves[list.nearest_first[done]].distance <= h.limit;
          done += LEAVES_A_ROUND) {
         FOR_EACH(i, min(length - done, (uint32_t)LEAVES_A_ROUND) * LGP_CODE_WORDS) {
@@ -169,8 +180,10 @@ DEVICE const lgp_entry *find_candidates(const query_block &block, double exclusi
     block_state &state = block.state();
     lgp_entry *entries = block.global<lgp_entry>(block.layout.entries);
     neighbour_list list = {entries, entries + block.layout.room, 0, DBL_MAX};
-    if (threadIdx.x == 0)
-        state.stack[0] = lgp_subtree{0, 0, (uint32_t)block.launch.tree.leaf_count, 0}, state.count = 0;
+    if (threadIdx.x == 0) {
+        state.stack[0] = lgp_subtree{0, 0, (uint32_t)block.launch.tree.leaf_count, 0};
+        state.count = 0;
+    }
     for (int top = 0;;) {
         if (threadIdx.x == 0) next_branch(block, top, list.limit);
         __syncthreads();
@@ -185,11 +198,13 @@ DEVICE const lgp_entry *find_candidates(const query_block &block, double exclusi
 /* Lists the positions of the nearest `start` candidates, in order. */
 DEVICE void rank_nearest(const query_block &block, const lgp_entry *candidates, uint32_t count, uint32_t start) {
     block_state &state = block.state();
-    uint32_t *unsorted = block.shared<uint32_t>(block.layout.rows),
-             *nearest = block.shared<uint32_t>(block.layout.nearest);
+    uint32_t *unsorted = block.shared<uint32_t>(block.layout.rows);
+    uint32_t *nearest = block.shared<uint32_t>(block.layout.nearest);
     if (count == 0) return;
     find_bound(block, candidates, count, start);
-    FOR_EACH(c, count) if (within_bound(state, candidates[c])) unsorted[atomicAdd(&state.count, 1U)] = c;
+    FOR_EACH(c, count) {
+        if (within_bound(state, candidates[c])) unsorted[atomicAdd(&state.count, 1U)] = c;
+    }
     __syncthreads();
     FOR_EACH(i, start) {
         const lgp_entry own = candidates[unsorted[i]];

@@ -39,9 +39,10 @@ DEVICE void answer(const query_block &block, size_t i, uint32_t n) {
         if (work.nugget) work.nugget[i] = state.nugget;
         if (work.signal) work.signal[i] = lgp_local_signal(&state.sums);
     }
-    if (work.rows)
+    if (work.rows) {
         FOR_EACH(j, size)
         work.rows[i * size + j] = j < n ? block.shared<uint32_t>(block.layout.rows)[j] : LGP_NO_ROW;
+    }
     if (work.gradient) write_gradient(block, n, state.lengthscale, work.gradient + i * block.dim);
     __syncthreads();
 }
@@ -51,11 +52,13 @@ DEVICE void predict_point(const query_block &block, size_t i) {
     const lgp_recipe &recipe = block.launch.recipe;
     const bool known = work.known && work.known[i];
     begin(block, i, known);
-    uint32_t count = 0, n = 0;
+    uint32_t count = 0;
+    uint32_t n = 0;
     const lgp_entry *candidates =
         known ? nullptr
               : find_candidates(block, work.exclusion_distances ? work.exclusion_distances[i] : -1, count);
-    const uint32_t start = min((uint32_t)recipe.start, count), size = min((uint32_t)recipe.size, count);
+    const uint32_t start = min((uint32_t)recipe.start, count);
+    const uint32_t size = min((uint32_t)recipe.size, count);
     rank_nearest(block, candidates, count, start);
     for (int stage = 0; stage < (known ? 1 : recipe.stages); stage++) {
         n = known ? recall_rows(block, work.rows + i * (size_t)recipe.size)

@@ -17,10 +17,12 @@ static void release(lgp_attachment *attachment) {
     void *const arrays[] = {resident->points, resident->boxes, resident->map,
                             resident->rows,   resident->codes, resident->slots};
     defer_failure(device, cudaSetDevice(device));
-    for (void *array : arrays)
+    for (void *array : arrays) {
         if (array) defer_failure(device, cudaFree(array));
-    for (double *array : resident->responses)
+    }
+    for (double *array : resident->responses) {
         if (array) defer_failure(device, cudaFree(array));
+    }
     free(resident);
 }
 
@@ -53,7 +55,8 @@ static lgp_status upload_index(const lgp_index *index, cudaStream_t stream, resi
 static lgp_status upload_response(const lgp_plan *plan, cudaStream_t stream, resident_index *resident,
                                   lgp_error *error) {
     const lgp_response &response = plan->response;
-    const size_t rows = plan->index->design->rows, count = response.nugget_factor ? 2 * rows : rows;
+    const size_t rows = plan->index->design->rows;
+    const size_t count = response.nugget_factor ? 2 * rows : rows;
     double *values = static_cast<double *>(malloc(count * sizeof(double)));
     if (!values) return lgp_no_memory(error);
     for (size_t i = 0; i < rows; i++) values[i] = response.y[i * response.stride];
@@ -80,7 +83,10 @@ static lgp_status copy_what_is_missing(const lgp_plan *plan, int device, cudaStr
     if (!resident) {
         if (!(resident = *out = new_resident(device, nullptr))) return lgp_no_memory(error);
         const lgp_status status = upload_index(plan->index, stream, resident, error);
-        if (status != LGP_OK) return release(&resident->attachment), status;
+        if (status != LGP_OK) {
+            release(&resident->attachment);
+            return status;
+        }
         lgp_index_attach(plan->index, &resident->attachment);
     }
     return resident->responses[plan->output] ? LGP_OK : upload_response(plan, stream, resident, error);
@@ -98,7 +104,9 @@ lgp_status make_resident(const lgp_plan *plan, int device, cudaStream_t stream, 
     const lgp_kdtree &tree = plan->index->tree;
     launch->tree = lgp_kdtree{tree.count,     tree.dim,        tree.leaf_count, resident->points,
                               resident->rows, resident->codes, resident->boxes};
-    launch->centre = resident->map, launch->scales = resident->map + tree.dim, launch->slots = resident->slots;
+    launch->centre = resident->map;
+    launch->scales = resident->map + tree.dim;
+    launch->slots = resident->slots;
     launch->y = resident->responses[plan->output];
     launch->nugget_factor = plan->response.nugget_factor ? launch->y + plan->index->design->rows : nullptr;
     return LGP_OK;

@@ -21,8 +21,9 @@ json_t *lgp_models_to_json(const lgp_design *design) {
 }
 
 static bool read_choice(lgp_option_id id, const char *name, int *choice) {
-    for (*choice = 0; lgp_choice_name(id, *choice); ++*choice)
+    for (*choice = 0; lgp_choice_name(id, *choice); ++*choice) {
         if (strcmp(lgp_choice_name(id, *choice), name) == 0) return true;
+    }
     return false;
 }
 
@@ -41,7 +42,10 @@ static bool read_model(json_t *object, size_t inputs, lgp_model *model) {
             LGP_OK)
         return false;
     bool sound = size >= LGP_MIN_ROWS && size <= LGP_MAX_SIZE && candidates >= size && candidates <= LGP_MAX_ROWS;
-    if (sound) model->size = (int)size, model->candidates = (int)candidates;
+    if (sound) {
+        model->size = (int)size;
+        model->candidates = (int)candidates;
+    }
     for (size_t k = 0; k < inputs; k++) sound &= model->scales[k] > 0;
     return sound && model->nugget > 0 && model->signal > 0 && model->inflation > 0 && model->y_scale > 0 &&
            read_choice(LGP_OPTION_KERNEL, kernel, &model->kernel) && read_choice(LGP_OPTION_FIT, fit, &model->fit);
@@ -49,9 +53,10 @@ static bool read_model(json_t *object, size_t inputs, lgp_model *model) {
 
 lgp_status lgp_models_from_json(const json_t *models, lgp_design *design, lgp_error *error) {
     LGP_TRY(lgp_design_add_models(design, error));
-    for (size_t o = 0; o < design->outputs; o++)
+    for (size_t o = 0; o < design->outputs; o++) {
         if (!read_model(json_array_get(models, o), design->inputs, &design->models[o]))
             return lgp_fail(error, LGP_IO, "the model of output %zu is damaged", o + 1);
+    }
     return LGP_OK;
 }
 
@@ -67,12 +72,16 @@ static json_t *describe_model(const lgp_design *design, size_t output) {
 
 /* Whether column a is a linear function of column b, on some rows from all over the design. */
 static bool copies(const lgp_design *design, size_t a, size_t b) {
-    const lgp_column *ca = &design->columns[a], *cb = &design->columns[b];
-    bool rising = true, falling = true;
+    const lgp_column *ca = &design->columns[a];
+    const lgp_column *cb = &design->columns[b];
+    bool rising = true;
+    bool falling = true;
     for (size_t i = 0, count = lgp_least(design->rows, 1000); i < count && (rising || falling); i++) {
         const double *row = lgp_design_row(design, i * design->rows / count);
-        const double u = (row[a] - ca->min) / (ca->max - ca->min), v = (row[b] - cb->min) / (cb->max - cb->min);
-        rising &= fabs(u - v) < 1e-9, falling &= fabs(u + v - 1) < 1e-9;
+        const double u = (row[a] - ca->min) / (ca->max - ca->min);
+        const double v = (row[b] - cb->min) / (cb->max - cb->min);
+        rising &= fabs(u - v) < 1e-9;
+        falling &= fabs(u + v - 1) < 1e-9;
     }
     return rising || falling;
 }
@@ -80,14 +89,16 @@ static bool copies(const lgp_design *design, size_t a, size_t b) {
 static lgp_status warn_of_column(const lgp_emulator *emulator, size_t k, json_t *warnings, lgp_error *error) {
     const lgp_design *design = emulator->design;
     const lgp_column *column = &design->columns[k];
-    const char *kind = k < design->inputs ? "input" : "output", *name = lgp_column_name(emulator, k);
+    const char *kind = k < design->inputs ? "input" : "output";
+    const char *name = lgp_column_name(emulator, k);
     if (column->spread == 0)
         return lgp_note(warnings, error, "%s '%.60s' is constant, so %s", kind, name,
                         k < design->inputs ? "it is ignored" : "it is predicted with no uncertainty");
-    for (size_t other = 0; other < lgp_least(k, design->inputs); other++)
+    for (size_t other = 0; other < lgp_least(k, design->inputs); other++) {
         if (design->columns[other].spread > 0 && copies(design, k, other))
             return lgp_note(warnings, error, "%s '%.60s' is a copy of input '%.60s', up to its units", kind, name,
                             lgp_column_name(emulator, other));
+    }
     const double stray = column->max - column->centre > column->centre - column->min ? column->max : column->min;
     if (fabs(stray - column->centre) > 30 * column->spread)
         return lgp_note(warnings, error,
@@ -116,7 +127,9 @@ static lgp_status find_warnings(const lgp_emulator *emulator, json_t *warnings, 
 json_t *lgp_describe_design(const lgp_emulator *emulator) {
     const lgp_design *design = emulator->design;
     lgp_error error;
-    json_t *ranges = json_array(), *models = json_object(), *warnings = json_array();
+    json_t *ranges = json_array();
+    json_t *models = json_object();
+    json_t *warnings = json_array();
     for (size_t k = 0; k < design->inputs; k++)
         ranges = lgp_json_with(ranges, json_pack("[f, f]", design->columns[k].min, design->columns[k].max));
     bool whole =

@@ -95,7 +95,8 @@ lgp_status lgp_find_output(const lgp_emulator *emulator, const char *name, size_
 
 lgp_status lgp_find_outputs(const lgp_emulator *emulator, const char *name, size_t *first, size_t *count,
                             lgp_error *error) {
-    *first = 0, *count = name ? 1 : json_array_size(emulator->outputs);
+    *first = 0;
+    *count = name ? 1 : json_array_size(emulator->outputs);
     return name ? lgp_find_output(emulator, name, first, error) : LGP_OK;
 }
 

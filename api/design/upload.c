@@ -35,12 +35,14 @@ lgp_status lgp_add_column_name(lgp_emulator *emulator, json_t *names, const char
     if (!*name || strlen(name) > MAX_COLUMN_NAME)
         return lgp_fail(error, LGP_INVALID, "a column's name must have 1 to %d bytes, but '%.40s' has %zu",
                         MAX_COLUMN_NAME, name, strlen(name));
-    for (const char *at = name; *at; at++)
+    for (const char *at = name; *at; at++) {
         if ((unsigned char)*at < ' ')
             return lgp_fail(error, LGP_INVALID, "the column name '%.60s' holds a control character", name);
-    for (size_t k = 0; k < width; k++)
+    }
+    for (size_t k = 0; k < width; k++) {
         if (strcmp(lgp_column_name(emulator, k), name) == 0)
             return lgp_fail(error, LGP_INVALID, "two columns of the design would be named '%.60s'", name);
+    }
     return json_array_append_new(names, json_string(name)) == 0 ? LGP_OK : lgp_no_memory(error);
 }
 

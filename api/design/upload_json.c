@@ -42,7 +42,8 @@ static lgp_status place_columns(const json_t *body, json_part *part, lgp_emulato
         if (own == SIZE_MAX || taken[own])
             return lgp_fail(error, LGP_INVALID, "%s[%zu] is '%.60s', but those of '%s' are, once each: %s",
                             part->names_key, k, name ? name : "", emulator->name, lgp_list_of(names).text);
-        taken[own] = true, part->places[k] = offset + own;
+        taken[own] = true;
+        part->places[k] = offset + own;
     }
     return LGP_OK;
 }
@@ -69,8 +70,8 @@ static lgp_status read_part(const json_part *part, size_t i, bool drop, double *
 lgp_status lgp_upload_json(const json_t *body, const lgp_upload_settings *settings, lgp_emulator *emulator,
                            lgp_rows *rows, lgp_error *error) {
     static const char *const keys[] = {"x", "y", "inputs", "outputs"};
-    json_part part = {"x", "inputs", json_object_get(body, "x"), 0, {0}},
-              y = {"y", "outputs", json_object_get(body, "y"), 0, {0}};
+    json_part part = {"x", "inputs", json_object_get(body, "x"), 0, {0}};
+    json_part y = {"y", "outputs", json_object_get(body, "y"), 0, {0}};
     const size_t count = json_array_size(part.rows);
     const bool appending = json_array_size(emulator->inputs) > 0;
     LGP_TRY(lgp_check_keys(body, keys, LGP_COUNT(keys), error));
@@ -86,7 +87,8 @@ lgp_status lgp_upload_json(const json_t *body, const lgp_upload_settings *settin
     if (count > settings->format.max_rows)
         return lgp_fail(error, LGP_TOO_LARGE, "x has %zu rows, past the %zu of --max-rows", count,
                         settings->format.max_rows);
-    part.width = width_of(part.rows), y.width = width_of(y.rows);
+    part.width = width_of(part.rows);
+    y.width = width_of(y.rows);
     LGP_TRY(place_columns(body, &part, emulator, emulator->inputs, appending, error));
     LGP_TRY(place_columns(body, &y, emulator, emulator->outputs, appending, error));
     for (size_t i = 0; i < count; i++) {
@@ -94,7 +96,10 @@ lgp_status lgp_upload_json(const json_t *body, const lgp_upload_settings *settin
         bool missing = false;
         LGP_TRY(read_part(&part, i, settings->drop_missing, row, &missing, error));
         LGP_TRY(read_part(&y, i, settings->drop_missing, row, &missing, error));
-        if (!missing) lgp_put_bytes(&rows->bytes, row, (part.width + y.width) * sizeof *row), rows->count++;
+        if (!missing) {
+            lgp_put_bytes(&rows->bytes, row, (part.width + y.width) * sizeof *row);
+            rows->count++;
+        }
     }
     LGP_TRY(lgp_text_status(&rows->bytes, error));
     if (rows->count == count) return LGP_OK;

@@ -16,16 +16,19 @@ static bool has_default_names(const lgp_emulator *emulator) {
 }
 
 static lgp_status check_unique(const lgp_table *table, size_t column, lgp_error *error) {
-    for (size_t k = 0; k < table->width && *name_of(table, column); k++)
+    for (size_t k = 0; k < table->width && *name_of(table, column); k++) {
         if (k != column && strcmp(name_of(table, k), name_of(table, column)) == 0)
             return lgp_fail(error, LGP_INVALID, "columns %zu and %zu are both named '%.60s'",
                             lgp_least(k, column) + 1, lgp_most(k, column) + 1, name_of(table, k));
+    }
     return LGP_OK;
 }
 
 lgp_status lgp_match_columns(const lgp_table *table, const lgp_emulator *emulator, size_t count, size_t *columns,
                              lgp_error *error) {
-    size_t matched = 0, absent = 0, data = 0;
+    size_t matched = 0;
+    size_t absent = 0;
+    size_t data = 0;
     bool taken[LGP_MAX_CELLS] = {false};
     for (size_t k = count; k-- > 0;) {
         columns[k] = lgp_find_name(table->names, lgp_column_name(emulator, k));
@@ -38,11 +41,13 @@ lgp_status lgp_match_columns(const lgp_table *table, const lgp_emulator *emulato
                             "the column '%.60s' matches two of '%s', whose names differ only in case",
                             name_of(table, columns[k]), emulator->name);
         LGP_TRY(check_unique(table, columns[k], error));
-        taken[columns[k]] = true, matched++;
+        taken[columns[k]] = true;
+        matched++;
     }
     if (matched == count) return LGP_OK;
-    for (size_t k = 0; k < table->width; k++)
+    for (size_t k = 0; k < table->width; k++) {
         if (table->roles[k] == LGP_COLUMN_DATA && data++ < count) columns[data - 1] = k;
+    }
     /* Position decides only where one side has no names of its own. */
     if (data == count && (!table->has_header || (matched == 0 && has_default_names(emulator)))) return LGP_OK;
     if (!table->has_header)
@@ -85,7 +90,8 @@ static lgp_status choose(const lgp_table *table, const char *key, const char *li
                             lgp_list_of(table->names).text);
         if (used[k]) return lgp_fail(error, LGP_INVALID, "inputs and outputs name the column '%.60s' twice", name);
         LGP_TRY(check_unique(table, k, error));
-        used[k] = true, chosen->columns[chosen->count++] = k;
+        used[k] = true;
+        chosen->columns[chosen->count++] = k;
         at = at[size] ? at + size + 1 : NULL;
     }
     return LGP_OK;
@@ -94,7 +100,8 @@ static lgp_status choose(const lgp_table *table, const char *key, const char *li
 static lgp_status choose_columns(lgp_table *table, const lgp_upload_settings *settings, lgp_emulator *emulator,
                                  size_t *columns, lgp_error *error) {
     bool used[LGP_MAX_CELLS] = {false};
-    column_list inputs = {0}, outputs = {0};
+    column_list inputs = {0};
+    column_list outputs = {0};
     size_t last = table->width - 1;
     while (last > 0 && table->roles[last] != LGP_COLUMN_DATA) last--;
     LGP_TRY(name_the_unnamed(table, last, error));
@@ -104,7 +111,10 @@ static lgp_status choose_columns(lgp_table *table, const lgp_upload_settings *se
         return lgp_fail(
             error, LGP_INVALID,
             "inputs names the last column, '%.60s', so name the output with outputs=", name_of(table, last));
-    if (!settings->outputs) used[last] = true, outputs.columns[outputs.count++] = last;
+    if (!settings->outputs) {
+        used[last] = true;
+        outputs.columns[outputs.count++] = last;
+    }
     for (size_t k = 0; k < table->width && !settings->inputs; k++) {
         if (used[k] || table->roles[k] != LGP_COLUMN_DATA) continue;
         LGP_TRY(check_unique(table, k, error));
@@ -143,14 +153,16 @@ static lgp_status read_row(lgp_table *table, const size_t *columns, size_t width
 static lgp_status read_rows(lgp_table *table, const size_t *columns, size_t width, bool drop, lgp_rows *rows,
                             lgp_error *error) {
     char lines[96] = "";
-    size_t dropped = 0, missing;
+    size_t dropped = 0;
+    size_t missing;
     for (bool more;;) {
         LGP_TRY(lgp_table_next(table, &more, error));
         if (!more) break;
         if (!lgp_text_reserve(&rows->bytes, width * sizeof(double))) return lgp_no_memory(error);
         LGP_TRY(read_row(table, columns, width, (double *)(rows->bytes.data + rows->bytes.size), &missing, error));
         if (missing == SIZE_MAX) {
-            rows->bytes.size += width * sizeof(double), rows->count++;
+            rows->bytes.size += width * sizeof(double);
+            rows->count++;
         } else if (!drop) {
             return lgp_fail(error, LGP_INVALID,
                             "%s: the value is missing; give missing=drop to leave such rows out",
@@ -170,8 +182,8 @@ static lgp_status read_rows(lgp_table *table, const size_t *columns, size_t widt
 
 static lgp_status read_table(lgp_table *table, const lgp_upload_settings *settings, lgp_emulator *emulator,
                              lgp_rows *rows, lgp_error *error) {
-    size_t columns[LGP_MAX_COLUMNS] = {0},
-           width = json_array_size(emulator->inputs) + json_array_size(emulator->outputs);
+    size_t columns[LGP_MAX_COLUMNS] = {0};
+    size_t width = json_array_size(emulator->inputs) + json_array_size(emulator->outputs);
     const bool appending = width > 0;
     LGP_TRY(appending ? lgp_match_columns(table, emulator, width, columns, error)
                       : choose_columns(table, settings, emulator, columns, error));

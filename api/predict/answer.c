@@ -15,7 +15,8 @@ lgp_status lgp_answer_plan(const lgp_request *request, const lgp_emulator *emula
     LGP_TRY(lgp_plan_make(emulator->design, output, &request->options, n, &answer->plan, error));
     answer->work =
         (lgp_work){.count = n, .points = lgp_point_values(points), .lengthscales = answer->plan.lengthscales};
-    const size_t designs = answer->plan.joint ? lgp_least(n, 1) : n, size = (size_t)answer->plan.recipe.size;
+    const size_t designs = answer->plan.joint ? lgp_least(n, 1) : n;
+    const size_t size = (size_t)answer->plan.recipe.size;
     add(answer, true, (lgp_array){"mean", LGP_DOUBLES, n, 0, NULL});
     add(answer, true, (lgp_array){"variance", LGP_DOUBLES, n, 0, NULL});
     add(answer, true, (lgp_array){"df", LGP_DOUBLES, n, 0, NULL});
@@ -39,8 +40,9 @@ size_t lgp_answer_values(const lgp_answer *answer) {
 }
 
 const lgp_array *lgp_answer_array(const lgp_answer *answer, const char *name) {
-    for (size_t i = 0; i < answer->array_count; i++)
+    for (size_t i = 0; i < answer->array_count; i++) {
         if (strcmp(answer->arrays[i].name, name) == 0) return &answer->arrays[i];
+    }
     return NULL;
 }
 
@@ -50,15 +52,22 @@ static void *data_of(const lgp_answer *answer, const char *name) {
 }
 
 lgp_status lgp_answer_allocate(lgp_answer *answer, lgp_error *error) {
-    for (lgp_array *array = answer->arrays; array < answer->arrays + answer->array_count; array++)
+    for (lgp_array *array = answer->arrays; array < answer->arrays + answer->array_count; array++) {
         if (!(array->data = malloc((lgp_array_values(array) + 1) * lgp_array_item_size(array))))
             return lgp_no_memory(error);
+    }
     lgp_work *work = &answer->work;
-    work->mean = data_of(answer, "mean"), work->variance = data_of(answer, "variance"),
+    work->mean = data_of(answer, "mean");
+    work->variance = data_of(answer, "variance");
+
     work->df = data_of(answer, "df");
-    work->lengthscale = data_of(answer, "lengthscale"), work->nugget = data_of(answer, "nugget"),
+    work->lengthscale = data_of(answer, "lengthscale");
+    work->nugget = data_of(answer, "nugget");
+
     work->rows = data_of(answer, "local_rows");
-    work->gradient = data_of(answer, "gradient"), work->outside = data_of(answer, "outside"),
+    work->gradient = data_of(answer, "gradient");
+    work->outside = data_of(answer, "outside");
+
     work->covariance = data_of(answer, "covariance");
     return LGP_OK;
 }
@@ -69,11 +78,12 @@ lgp_status lgp_answer_finish(lgp_answer *answer, lgp_error *error) {
         lgp_intervals(answer->plan.level, work->count, work->mean, work->variance, work->df,
                       data_of(answer, "lower"), data_of(answer, "upper"));
     for (const lgp_array *array = answer->arrays; array < answer->arrays + answer->array_count; array++) {
-        for (size_t at = 0; array->type == LGP_DOUBLES && at < lgp_array_values(array); at++)
+        for (size_t at = 0; array->type == LGP_DOUBLES && at < lgp_array_values(array); at++) {
             if (!isfinite(((double *)array->data)[at]))
                 return lgp_fail(error, LGP_INVALID,
                                 "the %s at points[%zu] overflows: the options are too extreme for this design",
                                 array->name, at / lgp_most(array->width, 1));
+        }
     }
     return LGP_OK;
 }
@@ -109,7 +119,9 @@ void lgp_put_answer_json(lgp_text *text, const lgp_answer *answer) {
              (long long)answer->emulator->version, answer->emulator->digest.hex);
     lgp_put_json_string(text, lgp_answer_output(answer));
     for (const lgp_array *array = answer->arrays; array < answer->arrays + answer->array_count; array++) {
-        lgp_put(text, ",\""), lgp_put(text, array->name), lgp_put(text, "\":[");
+        lgp_put(text, ",\"");
+        lgp_put(text, array->name);
+        lgp_put(text, "\":[");
         for (size_t i = 0; i < array->count; i++) {
             if (i) lgp_put(text, ",");
             if (array->width) lgp_put(text, "[");
@@ -131,9 +143,11 @@ void lgp_put_answers_header(lgp_text *text, const lgp_points *points, const lgp_
     const lgp_emulator *emulator = answers->emulator;
     lgp_text name = {0};
     if (points->header.size) lgp_put(text, points->header.data);
-    for (size_t k = 0; k < emulator->design->inputs && !points->header.size; k++)
-        lgp_put_csv_cell(text, lgp_column_name(emulator, k), strlen(lgp_column_name(emulator, k))),
-            lgp_put(text, ",");
+    for (size_t k = 0; k < emulator->design->inputs && !points->header.size; k++) {
+        lgp_put_csv_cell(text, lgp_column_name(emulator, k), strlen(lgp_column_name(emulator, k)));
+
+        lgp_put(text, ",");
+    }
     for (const lgp_answer *answer = answers; answer < answers + count; answer++) {
         for (const lgp_array *array = answer->arrays; array < answer->arrays + answer->array_count; array++) {
             for (size_t k = 0; k < csv_columns(array); k++) {
@@ -142,7 +156,8 @@ void lgp_put_answers_header(lgp_text *text, const lgp_points *points, const lgp_
                          array->name);
                 if (strcmp(array->name, "gradient") == 0) lgp_putf(&name, "_%s", lgp_column_name(emulator, k));
                 if (strcmp(array->name, "covariance") == 0) lgp_putf(&name, "_%zu", k + 1);
-                lgp_put_csv_cell(text, name.data, name.size), lgp_put(text, ",");
+                lgp_put_csv_cell(text, name.data, name.size);
+                lgp_put(text, ",");
             }
         }
     }
@@ -155,9 +170,14 @@ void lgp_put_answers_rows(lgp_text *text, const lgp_points *points, const lgp_an
     const size_t inputs = answers->emulator->design->inputs;
     const char *own = points->cells.size ? points->cells.data : NULL;
     for (size_t i = 0; i < points->count && !text->failed; i++) {
-        for (size_t k = 0; k < inputs && !own; k++)
-            lgp_put_number(text, lgp_point_values(points)[i * inputs + k]), lgp_put(text, ",");
-        if (own) lgp_put(text, own), own += strlen(own) + 1;
+        for (size_t k = 0; k < inputs && !own; k++) {
+            lgp_put_number(text, lgp_point_values(points)[i * inputs + k]);
+            lgp_put(text, ",");
+        }
+        if (own) {
+            lgp_put(text, own);
+            own += strlen(own) + 1;
+        }
         for (const lgp_answer *answer = answers; answer < answers + count; answer++) {
             for (const lgp_array *array = answer->arrays; array < answer->arrays + answer->array_count; array++) {
                 if (csv_columns(array) == 0) continue;

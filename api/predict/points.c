@@ -26,9 +26,10 @@ static lgp_status from_object(const json_t *object, const lgp_emulator *emulator
                             lgp_json_kind(value));
         out[k] = json_number_value(lgp_unbox(value));
     }
-    for (size_t k = 0; k < inputs; k++)
+    for (size_t k = 0; k < inputs; k++) {
         if (isnan(out[k]))
             return lgp_fail(error, LGP_INVALID, "%s lacks the input '%.60s'", place, lgp_column_name(emulator, k));
+    }
     return LGP_OK;
 }
 
@@ -61,12 +62,14 @@ lgp_status lgp_points_from_json(const json_t *array, const lgp_emulator *emulato
 
 lgp_status lgp_queries_open(FILE *file, const lgp_table_format *format, const lgp_emulator *emulator, bool echo,
                             lgp_queries *queries, lgp_error *error) {
-    queries->inputs = emulator->design->inputs, queries->echo = echo;
+    queries->inputs = emulator->design->inputs;
+    queries->echo = echo;
     LGP_TRY(lgp_table_open(file, format, &queries->table, error));
     LGP_TRY(lgp_match_columns(queries->table, emulator, queries->inputs, queries->columns, error));
-    for (size_t k = 0; k < queries->inputs && !queries->table->has_header; k++)
+    for (size_t k = 0; k < queries->inputs && !queries->table->has_header; k++) {
         if (json_array_set(queries->table->names, queries->columns[k], json_array_get(emulator->inputs, k)))
             return lgp_no_memory(error);
+    }
     return LGP_OK;
 }
 

@@ -35,7 +35,8 @@ static lgp_status read_json_data(const json_t *data, size_t count, const lgp_emu
 
 lgp_status lgp_tensor_points(const json_t *body, const char *binary, size_t binary_size,
                              const lgp_emulator *emulator, lgp_points *points, lgp_error *error) {
-    const json_t *inputs = json_object_get(body, "inputs"), *input = json_array_get(inputs, 0);
+    const json_t *inputs = json_object_get(body, "inputs");
+    const json_t *input = json_array_get(inputs, 0);
     const size_t dim = emulator->design->inputs;
     const bool wide = is_text(input, "datatype", "FP64");
     double shape[2];
@@ -47,8 +48,8 @@ lgp_status lgp_tensor_points(const json_t *body, const char *binary, size_t bina
     if (shape[1] != (double)dim || shape[0] < 0 || shape[0] > 1e12 || shape[0] != floor(shape[0]))
         return lgp_fail(error, LGP_INVALID, "the shape of points is [%g, %g], but '%s' needs [n, %zu]", shape[0],
                         shape[1], emulator->name, dim);
-    const size_t count = points->count = (size_t)shape[0],
-                 bytes = count * dim * (wide ? sizeof(double) : sizeof(float));
+    const size_t count = points->count = (size_t)shape[0];
+    const size_t bytes = count * dim * (wide ? sizeof(double) : sizeof(float));
     const json_t *declared = parameter(input, "binary_data_size");
     if (!declared && binary_size == 0)
         return read_json_data(json_object_get(input, "data"), count, emulator, points, error);
@@ -58,16 +59,18 @@ lgp_status lgp_tensor_points(const json_t *body, const char *binary, size_t bina
                         bytes, json_number_value(declared), binary_size);
     if (!lgp_text_reserve(&points->values, count * dim * sizeof(double))) return lgp_no_memory(error);
     read_binary(binary, count * dim, wide, lgp_point_values(points));
-    for (size_t at = 0; at < count * dim; at++)
+    for (size_t at = 0; at < count * dim; at++) {
         if (!isfinite(lgp_point_values(points)[at]))
             return lgp_fail(error, LGP_INVALID, "points[%zu][%zu] is not finite", at / dim, at % dim);
+    }
     return LGP_OK;
 }
 
 lgp_status lgp_tensor_options(const json_t *body, lgp_request *request, lgp_error *error) {
     static const char *const keys[] = {"id", "parameters", "inputs", "outputs"};
     static const char *const others[] = {"binary_data_output", "content_type", NULL};
-    const json_t *parameters = json_object_get(body, "parameters"), *outputs = json_object_get(body, "outputs");
+    const json_t *parameters = json_object_get(body, "parameters");
+    const json_t *outputs = json_object_get(body, "outputs");
     LGP_TRY(lgp_check_keys(body, keys, LGP_COUNT(keys), error));
     if ((parameters && !json_is_object(parameters)) || (outputs && !json_is_array(outputs)))
         return lgp_fail(error, LGP_INVALID, "parameters must be an object, and outputs an array");
@@ -76,8 +79,9 @@ lgp_status lgp_tensor_options(const json_t *body, lgp_request *request, lgp_erro
     for (size_t i = 0; i < json_array_size(outputs); i++) {
         const char *name = json_string_value(json_object_get(json_array_get(outputs, i), "name"));
         if (!name) return lgp_fail(error, LGP_INVALID, "outputs[%zu] has no name", i);
-        for (size_t extra = 0; extra < LGP_COUNT(lgp_include_names); extra++)
+        for (size_t extra = 0; extra < LGP_COUNT(lgp_include_names); extra++) {
             if (strcmp(name, lgp_include_names[extra]) == 0) request->include |= 1U << extra;
+        }
     }
     return lgp_request_set_all(request, parameters, others, error);
 }
@@ -94,25 +98,33 @@ static void put_tensor(lgp_text *text, const lgp_array *array, bool binary) {
         return;
     }
     lgp_put(text, "],\"data\":[");
-    for (size_t at = 0; at < lgp_array_values(array); at++)
-        lgp_put(text, at ? "," : ""), lgp_put_value(text, array, at);
+    for (size_t at = 0; at < lgp_array_values(array); at++) {
+        lgp_put(text, at ? "," : "");
+        lgp_put_value(text, array, at);
+    }
     lgp_put(text, "]}");
 }
 
 lgp_status lgp_put_tensors(lgp_text *text, const json_t *body, const lgp_answer *answer, size_t *json_size,
                            lgp_error *error) {
-    const json_t *wanted = json_object_get(body, "outputs"), *id = json_object_get(body, "id");
+    const json_t *wanted = json_object_get(body, "outputs");
+    const json_t *id = json_object_get(body, "id");
     const size_t count = json_array_size(wanted) ? json_array_size(wanted) : answer->array_count;
     const lgp_array *binary[LGP_MAX_ARRAYS];
     size_t binary_count = 0;
     lgp_putf(text,
              "{\"model_name\":\"%s\",\"model_version\":\"%lld\",\"parameters\":{\"digest\":\"%s\",\"output\":",
              answer->emulator->name, (long long)answer->emulator->version, answer->emulator->digest.hex);
-    lgp_put_json_string(text, lgp_answer_output(answer)), lgp_put(text, "}");
-    if (json_is_string(id)) lgp_put(text, ",\"id\":"), lgp_put_json(text, id);
+    lgp_put_json_string(text, lgp_answer_output(answer));
+    lgp_put(text, "}");
+    if (json_is_string(id)) {
+        lgp_put(text, ",\"id\":");
+        lgp_put_json(text, id);
+    }
     lgp_put(text, ",\"outputs\":[");
     for (size_t i = 0; i < count; i++) {
-        const json_t *entry = json_array_get(wanted, i), *own = parameter(entry, "binary_data");
+        const json_t *entry = json_array_get(wanted, i);
+        const json_t *own = parameter(entry, "binary_data");
         const char *name = entry ? json_string_value(json_object_get(entry, "name")) : answer->arrays[i].name;
         const lgp_array *array = lgp_answer_array(answer, name);
         if (!array)
@@ -122,7 +134,8 @@ lgp_status lgp_put_tensors(lgp_text *text, const json_t *body, const lgp_answer 
                             name);
         const bool as_binary = json_is_true(own ? own : parameter(body, "binary_data_output"));
         if (as_binary) binary[binary_count++] = array;
-        lgp_put(text, i ? "," : ""), put_tensor(text, array, as_binary);
+        lgp_put(text, i ? "," : "");
+        put_tensor(text, array, as_binary);
     }
     lgp_put(text, "]}");
     *json_size = text->size;

@@ -23,11 +23,15 @@ static lgp_status validate_output(const lgp_emulator *emulator, const lgp_reques
     LGP_TRY(lgp_plan_make(design, output, &request->options, 1, &plan, error));
     lgp_status status = lgp_holdout_make(design, output, design->models ? design->models[output].tuned_below : 0,
                                          LGP_VALIDATION_ROWS, &holdout, error);
-    if (status == LGP_OK) lgp_holdout_cut(&holdout, &plan), status = predict(context, &plan, &holdout.work, error);
-    for (size_t i = 0; status == LGP_OK && i < holdout.work.count; i++)
+    if (status == LGP_OK) {
+        lgp_holdout_cut(&holdout, &plan);
+        status = predict(context, &plan, &holdout.work, error);
+    }
+    for (size_t i = 0; status == LGP_OK && i < holdout.work.count; i++) {
         if (!isfinite(holdout.work.mean[i] * holdout.work.mean[i] + holdout.work.variance[i]))
             status =
                 lgp_fail(error, LGP_INVALID, "a prediction overflows: the options are too extreme for this design");
+    }
     if (status == LGP_OK &&
         json_object_set_new(outputs, lgp_column_name(emulator, design->inputs + output),
                             describe(&holdout, lgp_option_or(&request->options, LGP_OPTION_LEVEL, 0.95))))
@@ -50,6 +54,9 @@ lgp_status lgp_validate(const lgp_emulator *emulator, const lgp_request *request
     for (size_t o = first; o < first + count && status == LGP_OK; o++)
         status =
             validate_output(emulator, request, o, predict, context, json_object_get(*report, "outputs"), error);
-    if (status != LGP_OK) json_decref(*report), *report = NULL;
+    if (status != LGP_OK) {
+        json_decref(*report);
+        *report = NULL;
+    }
     return status;
 }

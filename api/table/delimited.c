@@ -17,7 +17,8 @@ static lgp_status too_long(size_t line, lgp_error *error) {
 
 static lgp_status slide(lgp_table *table, lgp_error *error) {
     text_reader *reader = table->reader;
-    const size_t kept = (size_t)(reader->cursor.end - reader->cursor.at), room = sizeof reader->window - kept;
+    const size_t kept = (size_t)(reader->cursor.end - reader->cursor.at);
+    const size_t room = sizeof reader->window - kept;
     size_t got;
     if (room == 0) return too_long(reader->cursor.line, error);
     memmove(reader->window, reader->cursor.at, kept);
@@ -35,11 +36,12 @@ static lgp_status check_row(lgp_table *table, size_t count, size_t filled, lgp_e
     if (count < table->width || filled > table->width || count > LGP_MAX_CELLS)
         return lgp_fail(error, LGP_INVALID, "line %zu has %zu values, but the table has %zu columns", table->line,
                         count < table->width || count > LGP_MAX_CELLS ? count : filled, table->width);
-    for (size_t k = 0; k < table->width; k++)
+    for (size_t k = 0; k < table->width; k++) {
         if (table->roles[k] == LGP_COLUMN_EMPTY && table->cells[k].size)
             return lgp_fail(error, LGP_INVALID,
                             "%s: there is a value, but the column has no name and was empty until here",
                             lgp_table_place(table, k).text);
+    }
     return LGP_OK;
 }
 
@@ -61,8 +63,8 @@ static lgp_status next(lgp_table *table, bool *more, lgp_error *error) {
             continue;
         }
         if (record.size > LGP_MAX_LINE) return too_long(record.line, error);
-        const size_t count = lgp_split(&record, table->format.delimiter, table->cells),
-                     filled = lgp_filled(table->cells, count);
+        const size_t count = lgp_split(&record, table->format.delimiter, table->cells);
+        const size_t filled = lgp_filled(table->cells, count);
         table->line = record.line;
         if ((filled == 0 && count <= LGP_MAX_CELLS) || lgp_is_rule(&record)) continue;
         if (!is_comment(table, &record, count)) return check_row(table, count, filled, error);

@@ -27,7 +27,8 @@ static size_t split(const head_sample *sample, const lgp_record *record) {
 }
 
 static void take_sample(head_sample *sample, lgp_cursor cursor) {
-    lgp_record record, comment = {0};
+    lgp_record record;
+    lgp_record comment = {0};
     while (sample->count < SAMPLE && lgp_next_record(&cursor, &record)) {
         const size_t mark = lgp_comment_mark(&record);
         size_t content = mark;
@@ -67,7 +68,10 @@ static char find_delimiter(head_sample *sample) {
     size_t best_rows = 0;
     for (const char *d = "\t;|,"; *d; d++) {
         const size_t rows = count_rows(sample, *d, false);
-        if (rows > 2 * best_rows) best = *d, best_rows = rows;
+        if (rows > 2 * best_rows) {
+            best = *d;
+            best_rows = rows;
+        }
     }
     if (best == LGP_BLANKS) return best;
     const size_t clean = count_rows(sample, best, true);
@@ -79,16 +83,21 @@ static char find_delimiter(head_sample *sample) {
 
 /* Finds the commonest shape of a line with numbers, and which of its columns hold them. */
 static void find_columns(head_sample *sample) {
-    size_t best = 0, rows[LGP_MAX_CELLS + 1] = {0}, numbers[LGP_MAX_CELLS] = {0}, texts[LGP_MAX_CELLS] = {0};
-    for (const sampled_line *line = sample->lines; line < sample->lines + sample->count; line++)
+    size_t best = 0;
+    size_t rows[LGP_MAX_CELLS + 1] = {0};
+    size_t numbers[LGP_MAX_CELLS] = {0};
+    size_t texts[LGP_MAX_CELLS] = {0};
+    for (const sampled_line *line = sample->lines; line < sample->lines + sample->count; line++) {
         if (line->numbers && ++rows[line->cells] >= best) best = rows[sample->cells = line->cells];
+    }
     for (const sampled_line *line = sample->lines; line < sample->lines + sample->count; line++) {
         if (line->cells != sample->cells || !line->numbers) continue;
         sample->table->width = lgp_most(sample->table->width, line->filled);
         split(sample, &line->record);
         for (size_t k = 0; k < line->filled; k++) {
             const bool number = lgp_cell_is_number(&sample->table->cells[k]);
-            numbers[k] += number, texts[k] += !number && !lgp_cell_is_missing(&sample->table->cells[k]);
+            numbers[k] += number;
+            texts[k] += !number && !lgp_cell_is_missing(&sample->table->cells[k]);
         }
     }
     for (size_t k = 0; k < sample->table->width; k++) sample->numeric[k] = numbers[k] > 0 && numbers[k] >= texts[k];
@@ -96,12 +105,14 @@ static void find_columns(head_sample *sample) {
 
 /* Whether a line has no more text than numbers where rows have numbers; if `strictly`, no text there at all. */
 static bool like_a_row(const head_sample *sample, const sampled_line *line, bool strictly) {
-    size_t numbers = 0, texts = 0;
+    size_t numbers = 0;
+    size_t texts = 0;
     split(sample, &line->record);
     for (size_t k = 0; k < line->filled; k++) {
         if (k < sample->table->width && !sample->numeric[k]) continue;
         const bool number = lgp_cell_is_number(&sample->table->cells[k]);
-        numbers += number, texts += !number && !lgp_cell_is_missing(&sample->table->cells[k]);
+        numbers += number;
+        texts += !number && !lgp_cell_is_missing(&sample->table->cells[k]);
     }
     if (strictly)
         return numbers > 0 && texts == 0 && line->filled <= sample->table->width &&
@@ -129,8 +140,9 @@ static bool counts_columns(const head_sample *sample, const sampled_line *line, 
 
 /* Whether column k of every sampled row from `first` on passes a test. */
 static bool all_rows(const head_sample *sample, size_t first, size_t k, bool (*test)(const lgp_cell *)) {
-    for (const sampled_line *line = sample->lines + first; line < sample->lines + sample->count; line++)
+    for (const sampled_line *line = sample->lines + first; line < sample->lines + sample->count; line++) {
         if (split(sample, &line->record) > k && !test(&sample->table->cells[k])) return false;
+    }
     return true;
 }
 
@@ -155,8 +167,9 @@ static bool has_row_names(const head_sample *sample, size_t first) {
 static lgp_status add_name(lgp_table *table, const lgp_cell *cell, lgp_error *error) {
     lgp_text text = {0};
     lgp_put_cell_text(&text, cell);
-    for (size_t i = 0; i < text.size; i++)
+    for (size_t i = 0; i < text.size; i++) {
         if ((unsigned char)text.data[i] < ' ') text.data[i] = ' ';
+    }
     const bool guarded = text.size > 1 && text.data[0] == '\'' && lgp_starts_formula(text.data[1]); /* By us. */
     const bool added = !text.failed && json_array_append_new(table->names, json_string(text.data + guarded)) == 0;
     lgp_text_free(&text);
@@ -171,7 +184,9 @@ static lgp_status try_header(head_sample *sample, const lgp_record *record, char
     const bool row_names = names + 1 == table->width && names > 0 && has_row_names(sample, first);
     if (table->has_header || (!row_names && (names < table->width || names > sample->cells))) return LGP_OK;
     lgp_split(record, delimiter, table->cells);
-    table->has_header = true, table->line = record->line, table->width = names + row_names;
+    table->has_header = true;
+    table->line = record->line;
+    table->width = names + row_names;
     if (row_names) LGP_TRY(add_name(table, &(lgp_cell){"", 0, false}, error));
     for (size_t k = 0; k < names; k++) LGP_TRY(add_name(table, &table->cells[k], error));
     return LGP_OK;
@@ -224,12 +239,15 @@ static lgp_status check_decimal_mark(const head_sample *sample, size_t first, lg
         split(sample, &line->record);
         for (const lgp_cell *cell = table->cells; cell < table->cells + lgp_least(line->filled, table->width);
              cell++) {
-            const char *mark = memchr(cell->text, unusual, cell->size),
-                       *digits = cell->text + (cell->size && *cell->text == '-');
+            const char *mark = memchr(cell->text, unusual, cell->size);
+            const char *digits = cell->text + (cell->size && *cell->text == '-');
             if (!mark || !lgp_cell_is_number(cell)) continue;
             if (cell->text + cell->size - mark != 4 || mark - digits > 3 || mark == digits || *digits == '0')
                 return LGP_OK;
-            if (!doubtful.text) doubtful = *cell, doubtful_line = line->record.line;
+            if (!doubtful.text) {
+                doubtful = *cell;
+                doubtful_line = line->record.line;
+            }
         }
     }
     if (!doubtful.text) return LGP_OK;
@@ -242,8 +260,9 @@ static lgp_status check_decimal_mark(const head_sample *sample, size_t first, lg
 /* Quotes around every cell, above rows whose numbers have none, mark a header even if its names are numbers. */
 static bool is_quoted_header(const head_sample *sample) {
     split(sample, &sample->lines[0].record);
-    for (size_t k = 0; k < sample->lines[0].filled; k++)
+    for (size_t k = 0; k < sample->lines[0].filled; k++) {
         if (!sample->table->cells[k].quoted) return false;
+    }
     return sample->count > 1 && all_rows(sample, 1, sample->table->width - 1, is_bare);
 }
 
@@ -252,7 +271,9 @@ static lgp_status find_first_row(head_sample *sample, size_t *first, lgp_error *
     size_t i = 0;
     while (i < sample->count && !like_a_row(sample, &sample->lines[i], true)) i++;
     if (i == sample->count) /* No row is clean. Reading the first that has a number will name its fault. */
+    {
         for (i = 0; !sample->lines[i].numbers;) i++;
+    }
     /* A faulty row is an error to report, never a title to skip. */
     while (i > 0 && like_a_row(sample, &sample->lines[i - 1], false)) i--;
     if (table->format.header == LGP_HEADER_NO) {
@@ -305,7 +326,10 @@ static lgp_status analyse(head_sample *sample, lgp_cursor *cursor, lgp_error *er
     const size_t above = lgp_most(first ? sample->lines[first - 1].record.line : 0, table->line);
     for (lgp_record skipped; cursor->line <= above && lgp_next_record(cursor, &skipped);) {
     }
-    if (above == 0) cursor->at = sample->lines[0].record.text, cursor->line = sample->lines[0].record.line;
+    if (above == 0) {
+        cursor->at = sample->lines[0].record.text;
+        cursor->line = sample->lines[0].record.line;
+    }
     return LGP_OK;
 }
 

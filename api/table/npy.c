@@ -58,14 +58,18 @@ static const char *field(const char *header, const char *key) {
 }
 
 static lgp_status parse_header(lgp_table *table, const char *header, npy_reader *reader, lgp_error *error) {
-    const char *type = field(header, "'descr'"), *shape = field(header, "'shape'");
+    const char *type = field(header, "'descr'");
+    const char *shape = field(header, "'shape'");
     const bool plain = strlen(type) > 4 && type[0] == '\'' && strchr("<>|", type[1]) && type[4] == '\'';
     if (!plain || !strchr("fiu", type[2]) || !strchr(type[2] == 'f' ? "48" : "1248", type[3]))
         return lgp_fail(error, LGP_INVALID,
                         "the .npy array must hold plain floats or integers: save it with astype(float)");
-    reader->kind = type[2], reader->swapped = type[1] == '>', reader->item = (size_t)(type[3] - '0');
+    reader->kind = type[2];
+    reader->swapped = type[1] == '>';
+    reader->item = (size_t)(type[3] - '0');
     reader->by_column = *field(header, "'fortran_order'") == 'T';
-    size_t sizes[3] = {0, 1}, count = 0;
+    size_t sizes[3] = {0, 1};
+    size_t count = 0;
     for (char *end; *shape && *shape != ')' && count < 3; shape = end + strspn(end, "L ")) {
         sizes[count] = strtoull(shape + 1, &end, 10);
         if (end == shape + 1) break;
@@ -73,7 +77,8 @@ static lgp_status parse_header(lgp_table *table, const char *header, npy_reader 
     }
     if (count < 1 || count > 2)
         return lgp_fail(error, LGP_INVALID, "the .npy array must have one or two dimensions");
-    reader->rows = sizes[0], table->width = count == 2 ? sizes[1] : 1;
+    reader->rows = sizes[0];
+    table->width = count == 2 ? sizes[1] : 1;
     if (table->width == 0 || reader->rows == 0) return lgp_fail(error, LGP_INVALID, "the .npy array is empty");
     if (table->width < LGP_MAX_CELLS && reader->rows <= table->format.max_rows &&
         reader->rows * table->width * reader->item <= table->format.max_bytes)
@@ -100,8 +105,10 @@ lgp_status lgp_table_open_npy(lgp_table *table, lgp_error *error) {
     npy_reader *reader = table->reader = malloc(sizeof *reader + bytes);
     if (!reader) return lgp_no_memory(error);
     *reader = form;
-    table->numbers = reader->row, table->next = next;
-    for (size_t k = 0; k < table->width; k++)
+    table->numbers = reader->row;
+    table->next = next;
+    for (size_t k = 0; k < table->width; k++) {
         if (json_array_append_new(table->names, json_string(""))) return lgp_no_memory(error);
+    }
     return reader->by_column ? read_exactly(table, reader->bytes, bytes, error) : LGP_OK;
 }

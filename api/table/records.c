@@ -23,7 +23,9 @@ size_t lgp_comment_mark(const lgp_record *record) {
     if (*mark == '/') return left > 1 && mark[1] == '/' ? at + 2 : 0;
     static const char *const errors[] = {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"};
     for (size_t i = 0; i < LGP_COUNT(errors); i++) /* A spreadsheet's failed cell begins a row, not a comment. */
+    {
         if (left >= strlen(errors[i]) && memcmp(mark, errors[i], strlen(errors[i])) == 0) return 0;
+    }
     while (at < record->size && record->text[at] == *mark) at++;
     return at;
 }
@@ -66,7 +68,8 @@ static lgp_cell trimmed(const char *from, const char *to, bool quoted) {
                             : size > 1 && from[0] == '\xc2' && from[1] == '\xa0' ? 2
                                                                                  : 0;
         const size_t tail = blank(to[-1]) ? 1 : size > 1 && to[-1] == '\xa0' && to[-2] == '\xc2' ? 2 : 0;
-        from += head, to -= head ? 0 : tail;
+        from += head;
+        to -= head ? 0 : tail;
         shrunk = head || tail;
     }
     return (lgp_cell){from, (size_t)(to - from), quoted};
@@ -82,7 +85,8 @@ static const char *cell_end(const char *at, const char *end, char delimiter) {
 }
 
 size_t lgp_split(const lgp_record *record, char delimiter, lgp_cell *cells) {
-    const char *at = record->text, *end = at + record->size;
+    const char *at = record->text;
+    const char *end = at + record->size;
     for (size_t count = 0;; at++) {
         while (at < end && (*at == ' ' || (*at == '\t' && delimiter != '\t'))) at++;
         if (at == end && delimiter == LGP_BLANKS) return count;
@@ -112,15 +116,19 @@ bool lgp_cell_is_number(const lgp_cell *cell) {
 
 bool lgp_cell_is_missing(const lgp_cell *cell) {
     static const char *const spellings[] = {"", "NA", "NaN", "-NaN", "N/A", "#N/A", "<NA>", "null", "None", "?"};
-    for (size_t i = 0; i < LGP_COUNT(spellings); i++)
+    for (size_t i = 0; i < LGP_COUNT(spellings); i++) {
         if (cell->size == strlen(spellings[i]) && strncasecmp(cell->text, spellings[i], cell->size) == 0)
             return true;
+    }
     return false;
 }
 
 static void put_windows_1252(lgp_text *text, char byte) {
-    char utf8[4] = "\xef\xbf\xbd", *in = &byte, *out = utf8;
-    size_t left = 1, room = sizeof utf8;
+    char utf8[4] = "\xef\xbf\xbd";
+    char *in = &byte;
+    char *out = utf8;
+    size_t left = 1;
+    size_t room = sizeof utf8;
     iconv_t converter = iconv_open("UTF-8", "WINDOWS-1252");
     const bool opened = (intptr_t)converter != -1;
     const bool converted = opened && iconv(converter, &in, &left, &out, &room) != (size_t)-1;

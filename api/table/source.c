@@ -34,12 +34,15 @@ static lgp_status unpack(lgp_source *source, lgp_error *error) {
         if (below->at == below->end) LGP_TRY(fill(below, error));
         source->ended = below->at == below->end && !source->in_member;
         if (source->ended) break;
-        source->zlib.next_in = (Bytef *)below->buffer + below->at,
+        source->zlib.next_in = (Bytef *)below->buffer + below->at;
+
         source->zlib.avail_in = (uInt)(below->end - below->at);
-        source->zlib.next_out = (Bytef *)source->buffer + source->end,
+        source->zlib.next_out = (Bytef *)source->buffer + source->end;
+
         source->zlib.avail_out = (uInt)(sizeof source->buffer - source->end);
         const int result = inflate(&source->zlib, Z_NO_FLUSH);
-        below->at = below->end - source->zlib.avail_in,
+        below->at = below->end - source->zlib.avail_in;
+
         source->end = sizeof source->buffer - source->zlib.avail_out;
         if (result == Z_MEM_ERROR) return lgp_no_memory(error);
         if (result != Z_OK && result != Z_STREAM_END)
@@ -54,19 +57,23 @@ static lgp_status unpack(lgp_source *source, lgp_error *error) {
 static lgp_status convert(lgp_source *source, lgp_error *error) {
     lgp_source *below = source->below;
     LGP_TRY(fill(below, error));
-    char *in = below->buffer + below->at, *out = source->buffer + source->end;
-    size_t left = below->end - below->at, room = sizeof source->buffer - source->end;
+    char *in = below->buffer + below->at;
+    char *out = source->buffer + source->end;
+    size_t left = below->end - below->at;
+    size_t room = sizeof source->buffer - source->end;
     const bool stopped = iconv(source->converter, &in, &left, &out, &room) == (size_t)-1;
     if (stopped && (errno == EILSEQ || (errno == EINVAL && below->ended)))
         return lgp_fail(error, LGP_INVALID, "the UTF-16 text is damaged at byte %zu", below->total - left);
-    below->at = below->end - left, source->end = sizeof source->buffer - room;
+    below->at = below->end - left;
+    source->end = sizeof source->buffer - room;
     source->ended = below->ended && left == 0;
     return LGP_OK;
 }
 
 static lgp_status fill(lgp_source *source, lgp_error *error) {
     memmove(source->buffer, source->buffer + source->at, source->end - source->at);
-    source->end -= source->at, source->at = 0;
+    source->end -= source->at;
+    source->at = 0;
     const size_t before = source->end;
     if (!source->ended)
         LGP_TRY(source->kind == FILE_LAYER   ? read_file(source, error)
@@ -99,7 +106,8 @@ static lgp_source *add_layer(lgp_source **top, size_t max_bytes) {
     lgp_source *source = malloc(sizeof *source);
     if (!source) return NULL;
     memset(source, 0, offsetof(lgp_source, buffer));
-    source->below = *top, source->max_bytes = max_bytes;
+    source->below = *top;
+    source->max_bytes = max_bytes;
     return *top = source;
 }
 
@@ -127,7 +135,10 @@ static lgp_status add_layers(FILE *file, size_t max_bytes, lgp_source **top, lgp
 lgp_status lgp_source_open(FILE *file, size_t max_bytes, lgp_source **source, lgp_error *error) {
     *source = NULL;
     const lgp_status status = add_layers(file, max_bytes, source, error);
-    if (status != LGP_OK) lgp_source_close(*source), *source = NULL;
+    if (status != LGP_OK) {
+        lgp_source_close(*source);
+        *source = NULL;
+    }
     return status;
 }
 
@@ -136,7 +147,8 @@ lgp_status lgp_source_read(lgp_source *source, void *out, size_t size, size_t *g
         if (source->at == source->end) LGP_TRY(fill(source, error));
         const size_t part = lgp_least(size - *got, source->end - source->at);
         memcpy((char *)out + *got, source->buffer + source->at, part);
-        source->at += part, *got += part;
+        source->at += part;
+        *got += part;
     }
     return LGP_OK;
 }

@@ -40,7 +40,12 @@ lgp_status lgp_note(json_t *notes, lgp_error *error, const char *format, ...) {
     vsnprintf(note, sizeof note, format, arguments);
     va_end(arguments);
     for (size_t at = 0, size = strlen(note), length; at < size; at += length) /* A name may have been cut short. */
-        if (!(length = lgp_utf8_length(note + at, size - at))) note[at] = '?', length = 1;
+    {
+        if (!(length = lgp_utf8_length(note + at, size - at))) {
+            note[at] = '?';
+            length = 1;
+        }
+    }
     return json_array_append_new(notes, json_string(note)) == 0 ? LGP_OK : lgp_no_memory(error);
 }
 

@@ -14,8 +14,8 @@ static size_t skip_space(const char *body, size_t size, size_t at) {
 }
 
 bool lgp_is_json(const char *body, size_t size) {
-    const size_t first = skip_space(body, size, byte_order_mark(body, size)),
-                 second = skip_space(body, size, first + 1);
+    const size_t first = skip_space(body, size, byte_order_mark(body, size));
+    const size_t second = skip_space(body, size, first + 1);
     if (first == size) return true;
     /* A table's header may start with a bracket too, as in "[m],[s]". */
     return body[first] == '{' ||
@@ -57,7 +57,8 @@ static lgp_status load(const char *text, size_t size, json_t **value, json_error
     ran_short = false;
     *value = json_loadb(text, size, JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES, problem);
     if (!ran_short) return LGP_OK;
-    json_decref(*value), *value = NULL;
+    json_decref(*value);
+    *value = NULL;
     return lgp_no_memory(error);
 }
 
@@ -73,7 +74,8 @@ lgp_status lgp_json_parse(const char *body, size_t size, json_t **object, lgp_er
     LGP_TRY(load(body + mark, size - mark, object, &problem, error));
     if (json_is_object(*object)) return LGP_OK;
     if (*object) {
-        json_decref(*object), *object = NULL;
+        json_decref(*object);
+        *object = NULL;
         return lgp_fail(error, LGP_INVALID,
                         "the body is a JSON array, but must be an object, such as {\"points\": [[1, 2]]}");
     }
@@ -112,7 +114,8 @@ lgp_status lgp_json_numbers(const json_t *array, size_t count, const char *place
 /* Levenshtein's distance, over the first 63 bytes and ignoring case. */
 static size_t edit_distance(const char *a, const char *b) {
     size_t row[64];
-    const size_t n = strnlen(a, 63), m = strnlen(b, 63);
+    const size_t n = strnlen(a, 63);
+    const size_t m = strnlen(b, 63);
     for (size_t j = 0; j <= m; j++) row[j] = j;
     for (size_t i = 1; i <= n; i++) {
         size_t diagonal = row[0]++;
@@ -130,8 +133,9 @@ lgp_status lgp_unknown(const char *what, const char *name, const char *const *kn
                        lgp_error *error) {
     if (count == 0) return lgp_fail(error, LGP_INVALID, "unknown %s '%.60s': none is taken here", what, name);
     size_t nearest = 0;
-    for (size_t i = 1; i < count; i++)
+    for (size_t i = 1; i < count; i++) {
         if (edit_distance(name, known[i]) < edit_distance(name, known[nearest])) nearest = i;
+    }
     return lgp_fail(error, LGP_INVALID, "unknown %s '%.60s': did you mean '%s'?", what, name, known[nearest]);
 }
 
@@ -153,8 +157,9 @@ json_t *lgp_json_with(json_t *array, json_t *item) {
 }
 
 bool lgp_json_append_copies(json_t *array, const json_t *from) {
-    for (size_t i = 0; i < json_array_size(from); i++)
+    for (size_t i = 0; i < json_array_size(from); i++) {
         if (json_array_append_new(array, json_deep_copy(json_array_get(from, i))) != 0) return false;
+    }
     return true;
 }
 

@@ -23,8 +23,12 @@ bool lgp_parse_number(const char *text, size_t size, char decimal, double *value
     if (parse_plain(text, text + size, decimal, value)) return true;
     char plain[80];
     if (size < 2 || size > sizeof plain) return false;
-    size_t from = text[0] == '+' && text[1] != '-' ? 1 : 0, length = 0;
-    if (size > 3 && std::memcmp(text, "\xe2\x88\x92", 3) == 0) from = 3, plain[length++] = '-';
+    size_t from = text[0] == '+' && text[1] != '-' ? 1 : 0;
+    size_t length = 0;
+    if (size > 3 && std::memcmp(text, "\xe2\x88\x92", 3) == 0) {
+        from = 3;
+        plain[length++] = '-';
+    }
     for (; from < size; from++) plain[length++] = text[from] == 'D' || text[from] == 'd' ? 'e' : text[from];
     return parse_plain(plain, plain + length, decimal, value);
 }

@@ -15,7 +15,10 @@ bool lgp_text_reserve(lgp_text *text, size_t more) {
     if (!text->failed && text->capacity - text->size <= more) {
         const size_t capacity = lgp_most(text->size + more + 1, text->capacity + text->capacity / 2 + 256);
         char *data = realloc(text->data, capacity);
-        if (data) text->data = data, text->capacity = capacity;
+        if (data) {
+            text->data = data;
+            text->capacity = capacity;
+        }
         text->failed = !data;
     }
     return !text->failed;
@@ -51,8 +54,9 @@ size_t lgp_utf8_length(const char *at, size_t left) {
     if (c[0] < 0x80) return 1;
     const size_t length = c[0] < 0xc2 ? 0 : c[0] < 0xe0 ? 2 : c[0] < 0xf0 ? 3 : c[0] < 0xf5 ? 4 : 0;
     if (length == 0 || length > left) return 0;
-    for (size_t i = 1; i < length; i++)
+    for (size_t i = 1; i < length; i++) {
         if ((c[i] & 0xc0) != 0x80) return 0;
+    }
     const bool overlong = (c[0] == 0xe0 && c[1] < 0xa0) || (c[0] == 0xf0 && c[1] < 0x90);
     const bool unassignable = (c[0] == 0xed && c[1] > 0x9f) || (c[0] == 0xf4 && c[1] > 0x8f);
     return overlong || unassignable ? 0 : length;
@@ -77,7 +81,8 @@ void lgp_put_json_string(lgp_text *text, const char *string) {
 }
 
 void lgp_put_json(lgp_text *text, const json_t *value) {
-    const char *key, *separator = "";
+    const char *key;
+    const char *separator = "";
     json_t *item;
     size_t i;
     if (!value) {
@@ -85,13 +90,19 @@ void lgp_put_json(lgp_text *text, const json_t *value) {
     } else if (json_is_object(value)) {
         lgp_put(text, "{");
         json_object_foreach ((json_t *)value, key, item) {
-            lgp_put(text, separator), lgp_put_json_string(text, key), lgp_put(text, ":"), lgp_put_json(text, item);
+            lgp_put(text, separator);
+            lgp_put_json_string(text, key);
+            lgp_put(text, ":");
+            lgp_put_json(text, item);
             separator = ",";
         }
         lgp_put(text, "}");
     } else if (json_is_array(value)) {
         lgp_put(text, "[");
-        json_array_foreach (value, i, item) lgp_put(text, i ? "," : ""), lgp_put_json(text, item);
+        json_array_foreach (value, i, item) {
+            lgp_put(text, i ? "," : "");
+            lgp_put_json(text, item);
+        }
         lgp_put(text, "]");
     } else if (json_is_string(value)) {
         lgp_put_json_string(text, json_string_value(value));

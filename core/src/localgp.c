@@ -19,9 +19,10 @@ static lgp_status check_batch(const lgp_batch *batch, size_t inputs, lgp_error *
         return lgp_fail(error, LGP_INVALID, "the batch must start from LGP_BATCH_INIT");
     if (batch->count && !(batch->points && batch->mean && batch->variance))
         return lgp_fail(error, LGP_INVALID, "the batch needs points, mean and variance");
-    for (size_t at = 0; at < batch->count * inputs; at++)
+    for (size_t at = 0; at < batch->count * inputs; at++) {
         if (!isfinite(batch->points[at]))
             return lgp_fail(error, LGP_INVALID, "points[%zu][%zu] is not finite", at / inputs, at % inputs);
+    }
     return LGP_OK;
 }
 

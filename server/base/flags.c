@@ -85,8 +85,9 @@ static const flag_spec flag_table[] = {
 };
 
 static bool is_word(const char *words, const char *value) {
-    for (const char *at = words; at; at = strchr(at, '|') ? strchr(at, '|') + 1 : NULL)
+    for (const char *at = words; at; at = strchr(at, '|') ? strchr(at, '|') + 1 : NULL) {
         if (strlen(value) == strcspn(at, "|") && strncmp(at, value, strlen(value)) == 0) return true;
+    }
     return false;
 }
 
@@ -94,8 +95,12 @@ static bool is_word(const char *words, const char *value) {
 static bool parse_amount(const char *text, double *amount) {
     char *end;
     *amount = strtod(text, &end);
-    const char *units = "KMG", *unit = end > text && *end ? strchr(units, toupper((unsigned char)*end)) : NULL;
-    if (unit) *amount *= pow(1024, (double)(unit - units + 1)), end++;
+    const char *units = "KMG";
+    const char *unit = end > text && *end ? strchr(units, toupper((unsigned char)*end)) : NULL;
+    if (unit) {
+        *amount *= pow(1024, (double)(unit - units + 1));
+        end++;
+    }
     return end > text && !*end && *amount >= 0 && *amount <= 1e15;
 }
 
@@ -134,8 +139,9 @@ static lgp_status read_variable(program_flags *flags, const flag_spec *flag, lgp
 }
 
 static const flag_spec *find_flag(unsigned command, const char *name) {
-    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++)
+    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++) {
         if ((flag->commands & command) && strcmp(flag->name, name) == 0) return flag;
+    }
     return NULL;
 }
 
@@ -146,8 +152,9 @@ static void replace_all(char *text, char from, char to) {
 static lgp_status unknown_flag(unsigned command, const char *name, lgp_error *error) {
     const char *known[LGP_COUNT(flag_table) + LGP_OPTION_COUNT];
     size_t count = 0;
-    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++)
+    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++) {
         if (flag->commands & command) known[count++] = flag->name;
+    }
     for (size_t i = 0; (command & (PREDICT | VALIDATE)) && i < LGP_OPTION_COUNT; i++)
         known[count++] = lgp_option_table[i].name;
     lgp_unknown("flag", name, known, count, error);
@@ -158,7 +165,8 @@ static lgp_status unknown_flag(unsigned command, const char *name, lgp_error *er
 /* Reads the flag at arguments[*at], and moves *at past its value. */
 static lgp_status read_flag(unsigned command, int count, char **arguments, int *at, program_flags *flags,
                             lgp_error *error) {
-    const char *word = arguments[*at], *value = strchr(word, '=') ? strchr(word, '=') + 1 : NULL;
+    const char *word = arguments[*at];
+    const char *value = strchr(word, '=') ? strchr(word, '=') + 1 : NULL;
     const char *spelled = strcmp(word, "-o") == 0   ? "out"
                           : strcmp(word, "-h") == 0 ? "help"
                                                     : word + strspn(word, "-");
@@ -224,8 +232,9 @@ static void print_flag(FILE *out, const char *name, const char *placeholder, con
 
 void flags_print_help(unsigned command, FILE *out) {
     fputs("\nFlags:\n", out);
-    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++)
+    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++) {
         if (flag->commands & command) print_flag(out, flag->name, flag->placeholder, flag->help, flag->initial);
+    }
     if (!(command & (PREDICT | VALIDATE))) return;
     fputs("\nOptions of the prediction:\n", out);
     print_flag(out, "output", "NAME", "Only this output. By default all of them.", NULL);

@@ -30,7 +30,9 @@ void condition_wait_for(pthread_cond_t *condition, pthread_mutex_t *lock, double
 
 /* Number `which` (0 or 1) in a file, or 0 if there is no such positive number. */
 static double number_in(const char *folder, const char *name, int which) {
-    char path[4400], line[128] = "", *rest;
+    char path[4400];
+    char line[128] = "";
+    char *rest;
     snprintf(path, sizeof path, "%s/%s", folder, name);
     FILE *file = fopen(path, "re");
     if (!file) return 0;
@@ -41,7 +43,8 @@ static double number_in(const char *folder, const char *name, int which) {
 }
 
 static double cpu_limit(const char *folder) {
-    const double quota = number_in(folder, "cpu.max", 0), old_quota = number_in(folder, "cpu/cpu.cfs_quota_us", 0);
+    const double quota = number_in(folder, "cpu.max", 0);
+    const double old_quota = number_in(folder, "cpu/cpu.cfs_quota_us", 0);
     if (quota > 0) return quota / number_in(folder, "cpu.max", 1);
     return old_quota > 0 ? old_quota / number_in(folder, "cpu/cpu.cfs_period_us", 0) : INFINITY;
 }
@@ -57,9 +60,10 @@ static double cgroup_limit(double (*limit_of)(const char *folder)) {
     char folder[4200], line[4096];
     snprintf(folder, sizeof folder, "%s", root);
     FILE *file = fopen("/proc/self/cgroup", "re");
-    while (file && fgets(line, sizeof line, file))
+    while (file && fgets(line, sizeof line, file)) {
         if (strncmp(line, "0::", 3) == 0)
             snprintf(folder, sizeof folder, "%s%.*s", root, (int)strcspn(line + 3, "\n"), line + 3);
+    }
     if (file) fclose(file);
     double limit = limit_of(folder);
     while (strlen(folder) >= sizeof root) {

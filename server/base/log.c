@@ -20,14 +20,20 @@ lgp_text log_begin(const char *level) {
 }
 
 static void put_key(lgp_text *line, const char *key) {
-    lgp_put(line, as_json ? ",\"" : " "), lgp_put(line, key), lgp_put(line, as_json ? "\":" : "=");
+    lgp_put(line, as_json ? ",\"" : " ");
+    lgp_put(line, key);
+    lgp_put(line, as_json ? "\":" : "=");
 }
 
 void log_string(lgp_text *line, const char *key, const char *value) {
-    put_key(line, key), lgp_put_json_string(line, value);
+    put_key(line, key);
+    lgp_put_json_string(line, value);
 }
 
-void log_number(lgp_text *line, const char *key, double value) { put_key(line, key), lgp_put_number(line, value); }
+void log_number(lgp_text *line, const char *key, double value) {
+    put_key(line, key);
+    lgp_put_number(line, value);
+}
 
 void log_end(lgp_text *line) {
     lgp_put(line, as_json ? "}\n" : "\n");

@@ -104,7 +104,8 @@ lgp_status run_devices(const program_flags *flags, lgp_error *error) {
     if (status == LGP_OK) status = check_preset(design, "paper", backends, 1 + gpus, error);
     if (status == LGP_OK) status = check_preset(design, "auto", backends, 1 + gpus, error);
     lgp_design_free(design);
-    for (size_t i = 0; i <= gpus; i++)
+    for (size_t i = 0; i <= gpus; i++) {
         if (backends[i]) backends[i]->free(backends[i]);
+    }
     return status;
 }

@@ -34,7 +34,8 @@ lgp_status read_design(const char *path, const program_flags *flags, lgp_emulato
     close_input(file);
     lgp_text_free(&rows.bytes);
     if (status == LGP_OK) return LGP_OK;
-    lgp_emulator_release(*emulator), *emulator = NULL;
+    lgp_emulator_release(*emulator);
+    *emulator = NULL;
     return lgp_fail(error, status, "%s: %s", path, error->message);
 }
 
@@ -78,7 +79,8 @@ static lgp_status replace(design_store *db, lgp_emulator *fresh, bool force, wor
         (strcmp(old.upload_digest.hex, fresh->digest.hex) == 0 || strcmp(old.digest.hex, fresh->digest.hex) == 0))
         return LGP_OK;
     if (!force && old.appended) LGP_TRY(check_nothing_is_lost(db, fresh, error));
-    fresh->upload_digest = fresh->digest, fresh->fitted_rows = fresh->design->rows;
+    fresh->upload_digest = fresh->digest;
+    fresh->fitted_rows = fresh->design->rows;
     pool_runner fitters = pool_as_runner(pool, watch);
     LGP_TRY(lgp_fit_models(fresh->design, &fitters.runner, error));
     return store_save(db, fresh, 0, force ? NULL : old.digest.hex, error); /* Rows may have come during the fit. */

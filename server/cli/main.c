@@ -44,8 +44,9 @@ static void print_help(FILE *out) {
 
 int main(int count, char **arguments) {
     const char *word = count > 1 ? arguments[1] : "";
-    for (const cli_command *command = commands; command < commands + LGP_COUNT(commands); command++)
+    for (const cli_command *command = commands; command < commands + LGP_COUNT(commands); command++) {
         if (strcmp(command->name, word) == 0) return command_main(command, count - 2, arguments + 2);
+    }
     if (strcmp(word, "--version") == 0) return printf("localgp %s\n", lgp_version()) < 0;
     const bool asked = strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0 || strcmp(word, "help") == 0;
     if (!asked && *word) fprintf(stderr, "localgp: there is no command '%s'\n\n", word);

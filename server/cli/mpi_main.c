@@ -77,7 +77,8 @@ static lgp_status follow(predict_job *job, lgp_error *error) {
     if (status == LGP_OK) status = lgp_json_parse(text.data, text.size, &head, error);
     if (status == LGP_OK) status = receive_rows(head, job->emulator = lgp_emulator_new("design"), error);
     while (status == LGP_OK && (status = receive_text(&points.values, 0, error)) == LGP_OK && points.values.size) {
-        points.count = points.values.size / sizeof(double) / job->emulator->design->inputs, text.size = 0;
+        points.count = points.values.size / sizeof(double) / job->emulator->design->inputs;
+        text.size = 0;
         status = receive_text(&points.cells, 0, error);
         if (status == LGP_OK) status = predict_job_predict(job, &points, false, NULL, &text, error);
         if (status == LGP_OK) send_text(&text, 0);
@@ -124,7 +125,8 @@ static lgp_status assign(mpi_leader *leader, rank_state *rank, lgp_points *point
 /* Sizes the rank's next slice by its measured rate, and writes what has become contiguous. */
 static lgp_status complete(mpi_leader *leader, rank_state *rank, lgp_error *error) {
     const double wanted = (double)rank->points * SLICE_SECONDS / (now() - rank->began);
-    rank->busy = false, rank->size = (size_t)lgp_clamp(wanted, 1, fmin(4 * (double)rank->points, 100000));
+    rank->busy = false;
+    rank->size = (size_t)lgp_clamp(wanted, 1, fmin(4 * (double)rank->points, 100000));
     leader->slots[rank->slice % leader->window].done = true;
     for (slot *s; (s = &leader->slots[leader->written % leader->window])->done; leader->written++) {
         s->done = false;
@@ -143,7 +145,10 @@ static lgp_status serve_ranks(lgp_watch *watch, size_t done, lgp_error *error) {
         if (answered) LGP_TRY(complete(leader, rank, error));
         if (rank->busy) continue;
         LGP_TRY(assign(leader, rank, &leader->outgoing, error));
-        if (rank->busy) send_text(&leader->outgoing.values, other), send_text(&leader->outgoing.cells, other);
+        if (rank->busy) {
+            send_text(&leader->outgoing.values, other);
+            send_text(&leader->outgoing.cells, other);
+        }
     }
     (void)done;
     return LGP_OK;
@@ -170,12 +175,15 @@ static lgp_status lead(predict_job *job, lgp_error *error) {
     LGP_TRY(send_design(job->emulator, error));
     mpi_leader leader = {.watch = {serve_ranks, 0.002}, .batch = job, .window = 8 * (size_t)ranks};
     lgp_points own = {0};
-    leader.ranks = calloc((size_t)ranks, sizeof *leader.ranks),
+    leader.ranks = calloc((size_t)ranks, sizeof *leader.ranks);
+
     leader.slots = calloc(leader.window, sizeof *leader.slots);
     const lgp_status status = leader.ranks && leader.slots ? hand_out(&leader, &own, error) : lgp_no_memory(error);
     for (size_t i = 0; leader.slots && i < leader.window; i++) lgp_text_free(&leader.slots[i].csv);
-    free(leader.ranks), free(leader.slots);
-    lgp_points_free(&leader.outgoing), lgp_points_free(&own);
+    free(leader.ranks);
+    free(leader.slots);
+    lgp_points_free(&leader.outgoing);
+    lgp_points_free(&own);
     return status;
 }
 

@@ -11,11 +11,14 @@
 
 static lgp_status draw_progress(lgp_watch *watch, size_t more, lgp_error *error) {
     predict_job *job = (predict_job *)watch;
-    const double time = now(), done = (double)(job->done + more), limit = job->flags->request.timeout;
+    const double time = now();
+    const double done = (double)(job->done + more);
+    const double limit = job->flags->request.timeout;
     if (limit > 0 && time - job->began > limit)
         return lgp_fail(error, LGP_TIMEOUT, "the timeout of %g s passed", limit);
     if (time - fmax(job->drawn, job->began) < 0.15 || done == 0 || !isatty(STDERR_FILENO)) return LGP_OK;
-    const double rate = done / (time - job->began), share = job->total ? done / (double)job->total : 0;
+    const double rate = done / (time - job->began);
+    const double share = job->total ? done / (double)job->total : 0;
     job->drawn = time;
     if (job->total) {
         fprintf(stderr, "\r[%-30.*s] %3.0f%%  %.0f a second, %.0f s left\033[K", (int)(30 * share),
@@ -65,8 +68,10 @@ static lgp_status count_queries(predict_job *job, lgp_error *error) {
     if (start < 0) return LGP_OK;
     lgp_points points = {.count = 1};
     lgp_status status = open_queries(job, false, error);
-    while (status == LGP_OK && points.count)
-        status = lgp_queries_read(&job->queries, 4096, &points, error), job->total += points.count;
+    while (status == LGP_OK && points.count) {
+        status = lgp_queries_read(&job->queries, 4096, &points, error);
+        job->total += points.count;
+    }
     lgp_points_free(&points);
     for (size_t i = 0; status == LGP_OK && i < json_array_size(job->queries.table->notes); i++)
         print_line("localgp: warning: in the queries, ",
@@ -84,7 +89,8 @@ lgp_status predict_job_open_files(predict_job *job, lgp_error *error) {
     lgp_status status = count_queries(job, error);
     if (status == LGP_OK) status = open_queries(job, true, error);
     if (status != LGP_OK) return lgp_fail(error, status, "%s: %s", path, error->message);
-    job->total *= outputs, job->began = now();
+    job->total *= outputs;
+    job->began = now();
     return output_open(job->flags->out, &job->out, error);
 }
 
@@ -114,7 +120,10 @@ lgp_status predict_job_predict(predict_job *job, const lgp_points *points, bool 
     for (size_t o = 0; o < count && status == LGP_OK; o++)
         status = predict_output(job, points, first + o, watch, &answers[o], error);
     if (status == LGP_OK && header) lgp_put_answers_header(csv, points, answers, count);
-    if (status == LGP_OK) lgp_put_answers_rows(csv, points, answers, count), status = lgp_text_status(csv, error);
+    if (status == LGP_OK) {
+        lgp_put_answers_rows(csv, points, answers, count);
+        status = lgp_text_status(csv, error);
+    }
     for (size_t o = 0; answers && o < count; o++) lgp_answer_free(&answers[o]);
     free(answers);
     if (job->out.file == stdout && isatty(STDOUT_FILENO)) clear_progress(job);

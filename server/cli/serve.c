@@ -86,10 +86,11 @@ static lgp_status check_tables(const program_flags *flags, lgp_error *error) {
     char stem[LGP_NAME_SIZE], other[LGP_NAME_SIZE];
     for (size_t i = 0; i < flags->operand_count; i++) {
         stem_of(flags->operands[i], stem);
-        for (size_t j = 0; j < i; j++)
+        for (size_t j = 0; j < i; j++) {
             if (stem_of(flags->operands[j], other), strcmp(stem, other) == 0)
                 return lgp_fail(error, LGP_UNSUPPORTED, "%s and %s would both be stored as '%s'",
                                 flags->operands[j], flags->operands[i], stem);
+        }
     }
     return LGP_OK;
 }
@@ -97,12 +98,16 @@ static lgp_status check_tables(const program_flags *flags, lgp_error *error) {
 lgp_status run_serve(const program_flags *flags, lgp_error *error) {
     LGP_TRY(check_tables(flags, error));
     sigset_t signals;
-    sigemptyset(&signals), sigaddset(&signals, SIGTERM), sigaddset(&signals, SIGINT);
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
     pthread_sigmask(SIG_BLOCK, &signals, NULL);
     main_thread = pthread_self();
     const struct sigaction forwarding = {.sa_handler = forward_signal, .sa_flags = SA_RESTART};
-    sigaction(SIGTERM, &forwarding, NULL), sigaction(SIGINT, &forwarding, NULL);
-    signal(SIGPIPE, SIG_IGN), signal(SIGXFSZ, SIG_IGN);
+    sigaction(SIGTERM, &forwarding, NULL);
+    sigaction(SIGINT, &forwarding, NULL);
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
     log_use_json(strcmp(flags->log, "json") == 0);
 
     /* Read-only replicas may share a folder, so by default each keeps a cache that is its own. */
@@ -124,7 +129,10 @@ lgp_status run_serve(const program_flags *flags, lgp_error *error) {
     if (status == LGP_OK) {
         keep_time(&service, server, &loader, &signals);
         pthread_join(thread, NULL);
-        if (loader.failed) status = LGP_IO, *error = loader.error;
+        if (loader.failed) {
+            status = LGP_IO;
+            *error = loader.error;
+        }
     }
     http_stop(server);
     pool_stop(service.pool);

@@ -50,7 +50,8 @@ static lgp_status predict_held_out(void *context, const lgp_plan *plan, const lg
 
 lgp_status run_validate(const program_flags *flags, lgp_error *error) {
     predict_job job;
-    json_t *report = NULL, *scores;
+    json_t *report = NULL;
+    json_t *scores;
     const char *name;
     lgp_text csv = {0};
     lgp_status status = predict_job_open(flags, &job, error);
@@ -77,8 +78,8 @@ lgp_status run_sample(const program_flags *flags, lgp_error *error) {
     if (!function)
         return lgp_fail(error, LGP_UNSUPPORTED, "there is no function '%.60s': choose borehole, grid2d or booster",
                         flags->operands[0]);
-    const size_t rows = flags->rows == SIZE_MAX ? function->default_rows : flags->rows,
-                 width = function->inputs + function->outputs;
+    const size_t rows = flags->rows == SIZE_MAX ? function->default_rows : flags->rows;
+    const size_t width = function->inputs + function->outputs;
     if (rows < 1 || rows > LGP_MAX_ROWS)
         return lgp_fail(error, LGP_UNSUPPORTED, "--rows must be from 1 to %d", LGP_MAX_ROWS);
     double *values = flags->queries ? lgp_synthetic_queries(function, rows, flags->seed)
@@ -87,8 +88,10 @@ lgp_status run_sample(const program_flags *flags, lgp_error *error) {
     output_file out;
     lgp_text csv = {0};
     lgp_status status = output_open(flags->out, &out, error);
-    for (size_t k = 0; k < width; k++)
-        lgp_put(&csv, function->columns[k]), lgp_put(&csv, k + 1 < width ? "," : "\n");
+    for (size_t k = 0; k < width; k++) {
+        lgp_put(&csv, function->columns[k]);
+        lgp_put(&csv, k + 1 < width ? "," : "\n");
+    }
     for (size_t first = 0; first < rows && status == LGP_OK; first += 4096) {
         lgp_put_rows(&csv, values + first * width, lgp_least(4096, rows - first), width);
         status = output_write(&out, &csv, error);

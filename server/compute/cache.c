@@ -30,7 +30,9 @@ static XXH128_hash_t plan_key(const lgp_digest *digest, const lgp_backend *backe
 
 static XXH128_hash_t point_key(XXH128_hash_t plan, const lgp_work *work, size_t i, size_t dim) {
     uint64_t words[3 + LGP_MAX_COLUMNS];
-    words[0] = plan.low64, words[1] = plan.high64,
+    words[0] = plan.low64;
+    words[1] = plan.high64;
+
     words[2] = work->lengthscales ? lgp_to_bits(work->lengthscales[i]) : 0;
     memcpy(words + 3, work->points + i * dim, dim * sizeof(double));
     return XXH3_128bits(words, (3 + dim) * sizeof *words);
@@ -42,8 +44,11 @@ static uint64_t check_of(const entry *e, size_t bytes, XXH128_hash_t key) {
 
 lgp_status cache_predict(cache_user *user, const lgp_digest *digest, lgp_backend *backend, const lgp_plan *plan,
                          const lgp_work *work, size_t *hits, lgp_error *error) {
-    const size_t n = work->count, size = (size_t)plan->recipe.size, dim = plan->index->tree.dim;
-    const size_t row_bytes = size * sizeof(uint32_t), bytes = offsetof(entry, rows) + row_bytes;
+    const size_t n = work->count;
+    const size_t size = (size_t)plan->recipe.size;
+    const size_t dim = plan->index->tree.dim;
+    const size_t row_bytes = size * sizeof(uint32_t);
+    const size_t bytes = offsetof(entry, rows) + row_bytes;
     if (!lgp_text_reserve(&user->scratch, n * (2 * sizeof(double) + row_bytes + 1))) {
         lgp_text_free(&user->scratch);
         return backend->predict(backend, plan, work, error);
@@ -66,7 +71,9 @@ lgp_status cache_predict(cache_user *user, const lgp_digest *digest, lgp_backend
         for (size_t j = 0; known[i] && j < size; j++)
             known[i] = e.rows[j] < plan->index->design->rows || e.rows[j] == LGP_NO_ROW;
         if (!known[i]) continue;
-        w.lengthscale[i] = e.lengthscale, w.nugget[i] = e.nugget, ++*hits;
+        w.lengthscale[i] = e.lengthscale;
+        w.nugget[i] = e.nugget;
+        ++*hits;
         memcpy(w.rows + i * size, e.rows, row_bytes);
     }
     if (n > 1) cache_file_end(user->file, user->reader);
@@ -75,7 +82,8 @@ lgp_status cache_predict(cache_user *user, const lgp_digest *digest, lgp_backend
     for (size_t i = 0; i < n; i++) {
         if (known[i]) continue;
         const XXH128_hash_t key = point_key(shared, &w, i, dim);
-        e.lengthscale = w.lengthscale[i], e.nugget = w.nugget[i];
+        e.lengthscale = w.lengthscale[i];
+        e.nugget = w.nugget[i];
         memcpy(e.rows, w.rows + i * size, row_bytes);
         e.check = check_of(&e, bytes, key);
         cache_file_put(user->file, (int64_t)key.low64, &e, bytes);

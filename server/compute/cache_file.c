@@ -60,7 +60,10 @@ static void write_batch(cache_file *cache, const lgp_text *batch) {
     for (size_t at = 0, room = 0; good && at < batch->size;) {
         entry_head head;
         memcpy(&head, batch->data + at, sizeof head);
-        if (at >= room) room = at + cache->max_bytes / 16, good = make_room(cache, cache->max_bytes / 8);
+        if (at >= room) {
+            room = at + cache->max_bytes / 16;
+            good = make_room(cache, cache->max_bytes / 8);
+        }
         sqlite3_bind_int64(insert, 1, head.key);
         sqlite3_bind_blob64(insert, 2, batch->data + at + sizeof head, head.size, SQLITE_STATIC);
         good = good && sqlite3_step(insert) == SQLITE_DONE;
@@ -81,7 +84,8 @@ static void *write_loop(void *context) {
         pthread_mutex_lock(&cache->lock);
         if (!cache->closing) condition_wait_for(&cache->wake, &cache->lock, 0.5);
         lgp_text batch = cache->waiting;
-        cache->waiting = (lgp_text){0}, closing = cache->closing;
+        cache->waiting = (lgp_text){0};
+        closing = cache->closing;
         pthread_mutex_unlock(&cache->lock);
         if (batch.size && !batch.failed) write_batch(cache, &batch);
         lgp_text_free(&batch);
@@ -150,7 +154,8 @@ static const char *connect_all(cache_file *cache, const char *path) {
 cache_file *cache_file_open(const char *path, size_t max_bytes, size_t readers) {
     cache_file *cache = calloc(1, sizeof *cache + readers * sizeof *cache->readers);
     if (!cache) return NULL;
-    cache->max_bytes = max_bytes, cache->reader_count = readers;
+    cache->max_bytes = max_bytes;
+    cache->reader_count = readers;
     pthread_mutex_init(&cache->lock, NULL);
     condition_init(&cache->wake);
     char own[4096];

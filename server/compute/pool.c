@@ -69,7 +69,8 @@ static size_t share_of(const worker_pool *pool, const worker *w, const job *j) {
         if (other == w || other->kind == SPARE || !may_take(pool, other, j)) continue;
         others.rate += 1 / other->speed.bulk;
         if (other->busy || (other->kind == GPU) == (w->kind == GPU)) continue;
-        others.idle_latency = fmin(others.idle_latency, other->speed.latency),
+        others.idle_latency = fmin(others.idle_latency, other->speed.latency);
+
         others.idle_rate += 1 / other->speed.bulk;
     }
     return slice_size(w->speed, w->kind == GPU, others, j->count - j->taken, j->cost);
@@ -84,7 +85,8 @@ static void wake_workers(worker_pool *pool, bool all) {
 
 static void enqueue(worker_pool *pool, job *j) {
     j->next = NULL;
-    *pool->last = j, pool->last = &j->next;
+    *pool->last = j;
+    pool->last = &j->next;
 }
 
 static void dequeue(worker_pool *pool, const job *j) {
@@ -95,7 +97,8 @@ static void dequeue(worker_pool *pool, const job *j) {
 
 static void abandon(worker_pool *pool, job *j, lgp_status status, const lgp_error *error) {
     if (j->status != LGP_OK) return;
-    j->status = status, j->error = *error;
+    j->status = status;
+    j->error = *error;
     __atomic_store_n(&j->cancel, 1, __ATOMIC_RELAXED);
     dequeue(pool, j);
 }
@@ -112,8 +115,14 @@ static bool take(worker_pool *pool, worker *w, slice *s) {
     for (job *j = pool->first; j; j = j->next) {
         const size_t count = share_of(pool, w, j);
         if (count == 0) continue;
-        s->job = j, s->first = j->taken, s->count = count, s->hits = 0, s->gpu_status = LGP_OK;
-        j->taken += count, j->running++, w->busy = true;
+        s->job = j;
+        s->first = j->taken;
+        s->count = count;
+        s->hits = 0;
+        s->gpu_status = LGP_OK;
+        j->taken += count;
+        j->running++;
+        w->busy = true;
         pool->long_slices += w->kind == CPU && j->cost > LONG_SECONDS;
         dequeue(pool, j);
         if (j->taken < j->count) enqueue(pool, j);
@@ -127,7 +136,8 @@ static bool take(worker_pool *pool, worker *w, slice *s) {
 static lgp_status predict_on(lgp_backend *backend, worker *w, slice *s, lgp_error *error) {
     const job *j = s->job;
     lgp_work part = j->plan->joint ? *j->work : lgp_work_slice(j->work, j->plan, s->first, s->count);
-    part.cancel = &j->cancel, s->hits = 0;
+    part.cancel = &j->cancel;
+    s->hits = 0;
     if (!j->digest) return backend->predict(backend, j->plan, &part, error);
     return cache_predict(&w->cache, j->digest, backend, j->plan, &part, &s->hits, error);
 }
@@ -157,7 +167,9 @@ static void note_gpu_failure(worker_pool *pool, worker *w, const slice *s) {
 
 static void finish(worker_pool *pool, worker *w, const slice *s, double seconds) {
     job *j = s->job;
-    j->running--, j->done += s->count, w->busy = false;
+    j->running--;
+    j->done += s->count;
+    w->busy = false;
     pool->long_slices -= w->kind == CPU && j->cost > LONG_SECONDS;
     if (s->gpu_status != LGP_OK && s->gpu_status != LGP_CANCELLED) note_gpu_failure(pool, w, s);
     if (s->status != LGP_OK) {
@@ -166,7 +178,10 @@ static void finish(worker_pool *pool, worker *w, const slice *s, double seconds)
         const bool on_gpu = w->kind == GPU && s->gpu_status == LGP_OK;
         *(on_gpu ? &pool->counts.gpu_points[w->number] : &pool->counts.cpu_points) +=
             j->plan->joint ? j->work->count : s->count;
-        if (j->digest) pool->counts.cache_hits += s->hits, pool->counts.cache_misses += s->count - s->hits;
+        if (j->digest) {
+            pool->counts.cache_hits += s->hits;
+            pool->counts.cache_misses += s->count - s->hits;
+        }
         if (s->hits == 0 && s->gpu_status == LGP_OK && !j->plan->joint)
             learn_speed(&w->speed, on_gpu, s->count, j->cost, seconds);
     }
@@ -188,8 +203,9 @@ static bool work_once(worker_pool *pool, worker *w) {
 
 static void work_loop(worker_pool *pool, worker *w) {
     pthread_mutex_lock(&pool->lock);
-    while (!pool->stopping)
+    while (!pool->stopping) {
         if (!work_once(pool, w)) pthread_cond_wait(&pool->wake[w->kind], &pool->lock);
+    }
     pthread_mutex_unlock(&pool->lock);
 }
 
@@ -218,9 +234,10 @@ static lgp_status submit(worker_pool *pool, job *j, lgp_watch *watch, lgp_error 
     if (j->count == 0) return LGP_OK;
     condition_init(&j->ended);
     pthread_mutex_lock(&pool->lock);
-    for (const worker *k = pool->workers; k < pool->workers + pool->worker_count; k++)
+    for (const worker *k = pool->workers; k < pool->workers + pool->worker_count; k++) {
         if (k->kind == GPU && !k->failed && !j->task && k->gpu->accepts(k->gpu, j->plan))
             j->gpus |= 1U << k->number;
+    }
     enqueue(pool, j);
     pool->counts.jobs++;
     stand_in(pool, j);
@@ -303,7 +320,9 @@ lgp_status pool_start(const pool_config *config, worker_pool **started, lgp_erro
     if (!pool) return lgp_no_memory(error);
     pthread_mutex_init(&pool->lock, NULL);
     for (size_t i = 0; i < LGP_COUNT(pool->wake); i++) condition_init(&pool->wake[i]);
-    pool->last = &pool->first, pool->cpus = config->threads, pool->gpu_only = strcmp(config->device, "cuda") == 0;
+    pool->last = &pool->first;
+    pool->cpus = config->threads;
+    pool->gpu_only = strcmp(config->device, "cuda") == 0;
     pool->cache = config->cache_bytes ? cache_file_open(config->cache_path, config->cache_bytes, workers) : NULL;
     const lgp_status status = hire(pool, config, gpus, error);
     if (status == LGP_OK) {
@@ -335,8 +354,9 @@ void pool_stop(worker_pool *pool) {
 double pool_capacity(worker_pool *pool) {
     double capacity = 0;
     pthread_mutex_lock(&pool->lock);
-    for (const worker *w = pool->workers; w < pool->workers + pool->worker_count; w++)
+    for (const worker *w = pool->workers; w < pool->workers + pool->worker_count; w++) {
         if (w->kind != SPARE && !w->failed) capacity += 1 / w->speed.bulk;
+    }
     pthread_mutex_unlock(&pool->lock);
     return capacity;
 }
@@ -344,8 +364,10 @@ double pool_capacity(worker_pool *pool) {
 pool_counts pool_count(worker_pool *pool) {
     pthread_mutex_lock(&pool->lock);
     pool_counts counts = pool->counts;
-    for (const worker *w = pool->workers; w < pool->workers + pool->worker_count; w++)
-        counts.workers += w->kind != SPARE, counts.busy += w->busy;
+    for (const worker *w = pool->workers; w < pool->workers + pool->worker_count; w++) {
+        counts.workers += w->kind != SPARE;
+        counts.busy += w->busy;
+    }
     pthread_mutex_unlock(&pool->lock);
     return counts;
 }

@@ -18,7 +18,8 @@ size_t slice_size(worker_speed own, bool gpu, other_workers others, size_t left,
 }
 
 void learn_speed(worker_speed *own, bool gpu, size_t points, double cost, double seconds) {
-    const double whole = seconds / cost, each = whole / (double)points;
+    const double whole = seconds / cost;
+    const double each = whole / (double)points;
     if (!gpu) {
         own->latency = own->bulk += 0.05 * (fmin(each, 4 * own->bulk) - own->bulk);
         return;

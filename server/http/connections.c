@@ -41,7 +41,8 @@ void connection_close(http_connection *connection) {
 void connection_expect(http_connection *connection, double deadline, bool sending) {
     if (!connection) return;
     pthread_mutex_lock(&lock);
-    connection->deadline = deadline, connection->sending = sending;
+    connection->deadline = deadline;
+    connection->sending = sending;
     pthread_mutex_unlock(&lock);
 }
 

@@ -35,7 +35,8 @@ static bool is_own_origin(const program_flags *flags, const char *origin, const 
 
 lgp_status guard_origin(http_exchange *exchange, lgp_error *error) {
     const program_flags *flags = exchange->service->flags;
-    const char *host = exchange_header(exchange, "Host"), *origin = exchange_header(exchange, "Origin");
+    const char *host = exchange_header(exchange, "Host");
+    const char *origin = exchange_header(exchange, "Origin");
     if (exchange->route && (exchange->route->traits & PROBE) && !origin) return LGP_OK;
     /* A page can reach a local server under its own name, by pointing that name at 127.0.0.1. */
     if (exchange->service->loopback && host && !is_loopback_name(host) &&
@@ -65,14 +66,16 @@ lgp_status guard_origin(http_exchange *exchange, lgp_error *error) {
 
 /* Its time depends on the length of what was sent, and not on the secret. */
 static bool same_secret(const char *sent, const char *secret) {
-    const size_t size = strlen(sent), own = strlen(secret);
+    const size_t size = strlen(sent);
+    const size_t own = strlen(secret);
     volatile size_t difference = size ^ own;
     for (size_t i = 0; i < size; i++) difference |= (unsigned char)(sent[i] ^ secret[i % own]);
     return difference == 0;
 }
 
 lgp_status guard_access(const http_exchange *exchange, lgp_error *error) {
-    const char *token = exchange->service->token, *sent = exchange_header(exchange, "Authorization");
+    const char *token = exchange->service->token;
+    const char *sent = exchange_header(exchange, "Authorization");
     if (token && !exchange->route->doc.open) {
         if (!sent || strncasecmp(sent, "Bearer ", 7) != 0)
             return lgp_fail(error, LGP_UNAUTHORIZED, "this server needs the header 'Authorization: Bearer TOKEN'");

@@ -55,7 +55,10 @@ static enum MHD_Result respond(http_exchange *exchange) {
     static char no_memory[] = "{\"error\":{\"code\":\"unavailable\",\"message\":\"out of memory\"}}\n";
     const http_service *service = exchange->service;
     const bool whole = !exchange->reply.failed && !exchange->headers.failed;
-    if (!whole) exchange->status = 503, exchange->content_type = "application/json";
+    if (!whole) {
+        exchange->status = 503;
+        exchange->content_type = "application/json";
+    }
     struct MHD_Response *response =
         whole && exchange->streamed
             ? MHD_create_response_from_callback(MHD_SIZE_UNKNOWN, 32768, stream_rows, exchange, NULL)
@@ -68,7 +71,8 @@ static enum MHD_Result respond(http_exchange *exchange) {
         (exchange->status == 204 || MHD_add_response_header(response, "Content-Type", exchange->content_type)) &&
         (whole || MHD_add_response_header(response, "Retry-After", "1"));
     for (size_t at = 0; whole && at < exchange->headers.size;) {
-        const char *name = exchange->headers.data + at, *value = name + strlen(name) + 1;
+        const char *name = exchange->headers.data + at;
+        const char *value = name + strlen(name) + 1;
         added = added && MHD_add_response_header(response, name, value);
         at = (size_t)(value - exchange->headers.data) + strlen(value) + 1;
     }
@@ -180,7 +184,8 @@ static void on_connection(void *context, struct MHD_Connection *connection, void
 
 /* The library would decode %2F and %00 before the path is split. We decode each part ourselves. */
 static size_t leave_encoded(void *context, struct MHD_Connection *connection, char *text) {
-    (void)context, (void)connection;
+    (void)context;
+    (void)connection;
     return strlen(text);
 }
 
@@ -190,8 +195,8 @@ static lgp_status read_secrets(http_server *server, lgp_error *error) {
     if (flags->tls_key) LGP_TRY(read_small_file(flags->tls_key, &server->key, error));
     if (!flags->token_file) return LGP_OK;
     LGP_TRY(read_small_file(flags->token_file, &server->token, error));
-    char *token = server->token.data + strspn(server->token.data, " \t\r\n"),
-         *end = token + strcspn(token, " \t\r\n");
+    char *token = server->token.data + strspn(server->token.data, " \t\r\n");
+    char *end = token + strcspn(token, " \t\r\n");
     if (end == token || end[strspn(end, " \t\r\n")])
         return lgp_fail(error, LGP_INVALID, "%s must hold one token and nothing else", flags->token_file);
     *end = '\0';

@@ -50,7 +50,8 @@ static enum MHD_Result take_parameter(void *context, enum MHD_ValueKind kind, co
 }
 
 static enum MHD_Result count_lengths(void *context, enum MHD_ValueKind kind, const char *key, const char *value) {
-    (void)kind, (void)value;
+    (void)kind;
+    (void)value;
     ((head_scan *)context)->lengths +=
         strcasecmp(key, "Content-Length") == 0 || strcasecmp(key, "Transfer-Encoding") == 0;
     return MHD_YES;
@@ -76,7 +77,8 @@ static void answer_preflight(http_exchange *exchange) {
     exchange_add_header(exchange, "Access-Control-Allow-Headers",
                         "Authorization, Content-Type, If-Match, X-Request-Id, Inference-Header-Content-Length");
     exchange_add_header(exchange, "Access-Control-Max-Age", "600");
-    exchange->status = 204, exchange->answered = true;
+    exchange->status = 204;
+    exchange->answered = true;
 }
 
 static lgp_status check_head(http_exchange *exchange, const char *path, size_t length, lgp_error *error) {
@@ -89,7 +91,10 @@ static lgp_status check_head(http_exchange *exchange, const char *path, size_t l
         answer_preflight(exchange);
         return LGP_OK;
     }
-    if (routed != LGP_OK) return *error = unrouted, routed;
+    if (routed != LGP_OK) {
+        *error = unrouted;
+        return routed;
+    }
     LGP_TRY(guard_access(exchange, error));
     if (!(exchange->route->traits & PROBE) && exchange->surplus)
         return lgp_fail(error, LGP_UNAVAILABLE, "the server has the %zu connections of --max-connections",
@@ -129,8 +134,10 @@ void intake_body(http_exchange *exchange, const char *data, size_t size) {
     if (status == LGP_OK && total > exchange->ticket.bytes)
         status =
             admit_memory(&exchange->service->admission, &exchange->ticket, total - exchange->ticket.bytes, &error);
-    if (status == LGP_OK)
-        lgp_put_bytes(&exchange->body, data, size), status = lgp_text_status(&exchange->body, &error);
+    if (status == LGP_OK) {
+        lgp_put_bytes(&exchange->body, data, size);
+        status = lgp_text_status(&exchange->body, &error);
+    }
     if (status == LGP_OK) return;
     lgp_text_free(&exchange->body);
     ticket_shrink(&exchange->service->admission, &exchange->ticket, 0);

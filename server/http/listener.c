@@ -43,7 +43,10 @@ static lgp_status bind_to(const program_flags *flags, const struct addrinfo *add
 lgp_status listener_open(const program_flags *flags, size_t connections, http_listener *listener,
                          lgp_error *error) {
     struct rlimit files = {0};
-    if (getrlimit(RLIMIT_NOFILE, &files) == 0) files.rlim_cur = files.rlim_max, setrlimit(RLIMIT_NOFILE, &files);
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0) {
+        files.rlim_cur = files.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &files);
+    }
     if (files.rlim_cur < connections + 3 * flags->threads + 64)
         log_message("warning", "the limit of %zu open files is too low for --max-connections",
                     (size_t)files.rlim_cur);

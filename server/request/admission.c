@@ -18,7 +18,10 @@ lgp_status admit_memory(admission_control *admission, admission_ticket *ticket, 
                         ticket->bytes + bytes, admission->max_bytes);
     pthread_mutex_lock(&admission->lock);
     const bool fits = admission->bytes + bytes <= admission->max_bytes || ticket->bytes + bytes <= SMALL_BYTES;
-    if (fits) admission->bytes += bytes, ticket->bytes += bytes;
+    if (fits) {
+        admission->bytes += bytes;
+        ticket->bytes += bytes;
+    }
     pthread_mutex_unlock(&admission->lock);
     if (fits) return LGP_OK;
     ticket->retry_after = 1;
@@ -47,8 +50,11 @@ static lgp_status join_queue(admission_control *admission, admission_ticket *tic
                         "%.2g s of work is waiting, and %.2g s more would pass the %g s of --max-queue",
                         admission->seconds[lane], seconds, limit);
     }
-    ticket->queued = true, ticket->lane = lane, ticket->seconds = seconds;
-    admission->holders[lane]++, admission->seconds[lane] += seconds;
+    ticket->queued = true;
+    ticket->lane = lane;
+    ticket->seconds = seconds;
+    admission->holders[lane]++;
+    admission->seconds[lane] += seconds;
     return LGP_OK;
 }
 
@@ -79,20 +85,26 @@ lgp_status admit_unparsed(admission_control *admission, admission_ticket *ticket
 
 void ticket_progress(admission_control *admission, admission_ticket *ticket, double seconds) {
     pthread_mutex_lock(&admission->lock);
-    if (ticket->queued && seconds < ticket->seconds)
-        admission->seconds[ticket->lane] -= ticket->seconds - seconds, ticket->seconds = seconds;
+    if (ticket->queued && seconds < ticket->seconds) {
+        admission->seconds[ticket->lane] -= ticket->seconds - seconds;
+        ticket->seconds = seconds;
+    }
     pthread_mutex_unlock(&admission->lock);
 }
 
 void ticket_shrink(admission_control *admission, admission_ticket *ticket, size_t bytes) {
     pthread_mutex_lock(&admission->lock);
     leave_queue(admission, ticket);
-    if (bytes < ticket->bytes) admission->bytes -= ticket->bytes - bytes, ticket->bytes = bytes;
+    if (bytes < ticket->bytes) {
+        admission->bytes -= ticket->bytes - bytes;
+        ticket->bytes = bytes;
+    }
     pthread_mutex_unlock(&admission->lock);
 }
 
 void admission_read(admission_control *admission, double *seconds, size_t *bytes) {
     pthread_mutex_lock(&admission->lock);
-    *seconds = admission->seconds[SMALL_LANE] + admission->seconds[LARGE_LANE], *bytes = admission->bytes;
+    *seconds = admission->seconds[SMALL_LANE] + admission->seconds[LARGE_LANE];
+    *bytes = admission->bytes;
     pthread_mutex_unlock(&admission->lock);
 }

@@ -27,17 +27,23 @@ http_exchange *exchange_new(http_service *service, struct MHD_Connection *connec
     http_exchange *exchange = calloc(1, sizeof *exchange);
     if (!exchange) return NULL;
     exchange->watch = (lgp_watch){look_in, 0.02};
-    exchange->service = service, exchange->connection = connection, exchange->socket = socket;
-    exchange->began = now(), exchange->deadline = INFINITY;
-    exchange->status = 200, exchange->content_type = "application/json";
+    exchange->service = service;
+    exchange->connection = connection;
+    exchange->socket = socket;
+    exchange->began = now();
+    exchange->deadline = INFINITY;
+    exchange->status = 200;
+    exchange->content_type = "application/json";
     service->requests++;
     return exchange;
 }
 
 void exchange_free(http_exchange *exchange) {
     ticket_shrink(&exchange->service->admission, &exchange->ticket, 0);
-    for (size_t i = 0; i < exchange->parameter_count; i++)
-        free(exchange->parameters[i].key), free(exchange->parameters[i].value);
+    for (size_t i = 0; i < exchange->parameter_count; i++) {
+        free(exchange->parameters[i].key);
+        free(exchange->parameters[i].value);
+    }
     lgp_text_free(&exchange->body);
     lgp_text_free(&exchange->reply);
     lgp_text_free(&exchange->headers);
@@ -84,7 +90,8 @@ static lgp_status charge(void *context, size_t bytes, lgp_error *error) {
 }
 
 lgp_status exchange_file(http_exchange *exchange, lgp_table_format *format, FILE **file, lgp_error *error) {
-    format->charge = charge, format->payer = exchange;
+    format->charge = charge;
+    format->payer = exchange;
     *file = fmemopen(exchange->body.data, exchange->body.size, "rb");
     return *file ? LGP_OK : lgp_no_memory(error);
 }
@@ -100,8 +107,11 @@ lgp_status exchange_table_error(const http_exchange *exchange, lgp_status status
 void exchange_fail(http_exchange *exchange, lgp_status status, const lgp_error *error) {
     const lgp_dialect dialect = exchange->route ? exchange->route->doc.dialect : LGP_NATIVE;
     lgp_text_free(&exchange->reply);
-    lgp_emulator_release(exchange->streamed), exchange->streamed = NULL;
-    exchange->error = *error, exchange->answered = true, exchange->content_type = "application/json";
+    lgp_emulator_release(exchange->streamed);
+    exchange->streamed = NULL;
+    exchange->error = *error;
+    exchange->answered = true;
+    exchange->content_type = "application/json";
     exchange->status = lgp_put_error(&exchange->reply, dialect, status, error->message);
     if (exchange->status == 429 || exchange->status == 503) {
         char seconds[16];

@@ -42,11 +42,12 @@ static lgp_status admit(http_exchange *exchange, const lgp_plan *plan, size_t po
     if (plan->joint)
         LGP_TRY(within(points, service->flags->max_joint, "the number of joint points", "--max-joint", error));
     /* Each worker keeps an ordinary workspace. Only a much larger one counts against the request. */
-    const size_t workspace = lgp_cpu_workspace_bytes(plan, points),
-                 pool = plan->joint ? 1 : lgp_least(points, service->flags->threads);
+    const size_t workspace = lgp_cpu_workspace_bytes(plan, points);
+    const size_t pool = plan->joint ? 1 : lgp_least(points, service->flags->threads);
     if (workspace > (16 << 20))
         LGP_TRY(admit_memory(&service->admission, &exchange->ticket, workspace * pool, error));
-    exchange->points_done = exchange->points, exchange->points += points;
+    exchange->points_done = exchange->points;
+    exchange->points += points;
     exchange->point_seconds = lgp_plan_cost(plan) / pool_capacity(service->pool);
     return admit_work(&service->admission, &exchange->ticket, exchange->point_seconds * (double)points,
                       exchange->body.size, error);

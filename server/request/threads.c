@@ -32,7 +32,9 @@ static errand *next_errand(crew *c) {
     }
     errand *e = c->first;
     if (!(c->first = e->next)) c->last = &c->first;
-    c->waiting--, c->idle--, c->brief += e->brief;
+    c->waiting--;
+    c->idle--;
+    c->brief += e->brief;
     if (needs_a_thread(c)) pthread_cond_signal(&c->wake);
     return e;
 }
@@ -47,7 +49,8 @@ static void *run_errands(void *context) {
         pthread_mutex_unlock(&c->lock);
         e->run(e);
         pthread_mutex_lock(&c->lock);
-        c->idle++, c->brief -= brief;
+        c->idle++;
+        c->brief -= brief;
     }
     c->idle--;
     c->threads--;
@@ -61,12 +64,16 @@ bool crew_send(crew *c, errand *e) {
     pthread_mutex_lock(&c->lock);
     if (!c->stopping && c->idle <= c->waiting && pthread_create(&thread, NULL, run_errands, c) == 0) {
         pthread_detach(thread);
-        c->threads++, c->idle++;
+        c->threads++;
+        c->idle++;
     }
     const bool sent = !c->stopping && c->idle > c->waiting;
     if (sent) {
         errand **link = e->brief ? c->last : &c->first; /* Others pass the brief ones that are waiting. */
-        e->sent = now(), e->next = *link, *link = e, c->waiting++;
+        e->sent = now();
+        e->next = *link;
+        *link = e;
+        c->waiting++;
         if (!e->next) c->last = &e->next;
     }
     const bool wanted = needs_a_thread(c);

@@ -102,7 +102,10 @@ lgp_status put_design(http_exchange *exchange, lgp_error *error) {
     if (status == LGP_OK)
         status = catalog_put(exchange->service->catalog, &emulator, exchange_header(exchange, "If-Match"),
                              &pool.runner, &created, error);
-    if (status == LGP_OK) exchange->status = created ? 201 : 200, status = reply_with(exchange, emulator, error);
+    if (status == LGP_OK) {
+        exchange->status = created ? 201 : 200;
+        status = reply_with(exchange, emulator, error);
+    }
     lgp_text_free(&rows.bytes);
     lgp_emulator_release(emulator);
     return status;
@@ -124,7 +127,8 @@ static lgp_status append(http_exchange *exchange, const lgp_emulator *old, lgp_e
 }
 
 lgp_status post_rows(http_exchange *exchange, lgp_error *error) {
-    lgp_emulator *old, *grown = NULL;
+    lgp_emulator *old;
+    lgp_emulator *grown = NULL;
     lgp_rows rows = {0};
     LGP_TRY(catalog_get(exchange->service->catalog, exchange->name, &old, error));
     lgp_emulator *upload = lgp_emulator_like(old);

@@ -34,10 +34,11 @@ static void put_requests(lgp_text *out) {
     for (size_t i = 0; i <= route_count; i++) {
         snprintf(labels[i], sizeof labels[i], "method=\"%s\",route=\"%s\"",
                  i < route_count ? routes[i].doc.method : "other", i < route_count ? routes[i].doc.path : "other");
-        for (size_t status = 0; status < LGP_COUNT(counts[i].by_status); status++)
+        for (size_t status = 0; status < LGP_COUNT(counts[i].by_status); status++) {
             if (counts[i].by_status[status])
                 lgp_putf(out, "localgp_requests_total{%s,status=\"%zu\"} %zu\n", labels[i], status,
                          (size_t)counts[i].by_status[status]);
+        }
     }
     family(out, "request_seconds", "histogram", "Time from a request's headers to the end of its answer.");
     for (size_t i = 0; i <= route_count; i++) {

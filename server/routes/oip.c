@@ -36,8 +36,10 @@ lgp_status oip_model_ready(http_exchange *exchange, lgp_error *error) {
 
 static lgp_status infer(http_exchange *exchange, http_prediction *prediction, lgp_error *error) {
     const char *declared = exchange_header(exchange, HEADER_LENGTH);
-    char *end = "", length[24];
-    size_t json_size = declared ? strtoull(declared, &end, 10) : exchange->body.size, output;
+    char *end = "";
+    char length[24];
+    size_t json_size = declared ? strtoull(declared, &end, 10) : exchange->body.size;
+    size_t output;
     LGP_TRY(prediction_begin(exchange, prediction, error));
     if (*end || json_size > exchange->body.size)
         return lgp_fail(error, LGP_INVALID, HEADER_LENGTH " must be a number within the body's %zu bytes",

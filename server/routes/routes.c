@@ -10,7 +10,8 @@ LGP_EMBED(explorer_js, "explorer/explorer.js");
 LGP_EMBED(plots_js, "explorer/plots.js");
 
 static lgp_status get_page(http_exchange *exchange, lgp_error *error) {
-    const bool html = strcmp(exchange->path, "/") == 0, css = strstr(exchange->path, ".css");
+    const bool html = strcmp(exchange->path, "/") == 0;
+    const bool css = strstr(exchange->path, ".css");
     exchange->content_type = html ? "text/html; charset=utf-8" : css ? "text/css" : "text/javascript";
     exchange_add_header(exchange, "Content-Security-Policy",
                         "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'");

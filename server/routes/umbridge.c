@@ -14,8 +14,8 @@ static lgp_status begin(http_exchange *exchange, umbridge_call *call, lgp_error 
     http_prediction *prediction = &call->p;
     LGP_TRY(prediction_begin(exchange, prediction, error));
     LGP_TRY(exchange_json(exchange, exchange->body.size, &prediction->body, error));
-    const json_t *config = json_object_get(prediction->body, "config"),
-                 *variance = lgp_unbox(json_object_get(config, "variance"));
+    const json_t *config = json_object_get(prediction->body, "config");
+    const json_t *variance = lgp_unbox(json_object_get(config, "variance"));
     const bool empty = !config || json_is_null(config) ||
                        (json_is_array(config) && json_array_size(config) == 0); /* As R sends it. */
     if (!empty && !json_is_object(config))
@@ -47,7 +47,8 @@ lgp_status umbridge_info(http_exchange *exchange, lgp_error *error) {
     json_t *names = json_array();
     lgp_status status = catalog_each(exchange->service->catalog, add_name, names, error);
     lgp_put(&exchange->reply, "{\"protocolVersion\":1.0,\"models\":");
-    lgp_put_json(&exchange->reply, names), lgp_put(&exchange->reply, "}\n");
+    lgp_put_json(&exchange->reply, names);
+    lgp_put(&exchange->reply, "}\n");
     if (status == LGP_OK) status = lgp_text_status(&exchange->reply, error);
     json_decref(names);
     return status;
@@ -87,7 +88,8 @@ static lgp_status evaluate(http_exchange *exchange, umbridge_call *call, lgp_err
     LGP_TRY(read_input(call, error));
     for (size_t o = 0; o < call->count; o++) {
         LGP_TRY(prediction_run(exchange, &call->p, call->first + o, error));
-        means[o] = call->p.answer.work.mean[0], variances[o] = call->p.answer.work.variance[0];
+        means[o] = call->p.answer.work.mean[0];
+        variances[o] = call->p.answer.work.variance[0];
     }
     json_t *vectors = lgp_json_with(json_array(), lgp_json_reals(means, call->count));
     if (call->variance) vectors = lgp_json_with(vectors, lgp_json_reals(variances, call->count));
@@ -101,9 +103,11 @@ static bool index_is(const umbridge_call *call, const char *key, double index) {
 
 /* The Jacobian times `vec`, or `sens` times the Jacobian. */
 static lgp_status multiply(http_exchange *exchange, umbridge_call *call, bool from_left, lgp_error *error) {
-    const size_t dim = call->p.emulator->design->inputs, size = from_left ? dim : call->count;
+    const size_t dim = call->p.emulator->design->inputs;
+    const size_t size = from_left ? dim : call->count;
     const char *key = from_left ? "sens" : "vec";
-    double given[LGP_MAX_COLUMNS], product[LGP_MAX_COLUMNS] = {0};
+    double given[LGP_MAX_COLUMNS];
+    double product[LGP_MAX_COLUMNS] = {0};
     if (call->variance && index_is(call, "outWrt", 1))
         return lgp_fail(error, LGP_UNSUPPORTED, "only the means have derivatives");
     if (!index_is(call, "inWrt", 0) || !index_is(call, "outWrt", 0))
@@ -116,8 +120,9 @@ static lgp_status multiply(http_exchange *exchange, umbridge_call *call, bool fr
         for (size_t k = 0; k < dim; k++)
             product[from_left ? k : o] += given[from_left ? o : k] * call->p.answer.work.gradient[k];
     }
-    for (size_t i = 0; i < size; i++)
+    for (size_t i = 0; i < size; i++) {
         if (!isfinite(product[i])) return lgp_fail(error, LGP_INVALID, "the product with %s overflows", key);
+    }
     return exchange_reply_json(exchange, json_pack("{s:o}", "output", lgp_json_reals(product, size)), error);
 }
 
@@ -129,7 +134,8 @@ static lgp_status jacobian(http_exchange *exchange, umbridge_call *call, lgp_err
 }
 
 static lgp_status hessian(http_exchange *exchange, umbridge_call *call, lgp_error *error) {
-    (void)exchange, (void)call;
+    (void)exchange;
+    (void)call;
     return lgp_fail(error, LGP_UNSUPPORTED, "ApplyHessian is not supported");
 }
 

@@ -51,7 +51,8 @@ void catalog_close(design_catalog *catalog) {
 
 /* The place of the first design whose name is not before this one. */
 static size_t place_of(const design_catalog *catalog, const char *name, bool *found) {
-    size_t low = 0, high = item_count(&catalog->designs);
+    size_t low = 0;
+    size_t high = item_count(&catalog->designs);
     while (low < high) {
         const size_t middle = (low + high) / 2;
         if (strcmp(items(&catalog->designs)[middle]->name, name) < 0) {
@@ -87,8 +88,10 @@ static lgp_status make_room(design_catalog *catalog, lgp_error *error) {
 static void publish(design_catalog *catalog, const char *name, lgp_emulator *emulator) {
     bool found;
     pthread_mutex_lock(&catalog->lock);
-    const size_t at = place_of(catalog, name, &found), after = item_count(&catalog->designs) - at - found;
-    lgp_emulator **list = items(&catalog->designs), *old = found ? list[at] : NULL;
+    const size_t at = place_of(catalog, name, &found);
+    const size_t after = item_count(&catalog->designs) - at - found;
+    lgp_emulator **list = items(&catalog->designs);
+    lgp_emulator *old = found ? list[at] : NULL;
     if (after) memmove(list + at + (emulator != NULL), list + at + found, after * sizeof(lgp_emulator *));
     if (emulator) list[at] = lgp_emulator_retain(emulator);
     catalog->designs.size = (at + (emulator != NULL) + after) * sizeof(lgp_emulator *);
@@ -155,7 +158,8 @@ static lgp_status load(design_catalog *catalog, const store_entry *entry, lgp_er
 static int by_name(const void *name, const void *entry) { return strcmp(name, ((const store_entry *)entry)->name); }
 
 static lgp_status reload(design_catalog *catalog, lgp_error *error) {
-    lgp_text stored = {0}, served = {0};
+    lgp_text stored = {0};
+    lgp_text served = {0};
     lgp_status status = store_list(catalog->store, &stored, error);
     if (status == LGP_OK) status = snapshot(catalog, &served, error);
     const size_t count = status == LGP_OK ? stored.size / sizeof(store_entry) : 0;
@@ -168,7 +172,10 @@ static lgp_status reload(design_catalog *catalog, lgp_error *error) {
     for (size_t i = 0; i < count; i++) {
         lgp_error own;
         const lgp_status loaded = load(catalog, (const store_entry *)stored.data + i, &own);
-        if (loaded != LGP_OK && loaded != LGP_NOT_FOUND) status = loaded, *error = own;
+        if (loaded != LGP_OK && loaded != LGP_NOT_FOUND) {
+            status = loaded;
+            *error = own;
+        }
     }
     lgp_text_free(&stored);
     return status;
@@ -238,7 +245,8 @@ lgp_status catalog_put(design_catalog *catalog, lgp_emulator **emulator, const c
     lgp_status status = check_expected(fresh->name, other ? &other->digest : NULL, expected, error);
     if (status == LGP_OK && other && same_content(&other->digest, &fresh->digest) && other->appended == 0 &&
         json_equal(other->notes, fresh->notes)) {
-        *emulator = other, other = fresh;
+        *emulator = other;
+        other = fresh;
     } else if (status == LGP_OK) {
         fresh->upload_digest = fresh->digest;
         status = fit(fresh, runner, error);
@@ -271,7 +279,9 @@ static lgp_status grow(design_catalog *catalog, const lgp_emulator *old, const l
     memcpy(values, design->values, bytes);
     memcpy(values + bytes, rows->bytes.data, rows->bytes.size);
     LGP_TRY(lgp_emulator_adopt(grown, (double *)values, design->rows + rows->count, error));
-    grown->upload_digest = old->upload_digest, grown->appended = old->appended + rows->count,
+    grown->upload_digest = old->upload_digest;
+    grown->appended = old->appended + rows->count;
+
     grown->fitted_rows = old->fitted_rows;
     LGP_TRY(needs_refit(old, grown->design) ? fit(grown, runner, error)
                                             : lgp_design_copy_models(grown->design, design, error));

@@ -86,8 +86,8 @@ static lgp_status connect_to(design_store *store, lgp_error *error) {
     LGP_TRY(run(store,
                 "PRAGMA synchronous = EXTRA; PRAGMA secure_delete = OFF; BEGIN; SELECT count(*) FROM sqlite_schema",
                 error));
-    const int64_t id = sql_integer(store->db, "PRAGMA application_id"),
-                  format = sql_integer(store->db, "PRAGMA user_version");
+    const int64_t id = sql_integer(store->db, "PRAGMA application_id");
+    const int64_t format = sql_integer(store->db, "PRAGMA user_version");
     const bool blank = id == 0 && sql_integer(store->db, "SELECT count(*) FROM sqlite_schema") == 0;
     LGP_TRY(end(store, LGP_OK, error));
     if (blank && !store->read_only) {
@@ -225,7 +225,9 @@ static lgp_status load_names(json_t **names, const char *text, lgp_error *error)
 static lgp_status load_design(design_store *store, sqlite3_stmt *row, lgp_emulator *emulator, lgp_error *error) {
     const store_entry entry = read_entry(row);
     const size_t rows = (size_t)sqlite3_column_int64(row, 5);
-    emulator->version = entry.version, emulator->upload_digest = entry.upload_digest,
+    emulator->version = entry.version;
+    emulator->upload_digest = entry.upload_digest;
+
     emulator->appended = entry.appended;
     emulator->fitted_rows = (size_t)sqlite3_column_int64(row, 6);
     lgp_status status = load_names(&emulator->inputs, text_at(row, 7), error);
@@ -262,7 +264,10 @@ lgp_status store_load(design_store *store, const char *name, lgp_emulator **emul
         status = (*emulator = lgp_emulator_new(name)) ? load_design(store, select, *emulator, error)
                                                       : lgp_no_memory(error);
     sqlite3_finalize(select);
-    if (status != LGP_OK) lgp_emulator_release(*emulator), *emulator = NULL;
+    if (status != LGP_OK) {
+        lgp_emulator_release(*emulator);
+        *emulator = NULL;
+    }
     return status;
 }
 
@@ -295,7 +300,8 @@ static lgp_status run_for(design_store *store, const char *sql, const char *name
 
 static lgp_status save_rows(design_store *store, const lgp_emulator *emulator, size_t kept, lgp_error *error) {
     const lgp_design *design = emulator->design;
-    const size_t row_bytes = lgp_design_width(design) * sizeof(double), chunk = CHUNK_BYTES / row_bytes;
+    const size_t row_bytes = lgp_design_width(design) * sizeof(double);
+    const size_t chunk = CHUNK_BYTES / row_bytes;
     sqlite3_stmt *insert;
     if (kept == 0) LGP_TRY(run_for(store, "DELETE FROM chunks WHERE design = ?", emulator->name, error));
     LGP_TRY(prepare(store, "INSERT INTO chunks VALUES (?, ?, ?)", emulator->name, &insert, error));

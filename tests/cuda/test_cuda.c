@@ -17,7 +17,10 @@ static size_t points_of(size_t count) { return getenv("STANDIN_FEW") ? lgp_most(
 static lgp_backend *open_gpu(void) {
     size_t count;
     lgp_backend *gpu;
-    if (lgp_gpu_count(&count, &test_error) != LGP_OK) printf("skipped: %s\n", test_error.message), exit(77);
+    if (lgp_gpu_count(&count, &test_error) != LGP_OK) {
+        printf("skipped: %s\n", test_error.message);
+        exit(77);
+    }
     assert_ok(lgp_gpu_backend_new(count - 1, &gpu, &test_error));
     return gpu;
 }
@@ -30,8 +33,8 @@ static trial *run_on(lgp_backend *gpu, trial *t) {
 
 static void compare(const lgp_design *design, const char *options, const double *points, size_t count) {
     lgp_backend *gpu = open_gpu();
-    trial *got = run_on(gpu, trial_new(design, options, points, count)),
-          *want = run_on_cpu(trial_new(design, options, points, count), NULL);
+    trial *got = run_on(gpu, trial_new(design, options, points, count));
+    trial *want = run_on_cpu(trial_new(design, options, points, count), NULL);
     const size_t dim = design->inputs;
     size_t same = 0;
     for (size_t i = 0; i < count; i++) {
@@ -48,14 +51,17 @@ static void compare(const lgp_design *design, const char *options, const double 
                          1e-2 * (1 + fabs(want->work.gradient[at])));
     }
     assert_true(same >= count - count / 10);
-    trial_free(got), trial_free(want), gpu->free(gpu);
+    trial_free(got);
+    trial_free(want);
+    gpu->free(gpu);
 }
 
 static void compare_random(size_t rows, size_t dim, const char *options, size_t count) {
     lgp_design *design = random_design(rows, dim, 0.02, rows);
     double *points = random_values(count * dim, 7);
     compare(design, options, points, points_of(count));
-    free(points), lgp_design_free(design);
+    free(points);
+    lgp_design_free(design);
 }
 
 TEST(cuda_agrees_at_sizes_that_are_no_multiple_of_a_warp) {
@@ -68,12 +74,15 @@ TEST(cuda_agrees_at_sizes_that_are_no_multiple_of_a_warp) {
 }
 
 TEST(cuda_agrees_for_every_kernel_under_auto_with_repeated_rows) {
-    lgp_design *source = random_design(300, 2, 0.1, 1), *design;
-    double *values = memcpy(random_values(900, 0), source->values, 900 * sizeof(double)),
-           *points = random_values(16, 2);
-    for (size_t i = 0; i < 90; i++)
-        memcpy(values + 3 * (i + 200), values + 3 * i, 2 * sizeof(double)),
-            values[3 * (i + 200) + 2] = values[3 * i + 2] + 0.05;
+    lgp_design *source = random_design(300, 2, 0.1, 1);
+    lgp_design *design;
+    double *values = memcpy(random_values(900, 0), source->values, 900 * sizeof(double));
+    double *points = random_values(16, 2);
+    for (size_t i = 0; i < 90; i++) {
+        memcpy(values + 3 * (i + 200), values + 3 * i, 2 * sizeof(double));
+
+        values[3 * (i + 200) + 2] = values[3 * i + 2] + 0.05;
+    }
     assert_ok(lgp_design_adopt(values, 300, 2, 1, &design, &test_error));
     assert_ok(lgp_design_fit(design, &test_error));
     points[0] = 1e200;
@@ -83,7 +92,9 @@ TEST(cuda_agrees_for_every_kernel_under_auto_with_repeated_rows) {
         snprintf(options, sizeof options, "size=24 kernel=%s", lgp_choice_name(LGP_OPTION_KERNEL, kernel));
         compare(design, options, points + 2, points_of(7));
     }
-    free(points), lgp_design_free(design), lgp_design_free(source);
+    free(points);
+    lgp_design_free(design);
+    lgp_design_free(source);
 }
 
 TEST(cuda_agrees_at_the_papers_sizes) {
@@ -97,7 +108,8 @@ TEST(cuda_agrees_at_the_papers_sizes) {
         snprintf(options, sizeof options, "preset=paper lengthscale_max=20 %s", sizes[i]);
         compare(design, options, points, points_of(i == 5 ? 1 : 3));
     }
-    free(points), lgp_design_free(design);
+    free(points);
+    lgp_design_free(design);
 }
 
 TEST(cuda_leaves_mspe_joint_and_size_512_to_the_cpu) {
@@ -110,14 +122,16 @@ TEST(cuda_leaves_mspe_joint_and_size_512_to_the_cpu) {
         assert_false(gpu->accepts(gpu, &t->plan));
         trial_free(t);
     }
-    lgp_design_free(design), gpu->free(gpu);
+    lgp_design_free(design);
+    gpu->free(gpu);
 }
 
 static void check_reference(lgp_backend *gpu, const char *name) {
     char path[256];
     snprintf(path, sizeof path, "reference/%s.json", name);
-    json_t *root = json_load_file(path, JSON_DECODE_INT_AS_REAL, NULL), *request = json_object_get(root, "request"),
-           *value;
+    json_t *root = json_load_file(path, JSON_DECODE_INT_AS_REAL, NULL);
+    json_t *request = json_object_get(root, "request");
+    json_t *value;
     const json_t *expected = json_object_get(root, "expected");
     snprintf(path, sizeof path, "reference/%s.csv", json_string_value(json_object_get(request, "design")));
     FILE *file = fopen(path, "rb");
@@ -132,10 +146,13 @@ static void check_reference(lgp_backend *gpu, const char *name) {
         if (!lgp_option_find(key)) continue;
         lgp_putf(&options, " %s=%s", key, json_is_string(value) ? json_string_value(value) : "");
         if (json_is_number(value)) lgp_put_json(&options, value);
-        for (size_t i = 0; i < json_array_size(value); i++)
-            lgp_put(&options, i ? "," : ""), lgp_put_json(&options, json_array_get(value, i));
+        for (size_t i = 0; i < json_array_size(value); i++) {
+            lgp_put(&options, i ? "," : "");
+            lgp_put_json(&options, json_array_get(value, i));
+        }
     }
-    const size_t count = points_of(12), dim = emulator->design->inputs;
+    const size_t count = points_of(12);
+    const size_t dim = emulator->design->inputs;
     double points[12 * 8];
     for (size_t i = 0; i < count; i++)
         assert_ok(lgp_json_numbers(json_array_get(json_object_get(request, "points"), i), dim, "point",
@@ -151,7 +168,11 @@ static void check_reference(lgp_backend *gpu, const char *name) {
                  fabs(t->work.variance[i] / variance - 1) < (fitted ? 1e-2 : 1e-4);
     }
     assert_true(agree >= count - (fitted ? count / 10 : 0));
-    trial_free(t), lgp_text_free(&options), lgp_emulator_release(emulator), json_decref(root), fclose(file);
+    trial_free(t);
+    lgp_text_free(&options);
+    lgp_emulator_release(emulator);
+    json_decref(root);
+    fclose(file);
 }
 
 TEST(cuda_matches_lagp) {
@@ -169,8 +190,8 @@ TEST(cuda_gives_the_same_bits_alone_in_a_batch_in_any_thread_order_and_from_the_
     lgp_backend *gpu = open_gpu();
     lgp_design *design = sample_design("grid2d", 900);
     double *points = random_values((size_t)2 * COUNT, 4);
-    trial *batch = run_on(gpu, trial_new(design, options, points, COUNT)),
-          *alone = trial_new(design, options, points, COUNT);
+    trial *batch = run_on(gpu, trial_new(design, options, points, COUNT));
+    trial *alone = trial_new(design, options, points, COUNT);
     const char *given = getenv("STANDIN_ORDER");
     char *order = strdup(given ? given : "forward");
     for (size_t i = 0; i < COUNT; i++) {
@@ -181,10 +202,18 @@ TEST(cuda_gives_the_same_bits_alone_in_a_batch_in_any_thread_order_and_from_the_
     setenv("STANDIN_ORDER", order, 1);
     assert_same_bits(batch, alone);
     uint8_t known[COUNT];
-    for (size_t i = 0; i < COUNT; i++) known[i] = i % 3 > 0, alone->work.mean[i] = NAN;
+    for (size_t i = 0; i < COUNT; i++) {
+        known[i] = i % 3 > 0;
+        alone->work.mean[i] = NAN;
+    }
     alone->work.known = known;
     assert_same_bits(batch, run_on(gpu, alone));
-    trial_free(batch), trial_free(alone), free(points), free(order), lgp_design_free(design), gpu->free(gpu);
+    trial_free(batch);
+    trial_free(alone);
+    free(points);
+    free(order);
+    lgp_design_free(design);
+    gpu->free(gpu);
 }
 
 #ifdef STANDIN
@@ -199,11 +228,13 @@ TEST(cuda_reports_the_failure_of_any_call_and_leaks_nothing) {
         standin_fail(which);
         lgp_status status = lgp_gpu_backend_new(0, &gpu, &test_error);
         if (status == LGP_OK) status = gpu->predict(gpu, &t->plan, &t->work, &test_error);
-        reached = standin_calls_left() <= 0, failures += reached;
+        reached = standin_calls_left() <= 0;
+        failures += reached;
         standin_fail("");
         assert_int_equal(status != LGP_OK, reached);
         if (reached) assert_int_equal(status, strstr(test_error.message, "Malloc") ? LGP_NO_MEMORY : LGP_DEVICE);
-        trial_free(t), lgp_design_free(design);
+        trial_free(t);
+        lgp_design_free(design);
         if (gpu) gpu->free(gpu);
         assert_int_equal(standin_allocated(), 0);
     }
@@ -218,7 +249,8 @@ TEST(cuda_copies_a_design_once_and_frees_it_with_the_design) {
     standin_fail("cudaMalloc:1");
     run_on(gpu, t);
     standin_fail("");
-    trial_free(t), lgp_design_free(design);
+    trial_free(t);
+    lgp_design_free(design);
     assert_true(standin_allocated() <= held - (size_t)5000 * 3 * sizeof(double));
     gpu->free(gpu);
 }

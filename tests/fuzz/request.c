@@ -29,15 +29,20 @@ static void answer(const lgp_request *request, const lgp_points *points, const j
     if (lgp_answer_plan(request, design, 0, points, &a, &error) == LGP_OK && points->count <= 8 &&
         lgp_answer_allocate(&a, &error) == LGP_OK && cpu->predict(cpu, &a.plan, &a.work, &error) == LGP_OK &&
         lgp_answer_finish(&a, &error) == LGP_OK) {
-        if (!tensors) lgp_put_answer_json(&text, &a), json_size = text.size;
+        if (!tensors) {
+            lgp_put_answer_json(&text, &a);
+            json_size = text.size;
+        }
         if (!tensors || lgp_put_tensors(&text, tensors, &a, &json_size, &error) == LGP_OK) {
             json_t *parsed = json_loadb(text.data, json_size, 0, NULL);
             if (!parsed) abort();
             json_decref(parsed);
         }
-        for (size_t i = 0; i < points->count; i++)
+        for (size_t i = 0; i < points->count; i++) {
             if (!(a.work.variance[i] >= 0)) abort();
-        lgp_put_answers_header(&text, points, &a, 1), lgp_put_answers_rows(&text, points, &a, 1);
+        }
+        lgp_put_answers_header(&text, points, &a, 1);
+        lgp_put_answers_rows(&text, points, &a, 1);
     }
     lgp_answer_free(&a);
     lgp_text_free(&text);
@@ -61,7 +66,8 @@ static void predict(const json_t *body, const char *binary, size_t binary_size) 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (!design) prepare();
     const char *text = (const char *)data;
-    const size_t json_size = strnlen(text, size), rest = json_size + (json_size < size);
+    const size_t json_size = strnlen(text, size);
+    const size_t rest = json_size + (json_size < size);
     size_t values;
     json_t *body;
     if (!lgp_is_json(text, json_size) || lgp_json_measure(text, json_size, 10000, &values, &error) ||

@@ -39,14 +39,17 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     const lgp_design *design = emulator->design;
     lgp_text csv = {0};
     lgp_put_rows(&csv, design->values, design->rows, lgp_design_width(design));
-    settings.format.header = LGP_HEADER_NO, settings.format.max_bytes = SIZE_MAX;
+    settings.format.header = LGP_HEADER_NO;
+    settings.format.max_bytes = SIZE_MAX;
     lgp_emulator *again = read_design(csv.data, csv.size, &settings);
     if (!again || again->design->rows != design->rows ||
         lgp_design_width(again->design) != lgp_design_width(design))
         abort();
-    for (size_t at = 0; at < design->rows * lgp_design_width(design); at++)
+    for (size_t at = 0; at < design->rows * lgp_design_width(design); at++) {
         if (again->design->values[at] != design->values[at]) abort();
+    }
     lgp_text_free(&csv);
-    lgp_emulator_release(again), lgp_emulator_release(emulator);
+    lgp_emulator_release(again);
+    lgp_emulator_release(emulator);
     return 0;
 }

@@ -108,9 +108,10 @@ void run_warp(unsigned first, char order) {
     do {
         const unsigned mask = next_order(order, WARP);
         for (unsigned lane = 0; lane < WARP; lane++) resume(first + (lane ^ mask));
-        for (unsigned lane = 1; lane < WARP; lane++)
+        for (unsigned lane = 1; lane < WARP; lane++) {
             if (m.fibers[first + lane].state != m.fibers[first].state)
                 standin::misuse("only part of a warp reached a barrier or shuffle");
+        }
     } while (m.fibers[first].state == fiber::AT_SHUFFLE);
 }
 
@@ -120,9 +121,10 @@ void run_block(unsigned threads, char order) {
     do {
         const unsigned mask = next_order(order, threads / WARP);
         for (unsigned warp = 0; warp < threads / WARP; warp++) run_warp((warp ^ mask) * WARP, order);
-        for (const fiber *f = first; f < first + threads; f++)
+        for (const fiber *f = first; f < first + threads; f++) {
             if (f->state != first->state || f->file != first->file || f->line != first->line)
                 standin::misuse("only part of a block reached a barrier");
+        }
     } while (first->state != fiber::FINISHED);
     acquire(&m.ended);
 }
@@ -131,7 +133,8 @@ void run_block(unsigned threads, char order) {
 void standin::run_grid(const std::function<void()> &kernel, unsigned blocks, unsigned threads, size_t shared) {
     const char *order = getenv("STANDIN_ORDER");
     if (threads < WARP || (threads & (threads - 1))) misuse("the stand-in needs a power of two of threads");
-    m.kernel = &kernel, m.blocks = blocks;
+    m.kernel = &kernel;
+    m.blocks = blocks;
     m.host.tsan = __tsan_get_current_fiber ? __tsan_get_current_fiber() : nullptr;
     for (m.block = 0; m.block < blocks; m.block++) {
         m.shared = static_cast<double *>(memset(operator new(shared), 0xff, shared));
@@ -148,7 +151,9 @@ double *standin::shared_memory() { return m.shared; }
 void standin::barrier(const char *file, int line) {
     fiber &f = m.fibers[m.thread];
     char *address = &m.barriers[f.barriers++ % 2];
-    f.state = fiber::AT_BARRIER, f.file = file, f.line = line;
+    f.state = fiber::AT_BARRIER;
+    f.file = file;
+    f.line = line;
     release(address);
     yield();
     acquire(address);
@@ -157,7 +162,8 @@ void standin::barrier(const char *file, int line) {
 uint64_t standin::exchange(uint64_t value, unsigned distance) {
     fiber &f = m.fibers[m.thread];
     const unsigned turn = f.shuffles++ % 2;
-    f.offered[turn] = value, f.state = fiber::AT_SHUFFLE;
+    f.offered[turn] = value;
+    f.state = fiber::AT_SHUFFLE;
     yield();
     return m.fibers[m.thread ^ distance].offered[turn];
 }

@@ -128,7 +128,10 @@ cudaError_t cudaGetDeviceCount(int *count) {
     return cudaSuccess;
 }
 
-cudaError_t cudaDriverGetVersion(int *version) { return *version = 0, standin::call(__func__); }
+cudaError_t cudaDriverGetVersion(int *version) {
+    *version = 0;
+    return standin::call(__func__);
+}
 cudaError_t cudaSetDeviceFlags(unsigned) { return standin::call(__func__); }
 
 cudaError_t cudaSetDevice(int device) {
@@ -161,8 +164,9 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 // A failure here loses the stream's work, as a fault in the middle of a kernel would.
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
     const cudaError_t error = standin::call(__func__);
-    for (const auto &work : stream->work)
+    for (const auto &work : stream->work) {
         if (!error) work();
+    }
     stream->work.clear();
     return error;
 }

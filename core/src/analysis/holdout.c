@@ -34,8 +34,9 @@ static bool draw_by_volume(const lgp_design *design, lgp_entry *sites, size_t co
     lgp_entry *sorted = malloc((count + 1) * sizeof *sorted);
     if (!sorted) return false;
     for (size_t i = 0; i < count; i++) sites[i].key = log((double)i + 1);
-    for (size_t k = 0; k < design->inputs; k++)
+    for (size_t k = 0; k < design->inputs; k++) {
         if (design->gridded[k]) weigh_by_width(design, k, sites, sorted, count);
+    }
     lgp_sort_least(sites, count, wanted);
     free(sorted);
     return true;
@@ -56,7 +57,8 @@ static lgp_status draw(const lgp_design *design, size_t output, lgp_entry *sites
     const bool allocated =
         sites && holdout->rows && holdout->truth && (!design->gridded || draw_by_volume(design, sites, pool, n));
     if (allocated) {
-        double *columns = holdout->truth, *points = columns + 7 * n;
+        double *columns = holdout->truth;
+        double *points = columns + 7 * n;
         holdout->exclusion_distances = columns + n;
         holdout->work = (lgp_work){.count = n,
                                    .points = points,
@@ -69,7 +71,8 @@ static lgp_status draw(const lgp_design *design, size_t output, lgp_entry *sites
         for (size_t i = 0; i < n; i++) {
             const double *row = lgp_design_row(design, sites[i].row);
             memcpy(points + i * dim, row, dim * sizeof *row);
-            holdout->rows[i] = sites[i].row, holdout->truth[i] = row[dim + output];
+            holdout->rows[i] = sites[i].row;
+            holdout->truth[i] = row[dim + output];
         }
     }
     free(sites);
@@ -106,10 +109,15 @@ double lgp_crps(double error, double deviation) {
 lgp_scores lgp_holdout_scores(const lgp_holdout *holdout, double level) {
     const lgp_work *work = &holdout->work;
     lgp_scores sums = {0};
-    double df = 0, deviations = 0;
+    double df = 0;
+    double deviations = 0;
     for (size_t i = 0; i < work->count; i++) {
-        const double miss = holdout->truth[i] - work->mean[i], deviation = sqrt(work->variance[i]);
-        if (work->df[i] != df) df = work->df[i], deviations = lgp_student_deviations(level, (int)df);
+        const double miss = holdout->truth[i] - work->mean[i];
+        const double deviation = sqrt(work->variance[i]);
+        if (work->df[i] != df) {
+            df = work->df[i];
+            deviations = lgp_student_deviations(level, (int)df);
+        }
         sums.rmse += miss * miss;
         sums.crps += lgp_crps(miss, deviation);
         sums.coverage += fabs(miss) <= deviations * deviation;

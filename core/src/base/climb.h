@@ -38,8 +38,10 @@ LGP_SHARED void lgp_climb_begin(lgp_climb *climb, const lgp_recipe *recipe, doub
     climb->recipe = recipe;
     climb->evaluations = 0;
     climb->nugget = nugget;
-    climb->low[0] = log(recipe->lengthscale.min), climb->high[0] = log(recipe->lengthscale.max);
-    climb->low[1] = log(recipe->nugget.min), climb->high[1] = log(recipe->nugget.max);
+    climb->low[0] = log(recipe->lengthscale.min);
+    climb->high[0] = log(recipe->lengthscale.max);
+    climb->low[1] = log(recipe->nugget.min);
+    climb->high[1] = log(recipe->nugget.max);
     climb->trial[0] = climb->best[0] = lgp_clamp(log(lengthscale), climb->low[0], climb->high[0]);
     climb->trial[1] = climb->best[1] = lgp_clamp(log(nugget), climb->low[1], climb->high[1]);
     climb->best_value = climb->second.value = climb->third.value = climb->left = -HUGE_VAL;
@@ -54,9 +56,10 @@ LGP_SHARED void lgp_climb_begin(lgp_climb *climb, const lgp_recipe *recipe, doub
 /* The step from the best sample to the peak of the parabola through the best three, or NaN if it has none. */
 LGP_SHARED double lgp_climb_vertex(const lgp_climb *climb) {
     if (climb->evaluations < 3) return NAN;
-    const double a = climb->second.at - climb->best[0], b = climb->third.at - climb->best[0];
-    const double slope_a = (climb->second.value - climb->best_value) / a,
-                 slope_b = (climb->third.value - climb->best_value) / b;
+    const double a = climb->second.at - climb->best[0];
+    const double b = climb->third.at - climb->best[0];
+    const double slope_a = (climb->second.value - climb->best_value) / a;
+    const double slope_b = (climb->third.value - climb->best_value) / b;
     const double bend = (slope_a - slope_b) / (a - b);
     return bend < 0 ? 0.5 * (a - slope_a / bend) : NAN;
 }
@@ -65,22 +68,26 @@ LGP_SHARED double lgp_climb_vertex(const lgp_climb *climb) {
 LGP_SHARED bool lgp_climb_line(lgp_climb *climb, double value) {
     lgp_sample worse = {climb->trial[0], value};
     if (value > climb->best_value) {
-        worse.at = climb->best[0], worse.value = climb->best_value;
-        climb->best[0] = climb->trial[0], climb->best_value = value;
+        worse.at = climb->best[0];
+        worse.value = climb->best_value;
+        climb->best[0] = climb->trial[0];
+        climb->best_value = value;
     }
     const double x = climb->best[0];
     if (worse.at < x) climb->left = worse.at;
     if (worse.at > x) climb->right = worse.at;
     if (worse.value > climb->second.value) {
-        climb->third = climb->second, climb->second = worse;
+        climb->third = climb->second;
+        climb->second = worse;
     } else if (worse.value > climb->third.value) {
         climb->third = worse;
     }
 
     const double vertex = lgp_climb_vertex(climb);
-    const bool open_right = climb->right == HUGE_VAL && x < climb->high[0],
-               open_left = climb->left == -HUGE_VAL && x > climb->low[0];
-    const double below = x - fmax(climb->left, climb->low[0]), above = fmin(climb->right, climb->high[0]) - x;
+    const bool open_right = climb->right == HUGE_VAL && x < climb->high[0];
+    const bool open_left = climb->left == -HUGE_VAL && x > climb->low[0];
+    const double below = x - fmax(climb->left, climb->low[0]);
+    const double above = fmin(climb->right, climb->high[0]) - x;
     double step;
     if (open_right || open_left) {
         const double sign = open_right ? 1 : -1;
@@ -106,19 +113,32 @@ LGP_SHARED bool lgp_climb_line(lgp_climb *climb, double value) {
 
 /* A Newton step from the probes, within the trust region and the bounds. False if it is too short to matter. */
 LGP_SHARED bool lgp_climb_newton(lgp_climb *climb) {
-    const double h = LGP_CLIMB_PROBE, f = climb->best_value, *p = climb->probes;
-    double g0 = (p[0] - p[1]) / (2 * h), a = (2 * f - p[0] - p[1]) / (h * h);
-    double g1 = (p[2] - p[3]) / (2 * h), d = (2 * f - p[2] - p[3]) / (h * h);
+    const double h = LGP_CLIMB_PROBE;
+    const double f = climb->best_value;
+    const double *p = climb->probes;
+    double g0 = (p[0] - p[1]) / (2 * h);
+    double a = (2 * f - p[0] - p[1]) / (h * h);
+    double g1 = (p[2] - p[3]) / (2 * h);
+    double d = (2 * f - p[2] - p[3]) / (h * h);
     double b = (p[0] + p[2] - p[4] - f) / (h * h);
     /* A value that presses against its bound stays there. */
-    if (climb->best[0] == (g0 < 0 ? climb->low[0] : climb->high[0])) g0 = b = 0, a = 1;
-    if (climb->best[1] == (g1 < 0 ? climb->low[1] : climb->high[1])) g1 = b = 0, d = 1;
+    if (climb->best[0] == (g0 < 0 ? climb->low[0] : climb->high[0])) {
+        g0 = b = 0;
+        a = 1;
+    }
+    if (climb->best[1] == (g1 < 0 ? climb->low[1] : climb->high[1])) {
+        g1 = b = 0;
+        d = 1;
+    }
     /* Damping makes the curvature positive, and grows until the step fits the trust region. */
     const double least = 0.5 * (a + d - sqrt((a - d) * (a - d) + 4 * b * b));
-    double damping = fmax(0.0, -least) + 1e-6, s0 = 0, s1 = 0;
+    double damping = fmax(0.0, -least) + 1e-6;
+    double s0 = 0;
+    double s1 = 0;
     for (int attempt = 0; attempt < 60; attempt++) {
         const double det = (a + damping) * (d + damping) - b * b;
-        s0 = ((d + damping) * g0 - b * g1) / det, s1 = ((a + damping) * g1 - b * g0) / det;
+        s0 = ((d + damping) * g0 - b * g1) / det;
+        s1 = ((a + damping) * g1 - b * g0) / det;
         if (fabs(s0) <= climb->reach && fabs(s1) <= climb->reach) break;
         damping = 1.5 * damping + 1e-3;
     }
@@ -134,7 +154,8 @@ LGP_SHARED bool lgp_climb_newton(lgp_climb *climb) {
     climb->trial[0] = lgp_clamp(climb->best[0] + s0, climb->low[0], climb->high[0]);
     climb->trial[1] = lgp_clamp(climb->best[1] + s1, climb->low[1], climb->high[1]);
     if (fmax(fabs(s0), fabs(s1)) > 10 * LGP_CLIMB_TOLERANCE) return true;
-    climb->best[0] = climb->trial[0],
+    climb->best[0] = climb->trial[0];
+
     climb->best[1] = climb->trial[1]; /* Newton's error after so short a step is its square. */
     return false;
 }
@@ -144,7 +165,9 @@ LGP_SHARED bool lgp_climb_plane(lgp_climb *climb, double value) {
         climb->probes[climb->probe] = value;
     } else if (value > climb->best_value) {
         if (climb->evaluations > 1) climb->reach = fmin(2 * climb->reach, 4.0);
-        climb->best[0] = climb->trial[0], climb->best[1] = climb->trial[1], climb->best_value = value;
+        climb->best[0] = climb->trial[0];
+        climb->best[1] = climb->trial[1];
+        climb->best_value = value;
     } else {
         climb->reach = 0.3 * fmax(fabs(climb->trial[0] - climb->best[0]), fabs(climb->trial[1] - climb->best[1]));
         return lgp_climb_newton(climb);

@@ -16,7 +16,8 @@ static inline void swap(lgp_entry *a, lgp_entry *b) {
  * take a branch; the comparison of keys, which cannot be predicted, does not. */
 static size_t partition(lgp_entry *e, size_t count) {
     const lgp_entry pivot = e[0];
-    lgp_entry *gap = e, *greater = e; /* The greater entries lie from `greater` up to the gap. */
+    lgp_entry *gap = e;
+    lgp_entry *greater = e; /* The greater entries lie from `greater` up to the gap. */
     for (lgp_entry *next = e + 1; next < e + count; gap = next++) {
         bool lesser = next->key < pivot.key;
         if (__builtin_expect(next->key == pivot.key, 0)) lesser = next->row < pivot.row;
@@ -44,7 +45,9 @@ void lgp_select(lgp_entry *entries, size_t count, size_t rank) {
         if (place > rank) {
             count = place;
         } else {
-            entries += place + 1, count -= place + 1, rank -= place + 1;
+            entries += place + 1;
+            count -= place + 1;
+            rank -= place + 1;
         }
     }
 }

@@ -10,7 +10,8 @@
 /* Aligned for vectors, and from one huge page up, on huge pages. These need few TLB entries, and are contiguous, so
  * they spread evenly over the sets of the L2 cache. Release it with free. */
 static inline void *lgp_allocate_pages(size_t bytes) {
-    const size_t alignment = bytes < LGP_HUGE_PAGE ? 64 : LGP_HUGE_PAGE, size = lgp_round_up(bytes, alignment);
+    const size_t alignment = bytes < LGP_HUGE_PAGE ? 64 : LGP_HUGE_PAGE;
+    const size_t size = lgp_round_up(bytes, alignment);
     void *memory = aligned_alloc(alignment, size);
     if (memory && alignment > 64) madvise(memory, size, MADV_HUGEPAGE);
     return memory;

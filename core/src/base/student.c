@@ -9,7 +9,9 @@ double lgp_student_deviations(double level, int df) {
     double angle = 0;
     for (int iteration = 0; iteration < 200; iteration++) {
         const double c = cos(angle);
-        double term = odd ? c : 1, sum = 0, slope = odd ? 2 / M_PI : 1;
+        double term = odd ? c : 1;
+        double sum = 0;
+        double slope = odd ? 2 / M_PI : 1;
         for (int k = 1 + odd; k < df; k += 2) {
             sum += term;
             term *= c * c * k / (k + 1);

@@ -64,10 +64,14 @@ static lgp_status find_spreads(lgp_design *design, lgp_error *error) {
 static lgp_status find_grid(lgp_design *design, lgp_error *error) {
     const size_t fewest_levels = 5;
     double cells = 1;
-    size_t varying = 0, fine = 0;
-    for (const lgp_column *column = design->columns; column < design->columns + design->inputs; column++)
-        cells *= column->levels ? (double)column->levels : INFINITY, varying += column->spread > 0,
-            fine += column->levels >= fewest_levels;
+    size_t varying = 0;
+    size_t fine = 0;
+    for (const lgp_column *column = design->columns; column < design->columns + design->inputs; column++) {
+        cells *= column->levels ? (double)column->levels : INFINITY;
+        varying += column->spread > 0;
+
+        fine += column->levels >= fewest_levels;
+    }
     if (varying < 2 || fine == 0 || (double)design->site_count < 0.2 * cells) return LGP_OK;
     if (!(design->gridded = malloc(design->inputs * sizeof *design->gridded))) return lgp_no_memory(error);
     for (size_t k = 0; k < design->inputs; k++) design->gridded[k] = design->columns[k].levels >= fewest_levels;
@@ -115,8 +119,10 @@ lgp_status lgp_design_add_models(lgp_design *design, lgp_error *error) {
     if (!design->models) return lgp_no_memory(error);
     double *scales = (double *)(design->models + design->outputs);
     for (lgp_model *model = design->models; model < design->models + design->outputs;
-         model++, scales += 2 * design->inputs)
-        model->scales = scales, model->importance = scales + design->inputs;
+         model++, scales += 2 * design->inputs) {
+        model->scales = scales;
+        model->importance = scales + design->inputs;
+    }
     return LGP_OK;
 }
 
@@ -126,7 +132,8 @@ lgp_status lgp_design_copy_models(lgp_design *design, const lgp_design *from, lg
         double *scales =
             memcpy(design->models[o].scales, from->models[o].scales, 2 * design->inputs * sizeof *scales);
         design->models[o] = from->models[o];
-        design->models[o].scales = scales, design->models[o].importance = scales + design->inputs;
+        design->models[o].scales = scales;
+        design->models[o].importance = scales + design->inputs;
     }
     return LGP_OK;
 }

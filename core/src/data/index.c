@@ -26,8 +26,9 @@ void lgp_indexes_set_budget(size_t bytes) {
 size_t lgp_indexes_bytes(const lgp_design *design) {
     size_t bytes = 0;
     pthread_mutex_lock(&all.lock);
-    for (const lgp_index *index = all.first; index; index = index->next)
+    for (const lgp_index *index = all.first; index; index = index->next) {
         if (index->design == design) bytes += cost(index);
+    }
     pthread_mutex_unlock(&all.lock);
     return bytes;
 }
@@ -37,8 +38,9 @@ bool lgp_indexes_problem(const lgp_design *design, lgp_error *problem) {
     pthread_mutex_lock(&all.lock);
     for (const lgp_index *index = all.first; index && !found; index = index->next) {
         for (const lgp_attachment *attachment = index->attachments; attachment && index->design == design && !found;
-             attachment = attachment->next)
+             attachment = attachment->next) {
             if ((found = attachment->problem != NULL)) lgp_set_error(problem, "%s", attachment->problem);
+        }
     }
     pthread_mutex_unlock(&all.lock);
     return found;
@@ -87,8 +89,9 @@ static lgp_status make_room(size_t bytes, lgp_index **retired, lgp_error *error)
                         bytes, all.budget);
     while (all.bytes + bytes > all.budget) {
         lgp_index **oldest = NULL;
-        for (lgp_index **link = &all.first; *link; link = &(*link)->next)
+        for (lgp_index **link = &all.first; *link; link = &(*link)->next) {
             if ((*link)->users == 0) oldest = link;
+        }
         if (!oldest)
             return lgp_fail(error, LGP_NO_MEMORY, "indexes in use fill the %zu bytes of --index-memory",
                             all.budget);
@@ -126,7 +129,9 @@ static bool same_index(const lgp_index *a, const lgp_index *b) {
 lgp_status lgp_index_acquire(const lgp_design *design, const double *scales, bool merged, lgp_index **out,
                              lgp_error *error) {
     *out = NULL;
-    lgp_index *index = unbuilt_index(design, scales, merged), *retired = NULL, **link = &all.first;
+    lgp_index *index = unbuilt_index(design, scales, merged);
+    lgp_index *retired = NULL;
+    lgp_index **link = &all.first;
     if (!index) return lgp_no_memory(error);
     lgp_status status = LGP_OK;
     pthread_mutex_lock(&all.lock);

@@ -18,13 +18,18 @@ static size_t widest_input(const lgp_space *space, const lgp_entry *entries, siz
     double widest_spread = -1;
     for (size_t k = 0; k < space->dim; k++) {
         const double first = lgp_coordinate(space, entries[0].row, k);
-        double sum = 0, squares = 0;
+        double sum = 0;
+        double squares = 0;
         for (size_t i = 1; i < sample; i++) {
             const double offset = lgp_coordinate(space, entries[i * count / sample].row, k) - first;
-            sum += offset, squares += offset * offset;
+            sum += offset;
+            squares += offset * offset;
         }
         const double spread = squares - sum * sum / (double)sample;
-        if (spread > widest_spread) widest = k, widest_spread = spread;
+        if (spread > widest_spread) {
+            widest = k;
+            widest_spread = spread;
+        }
     }
     return widest;
 }
@@ -34,12 +39,16 @@ static void fill_leaf(const lgp_space *space, lgp_kdtree *tree, const lgp_entry 
     const size_t dim = tree->dim;
     for (size_t i = 0; i < count; i++) tree->rows[leaf * LGP_LEAF + i] = entries[i].row;
     for (size_t k = 0; k < dim; k++) {
-        double *x = tree->points + leaf * LGP_LEAF * dim + k, low = INFINITY, high = -INFINITY;
+        double *x = tree->points + leaf * LGP_LEAF * dim + k;
+        double low = INFINITY;
+        double high = -INFINITY;
         for (size_t i = 0; i < count; i++) {
             const double value = x[i * dim] = lgp_coordinate(space, entries[i].row, k);
-            low = value < low ? value : low, high = value > high ? value : high;
+            low = value < low ? value : low;
+            high = value > high ? value : high;
         }
-        box[k] = low, box[dim + k] = high;
+        box[k] = low;
+        box[dim + k] = high;
         uint32_t *words = memset(tree->codes + (leaf * dim + k) * LGP_CODE_WORDS, 0, LGP_LEAF);
         const double rate = 255 / (high - low + 1e-300);
         for (uint32_t i = 0; i < count; i++)
@@ -55,13 +64,15 @@ static void build(const lgp_space *space, lgp_kdtree *tree, lgp_entry *entries, 
         fill_leaf(space, tree, entries, count, first_leaf, box);
         return;
     }
-    const size_t half = lgp_left_leaves((uint32_t)leaves_for(count)), split = half * LGP_LEAF;
+    const size_t half = lgp_left_leaves((uint32_t)leaves_for(count));
+    const size_t split = half * LGP_LEAF;
     const double *column = space->values + widest_input(space, entries, count);
     for (size_t i = 0; i < count; i++) entries[i].key = column[entries[i].row * space->stride];
     lgp_select(entries, count, split);
     build(space, tree, entries, split, node + 1, first_leaf);
     build(space, tree, entries + split, count - split, node + 2 * half, first_leaf + half);
-    const double *left = box + 2 * dim, *right = box + 2 * half * 2 * dim;
+    const double *left = box + 2 * dim;
+    const double *right = box + 2 * half * 2 * dim;
     for (size_t k = 0; k < dim; k++) {
         box[k] = fmin(left[k], right[k]);
         box[dim + k] = fmax(left[dim + k], right[dim + k]);

@@ -64,16 +64,20 @@ LGP_SHARED uint32_t lgp_left_leaves(uint32_t leaves) { return (leaves + 1) / 2; 
 /* Its distance is left as it was. */
 LGP_SHARED lgp_subtree lgp_child(lgp_subtree at, bool right) {
     const uint32_t half = lgp_left_leaves(at.leaves);
-    at.node += right ? 2 * half : 1, at.first_leaf += right ? half : 0, at.leaves = right ? at.leaves - half : half;
+    at.node += right ? 2 * half : 1;
+    at.first_leaf += right ? half : 0;
+    at.leaves = right ? at.leaves - half : half;
     return at;
 }
 
 /* Slightly too small, so that however the sums are rounded no point of the box is nearer. */
 LGP_SHARED double lgp_box_distance(const lgp_kdtree *tree, size_t node, const double *q) {
-    const double *low = tree->boxes + node * 2 * tree->dim, *high = low + tree->dim;
+    const double *low = tree->boxes + node * 2 * tree->dim;
+    const double *high = low + tree->dim;
     double sum = 0;
     for (size_t k = 0; k < tree->dim; k++) {
-        const double above = q[k] > low[k] ? q[k] : low[k], gap = (above < high[k] ? above : high[k]) - q[k];
+        const double above = q[k] > low[k] ? q[k] : low[k];
+        const double gap = (above < high[k] ? above : high[k]) - q[k];
         sum += gap * gap;
     }
     return sum * (1 - 1e-12);
@@ -81,7 +85,8 @@ LGP_SHARED double lgp_box_distance(const lgp_kdtree *tree, size_t node, const do
 
 /* Replaces the subtree on top of a stack by its two children, the nearer on top. */
 LGP_SHARED void lgp_open_subtree(const lgp_kdtree *tree, const double *q, lgp_subtree *top) {
-    lgp_subtree left = lgp_child(*top, false), right = lgp_child(*top, true);
+    lgp_subtree left = lgp_child(*top, false);
+    lgp_subtree right = lgp_child(*top, true);
     left.distance = lgp_box_distance(tree, left.node, q);
     right.distance = lgp_box_distance(tree, right.node, q);
     const int left_is_nearer = left.distance <= right.distance;

@@ -17,7 +17,8 @@ static void postpone(frontier *f, lgp_subtree subtree) {
 }
 
 static lgp_subtree take_nearest(frontier *f) {
-    const lgp_subtree nearest = f->items[0], last = f->items[--f->count];
+    const lgp_subtree nearest = f->items[0];
+    const lgp_subtree last = f->items[--f->count];
     size_t at = 0;
     for (size_t child; (child = 2 * at + 1) < f->count; at = child) {
         child += child + 1 < f->count && f->items[child + 1].distance < f->items[child].distance;
@@ -38,7 +39,8 @@ LGP_SHARED void prefetch(const void *memory, size_t bytes) {
 /* A search of a large tree mostly waits for memory. So it asks for all of a small subtree's boxes on entering it,
  * and for two leaves' codes before it tests their boxes. */
 LGP_SHARED void look_ahead(const lgp_kdtree *tree, lgp_subtree at, bool entering) {
-    const size_t box = 2 * tree->dim, words = tree->dim * LGP_CODE_WORDS;
+    const size_t box = 2 * tree->dim;
+    const size_t words = tree->dim * LGP_CODE_WORDS;
     if (entering && at.leaves < 2 * SMALL)
         prefetch(tree->boxes + at.node * box, (2 * at.leaves - 1) * box * sizeof *tree->boxes);
     if (at.leaves == 2) prefetch(tree->codes + at.first_leaf * words, 2 * words * sizeof *tree->codes);
@@ -56,7 +58,8 @@ typedef struct {
 /* Lists the leaf's points that may be within the limit, and has the memory start to fetch them. */
 static void sift_leaf(neighbour_list *list, const lgp_simd *simd, lgp_subtree leaf) {
     const lgp_kdtree *tree = list->tree;
-    const size_t dim = tree->dim, first = (size_t)leaf.first_leaf * LGP_LEAF;
+    const size_t dim = tree->dim;
+    const size_t first = (size_t)leaf.first_leaf * LGP_LEAF;
     uint64_t within = UINT64_MAX >> (LGP_LEAF - lgp_least(LGP_LEAF, tree->count - first));
     if (list->limit < DBL_MAX)
         within &= simd->sift(tree->codes + leaf.first_leaf * dim * LGP_CODE_WORDS,
@@ -82,7 +85,8 @@ static void measure(neighbour_list *list, lgp_exclusion without, size_t most) {
     }
     if (count > most) {
         lgp_select(list->found, count, list->k - 1);
-        count = list->k, list->limit = list->found[count - 1].key;
+        count = list->k;
+        list->limit = list->found[count - 1].key;
     }
     list->sifted = list->count = count;
 }

@@ -14,16 +14,18 @@ static double cell(double value, const lgp_column *column) {
 }
 
 static bool same_cell(const lgp_design *design, size_t a, size_t b) {
-    for (size_t k = 0; k < design->inputs; k++)
+    for (size_t k = 0; k < design->inputs; k++) {
         if (cell(lgp_design_row(design, a)[k], &design->columns[k]) !=
             cell(lgp_design_row(design, b)[k], &design->columns[k]))
             return false;
+    }
     return true;
 }
 
 /* Sets first[row] to the first row in the same cell, and returns the number of sites, or 0 if memory is short. */
 static size_t group_rows(const lgp_design *design, uint32_t *first) {
-    size_t capacity = 16, sites = 0;
+    size_t capacity = 16;
+    size_t sites = 0;
     while (capacity < 2 * design->rows) capacity *= 2;
     uint32_t *table = malloc(capacity * sizeof *table); /* Open addressing over rows. */
     if (!table) return 0;
@@ -37,7 +39,10 @@ static size_t group_rows(const lgp_design *design, uint32_t *first) {
     for (size_t i = 0; i < design->rows; i++) {
         size_t at = first[i] & (capacity - 1);
         while (table[at] != LGP_NO_ROW && !same_cell(design, table[at], i)) at = (at + 1) & (capacity - 1);
-        if (table[at] == LGP_NO_ROW) table[at] = (uint32_t)i, sites++;
+        if (table[at] == LGP_NO_ROW) {
+            table[at] = (uint32_t)i;
+            sites++;
+        }
         first[i] = table[at];
     }
     free(table);
@@ -45,11 +50,13 @@ static size_t group_rows(const lgp_design *design, uint32_t *first) {
 }
 
 static void merge_output(lgp_design *design, const uint32_t *first, size_t output) {
-    double *mean = design->merged + 3 * output * design->rows, *nugget_factor = mean + design->rows,
-           *within = nugget_factor + design->rows;
+    double *mean = design->merged + 3 * output * design->rows;
+    double *nugget_factor = mean + design->rows;
+    double *within = nugget_factor + design->rows;
     for (size_t i = 0; i < design->rows; i++) { /* Welford's update, with the count in `share`. */
         const size_t site = first[i];
-        const double y = lgp_design_row(design, i)[design->inputs + output], step = y - mean[site];
+        const double y = lgp_design_row(design, i)[design->inputs + output];
+        const double step = y - mean[site];
         mean[site] += step / ++nugget_factor[site];
         within[site] += step * (y - mean[site]);
     }
@@ -70,8 +77,9 @@ lgp_status lgp_find_sites(lgp_design *design, lgp_error *error) {
         design->sites = malloc(design->site_count * sizeof *design->sites);
         design->merged = calloc(3 * design->outputs * design->rows, sizeof *design->merged);
         allocated = design->sites && design->merged;
-        for (size_t i = 0, count = 0; allocated && i < design->rows; i++)
+        for (size_t i = 0, count = 0; allocated && i < design->rows; i++) {
             if (first[i] == i) design->sites[count++] = (uint32_t)i;
+        }
         for (size_t o = 0; allocated && o < design->outputs; o++) merge_output(design, first, o);
     }
     free(first);
@@ -85,7 +93,8 @@ double lgp_site_order(const lgp_design *design, size_t row) {
 }
 
 lgp_entry *lgp_first_sites(const lgp_design *design, double from, size_t *count) {
-    const size_t wanted = *count, room = 2 * wanted + 1;
+    const size_t wanted = *count;
+    const size_t room = 2 * wanted + 1;
     lgp_entry *entries = malloc(room * sizeof *entries);
     if (!entries) return NULL;
     size_t held = 0;
@@ -97,7 +106,8 @@ lgp_entry *lgp_first_sites(const lgp_design *design, double from, size_t *count)
         entries[held++] = (lgp_entry){order, row, 0};
         if (held < room) continue;
         lgp_select(entries, held, wanted);
-        held = wanted, limit = entries[wanted].key;
+        held = wanted;
+        limit = entries[wanted].key;
     }
     *count = lgp_least(wanted, held);
     lgp_sort_least(entries, held, *count);

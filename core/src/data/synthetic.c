@@ -12,15 +12,21 @@ static double square(double x) { return x * x; }
 
 /* Water flow through a borehole, with each input coded to [0, 1]. */
 static void borehole(const double *x, double *y) {
-    const double rw = 0.05 + 0.1 * x[0], r = 100 + 49900 * x[1], tu = 63070 + 52530 * x[2], hu = 990 + 120 * x[3];
-    const double tl = 63.1 + 52.9 * x[4], hl = 700 + 120 * x[5], length = 1120 + 560 * x[6],
-                 kw = 9855 + 2190 * x[7];
+    const double rw = 0.05 + 0.1 * x[0];
+    const double r = 100 + 49900 * x[1];
+    const double tu = 63070 + 52530 * x[2];
+    const double hu = 990 + 120 * x[3];
+    const double tl = 63.1 + 52.9 * x[4];
+    const double hl = 700 + 120 * x[5];
+    const double length = 1120 + 560 * x[6];
+    const double kw = 9855 + 2190 * x[7];
     const double ratio = log(r / rw);
     *y = 2 * M_PI * tu * (hu - hl) / (ratio * (1 + 2 * length * tu / (ratio * rw * rw * kw) + tu / tl));
 }
 
 static void latin_hypercube(size_t rows, uint64_t seed, double *values) {
-    const size_t inputs = 8, width = 9;
+    const size_t inputs = 8;
+    const size_t width = 9;
     uint64_t state = lgp_mix(seed);
     for (size_t k = 0; k < inputs; k++) {
         for (size_t i = 0; i < rows; i++) { /* Shuffles the strata as it fills them. */
@@ -41,7 +47,8 @@ static void square_grid(size_t rows, uint64_t seed, double *values) {
     (void)seed;
     const size_t side = lgp_most((size_t)ceil(sqrt((double)rows)), 2);
     for (size_t i = 0; i < rows; i++) {
-        const size_t across = i % side, up = i / side;
+        const size_t across = i % side;
+        const size_t up = i / side;
         values[3 * i] = -2 + 4 * (double)across / (double)(side - 1);
         values[3 * i + 1] = -2 + 4 * (double)up / (double)(side - 1);
     }
@@ -49,9 +56,13 @@ static void square_grid(size_t rows, uint64_t seed, double *values) {
 
 /* Invented forces and moments on a rocket booster: smooth, but for a ridge near Mach 1 that moves with angle. */
 static void booster(const double *x, double *y) {
-    const double mach = x[0], alpha = x[1] * M_PI / 180, beta = x[2] * M_PI / 180;
-    const double offset = mach - 1 + 0.25 * sin(alpha), ridge = 1 / (1 + square(offset / 0.04));
-    const double supersonic = 0.5 * (1 + tanh(offset / 0.06)), decay = 1 / sqrt(1 + 0.3 * mach * mach);
+    const double mach = x[0];
+    const double alpha = x[1] * M_PI / 180;
+    const double beta = x[2] * M_PI / 180;
+    const double offset = mach - 1 + 0.25 * sin(alpha);
+    const double ridge = 1 / (1 + square(offset / 0.04));
+    const double supersonic = 0.5 * (1 + tanh(offset / 0.06));
+    const double decay = 1 / sqrt(1 + 0.3 * mach * mach);
     y[0] = sin(2 * alpha) * (1.1 * decay + 0.45 * ridge + 0.2 * supersonic) * cos(3 * beta) + 0.05 * ridge;
     y[1] =
         0.08 + 0.3 * supersonic * decay + 0.2 * ridge + 1.4 * square(sin(alpha)) * (1 + decay) + 4 * square(beta);
@@ -64,12 +75,16 @@ static void booster(const double *x, double *y) {
 /* A grid of 117 x 36 x 9 at 37,908 rows, whose Mach numbers crowd around 1. */
 static void booster_grid(size_t rows, uint64_t seed, double *values) {
     (void)seed;
-    const double fineness = cbrt((double)rows / 37908), low = asinh(-1 / 0.3), high = asinh(5 / 0.3);
-    const size_t slips = lgp_most((size_t)round(9 * fineness), 2),
-                 angles = lgp_most((size_t)round(36 * fineness), 2);
+    const double fineness = cbrt((double)rows / 37908);
+    const double low = asinh(-1 / 0.3);
+    const double high = asinh(5 / 0.3);
+    const size_t slips = lgp_most((size_t)round(9 * fineness), 2);
+    const size_t angles = lgp_most((size_t)round(36 * fineness), 2);
     const size_t speeds = lgp_most((rows + slips * angles - 1) / (slips * angles), 2);
     for (size_t i = 0; i < rows; i++) {
-        const size_t speed = i / (slips * angles), angle = i / slips % angles, slip = i % slips;
+        const size_t speed = i / (slips * angles);
+        const size_t angle = i / slips % angles;
+        const size_t slip = i % slips;
         const double mach = 1 + 0.3 * sinh(low + (high - low) * (double)speed / (double)(speeds - 1));
         values[9 * i] = round(1e6 * fabs(mach)) / 1e6;
         values[9 * i + 1] = -5 + 35 * (double)angle / (double)(angles - 1);
@@ -89,8 +104,9 @@ const lgp_function lgp_functions[] = {
 };
 
 const lgp_function *lgp_function_find(const char *name) {
-    for (const lgp_function *function = lgp_functions; function->name; function++)
+    for (const lgp_function *function = lgp_functions; function->name; function++) {
         if (strcmp(function->name, name) == 0) return function;
+    }
     return NULL;
 }
 

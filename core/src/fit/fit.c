@@ -28,16 +28,20 @@ static double small_sample_factor(const lgp_design *design) {
  * input's share of the variance. */
 static lgp_status measure_importance(lgp_design *design, size_t output, const lgp_entry *sample, size_t count,
                                      lgp_runner *runner, lgp_error *error) {
-    const size_t dim = design->inputs, most = 200;
-    double *importance = design->models[output].importance, total = 0;
+    const size_t dim = design->inputs;
+    const size_t most = 200;
+    double *importance = design->models[output].importance;
+    double total = 0;
     lgp_plan plan;
     lgp_holdout holdout;
     LGP_TRY(lgp_plan_make(design, output, NULL, most, &plan, error));
     lgp_status status = lgp_holdout_from_sample(design, output, sample, count, most, &holdout, error);
     if (status == LGP_OK && !(holdout.work.gradient = malloc(most * dim * sizeof(double))))
         status = lgp_no_memory(error);
-    if (status == LGP_OK)
-        lgp_holdout_cut(&holdout, &plan), status = lgp_run_work(runner, &plan, &holdout.work, error);
+    if (status == LGP_OK) {
+        lgp_holdout_cut(&holdout, &plan);
+        status = lgp_run_work(runner, &plan, &holdout.work, error);
+    }
     for (size_t at = 0; status == LGP_OK && at < holdout.work.count * dim; at++)
         importance[at % dim] +=
             fmin(fabs(holdout.work.gradient[at]) * design->columns[at % dim].spread / plan.recipe.y_scale, 1e100);

@@ -23,7 +23,9 @@ typedef struct {
 
 static double objective(unsigned count, const double *parameters, double *gradient, void *context) {
     problem *p = context;
-    double loss = 0, signal = 0, unused[LGP_MAX_COLUMNS];
+    double loss = 0;
+    double signal = 0;
+    double unused[LGP_MAX_COLUMNS];
     if (!gradient) gradient = unused;
     if (p->status == LGP_OK)
         p->status = lgp_vecchia_loss(&p->vecchia, p->best->kernel, parameters, &loss, gradient, &signal, p->error);
@@ -34,13 +36,16 @@ static double objective(unsigned count, const double *parameters, double *gradie
     /* A weak prior settles what the rows leave open: scales near the inputs' spreads, and little noise. */
     const double each = 1 / (double)p->vecchia.target_count;
     for (unsigned k = 0; k + 1 < count; k++) {
-        const double offset = parameters[k] + 1, root = sqrt(1 + offset * offset);
-        loss += 0.1 * each * root, gradient[k] += 0.1 * each * offset / root;
+        const double offset = parameters[k] + 1;
+        const double root = sqrt(1 + offset * offset);
+        loss += 0.1 * each * root;
+        gradient[k] += 0.1 * each * offset / root;
     }
     loss += 0.5 * each * log1p(exp(parameters[count - 1]) / 0.01);
     gradient[count - 1] += 0.5 * each / (1 + 0.01 * exp(-parameters[count - 1]));
     if (loss < p->best->loss) {
-        p->best->loss = loss, p->best->signal = signal;
+        p->best->loss = loss;
+        p->best->signal = signal;
         memcpy(p->best->parameters, parameters, count * sizeof *parameters);
     }
     return loss;
@@ -51,10 +56,15 @@ static void improve(problem *p, fit *f, int evaluations) {
     const size_t dim = p->vecchia.design->inputs;
     double low[LGP_MAX_COLUMNS], high[LGP_MAX_COLUMNS], at[LGP_MAX_COLUMNS], loss;
     if (p->status != LGP_OK) return;
-    for (size_t k = 0; k < dim; k++) low[k] = -30, high[k] = 25;
-    low[dim] = log(LEAST_NUGGET), high[dim] = log(1e4);
+    for (size_t k = 0; k < dim; k++) {
+        low[k] = -30;
+        high[k] = 25;
+    }
+    low[dim] = log(LEAST_NUGGET);
+    high[dim] = log(1e4);
     for (size_t k = 0; k <= dim; k++) at[k] = lgp_clamp(f->parameters[k], low[k], high[k]);
-    p->best = f, f->loss = INFINITY;
+    p->best = f;
+    f->loss = INFINITY;
     p->optimiser = nlopt_create(NLOPT_LD_LBFGS, (unsigned)dim + 1);
     if (!p->optimiser || nlopt_set_lower_bounds(p->optimiser, low) < 0 ||
         nlopt_set_upper_bounds(p->optimiser, high) < 0 || nlopt_set_min_objective(p->optimiser, objective, p) < 0 ||
@@ -97,7 +107,8 @@ static void run_rounds(problem *p, fit *best, size_t targets) {
 
 lgp_status lgp_fit_scales(const lgp_design *design, size_t output, const lgp_entry *sample, size_t count,
                           lgp_runner *runner, lgp_model *model, lgp_error *error) {
-    const size_t dim = design->inputs, targets = 4500;
+    const size_t dim = design->inputs;
+    const size_t targets = 4500;
     problem p = {.vecchia = {.design = design,
                              .response = lgp_design_response(design, output, true),
                              .y_centre = model->y_centre,
@@ -114,7 +125,9 @@ lgp_status lgp_fit_scales(const lgp_design *design, size_t output, const lgp_ent
     if (p.status == LGP_OK) {
         lgp_vecchia_scale(&p.vecchia, best.parameters);
         memcpy(model->scales, p.vecchia.scales, dim * sizeof *model->scales);
-        model->kernel = best.kernel, model->nugget = exp(best.parameters[dim]), model->signal = best.signal;
+        model->kernel = best.kernel;
+        model->nugget = exp(best.parameters[dim]);
+        model->signal = best.signal;
     }
     lgp_vecchia_close(&p.vecchia);
     return p.status;

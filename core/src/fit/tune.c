@@ -48,14 +48,17 @@ static double deviation(const tuning *t, size_t i, const lgp_recipe *recipe) {
 static double score(const tuning *t, const lgp_recipe *recipe, double factor) {
     const lgp_work *work = &t->holdout.work;
     const double n = (double)work->count;
-    double crps = 0, squares = 0, logarithmic = 0;
+    double crps = 0;
+    double squares = 0;
+    double logarithmic = 0;
     for (size_t i = 0; i < work->count; i++) {
         const double miss = t->holdout.truth[i] - work->mean[i];
-        crps += lgp_crps(miss, factor * deviation(t, i, recipe)) / n, squares += miss * miss / n;
+        crps += lgp_crps(miss, factor * deviation(t, i, recipe)) / n;
+        squares += miss * miss / n;
     }
     for (size_t i = 0; i < work->count && crps > 0; i++) {
-        const double spread = hypot(factor * deviation(t, i, recipe), 0.1 * crps),
-                     z = (t->holdout.truth[i] - work->mean[i]) / spread;
+        const double spread = hypot(factor * deviation(t, i, recipe), 0.1 * crps);
+        const double z = (t->holdout.truth[i] - work->mean[i]) / spread;
         logarithmic += (log(spread) + 4.5 * log1p(z * z / 8)) / n; /* Student-t with 8 degrees of freedom. */
     }
     return cbrt(crps) * cbrt(sqrt(squares)) * exp(logarithmic / 3);
@@ -71,7 +74,8 @@ static double calibrate(const tuning *t, lgp_model *model) {
         t->misses[i] = (lgp_entry){fmin(miss / (deviation(t, i, &recipe) + 1e-300), 1e6), (uint32_t)i, 0};
     }
     /* Few rows place a quantile poorly, so the factor is drawn towards 1, and more so if it would narrow. */
-    const double n = (double)work->count, quantile = lgp_quantile(t->misses, work->count, 0.95);
+    const double n = (double)work->count;
+    const double quantile = lgp_quantile(t->misses, work->count, 0.95);
     const double wanted = lgp_clamp(quantile / lgp_student_deviations(0.95, model->size), 0.1, 100);
     const double factor = pow(wanted, n / (n + (wanted < 1 ? 50 : 5)));
     model->inflation = factor * factor;
@@ -92,7 +96,9 @@ static double typical_noise(const tuning *t) {
 static bool run(tuning *t, const lgp_model *model) {
     if (t->status != LGP_OK) return false;
     t->plan.recipe = lgp_model_recipe(model);
-    t->plan.recipe.locality = 0, t->plan.recipe.signal = 1 / model->y_scale,
+    t->plan.recipe.locality = 0;
+    t->plan.recipe.signal = 1 / model->y_scale;
+
     t->plan.recipe.inflation = 1 / model->y_scale;
     t->status = lgp_run_work(t->runner, &t->plan, &t->holdout.work, t->error);
     return t->status == LGP_OK;
@@ -116,10 +122,14 @@ static bool attempt(tuning *t, lgp_model model, double margin) {
         model.locality = quarters / 4.0;
         if (model.fit != LGP_FIT_NONE && quarters < 4) break; /* The global variance goes with the global fit. */
         const double own = calibrate(t, &model);
-        if (own < least) least = own, calibrated = model;
+        if (own < least) {
+            least = own;
+            calibrated = model;
+        }
     }
     if (!(least < margin * t->best_score)) return false;
-    t->best = calibrated, t->best_score = least;
+    t->best = calibrated;
+    t->best_score = least;
     t->best.noise = typical_noise(t);
     t->best.gaps.from = t->best.gaps.to = unexplained(t, 0.9);
     return true;
@@ -158,11 +168,13 @@ static bool rescale(tuning *t, lgp_model model, size_t k, double factor) {
 /* Tries up to four idle inputs at much shorter scales: each alone, or else each on top of those before it, in case
  * they act together. `inputs` is keyed by minus their spreads over their scales. */
 static bool wake(tuning *t, const lgp_entry *inputs, size_t dim, bool together) {
-    double *scales = t->best.scales, kept[LGP_MAX_COLUMNS];
+    double *scales = t->best.scales;
+    double kept[LGP_MAX_COLUMNS];
     bool woken = false;
     memcpy(kept, scales, dim * sizeof *kept);
     for (size_t i = 1, tried = 0; i < dim && tried < 4 && inputs[i].key < 0; i++) {
-        const double extent = inputs[i].key / inputs[0].key, factor = extent / 0.12;
+        const double extent = inputs[i].key / inputs[0].key;
+        const double factor = extent / 0.12;
         if (extent >= 0.03) continue;
         const bool tried_alone_before = together && tried == 0;
         tried++;
@@ -276,7 +288,8 @@ static void calibrate_gaps(tuning *t) {
 lgp_status lgp_tune(lgp_design *design, size_t output, const lgp_entry *sample, size_t count, lgp_runner *runner,
                     lgp_error *error) {
     lgp_model *model = &design->models[output];
-    model->fit = LGP_FIT_NONE, model->locality = model->inflation = 1;
+    model->fit = LGP_FIT_NONE;
+    model->locality = model->inflation = 1;
     model->noise = sqrt(model->nugget * model->signal) * model->y_scale;
     *model = sized(*model, design, 50, 6);
     if (design->site_count < FEWEST_SITES || design->columns[design->inputs + output].spread == 0) return LGP_OK;

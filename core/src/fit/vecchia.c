@@ -70,7 +70,8 @@ static lgp_status link_batch(void *context, size_t batch, lgp_backend *cpu, lgp_
             }
             if (count <= (size_t)2 * LGP_NEIGHBOURS) continue;
             lgp_select(found, count, LGP_NEIGHBOURS - 1);
-            count = LGP_NEIGHBOURS, limit = found[count - 1].key;
+            count = LGP_NEIGHBOURS;
+            limit = found[count - 1].key;
         }
         lgp_sort_least(found, count, lgp_least(count, LGP_NEIGHBOURS));
         for (size_t i = 0; i < LGP_NEIGHBOURS; i++)
@@ -81,14 +82,18 @@ static lgp_status link_batch(void *context, size_t batch, lgp_backend *cpu, lgp_
 
 /* Half of the targets are spread evenly along the order, and half geometrically. */
 static void pick_targets(lgp_vecchia *vecchia, size_t targets) {
-    const double all = (double)vecchia->sample_count, half = 0.5 * (double)targets;
+    const double all = (double)vecchia->sample_count;
+    const double half = 0.5 * (double)targets;
     double due = 1;
     vecchia->target_count = 0;
     for (uint32_t i = 0; i < vecchia->sample_count && vecchia->target_count < targets; i++) {
         due += vecchia->sample_count <= targets
                    ? 1
                    : fmin(1, half / all + half / ((i + 1) * log(all / LGP_NEIGHBOURS)));
-        if (due >= 1) vecchia->targets[vecchia->target_count++] = i, due--;
+        if (due >= 1) {
+            vecchia->targets[vecchia->target_count++] = i;
+            due--;
+        }
     }
 }
 
@@ -135,16 +140,21 @@ static void load_target(const lgp_vecchia *vecchia, size_t t, lgp_local *local) 
  * moves the target's variance by u' dK u and its mean by a' dK u. */
 static void differentiate(scratch *s, double nugget, double *error_slope, double *variance_slope) {
     lgp_local *local = &s->local;
-    const size_t n = local->n, dim = local->dim, stride = local->stride;
+    const size_t n = local->n;
+    const size_t dim = local->dim;
+    const size_t stride = local->stride;
     local->simd->back_solve(local->factor, stride, n, local->inverse, n, s->u);
     local->simd->back_solve(local->factor, stride, n, local->inverse, n + 1, s->a);
     for (size_t i = 0; i < n; i++) s->u[i] = -s->u[i];
     s->u[n] = 1;
     memset(s->sums, 0, 2 * dim * LGP_PAD * sizeof *s->sums);
-    error_slope[dim] = 0, variance_slope[dim] = nugget * local->nugget_factor[n];
+    error_slope[dim] = 0;
+    variance_slope[dim] = nugget * local->nugget_factor[n];
     for (size_t j = 0; j < n; j++) {
-        const size_t top = j / LGP_PAD * LGP_PAD, count = stride - top;
-        const double uj = s->u[j], aj = s->a[j];
+        const size_t top = j / LGP_PAD * LGP_PAD;
+        const size_t count = stride - top;
+        const double uj = s->u[j];
+        const double aj = s->a[j];
         local->simd->correlate(local->kernel, 1, local->distance + j * stride + top, count, 1, local->slopes + top);
         for (size_t i = top; i <= j; i++) local->slopes[i] = 0;
         for (size_t i = top; i < stride; i++) {
@@ -203,12 +213,17 @@ static double best_signal(const lgp_vecchia *vecchia) {
     const double tails = TAILS;
     double signal = INFINITY;
     for (int iteration = 0; iteration < 100; iteration++) {
-        double sum = 0, count = 0, within;
+        double sum = 0;
+        double count = 0;
+        double within;
         for (size_t t = 0; t < vecchia->target_count; t++) {
-            const double *term = vecchia->terms + t * term_width(vecchia), square = term[0] * term[0] / term[1];
+            const double *term = vecchia->terms + t * term_width(vecchia);
+            const double square = term[0] * term[0] / term[1];
             const double extra = replicates(vecchia, t, &within);
-            const double weight = 1 / (tails + square / signal), extra_weight = extra / (tails + within / signal);
-            sum += weight * square + extra_weight * within, count += weight + extra_weight;
+            const double weight = 1 / (tails + square / signal);
+            const double extra_weight = extra / (tails + within / signal);
+            sum += weight * square + extra_weight * within;
+            count += weight + extra_weight;
         }
         const double next = fmax(sum / count, 1e-30);
         if (fabs(next - signal) < 1e-8 * next) return next;
@@ -221,14 +236,21 @@ lgp_status lgp_vecchia_loss(lgp_vecchia *vecchia, int kernel, const double *para
                             double *gradient, double *signal, lgp_error *error) {
     const size_t dim = vecchia->design->inputs;
     lgp_vecchia_scale(vecchia, parameters);
-    vecchia->kernel = kernel, vecchia->nugget = exp(parameters[dim]);
+    vecchia->kernel = kernel;
+    vecchia->nugget = exp(parameters[dim]);
     LGP_TRY(for_each_batch(vecchia, predict_batch, error));
-    const double tails = TAILS, scale = best_signal(vecchia), each = 0.5 / (double)vecchia->target_count;
-    *loss = 0, *signal = scale;
+    const double tails = TAILS;
+    const double scale = best_signal(vecchia);
+    const double each = 0.5 / (double)vecchia->target_count;
+    *loss = 0;
+    *signal = scale;
     memset(gradient, 0, (dim + 1) * sizeof *gradient);
     for (size_t t = 0; t < vecchia->target_count; t++) {
-        const double *term = vecchia->terms + t * term_width(vecchia), e = term[0], variance = term[1];
-        const double square = e * e / (variance * scale), weight = (tails + 1) / (tails + square);
+        const double *term = vecchia->terms + t * term_width(vecchia);
+        const double e = term[0];
+        const double variance = term[1];
+        const double square = e * e / (variance * scale);
+        const double weight = (tails + 1) / (tails + square);
         *loss += each * (log(variance * scale) + (tails + 1) * log1p(square / tails));
         for (size_t k = 0; k <= dim; k++)
             gradient[k] += each / variance *

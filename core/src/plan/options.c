@@ -40,8 +40,9 @@ const lgp_option lgp_option_table[LGP_OPTION_COUNT] = {
 };
 
 const lgp_option *lgp_option_find(const char *name) {
-    for (size_t i = 0; i < LGP_OPTION_COUNT; i++)
+    for (size_t i = 0; i < LGP_OPTION_COUNT; i++) {
         if (strcmp(lgp_option_table[i].name, name) == 0) return &lgp_option_table[i];
+    }
     return NULL;
 }
 

@@ -13,10 +13,13 @@ static size_t sampled_row(size_t i, size_t rows) {
 }
 
 static lgp_status measure_lengthscale(const lgp_space *space, lgp_parameter *out, lgp_error *error) {
-    const size_t rows = lgp_least(space->count, SAMPLE_ROWS), dim = space->dim;
+    const size_t rows = lgp_least(space->count, SAMPLE_ROWS);
+    const size_t dim = space->dim;
     lgp_entry *pairs = malloc(rows * rows / 2 * sizeof *pairs + rows * dim * sizeof(double));
     if (!pairs) return lgp_no_memory(error);
-    double *x = (double *)(pairs + rows * rows / 2), least = INFINITY, greatest = 0;
+    double *x = (double *)(pairs + rows * rows / 2);
+    double least = INFINITY;
+    double greatest = 0;
     size_t count = 0;
     for (size_t i = 0; i < rows; i++) {
         for (size_t k = 0; k < dim; k++) x[i * dim + k] = lgp_coordinate(space, sampled_row(i, space->count), k);
@@ -26,7 +29,9 @@ static lgp_status measure_lengthscale(const lgp_space *space, lgp_parameter *out
                 sum += (x[i * dim + k] - x[j * dim + k]) * (x[i * dim + k] - x[j * dim + k]);
             if (sum < 1e-299) continue;
             pairs[count] = (lgp_entry){sum, (uint32_t)count, 0};
-            count++, least = fmin(least, sum), greatest = fmax(greatest, sum);
+            count++;
+            least = fmin(least, sum);
+            greatest = fmax(greatest, sum);
         }
     }
     *out = count ? (lgp_parameter){lgp_quantile(pairs, count, 0.1), least / 2, greatest, 1.5, GAMMA_95 / greatest}
@@ -46,18 +51,22 @@ lgp_status lgp_paper_lengthscale(lgp_index *index, lgp_parameter *lengthscale, l
 }
 
 lgp_status lgp_paper_nugget(const lgp_design *design, size_t output, lgp_parameter *nugget, lgp_error *error) {
-    const double least = 1.5e-8, most = 1e12;
+    const double least = 1.5e-8;
+    const double most = 1e12;
     const size_t rows = lgp_least(design->rows, SAMPLE_ROWS);
     lgp_entry *squares = calloc(rows, sizeof *squares);
     if (!squares) return lgp_no_memory(error);
-    double centre = 0, mean = least, greatest = least;
+    double centre = 0;
+    double mean = least;
+    double greatest = least;
     for (size_t i = 0; i < rows; i++) {
         squares[i].key = lgp_design_row(design, sampled_row(i, design->rows))[design->inputs + output];
         centre += squares[i].key / (double)rows;
     }
     for (size_t i = 0; i < rows; i++) {
         squares[i] = (lgp_entry){(squares[i].key - centre) * (squares[i].key - centre), (uint32_t)i, 0};
-        mean += squares[i].key / (double)rows, greatest = fmax(greatest, squares[i].key);
+        mean += squares[i].key / (double)rows;
+        greatest = fmax(greatest, squares[i].key);
     }
     *nugget = (lgp_parameter){lgp_clamp(lgp_quantile(squares, rows, 0.025), least, most), least,
                               fmin(greatest, most), 1.5, GAMMA_95 / mean};

@@ -43,9 +43,10 @@ static int32_t whole(const lgp_options *options, lgp_option_id id, double otherw
 
 /* A default gives way to a size that is given. Two given sizes must agree. */
 static lgp_status resolve_sizes(lgp_recipe *recipe, const lgp_options *options, size_t rows, lgp_error *error) {
-    const double all = (double)rows, spare = recipe->candidates - recipe->size;
-    const double least = lgp_option_or(options, LGP_OPTION_START, 1),
-                 most = lgp_option_or(options, LGP_OPTION_CANDIDATES, all);
+    const double all = (double)rows;
+    const double spare = recipe->candidates - recipe->size;
+    const double least = lgp_option_or(options, LGP_OPTION_START, 1);
+    const double most = lgp_option_or(options, LGP_OPTION_CANDIDATES, all);
     recipe->size = (int32_t)fmin(
         all, lgp_option_or(options, LGP_OPTION_SIZE, lgp_clamp(recipe->size, least, fmax(least, most))));
     recipe->start = (int32_t)fmin(all, lgp_option_or(options, LGP_OPTION_START, fmin(recipe->start, recipe->size)));
@@ -65,8 +66,10 @@ static lgp_status resolve_sizes(lgp_recipe *recipe, const lgp_options *options, 
 static lgp_status resolve_parameter(lgp_parameter *parameter, const lgp_options *options, lgp_option_id id,
                                     bool fitted, lgp_error *error) {
     const char *name = lgp_option_table[id].name;
-    const lgp_option_entry *start = &options->entries[id], *prior = &options->entries[id + 3];
-    const double min = lgp_option_or(options, id + 1, 0), max = lgp_option_or(options, id + 2, INFINITY);
+    const lgp_option_entry *start = &options->entries[id];
+    const lgp_option_entry *prior = &options->entries[id + 3];
+    const double min = lgp_option_or(options, id + 1, 0);
+    const double max = lgp_option_or(options, id + 2, INFINITY);
     if (min > max) return lgp_fail(error, LGP_INVALID, "%s_min is %g, more than %s_max (%g)", name, min, name, max);
     for (size_t i = 0; fitted && i < start->count; i++) {
         if (start->values[i] < min || start->values[i] > max)
@@ -77,16 +80,18 @@ static lgp_status resolve_parameter(lgp_parameter *parameter, const lgp_options 
     parameter->max = lgp_option_or(options, id + 2, fmax(parameter->max, min));
     parameter->start = lgp_option_or(
         options, id, fitted ? lgp_clamp(parameter->start, parameter->min, parameter->max) : parameter->start);
-    if (prior->given)
-        parameter->shape = prior->count ? prior->values[0] : 1,
+    if (prior->given) {
+        parameter->shape = prior->count ? prior->values[0] : 1;
+
         parameter->rate = prior->count ? prior->values[1] : 0;
+    }
     return LGP_OK;
 }
 
 static lgp_status check_counts(const lgp_design *design, const lgp_options *options, size_t points, bool joint,
                                lgp_error *error) {
-    const size_t scales = options->entries[LGP_OPTION_SCALES].count,
-                 starts = options->entries[LGP_OPTION_LENGTHSCALE].count;
+    const size_t scales = options->entries[LGP_OPTION_SCALES].count;
+    const size_t starts = options->entries[LGP_OPTION_LENGTHSCALE].count;
     if (scales && scales != design->inputs)
         return lgp_fail(error, LGP_INVALID, "scales has %zu values, but the design has %zu inputs", scales,
                         design->inputs);
@@ -149,7 +154,9 @@ void lgp_plan_free(lgp_plan *plan) {
 /* The coefficients are nanoseconds on a Zen 3 core with AVX2, for ALC in doubles. The screen can halve that, but
  * whether it applies is known only once a query has its candidates. */
 double lgp_recipe_cost(const lgp_recipe *recipe, size_t inputs, size_t rows) {
-    const double n = recipe->size, candidates = recipe->candidates, dim = (double)inputs;
+    const double n = recipe->size;
+    const double candidates = recipe->candidates;
+    const double dim = (double)inputs;
     const double kernel = recipe->kernel == LGP_GAUSSIAN ? 1.3 : 2.2;
     const double scanned = fmin((double)rows, (candidates + LGP_LEAF) * pow(1.6, fmin(dim, 40)));
     const double neighbours = 0.16 * dim * scanned + 20 * candidates;

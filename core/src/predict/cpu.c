@@ -29,8 +29,9 @@ lgp_work lgp_work_slice(const lgp_work *work, const lgp_plan *plan, size_t first
 
 static void lay_out(lgp_query *query, lgp_arena *arena, size_t points) {
     const lgp_plan *plan = query->plan;
-    const size_t dim = plan->index->tree.dim, size = (size_t)plan->recipe.size,
-                 count = (size_t)plan->recipe.candidates;
+    const size_t dim = plan->index->tree.dim;
+    const size_t size = (size_t)plan->recipe.size;
+    const size_t count = (size_t)plan->recipe.candidates;
     query->q = lgp_take_doubles(arena, dim * (plan->joint ? points : 1));
     query->candidates =
         lgp_take(arena, plan->joint ? lgp_joint_room(count) : LGP_SEARCH_ROOM(count), sizeof(lgp_entry));
@@ -82,7 +83,8 @@ static void predict_point(lgp_query *query, size_t i) {
         size_t n = 0;
         while (n < size && work->rows[i * size + n] != LGP_NO_ROW) n++;
         lgp_local_load(&query->local, plan, work->rows + i * size, n, query->q);
-        query->lengthscale = work->lengthscale[i], query->nugget = work->nugget[i];
+        query->lengthscale = work->lengthscale[i];
+        query->nugget = work->nugget[i];
     } else {
         const size_t count = lgp_kdtree_nearest(
             &plan->index->tree, query->local.simd, query->q, (size_t)plan->recipe.candidates,

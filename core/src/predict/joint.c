@@ -23,14 +23,16 @@ static void lay_out(path_search *path, lgp_arena *arena, size_t count, size_t di
 }
 
 size_t lgp_joint_scratch(const lgp_plan *plan, size_t points) {
-    const size_t size = (size_t)plan->recipe.size, dim = plan->index->tree.dim;
+    const size_t size = (size_t)plan->recipe.size;
+    const size_t dim = plan->index->tree.dim;
     lgp_arena arena = {0};
     lay_out(&(path_search){0}, &arena, (size_t)plan->recipe.candidates, dim, size, points);
     return lgp_most(arena.used / sizeof(double), points * lgp_local_stride(size) + (dim + 1) * (points + LGP_PAD));
 }
 
 static int by_row_then_key(const void *left, const void *right) {
-    const lgp_entry *a = left, *b = right;
+    const lgp_entry *a = left;
+    const lgp_entry *b = right;
     if (a->row != b->row) return a->row < b->row ? -1 : 1;
     return (a->key > b->key) - (a->key < b->key);
 }
@@ -46,8 +48,9 @@ static size_t nearest_to_path(lgp_query *query) {
                                                        LGP_EVERY_ROW, found + count);
         qsort(found, held, sizeof *found, by_row_then_key);
         count = 0;
-        for (size_t c = 0; c < held; c++)
+        for (size_t c = 0; c < held; c++) {
             if (count == 0 || found[c].row != found[count - 1].row) found[count++] = found[c];
+        }
         lgp_select(found, count, k - 1);
         count = k;
     }
@@ -56,14 +59,18 @@ static size_t nearest_to_path(lgp_query *query) {
 
 static size_t best_candidate(const path_search *path, const lgp_alc *search, size_t points) {
     for (size_t c = 0; c < search->count; c++) path->score[c] = 1e-280;
-    for (const double *r = path->covariance; r < path->covariance + points * path->stride; r += path->stride)
+    for (const double *r = path->covariance; r < path->covariance + points * path->stride; r += path->stride) {
         for (size_t c = 0; c < search->count; c++) path->score[c] += r[c] * r[c];
+    }
     size_t best = SIZE_MAX;
     uint64_t best_key = 0;
     for (size_t c = 0; c < search->count; c++) {
         if (!(path->variance[c] > LGP_SUNK)) continue;
         const uint64_t key = lgp_score_key(path->score[c] / path->variance[c], search->candidates[c].row);
-        if (key > best_key) best = c, best_key = key;
+        if (key > best_key) {
+            best = c;
+            best_key = key;
+        }
     }
     return best;
 }
@@ -77,14 +84,16 @@ static void correlate_with(const lgp_query *query, const double *x, size_t strid
 
 /* The recurrence of alc.c, with the sum of the points' scores. */
 static size_t choose_for_path(lgp_query *query, const lgp_alc *search) {
-    const size_t points = query->work->count, dim = search->dim;
+    const size_t points = query->work->count;
+    const size_t dim = search->dim;
     path_search path;
     lay_out(&path, &(lgp_arena){(char *)search->scratch, 0}, search->count, dim, search->size, points);
     lgp_gather_candidates(search, path.stride, path.x);
     for (size_t c = 0; c < search->count; c++) path.variance[c] = 1 + lgp_candidate_nugget(search, c);
     for (size_t i = 0; i < points; i++)
         correlate_with(query, path.x, path.stride, query->q + i * dim, path.covariance + i * path.stride);
-    const blasint count = (blasint)search->count, stride = (blasint)path.stride;
+    const blasint count = (blasint)search->count;
+    const blasint stride = (blasint)path.stride;
     size_t j = 0;
     for (size_t nearest = 0; j < search->size && !lgp_cancelled(search->cancel); j++) {
         while (nearest < search->start && !(path.variance[nearest] > LGP_SUNK)) nearest++;
@@ -100,7 +109,10 @@ static size_t choose_for_path(lgp_query *query, const lgp_alc *search) {
         lgp_blas_enter();
         cblas_dgemv(CblasColMajor, CblasNoTrans, count, (blasint)j, -1, path.factor, stride, path.factor + p,
                     stride, 1, column, 1);
-        for (size_t c = 0; c < search->count; c++) column[c] *= scale, path.variance[c] -= column[c] * column[c];
+        for (size_t c = 0; c < search->count; c++) {
+            column[c] *= scale;
+            path.variance[c] -= column[c] * column[c];
+        }
         cblas_dger(CblasColMajor, count, (blasint)points, -1, column, 1, path.w, 1, path.covariance, stride);
         lgp_blas_leave();
     }
@@ -149,10 +161,13 @@ static void make_definite(double *covariance, double *variance, size_t points, d
 static void fill_covariance(lgp_query *query, double *solved, double amplitude) {
     const lgp_local *local = &query->local;
     const lgp_work *work = query->work;
-    const size_t points = work->count, stride = lgp_round_up(points, LGP_PAD);
-    double *x = solved + points * local->stride, *column = x + local->dim * stride;
-    for (size_t k = 0; k < local->dim; k++)
+    const size_t points = work->count;
+    const size_t stride = lgp_round_up(points, LGP_PAD);
+    double *x = solved + points * local->stride;
+    double *column = x + local->dim * stride;
+    for (size_t k = 0; k < local->dim; k++) {
         for (size_t i = 0; i < stride; i++) x[k * stride + i] = i < points ? query->q[i * local->dim + k] : 0;
+    }
     for (size_t i = 0; i < points; i++) {
         correlate_with(query, x, stride, query->q + i * local->dim, column);
         memcpy(work->covariance + i * points, column, points * sizeof *column);
@@ -178,9 +193,11 @@ void lgp_joint_predict(lgp_query *query) {
     for (size_t i = 0; i < work->count; i++) {
         const double *solved = query->scratch + i * local->stride;
         sums.zw = sums.ww = 0;
-        for (size_t j = 0; j < local->n; j++)
-            sums.zw += solved[j] * local->factor[j * local->stride + local->n + 1],
-                sums.ww += solved[j] * solved[j];
+        for (size_t j = 0; j < local->n; j++) {
+            sums.zw += solved[j] * local->factor[j * local->stride + local->n + 1];
+
+            sums.ww += solved[j] * solved[j];
+        }
         lgp_query_answer(query, i, query->q + i * local->dim, &sums);
     }
     if (work->rows) lgp_query_rows(query, work->rows);

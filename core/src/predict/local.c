@@ -70,7 +70,8 @@ static void fill(lgp_local *local, double lengthscale, double nugget) {
 
 /* False if a row has sunk, since LAPACK cannot pass over it. */
 static bool factor_with_blas(lgp_local *local) {
-    const blasint n = (blasint)local->n, stride = (blasint)local->stride;
+    const blasint n = (blasint)local->n;
+    const blasint stride = (blasint)local->stride;
     blasint failed = 0;
     lgp_blas_enter();
     dpotrf_("L", &n, local->factor, &stride, &failed, 1);
@@ -96,11 +97,17 @@ lgp_sums lgp_local_factor(lgp_local *local, double lengthscale, double nugget) {
     double product = 1; /* Of the inverse pivots, so that one logarithm serves many. */
     for (size_t j = 0; j < local->n; j++) {
         if (local->inverse[j] == 0) continue;
-        const double w = local->factor[j * local->stride + local->n],
-                     z = local->factor[j * local->stride + local->n + 1];
-        sums.rank++, sums.zz += z * z, sums.zw += z * w, sums.ww += w * w;
+        const double w = local->factor[j * local->stride + local->n];
+        const double z = local->factor[j * local->stride + local->n + 1];
+        sums.rank++;
+        sums.zz += z * z;
+        sums.zw += z * w;
+        sums.ww += w * w;
         product *= local->inverse[j];
-        if (product > 1e250 || product < 1e-250) sums.log_det -= 2 * log(product), product = 1;
+        if (product > 1e250 || product < 1e-250) {
+            sums.log_det -= 2 * log(product);
+            product = 1;
+        }
     }
     sums.log_det -= 2 * log(product);
     return sums;

@@ -14,7 +14,8 @@ static inline jet times(jet a, jet b) {
 }
 
 static jet inverse_root(jet a) {
-    const double root = 1 / sqrt(a.value), slope = a.first / a.value;
+    const double root = 1 / sqrt(a.value);
+    const double slope = a.first / a.value;
     return (jet){root, -0.5 * root * slope, root * (0.75 * slope * slope - 0.5 * a.second / a.value)};
 }
 
@@ -61,7 +62,8 @@ static void correlations(const mspe_state *state, jet *out) {
 }
 
 static void extend(mspe_state *state, size_t p, size_t j) {
-    const size_t count = state->search->count, dim = state->search->dim;
+    const size_t count = state->search->count;
+    const size_t dim = state->search->dim;
     jet *column = state->factor + j * count;
     for (size_t k = 0; k < dim; k++) state->point[k] = state->x[k * state->stride + p];
     state->simd->distances(state->x, state->stride, state->stride, dim, state->point, state->distance);
@@ -70,8 +72,9 @@ static void extend(mspe_state *state, size_t p, size_t j) {
         const jet pivot = earlier[p];
         for (size_t c = 0; c < count; c++) column[c] = minus(column[c], times(earlier[c], pivot));
     }
-    const jet scale = inverse_root(state->variance[p]), w = times(state->covariance[p], scale),
-              z = times(state->residual[p], scale);
+    const jet scale = inverse_root(state->variance[p]);
+    const jet w = times(state->covariance[p], scale);
+    const jet z = times(state->residual[p], scale);
     state->log_det_second += log_second(state->variance[p]);
     state->minus_mean = minus(state->minus_mean, times(w, z));
     state->minus_psi = minus(state->minus_psi, times(z, z));
@@ -86,7 +89,8 @@ static void extend(mspe_state *state, size_t p, size_t j) {
 }
 
 static size_t best_candidate(const mspe_state *state, size_t chosen) {
-    const double j = fmax((double)chosen, 3), psi = -state->minus_psi.value;
+    const double j = fmax((double)chosen, 3);
+    const double psi = -state->minus_psi.value;
     const double information = 0.5 * (j * log_second(state->minus_psi) + state->log_det_second);
     size_t best = SIZE_MAX;
     uint64_t best_key = 0;
@@ -103,7 +107,10 @@ static size_t best_candidate(const mspe_state *state, size_t chosen) {
                      (information + spread * spread / 2 + shift * shift);
         }
         const uint64_t key = lgp_score_key(1 / fmax(error, 1e-300), state->search->candidates[c].row);
-        if (key > best_key) best = c, best_key = key;
+        if (key > best_key) {
+            best = c;
+            best_key = key;
+        }
     }
     return best;
 }

@@ -17,7 +17,8 @@ void lgp_query_stages(lgp_query *query, size_t count, lgp_chooser *choose) {
     lgp_sort_least(query->candidates, count, search.start);
     const bool all_nearest = search.start == search.size;
     for (int stage = 0; stage < recipe->stages; stage++) {
-        search.lengthscale = query->lengthscale, search.nugget = query->nugget;
+        search.lengthscale = query->lengthscale;
+        search.nugget = query->nugget;
         const size_t n = all_nearest ? search.size : choose(query, &search);
         for (size_t i = 0; i < n; i++) query->rows[i] = query->candidates[all_nearest ? i : query->chosen[i]].row;
         lgp_local_load(&query->local, plan, query->rows, n, query->q);

@@ -60,7 +60,8 @@ LGP_SHARED void gather(int kernel, const alc_state *state) {
 LGP_SHARED double best_key(const strip *panel) {
     vec top = {0};
     UNROLLED for (int u = 0; u < GROUP; u++) {
-        const vec v = panel[VARIANCE].part[u], r = panel[COVARIANCE].part[u];
+        const vec v = panel[VARIANCE].part[u];
+        const vec r = panel[COVARIANCE].part[u];
         const vec_bits key = LGP_KEY((vec_bits)LGP_SCORE(r, v), (vec_bits)panel[TAG].part[u]);
         top = vec_max(top, (vec)(key & (vec_bits)(v > LGP_SUNK) & (vec_bits)(v < INFINITY)));
     }
@@ -73,8 +74,9 @@ LGP_SHARED double best_key(const strip *panel) {
 LGP_SHARED size_t extend(int kernel, const alc_state *state, size_t j) {
     const size_t columns = INPUTS + state->search->dim;
     const double *restrict pivot = state->pivot;
-    const double rate = 1 / state->search->lengthscale, scale = 1 / sqrt(pivot[VARIANCE]),
-                 w = pivot[COVARIANCE] * scale;
+    const double rate = 1 / state->search->lengthscale;
+    const double scale = 1 / sqrt(pivot[VARIANCE]);
+    const double w = pivot[COVARIANCE] * scale;
     leader best = {0};
     for (size_t turn = 0; turn < state->panel_count; turn++) {
         const size_t p = j % 2 ? state->panel_count - 1 - turn : turn;
@@ -95,7 +97,8 @@ LGP_SHARED size_t extend(int kernel, const alc_state *state, size_t j) {
         vec margin = splat(-1);
         UNROLLED for (int u = 0; u < GROUP; u++) {
             const vec l = panel[columns + j].part[u] = sum[u] * scale;
-            const vec v = panel[VARIANCE].part[u] -= l * l, r = panel[COVARIANCE].part[u] -= l * w;
+            const vec v = panel[VARIANCE].part[u] -= l * l;
+            const vec r = panel[COVARIANCE].part[u] -= l * w;
             margin = vec_max(margin, r * r - bar * v);
         }
         if (!vec_within(splat(-1e-280), margin)) continue;
@@ -111,7 +114,9 @@ LGP_SHARED size_t extend(int kernel, const alc_state *state, size_t j) {
 LGP_SHARED size_t search_with(int kernel, const alc_state *state, uint32_t *chosen) {
     const lgp_alc *search = state->search;
     gather(kernel, state);
-    size_t best = SIZE_MAX, nearest = 0, j = 0;
+    size_t best = SIZE_MAX;
+    size_t nearest = 0;
+    size_t j = 0;
     while (!lgp_cancelled(search->cancel)) {
         while (nearest < search->start && !(*cell(state, nearest, VARIANCE) > LGP_SUNK)) nearest++;
         const size_t p = nearest < search->start ? nearest++ : best;

@@ -68,7 +68,8 @@ typedef struct {
 static bool lay_out(screen_state *state) {
     const lgp_alc *search = state->search;
     lgp_arena arena = {(char *)search->scratch, 0};
-    state->panel_count = (search->count + WIDTH - 1) / WIDTH,
+    state->panel_count = (search->count + WIDTH - 1) / WIDTH;
+
     state->height = INPUTS + search->dim + search->size - 1;
     state->stride = lgp_round_up(search->size, BLOCK) + LGP_PAD;
     double **columns[] = {&state->w, &state->beta, &state->slip, &state->h, &state->best.l, &state->rival.l};
@@ -77,7 +78,8 @@ static bool lay_out(screen_state *state) {
     state->by_rows = lgp_take_doubles(&arena, search->size * state->stride);
     state->by_columns = lgp_take_doubles(&arena, search->size * state->stride);
     const size_t zeroed = arena.used;
-    state->best.z = lgp_take_doubles(&arena, search->dim), state->rival.z = lgp_take_doubles(&arena, search->dim);
+    state->best.z = lgp_take_doubles(&arena, search->dim);
+    state->rival.z = lgp_take_doubles(&arena, search->dim);
     state->pivot = lgp_take(&arena, state->height, sizeof(float));
     state->peaks = lgp_take(&arena, state->panel_count, sizeof(float));
     state->panels = lgp_take(&arena, state->panel_count * state->height, sizeof(strip));
@@ -113,12 +115,17 @@ LGP_SHARED void expm1_of(floats t[GROUP], const float *series, int degree) {
 /* False if the candidates are too far, or their nuggets too extreme, for floats. */
 static bool measure(screen_state *state) {
     const lgp_alc *search = state->search;
-    double farthest = 0, least = INFINITY;
+    double farthest = 0;
+    double least = INFINITY;
     for (size_t c = 0; c < search->count; c++) {
-        const double key = search->candidates[c].key, nugget = lgp_candidate_nugget(search, c);
-        farthest = key > farthest ? key : farthest, least = nugget < least ? nugget : least;
+        const double key = search->candidates[c].key;
+        const double nugget = lgp_candidate_nugget(search, c);
+        farthest = key > farthest ? key : farthest;
+        least = nugget < least ? nugget : least;
     }
-    state->stretch = sqrt(2 / search->lengthscale), state->reach = farthest * 2 / search->lengthscale,
+    state->stretch = sqrt(2 / search->lengthscale);
+    state->reach = farthest * 2 / search->lengthscale;
+
     state->least_nugget = least;
     double term = 1;
     for (int k = 1; k <= MAX_DEGREE; k++) state->series[k] = (float)(term /= k);
@@ -177,17 +184,24 @@ static void contend(screen_state *state, size_t candidate) {
         *(vec *)&state->h[i] = lgp_exp(t) - 1;
     }
     combine(state, false, state->h, c.l);
-    vec ll = {0}, lw = {0};
+    vec ll = {0};
+    vec lw = {0};
     for (size_t i = 0; i < state->n; i += LGP_LANES) {
         const vec l = *(const vec *)&c.l[i];
-        ll += l * l, lw += l * *(const vec *)&state->w[i];
+        ll += l * l;
+        lw += l * *(const vec *)&state->w[i];
     }
     const double spread = lgp_exp(splat(entry->key * 2 / search->lengthscale))[0];
     c.sigma2 = (spread - 1) + lgp_candidate_nugget(search, candidate) * spread;
-    c.candidate = candidate, c.variance = c.sigma2 - vec_sum(ll), c.residual = 1 - vec_sum(lw);
+    c.candidate = candidate;
+    c.variance = c.sigma2 - vec_sum(ll);
+    c.residual = 1 - vec_sum(lw);
     const double u2 = c.residual * c.residual;
     c.key = lgp_score_key(u2 / (state->precision * (state->precision * c.variance + u2)), entry->row);
-    if (c.key >= state->best.key) state->rival = state->best, state->best = c;
+    if (c.key >= state->best.key) {
+        state->rival = state->best;
+        state->best = c;
+    }
 }
 
 /* The roundings in a candidate's next value of l: the series', and one for each partial sum. Those sums are
@@ -203,20 +217,26 @@ static double slip_of(const screen_state *state, const contender *pivot, double 
 /* Adds the best contender to the chosen rows. */
 static screen_step adopt(screen_state *state) {
     const contender *p = &state->best;
-    const size_t dim = state->search->dim, j = state->n;
-    const double scale = 1 / sqrt(p->variance), w = p->residual * scale;
+    const size_t dim = state->search->dim;
+    const size_t j = state->n;
+    const double scale = 1 / sqrt(p->variance);
+    const double w = p->residual * scale;
     const double reach = sqrt(state->search->candidates[p->candidate].key * state->reach) * state->stretch;
     for (size_t k = 0; k < dim; k++) state->pivot[INPUTS + k] = (float)(state->z[k * state->stride + j] = p->z[k]);
     for (size_t k = 0; k < j; k++) state->pivot[INPUTS + dim + k] = (float)p->l[k];
     *cell(state, p->candidate, FLOOR) = INFINITY;
-    state->slip[j] = slip_of(state, p, reach), state->w[j] = w, state->precision += w * w;
+    state->slip[j] = slip_of(state, p, reach);
+    state->w[j] = w;
+    state->precision += w * w;
 
     double *row = state->by_rows + j * state->stride;
     combine(state, true, p->l, row);
     row[j] = -1;
-    vec l_error = {0}, u_error = {0};
+    vec l_error = {0};
+    vec u_error = {0};
     for (size_t i = 0; i <= j; i += LGP_LANES) {
-        const vec m = *(vec *)&row[i] *= -scale, beta = *(vec *)&state->beta[i] += w * m;
+        const vec m = *(vec *)&row[i] *= -scale;
+        const vec beta = *(vec *)&state->beta[i] += w * m;
         l_error += vec_max(m, -m) * *(const vec *)&state->slip[i];
         u_error += vec_max(beta, -beta) * *(const vec *)&state->slip[i];
     }
@@ -240,12 +260,14 @@ LGP_SHARED floats ceiling(const strip *panel, int u, const screen_step *step) {
 
 /* Gives every candidate its next value of l. Passes alternate in direction, as in alc.c. */
 static void extend(const screen_state *state, screen_step step) {
-    const size_t columns = INPUTS + state->search->dim, last = columns + state->n - 1;
+    const size_t columns = INPUTS + state->search->dim;
+    const size_t last = columns + state->n - 1;
     const float *restrict pivot = state->pivot;
     for (size_t turn = 0; turn < state->panel_count; turn++) {
         const size_t p = state->n % 2 ? state->panel_count - 1 - turn : turn;
         strip *restrict panel = state->panels + p * state->height;
-        floats sum[GROUP] = {{0}}, peak = {0};
+        floats sum[GROUP] = {{0}};
+        floats peak = {0};
         for (size_t k = INPUTS; k < columns; k++) {
             UNROLLED for (int u = 0; u < GROUP; u++) sum[u] += panel[k].part[u] * pivot[k];
         }
@@ -279,7 +301,8 @@ static bool promising(const screen_state *state, const screen_step *step) {
 
 /* Finds the best candidate, trying the highest ceilings first. False if too many contend for a screen to pay. */
 static bool elect(screen_state *state, const screen_step *step) {
-    size_t top = 0, allowed = 8 + state->search->count / 8;
+    size_t top = 0;
+    size_t allowed = 8 + state->search->count / 8;
     for (size_t p = 1; p < state->panel_count; p++) top = state->peaks[p] > state->peaks[top] ? p : top;
     float bar = 0;
     for (size_t turn = 0, p = top; turn < state->panel_count; turn++, p = p + 1 < state->panel_count ? p + 1 : 0) {

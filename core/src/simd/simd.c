@@ -113,7 +113,8 @@ LGP_SHARED void finish_block(double *a, size_t stride, size_t first, size_t j, s
     for (size_t i = first; i < stride; i += LGP_LANES) {
         vec solved[4];
         UNROLLED for (int c = 0; c < 4; c++) {
-            vec *cell = (vec *)&a[(j + c) * stride + i], rest = *cell;
+            vec *cell = (vec *)&a[(j + c) * stride + i];
+            vec rest = *cell;
             UNROLLED for (int k = 0; k < c; k++) rest -= solved[k] * l[c][k];
             *cell = solved[c] = rest * scale[c];
         }

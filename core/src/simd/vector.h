@@ -85,13 +85,18 @@ LGP_SHARED vec lgp_cap(vec x, double cap) { return vec_min(x, splat(cap)); }
  * summed as even and odd halves to shorten the chain of dependent operations. */
 LGP_SHARED vec lgp_exp(vec x) {
     const double shift = 0x1.8p52; /* Adding it rounds to an integer, which lands in the lowest bits. */
-    const vec shifted = x * 0x1.71547652b82fep0 + shift, n = shifted - shift;
-    const vec r = (x - n * 0x1.62e42fee00000p-1) - n * 0x1.a39ef35793c76p-33, r2 = r * r;
+    const vec shifted = x * 0x1.71547652b82fep0 + shift;
+    const vec n = shifted - shift;
+    const vec r = (x - n * 0x1.62e42fee00000p-1) - n * 0x1.a39ef35793c76p-33;
+    const vec r2 = r * r;
     vec odd = 0x1.af38a9b0ec855p-26 * r2 + 0x1.71de0dae63bb3p-19;
     vec even = 0x1.289185613a3d6p-22 * r2 + 0x1.a019b90d2ae7ap-16;
-    odd = odd * r2 + 0x1.a01a01a7c41d5p-13, even = even * r2 + 0x1.6c16c1788bd90p-10;
-    odd = odd * r2 + 0x1.11111111109b3p-7, even = even * r2 + 0x1.5555555553d63p-5;
-    odd = odd * r2 + 0x1.5555555555556p-3, even = even * r2 + 0x1.0000000000001p-1;
+    odd = odd * r2 + 0x1.a01a01a7c41d5p-13;
+    even = even * r2 + 0x1.6c16c1788bd90p-10;
+    odd = odd * r2 + 0x1.11111111109b3p-7;
+    even = even * r2 + 0x1.5555555553d63p-5;
+    odd = odd * r2 + 0x1.5555555555556p-3;
+    even = even * r2 + 0x1.0000000000001p-1;
     const vec power = ((odd * r + even) * r2 + r) + 1;
     return (vec)((vec_bits)power + ((vec_bits)shifted << 52));
 }

@@ -30,7 +30,8 @@ TEST(any_bytes_make_a_json_string_that_parses) {
         lgp_put_json_string(&text, bytes);
         json_t *parsed = json_loads(text.data, JSON_DECODE_ANY, NULL);
         assert_true(json_is_string(parsed));
-        json_decref(parsed), lgp_text_free(&text);
+        json_decref(parsed);
+        lgp_text_free(&text);
     }
 }
 

@@ -1,7 +1,8 @@
 #include "tests/support.h"
 
 static int by_nearness(const void *left, const void *right) {
-    const lgp_entry *a = left, *b = right;
+    const lgp_entry *a = left;
+    const lgp_entry *b = right;
     return lgp_nearer(b->key, b->row, a->key, a->row) - lgp_nearer(a->key, a->row, b->key, b->row);
 }
 
@@ -30,15 +31,16 @@ static double offset(double u) { return 1e9 + 1e-5 * u; }
 static double strays(double u) { return pow(u, -9); }
 
 static void check_search(double (*place)(double), size_t rows, size_t dim, size_t k, double exclusion_distance) {
-    double *values = random_values(rows * (dim + 1), rows + dim), *q = random_values(dim, k);
+    double *values = random_values(rows * (dim + 1), rows + dim);
+    double *q = random_values(dim, k);
     for (size_t i = 0; i < rows * (dim + 1); i++) values[i] = place(values[i]);
     for (size_t i = 0; i < dim; i++) q[i] = place(1.2 * q[i]);
     lgp_design *design;
     lgp_index *index;
     assert_ok(lgp_design_adopt(values, rows, dim, 1, &design, &test_error));
     assert_ok(lgp_index_acquire(design, NULL, false, &index, &test_error));
-    lgp_entry *all = (lgp_entry *)random_values(2 * rows, 0),
-              *found = (lgp_entry *)random_values(2 * LGP_SEARCH_ROOM(k), 0);
+    lgp_entry *all = (lgp_entry *)random_values(2 * rows, 0);
+    lgp_entry *found = (lgp_entry *)random_values(2 * LGP_SEARCH_ROOM(k), 0);
     size_t count = 0;
     for (uint32_t i = 0; i < rows; i++) {
         all[count] = (lgp_entry){0, i, 0};
@@ -55,18 +57,23 @@ static void check_search(double (*place)(double), size_t rows, size_t dim, size_
     }
     lgp_index_release(index);
     lgp_design_free(design);
-    free(q), free(all), free(found);
+    free(q);
+    free(all);
+    free(found);
 }
 
 TEST(the_tree_finds_exactly_what_a_scan_does) {
-    static const size_t rows[] = {3, 64, 65, 700, 5000}, dims[] = {1, 2, 5, 30}, ks[] = {1, 6, 50, 1000};
+    static const size_t rows[] = {3, 64, 65, 700, 5000};
+    static const size_t dims[] = {1, 2, 5, 30};
+    static const size_t ks[] = {1, 6, 50, 1000};
     for (size_t i = 0; i < LGP_COUNT(rows) * 16; i++)
         check_search(eighths, rows[i / 16], dims[i / 4 % 4], ks[i % 4], i % 3 ? -1 : 0.5);
 }
 
 /* Sifts one leaf with the limit at each point's own distance. Returns how many farther points got through. */
 static size_t check_sift(const lgp_simd *simd, double (*place)(double), size_t dim) {
-    double *values = random_values((LGP_LEAF + 1) * (dim + 1), dim), *q = values + LGP_LEAF * (dim + 1);
+    double *values = random_values((LGP_LEAF + 1) * (dim + 1), dim);
+    double *q = values + LGP_LEAF * (dim + 1);
     for (size_t i = 0; i < (LGP_LEAF + 1) * (dim + 1); i++) values[i] = place(values[i]);
     lgp_design *design;
     lgp_index *index;
@@ -80,7 +87,8 @@ static size_t check_sift(const lgp_simd *simd, double (*place)(double), size_t d
         assert_true(within >> i & 1);
         for (size_t j = 0; j < LGP_LEAF; j++) extra += (within >> j & 1) && lgp_slot_distance(tree, j, q) > limit;
     }
-    lgp_index_release(index), lgp_design_free(design);
+    lgp_index_release(index);
+    lgp_design_free(design);
     return extra;
 }
 
@@ -114,7 +122,8 @@ TEST(indexes_are_shared_and_the_oldest_idle_one_makes_way) {
     assert_ok(lgp_index_acquire(design, scales[2], false, &third, &test_error));
     assert_int_equal(lgp_indexes_bytes(design), 2 * one);
     assert_int_equal(first->tree.count, 1000);
-    lgp_index_release(first), lgp_index_release(third);
+    lgp_index_release(first);
+    lgp_index_release(third);
     lgp_indexes_set_budget(one - 1);
     assert_refused(lgp_index_acquire(design, scales[1], false, &second, &test_error), LGP_TOO_LARGE,
                    "--index-memory");

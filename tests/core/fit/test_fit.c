@@ -8,7 +8,8 @@
 
 TEST(the_likelihoods_gradient_agrees_with_finite_differences) {
     enum { ROWS = 150, DIM = 3 };
-    lgp_design *source = random_design(ROWS, DIM, 0.2, 1), *design;
+    lgp_design *source = random_design(ROWS, DIM, 0.2, 1);
+    lgp_design *design;
     double *values = memcpy(random_values((size_t)ROWS * (DIM + 1), 0), source->values,
                             (size_t)ROWS * (DIM + 1) * sizeof(double));
     for (size_t i = 0; i < 20; i++)
@@ -18,7 +19,13 @@ TEST(the_likelihoods_gradient_agrees_with_finite_differences) {
     lgp_vecchia vecchia = {
         .design = design, .response = lgp_design_response(design, 0, true), .y_scale = 1, .sample_count = ROWS};
     vecchia.sample = lgp_first_sites(design, 0, &vecchia.sample_count);
-    double at[] = {-1, -2, 0.3, -3}, gradient[DIM + 1], unused[DIM + 1], loss, above, below, signal;
+    double at[] = {-1, -2, 0.3, -3};
+    double gradient[DIM + 1];
+    double unused[DIM + 1];
+    double loss;
+    double above;
+    double below;
+    double signal;
     assert_ok(lgp_team_new(&vecchia.runner, &test_error));
     assert_ok(lgp_vecchia_open(&vecchia, 100, &test_error));
     assert_ok(lgp_vecchia_link(&vecchia, 100, at, &test_error));
@@ -33,8 +40,11 @@ TEST(the_likelihoods_gradient_agrees_with_finite_differences) {
             assert_close(gradient[k], (above - below) / 2e-4, 1e-6);
         }
     }
-    lgp_vecchia_close(&vecchia), lgp_team_free(vecchia.runner), free((void *)vecchia.sample);
-    lgp_design_free(design), lgp_design_free(source);
+    lgp_vecchia_close(&vecchia);
+    lgp_team_free(vecchia.runner);
+    free((void *)vecchia.sample);
+    lgp_design_free(design);
+    lgp_design_free(source);
 }
 
 TEST(a_fit_does_not_depend_on_the_threads_and_finds_the_noise) {
@@ -49,7 +59,10 @@ TEST(a_fit_does_not_depend_on_the_threads_and_finds_the_noise) {
     }
     assert_same_bits(trials[0], trials[1]);
     assert_close(designs[0]->models->noise, 0.2 / sqrt(12), 0.012);
-    for (int i = 0; i < 2; i++) trial_free(trials[i]), lgp_design_free(designs[i]);
+    for (int i = 0; i < 2; i++) {
+        trial_free(trials[i]);
+        lgp_design_free(designs[i]);
+    }
     free(points);
 }
 
@@ -69,7 +82,10 @@ TEST(validation_uses_no_row_that_tuned_the_model_and_never_the_row_itself) {
         for (size_t j = 0; j < 60; j++) assert_int_not_equal(fresh.rows[i], tuned.rows[j]);
         for (size_t j = 0; j < 20; j++) assert_int_not_equal(fresh.rows[i], t->work.rows[i * 20 + j]);
     }
-    trial_free(t), lgp_holdout_free(&tuned), lgp_holdout_free(&fresh), lgp_design_free(design);
+    trial_free(t);
+    lgp_holdout_free(&tuned);
+    lgp_holdout_free(&fresh);
+    lgp_design_free(design);
 }
 
 TEST(the_crps_of_a_normal_has_its_known_values) {
@@ -79,13 +95,19 @@ TEST(the_crps_of_a_normal_has_its_known_values) {
 }
 
 TEST(the_library_refuses_bad_input_by_name) {
-    double x[] = {0, 1, 2, 3}, y[] = {0, 1, NAN, 3}, mean, variance;
+    double x[] = {0, 1, 2, 3};
+    double y[] = {0, 1, NAN, 3};
+    double mean;
+    double variance;
     lgp_design *design;
     assert_refused(lgp_design_new(x, y, 4, 1, 1, &design, &test_error), LGP_INVALID, "y[2][0] is nan");
     assert_refused(lgp_design_new(x, y, 2, 1, 1, &design, &test_error), LGP_INVALID, "at least 3 rows");
     assert_ok(lgp_design_new(x, x, 4, 1, 1, &design, &test_error));
     lgp_batch batch = LGP_BATCH_INIT;
-    batch.count = 1, batch.points = &x[1], batch.mean = &mean, batch.variance = &variance;
+    batch.count = 1;
+    batch.points = &x[1];
+    batch.mean = &mean;
+    batch.variance = &variance;
     assert_refused(lgp_predict(design, 0, NULL, &batch, &test_error), LGP_INVALID, "lgp_design_fit");
     assert_ok(lgp_design_fit(design, &test_error));
     assert_refused(lgp_predict(design, 1, NULL, &batch, &test_error), LGP_INVALID, "output is 1");

@@ -5,10 +5,17 @@ static size_t allocations;
 
 // NOLINTBEGIN(bugprone-reserved-identifier): the linker fixes these names.
 void *__real_malloc(size_t), *__real_calloc(size_t, size_t), *__real_aligned_alloc(size_t, size_t);
-void *__wrap_malloc(size_t size) { return allocations++, __real_malloc(size); }
-void *__wrap_calloc(size_t count, size_t size) { return allocations++, __real_calloc(count, size); }
+void *__wrap_malloc(size_t size) {
+    allocations++;
+    return __real_malloc(size);
+}
+void *__wrap_calloc(size_t count, size_t size) {
+    allocations++;
+    return __real_calloc(count, size);
+}
 void *__wrap_aligned_alloc(size_t alignment, size_t size) {
-    return allocations++, __real_aligned_alloc(alignment, size);
+    allocations++;
+    return __real_aligned_alloc(alignment, size);
 }
 // NOLINTEND(bugprone-reserved-identifier)
 
@@ -24,9 +31,11 @@ TEST(a_back_end_allocates_once_and_then_never_for_a_query) {
         allocations = 0;
         for (int repeat = 0; repeat < 2; repeat++) assert_ok(cpu->predict(cpu, &t->plan, &t->work, &test_error));
         assert_int_equal(allocations, 1);
-        cpu->free(cpu), trial_free(t);
+        cpu->free(cpu);
+        trial_free(t);
     }
-    free(points), lgp_design_free(design);
+    free(points);
+    lgp_design_free(design);
 }
 
 int main(void) {

@@ -10,8 +10,8 @@ static void check_against_baseline(size_t rows, size_t dim, const char *options,
     lgp_design *design = random_design(rows, dim, 0.01, rows);
     double *points = random_values(count * dim, 9);
     FOR_EACH_ISA(isa) {
-        trial *t = run_on_cpu(trial_new(design, options, points, count), *isa),
-              *want = trial_new(design, options, points, count);
+        trial *t = run_on_cpu(trial_new(design, options, points, count), *isa);
+        trial *want = trial_new(design, options, points, count);
         const size_t size = (size_t)t->plan.recipe.size;
         baseline *plain = baseline_new(design, &t->plan.recipe);
         for (size_t i = 0; i < count; i++) {
@@ -22,9 +22,12 @@ static void check_against_baseline(size_t rows, size_t dim, const char *options,
             assert_close(t->work.variance[i] / answer.variance, 1, tolerance);
             assert_close(t->work.lengthscale[i] / answer.lengthscale, 1, tolerance);
         }
-        baseline_free(plain), trial_free(t), trial_free(want);
+        baseline_free(plain);
+        trial_free(t);
+        trial_free(want);
     }
-    free(points), lgp_design_free(design);
+    free(points);
+    lgp_design_free(design);
 }
 
 TEST(alc_and_nn_match_the_papers_algorithm) {
@@ -93,7 +96,8 @@ TEST(every_instruction_set_agrees_for_every_kernel_and_method) {
         }
         trial_free(want);
     }
-    free(points), lgp_design_free(design);
+    free(points);
+    lgp_design_free(design);
 }
 
 TEST(ties_on_a_grid_go_the_same_way_on_every_instruction_set) {
@@ -106,12 +110,16 @@ TEST(ties_on_a_grid_go_the_same_way_on_every_instruction_set) {
         for (size_t i = 0; i < 4; i++) assert_true(same_rows(t, want, i));
         trial_free(t);
     }
-    trial_free(want), lgp_design_free(design);
+    trial_free(want);
+    lgp_design_free(design);
 }
 
 TEST(copies_of_a_row_cannot_break_a_factor_even_with_no_nugget) {
     double x[90], y[90];
-    for (size_t i = 0; i < 90; i++) x[i] = (double)(i % 9), y[i] = sin(x[i]);
+    for (size_t i = 0; i < 90; i++) {
+        x[i] = (double)(i % 9);
+        y[i] = sin(x[i]);
+    }
     lgp_design *design;
     assert_ok(lgp_design_new(x, y, 90, 1, 1, &design, &test_error));
     static const char *const variants[] = {"method=alc", "method=nn", "method=mspe", "joint=true"};
@@ -135,7 +143,8 @@ static void check_gradient(const lgp_design *design, const char *options, double
     uint8_t known[16];
     t->work.known = memset(known, 1, sizeof known);
     for (size_t at = 0; at < count * dim; at++) {
-        const double slope = run_on_cpu(t, NULL)->work.gradient[at], own = points[at];
+        const double slope = run_on_cpu(t, NULL)->work.gradient[at];
+        const double own = points[at];
         points[at] = own + h;
         const double above = run_on_cpu(t, NULL)->work.mean[at / dim];
         points[at] = own - h;
@@ -155,7 +164,8 @@ TEST(gradients_agree_with_finite_differences) {
                  variant % 2 ? "preset=paper" : "");
         assert_ok(lgp_design_fit(design, &test_error));
         check_gradient(design, options, points, 5);
-        free(points), lgp_design_free(design);
+        free(points);
+        lgp_design_free(design);
     }
 }
 
@@ -180,7 +190,9 @@ TEST(a_joint_covariance_is_symmetric_and_has_a_cholesky_factor) {
         blasint failed;
         dpotrf_("L", &(blasint){COUNT}, c, &(blasint){COUNT}, &failed, 1);
         assert_int_equal(failed, 0);
-        trial_free(t), free(points), lgp_design_free(design);
+        trial_free(t);
+        free(points);
+        lgp_design_free(design);
     }
 }
 
@@ -192,7 +204,9 @@ TEST(a_path_of_one_point_is_an_ordinary_prediction) {
     assert_true(same_rows(path, alone, 0));
     assert_close(path->work.mean[0], alone->work.mean[0], 1e-9);
     assert_close(path->work.covariance[0] / alone->work.variance[0], 1, 1e-7);
-    trial_free(path), trial_free(alone), lgp_design_free(design);
+    trial_free(path);
+    trial_free(alone);
+    lgp_design_free(design);
 }
 
 TEST(student_quantiles_match_the_tables) {

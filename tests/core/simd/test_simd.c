@@ -13,7 +13,8 @@ static double plain_correlation(int kernel, double s) {
 
 TEST(the_vector_exp_is_within_two_ulp) {
     enum { COUNT = 40000 };
-    double *s = random_values(COUNT, 1), *out = random_values(COUNT, 2);
+    double *s = random_values(COUNT, 1);
+    double *out = random_values(COUNT, 2);
     for (size_t i = 0; i < COUNT; i++)
         s[i] *= i % 4 == 0 ? 700 : i % 4 == 1 ? 5 : i % 4 == 2 ? 1e-3 : i % 8 == 3 ? 0 : 1e-12;
     FOR_EACH_ISA(isa) {
@@ -24,30 +25,38 @@ TEST(the_vector_exp_is_within_two_ulp) {
             assert_close(out[i], want, 2 * (nextafter(want, 2) - want));
         }
     }
-    free(s), free(out);
+    free(s);
+    free(out);
 }
 
 TEST(every_kernel_and_its_derivatives_match_their_formulas) {
     enum { COUNT = 64 };
-    double *distance = random_values(COUNT, 3), *out = random_values(COUNT, 4);
+    double *distance = random_values(COUNT, 3);
+    double *out = random_values(COUNT, 4);
     for (size_t i = 0; i < COUNT; i++) distance[i] = 0.05 + 3 * distance[i];
     FOR_EACH_ISA(isa) {
         for (int variant = 0; variant < 3 * LGP_KERNEL_COUNT; variant++) {
-            const int kernel = variant / 3, order = variant % 3;
+            const int kernel = variant / 3;
+            const int order = variant % 3;
             (*isa)->correlate(kernel, order, distance, COUNT, 0.5, out);
             for (size_t i = 0; i < COUNT; i++) {
-                const double s = 2 * distance[i], h = 1e-4 * s, at = plain_correlation(kernel, s);
-                const double above = plain_correlation(kernel, s + h), below = plain_correlation(kernel, s - h);
+                const double s = 2 * distance[i];
+                const double h = 1e-4 * s;
+                const double at = plain_correlation(kernel, s);
+                const double above = plain_correlation(kernel, s + h);
+                const double below = plain_correlation(kernel, s - h);
                 const double want[] = {at, (above - below) / (2 * h), s * s * (above - 2 * at + below) / (h * h)};
                 assert_close(out[i], want[order], order ? 1e-6 : 1e-15);
             }
         }
     }
-    free(distance), free(out);
+    free(distance);
+    free(out);
 }
 
 TEST(a_huge_distance_has_a_finite_negligible_correlation) {
-    _Alignas(64) double distance[LGP_PAD] = {1e4, 1e10, 1e100, 1e300, DBL_MAX, INFINITY, 1e7, 1e200}, out[LGP_PAD];
+    _Alignas(64) double distance[LGP_PAD] = {1e4, 1e10, 1e100, 1e300, DBL_MAX, INFINITY, 1e7, 1e200};
+    _Alignas(64) double out[LGP_PAD];
     FOR_EACH_ISA(isa) {
         for (int kernel = 0; kernel < LGP_KERNEL_COUNT; kernel++) {
             (*isa)->correlate(kernel, 0, distance, LGP_PAD, 1e-9, out);
@@ -58,14 +67,18 @@ TEST(a_huge_distance_has_a_finite_negligible_correlation) {
 
 TEST(distances_and_their_weighted_sums_match_plain_loops) {
     enum { DIM = 11 };
-    double *x = random_values((size_t)DIM * LGP_LEAF, 5), *q = random_values(DIM, 6),
-           *weight = random_values(LGP_LEAF, 7);
+    double *x = random_values((size_t)DIM * LGP_LEAF, 5);
+    double *q = random_values(DIM, 6);
+    double *weight = random_values(LGP_LEAF, 7);
     FOR_EACH_ISA(isa) {
-        _Alignas(64) double all[LGP_LEAF], scanned[LGP_LEAF], sums[DIM * LGP_PAD] = {0};
+        _Alignas(64) double all[LGP_LEAF];
+        _Alignas(64) double scanned[LGP_LEAF];
+        _Alignas(64) double sums[DIM * LGP_PAD] = {0};
         (*isa)->distances(x, LGP_LEAF, LGP_LEAF, DIM, q, all);
         (*isa)->weigh(x, LGP_LEAF, LGP_LEAF, DIM, q, weight, sums);
         const uint64_t within = (*isa)->scan(x, DIM, q, 1.8, scanned);
-        double weighted = 0, total = 0;
+        double weighted = 0;
+        double total = 0;
         for (size_t i = 0; i < LGP_LEAF; i++) {
             double want = 0;
             for (size_t k = 0; k < DIM; k++) want += pow(x[k * LGP_LEAF + i] - q[k], 2);
@@ -78,13 +91,17 @@ TEST(distances_and_their_weighted_sums_match_plain_loops) {
         assert_close(total, weighted, 1e-12);
         assert_true(within != 0 && ~within != 0);
     }
-    free(x), free(q), free(weight);
+    free(x);
+    free(q);
+    free(weight);
 }
 
 static void check_factor(const lgp_simd *simd, size_t n) {
     const size_t stride = lgp_round_up(n + 2, LGP_PAD);
-    double *a = random_values(stride * stride, n), *original = random_values(stride * stride, n);
-    double *inverse = random_values(stride, 1), *x = random_values(stride, 1);
+    double *a = random_values(stride * stride, n);
+    double *original = random_values(stride * stride, n);
+    double *inverse = random_values(stride, 1);
+    double *x = random_values(stride, 1);
     for (size_t j = 0; j < n; j++) original[j * stride + j] = a[j * stride + j] = (double)n + 1;
     simd->factor(a, stride, n, inverse);
     simd->back_solve(a, stride, n, inverse, n + 1, x);
@@ -98,7 +115,10 @@ static void check_factor(const lgp_simd *simd, size_t n) {
             assert_close(product, original[j * stride + i], 1e-12);
         }
     }
-    free(a), free(original), free(inverse), free(x);
+    free(a);
+    free(original);
+    free(inverse);
+    free(x);
 }
 
 TEST(a_factor_multiplies_back_and_solves_at_every_size) {
