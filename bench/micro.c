@@ -10,6 +10,7 @@
 #include "api/design/upload.h"
 #include "bench/baseline.h"
 #include "core/src/base/blas.h"
+#include "core/src/data/design_build.h"
 #include "core/src/data/synthetic.h"
 #include "core/src/plan/plan.h"
 #include "server/base/host.h"
@@ -116,7 +117,7 @@ static void time_reading(const char *path) {
     need(lgp_upload_table(file, &(lgp_upload_settings){.format = LGP_ANY_TABLE}, emulator, &rows, &error));
     printf("{\"seconds\": %g, \"bytes_only\": %g, \"resident\": %zu}\n", now() - copied, copied - began,
            resident_bytes());
-    lgp_text_free(&rows.bytes);
+    lgp_rows_free(&rows);
     lgp_emulator_release(emulator);
     fclose(file);
 }

@@ -16,10 +16,16 @@ endif()
 
 # The programs and tests link this, and use its private headers.
 add_library(core STATIC ${simd}
-    src/base/blas.c src/predict/cpu.c src/plan/paper.c src/data/design.c src/simd/dispatch.c src/fit/scales.c src/analysis/holdout.c src/data/index.c src/predict/joint.c
-    src/data/kdtree.c src/predict/local.c src/localgp.c src/fit/fit.c src/predict/mspe.c src/data/nearest.c src/plan/options.c src/plan/plan.c src/predict/query.c
-    src/predict/runner.c src/data/synthetic.c src/base/order.c src/data/sites.c src/base/status.c src/base/student.c src/fit/tune.c src/fit/vecchia.c
-    src/predict/workspace.c)
+    src/base/blas.c src/base/order.c src/base/status.c src/base/student.c
+    src/simd/dispatch.c
+    src/data/design.c src/data/design_build.c src/data/index.c src/data/kdtree.c src/data/model.c src/data/nearest.c
+    src/data/sites.c src/data/synthetic.c
+    src/plan/cost.c src/plan/options.c src/plan/paper.c src/plan/plan.c src/plan/work.c
+    src/predict/cpu.c src/predict/joint.c src/predict/local.c src/predict/mspe.c src/predict/outside.c
+    src/predict/query.c src/predict/runner.c src/predict/team.c src/predict/workspace.c
+    src/analysis/holdout.c src/analysis/validate.c
+    src/fit/budget.c src/fit/calibrate.c src/fit/fit.c src/fit/scales.c src/fit/tune.c src/fit/vecchia.c
+    src/localgp.c)
 target_include_directories(core PUBLIC include)
 target_compile_definitions(core PRIVATE LGP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(core PUBLIC PkgConfig::OPENBLAS PkgConfig::NLOPT OpenMP::OpenMP_C Threads::Threads m)

@@ -8,7 +8,7 @@ DEVICE void gather(const query_block &block, const lgp_entry *candidates, uint32
     double *x = block.global<double>(block.layout.x);
     double *v = block.working(block.layout.search_is_hot);
     double *r = v + block.layout.stride;
-    FOR_EACH(c, count) {
+    FOR_EACH (c, count) {
         const double *point = block.launch.tree.points + candidates[c].slot * block.launch.tree.dim;
         for (size_t k = 0; k < block.dim; k++) x[k * block.layout.stride + c] = point[k];
         v[c] = 1 + nugget * (block.launch.nugget_factor ? block.launch.nugget_factor[candidates[c].row] : 1);
@@ -43,20 +43,23 @@ DEVICE uint32_t extend(const query_block &block, const lgp_entry *candidates, ui
     double *r = v + stride;
     const double scale = 1 / sqrt(v[p]);
     const double w = r[p] * scale;
-    FOR_EACH(k, block.dim + j) pivot[k] = k < block.dim ? x[k * stride + p] : columns[(k - block.dim) * stride + p];
+    FOR_EACH (k, block.dim + j)
+        pivot[k] = k < block.dim ? x[k * stride + p] : columns[(k - block.dim) * stride + p];
     __syncthreads();
     leader best = {0, LGP_NO_ROW};
-    FOR_EACH(turn, block.layout.stride) {
+    FOR_EACH (turn, block.layout.stride) {
         const uint32_t c = j % 2 ? block.layout.stride - 1 - turn : turn;
         if (c >= count) continue;
         double distance = 0;
-        for (uint32_t k = 0; k < block.dim; k++)
-            distance += (x[k * stride + c] - pivot[k]) * (x[k * stride + c] - pivot[k]);
+        for (uint32_t k = 0; k < block.dim; k++) distance += lgp_square(x[k * stride + c] - pivot[k]);
         double l = lgp_correlation(block.launch.recipe.kernel, distance * rate);
         for (uint32_t k = 0; k < j; k++) l -= columns[k * stride + c] * pivot[block.dim + k];
-        columns[j * stride + c] = l *= scale;
-        const double variance = v[c] = c == p ? 0 : v[c] - l * l;
-        const double covariance = r[c] -= l * w;
+        l *= scale;
+        const double variance = c == p ? 0 : v[c] - l * l;
+        const double covariance = r[c] - l * w;
+        columns[j * stride + c] = l;
+        v[c] = variance;
+        r[c] = covariance;
         const uint64_t key =
             variance > LGP_SUNK ? lgp_score_key(LGP_SCORE(covariance, variance), candidates[c].row) : 0;
         if (key > best.key) best = leader{key, c};
@@ -72,7 +75,7 @@ DEVICE uint32_t choose_rows(const query_block &block, const lgp_entry *candidate
     uint32_t n = 0;
     if (start == size) {
         n = size;
-        FOR_EACH(i, size) rows[i] = candidates[nearest[i]].row;
+        FOR_EACH (i, size) rows[i] = candidates[nearest[i]].row;
     } else {
         const double lengthscale = block.state().lengthscale;
         const double *v = block.working(block.layout.search_is_hot);

@@ -1,11 +1,20 @@
 /* The host's side of a GPU. A batch goes through in chunks on two streams, so that one chunk's copies, and the tail
- * of its kernel, overlap with the other's work. */
+ * of its launch, overlap with the other's work. */
 #include <atomic>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "cuda/calls.cuh"
 #include "cuda/resident.cuh"
+
+extern "C" {
+#include "core/src/predict/outside.h"
+}
+
+#define ROUNDS_A_CHUNK                                                                                             \
+    4 /* Points for each block in a launch: enough to hide its tail, and few enough to cancel soon. */
+#define SLAB_MEMORY_PARTS 8      /* A channel's slabs may take one part in this many of the device's memory. */
+#define DRIVER_SHARED_BYTES 1024 /* What the driver keeps of each block's shared memory. */
 
 static std::atomic<cudaError_t> deferred[64];
 
@@ -29,7 +38,7 @@ struct gpu_channel {
 struct gpu_backend {
     lgp_backend backend;
     int device, processors;
-    size_t slab_budget;  /* For each lane. */
+    size_t slab_budget;  /* For each channel. */
     size_t shared_limit; /* For each block. */
     gpu_channel channels[2];
 };
@@ -40,9 +49,11 @@ struct work_field {
     bool in, out;
 };
 
+enum { WORK_FIELDS = 11 };
+
 struct transfer_plan {
-    work_field fields[12];
-    size_t offsets[12], in_bytes, out_from, bytes;
+    work_field fields[WORK_FIELDS];
+    size_t offsets[WORK_FIELDS], in_bytes, out_from, bytes;
 };
 
 static char *pointer_of(const lgp_work &work, const work_field &field) {
@@ -66,7 +77,6 @@ static transfer_plan plan_transfer(const lgp_plan *plan, const lgp_work &chunk) 
                                {offsetof(lgp_work, mean), cell, false, true},
                                {offsetof(lgp_work, variance), cell, false, true},
                                {offsetof(lgp_work, df), cell, false, true},
-                               {offsetof(lgp_work, signal), cell, false, true},
                                {offsetof(lgp_work, gradient), point, false, true}},
                               {},
                               0,
@@ -131,30 +141,42 @@ static lgp_status collect(gpu_channel *channel, const lgp_plan *plan, lgp_error 
     return LGP_OK;
 }
 
+/* This needs no local design, so the host does it while the last chunks run. */
+static lgp_status mark_outside(const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
+    const lgp_input_map *map = &plan->index->space.map;
+    auto *q = static_cast<double *>(malloc(map->dim * sizeof(double)));
+    if (!q) return lgp_no_memory(error);
+    for (size_t i = 0; i < work->count; i++) {
+        const double *point = work->points + i * map->dim;
+        lgp_coordinates(map, point, q, 1);
+        work->outside[i] = lgp_is_outside(plan->index, *lgp_simd_supported(), point, q);
+    }
+    free(q);
+    return LGP_OK;
+}
+
 static lgp_status run_chunks(gpu_backend *gpu, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
-    launch_arguments launch;
-    memset(&launch, 0, sizeof launch);
+    launch_arguments launch = {};
     launch.recipe = plan->recipe;
     launch.layout = lay_out(&plan->recipe, plan->index->tree.dim, gpu->shared_limit);
-    int blocks_each = 0;
     LGP_TRY(make_resident(plan, gpu->device, gpu->channels[0].stream, &launch, error));
+
+    int blocks_each = 0;
     CUDA_TRY(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&blocks_each, device_entry(), THREADS,
                                                            launch.layout.shared_bytes));
-    const size_t blocks = lgp_most(
-        1, lgp_least((size_t)blocks_each * (size_t)gpu->processors, gpu->slab_budget / launch.layout.slab_bytes));
-    for (size_t first = 0, turn = 0, count; first < work->count; first += count, turn++) {
-        gpu_channel *channel = &gpu->channels[turn % 2];
-        count = lgp_least(4 * blocks, work->count - first);
+    const size_t running_at_once = (size_t)blocks_each * (size_t)gpu->processors;
+    const size_t blocks = lgp_most(1, lgp_least(running_at_once, gpu->slab_budget / launch.layout.slab_bytes));
+    const size_t chunk_points = ROUNDS_A_CHUNK * blocks;
+
+    for (size_t first = 0; first < work->count; first += chunk_points) {
+        gpu_channel *channel = &gpu->channels[first / chunk_points % LGP_COUNT(gpu->channels)];
+        const size_t count = lgp_least(chunk_points, work->count - first);
         if (lgp_cancelled(work->cancel)) return lgp_fail(error, LGP_CANCELLED, "the work was cancelled");
         if (channel->pending.count) LGP_TRY(collect(channel, plan, error));
         LGP_TRY(
             send(channel, plan, launch, lgp_work_slice(work, plan, first, count), lgp_least(blocks, count), error));
     }
-    /* This needs no local design, so the host does it while the last chunks run. */
-    for (size_t i = 0; work->outside && i < work->count; i++)
-        work->outside[i] =
-            lgp_index_outside(plan->index, *lgp_simd_supported(), work->points + i * plan->index->tree.dim);
-    return LGP_OK;
+    return work->outside ? mark_outside(plan, work, error) : LGP_OK;
 }
 
 static lgp_status predict(lgp_backend *backend, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
@@ -162,8 +184,8 @@ static lgp_status predict(lgp_backend *backend, const lgp_plan *plan, const lgp_
     CUDA_TRY(deferred_failure(gpu->device));
     CUDA_TRY(cudaSetDevice(gpu->device));
     lgp_status status = run_chunks(gpu, plan, work, error);
-    for (gpu_channel &channel :
-         gpu->channels) { /* Even after a failure: nothing may be running when the caller frees the plan. */
+    /* Even after a failure: nothing may be running when the caller frees the plan. */
+    for (gpu_channel &channel : gpu->channels) {
         lgp_error own;
         const lgp_status collected = collect(&channel, plan, &own);
         if (collected != LGP_OK && status != LGP_DEVICE) status = lgp_fail(error, collected, "%s", own.message);
@@ -174,10 +196,10 @@ static lgp_status predict(lgp_backend *backend, const lgp_plan *plan, const lgp_
 static bool accepts(const lgp_backend *backend, const lgp_plan *plan) {
     const gpu_backend *gpu = reinterpret_cast<const gpu_backend *>(backend);
     const lgp_recipe &recipe = plan->recipe;
-    return !plan->joint && !plan->gridded && recipe.method != LGP_MSPE && recipe.size <= MAX_DEVICE_SIZE &&
-           recipe.candidates <= MAX_DEVICE_CANDIDATES &&
-           lay_out(&recipe, plan->index->tree.dim, gpu->shared_limit).slab_bytes <= gpu->slab_budget &&
-           !is_too_large(plan->index, gpu->device);
+    if (plan->joint || plan->gridded || plan->for_fit || recipe.method == LGP_MSPE) return false;
+    if (recipe.size > MAX_DEVICE_SIZE || recipe.candidates > MAX_DEVICE_CANDIDATES) return false;
+    const size_t slab_bytes = lay_out(&recipe, plan->index->tree.dim, gpu->shared_limit).slab_bytes;
+    return slab_bytes <= gpu->slab_budget && !is_too_large(plan->index, gpu->device);
 }
 
 static void free_backend(lgp_backend *backend) {
@@ -199,9 +221,8 @@ lgp_status lgp_gpu_count(size_t *count, lgp_error *error) {
     if (result == cudaErrorInsufficientDriver)
         return lgp_fail(error, LGP_DEVICE, "there is no NVIDIA driver, or it is too old for CUDA %d",
                         CUDART_VERSION / 1000);
-    return *count ? LGP_OK
-                  : lgp_fail(error, LGP_DEVICE, "%s",
-                             result == cudaSuccess ? "there is no GPU" : cudaGetErrorString(result));
+    if (result != cudaSuccess) return lgp_fail(error, LGP_DEVICE, "%s", cudaGetErrorString(result));
+    return *count ? LGP_OK : lgp_fail(error, LGP_DEVICE, "there is no GPU");
 }
 
 static lgp_status prepare(gpu_backend *gpu, lgp_error *error) {
@@ -214,8 +235,8 @@ static lgp_status prepare(gpu_backend *gpu, lgp_error *error) {
     CUDA_TRY(cudaSetDeviceFlags(cudaDeviceScheduleBlockingSync));
     CUDA_TRY(cudaGetDeviceProperties(&properties, gpu->device));
     CUDA_TRY(cudaFuncGetAttributes(&attributes, device_entry())); /* Fails if we have no code for this device. */
-    /* A block's share of a multiprocessor, less the driver's kilobyte, but no less than every device gives. */
-    const size_t share = properties.sharedMemPerMultiprocessor / BLOCKS_A_PROCESSOR - 1024;
+    /* A block's share of a multiprocessor, but no less than every device gives. */
+    const size_t share = properties.sharedMemPerMultiprocessor / BLOCKS_A_PROCESSOR - DRIVER_SHARED_BYTES;
     gpu->shared_limit = lgp_most(properties.sharedMemPerBlock, lgp_least(share, properties.sharedMemPerBlockOptin));
     CUDA_TRY(
         cudaFuncSetAttribute(device_entry(), cudaFuncAttributeMaxDynamicSharedMemorySize, (int)gpu->shared_limit));
@@ -223,7 +244,7 @@ static lgp_status prepare(gpu_backend *gpu, lgp_error *error) {
     for (gpu_channel &channel : gpu->channels)
         CUDA_TRY(cudaStreamCreateWithFlags(&channel.stream, cudaStreamNonBlocking));
     gpu->processors = properties.multiProcessorCount;
-    gpu->slab_budget = properties.totalGlobalMem / 8;
+    gpu->slab_budget = properties.totalGlobalMem / SLAB_MEMORY_PARTS;
     snprintf(gpu->backend.name, sizeof gpu->backend.name, "%.48s (sm_%d%d, CUDA %d, driver %d)", properties.name,
              properties.major % 100, properties.minor % 10, CUDART_VERSION, driver % 1000000);
     return LGP_OK;

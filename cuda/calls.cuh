@@ -13,6 +13,7 @@ static inline lgp_status checked(cudaError_t result, const char *call, lgp_error
 #define CUDA(call) checked(call, #call, error)
 #define CUDA_TRY(call) LGP_TRY(CUDA(call))
 
-/* For calls that release things, whose callers cannot fail. The device's next batch reports the error. */
+/* For calls that release things, whose callers cannot fail. The device's next batch reports the error.
+ * An index may outlive a back end, so these are kept by device, for the whole process, as CUDA's own state is. */
 void defer_failure(int device, cudaError_t result);
 cudaError_t deferred_failure(int device);

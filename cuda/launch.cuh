@@ -1,4 +1,4 @@
-/* What the host tells the kernel, and how a block's memory is laid out. */
+/* What the host tells the device, and how a block's memory is laid out. */
 #pragma once
 #include <cuda_runtime.h>
 
@@ -16,6 +16,8 @@ enum {
     WARP = 32,
     WARPS = THREADS / WARP,
     LEAVES_A_ROUND = 16,
+    RADIX = 256,          /* Of a selection, which settles one byte in each pass. */
+    SLAB_ALIGNMENT = 256, /* So that a warp's loads coalesce. */
     MAX_DEVICE_SIZE = 256,
     MAX_DEVICE_CANDIDATES = 65536,
 };
@@ -25,7 +27,7 @@ struct leader {
     uint32_t candidate;
 };
 
-/* The leaves of a grove that may hold neighbours. */
+/* The leaves of a branch that may hold neighbours. */
 struct leaf_list {
     lgp_subtree leaves[THREADS];
     uint32_t nearest_first[THREADS];
@@ -43,7 +45,7 @@ struct block_state {
     lgp_subtree branch; /* The subtree that is being searched. It has no leaves once the walk is over. */
     uint32_t leaf_count;
     uint32_t count;
-    uint32_t histogram[256], wanted;
+    uint32_t histogram[RADIX], wanted;
     uint64_t bound_key; /* With bound_row: the last entry that a selection keeps. */
     uint32_t bound_row;
 
@@ -64,9 +66,9 @@ struct block_layout {
 struct launch_arguments {
     lgp_recipe recipe;
     lgp_kdtree tree;
-    const double *centre, *scales;
+    lgp_input_map map;
     const uint32_t *slots;           /* By row: its place in the tree. */
-    const double *y, *nugget_factor; /* By row. The share may be null. */
+    const double *y, *nugget_factor; /* By row. The factors may be null. */
     lgp_work work;
     block_layout layout;
     char *slabs; /* One for each block. */
@@ -77,7 +79,7 @@ LGP_SHARED uint32_t packed(uint32_t n, uint32_t i, uint32_t j) { return j * (n +
 
 static inline size_t claim(size_t *used, size_t bytes, size_t alignment) {
     const size_t at = *used;
-    *used += (bytes + alignment - 1) / alignment * alignment;
+    *used += lgp_round_up(bytes, alignment);
     return at;
 }
 
@@ -85,10 +87,11 @@ static inline block_layout lay_out(const lgp_recipe *recipe, size_t dim, size_t 
     const size_t size = (size_t)recipe->size;
     const size_t cell = sizeof(double);
     block_layout layout = {};
-    layout.stride = ((uint32_t)recipe->candidates + WARP - 1) / WARP * WARP;
+    layout.stride = (uint32_t)lgp_round_up((size_t)recipe->candidates, WARP);
     layout.room = 2 * layout.stride + LEAVES_A_ROUND * LGP_LEAF;
     const size_t search = 2 * cell * layout.stride;
     const size_t factor = cell * packed((uint32_t)size, (uint32_t)size, (uint32_t)size);
+
     size_t used = sizeof(block_state);
     layout.q = (uint32_t)claim(&used, cell * dim, cell);
     layout.pivot = (uint32_t)claim(&used, cell * (dim + size), cell);
@@ -101,19 +104,20 @@ static inline block_layout lay_out(const lgp_recipe *recipe, size_t dim, size_t 
     if (layout.factor_is_hot && factor > hot) hot = factor;
     layout.hot = (uint32_t)claim(&used, hot, cell);
     layout.shared_bytes = (uint32_t)used;
+
     used = 0;
-    layout.entries = claim(&used, 2 * sizeof(lgp_entry) * layout.room, 256);
-    layout.x = claim(&used, cell * dim * layout.stride, 256);
-    layout.columns = claim(&used, recipe->start < recipe->size ? cell * size * layout.stride : 0, 256);
-    layout.local_x = claim(&used, cell * dim * (size + 1), 256);
-    layout.local_y = claim(&used, cell * size, 256);
-    layout.local_nugget_factor = claim(&used, cell * size, 256);
-    layout.distance = claim(&used, factor, 256);
-    layout.cold = claim(&used, search > factor ? search : factor, 256);
+    layout.entries = claim(&used, 2 * sizeof(lgp_entry) * layout.room, SLAB_ALIGNMENT);
+    layout.x = claim(&used, cell * dim * layout.stride, SLAB_ALIGNMENT);
+    layout.columns = claim(&used, recipe->start < recipe->size ? cell * size * layout.stride : 0, SLAB_ALIGNMENT);
+    layout.local_x = claim(&used, cell * dim * (size + 1), SLAB_ALIGNMENT);
+    layout.local_y = claim(&used, cell * size, SLAB_ALIGNMENT);
+    layout.local_nugget_factor = claim(&used, cell * size, SLAB_ALIGNMENT);
+    layout.distance = claim(&used, factor, SLAB_ALIGNMENT);
+    layout.cold = claim(&used, search > factor ? search : factor, SLAB_ALIGNMENT);
     layout.slab_bytes = used;
     return layout;
 }
 
-/* The kernel, for cudaLaunchKernel and the occupancy calculator. It takes one `launch`. */
+/* The device's entry point, for cudaLaunchKernel and the occupancy calculator. It takes one launch_arguments. */
 typedef void (*entry_function)(launch_arguments);
 entry_function device_entry();

@@ -11,17 +11,17 @@ DEVICE void load_local(const query_block &block, uint32_t n) {
     const uint32_t *rows = block.shared<uint32_t>(block.layout.rows);
     double *x = block.global<double>(block.layout.local_x);
     double *distance = block.global<double>(block.layout.distance);
-    FOR_EACH(i, n) {
+    FOR_EACH (i, n) {
         const double *point = launch.tree.points + launch.slots[rows[i]] * launch.tree.dim;
         for (size_t k = 0; k < block.dim; k++) x[k * (n + 1) + i] = point[k];
         block.global<double>(block.layout.local_y)[i] =
-            (launch.y[rows[i]] - launch.recipe.y_centre) / launch.recipe.y_scale;
+            lgp_scaled_response(&launch.recipe.response_map, launch.y[rows[i]]);
         block.global<double>(block.layout.local_nugget_factor)[i] =
             launch.nugget_factor ? launch.nugget_factor[rows[i]] : 1;
     }
-    FOR_EACH(k, block.dim) x[k * (n + 1) + n] = block.shared<double>(block.layout.q)[k];
+    FOR_EACH (k, block.dim) x[k * (n + 1) + n] = block.shared<double>(block.layout.q)[k];
     __syncthreads();
-    FOR_EACH_CELL(i, j, 0, n) {
+    FOR_EACH_CELL (i, j, 0, n) {
         double sum = 0;
         for (const double *input = x; i <= n && input < x + (size_t)block.dim * (n + 1); input += n + 1)
             sum += (input[i] - input[j]) * (input[i] - input[j]);
@@ -40,19 +40,22 @@ DEVICE double warp_sum(double x) {
  * Only thread 0 may read s.sums before the next barrier. */
 DEVICE void factor(const query_block &block, uint32_t n, double lengthscale, double nugget) {
     double *a = block.working(block.layout.factor_is_hot);
-    FOR_EACH_CELL(i, j, 0, n) {
-        a[packed(n, i, j)] =
-            i == j ? 1 + nugget * block.global<double>(block.layout.local_nugget_factor)[j]
-            : i == n + 1
-                ? block.global<double>(block.layout.local_y)[j]
-                : lgp_correlation(block.launch.recipe.kernel,
-                                  block.global<double>(block.layout.distance)[packed(n, i, j)] * (1 / lengthscale));
+    const double *distance = block.global<double>(block.layout.distance);
+    FOR_EACH_CELL (i, j, 0, n) {
+        const uint32_t cell = packed(n, i, j);
+        if (i == j) {
+            a[cell] = 1 + nugget * block.global<double>(block.layout.local_nugget_factor)[j];
+        } else if (i == n + 1) {
+            a[cell] = block.global<double>(block.layout.local_y)[j];
+        } else {
+            a[cell] = lgp_correlation(block.launch.recipe.kernel, distance[cell] * (1 / lengthscale));
+        }
     }
     __syncthreads();
     for (uint32_t k = 0; k + 1 < n; k++) {
         const double *column = a + packed(n, 0, k);
         const double inverse = column[k] > LGP_SUNK ? 1 / column[k] : 0;
-        FOR_EACH_CELL(i, j, k + 1, n) a[packed(n, i, j)] -= column[i] * (column[j] * inverse);
+        FOR_EACH_CELL (i, j, k + 1, n) a[packed(n, i, j)] -= column[i] * (column[j] * inverse);
         __syncthreads();
     }
     if (threadIdx.x >= WARP) return;
@@ -102,7 +105,7 @@ DEVICE void write_gradient(const query_block &block, uint32_t n, double lengthsc
         weights[j] = a[packed(n, j, j)] > LGP_SUNK ? rest / a[packed(n, j, j)] : 0;
     }
     __syncthreads();
-    FOR_EACH(k, block.dim) {
+    FOR_EACH (k, block.dim) {
         double sum = 0;
         for (uint32_t j = 0; j < n; j++) {
             const double slope =
@@ -110,6 +113,7 @@ DEVICE void write_gradient(const query_block &block, uint32_t n, double lengthsc
                                       block.global<double>(block.layout.distance)[packed(n, n, j)] / lengthscale);
             sum += weights[j] * (slope * (x[k * (n + 1) + n] - x[k * (n + 1) + j]));
         }
-        gradient[k] = lgp_mean_slope(&block.state().recipe, sum, lengthscale, block.launch.scales[k]);
+        gradient[k] = lgp_user_slope(&block.launch.map, &block.state().recipe.response_map, k,
+                                     lgp_mean_slope(sum, lengthscale));
     }
 }

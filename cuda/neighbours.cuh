@@ -6,22 +6,26 @@
 #include "cuda/block.cuh"
 
 /* An entry's place in the order of neighbours is a number of 12 bytes: its key's bits, then its row. */
+enum { KEY_DIGITS = 8, DIGITS = 12, MAX_DIGIT = RADIX - 1, DIGITS_A_LANE = RADIX / WARP };
+
+DEVICE int shift_of(int place) { return 8 * (place < KEY_DIGITS ? KEY_DIGITS - 1 - place : DIGITS - 1 - place); }
+
 DEVICE uint32_t digit_of(uint64_t key, uint32_t row, int place) {
-    return (place < 8 ? (uint32_t)(key >> (56 - 8 * place)) : row >> (88 - 8 * place)) & 255;
+    return (place < KEY_DIGITS ? (uint32_t)(key >> shift_of(place)) : row >> shift_of(place)) & MAX_DIGIT;
 }
 
-DEVICE bool within_bound(const block_state &state, const lgp_entry &e) {
-    const uint64_t key = lgp_to_bits(e.key);
-    return key < state.bound_key || (key == state.bound_key && e.row <= state.bound_row);
+DEVICE bool within_bound(const block_state &state, const lgp_entry &entry) {
+    const uint64_t key = lgp_to_bits(entry.key);
+    return key < state.bound_key || (key == state.bound_key && entry.row <= state.bound_row);
 }
 
 /* The first warp's part of a pass: lowers one digit of the bound to that of the wanted entry. Each lane counts a
  * run of digits, and the lane whose run holds that entry finds it. */
 DEVICE void settle_digit(block_state &state, uint32_t wanted, int place) {
-    uint32_t digit = threadIdx.x * (256 / WARP);
+    uint32_t digit = threadIdx.x * DIGITS_A_LANE;
     uint32_t own = 0;
     uint32_t below = 0;
-    for (uint32_t i = 0; i < 256 / WARP; i++) own += state.histogram[digit + i];
+    for (uint32_t i = 0; i < DIGITS_A_LANE; i++) own += state.histogram[digit + i];
     for (uint32_t distance = 1, total = own; distance < WARP; distance *= 2) {
         const uint32_t other = __shfl_xor_sync(~0U, total, (int)distance);
         total += other;
@@ -29,10 +33,10 @@ DEVICE void settle_digit(block_state &state, uint32_t wanted, int place) {
     }
     if (wanted <= below || wanted > below + own) return;
     while (below + state.histogram[digit] < wanted) below += state.histogram[digit++];
-    if (place < 8) {
-        state.bound_key -= (uint64_t)(255 - digit) << (56 - 8 * place);
+    if (place < KEY_DIGITS) {
+        state.bound_key -= (uint64_t)(MAX_DIGIT - digit) << shift_of(place);
     } else {
-        state.bound_row -= (255 - digit) << (88 - 8 * place);
+        state.bound_row -= (MAX_DIGIT - digit) << shift_of(place);
     }
     state.wanted = wanted - below;
     state.more = state.histogram[digit] != state.wanted;
@@ -49,9 +53,9 @@ DEVICE void find_bound(const query_block &block, const lgp_entry *entries, uint3
         state.count = 0;
     }
     for (int place = 0; place == 0 || state.more; place++) {
-        FOR_EACH(digit, 256) state.histogram[digit] = 0;
+        FOR_EACH (digit, RADIX) state.histogram[digit] = 0;
         __syncthreads();
-        FOR_EACH(i, count) {
+        FOR_EACH (i, count) {
             const uint64_t key = lgp_to_bits(entries[i].key);
             bool matches = true;
             for (int earlier = 0; earlier < place && matches; earlier++)
@@ -72,17 +76,19 @@ DEVICE double keep_nearest(const query_block &block, const lgp_entry *entries, u
     block_state &state = block.state();
     find_bound(block, entries, count, k);
     const double limit = fmin(lgp_from_bits(state.bound_key), DBL_MAX);
-    FOR_EACH(i, count) {
+    FOR_EACH (i, count) {
         if (within_bound(state, entries[i])) kept[atomicAdd(&state.count, 1U)] = entries[i];
     }
     __syncthreads();
     return limit;
 }
 
-/* Thread 0 walks the tree to the next grove: a subtree within the limit that has a thread for each leaf. */
+/* Thread 0 walks the tree to the next branch: a subtree within the limit that has a thread for each leaf. */
 DEVICE void next_branch(const query_block &block, int &top, double limit) {
     block_state &state = block.state();
-    for (state.branch.leaves = state.leaf_count = 0; top >= 0 && state.branch.leaves == 0;) {
+    state.branch.leaves = 0;
+    state.leaf_count = 0;
+    while (top >= 0 && state.branch.leaves == 0) {
         if (state.stack[top].distance > limit) {
             top--;
         } else if (state.stack[top].leaves > THREADS) {
@@ -93,7 +99,7 @@ DEVICE void next_branch(const query_block &block, int &top, double limit) {
     }
 }
 
-/* Fills the leaf list from a grove, and returns its length. */
+/* Fills the leaf list from a branch, and returns its length. */
 DEVICE uint32_t list_leaves(const query_block &block, lgp_subtree at, double limit) {
     leaf_list &list = *block.shared<leaf_list>(block.layout.hot);
     if (threadIdx.x < at.leaves) {
@@ -104,7 +110,7 @@ DEVICE uint32_t list_leaves(const query_block &block, lgp_subtree at, double lim
     }
     __syncthreads();
     const uint32_t length = block.state().leaf_count;
-    FOR_EACH(i, length) {
+    FOR_EACH (i, length) {
         uint32_t rank = 0;
         for (uint32_t j = 0; j < length; j++)
             rank += lgp_nearer(list.leaves[j].distance, j, list.leaves[i].distance, i);
@@ -121,19 +127,19 @@ DEVICE void sift(const query_block &block, lgp_subtree leaf, uint32_t word, doub
     const double *q = block.shared<double>(block.layout.q);
     const double *box = tree.boxes + leaf.node * tree.dim * 2;
     const double unit = 1 / lgp_code_reach(box, block.dim, limit);
-    float sum[4] = {0, 0, 0, 0};
+    float sum[LGP_CODES_A_WORD] = {0, 0, 0, 0};
     for (size_t k = 0; k < block.dim; k++) {
         const float step = (float)(lgp_code_step(box, block.dim, k) * unit);
         const float offset = (float)((q[k] - box[k]) * unit);
         const uint32_t codes = tree.codes[(leaf.first_leaf * tree.dim + k) * LGP_CODE_WORDS + word];
-        for (int byte = 0; byte < 4; byte++) {
-            const float delta = (float)(codes >> 8 * byte & 255) * step - offset;
+        for (int byte = 0; byte < LGP_CODES_A_WORD; byte++) {
+            const float delta = (float)((codes >> (8 * byte)) & LGP_MAX_CODE) * step - offset;
             sum[byte] += delta * delta;
         }
     }
     uint32_t near = 0; /* As bits, since the next loop is not unrolled and would put the sums in memory. */
-    for (int byte = 0; byte < 4; byte++) near |= (uint32_t)(sum[byte] <= 1) << byte;
-    for (uint32_t byte = 0; byte < 4; byte++) {
+    for (int byte = 0; byte < LGP_CODES_A_WORD; byte++) near |= (uint32_t)(sum[byte] <= 1) << byte;
+    for (uint32_t byte = 0; byte < LGP_CODES_A_WORD; byte++) {
         const uint32_t slot = leaf.first_leaf * LGP_LEAF + byte * LGP_CODE_WORDS + word;
         if (!(near >> byte & 1) || slot >= tree.count) continue;
         const lgp_entry entry = {lgp_slot_distance(&tree, slot, q), tree.rows[slot], slot};
@@ -153,25 +159,25 @@ struct neighbour_list {
 DEVICE void trim(const query_block &block, neighbour_list &list, uint32_t most) {
     if (list.count <= most) return;
     const uint32_t k = (uint32_t)block.launch.recipe.candidates;
-    list = neighbour_list{list.spare, list.found, k,
-                          fmin(list.limit, keep_nearest(block, list.found, list.count, k, list.spare))};
+    const double limit = keep_nearest(block, list.found, list.count, k, list.spare);
+    list = neighbour_list{list.spare, list.found, k, fmin(list.limit, limit)};
 }
 
-DEVICE void search_branch(const query_block &block, neighbour_list &h, double exclusion_distance) {
+DEVICE void search_branch(const query_block &block, neighbour_list &gathered, double exclusion_distance) {
     const leaf_list &list = *block.shared<leaf_list>(block.layout.hot);
     const uint32_t k = (uint32_t)block.launch.recipe.candidates;
-    const uint32_t length = list_leaves(block, block.state().branch, h.limit);
-    for (uint32_t done = 0; done < length && list.leaves[list.nearest_first[done]].distance <= h.limit;
+    const uint32_t length = list_leaves(block, block.state().branch, gathered.limit);
+    for (uint32_t done = 0; done < length && list.leaves[list.nearest_first[done]].distance <= gathered.limit;
          done += LEAVES_A_ROUND) {
-        FOR_EACH(i, min(length - done, (uint32_t)LEAVES_A_ROUND) * LGP_CODE_WORDS) {
+        FOR_EACH (i, min(length - done, (uint32_t)LEAVES_A_ROUND) * LGP_CODE_WORDS) {
             const lgp_subtree leaf = list.leaves[list.nearest_first[done + i / LGP_CODE_WORDS]];
-            if (leaf.distance <= h.limit)
-                sift(block, leaf, i % LGP_CODE_WORDS, exclusion_distance, h.limit, h.found);
+            if (leaf.distance <= gathered.limit)
+                sift(block, leaf, i % LGP_CODE_WORDS, exclusion_distance, gathered.limit, gathered.found);
         }
         __syncthreads();
-        h.count = block.state().count;
+        gathered.count = block.state().count;
         __syncthreads();
-        trim(block, h, k + k / 2);
+        trim(block, gathered, k + k / 2);
     }
 }
 
@@ -202,11 +208,11 @@ DEVICE void rank_nearest(const query_block &block, const lgp_entry *candidates, 
     uint32_t *nearest = block.shared<uint32_t>(block.layout.nearest);
     if (count == 0) return;
     find_bound(block, candidates, count, start);
-    FOR_EACH(c, count) {
+    FOR_EACH (c, count) {
         if (within_bound(state, candidates[c])) unsorted[atomicAdd(&state.count, 1U)] = c;
     }
     __syncthreads();
-    FOR_EACH(i, start) {
+    FOR_EACH (i, start) {
         const lgp_entry own = candidates[unsorted[i]];
         uint32_t rank = 0;
         for (uint32_t j = 0; j < start; j++)

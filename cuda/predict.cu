@@ -1,18 +1,21 @@
-/* The kernel. One block takes a query from its neighbours to its prediction, and then takes the next. */
+/* The device's entry point. One block takes a query from its neighbours to its prediction, and then takes the next.
+ */
 #include "cuda/alc.cuh"
 #include "cuda/local.cuh"
 #include "cuda/neighbours.cuh"
 
 DEVICE void begin(const query_block &block, size_t i, bool known) {
     const lgp_work &work = block.launch.work;
-    FOR_EACH(k, block.dim)
-    block.shared<double>(block.layout.q)[k] =
-        lgp_scaled(work.points[i * block.dim + k], block.launch.centre[k], block.launch.scales[k]);
-    if (threadIdx.x == 0) {
-        block.state().lengthscale = known               ? work.lengthscale[i]
-                                    : work.lengthscales ? work.lengthscales[i]
-                                                        : block.launch.recipe.lengthscale.start;
-        block.state().nugget = known ? work.nugget[i] : block.launch.recipe.nugget.start;
+    const lgp_recipe &recipe = block.launch.recipe;
+    block_state &state = block.state();
+    double *q = block.shared<double>(block.layout.q);
+    FOR_EACH (k, block.dim) q[k] = lgp_coordinate(&block.launch.map, work.points + i * block.dim, k);
+    if (threadIdx.x == 0 && known) {
+        state.lengthscale = work.lengthscale[i];
+        state.nugget = work.nugget[i];
+    } else if (threadIdx.x == 0) {
+        state.lengthscale = work.lengthscales ? work.lengthscales[i] : recipe.lengthscale.start;
+        state.nugget = recipe.nugget.start;
     }
     __syncthreads();
 }
@@ -20,7 +23,7 @@ DEVICE void begin(const query_block &block, size_t i, bool known) {
 DEVICE uint32_t recall_rows(const query_block &block, const uint32_t *rows) {
     uint32_t n = 0;
     while (n < (uint32_t)block.launch.recipe.size && rows[n] != LGP_NO_ROW) n++;
-    FOR_EACH(j, n) block.shared<uint32_t>(block.layout.rows)[j] = rows[j];
+    FOR_EACH (j, n) block.shared<uint32_t>(block.layout.rows)[j] = rows[j];
     __syncthreads();
     return n;
 }
@@ -31,17 +34,15 @@ DEVICE void answer(const query_block &block, size_t i, uint32_t n) {
     const uint32_t size = (uint32_t)block.launch.recipe.size;
     factor(block, n, state.lengthscale, state.nugget);
     if (threadIdx.x == 0) {
-        work.mean[i] = lgp_mean(&state.recipe, state.sums.zw);
-        work.variance[i] = lgp_amplitude(&state.recipe, lgp_local_signal(&state.sums)) *
-                           lgp_unexplained(&state.recipe, state.sums.ww, state.nugget);
+        work.mean[i] = lgp_user_mean(&state.recipe.response_map, state.sums.zw);
+        work.variance[i] = lgp_variance(&state.recipe, &state.sums, state.nugget);
         work.df[i] = lgp_degrees_of_freedom(&state.sums);
         if (work.lengthscale) work.lengthscale[i] = state.lengthscale;
         if (work.nugget) work.nugget[i] = state.nugget;
-        if (work.signal) work.signal[i] = lgp_local_signal(&state.sums);
     }
     if (work.rows) {
-        FOR_EACH(j, size)
-        work.rows[i * size + j] = j < n ? block.shared<uint32_t>(block.layout.rows)[j] : LGP_NO_ROW;
+        FOR_EACH (j, size)
+            work.rows[i * size + j] = j < n ? block.shared<uint32_t>(block.layout.rows)[j] : LGP_NO_ROW;
     }
     if (work.gradient) write_gradient(block, n, state.lengthscale, work.gradient + i * block.dim);
     __syncthreads();
@@ -54,9 +55,9 @@ DEVICE void predict_point(const query_block &block, size_t i) {
     begin(block, i, known);
     uint32_t count = 0;
     uint32_t n = 0;
-    const lgp_entry *candidates =
-        known ? nullptr
-              : find_candidates(block, work.exclusion_distances ? work.exclusion_distances[i] : -1, count);
+    const double exclusion_distance = work.exclusion_distances ? work.exclusion_distances[i] : LGP_NO_EXCLUSION;
+    /* A known point takes the same steps with nothing to do, so that each is compiled in once. */
+    const lgp_entry *candidates = known ? nullptr : find_candidates(block, exclusion_distance, count);
     const uint32_t start = min((uint32_t)recipe.start, count);
     const uint32_t size = min((uint32_t)recipe.size, count);
     rank_nearest(block, candidates, count, start);

@@ -2,15 +2,23 @@ pkg_check_modules(MHD REQUIRED IMPORTED_TARGET GLOBAL libmicrohttpd)
 pkg_check_modules(SQLITE REQUIRED IMPORTED_TARGET GLOBAL sqlite3)
 
 # Neither library names a GPU back end, so a program can link the real one or the tests' stand-in.
+# `engine` is what localgp-mpi needs too, which is all that does not speak HTTP.
 add_library(engine STATIC
-    cli/predict_job.c compute/cache.c compute/cache_file.c cli/commands.c base/files.c base/host.c cli/import.c base/log.c compute/pool.c compute/schedule.c base/flags.c store/store.c)
+    base/files.c base/flags.c base/host.c base/log.c
+    store/catalog.c store/catalog_reload.c store/catalog_write.c store/database.c store/schema.c store/store.c
+    store/store_read.c store/store_write.c store/table_rule.c
+    compute/cache.c compute/cache_file.c compute/dispatch.c compute/pool.c compute/schedule.c
+    cli/command.c cli/import.c cli/predict_job.c)
 target_link_libraries(engine PUBLIC api PkgConfig::SQLITE)
 
 add_library(program STATIC
-    request/admission.c store/catalog.c cli/devices.c cli/serve.c cli/tables.c http/connections.c request/threads.c routes/designs.c request/exchange.c
-    http/guard.c http/http.c http/intake.c http/listener.c routes/metrics.c routes/oip.c request/prediction.c routes/routes.c routes/umbridge.c)
+    request/admission.c request/exchange.c request/prediction.c request/threads.c
+    routes/designs.c routes/metrics.c routes/oip.c routes/pages.c routes/predict.c routes/routes.c routes/umbridge.c
+    routes/uploads.c routes/validation.c
+    http/connections.c http/guard.c http/http.c http/intake.c http/listener.c http/response.c
+    cli/devices.c cli/serve.c cli/tables.c)
 target_link_libraries(program PUBLIC engine PkgConfig::MHD)
-embed_files(routes/routes.c explorer/index.html explorer/explorer.css explorer/explorer.js explorer/plots.js)
+embed_files(routes/pages.c explorer/index.html explorer/explorer.css explorer/explorer.js explorer/plots.js)
 
 add_executable(localgp cli/main.c)
 target_link_libraries(localgp PRIVATE program gpu)

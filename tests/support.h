@@ -8,8 +8,10 @@
 
 #include <cmocka.h>
 
+#include "core/src/data/design_build.h"
 #include "core/src/data/synthetic.h"
 #include "core/src/plan/backend.h"
+#include "core/src/predict/cpu.h"
 
 extern lgp_error test_error;
 

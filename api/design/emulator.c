@@ -4,16 +4,19 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-#include "api/table/table.h"
+#include "api/table/records.h"
 #include "api/text/json.h"
+#include "core/src/data/design_build.h"
 
 lgp_emulator *lgp_emulator_new(const char *name) {
     lgp_emulator *emulator = calloc(1, sizeof *emulator);
     if (!emulator) return NULL;
     emulator->references = 1;
     snprintf(emulator->name, sizeof emulator->name, "%s", name);
-    if ((emulator->inputs = json_array()) && (emulator->outputs = json_array()) && (emulator->notes = json_array()))
-        return emulator;
+    emulator->inputs = json_array();
+    emulator->outputs = json_array();
+    emulator->notes = json_array();
+    if (emulator->inputs && emulator->outputs && emulator->notes) return emulator;
     lgp_emulator_release(emulator);
     return NULL;
 }
@@ -52,8 +55,7 @@ lgp_status lgp_check_name(const char *name, lgp_error *error) {
 
 const char *lgp_column_name(const lgp_emulator *emulator, size_t k) {
     const size_t inputs = json_array_size(emulator->inputs);
-    return json_string_value(k < inputs ? json_array_get(emulator->inputs, k)
-                                        : json_array_get(emulator->outputs, k - inputs));
+    return k < inputs ? lgp_string_at(emulator->inputs, k) : lgp_string_at(emulator->outputs, k - inputs);
 }
 
 /* Stored designs are checked against their digests, so this is part of the database's format. */
@@ -82,13 +84,14 @@ lgp_status lgp_emulator_adopt(lgp_emulator *emulator, double *values, size_t row
 }
 
 lgp_status lgp_find_output(const lgp_emulator *emulator, const char *name, size_t *output, lgp_error *error) {
-    *output = name                                      ? lgp_find_name(emulator->outputs, name)
-              : json_array_size(emulator->outputs) == 1 ? 0
-                                                        : SIZE_MAX;
-    if (*output != SIZE_MAX) return LGP_OK;
-    if (!name)
+    if (!name) {
+        *output = 0;
+        if (json_array_size(emulator->outputs) == 1) return LGP_OK;
         return lgp_fail(error, LGP_INVALID, "'%s' has several outputs, so give output: one of %s", emulator->name,
                         lgp_list_of(emulator->outputs).text);
+    }
+    *output = lgp_find_name(emulator->outputs, name);
+    if (*output != SIZE_MAX) return LGP_OK;
     return lgp_fail(error, LGP_INVALID, "output is '%.60s', but those of '%s' are: %s", name, emulator->name,
                     lgp_list_of(emulator->outputs).text);
 }
@@ -100,17 +103,27 @@ lgp_status lgp_find_outputs(const lgp_emulator *emulator, const char *name, size
     return name ? lgp_find_output(emulator, name, first, error) : LGP_OK;
 }
 
-void lgp_put_header(lgp_text *text, const lgp_emulator *emulator) {
-    const size_t width = json_array_size(emulator->inputs) + json_array_size(emulator->outputs);
-    bool misleading = false; /* Bare, the line could be read as a row or a comment. */
-    for (size_t k = 0; k < width; k++) {
-        const lgp_cell cell = {lgp_column_name(emulator, k), strlen(lgp_column_name(emulator, k)), false};
-        misleading |= lgp_cell_is_number(&cell) || lgp_cell_is_missing(&cell) ||
-                      lgp_comment_mark(&(lgp_record){cell.text, cell.size, 0});
+/* Whether, without quotes, the header could be read as a row or a comment. */
+static bool header_is_misleading(const lgp_emulator *emulator) {
+    for (size_t k = 0; k < lgp_emulator_width(emulator); k++) {
+        const char *name = lgp_column_name(emulator, k);
+        const lgp_cell cell = {name, strlen(name), false};
+        const lgp_record record = {name, strlen(name), 0};
+        if (lgp_cell_is_number(&cell) || lgp_cell_is_missing(&cell) || lgp_comment_mark(&record)) return true;
     }
+    return false;
+}
+
+void lgp_put_header(lgp_text *text, const lgp_emulator *emulator) {
+    const size_t width = lgp_emulator_width(emulator);
+    const bool quoted = header_is_misleading(emulator);
     for (size_t k = 0; k < width; k++) {
-        (misleading ? lgp_put_quoted_cell : lgp_put_csv_cell)(text, lgp_column_name(emulator, k),
-                                                              strlen(lgp_column_name(emulator, k)));
+        const char *name = lgp_column_name(emulator, k);
+        if (quoted) {
+            lgp_put_quoted_cell(text, name, strlen(name));
+        } else {
+            lgp_put_csv_cell(text, name, strlen(name));
+        }
         lgp_put(text, k + 1 < width ? "," : "\n");
     }
 }

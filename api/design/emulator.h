@@ -1,8 +1,8 @@
-/* A design as users know it: with a name, a version and named columns. */
+/* An emulator is a design as users know it: with a name, a version and named columns. */
 #pragma once
 #include <stdatomic.h>
 
-#include "api/text/text.h"
+#include "api/text/notes.h"
 #include "core/src/data/design.h"
 
 #define LGP_NAME_SIZE 65
@@ -32,6 +32,13 @@ lgp_emulator *lgp_emulator_new(const char *name);
 lgp_emulator *lgp_emulator_like(const lgp_emulator *other);
 lgp_emulator *lgp_emulator_retain(lgp_emulator *emulator);
 void lgp_emulator_release(lgp_emulator *emulator);
+
+static inline bool lgp_same_digest(const lgp_digest *a, const lgp_digest *b) { return strcmp(a->hex, b->hex) == 0; }
+
+/* Its inputs and outputs, which are named before it has a design. */
+static inline size_t lgp_emulator_width(const lgp_emulator *emulator) {
+    return json_array_size(emulator->inputs) + json_array_size(emulator->outputs);
+}
 
 lgp_status lgp_check_name(const char *name, lgp_error *error);
 

@@ -1,6 +1,7 @@
 /* The rows of a new design, or rows to append to one, from a table or from JSON. */
 #pragma once
 #include "api/design/emulator.h"
+#include "api/table/rows.h"
 #include "api/table/table.h"
 
 typedef struct {
@@ -13,27 +14,16 @@ typedef struct {
 extern const char *const lgp_upload_keys[6];
 lgp_status lgp_upload_set(lgp_upload_settings *settings, const char *key, const char *value, lgp_error *error);
 
-/* Inputs, then outputs, row by row. */
-typedef struct {
-    lgp_text bytes;
-    size_t count;
-} lgp_rows;
-
-/* If `named` has no columns yet, these name them. Otherwise the upload's columns are matched to its own.
- * Either way its notes grow. The caller frees rows->bytes, even after a failure. */
+/* These read rows of inputs, then outputs. If the emulator has no columns yet, they name them. Otherwise the
+ * upload's columns are matched to its own. Either way its notes grow. The caller frees the rows, even after a
+ * failure. */
 lgp_status lgp_upload_table(FILE *file, const lgp_upload_settings *settings, lgp_emulator *emulator, lgp_rows *rows,
                             lgp_error *error);
 lgp_status lgp_upload_json(const json_t *body, const lgp_upload_settings *settings, lgp_emulator *emulator,
                            lgp_rows *rows, lgp_error *error);
 
-/* Makes the rows the design of `named`, and leaves them empty. */
+/* Makes the rows the emulator's design, and leaves them empty. */
 lgp_status lgp_upload_finish(lgp_emulator *emulator, lgp_rows *rows, lgp_error *error);
 
-/* Finds the table's column for each of the first `count` columns of the design: by name, or, if the table has no
- * header, by position. */
-lgp_status lgp_match_columns(const lgp_table *table, const lgp_emulator *emulator, size_t count, size_t *columns,
-                             lgp_error *error);
-
 /* For the two readers. */
-lgp_status lgp_add_column_name(lgp_emulator *emulator, json_t *names, const char *name, lgp_error *error);
 lgp_status lgp_check_magnitude(double value, const char *place, lgp_error *error);

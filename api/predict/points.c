@@ -1,13 +1,13 @@
 #include "api/predict/points.h"
 
-#include "api/design/upload.h"
+#include "api/design/columns.h"
+#include "api/table/open.h"
 #include "api/text/json.h"
 
 void lgp_points_free(lgp_points *points) {
-    lgp_text_free(&points->values);
+    lgp_rows_free(&points->rows);
     lgp_text_free(&points->header);
     lgp_text_free(&points->cells);
-    points->count = 0;
 }
 
 static lgp_status from_object(const json_t *object, const lgp_emulator *emulator, const char *place, double *out,
@@ -51,13 +51,13 @@ lgp_status lgp_points_from_json(const json_t *array, const lgp_emulator *emulato
     const size_t count = single ? 1 : json_array_size(array);
     for (size_t i = 0; i < count; i++) {
         char place[40] = "points";
-        double point[LGP_MAX_COLUMNS];
         if (!single) snprintf(place, sizeof place, "points[%zu]", i);
+        double *point;
+        LGP_TRY(lgp_rows_reserve(&points->rows, 1, inputs, &point, error));
         LGP_TRY(read_point(single ? array : json_array_get(array, i), emulator, place, point, error));
-        lgp_put_bytes(&points->values, point, inputs * sizeof *point);
+        points->rows.count++;
     }
-    points->count = count;
-    return lgp_text_status(&points->values, error);
+    return LGP_OK;
 }
 
 lgp_status lgp_queries_open(FILE *file, const lgp_table_format *format, const lgp_emulator *emulator, bool echo,
@@ -66,52 +66,71 @@ lgp_status lgp_queries_open(FILE *file, const lgp_table_format *format, const lg
     queries->echo = echo;
     LGP_TRY(lgp_table_open(file, format, &queries->table, error));
     LGP_TRY(lgp_match_columns(queries->table, emulator, queries->inputs, queries->columns, error));
-    for (size_t k = 0; k < queries->inputs && !queries->table->has_header; k++) {
-        if (json_array_set(queries->table->names, queries->columns[k], json_array_get(emulator->inputs, k)))
-            return lgp_no_memory(error);
+    if (queries->table->has_header) return LGP_OK;
+    for (size_t k = 0; k < queries->inputs; k++) {
+        json_t *name = json_string(lgp_column_name(emulator, k));
+        if (json_array_set_new(queries->table->names, queries->columns[k], name) != 0) return lgp_no_memory(error);
     }
     return LGP_OK;
 }
 
-/* One line of CSV: the header, if point is NULL, or else the present row. */
-static void echo(const lgp_queries *queries, const double *point, lgp_text *out) {
+static void echo_header(const lgp_table *table, lgp_text *out) {
+    for (size_t column = 0; column < table->width; column++) {
+        if (table->roles[column] == LGP_COLUMN_EMPTY) continue;
+        const char *name = lgp_string_at(table->names, column);
+        lgp_put_csv_cell(out, name, strlen(name));
+        lgp_put(out, ",");
+    }
+    lgp_put_bytes(out, "", 1);
+}
+
+/* Inputs are written as the numbers that were read, and other cells as inert text. */
+static void echo_row(const lgp_queries *queries, const double *point, lgp_text *out) {
     const lgp_table *table = queries->table;
     lgp_text cell = {0};
     for (size_t column = 0; column < table->width; column++) {
         if (table->roles[column] == LGP_COLUMN_EMPTY) continue;
-        size_t k = 0;
-        while (k < queries->inputs && queries->columns[k] != column) k++;
-        cell.size = 0;
-        if (!point) {
-            lgp_put(&cell, json_string_value(json_array_get(table->names, column)));
-        } else if (k == queries->inputs) {
-            lgp_put_cell_text(&cell, &table->cells[column]);
+        size_t input = 0;
+        while (input < queries->inputs && queries->columns[input] != column) input++;
+        if (input < queries->inputs) {
+            lgp_put_number(out, point[input]);
         } else {
-            lgp_put_number(out, point[k]);
+            lgp_text_clear(&cell);
+            lgp_put_cell_text(&cell, &table->cells[column]);
+            lgp_put_csv_cell(out, cell.data, cell.size);
         }
-        lgp_put_csv_cell(out, cell.data, cell.size);
         lgp_put(out, ",");
     }
     lgp_put_bytes(out, "", 1);
-    out->failed |= cell.failed;
+    if (cell.failed) out->failed = true;
     lgp_text_free(&cell);
 }
 
+static lgp_status read_query(lgp_queries *queries, lgp_points *points, lgp_error *error) {
+    double *point;
+    LGP_TRY(lgp_rows_reserve(&points->rows, 1, queries->inputs, &point, error));
+    for (size_t k = 0; k < queries->inputs; k++) {
+        LGP_TRY(lgp_table_number(queries->table, queries->columns[k], &point[k], error));
+        if (isnan(point[k]))
+            return lgp_fail(error, LGP_INVALID, "%s: the value is missing, and a query needs every input",
+                            lgp_table_place(queries->table, queries->columns[k]).text);
+    }
+    points->rows.count++;
+    if (queries->echo) echo_row(queries, point, &points->cells);
+    return LGP_OK;
+}
+
 lgp_status lgp_queries_read(lgp_queries *queries, size_t most, lgp_points *points, lgp_error *error) {
-    points->count = points->values.size = points->header.size = points->cells.size = 0;
-    if (queries->echo) echo(queries, NULL, &points->header);
-    for (bool more = true; points->count < most; points->count++) {
-        double point[LGP_MAX_COLUMNS];
+    points->rows.count = 0;
+    lgp_text_clear(&points->header);
+    lgp_text_clear(&points->cells);
+    if (queries->echo) echo_header(queries->table, &points->header);
+    while (points->rows.count < most) {
+        bool more;
         LGP_TRY(lgp_table_next(queries->table, &more, error));
         if (!more) break;
-        for (size_t k = 0; k < queries->inputs; k++) {
-            LGP_TRY(lgp_table_number(queries->table, queries->columns[k], &point[k], error));
-            if (isnan(point[k]))
-                return lgp_fail(error, LGP_INVALID, "%s: the value is missing, and a query needs every input",
-                                lgp_table_place(queries->table, queries->columns[k]).text);
-        }
-        lgp_put_bytes(&points->values, point, queries->inputs * sizeof *point);
-        if (queries->echo) echo(queries, point, &points->cells);
+        LGP_TRY(read_query(queries, points, error));
     }
-    return points->values.failed || points->header.failed || points->cells.failed ? lgp_no_memory(error) : LGP_OK;
+    LGP_TRY(lgp_text_status(&points->header, error));
+    return lgp_text_status(&points->cells, error);
 }

@@ -1,17 +1,16 @@
 /* The points of a request, from JSON or from a table. */
 #pragma once
 #include "api/design/emulator.h"
+#include "api/table/rows.h"
 #include "api/table/table.h"
 
 typedef struct {
-    size_t count;
-    lgp_text values; /* Doubles, point by point. */
+    lgp_rows rows;
     /* For CSV output: the header of the query's own columns, then their cells for each point. Each of these lines
      * ends with a zero byte. Empty if the points were not a table, or CSV is not wanted. */
     lgp_text header, cells;
 } lgp_points;
 
-static inline double *lgp_point_values(const lgp_points *points) { return (double *)points->values.data; }
 void lgp_points_free(lgp_points *points);
 
 /* Rows of numbers, objects keyed by input, or a flat list: one point, or many if there is one input. */

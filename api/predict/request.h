@@ -11,13 +11,16 @@ enum {
     LGP_INCLUDE_GRADIENT = 1 << 3,
     LGP_INCLUDE_OUTSIDE = 1 << 4,
 };
-extern const char *const lgp_include_names[5];
+
+/* The bit of the extra that has this name, or 0. */
+unsigned lgp_include_bit(const char *name);
 
 /* The fields of a request that are not options of the method. */
 typedef struct {
     const char *name, *schema, *help; /* The schema is JSON. */
 } lgp_field;
-extern const lgp_field lgp_request_fields[5];
+enum { LGP_FIELD_DESIGN, LGP_FIELD_OUTPUT, LGP_FIELD_INCLUDE, LGP_FIELD_CACHE, LGP_FIELD_TIMEOUT, LGP_FIELD_COUNT };
+extern const lgp_field lgp_request_fields[LGP_FIELD_COUNT];
 
 /* The strings are borrowed from whatever set them. */
 typedef struct {

@@ -1,5 +1,6 @@
 #include "api/predict/tensors.h"
 
+#include "api/predict/answer_text.h"
 #include "api/text/json.h"
 
 static bool is_text(const json_t *object, const char *key, const char *text) {
@@ -11,59 +12,93 @@ static const json_t *parameter(const json_t *object, const char *key) {
     return json_object_get(json_object_get(object, "parameters"), key);
 }
 
-/* The data is little-endian, as every host of ours is, and not aligned. */
-static void read_binary(const char *binary, size_t count, bool wide, double *out) {
-    if (wide && count) memcpy(out, binary, count * sizeof *out);
-    for (size_t i = 0; !wide && i < count; i++) {
-        float narrow;
-        memcpy(&narrow, binary + i * sizeof narrow, sizeof narrow);
-        out[i] = narrow;
-    }
+#define MAX_SHAPE 1e12 /* Beyond any limit of a server's, and small enough that its bytes do not overflow. */
+
+/* The input tensor, once it has been checked. */
+typedef struct {
+    const json_t *json;
+    size_t count, inputs;
+    size_t value_bytes;
+} points_tensor;
+
+static lgp_status read_head(const json_t *body, const lgp_emulator *emulator, points_tensor *tensor,
+                            lgp_error *error) {
+    const json_t *tensors = json_object_get(body, "inputs");
+    const json_t *json = json_array_get(tensors, 0);
+    if (json_array_size(tensors) != 1 || !is_text(json, "name", "points"))
+        return lgp_fail(error, LGP_INVALID, "inputs must be one tensor, named points");
+    const bool wide = is_text(json, "datatype", "FP64");
+    if (!wide && !is_text(json, "datatype", "FP32"))
+        return lgp_fail(error, LGP_INVALID, "the datatype of points must be FP64 or FP32");
+
+    const size_t inputs = emulator->design->inputs;
+    double shape[2];
+    LGP_TRY(lgp_json_numbers(json_object_get(json, "shape"), 2, "the shape of points", shape, error));
+    const bool count_is_sound = shape[0] >= 0 && shape[0] <= MAX_SHAPE && shape[0] == floor(shape[0]);
+    if (!count_is_sound || shape[1] != (double)inputs)
+        return lgp_fail(error, LGP_INVALID, "the shape of points is [%g, %g], but '%s' needs [n, %zu]", shape[0],
+                        shape[1], emulator->name, inputs);
+    *tensor = (points_tensor){json, (size_t)shape[0], inputs, wide ? sizeof(double) : sizeof(float)};
+    return LGP_OK;
 }
 
-static lgp_status read_json_data(const json_t *data, size_t count, const lgp_emulator *emulator, lgp_points *points,
+static lgp_status read_json_data(const points_tensor *tensor, const lgp_emulator *emulator, lgp_points *points,
                                  lgp_error *error) {
-    const size_t values = count * emulator->design->inputs;
+    const json_t *data = json_object_get(tensor->json, "data");
+    const size_t values = tensor->count * tensor->inputs;
     const bool nested = json_is_array(json_array_get(data, 0));
-    if (!json_is_array(data) || json_array_size(data) != (nested ? count : values))
+    if (!json_is_array(data) || json_array_size(data) != (nested ? tensor->count : values))
         return lgp_fail(error, LGP_INVALID, "the shape of points needs %zu values, but its data has %zu entries",
                         values, json_array_size(data));
     if (nested) return lgp_points_from_json(data, emulator, points, error);
-    if (!lgp_text_reserve(&points->values, values * sizeof(double))) return lgp_no_memory(error);
-    return lgp_json_numbers(data, values, "points.data", lgp_point_values(points), error);
+
+    double *room;
+    LGP_TRY(lgp_rows_reserve(&points->rows, tensor->count, tensor->inputs, &room, error));
+    LGP_TRY(lgp_json_numbers(data, values, "points.data", room, error));
+    points->rows.count = tensor->count;
+    return LGP_OK;
+}
+
+/* The data is little-endian, as every host of ours is, and not aligned. */
+static double binary_value(const char *bytes, size_t size) {
+    if (size == sizeof(double)) {
+        double wide;
+        memcpy(&wide, bytes, sizeof wide);
+        return wide;
+    }
+    float narrow;
+    memcpy(&narrow, bytes, sizeof narrow);
+    return narrow;
+}
+
+static lgp_status read_binary_data(const points_tensor *tensor, const char *binary, size_t binary_size,
+                                   lgp_points *points, lgp_error *error) {
+    const size_t values = tensor->count * tensor->inputs;
+    const size_t bytes = values * tensor->value_bytes;
+    const double declared = json_number_value(parameter(tensor->json, "binary_data_size"));
+    if (binary_size != bytes || declared != (double)bytes)
+        return lgp_fail(error, LGP_INVALID,
+                        "the shape of points needs %zu bytes, but binary_data_size is %g and %zu follow the JSON",
+                        bytes, declared, binary_size);
+    double *room;
+    LGP_TRY(lgp_rows_reserve(&points->rows, tensor->count, tensor->inputs, &room, error));
+    for (size_t at = 0; at < values; at++) {
+        room[at] = binary_value(binary + at * tensor->value_bytes, tensor->value_bytes);
+        if (!isfinite(room[at]))
+            return lgp_fail(error, LGP_INVALID, "points[%zu][%zu] is not finite", at / tensor->inputs,
+                            at % tensor->inputs);
+    }
+    points->rows.count = tensor->count;
+    return LGP_OK;
 }
 
 lgp_status lgp_tensor_points(const json_t *body, const char *binary, size_t binary_size,
                              const lgp_emulator *emulator, lgp_points *points, lgp_error *error) {
-    const json_t *inputs = json_object_get(body, "inputs");
-    const json_t *input = json_array_get(inputs, 0);
-    const size_t dim = emulator->design->inputs;
-    const bool wide = is_text(input, "datatype", "FP64");
-    double shape[2];
-    if (json_array_size(inputs) != 1 || !is_text(input, "name", "points"))
-        return lgp_fail(error, LGP_INVALID, "inputs must be one tensor, named points");
-    if (!wide && !is_text(input, "datatype", "FP32"))
-        return lgp_fail(error, LGP_INVALID, "the datatype of points must be FP64 or FP32");
-    LGP_TRY(lgp_json_numbers(json_object_get(input, "shape"), 2, "the shape of points", shape, error));
-    if (shape[1] != (double)dim || shape[0] < 0 || shape[0] > 1e12 || shape[0] != floor(shape[0]))
-        return lgp_fail(error, LGP_INVALID, "the shape of points is [%g, %g], but '%s' needs [n, %zu]", shape[0],
-                        shape[1], emulator->name, dim);
-    const size_t count = points->count = (size_t)shape[0];
-    const size_t bytes = count * dim * (wide ? sizeof(double) : sizeof(float));
-    const json_t *declared = parameter(input, "binary_data_size");
-    if (!declared && binary_size == 0)
-        return read_json_data(json_object_get(input, "data"), count, emulator, points, error);
-    if (binary_size != bytes || json_number_value(declared) != (double)bytes)
-        return lgp_fail(error, LGP_INVALID,
-                        "the shape of points needs %zu bytes, but binary_data_size is %g and %zu follow the JSON",
-                        bytes, json_number_value(declared), binary_size);
-    if (!lgp_text_reserve(&points->values, count * dim * sizeof(double))) return lgp_no_memory(error);
-    read_binary(binary, count * dim, wide, lgp_point_values(points));
-    for (size_t at = 0; at < count * dim; at++) {
-        if (!isfinite(lgp_point_values(points)[at]))
-            return lgp_fail(error, LGP_INVALID, "points[%zu][%zu] is not finite", at / dim, at % dim);
-    }
-    return LGP_OK;
+    points_tensor tensor;
+    LGP_TRY(read_head(body, emulator, &tensor, error));
+    const bool is_binary = parameter(tensor.json, "binary_data_size") || binary_size > 0;
+    if (is_binary) return read_binary_data(&tensor, binary, binary_size, points, error);
+    return read_json_data(&tensor, emulator, points, error);
 }
 
 lgp_status lgp_tensor_options(const json_t *body, lgp_request *request, lgp_error *error) {
@@ -79,9 +114,7 @@ lgp_status lgp_tensor_options(const json_t *body, lgp_request *request, lgp_erro
     for (size_t i = 0; i < json_array_size(outputs); i++) {
         const char *name = json_string_value(json_object_get(json_array_get(outputs, i), "name"));
         if (!name) return lgp_fail(error, LGP_INVALID, "outputs[%zu] has no name", i);
-        for (size_t extra = 0; extra < LGP_COUNT(lgp_include_names); extra++) {
-            if (strcmp(name, lgp_include_names[extra]) == 0) request->include |= 1U << extra;
-        }
+        request->include |= lgp_include_bit(name);
     }
     return lgp_request_set_all(request, parameters, others, error);
 }
@@ -89,7 +122,7 @@ lgp_status lgp_tensor_options(const json_t *body, lgp_request *request, lgp_erro
 static size_t bytes_of(const lgp_array *array) { return lgp_array_values(array) * lgp_array_item_size(array); }
 
 static void put_tensor(lgp_text *text, const lgp_array *array, bool binary) {
-    static const char *const types[] = {"FP64", "INT32", "BOOL"};
+    static const char *const types[] = {[LGP_DOUBLES] = "FP64", [LGP_ROW_NUMBERS] = "INT32", [LGP_FLAGS] = "BOOL"};
     lgp_putf(text, "{\"name\":\"%s\",\"datatype\":\"%s\",\"shape\":[%zu", array->name, types[array->type],
              array->count);
     if (array->width) lgp_putf(text, ",%zu", array->width);

@@ -1,62 +1,70 @@
 #include "api/predict/validation.h"
 
 #include "api/text/json.h"
-#include "core/src/analysis/holdout.h"
+#include "core/src/analysis/validate.h"
 
-static json_t *describe(const lgp_holdout *holdout, double level) {
+static double level_of(const lgp_request *request) {
+    return lgp_option_or(&request->options, LGP_OPTION_LEVEL, LGP_DEFAULT_LEVEL);
+}
+
+static json_t *describe_rows(const lgp_holdout *holdout) {
     const lgp_work *work = &holdout->work;
-    const lgp_scores scores = lgp_holdout_scores(holdout, level);
     json_t *rows = json_array();
     for (size_t i = 0; i < work->count; i++) rows = lgp_json_with(rows, json_integer(holdout->rows[i]));
-    return json_pack("{s:f, s:f, s:f, s:I, s:{s:o, s:o, s:o, s:o}}", "rmse", scores.rmse, "crps", scores.crps,
-                     "coverage", scores.coverage, "count", (json_int_t)work->count, "held_out", "row", rows,
-                     "truth", lgp_json_reals(holdout->truth, work->count), "mean",
-                     lgp_json_reals(work->mean, work->count), "variance",
-                     lgp_json_reals(work->variance, work->count));
+    json_t *object = lgp_json_set(json_object(), "row", rows);
+    object = lgp_json_set(object, "truth", lgp_json_reals(holdout->truth, work->count));
+    object = lgp_json_set(object, "mean", lgp_json_reals(work->mean, work->count));
+    return lgp_json_set(object, "variance", lgp_json_reals(work->variance, work->count));
 }
 
-static lgp_status validate_output(const lgp_emulator *emulator, const lgp_request *request, size_t output,
-                                  lgp_predictor *predict, void *context, json_t *outputs, lgp_error *error) {
-    const lgp_design *design = emulator->design;
-    lgp_plan plan;
+static json_t *describe_scores(const lgp_holdout *holdout, double level) {
+    const lgp_scores scores = lgp_holdout_scores(holdout, level);
+    json_t *object = json_object();
+    object = lgp_json_set(object, "rmse", json_real(scores.rmse));
+    object = lgp_json_set(object, "crps", json_real(scores.crps));
+    object = lgp_json_set(object, "coverage", json_real(scores.coverage));
+    object = lgp_json_set(object, "count", json_integer((json_int_t)holdout->work.count));
+    return lgp_json_set(object, "held_out", describe_rows(holdout));
+}
+
+static lgp_status add_output(const lgp_emulator *emulator, const lgp_request *request, size_t output,
+                             lgp_runner *runner, json_t *outputs, lgp_error *error) {
     lgp_holdout holdout;
-    LGP_TRY(lgp_plan_make(design, output, &request->options, 1, &plan, error));
-    lgp_status status = lgp_holdout_make(design, output, design->models ? design->models[output].tuned_below : 0,
-                                         LGP_VALIDATION_ROWS, &holdout, error);
-    if (status == LGP_OK) {
-        lgp_holdout_cut(&holdout, &plan);
-        status = predict(context, &plan, &holdout.work, error);
-    }
-    for (size_t i = 0; status == LGP_OK && i < holdout.work.count; i++) {
-        if (!isfinite(holdout.work.mean[i] * holdout.work.mean[i] + holdout.work.variance[i]))
-            status =
-                lgp_fail(error, LGP_INVALID, "a prediction overflows: the options are too extreme for this design");
-    }
-    if (status == LGP_OK &&
-        json_object_set_new(outputs, lgp_column_name(emulator, design->inputs + output),
-                            describe(&holdout, lgp_option_or(&request->options, LGP_OPTION_LEVEL, 0.95))))
+    lgp_status status = lgp_validate(emulator->design, output, &request->options, runner, &holdout, error);
+    if (status != LGP_OK) goto done;
+    json_t *scores = describe_scores(&holdout, level_of(request));
+    if (json_object_set_new(outputs, lgp_string_at(emulator->outputs, output), scores) != 0)
         status = lgp_no_memory(error);
+done:
     lgp_holdout_free(&holdout);
-    lgp_plan_free(&plan);
     return status;
 }
 
-lgp_status lgp_validate(const lgp_emulator *emulator, const lgp_request *request, lgp_predictor *predict,
-                        void *context, json_t **report, lgp_error *error) {
-    size_t first, count;
+lgp_status lgp_validation_outputs(const lgp_emulator *emulator, const lgp_request *request, size_t *first,
+                                  size_t *count, lgp_error *error) {
     if (lgp_option_or(&request->options, LGP_OPTION_JOINT, false) || request->include)
         return lgp_fail(error, LGP_INVALID, "joint and include do not apply to validation");
-    LGP_TRY(lgp_find_outputs(emulator, request->output, &first, &count, error));
-    *report = json_pack("{s:s, s:I, s:s, s:f, s:{}}", "design", emulator->name, "version",
-                        (json_int_t)emulator->version, "digest", emulator->digest.hex, "level",
-                        lgp_option_or(&request->options, LGP_OPTION_LEVEL, 0.95), "outputs");
-    lgp_status status = *report ? LGP_OK : lgp_no_memory(error);
-    for (size_t o = first; o < first + count && status == LGP_OK; o++)
-        status =
-            validate_output(emulator, request, o, predict, context, json_object_get(*report, "outputs"), error);
-    if (status != LGP_OK) {
-        json_decref(*report);
-        *report = NULL;
+    return lgp_find_outputs(emulator, request->output, first, count, error);
+}
+
+lgp_status lgp_validation_report(const lgp_emulator *emulator, const lgp_request *request, lgp_runner *runner,
+                                 json_t **made, lgp_error *error) {
+    *made = NULL;
+    size_t first;
+    size_t count;
+    LGP_TRY(lgp_validation_outputs(emulator, request, &first, &count, error));
+    json_t *report =
+        json_pack("{s:s, s:I, s:s, s:f, s:{}}", "design", emulator->name, "version", (json_int_t)emulator->version,
+                  "digest", emulator->digest.hex, "level", level_of(request), "outputs");
+    if (!report) return lgp_no_memory(error);
+    for (size_t output = first; output < first + count; output++) {
+        const lgp_status status =
+            add_output(emulator, request, output, runner, json_object_get(report, "outputs"), error);
+        if (status != LGP_OK) {
+            json_decref(report);
+            return status;
+        }
     }
-    return status;
+    *made = report;
+    return LGP_OK;
 }

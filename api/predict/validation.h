@@ -1,12 +1,12 @@
-/* How well a design predicts rows that are held out of it. */
+/* The report of a validation. */
 #pragma once
 #include "api/predict/request.h"
-#include "core/src/plan/backend.h"
+#include "core/src/predict/runner.h"
 
-#define LGP_VALIDATION_ROWS 1000
+/* Refuses what does not apply to validation, and finds the outputs that are asked for. */
+lgp_status lgp_validation_outputs(const lgp_emulator *emulator, const lgp_request *request, size_t *first,
+                                  size_t *count, lgp_error *error);
 
-typedef lgp_status lgp_predictor(void *context, const lgp_plan *plan, const lgp_work *work, lgp_error *error);
-
-/* The rows are cut out as lgp_holdout_cut does, and none of them was used to tune the model. */
-lgp_status lgp_validate(const lgp_emulator *emulator, const lgp_request *request, lgp_predictor *predict,
-                        void *context, json_t **report, lgp_error *error);
+/* Validates each of those outputs. The caller releases the report. */
+lgp_status lgp_validation_report(const lgp_emulator *emulator, const lgp_request *request, lgp_runner *runner,
+                                 json_t **report, lgp_error *error);

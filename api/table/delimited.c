@@ -1,4 +1,4 @@
-/* Reads a text table's rows through a window that slides along the stream. */
+#include "api/table/delimited.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -27,15 +27,18 @@ static lgp_status slide(lgp_table *table, lgp_error *error) {
     const char *zero = memchr(reader->window + kept, 0, got);
     if (!zero) return LGP_OK;
     size_t line = reader->cursor.line;
-    for (const char *at = reader->window; at < zero; at++) line += *at == '\n';
+    for (const char *at = reader->window; at < zero; at++) {
+        if (*at == '\n') line++;
+    }
     return lgp_fail(error, LGP_INVALID, "line %zu holds a zero byte, so this is not a text table or a .npy array",
                     line);
 }
 
 static lgp_status check_row(lgp_table *table, size_t count, size_t filled, lgp_error *error) {
-    if (count < table->width || filled > table->width || count > LGP_MAX_CELLS)
+    const bool wrong_count = count < table->width || count > LGP_MAX_CELLS;
+    if (wrong_count || filled > table->width)
         return lgp_fail(error, LGP_INVALID, "line %zu has %zu values, but the table has %zu columns", table->line,
-                        count < table->width || count > LGP_MAX_CELLS ? count : filled, table->width);
+                        wrong_count ? count : filled, table->width);
     for (size_t k = 0; k < table->width; k++) {
         if (table->roles[k] == LGP_COLUMN_EMPTY && table->cells[k].size)
             return lgp_fail(error, LGP_INVALID,
@@ -53,37 +56,52 @@ static bool is_comment(const lgp_table *table, const lgp_record *record, size_t 
     return mark == record->size || record->text[mark] == ' ';
 }
 
+static lgp_status next_record(lgp_table *table, lgp_record *record, bool *more, lgp_error *error) {
+    text_reader *reader = table->reader;
+    for (;;) {
+        *more = lgp_next_record(&reader->cursor, record);
+        if (*more) return record->size > LGP_MAX_LINE ? too_long(record->line, error) : LGP_OK;
+        if (reader->cursor.last) return LGP_OK;
+        LGP_TRY(slide(table, error));
+    }
+}
+
+static lgp_status note_comments(lgp_table *table, lgp_error *error) {
+    text_reader *reader = table->reader;
+    const size_t comments = reader->comments;
+    if (comments == 0) return LGP_OK;
+    reader->comments = 0; /* The end may be reached more than once. */
+    return lgp_note(table->notes, error, "%zu comment line%s among the rows skipped, from line %zu on", comments,
+                    lgp_plural(comments), reader->first_comment);
+}
+
 static lgp_status next(lgp_table *table, bool *more, lgp_error *error) {
     text_reader *reader = table->reader;
-    for (lgp_record record;;) {
-        *more = lgp_next_record(&reader->cursor, &record);
-        if (!*more && reader->cursor.last) break;
-        if (!*more) {
-            LGP_TRY(slide(table, error));
-            continue;
-        }
-        if (record.size > LGP_MAX_LINE) return too_long(record.line, error);
+    for (;;) {
+        lgp_record record;
+        LGP_TRY(next_record(table, &record, more, error));
+        if (!*more) return note_comments(table, error);
+
         const size_t count = lgp_split(&record, table->format.delimiter, table->cells);
         const size_t filled = lgp_filled(table->cells, count);
         table->line = record.line;
-        if ((filled == 0 && count <= LGP_MAX_CELLS) || lgp_is_rule(&record)) continue;
+        const bool empty = filled == 0 && count <= LGP_MAX_CELLS;
+        if (empty || lgp_is_rule(&record)) continue;
         if (!is_comment(table, &record, count)) return check_row(table, count, filled, error);
-        if (reader->comments++ == 0) reader->first_comment = record.line;
+        if (reader->comments == 0) reader->first_comment = record.line;
+        reader->comments++;
     }
-    const size_t comments = reader->comments;
-    reader->comments = 0;
-    if (comments == 0) return LGP_OK;
-    return lgp_note(table->notes, error, "%zu comment line%s among the rows skipped, from line %zu on", comments,
-                    comments > 1 ? "s" : "", reader->first_comment);
 }
 
-lgp_status lgp_table_open_text(lgp_table *table, lgp_error *error) {
-    text_reader *reader = table->reader = malloc(sizeof *reader);
+lgp_status lgp_table_open_delimited(lgp_table *table, lgp_error *error) {
+    text_reader *reader = malloc(sizeof *reader);
     if (!reader) return lgp_no_memory(error);
-    reader->cursor = (lgp_cursor){reader->window, reader->window, 1, false};
+    reader->cursor = (lgp_cursor){.at = reader->window, .end = reader->window, .line = 1};
     reader->comments = 0;
+    table->reader = reader;
     table->next = next;
     LGP_TRY(slide(table, error));
+
     lgp_record first;
     lgp_cursor probe = reader->cursor;
     if (!probe.last && !lgp_next_record(&probe, &first)) return too_long(1, error);

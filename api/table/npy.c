@@ -1,9 +1,7 @@
-/* Reads numpy's .npy format: one or two dimensions of floats or integers, in either byte order and layout. */
+#include "api/table/npy.h"
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
-
-#include "api/table/table.h"
 
 typedef struct {
     char kind; /* f, i or u */
@@ -57,58 +55,83 @@ static const char *field(const char *header, const char *key) {
     return at ? at + strlen(key) + strspn(at + strlen(key), ": ") : "";
 }
 
-static lgp_status parse_header(lgp_table *table, const char *header, npy_reader *reader, lgp_error *error) {
-    const char *type = field(header, "'descr'");
-    const char *shape = field(header, "'shape'");
-    const bool plain = strlen(type) > 4 && type[0] == '\'' && strchr("<>|", type[1]) && type[4] == '\'';
-    if (!plain || !strchr("fiu", type[2]) || !strchr(type[2] == 'f' ? "48" : "1248", type[3]))
+/* The type is like '<f8': a byte order, a kind and a size. */
+static lgp_status parse_type(const char *type, npy_reader *reader, lgp_error *error) {
+    const bool simple = strlen(type) > 4 && type[0] == '\'' && strchr("<>|", type[1]) && type[4] == '\'';
+    const bool numeric = simple && strchr("fiu", type[2]) && strchr(type[2] == 'f' ? "48" : "1248", type[3]);
+    if (!numeric)
         return lgp_fail(error, LGP_INVALID,
                         "the .npy array must hold plain floats or integers: save it with astype(float)");
-    reader->kind = type[2];
     reader->swapped = type[1] == '>';
+    reader->kind = type[2];
     reader->item = (size_t)(type[3] - '0');
-    reader->by_column = *field(header, "'fortran_order'") == 'T';
-    size_t sizes[3] = {0, 1};
+    return LGP_OK;
+}
+
+/* The shape is like (3, 2) or (3,). Python 2 wrote an L after each number. */
+static lgp_status parse_shape(const char *shape, size_t *rows, size_t *width, lgp_error *error) {
+    size_t sizes[3] = {0};
     size_t count = 0;
-    for (char *end; *shape && *shape != ')' && count < 3; shape = end + strspn(end, "L ")) {
+    while (*shape && *shape != ')' && count < LGP_COUNT(sizes)) {
+        char *end;
         sizes[count] = strtoull(shape + 1, &end, 10);
         if (end == shape + 1) break;
         count++;
+        shape = end + strspn(end, "L ");
     }
     if (count < 1 || count > 2)
         return lgp_fail(error, LGP_INVALID, "the .npy array must have one or two dimensions");
-    reader->rows = sizes[0];
-    table->width = count == 2 ? sizes[1] : 1;
-    if (table->width == 0 || reader->rows == 0) return lgp_fail(error, LGP_INVALID, "the .npy array is empty");
-    if (table->width < LGP_MAX_CELLS && reader->rows <= table->format.max_rows &&
-        reader->rows * table->width * reader->item <= table->format.max_bytes)
-        return LGP_OK;
+    *rows = sizes[0];
+    *width = count == 2 ? sizes[1] : 1;
+    if (*width == 0 || *rows == 0) return lgp_fail(error, LGP_INVALID, "the .npy array is empty");
+    return LGP_OK;
+}
+
+static lgp_status check_limits(const lgp_table *table, const npy_reader *reader, lgp_error *error) {
+    const lgp_table_format *format = &table->format;
+    const bool few_enough = table->width < LGP_MAX_CELLS && reader->rows <= format->max_rows;
+    if (few_enough && reader->rows * table->width * reader->item <= format->max_bytes) return LGP_OK;
     return lgp_fail(error, LGP_TOO_LARGE,
                     "the .npy array is %zu x %zu, past the limits of %zu rows (--max-rows, --max-points), "
                     "%d columns and %zu bytes (--max-body)",
-                    reader->rows, table->width, table->format.max_rows, LGP_MAX_CELLS - 1, table->format.max_bytes);
+                    reader->rows, table->width, format->max_rows, LGP_MAX_CELLS - 1, format->max_bytes);
+}
+
+/* The file starts with 6 bytes of magic and 2 of version. The header's length follows: 2 bytes, or from version 2
+ * on, 4. */
+static lgp_status read_header(lgp_table *table, npy_reader *reader, lgp_error *error) {
+    enum { MAJOR_VERSION = 6, START_BYTES = 8 };
+    unsigned char start[START_BYTES];
+    unsigned char length[4] = {0};
+    char header[4096] = "";
+    LGP_TRY(read_exactly(table, start, sizeof start, error));
+    LGP_TRY(read_exactly(table, length, start[MAJOR_VERSION] > 1 ? 4 : 2, error));
+    const size_t size = length[0] | (size_t)length[1] << 8;
+    if (size >= sizeof header || length[2] || length[3])
+        return lgp_fail(error, LGP_INVALID, "the .npy header is too long");
+    LGP_TRY(read_exactly(table, header, size, error));
+
+    LGP_TRY(parse_type(field(header, "'descr'"), reader, error));
+    LGP_TRY(parse_shape(field(header, "'shape'"), &reader->rows, &table->width, error));
+    reader->by_column = *field(header, "'fortran_order'") == 'T';
+    return check_limits(table, reader, error);
 }
 
 lgp_status lgp_table_open_npy(lgp_table *table, lgp_error *error) {
-    unsigned char start[12] = {0};
-    char header[4096] = "";
-    LGP_TRY(read_exactly(table, start, 10, error));
-    if (start[6] > 1) LGP_TRY(read_exactly(table, start + 10, 2, error));
-    const size_t length = start[8] | (size_t)start[9] << 8;
-    if (length >= sizeof header || start[10] || start[11])
-        return lgp_fail(error, LGP_INVALID, "the .npy header is too long");
-    LGP_TRY(read_exactly(table, header, length, error));
     npy_reader form = {0};
-    LGP_TRY(parse_header(table, header, &form, error));
-    const size_t bytes = (form.by_column ? form.rows : 1) * table->width * form.item;
+    LGP_TRY(read_header(table, &form, error));
+    const size_t rows_held = form.by_column ? form.rows : 1;
+    const size_t bytes = rows_held * table->width * form.item;
     if (form.by_column && table->format.charge) LGP_TRY(table->format.charge(table->format.payer, bytes, error));
-    npy_reader *reader = table->reader = malloc(sizeof *reader + bytes);
+
+    npy_reader *reader = malloc(sizeof *reader + bytes);
     if (!reader) return lgp_no_memory(error);
     *reader = form;
+    table->reader = reader;
     table->numbers = reader->row;
     table->next = next;
     for (size_t k = 0; k < table->width; k++) {
-        if (json_array_append_new(table->names, json_string(""))) return lgp_no_memory(error);
+        if (json_array_append_new(table->names, json_string("")) != 0) return lgp_no_memory(error);
     }
     return reader->by_column ? read_exactly(table, reader->bytes, bytes, error) : LGP_OK;
 }

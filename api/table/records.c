@@ -8,10 +8,30 @@
 
 #include "api/text/number.h"
 
+#define DELIMITERS ",;|\t "
+#define DOS_END_OF_FILE 0x1a
+
 /* The quote that closes a cell whose text starts at `at`, or NULL. */
 static const char *closing_quote(const char *at, const char *end) {
-    while ((at = memchr(at, '"', (size_t)(end - at))) && at + 1 < end && at[1] == '"') at += 2;
-    return at;
+    for (;;) {
+        const char *quote = memchr(at, '"', (size_t)(end - at));
+        const bool doubled = quote && quote + 1 < end && quote[1] == '"';
+        if (!doubled) return quote;
+        at = quote + 2;
+    }
+}
+
+static bool starts_with(const char *text, size_t size, const char *prefix) {
+    return size >= strlen(prefix) && memcmp(text, prefix, strlen(prefix)) == 0;
+}
+
+/* A spreadsheet's failed cell begins a row, not a comment. */
+static bool is_failed_cell(const char *text, size_t size) {
+    static const char *const errors[] = {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"};
+    for (size_t i = 0; i < LGP_COUNT(errors); i++) {
+        if (starts_with(text, size, errors[i])) return true;
+    }
+    return false;
 }
 
 size_t lgp_comment_mark(const lgp_record *record) {
@@ -19,13 +39,8 @@ size_t lgp_comment_mark(const lgp_record *record) {
     while (at < record->size && record->text[at] == ' ') at++;
     const char *mark = record->text + at;
     const size_t left = record->size - at;
-    if (left == 0 || (*mark != '#' && *mark != '%' && *mark != '!' && *mark != '/')) return 0;
-    if (*mark == '/') return left > 1 && mark[1] == '/' ? at + 2 : 0;
-    static const char *const errors[] = {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"};
-    for (size_t i = 0; i < LGP_COUNT(errors); i++) /* A spreadsheet's failed cell begins a row, not a comment. */
-    {
-        if (left >= strlen(errors[i]) && memcmp(mark, errors[i], strlen(errors[i])) == 0) return 0;
-    }
+    if (starts_with(mark, left, "//")) return at + 2;
+    if (left == 0 || (*mark != '#' && *mark != '%' && *mark != '!') || is_failed_cell(mark, left)) return 0;
     while (at < record->size && record->text[at] == *mark) at++;
     return at;
 }
@@ -36,42 +51,68 @@ bool lgp_is_rule(const lgp_record *record) {
     return at == record->size && (memmem(record->text, at, "---", 3) || memmem(record->text, at, "===", 3));
 }
 
+/* A quote opens only at the start of a cell, so that one in a title, as in 5" pipe, is just a character. */
+static bool may_open_cell(const char *record, const char *quote) {
+    if (quote > record && !strchr(DELIMITERS, quote[-1])) return false;
+    return !lgp_comment_mark(&(lgp_record){record, (size_t)(quote - record), 0});
+}
+
+static size_t count_line_ends(const char *from, const char *to) {
+    size_t count = 0;
+    for (const char *at = from; at < to; at++) {
+        if (*at == '\n' || (*at == '\r' && at[1] != '\n')) count++;
+    }
+    return count;
+}
+
+static size_t line_end_size(const char *at, const char *end) {
+    const size_t left = (size_t)(end - at);
+    if (starts_with(at, left, "\r\r\n")) return 3; /* What Python's csv module writes on Windows. */
+    if (starts_with(at, left, "\r\n")) return 2;
+    return lgp_least(left, 1);
+}
+
 bool lgp_next_record(lgp_cursor *cursor, lgp_record *record) {
+    const char *end = cursor->end;
     const char *at = cursor->at;
     size_t lines = 1;
-    for (; at < cursor->end && *at != '\n' && *at != '\r'; at++) {
-        /* A quote opens only at the start of a cell, so that one in a title, as in 5" pipe, is just a character. */
-        if (*at != '"' || (at > cursor->at && !strchr(",;|\t ", at[-1]))) continue;
-        if (lgp_comment_mark(&(lgp_record){cursor->at, (size_t)(at - cursor->at), 0})) continue;
-        const char *close = closing_quote(at + 1, cursor->end);
-        if (!close && !cursor->last && (size_t)(cursor->end - at) < LGP_MAX_LINE) return false;
-        if (!close || (close + 1 < cursor->end && !strchr(",;|\t \r\n", close[1]))) continue;
-        for (; at < close; at++) lines += *at == '\n' || (*at == '\r' && at[1] != '\n');
+    for (; at < end && *at != '\n' && *at != '\r'; at++) {
+        if (*at != '"' || !may_open_cell(cursor->at, at)) continue;
+        const char *close = closing_quote(at + 1, end);
+        const bool may_close_later = !cursor->last && (size_t)(end - at) < LGP_MAX_LINE;
+        if (!close && may_close_later) return false;
+        const bool closes_cell = close && (close + 1 == end || strchr(DELIMITERS "\r\n", close[1]));
+        if (!closes_cell) continue;
+        lines += count_line_ends(at, close);
+        at = close;
     }
-    if (cursor->at == cursor->end || (!cursor->last && at + 2 >= cursor->end)) return false;
+    const bool line_end_may_go_on = !cursor->last && at + 2 >= end;
+    if (cursor->at == end || line_end_may_go_on) return false;
+
     *record = (lgp_record){cursor->at, (size_t)(at - cursor->at), cursor->line};
-    if (record->size == 1 && *cursor->at == 0x1a) record->size = 0; /* The end-of-file mark of DOS. */
-    if (cursor->end - at > 2 && memcmp(at, "\r\r\n", 3) == 0)
-        at++; /* What Python's csv module writes on Windows. */
-    if (cursor->end - at > 1 && memcmp(at, "\r\n", 2) == 0) at++;
-    cursor->at = at < cursor->end ? at + 1 : at;
+    if (record->size == 1 && *record->text == DOS_END_OF_FILE) record->size = 0;
+    cursor->at = at + line_end_size(at, end);
     cursor->line += lines;
     return true;
 }
 
-static bool blank(char c) { return c == ' ' || c == '\t'; }
+static bool blank(char byte) { return byte == ' ' || byte == '\t'; }
 
-static lgp_cell trimmed(const char *from, const char *to, bool quoted) {
-    for (bool shrunk = true; shrunk && from < to;) { /* No-break spaces go too, in UTF-8 and in Windows-1252. */
-        const size_t size = (size_t)(to - from);
-        const size_t head = blank(*from) || *from == '\xa0'                      ? 1
-                            : size > 1 && from[0] == '\xc2' && from[1] == '\xa0' ? 2
-                                                                                 : 0;
-        const size_t tail = blank(to[-1]) ? 1 : size > 1 && to[-1] == '\xa0' && to[-2] == '\xc2' ? 2 : 0;
-        from += head;
-        to -= head ? 0 : tail;
-        shrunk = head || tail;
-    }
+/* The bytes of the blank that a text starts or ends with. A no-break space is one too. In Windows-1252 it is a
+ * single byte, which at the end could also be part of a character of UTF-8. */
+static size_t leading_blank(const char *from, const char *to) {
+    if (blank(*from) || *from == '\xa0') return 1;
+    return to - from > 1 && from[0] == '\xc2' && from[1] == '\xa0' ? 2 : 0;
+}
+
+static size_t trailing_blank(const char *from, const char *to) {
+    if (blank(to[-1])) return 1;
+    return to - from > 1 && to[-1] == '\xa0' && to[-2] == '\xc2' ? 2 : 0;
+}
+
+static inline lgp_cell trimmed(const char *from, const char *to, bool quoted) {
+    while (from < to && leading_blank(from, to)) from += leading_blank(from, to);
+    while (from < to && trailing_blank(from, to)) to -= trailing_blank(from, to);
     return (lgp_cell){from, (size_t)(to - from), quoted};
 }
 
@@ -80,7 +121,7 @@ static const char *cell_end(const char *at, const char *end, char delimiter) {
         while (at < end && !blank(*at)) at++;
         return at;
     }
-    const char *found = memchr(at, delimiter, (size_t)(end - at));
+    const char *found = at < end ? memchr(at, delimiter, (size_t)(end - at)) : NULL;
     return found ? found : end;
 }
 
@@ -124,30 +165,43 @@ bool lgp_cell_is_missing(const lgp_cell *cell) {
 }
 
 static void put_windows_1252(lgp_text *text, char byte) {
-    char utf8[4] = "\xef\xbf\xbd";
+    char utf8[4];
     char *in = &byte;
     char *out = utf8;
     size_t left = 1;
     size_t room = sizeof utf8;
     iconv_t converter = iconv_open("UTF-8", "WINDOWS-1252");
     const bool opened = (intptr_t)converter != -1;
-    const bool converted = opened && iconv(converter, &in, &left, &out, &room) != (size_t)-1;
-    lgp_put_bytes(text, utf8, converted ? sizeof utf8 - room : 3);
+    if (opened && iconv(converter, &in, &left, &out, &room) != (size_t)-1) {
+        lgp_put_bytes(text, utf8, sizeof utf8 - room);
+    } else {
+        lgp_put(text, "\xef\xbf\xbd"); /* The replacement character. */
+    }
     if (opened) iconv_close(converter);
 }
 
+static bool is_utf8(const lgp_cell *cell) {
+    size_t at = 0;
+    while (at < cell->size) {
+        const size_t length = lgp_utf8_length(cell->text + at, cell->size - at);
+        if (length == 0) return false;
+        at += length;
+    }
+    return true;
+}
+
 void lgp_put_cell_text(lgp_text *text, const lgp_cell *cell) {
-    bool utf8 = true;
-    for (size_t at = 0, length; at < cell->size && utf8; at += length)
-        utf8 = (length = lgp_utf8_length(cell->text + at, cell->size - at)) > 0;
+    const bool utf8 = is_utf8(cell);
     lgp_put(text, "");
     for (size_t at = 0; at < cell->size; at++) {
-        const char c = cell->text[at];
-        if (c == '"' && cell->quoted) at++;
-        if (utf8 || (unsigned char)c < 0x80) {
-            lgp_put_bytes(text, c ? &c : " ", 1);
+        const char byte = cell->text[at];
+        if (byte == '"' && cell->quoted) at++; /* It is doubled. */
+        if (byte == '\0') {
+            lgp_put(text, " ");
+        } else if (utf8 || (unsigned char)byte < 0x80) {
+            lgp_put_bytes(text, &byte, 1);
         } else {
-            put_windows_1252(text, c);
+            put_windows_1252(text, byte);
         }
     }
 }

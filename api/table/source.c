@@ -28,22 +28,28 @@ static lgp_status read_file(lgp_source *source, lgp_error *error) {
     return ferror(source->file) ? lgp_fail(error, LGP_IO, "cannot read the table: %s", strerror(errno)) : LGP_OK;
 }
 
+/* Runs zlib once over what the layer below holds. */
+static int inflate_some(lgp_source *source) {
+    lgp_source *below = source->below;
+    z_stream *zlib = &source->zlib;
+    zlib->next_in = (Bytef *)below->buffer + below->at;
+    zlib->avail_in = (uInt)(below->end - below->at);
+    zlib->next_out = (Bytef *)source->buffer + source->end;
+    zlib->avail_out = (uInt)(sizeof source->buffer - source->end);
+    const int result = inflate(zlib, Z_NO_FLUSH);
+    below->at = below->end - zlib->avail_in;
+    source->end = sizeof source->buffer - zlib->avail_out;
+    return result;
+}
+
 static lgp_status unpack(lgp_source *source, lgp_error *error) {
     lgp_source *below = source->below;
-    while (source->end < sizeof source->buffer && !source->ended) {
+    while (source->end < sizeof source->buffer) {
         if (below->at == below->end) LGP_TRY(fill(below, error));
         source->ended = below->at == below->end && !source->in_member;
         if (source->ended) break;
-        source->zlib.next_in = (Bytef *)below->buffer + below->at;
 
-        source->zlib.avail_in = (uInt)(below->end - below->at);
-        source->zlib.next_out = (Bytef *)source->buffer + source->end;
-
-        source->zlib.avail_out = (uInt)(sizeof source->buffer - source->end);
-        const int result = inflate(&source->zlib, Z_NO_FLUSH);
-        below->at = below->end - source->zlib.avail_in;
-
-        source->end = sizeof source->buffer - source->zlib.avail_out;
+        const int result = inflate_some(source);
         if (result == Z_MEM_ERROR) return lgp_no_memory(error);
         if (result != Z_OK && result != Z_STREAM_END)
             return lgp_fail(error, LGP_INVALID, "the gzip data is damaged: %s",
@@ -70,15 +76,18 @@ static lgp_status convert(lgp_source *source, lgp_error *error) {
     return LGP_OK;
 }
 
+static lgp_status decode(lgp_source *source, lgp_error *error) {
+    if (source->kind == GZIP_LAYER) return unpack(source, error);
+    if (source->kind == UTF16_LAYER) return convert(source, error);
+    return read_file(source, error);
+}
+
 static lgp_status fill(lgp_source *source, lgp_error *error) {
     memmove(source->buffer, source->buffer + source->at, source->end - source->at);
     source->end -= source->at;
     source->at = 0;
     const size_t before = source->end;
-    if (!source->ended)
-        LGP_TRY(source->kind == FILE_LAYER   ? read_file(source, error)
-                : source->kind == GZIP_LAYER ? unpack(source, error)
-                                             : convert(source, error));
+    if (!source->ended) LGP_TRY(decode(source, error));
     source->total += source->end - before;
     if (source->total <= source->max_bytes) return LGP_OK;
     return lgp_fail(error, LGP_TOO_LARGE,
@@ -93,11 +102,12 @@ bool lgp_source_starts_with(const lgp_source *source, const char *prefix) {
 
 /* By its byte-order mark, or by the zero bytes of its first two characters. NULL if it is not UTF-16. */
 static const char *utf16_form(const lgp_source *source) {
-    const char *b = source->buffer;
-    if (lgp_source_starts_with(source, "\xff\xfe") || (source->end >= 4 && b[0] && !b[1] && b[2] && !b[3]))
-        return "UTF-16LE";
-    if (lgp_source_starts_with(source, "\xfe\xff") || (source->end >= 4 && !b[0] && b[1] && !b[2] && b[3]))
-        return "UTF-16BE";
+    if (lgp_source_starts_with(source, "\xff\xfe")) return "UTF-16LE";
+    const char *bytes = source->buffer;
+    const bool long_enough = source->end >= 4;
+    if (long_enough && bytes[0] && !bytes[1] && bytes[2] && !bytes[3]) return "UTF-16LE";
+    if (lgp_source_starts_with(source, "\xfe\xff")) return "UTF-16BE";
+    if (long_enough && !bytes[0] && bytes[1] && !bytes[2] && bytes[3]) return "UTF-16BE";
     return NULL;
 }
 
@@ -108,27 +118,36 @@ static lgp_source *add_layer(lgp_source **top, size_t max_bytes) {
     memset(source, 0, offsetof(lgp_source, buffer));
     source->below = *top;
     source->max_bytes = max_bytes;
-    return *top = source;
+    *top = source;
+    return source;
+}
+
+static lgp_status add_gzip_layer(lgp_source **top, size_t max_bytes, lgp_error *error) {
+    const int gzip_format = 16 + MAX_WBITS;
+    lgp_source *layer = add_layer(top, max_bytes);
+    if (!layer || inflateInit2(&layer->zlib, gzip_format) != Z_OK) return lgp_no_memory(error);
+    layer->kind = GZIP_LAYER;
+    return fill(layer, error);
+}
+
+static lgp_status add_utf16_layer(lgp_source **top, size_t max_bytes, const char *form, lgp_error *error) {
+    lgp_source *layer = add_layer(top, max_bytes);
+    if (!layer) return lgp_no_memory(error);
+    layer->converter = iconv_open("UTF-8", form);
+    if ((intptr_t)layer->converter == -1) return lgp_no_memory(error);
+    layer->kind = UTF16_LAYER;
+    return fill(layer, error);
 }
 
 static lgp_status add_layers(FILE *file, size_t max_bytes, lgp_source **top, lgp_error *error) {
+    static const char byte_order_mark[] = "\xef\xbb\xbf";
     if (!add_layer(top, max_bytes)) return lgp_no_memory(error);
     (*top)->file = file;
     LGP_TRY(fill(*top, error));
-    if (lgp_source_starts_with(*top, "\x1f\x8b")) {
-        if (!add_layer(top, max_bytes) || inflateInit2(&(*top)->zlib, 16 + MAX_WBITS) != Z_OK)
-            return lgp_no_memory(error);
-        (*top)->kind = GZIP_LAYER;
-        LGP_TRY(fill(*top, error));
-    }
+    if (lgp_source_starts_with(*top, "\x1f\x8b")) LGP_TRY(add_gzip_layer(top, max_bytes, error));
     const char *form = utf16_form(*top);
-    if (form) {
-        if (!add_layer(top, max_bytes) || (intptr_t)((*top)->converter = iconv_open("UTF-8", form)) == -1)
-            return lgp_no_memory(error);
-        (*top)->kind = UTF16_LAYER;
-        LGP_TRY(fill(*top, error));
-    }
-    while (lgp_source_starts_with(*top, "\xef\xbb\xbf")) (*top)->at += 3;
+    if (form) LGP_TRY(add_utf16_layer(top, max_bytes, form, error));
+    while (lgp_source_starts_with(*top, byte_order_mark)) (*top)->at += strlen(byte_order_mark);
     return LGP_OK;
 }
 
@@ -154,10 +173,9 @@ lgp_status lgp_source_read(lgp_source *source, void *out, size_t size, size_t *g
 }
 
 void lgp_source_close(lgp_source *source) {
-    for (lgp_source *below; source; source = below) {
-        below = source->below;
-        if (source->kind == GZIP_LAYER) inflateEnd(&source->zlib);
-        if (source->kind == UTF16_LAYER) iconv_close(source->converter);
-        free(source);
-    }
+    if (!source) return;
+    lgp_source_close(source->below);
+    if (source->kind == GZIP_LAYER) inflateEnd(&source->zlib);
+    if (source->kind == UTF16_LAYER) iconv_close(source->converter);
+    free(source);
 }

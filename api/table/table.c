@@ -1,7 +1,6 @@
 #include "api/table/table.h"
 
 #include <math.h>
-#include <stdarg.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,66 +8,42 @@
 
 #include "api/text/number.h"
 
-lgp_status lgp_table_format_set(lgp_table_format *format, const char *key, const char *value, lgp_error *error) {
-    static const struct {
-        const char *key, *word;
-        char value;
-    } words[] = {
-        {"delimiter", "comma", ','}, {"delimiter", "semicolon", ';'},     {"delimiter", "tab", '\t'},
-        {"delimiter", "bar", '|'},   {"delimiter", "blanks", LGP_BLANKS}, {"decimal", "point", '.'},
-        {"decimal", "comma", ','},   {"header", "true", LGP_HEADER_YES},  {"header", "false", LGP_HEADER_NO}};
+#define CHARGE_STEP ((size_t)1 << 20) /* Bytes that may go uncharged, so that charging costs nothing. */
+#define COPIES_OF_A_VALUE 3           /* The rows, their growth and an index. */
+
+/* A word of the user's, and what it stands for. A list ends with a NULL word. */
+typedef struct {
+    const char *word;
+    char value;
+} format_word;
+
+static const format_word delimiters[] = {{"comma", ','}, {"semicolon", ';'},     {"tab", '\t'},
+                                         {"bar", '|'},   {"blanks", LGP_BLANKS}, {0}};
+static const format_word decimals[] = {{"point", '.'}, {"comma", ','}, {0}};
+static const format_word headers[] = {{"true", LGP_HEADER_YES}, {"false", LGP_HEADER_NO}, {0}};
+
+static lgp_status look_up(const format_word *words, const char *key, const char *word, char *value,
+                          lgp_error *error) {
     char choices[64] = "";
-    for (size_t i = 0, used = 0; i < LGP_COUNT(words); i++) {
-        if (strcmp(words[i].key, key) != 0) continue;
-        used += (size_t)snprintf(choices + used, sizeof choices - used, "%s%s", used ? ", " : "", words[i].word);
-        if (strcasecmp(words[i].word, value) != 0) continue;
-        if (strcmp(key, "header") == 0) {
-            format->header = (unsigned char)words[i].value;
-        } else {
-            *(strcmp(key, "decimal") == 0 ? &format->decimal : &format->delimiter) = words[i].value;
+    size_t used = 0;
+    for (; words->word; words++) {
+        if (strcasecmp(words->word, word) == 0) {
+            *value = words->value;
+            return LGP_OK;
         }
-        return LGP_OK;
+        used += (size_t)snprintf(choices + used, sizeof choices - used, "%s%s", used ? ", " : "", words->word);
     }
-    if (!choices[0]) return LGP_NOT_FOUND;
-    return lgp_fail(error, LGP_INVALID, "%s is '%.40s', but must be one of: %s", key, value, choices);
+    return lgp_fail(error, LGP_INVALID, "%s is '%.40s', but must be one of: %s", key, word, choices);
 }
 
-lgp_status lgp_note(json_t *notes, lgp_error *error, const char *format, ...) {
-    char note[512];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(note, sizeof note, format, arguments);
-    va_end(arguments);
-    for (size_t at = 0, size = strlen(note), length; at < size; at += length) /* A name may have been cut short. */
-    {
-        if (!(length = lgp_utf8_length(note + at, size - at))) {
-            note[at] = '?';
-            length = 1;
-        }
-    }
-    return json_array_append_new(notes, json_string(note)) == 0 ? LGP_OK : lgp_no_memory(error);
-}
-
-size_t lgp_find_name(const json_t *names, const char *name) {
-    size_t found = SIZE_MAX;
-    for (size_t k = json_array_size(names); k-- > 0;) {
-        const char *own = json_string_value(json_array_get(names, k));
-        if (strcmp(own, name) == 0) return k;
-        if (strcasecmp(own, name) == 0) found = k;
-    }
-    return found;
-}
-
-lgp_status lgp_table_open(FILE *file, const lgp_table_format *format, lgp_table **table, lgp_error *error) {
-    lgp_table *t = *table = calloc(1, sizeof *t);
-    if (!t || !(t->names = json_array()) || !(t->notes = json_array())) return lgp_no_memory(error);
-    t->format = *format;
-    LGP_TRY(lgp_source_open(file, format->max_bytes, &t->source, error));
-    if (lgp_source_starts_with(t->source, "\x93NUMPY")) return lgp_table_open_npy(t, error);
-    if (lgp_source_starts_with(t->source, "PK\3\4") || lgp_source_starts_with(t->source, "\xd0\xcf\x11\xe0"))
-        return lgp_fail(error, LGP_INVALID,
-                        "this is a workbook or a zip archive: save the table as CSV, or as one .npy array");
-    return lgp_table_open_text(t, error);
+lgp_status lgp_table_format_set(lgp_table_format *format, const char *key, const char *value, lgp_error *error) {
+    if (strcmp(key, "delimiter") == 0) return look_up(delimiters, key, value, &format->delimiter, error);
+    if (strcmp(key, "decimal") == 0) return look_up(decimals, key, value, &format->decimal, error);
+    if (strcmp(key, "header") != 0) return LGP_NOT_FOUND;
+    char header = LGP_HEADER_DETECT;
+    LGP_TRY(look_up(headers, key, value, &header, error));
+    format->header = (unsigned char)header;
+    return LGP_OK;
 }
 
 void lgp_table_close(lgp_table *table) {
@@ -80,27 +55,33 @@ void lgp_table_close(lgp_table *table) {
     free(table);
 }
 
+/* A cell's text counts too, since it may be kept for the answer. */
+static lgp_status charge_row(lgp_table *table, lgp_error *error) {
+    for (size_t k = 0; k < table->width; k++)
+        table->uncharged += COPIES_OF_A_VALUE * sizeof(double) + table->cells[k].size;
+    if (table->uncharged <= CHARGE_STEP) return LGP_OK;
+    const size_t bytes = table->uncharged;
+    table->uncharged = 0;
+    return table->format.charge(table->format.payer, bytes, error);
+}
+
 lgp_status lgp_table_next(lgp_table *table, bool *more, lgp_error *error) {
     LGP_TRY(table->next(table, more, error));
-    /* A double may be held three times over, with an index. Text may be kept for the answer. */
-    for (size_t k = 0; *more && table->format.charge && k < table->width; k++)
-        table->uncharged += 3 * sizeof(double) + table->cells[k].size;
-    if (table->format.charge && table->uncharged > (1 << 20)) {
-        LGP_TRY(table->format.charge(table->format.payer, table->uncharged, error));
-        table->uncharged = 0;
-    }
-    if (!*more || ++table->rows <= table->format.max_rows) return LGP_OK;
+    if (!*more) return LGP_OK;
+    if (table->format.charge) LGP_TRY(charge_row(table, error));
+    table->rows++;
+    if (table->rows <= table->format.max_rows) return LGP_OK;
     return lgp_fail(error, LGP_TOO_LARGE,
                     "the table has more than %zu rows, the limit of --max-rows or --max-points",
                     table->format.max_rows);
 }
 
 lgp_place lgp_table_place(const lgp_table *table, size_t column) {
+    const char *name = table->has_header && column < table->width ? lgp_string_at(table->names, column) : "";
     lgp_place place;
-    const char *name =
-        table->has_header && column < table->width ? json_string_value(json_array_get(table->names, column)) : "";
-    snprintf(place.text, sizeof place.text, "%s %zu, column %zu%s%.60s%s", table->numbers ? "row" : "line",
-             table->line, column + 1, *name ? " (" : "", name, *name ? ")" : "");
+    const size_t used = (size_t)snprintf(place.text, sizeof place.text, "%s %zu, column %zu", lgp_table_unit(table),
+                                         table->line, column + 1);
+    if (*name) snprintf(place.text + used, sizeof place.text - used, " (%.60s)", name);
     return place;
 }
 
@@ -113,21 +94,28 @@ static bool parse_cell(lgp_table *table, const lgp_cell *cell, double *value) {
     return true;
 }
 
+static lgp_status refuse_cell(const lgp_table *table, size_t column, lgp_error *error) {
+    const size_t most_shown = 40;
+    const lgp_cell *cell = &table->cells[column];
+    const char *cause = "is not a number";
+    if (lgp_cell_is_number(cell))
+        cause =
+            "has another decimal mark than the table's: write numbers without thousands separators, and with one "
+            "mark throughout";
+    lgp_text text = {0};
+    lgp_put_cell_text(&text, &(lgp_cell){cell->text, lgp_least(cell->size, most_shown), false});
+    lgp_set_error(error, "%s: '%s' %s", lgp_table_place(table, column).text, text.failed ? "" : text.data, cause);
+    lgp_text_free(&text);
+    return LGP_INVALID;
+}
+
 lgp_status lgp_table_number(lgp_table *table, size_t column, double *value, lgp_error *error) {
     const lgp_cell *cell = &table->cells[column];
     if (table->numbers) {
         *value = table->numbers[column];
     } else if (!parse_cell(table, cell, value)) {
         *value = NAN;
-        if (lgp_cell_is_missing(cell)) return LGP_OK;
-        lgp_text text = {0};
-        lgp_put_cell_text(&text, &(lgp_cell){cell->text, lgp_least(cell->size, 40), false});
-        lgp_set_error(error, "%s: '%s' %s", lgp_table_place(table, column).text, text.failed ? "" : text.data,
-                      lgp_cell_is_number(cell) ? "has another decimal mark than the table's: write numbers without "
-                                                 "thousands separators, and with one mark throughout"
-                                               : "is not a number");
-        lgp_text_free(&text);
-        return LGP_INVALID;
+        return lgp_cell_is_missing(cell) ? LGP_OK : refuse_cell(table, column, error);
     }
     if (!isinf(*value)) return LGP_OK;
     return lgp_fail(error, LGP_INVALID, "%s: the value is not finite", lgp_table_place(table, column).text);

@@ -1,7 +1,8 @@
-/* The one streaming reader of tables, text or .npy, for designs and for queries. */
+/* A table that is being read, text or .npy, for designs and for queries. open.h opens it. */
 #pragma once
 #include "api/table/records.h"
 #include "api/table/source.h"
+#include "api/text/notes.h"
 
 /* What the reader would otherwise work out, and its limits. */
 typedef struct {
@@ -45,8 +46,7 @@ struct lgp_table {
     lgp_status (*next)(lgp_table *, bool *more, lgp_error *);
 };
 
-/* Borrows the file. Close the table even if this fails. */
-lgp_status lgp_table_open(FILE *file, const lgp_table_format *format, lgp_table **table, lgp_error *error);
+/* Accepts NULL. */
 void lgp_table_close(lgp_table *table);
 
 lgp_status lgp_table_next(lgp_table *table, bool *more, lgp_error *error);
@@ -60,11 +60,5 @@ typedef struct {
 } lgp_place;
 lgp_place lgp_table_place(const lgp_table *table, size_t column);
 
-/* The column of this name, preferring the same letter case. SIZE_MAX if there is none. */
-size_t lgp_find_name(const json_t *names, const char *name);
-
-__attribute__((format(printf, 3, 4))) lgp_status lgp_note(json_t *notes, lgp_error *error, const char *format, ...);
-
-/* The formats. Each sets width, named, names, roles, reader and next. */
-lgp_status lgp_table_open_text(lgp_table *table, lgp_error *error);
-lgp_status lgp_table_open_npy(lgp_table *table, lgp_error *error);
+/* "line" or "row": what table->line counts. */
+static inline const char *lgp_table_unit(const lgp_table *table) { return table->numbers ? "row" : "line"; }

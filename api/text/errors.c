@@ -1,10 +1,14 @@
 #include "api/text/errors.h"
 
-static const struct {
+typedef struct {
     lgp_status status;
     unsigned http;
-    const char *code, *umbridge_type;
-} kinds[] = {
+    const char *code;
+    const char *umbridge_type; /* NULL where that protocol has none. */
+} error_kind;
+
+/* The last is also the kind of any status that is not listed. */
+static const error_kind kinds[] = {
     {LGP_INVALID, 400, "invalid", "InvalidInput"},
     {LGP_UNSUPPORTED, 400, "invalid", "UnsupportedFeature"},
     {LGP_UNAUTHORIZED, 401, "unauthorized", NULL},
@@ -23,15 +27,30 @@ static const struct {
     {LGP_IO, 500, "internal", NULL},
 };
 
-unsigned lgp_put_error(lgp_text *text, lgp_dialect dialect, lgp_status status, const char *message) {
-    size_t i = 0;
-    while (i + 1 < LGP_COUNT(kinds) && kinds[i].status != status) i++;
-    const char *type = dialect == LGP_UMBRIDGE ? kinds[i].umbridge_type : NULL;
-    lgp_put(text, "{\"error\":");
-    if (dialect != LGP_OIP)
-        lgp_putf(text, "{\"%s\":\"%s\",\"message\":", dialect == LGP_NATIVE ? "code" : "type",
-                 type ? type : kinds[i].code);
+static const error_kind *kind_of(lgp_status status) {
+    const error_kind *kind = kinds;
+    while (kind + 1 < kinds + LGP_COUNT(kinds) && kind->status != status) kind++;
+    return kind;
+}
+
+static void put_wrapped(lgp_text *text, const char *key, const char *value, const char *message) {
+    lgp_putf(text, "{\"error\":{\"%s\":\"%s\",\"message\":", key, value);
     lgp_put_json_string(text, message);
-    lgp_put(text, dialect == LGP_OIP ? "}\n" : "}}\n");
-    return type ? 400 : kinds[i].http;
+    lgp_put(text, "}}\n");
+}
+
+unsigned lgp_put_error(lgp_text *text, lgp_dialect dialect, lgp_status status, const char *message) {
+    const error_kind *kind = kind_of(status);
+    if (dialect == LGP_UMBRIDGE && kind->umbridge_type) {
+        put_wrapped(text, "type", kind->umbridge_type, message);
+        return 400; /* That protocol gives all of its own errors this status. */
+    }
+    if (dialect == LGP_OIP) {
+        lgp_put(text, "{\"error\":");
+        lgp_put_json_string(text, message);
+        lgp_put(text, "}\n");
+    } else {
+        put_wrapped(text, dialect == LGP_NATIVE ? "code" : "type", kind->code, message);
+    }
+    return kind->http;
 }

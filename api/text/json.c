@@ -22,32 +22,45 @@ bool lgp_is_json(const char *body, size_t size) {
            (body[first] == '[' && (second >= size || strchr("[]{\"-0123456789", body[second])));
 }
 
+/* The place of the quote that closes a string whose text starts at `at`, or of the body's end. */
+static size_t end_of_string(const char *body, size_t size, size_t at) {
+    while (at < size && body[at] != '"') at += body[at] == '\\' ? 2 : 1;
+    return at;
+}
+
 lgp_status lgp_json_measure(const char *body, size_t size, size_t max_values, size_t *values, lgp_error *error) {
     long depth = 0;
-    *values = 1;
-    for (size_t at = 0; at < size && *values <= max_values; at++) {
-        const char c = body[at];
-        if (c == '"') {
-            for (at++; at < size && body[at] != '"'; at++) at += body[at] == '\\';
+    size_t count = 1;
+    for (size_t at = 0; at < size && count <= max_values; at++) {
+        const char byte = body[at];
+        if (byte == ',') {
+            count++;
+        } else if (byte == '"') {
+            at = end_of_string(body, size, at + 1);
+        } else if (byte == ']' || byte == '}') {
+            depth--;
+        } else if (byte == '[' || byte == '{') {
+            count++;
+            depth++;
+            if (depth > LGP_MAX_JSON_DEPTH)
+                return lgp_fail(error, LGP_TOO_LARGE, "the JSON nests deeper than %d levels at byte %zu",
+                                LGP_MAX_JSON_DEPTH, at);
         }
-        depth += (c == '[' || c == '{') - (c == ']' || c == '}');
-        *values += c == ',' || c == '[' || c == '{';
-        if (depth > LGP_MAX_JSON_DEPTH)
-            return lgp_fail(error, LGP_TOO_LARGE, "the JSON nests deeper than %d levels at byte %zu",
-                            LGP_MAX_JSON_DEPTH, at);
     }
-    if (*values <= max_values) return LGP_OK;
+    *values = count;
+    if (count <= max_values) return LGP_OK;
     return lgp_fail(error, LGP_TOO_LARGE,
                     "the JSON has more than %zu values, the limit of --max-json-values: send a table, or split it",
                     max_values);
 }
 
-/* We watch jansson's allocations, since after a failure it may report bad syntax, or drop a digit and go on. */
+/* We watch jansson's allocations, since after a failure it may report bad syntax, or drop a digit and go on.
+ * Its allocator is one for the process and takes no context, hence a flag for each thread. */
 static _Thread_local bool ran_short;
 
 static void *watched_malloc(size_t size) {
     void *memory = malloc(size);
-    ran_short |= !memory;
+    if (!memory) ran_short = true;
     return memory;
 }
 
@@ -90,8 +103,10 @@ const json_t *lgp_unbox(const json_t *value) {
 }
 
 const char *lgp_json_kind(const json_t *value) {
-    static const char *const kinds[] = {"an object", "an array", "a string", "a number",
-                                        "a number",  "true",     "false",    "null"};
+    static const char *const kinds[] = {
+        [JSON_OBJECT] = "an object", [JSON_ARRAY] = "an array", [JSON_STRING] = "a string",
+        [JSON_INTEGER] = "a number", [JSON_REAL] = "a number",  [JSON_TRUE] = "true",
+        [JSON_FALSE] = "false",      [JSON_NULL] = "null"};
     return value ? kinds[json_typeof(value)] : "missing";
 }
 
@@ -111,19 +126,22 @@ lgp_status lgp_json_numbers(const json_t *array, size_t count, const char *place
     return LGP_OK;
 }
 
-/* Levenshtein's distance, over the first 63 bytes and ignoring case. */
+/* Levenshtein's distance, over the first bytes and ignoring case. */
 static size_t edit_distance(const char *a, const char *b) {
-    size_t row[64];
-    const size_t n = strnlen(a, 63);
-    const size_t m = strnlen(b, 63);
+    enum { COMPARED = 63 };
+    const size_t n = strnlen(a, COMPARED);
+    const size_t m = strnlen(b, COMPARED);
+    size_t row[COMPARED + 1];
     for (size_t j = 0; j <= m; j++) row[j] = j;
     for (size_t i = 1; i <= n; i++) {
-        size_t diagonal = row[0]++;
+        size_t diagonal = row[0];
+        row[0] = i;
         for (size_t j = 1; j <= m; j++) {
-            const size_t replaced =
-                diagonal + (tolower((unsigned char)a[i - 1]) != tolower((unsigned char)b[j - 1]));
+            const bool same = tolower((unsigned char)a[i - 1]) == tolower((unsigned char)b[j - 1]);
+            const size_t by_replacing = same ? diagonal : diagonal + 1;
+            const size_t by_inserting_or_deleting = lgp_least(row[j], row[j - 1]) + 1;
             diagonal = row[j];
-            row[j] = lgp_least(replaced, lgp_least(row[j], row[j - 1]) + 1);
+            row[j] = lgp_least(by_replacing, by_inserting_or_deleting);
         }
     }
     return row[m];
@@ -153,6 +171,12 @@ lgp_status lgp_check_keys(const json_t *object, const char *const *known, size_t
 json_t *lgp_json_with(json_t *array, json_t *item) {
     if (json_array_append_new(array, item) == 0) return array;
     json_decref(array);
+    return NULL;
+}
+
+json_t *lgp_json_set(json_t *object, const char *key, json_t *value) {
+    if (json_object_set_new(object, key, value) == 0) return object;
+    json_decref(object);
     return NULL;
 }
 

@@ -38,6 +38,9 @@ lgp_status lgp_check_keys(const json_t *object, const char *const *known, size_t
 /* Appends the item, which it takes. If either is NULL or memory is short, frees both and returns NULL. */
 json_t *lgp_json_with(json_t *array, json_t *item);
 
+/* The same for a member of an object. */
+json_t *lgp_json_set(json_t *object, const char *key, json_t *value);
+
 /* Appends copies of another array's items. False if memory is short. */
 bool lgp_json_append_copies(json_t *array, const json_t *from);
 

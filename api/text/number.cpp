@@ -21,14 +21,22 @@ static bool parse_plain(const char *text, const char *end, char decimal, double 
 
 bool lgp_parse_number(const char *text, size_t size, char decimal, double *value) {
     if (parse_plain(text, text + size, decimal, value)) return true;
+
+    // Any other form is respelt as a plain one.
     char plain[80];
     if (size < 2 || size > sizeof plain) return false;
-    size_t from = text[0] == '+' && text[1] != '-' ? 1 : 0;
+    size_t from = 0;
     size_t length = 0;
-    if (size > 3 && std::memcmp(text, "\xe2\x88\x92", 3) == 0) {
+    const bool typographic_minus = size > 3 && std::memcmp(text, "\xe2\x88\x92", 3) == 0;
+    if (typographic_minus) {
         from = 3;
         plain[length++] = '-';
+    } else if (text[0] == '+' && text[1] != '-') {
+        from = 1;
     }
-    for (; from < size; from++) plain[length++] = text[from] == 'D' || text[from] == 'd' ? 'e' : text[from];
+    for (; from < size; from++) {
+        const bool fortran_exponent = text[from] == 'D' || text[from] == 'd';
+        plain[length++] = fortran_exponent ? 'e' : text[from];
+    }
     return parse_plain(plain, plain + length, decimal, value);
 }

@@ -12,16 +12,18 @@ void lgp_text_free(lgp_text *text) {
 }
 
 bool lgp_text_reserve(lgp_text *text, size_t more) {
-    if (!text->failed && text->capacity - text->size <= more) {
-        const size_t capacity = lgp_most(text->size + more + 1, text->capacity + text->capacity / 2 + 256);
-        char *data = realloc(text->data, capacity);
-        if (data) {
-            text->data = data;
-            text->capacity = capacity;
-        }
-        text->failed = !data;
+    const size_t least_growth = 256;
+    if (text->failed) return false;
+    if (text->capacity - text->size > more) return true;
+    const size_t capacity = lgp_most(text->size + more + 1, text->capacity + text->capacity / 2 + least_growth);
+    char *data = realloc(text->data, capacity);
+    if (!data) {
+        text->failed = true;
+        return false;
     }
-    return !text->failed;
+    text->data = data;
+    text->capacity = capacity;
+    return true;
 }
 
 void lgp_put_bytes(lgp_text *text, const void *bytes, size_t size) {
@@ -49,16 +51,26 @@ void lgp_put_number(lgp_text *text, double value) {
     lgp_put_bytes(text, digits, lgp_format_number(value, digits));
 }
 
+/* The length that a first byte announces, or 0 if it cannot begin a character. */
+static size_t announced_length(unsigned char first) {
+    if (first < 0x80) return 1;
+    if (first < 0xc2) return 0;
+    if (first < 0xe0) return 2;
+    if (first < 0xf0) return 3;
+    return first < 0xf5 ? 4 : 0;
+}
+
 size_t lgp_utf8_length(const char *at, size_t left) {
-    const unsigned char *c = (const unsigned char *)at;
-    if (c[0] < 0x80) return 1;
-    const size_t length = c[0] < 0xc2 ? 0 : c[0] < 0xe0 ? 2 : c[0] < 0xf0 ? 3 : c[0] < 0xf5 ? 4 : 0;
-    if (length == 0 || length > left) return 0;
+    const unsigned char *bytes = (const unsigned char *)at;
+    const size_t length = announced_length(bytes[0]);
+    if (length <= 1) return length;
+    if (length > left) return 0;
     for (size_t i = 1; i < length; i++) {
-        if ((c[i] & 0xc0) != 0x80) return 0;
+        const bool continues = (bytes[i] & 0xc0) == 0x80;
+        if (!continues) return 0;
     }
-    const bool overlong = (c[0] == 0xe0 && c[1] < 0xa0) || (c[0] == 0xf0 && c[1] < 0x90);
-    const bool unassignable = (c[0] == 0xed && c[1] > 0x9f) || (c[0] == 0xf4 && c[1] > 0x8f);
+    const bool overlong = (bytes[0] == 0xe0 && bytes[1] < 0xa0) || (bytes[0] == 0xf0 && bytes[1] < 0x90);
+    const bool unassignable = (bytes[0] == 0xed && bytes[1] > 0x9f) || (bytes[0] == 0xf4 && bytes[1] > 0x8f);
     return overlong || unassignable ? 0 : length;
 }
 
@@ -80,68 +92,70 @@ void lgp_put_json_string(lgp_text *text, const char *string) {
     lgp_put(text, "\"");
 }
 
-void lgp_put_json(lgp_text *text, const json_t *value) {
-    const char *key;
+static void put_json_object(lgp_text *text, const json_t *object) {
     const char *separator = "";
+    const char *key;
     json_t *item;
-    size_t i;
+    lgp_put(text, "{");
+    json_object_foreach ((json_t *)object, key, item) {
+        lgp_put(text, separator);
+        lgp_put_json_string(text, key);
+        lgp_put(text, ":");
+        lgp_put_json(text, item);
+        separator = ",";
+    }
+    lgp_put(text, "}");
+}
+
+static void put_json_array(lgp_text *text, const json_t *array) {
+    lgp_put(text, "[");
+    for (size_t i = 0; i < json_array_size(array); i++) {
+        if (i > 0) lgp_put(text, ",");
+        lgp_put_json(text, json_array_get(array, i));
+    }
+    lgp_put(text, "]");
+}
+
+void lgp_put_json(lgp_text *text, const json_t *value) {
     if (!value) {
         text->failed = true;
-    } else if (json_is_object(value)) {
-        lgp_put(text, "{");
-        json_object_foreach ((json_t *)value, key, item) {
-            lgp_put(text, separator);
-            lgp_put_json_string(text, key);
-            lgp_put(text, ":");
-            lgp_put_json(text, item);
-            separator = ",";
-        }
-        lgp_put(text, "}");
-    } else if (json_is_array(value)) {
-        lgp_put(text, "[");
-        json_array_foreach (value, i, item) {
-            lgp_put(text, i ? "," : "");
-            lgp_put_json(text, item);
-        }
-        lgp_put(text, "]");
-    } else if (json_is_string(value)) {
-        lgp_put_json_string(text, json_string_value(value));
-    } else if (json_is_integer(value)) {
-        lgp_putf(text, "%lld", json_integer_value(value));
-    } else if (json_is_real(value)) {
-        lgp_put_number(text, json_real_value(value));
-    } else {
-        lgp_put(text, json_is_true(value) ? "true" : json_is_false(value) ? "false" : "null");
+        return;
+    }
+    switch (json_typeof(value)) {
+    case JSON_OBJECT: put_json_object(text, value); break;
+    case JSON_ARRAY: put_json_array(text, value); break;
+    case JSON_STRING: lgp_put_json_string(text, json_string_value(value)); break;
+    case JSON_INTEGER: lgp_putf(text, "%lld", json_integer_value(value)); break;
+    case JSON_REAL: lgp_put_number(text, json_real_value(value)); break;
+    case JSON_TRUE: lgp_put(text, "true"); break;
+    case JSON_FALSE: lgp_put(text, "false"); break;
+    case JSON_NULL: lgp_put(text, "null"); break;
     }
 }
 
 bool lgp_starts_formula(char first) { return first && strchr("=+-@\t\r", first); }
 
-static void put_cell(lgp_text *text, const char *cell, size_t size, bool quoted) {
-    double number;
+static bool is_formula(const char *cell, size_t size) {
+    if (size == 0) return false;
     size_t blanks = 0;
     while (blanks + 1 < size && cell[blanks] == ' ') blanks++;
-    const bool formula = size && lgp_starts_formula(cell[blanks]) && !lgp_parse_number(cell, size, '.', &number) &&
-                         !lgp_parse_number(cell, size, ',', &number);
-    for (size_t i = 0; i < size; i++) quoted |= strchr(",;\"\t\r\n", cell[i]) != NULL;
+    if (!lgp_starts_formula(cell[blanks])) return false;
+    double number;
+    return !lgp_parse_number(cell, size, '.', &number) && !lgp_parse_number(cell, size, ',', &number);
+}
+
+static void put_cell(lgp_text *text, const char *cell, size_t size, bool quoted) {
+    for (size_t i = 0; i < size; i++) {
+        if (strchr(",;\"\t\r\n", cell[i])) quoted = true;
+    }
     lgp_put(text, quoted ? "\"" : "");
-    lgp_put(text, formula ? "'" : "");
-    for (size_t i = 0; i < size; i++)
-        lgp_put_bytes(text, cell[i] == '"' ? "\"\"" : cell + i, cell[i] == '"' ? 2 : 1);
-    lgp_put(text, quoted ? "\"" : "");
+    if (is_formula(cell, size)) lgp_put(text, "'");
+    for (size_t i = 0; i < size; i++) {
+        if (cell[i] == '"') lgp_put(text, "\"");
+        lgp_put_bytes(text, cell + i, 1);
+    }
+    if (quoted) lgp_put(text, "\"");
 }
 
 void lgp_put_csv_cell(lgp_text *text, const char *cell, size_t size) { put_cell(text, cell, size, false); }
 void lgp_put_quoted_cell(lgp_text *text, const char *cell, size_t size) { put_cell(text, cell, size, true); }
-
-lgp_list lgp_list_of(const json_t *names) {
-    lgp_list list = {""};
-    size_t used = 0;
-    for (size_t i = 0; i < json_array_size(names); i++) {
-        const bool full = used + 70 > sizeof list.text;
-        const char *name = full ? "..." : json_string_value(json_array_get(names, i));
-        used += (size_t)snprintf(list.text + used, sizeof list.text - used, "%s%.60s", i ? ", " : "", name);
-        if (full) break;
-    }
-    return list;
-}

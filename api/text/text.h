@@ -1,9 +1,8 @@
-/* A growing buffer, and the ways to write into it that keep users' text from becoming markup. */
+/* A growing text or message body, and the ways to write into it that keep users' text from becoming markup. */
 #pragma once
+#include "api/text/status.h"
 #include <jansson.h>
 #include <stdbool.h>
-
-#include "core/src/base/status.h"
 
 /* Starts zeroed. Once memory has run short, `failed` is set and further writes do nothing. */
 typedef struct {
@@ -16,6 +15,9 @@ void lgp_text_free(lgp_text *text);
 static inline lgp_status lgp_text_status(const lgp_text *text, lgp_error *error) {
     return text->failed ? lgp_no_memory(error) : LGP_OK;
 }
+
+/* Empties it, and keeps its memory. */
+static inline void lgp_text_clear(lgp_text *text) { text->size = 0; }
 
 /* Makes room for `more` bytes and a terminator. */
 bool lgp_text_reserve(lgp_text *text, size_t more);
@@ -38,9 +40,3 @@ bool lgp_starts_formula(char first);
 
 /* The length of the UTF-8 character at `at`, or 0 if there is no valid one. */
 size_t lgp_utf8_length(const char *at, size_t left);
-
-/* "a, b, c" from an array of strings, cut short if it is long. For messages. */
-typedef struct {
-    char text[240];
-} lgp_list;
-lgp_list lgp_list_of(const json_t *names);

@@ -15,7 +15,12 @@ extern "C" {
 
 /** LGP_OK, or a failure. Later versions may add failures. */
 typedef int lgp_status;
-enum { LGP_OK = 0, LGP_INVALID = 1, LGP_NO_MEMORY = 2 };
+enum {
+    LGP_OK = 0,
+    LGP_INVALID = 1, /* The arguments are wrong, or so extreme that an answer would not be finite. */
+    LGP_NO_MEMORY = 2,
+    LGP_TOO_LARGE = 18, /* Past a limit, which the message names. */
+};
 
 typedef struct {
     char message[512]; /* "scales has 3 values, but the design has 8 inputs" */
@@ -67,7 +72,8 @@ LGP_API lgp_status lgp_options_set_numbers(lgp_options *options, const char *nam
 LGP_API void lgp_options_free(lgp_options *options);
 
 /** Predicts output number `output` (from 0) on OpenMP's threads. `options` may be NULL. Keeps no pointer.
- *  An answer does not depend on the number of threads, or (unless `joint` is set) on the rest of the batch. */
+ *  An answer does not depend on the number of threads, or (unless `joint` is set) on the rest of the batch.
+ *  After LGP_OK, every number that was asked for is finite. */
 LGP_API lgp_status lgp_predict(const lgp_design *design, size_t output, const lgp_options *options,
                                const lgp_batch *batch, lgp_error *error);
 

@@ -19,12 +19,16 @@ void close_input(FILE *file) {
 }
 
 lgp_status read_small_file(const char *path, lgp_text *text, lgp_error *error) {
+    const size_t most_bytes = (size_t)1 << 20;
     FILE *file;
-    char part[4096];
     LGP_TRY(open_input(path, &file, error));
     lgp_put(text, "");
-    for (size_t size; text->size < (1 << 20) && !text->failed && (size = fread(part, 1, sizeof part, file)) > 0;)
+    while (text->size < most_bytes && !text->failed) {
+        char part[4096];
+        const size_t size = fread(part, 1, sizeof part, file);
+        if (size == 0) break;
         lgp_put_bytes(text, part, size);
+    }
     const lgp_status status = ferror(file) ? failed("read", path, error) : lgp_text_status(text, error);
     close_input(file);
     return status;
@@ -45,16 +49,26 @@ lgp_status output_write(output_file *out, lgp_text *text, lgp_error *error) {
     LGP_TRY(lgp_text_status(text, error));
     if (text->size && fwrite(text->data, 1, text->size, out->file) != text->size)
         return failed("write", out->path, error);
-    text->size = 0;
+    lgp_text_clear(text);
     return LGP_OK;
+}
+
+/* False if what was written may not have reached the file. */
+static bool flush_and_close(const output_file *out) {
+    bool written = fflush(out->file) == 0;
+    if (written && *out->partial) written = fsync(fileno(out->file)) == 0;
+    if (out->file != stdout && fclose(out->file) != 0) written = false;
+    return written;
 }
 
 lgp_status output_close(output_file *out, lgp_status status, lgp_error *error) {
     if (!out->file) return status;
-    bool written = fflush(out->file) == 0 && (!*out->partial || fsync(fileno(out->file)) == 0);
-    if (out->file != stdout) written &= fclose(out->file) == 0;
-    if (status == LGP_OK && (!written || (*out->partial && rename(out->partial, out->path) != 0)))
+    const bool written = flush_and_close(out);
+    if (status == LGP_OK) {
+        const bool in_place = written && (!*out->partial || rename(out->partial, out->path) == 0);
+        if (in_place) return LGP_OK;
         status = failed("write", out->path, error);
-    if (status != LGP_OK && *out->partial) unlink(out->partial);
+    }
+    if (*out->partial) unlink(out->partial);
     return status;
 }

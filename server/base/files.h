@@ -1,6 +1,7 @@
 /* Files that are named on the command line. */
 #pragma once
 #include "api/text/text.h"
+#include "server/base/host.h"
 
 /* "-" is standard input. Close it with close_input. */
 lgp_status open_input(const char *path, FILE **file, lgp_error *error);
@@ -14,7 +15,7 @@ lgp_status read_small_file(const char *path, lgp_text *text, lgp_error *error);
 typedef struct {
     FILE *file;
     const char *path;
-    char partial[4200]; /* Empty for standard output, a pipe or a device. */
+    char partial[PATH_BYTES]; /* Empty for standard output, a pipe or a device. */
 } output_file;
 
 /* A NULL path, or "-", is standard output. */

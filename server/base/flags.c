@@ -9,12 +9,12 @@
 
 typedef enum {
     TEXT,
-    WORD,
+    WORD, /* One of those in its placeholder. */
     SWITCH,
     COUNT,
     SECONDS,
-    TABLE
-} flag_type; /* A WORD is one of those in its placeholder. */
+    TABLE, /* A setting of the table's reader. */
+} flag_type;
 
 typedef struct {
     const char *name, *placeholder;
@@ -25,7 +25,14 @@ typedef struct {
 } flag_spec;
 
 #define AT(field) offsetof(program_flags, field)
-enum { COMPUTES = SERVE | PREDICT | VALIDATE, READS = COMPUTES | ADD };
+enum { TAKES_OPTIONS = PREDICT | VALIDATE, COMPUTES = SERVE | TAKES_OPTIONS, READS = COMPUTES | ADD };
+
+#define VARIABLE_PREFIX "LOCALGP_"
+#define MAX_AMOUNT 1e15 /* Exact in a double. */
+#define MAX_THREADS 4096
+#define MAX_PORT 65535
+#define MAX_PATIENCE 1000000 /* Of --read-timeout and --max-connections. */
+#define USAGE_WIDTH 28
 
 static const flag_spec flag_table[] = {
     {"db", "FILE", TEXT, SERVE | ADD, AT(db), "localgp.db", "The database of designs."},
@@ -84,11 +91,20 @@ static const flag_spec flag_table[] = {
     {"help", "", SWITCH, ~0U, AT(help), NULL, "Show this help."},
 };
 
+/* Whether the value is one of some words between bars. */
 static bool is_word(const char *words, const char *value) {
-    for (const char *at = words; at; at = strchr(at, '|') ? strchr(at, '|') + 1 : NULL) {
-        if (strlen(value) == strcspn(at, "|") && strncmp(at, value, strlen(value)) == 0) return true;
+    for (;;) {
+        const size_t size = strcspn(words, "|");
+        if (strlen(value) == size && strncmp(words, value, size) == 0) return true;
+        if (!words[size]) return false;
+        words += size + 1;
     }
-    return false;
+}
+
+static void replace_all(char *text, char from, char to) {
+    for (; *text; text++) {
+        if (*text == from) *text = to;
+    }
 }
 
 /* A number from 0 up, which may end in K, M or G for a power of 1024. */
@@ -101,7 +117,7 @@ static bool parse_amount(const char *text, double *amount) {
         *amount *= pow(1024, (double)(unit - units + 1));
         end++;
     }
-    return end > text && !*end && *amount >= 0 && *amount <= 1e15;
+    return end > text && !*end && *amount >= 0 && *amount <= MAX_AMOUNT;
 }
 
 static lgp_status set_flag(program_flags *flags, const flag_spec *flag, const char *origin, const char *value,
@@ -118,17 +134,20 @@ static lgp_status set_flag(program_flags *flags, const flag_spec *flag, const ch
     } else if (flag->type == SECONDS && parse_amount(value, &amount)) {
         *(double *)field = amount;
     } else {
-        const char *const wanted[] = {"", flag->placeholder, "true or false", "a whole number",
-                                      "a number of seconds"};
+        const char *const wanted[] = {[WORD] = flag->placeholder,
+                                      [SWITCH] = "true or false",
+                                      [COUNT] = "a whole number",
+                                      [SECONDS] = "a number of seconds"};
         return lgp_fail(error, LGP_INVALID, "%s is '%.60s', but must be %s", origin, value, wanted[flag->type]);
     }
     return LGP_OK;
 }
 
 static lgp_status read_variable(program_flags *flags, const flag_spec *flag, lgp_error *error) {
-    char variable[64] = "LOCALGP_";
-    for (size_t i = 0; flag->name[i]; i++)
-        variable[8 + i] = flag->name[i] == '-' ? '_' : (char)toupper(flag->name[i]);
+    char variable[64];
+    snprintf(variable, sizeof variable, VARIABLE_PREFIX "%s", flag->name);
+    replace_all(variable, '-', '_');
+    for (char *letter = variable; *letter; letter++) *letter = (char)toupper(*letter);
     const char *value = getenv(variable);
     /* Kubernetes sets LOCALGP_PORT=tcp://... for a Service named localgp. Hosts of UM-Bridge models set PORT. */
     if (flag->offset == AT(port) && (!value || strstr(value, "://"))) {
@@ -145,45 +164,83 @@ static const flag_spec *find_flag(unsigned command, const char *name) {
     return NULL;
 }
 
-static void replace_all(char *text, char from, char to) {
-    while ((text = strchr(text, from))) *text = to;
-}
-
 static lgp_status unknown_flag(unsigned command, const char *name, lgp_error *error) {
     const char *known[LGP_COUNT(flag_table) + LGP_OPTION_COUNT];
     size_t count = 0;
     for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++) {
         if (flag->commands & command) known[count++] = flag->name;
     }
-    for (size_t i = 0; (command & (PREDICT | VALIDATE)) && i < LGP_OPTION_COUNT; i++)
+    for (size_t i = 0; (command & TAKES_OPTIONS) && i < LGP_OPTION_COUNT; i++)
         known[count++] = lgp_option_table[i].name;
     lgp_unknown("flag", name, known, count, error);
     replace_all(error->message, '_', '-');
     return LGP_INVALID;
 }
 
-/* Reads the flag at arguments[*at], and moves *at past its value. */
+/* The long name of a flag as it was typed, without its dashes and its value. */
+static void name_of(const char *word, char *name, size_t room) {
+    const char *spelled = word + strspn(word, "-");
+    if (strcmp(word, "-o") == 0) spelled = "out";
+    if (strcmp(word, "-h") == 0) spelled = "help";
+    snprintf(name, room, "%.*s", (int)lgp_least(strcspn(spelled, "="), room), spelled);
+}
+
+/* The value after an equals sign, or else in the next argument, which *at is moved onto. NULL if there is none.
+ * A switch takes the next argument only if that is true or false. */
+static const char *take_value(int count, char **arguments, int *at, bool is_switch) {
+    const char *equals = strchr(arguments[*at], '=');
+    if (equals) return equals + 1;
+    const char *next = *at + 1 < count ? arguments[*at + 1] : NULL;
+    if (next && (!is_switch || is_word("true|false", next))) {
+        ++*at;
+        return next;
+    }
+    return is_switch ? "true" : NULL;
+}
+
 static lgp_status read_flag(unsigned command, int count, char **arguments, int *at, program_flags *flags,
                             lgp_error *error) {
     const char *word = arguments[*at];
-    const char *value = strchr(word, '=') ? strchr(word, '=') + 1 : NULL;
-    const char *spelled = strcmp(word, "-o") == 0   ? "out"
-                          : strcmp(word, "-h") == 0 ? "help"
-                                                    : word + strspn(word, "-");
-    char name[64], key[64];
-    snprintf(name, sizeof name, "%.*s", (int)lgp_least(strcspn(spelled, "="), sizeof name), spelled);
+    char name[64];
+    char key[sizeof name]; /* As a request spells it. */
+    name_of(word, name, sizeof name);
     memcpy(key, name, sizeof key);
     replace_all(key, '-', '_');
+
     const flag_spec *flag = find_flag(command, name);
     const lgp_option *option = lgp_option_find(key);
-    if (!flag && !((command & (PREDICT | VALIDATE)) && (option || is_word("output|include|cache|timeout", key))))
-        return unknown_flag(command, name, error);
+    const bool of_request = (command & TAKES_OPTIONS) && (option || is_word("output|include|cache|timeout", key));
+    if (!flag && !of_request) return unknown_flag(command, name, error);
+
     const bool is_switch = flag ? flag->type == SWITCH : option && option->type == LGP_SWITCH;
-    if (!value && *at + 1 < count && (!is_switch || is_word("true|false", arguments[*at + 1])))
-        value = arguments[++*at];
-    if (!value && !is_switch) return lgp_fail(error, LGP_INVALID, "%s needs a value", word);
-    if (!value) value = "true";
-    return flag ? set_flag(flags, flag, word, value, error) : lgp_request_set(&flags->request, key, value, error);
+    const char *value = take_value(count, arguments, at, is_switch);
+    if (!value) return lgp_fail(error, LGP_INVALID, "%s needs a value", word);
+    if (flag) return set_flag(flags, flag, word, value, error);
+    return lgp_request_set(&flags->request, key, value, error);
+}
+
+static lgp_status read_defaults(unsigned command, program_flags *flags, lgp_error *error) {
+    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++) {
+        if (!(flag->commands & command)) continue;
+        if (flag->initial) LGP_TRY(set_flag(flags, flag, flag->name, flag->initial, error));
+        const bool has_variable = (flag->commands & SERVE) && flag->offset != AT(help);
+        if (has_variable) LGP_TRY(read_variable(flags, flag, error));
+    }
+    return LGP_OK;
+}
+
+static lgp_status check_ranges(unsigned command, const program_flags *flags, lgp_error *error) {
+    if (flags->threads < 1 || flags->threads > MAX_THREADS)
+        return lgp_fail(error, LGP_INVALID, "--threads must be from 1 to %d", MAX_THREADS);
+    if (flags->port > MAX_PORT) return lgp_fail(error, LGP_INVALID, "--port must be from 0 to %d", MAX_PORT);
+    const bool timeout_is_sound = flags->read_timeout > 0 && flags->read_timeout <= MAX_PATIENCE;
+    const bool connections_are_sound = flags->max_connections >= 1 && flags->max_connections <= MAX_PATIENCE;
+    if (command == SERVE && !(timeout_is_sound && connections_are_sound))
+        return lgp_fail(error, LGP_INVALID, "--read-timeout and --max-connections must be positive, and at most %d",
+                        MAX_PATIENCE);
+    if (!flags->tls_cert != !flags->tls_key)
+        return lgp_fail(error, LGP_INVALID, "--tls-cert and --tls-key go together");
+    return LGP_OK;
 }
 
 lgp_status flags_parse(unsigned command, int count, char **arguments, program_flags *flags, lgp_error *error) {
@@ -194,11 +251,7 @@ lgp_status flags_parse(unsigned command, int count, char **arguments, program_fl
                              .max_memory = host_memory() / 3,
                              .upload.format = LGP_ANY_TABLE,
                              .operands = arguments};
-    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++) {
-        if (!(flag->commands & command)) continue;
-        if (flag->initial) LGP_TRY(set_flag(flags, flag, flag->name, flag->initial, error));
-        if ((flag->commands & SERVE) && flag->offset != AT(help)) LGP_TRY(read_variable(flags, flag, error));
-    }
+    LGP_TRY(read_defaults(command, flags, error));
     bool more_flags = true;
     for (int at = 0; at < count; at++) {
         if (more_flags && strcmp(arguments[at], "--") == 0) {
@@ -209,16 +262,7 @@ lgp_status flags_parse(unsigned command, int count, char **arguments, program_fl
             flags->operands[flags->operand_count++] = arguments[at];
         }
     }
-    if (flags->threads < 1 || flags->threads > 4096)
-        return lgp_fail(error, LGP_INVALID, "--threads must be from 1 to 4096");
-    if (flags->port > 65535) return lgp_fail(error, LGP_INVALID, "--port must be from 0 to 65535");
-    if (command == SERVE && (flags->read_timeout <= 0 || flags->read_timeout > 1e6 || flags->max_connections < 1 ||
-                             flags->max_connections > 1000000))
-        return lgp_fail(error, LGP_INVALID,
-                        "--read-timeout and --max-connections must be positive, and at most 1000000");
-    if (!flags->tls_cert != !flags->tls_key)
-        return lgp_fail(error, LGP_INVALID, "--tls-cert and --tls-key go together");
-    return LGP_OK;
+    return check_ranges(command, flags, error);
 }
 
 static void print_flag(FILE *out, const char *name, const char *placeholder, const char *help,
@@ -226,8 +270,24 @@ static void print_flag(FILE *out, const char *name, const char *placeholder, con
     char usage[96];
     snprintf(usage, sizeof usage, "--%s %s", name, placeholder);
     replace_all(usage, '_', '-');
-    fprintf(out, strlen(usage) > 27 ? "  %s\n%30s" : "  %-28s%s", usage, "");
-    fprintf(out, initial ? "%s [%s]\n" : "%s\n", help, initial);
+    if (strlen(usage) < USAGE_WIDTH) {
+        fprintf(out, "  %-*s%s", USAGE_WIDTH, usage, help);
+    } else {
+        fprintf(out, "  %s\n  %*s%s", usage, USAGE_WIDTH, "", help);
+    }
+    if (initial) fprintf(out, " [%s]", initial);
+    fputc('\n', out);
+}
+
+static void print_option(FILE *out, const lgp_option *option) {
+    static const char *const placeholders[] = {
+        [LGP_CHOICE] = "",  [LGP_SWITCH] = "",       [LGP_INTEGER] = "N",
+        [LGP_NUMBER] = "X", [LGP_NUMBERS] = "X,...", [LGP_PRIOR] = "SHAPE,RATE"};
+    char words[64];
+    size_t used = (size_t)snprintf(words, sizeof words, "%s", placeholders[option->type]);
+    for (size_t i = 0; option->choices && option->choices[i]; i++)
+        used += (size_t)snprintf(words + used, sizeof words - used, "%s%s", i ? "|" : "", option->choices[i]);
+    print_flag(out, option->name, words, option->help, NULL);
 }
 
 void flags_print_help(unsigned command, FILE *out) {
@@ -235,16 +295,9 @@ void flags_print_help(unsigned command, FILE *out) {
     for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++) {
         if (flag->commands & command) print_flag(out, flag->name, flag->placeholder, flag->help, flag->initial);
     }
-    if (!(command & (PREDICT | VALIDATE))) return;
+    if (!(command & TAKES_OPTIONS)) return;
     fputs("\nOptions of the prediction:\n", out);
     print_flag(out, "output", "NAME", "Only this output. By default all of them.", NULL);
-    if (command == PREDICT) print_flag(out, "include", "A,B", lgp_request_fields[2].help, NULL);
-    for (const lgp_option *option = lgp_option_table; option < lgp_option_table + LGP_OPTION_COUNT; option++) {
-        static const char *const placeholders[] = {"", "", "N", "X", "X,...", "SHAPE,RATE"};
-        char words[64];
-        size_t used = (size_t)snprintf(words, sizeof words, "%s", placeholders[option->type]);
-        for (size_t i = 0; option->choices && option->choices[i]; i++)
-            used += (size_t)snprintf(words + used, sizeof words - used, "%s%s", i ? "|" : "", option->choices[i]);
-        print_flag(out, option->name, words, option->help, NULL);
-    }
+    if (command == PREDICT) print_flag(out, "include", "A,B", lgp_request_fields[LGP_FIELD_INCLUDE].help, NULL);
+    for (size_t i = 0; i < LGP_OPTION_COUNT; i++) print_option(out, &lgp_option_table[i]);
 }

@@ -28,36 +28,42 @@ void condition_wait_for(pthread_cond_t *condition, pthread_mutex_t *lock, double
                            &(struct timespec){(time_t)until, (long)(1e9 * (until - floor(until)))});
 }
 
-/* Number `which` (0 or 1) in a file, or 0 if there is no such positive number. */
-static double number_in(const char *folder, const char *name, int which) {
-    char path[4400];
-    char line[128] = "";
-    char *rest;
+typedef enum { FIRST_NUMBER, SECOND_NUMBER } number_place;
+
+/* A number in a file's first line, or 0 if there is no such positive number. */
+static double number_in(const char *folder, const char *name, number_place place) {
+    char path[2 * PATH_BYTES];
     snprintf(path, sizeof path, "%s/%s", folder, name);
     FILE *file = fopen(path, "re");
     if (!file) return 0;
+    char line[128];
     if (!fgets(line, sizeof line, file)) line[0] = '\0';
     fclose(file);
-    const double first = strtod(line, &rest);
-    return fmax(which ? strtod(rest, NULL) : first, 0);
+
+    char *rest;
+    double number = strtod(line, &rest);
+    if (place == SECOND_NUMBER) number = strtod(rest, NULL);
+    return fmax(number, 0);
 }
 
 static double cpu_limit(const char *folder) {
-    const double quota = number_in(folder, "cpu.max", 0);
-    const double old_quota = number_in(folder, "cpu/cpu.cfs_quota_us", 0);
-    if (quota > 0) return quota / number_in(folder, "cpu.max", 1);
-    return old_quota > 0 ? old_quota / number_in(folder, "cpu/cpu.cfs_period_us", 0) : INFINITY;
+    const double quota = number_in(folder, "cpu.max", FIRST_NUMBER);
+    const double old_quota = number_in(folder, "cpu/cpu.cfs_quota_us", FIRST_NUMBER);
+    if (quota > 0) return quota / number_in(folder, "cpu.max", SECOND_NUMBER);
+    return old_quota > 0 ? old_quota / number_in(folder, "cpu/cpu.cfs_period_us", FIRST_NUMBER) : INFINITY;
 }
 
 static double memory_limit(const char *folder) {
-    const double limit = number_in(folder, "memory.max", 0) + number_in(folder, "memory/memory.limit_in_bytes", 0);
+    const double limit = number_in(folder, "memory.max", FIRST_NUMBER) +
+                         number_in(folder, "memory/memory.limit_in_bytes", FIRST_NUMBER);
     return limit > 0 ? limit : INFINITY;
 }
 
 /* The tightest limit of this process's cgroup and those above it. */
 static double cgroup_limit(double (*limit_of)(const char *folder)) {
     static const char root[] = "/sys/fs/cgroup";
-    char folder[4200], line[4096];
+    char folder[PATH_BYTES];
+    char line[4096];
     snprintf(folder, sizeof folder, "%s", root);
     FILE *file = fopen("/proc/self/cgroup", "re");
     while (file && fgets(line, sizeof line, file)) {
@@ -85,4 +91,6 @@ size_t host_memory(void) {
                         cgroup_limit(memory_limit));
 }
 
-size_t resident_bytes(void) { return (size_t)number_in("/proc/self", "statm", 1) * (size_t)sysconf(_SC_PAGESIZE); }
+size_t resident_bytes(void) {
+    return (size_t)number_in("/proc/self", "statm", SECOND_NUMBER) * (size_t)sysconf(_SC_PAGESIZE);
+}

@@ -10,6 +10,8 @@ double now(void);
 void condition_init(pthread_cond_t *condition);
 void condition_wait_for(pthread_cond_t *condition, pthread_mutex_t *lock, double seconds);
 
+#define PATH_BYTES 4200 /* The longest path, with room for a suffix of ours. */
+
 /* By affinity and the cgroup's quota. */
 size_t host_cpus(void);
 

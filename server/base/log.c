@@ -3,19 +3,19 @@
 #include <stdarg.h>
 #include <time.h>
 
-static bool as_json;
+static bool as_json; /* One for the process, as standard error is. It is set before any thread starts. */
 
 void log_use_json(bool json) { as_json = json; }
 
 lgp_text log_begin(const char *level) {
-    struct timespec t;
+    struct timespec instant;
     struct tm utc;
     char date[32];
-    clock_gettime(CLOCK_REALTIME, &t);
-    strftime(date, sizeof date, "%Y-%m-%dT%H:%M:%S", gmtime_r(&t.tv_sec, &utc));
+    clock_gettime(CLOCK_REALTIME, &instant);
+    strftime(date, sizeof date, "%Y-%m-%dT%H:%M:%S", gmtime_r(&instant.tv_sec, &utc));
     lgp_text line = {0};
     lgp_putf(&line, as_json ? "{\"time\":\"%s.%03ldZ\",\"level\":\"%s\"" : "%s.%03ldZ %s", date,
-             t.tv_nsec / 1000000, level);
+             instant.tv_nsec / 1000000, level);
     return line;
 }
 

@@ -1,5 +1,6 @@
 /* Small helpers over SQLite. */
 #pragma once
+#include "server/base/host.h"
 #include <sqlite3.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -10,7 +11,7 @@
 
 /* A connection for one thread at a time. The path always names a file, even ":memory:" or "file:...". */
 static inline bool sql_open(const char *path, int flags, int patience_ms, sqlite3 **db) {
-    char plain[4200];
+    char plain[PATH_BYTES];
     snprintf(plain, sizeof plain, "%s%s", *path == '/' ? "" : "./", path);
     return sqlite3_open_v2(plain, db, flags | SQLITE_OPEN_NOMUTEX, NULL) == SQLITE_OK &&
            sqlite3_busy_timeout(*db, patience_ms) == SQLITE_OK;

@@ -1,111 +1,142 @@
 /* Checks each GPU against the CPU, on a test function under both presets. */
 #include <stdlib.h>
 
+#include "core/src/data/design_build.h"
 #include "core/src/data/synthetic.h"
+#include "core/src/predict/cpu.h"
 #include "cuda/gpu.h"
 #include "server/base/host.h"
-#include "server/cli/commands.h"
+#include "server/cli/command.h"
+
+#define FUNCTION "grid2d"
+#define INPUTS 2
+#define ROWS 8000
+#define NOISE_WIDTH 0.01 /* So that no rows tie, and rounding does not decide the variance. */
+
+#define FIRST_POINTS 8 /* They warm a device up. */
+#define MOST_POINTS ((size_t)1 << 16)
+#define TIMED_SECONDS 0.2
+
+/* Rounding can tip a near tie between rows, so a few points may differ, but not by far. */
+#define LEAST_AGREEMENT 0.9
+#define MOST_DEVIATIONS 3
 
 typedef struct {
-    lgp_work work;
+    double mean[MOST_POINTS], variance[MOST_POINTS], df[MOST_POINTS];
+    size_t count;
     double seconds; /* A point. */
-} trial;
+} timed_answers;
 
-/* Doubles the batch until it takes long enough to time. The first, of a few points, warms the device up. */
-static lgp_status time_backend(lgp_backend *backend, const lgp_plan *plan, size_t most, trial *t,
-                               lgp_error *error) {
-    for (size_t count = 8;; count *= 2) {
+typedef struct {
+    lgp_backend *cpu;
+    lgp_backend *gpus[POOL_MAX_GPUS];
+    size_t gpu_count;
+    lgp_design *design;
+    double points[MOST_POINTS * INPUTS];
+    timed_answers from_cpu, from_gpu;
+} device_check;
+
+/* Doubles the batch until it takes long enough to time. */
+static lgp_status time_backend(lgp_backend *backend, const lgp_plan *plan, const double *points,
+                               timed_answers *answers, lgp_error *error) {
+    lgp_work work = {.points = points, .mean = answers->mean, .variance = answers->variance, .df = answers->df};
+    for (work.count = FIRST_POINTS;; work.count *= 2) {
         const double began = now();
-        t->work.count = count;
-        LGP_TRY(backend->predict(backend, plan, &t->work, error));
-        t->seconds = (now() - began) / (double)count;
-        if (count >= most || (count > 8 && t->seconds * (double)count > 0.2)) return LGP_OK;
+        LGP_TRY(backend->predict(backend, plan, &work, error));
+        const double seconds = now() - began;
+        answers->count = work.count;
+        answers->seconds = seconds / (double)work.count;
+        if (work.count == MOST_POINTS || (work.count > FIRST_POINTS && seconds > TIMED_SECONDS)) return LGP_OK;
     }
 }
 
-static lgp_status compare(lgp_backend *gpu, const lgp_plan *plan, size_t most, const trial *cpu, trial *own,
+static lgp_status compare(const lgp_backend *backend, const timed_answers *cpu, const timed_answers *gpu,
                           lgp_error *error) {
-    LGP_TRY(time_backend(gpu, plan, most, own, error));
-    const size_t count = lgp_least(cpu->work.count, own->work.count);
-    size_t same = 0;
+    const size_t count = lgp_least(cpu->count, gpu->count);
+    size_t agreeing = 0;
     double worst = 0;
     for (size_t i = 0; i < count; i++) {
-        const double gap = fabs(own->work.mean[i] - cpu->work.mean[i]) / sqrt(cpu->work.variance[i]);
-        same += gap < LGP_GPU_TOLERANCE &&
-                fabs(own->work.variance[i] / cpu->work.variance[i] - 1) < 10 * LGP_GPU_TOLERANCE;
-        worst = gap <= worst ? worst : gap;
+        const double deviations = fabs(gpu->mean[i] - cpu->mean[i]) / sqrt(cpu->variance[i]);
+        const double variance_change = fabs(gpu->variance[i] / cpu->variance[i] - 1);
+        if (deviations < LGP_GPU_TOLERANCE && variance_change < 10 * LGP_GPU_TOLERANCE) agreeing++;
+        if (isnan(deviations) || deviations > worst) worst = deviations;
     }
     printf("%9.1f us a point, %.2f times one core; %zu of %zu agree, and the worst is %.2g deviations off\n",
-           1e6 * own->seconds, cpu->seconds / own->seconds, same, count, worst);
-    if (10 * same >= 9 * count && worst < 3) return LGP_OK;
-    return lgp_fail(error, LGP_DEVICE, "%s disagrees with the CPU", gpu->name);
+           1e6 * gpu->seconds, cpu->seconds / gpu->seconds, agreeing, count, worst);
+    if ((double)agreeing >= LEAST_AGREEMENT * (double)count && worst < MOST_DEVIATIONS) return LGP_OK;
+    return lgp_fail(error, LGP_DEVICE, "%s disagrees with the CPU", backend->name);
 }
 
-static lgp_status check_preset(const lgp_design *design, const char *preset, lgp_backend *const *backends,
-                               size_t count, lgp_error *error) {
-    enum { MOST = 1 << 16 };
-    const lgp_function *function = lgp_function_find("grid2d");
+static lgp_status check_plan(device_check *check, const char *preset, const lgp_plan *plan, lgp_error *error) {
+    LGP_TRY(time_backend(check->cpu, plan, check->points, &check->from_cpu, error));
+    printf("\n%s, size %d, %d candidates:\n", preset, plan->recipe.size, plan->recipe.candidates);
+    printf("  cpu   %9.1f us a point on one core\n", 1e6 * check->from_cpu.seconds);
+    for (size_t i = 0; i < check->gpu_count; i++) {
+        printf("  cuda%-2zu", i);
+        LGP_TRY(time_backend(check->gpus[i], plan, check->points, &check->from_gpu, error));
+        LGP_TRY(compare(check->gpus[i], &check->from_cpu, &check->from_gpu, error));
+    }
+    return LGP_OK;
+}
+
+static lgp_status check_preset(device_check *check, const char *preset, lgp_error *error) {
     lgp_options options = {0};
     lgp_plan plan = {0};
-    double *values = malloc((size_t)MOST * 8 * sizeof *values);
-    if (!values) return lgp_no_memory(error);
-    uint64_t state = 1;
-    for (size_t at = 0; at < (size_t)MOST * 2; at++)
-        values[at] = function->low[0] + lgp_uniform(&state) * (function->high[0] - function->low[0]);
-    trial trials[2];
-    for (size_t i = 0; i < 2; i++) {
-        double *own = values + (2 + 3 * i) * MOST;
-        trials[i].work =
-            (lgp_work){.points = values, .mean = own, .variance = own + MOST, .df = own + (size_t)2 * MOST};
-    }
     lgp_status status = lgp_options_set(&options, "preset", preset, error);
-    if (status == LGP_OK) status = lgp_plan_make(design, 0, &options, MOST, &plan, error);
-    if (status == LGP_OK) status = time_backend(backends[0], &plan, MOST, &trials[0], error);
-    if (status == LGP_OK)
-        printf("\n%s, size %d, %d candidates:\n  cpu   %9.1f us a point on one core\n", preset, plan.recipe.size,
-               plan.recipe.candidates, 1e6 * trials[0].seconds);
-    for (size_t i = 1; i < count && status == LGP_OK; i++) {
-        printf("  cuda%-2zu", i - 1);
-        status = compare(backends[i], &plan, MOST, &trials[0], &trials[1], error);
-    }
+    if (status != LGP_OK) goto done;
+    status = lgp_plan_make(check->design, 0, &options, MOST_POINTS, &plan, error);
+    if (status != LGP_OK) goto done;
+    status = check_plan(check, preset, &plan, error);
+done:
     lgp_plan_free(&plan);
     lgp_options_clear(&options);
-    free(values);
     return status;
 }
 
-/* Random points with a little noise, so that no rows tie and rounding does not decide the variance. */
-static lgp_status make_design(lgp_design **design, lgp_error *error) {
-    enum { ROWS = 8000 };
-    double *values = lgp_synthetic_queries(lgp_function_find("grid2d"), ROWS, 2);
+static lgp_status make_problem(device_check *check, lgp_error *error) {
+    const lgp_function *function = lgp_function_find(FUNCTION);
+    uint64_t random = 1;
+    for (size_t at = 0; at < LGP_COUNT(check->points); at++)
+        check->points[at] = function->low[0] + lgp_uniform(&random) * (function->high[0] - function->low[0]);
+
+    double *values = lgp_synthetic_queries(function, ROWS, 2);
     if (!values) return lgp_no_memory(error);
-    uint64_t state = 3;
-    for (size_t i = 0; i < ROWS; i++) values[3 * i + 2] += 0.01 * (lgp_uniform(&state) - 0.5);
-    LGP_TRY(lgp_design_adopt(values, ROWS, 2, 1, design, error));
-    return lgp_design_fit(*design, error);
+    for (size_t row = 0; row < ROWS; row++)
+        values[row * (INPUTS + 1) + INPUTS] += NOISE_WIDTH * (lgp_uniform(&random) - 0.5);
+    LGP_TRY(lgp_design_adopt(values, ROWS, INPUTS, 1, &check->design, error));
+    return lgp_design_fit(check->design, error);
 }
 
-lgp_status run_devices(const program_flags *flags, lgp_error *error) {
-    lgp_backend *backends[1 + POOL_MAX_GPUS] = {NULL};
-    lgp_design *design = NULL;
-    size_t gpus = 0;
-    LGP_TRY(lgp_cpu_backend_new(NULL, &backends[0], error));
-    printf("cpu    %zu threads, %s (it can run:", flags->threads, backends[0]->name);
+static lgp_status open_devices(device_check *check, size_t threads, lgp_error *error) {
+    LGP_TRY(lgp_cpu_backend_new(NULL, &check->cpu, error));
+    printf("cpu    %zu threads, %s (it can run:", threads, check->cpu->name);
     for (const lgp_simd *const *isa = lgp_simd_supported(); *isa; isa++) printf(" %s", (*isa)->name);
     puts(")");
-    if (lgp_gpu_count(&gpus, error) != LGP_OK) printf("cuda   none: %s\n", error->message);
-    gpus = lgp_least(gpus, POOL_MAX_GPUS);
-    lgp_status status = LGP_OK;
-    for (size_t g = 0; g < gpus && status == LGP_OK; g++) {
-        status = lgp_gpu_backend_new(g, &backends[1 + g], error);
-        if (status == LGP_OK) printf("cuda%-2zu %s\n", g, backends[1 + g]->name);
+
+    if (lgp_gpu_count(&check->gpu_count, error) != LGP_OK) printf("cuda   none: %s\n", error->message);
+    check->gpu_count = lgp_least(check->gpu_count, POOL_MAX_GPUS);
+    for (size_t i = 0; i < check->gpu_count; i++) {
+        LGP_TRY(lgp_gpu_backend_new(i, &check->gpus[i], error));
+        printf("cuda%-2zu %s\n", i, check->gpus[i]->name);
     }
-    if (status == LGP_OK) status = make_design(&design, error);
-    if (status == LGP_OK) status = check_preset(design, "paper", backends, 1 + gpus, error);
-    if (status == LGP_OK) status = check_preset(design, "auto", backends, 1 + gpus, error);
-    lgp_design_free(design);
-    for (size_t i = 0; i <= gpus; i++) {
-        if (backends[i]) backends[i]->free(backends[i]);
-    }
+    return LGP_OK;
+}
+
+static lgp_status check_devices(device_check *check, size_t threads, lgp_error *error) {
+    LGP_TRY(open_devices(check, threads, error));
+    LGP_TRY(make_problem(check, error));
+    LGP_TRY(check_preset(check, "paper", error));
+    return check_preset(check, "auto", error);
+}
+
+lgp_status run_devices(const program_flags *flags, lgp_index_cache *indexes, lgp_error *error) {
+    (void)indexes;
+    device_check *check = calloc(1, sizeof *check);
+    if (!check) return lgp_no_memory(error);
+    const lgp_status status = check_devices(check, flags->threads, error);
+    lgp_design_free(check->design);
+    lgp_backend_free(check->cpu);
+    for (size_t i = 0; i < check->gpu_count; i++) lgp_backend_free(check->gpus[i]);
+    free(check);
     return status;
 }

@@ -1,4 +1,5 @@
-#include "server/cli/commands.h"
+
+#include "server/cli/command.h"
 
 static const cli_command commands[] = {
     {"serve", SERVE, 0, SIZE_MAX, "localgp serve [TABLE...] [flags]", "Serve the stored designs over HTTP.",
@@ -51,5 +52,5 @@ int main(int count, char **arguments) {
     const bool asked = strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0 || strcmp(word, "help") == 0;
     if (!asked && *word) fprintf(stderr, "localgp: there is no command '%s'\n\n", word);
     print_help(asked ? stdout : stderr);
-    return asked ? 0 : 2;
+    return asked ? 0 : EXIT_USAGE;
 }

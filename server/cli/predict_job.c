@@ -3,58 +3,85 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "api/predict/answer.h"
+#include "api/predict/answer_text.h"
+#include "core/src/data/design_build.h"
 #include "core/src/fit/fit.h"
-#include "server/base/host.h"
 #include "server/cli/import.h"
-#include "server/store/store.h"
 
-static lgp_status draw_progress(lgp_watch *watch, size_t more, lgp_error *error) {
-    predict_job *job = (predict_job *)watch;
+#define WATCH_SECONDS 0.05
+#define REDRAW_SECONDS 0.15
+#define CLEAR_LINE "\033[K"
+#define COUNTED_AT_ONCE 4096
+
+static void draw_bar(const predict_job *job, double done, double rate) {
+    static const char full_bar[] = "##############################";
+    if (job->total == 0) {
+        fprintf(stderr, "\r%.0f predictions, %.0f a second" CLEAR_LINE, done, rate);
+        return;
+    }
+    const int width = (int)strlen(full_bar);
+    const double share = done / (double)job->total;
+    fprintf(stderr, "\r[%-*.*s] %3.0f%%  %.0f a second, %.0f s left" CLEAR_LINE, width, (int)(width * share),
+            full_bar, 100 * share, rate, ((double)job->total - done) / rate);
+}
+
+static lgp_status show_progress(lgp_watch *watch, size_t points_done, lgp_error *error) {
+    predict_job *job = LGP_CONTAINER(watch, predict_job, progress);
     const double time = now();
-    const double done = (double)(job->done + more);
-    const double limit = job->flags->request.timeout;
-    if (limit > 0 && time - job->began > limit)
-        return lgp_fail(error, LGP_TIMEOUT, "the timeout of %g s passed", limit);
-    if (time - fmax(job->drawn, job->began) < 0.15 || done == 0 || !isatty(STDERR_FILENO)) return LGP_OK;
-    const double rate = done / (time - job->began);
-    const double share = job->total ? done / (double)job->total : 0;
-    job->drawn = time;
-    if (job->total) {
-        fprintf(stderr, "\r[%-30.*s] %3.0f%%  %.0f a second, %.0f s left\033[K", (int)(30 * share),
-                "##############################", 100 * share, rate, ((double)job->total - done) / rate);
-    } else {
-        fprintf(stderr, "\r%.0f predictions, %.0f a second\033[K", done, rate);
+    const double timeout = job->flags->request.timeout;
+    if (timeout > 0 && time - job->began > timeout)
+        return lgp_fail(error, LGP_TIMEOUT, "the timeout of %g s passed", timeout);
+
+    const double done = (double)(job->done + points_done);
+    const bool is_due = time - fmax(job->drawn, job->began) >= REDRAW_SECONDS;
+    if (is_due && done > 0 && isatty(STDERR_FILENO)) {
+        draw_bar(job, done, done / (time - job->began));
+        job->drawn = time;
     }
     return LGP_OK;
 }
 
 static void clear_progress(const predict_job *job) {
-    if (job->drawn > 0) fputs("\r\033[K", stderr);
+    if (job->drawn > 0) fputs("\r" CLEAR_LINE, stderr);
 }
 
-lgp_status predict_job_open(const program_flags *flags, predict_job *job, lgp_error *error) {
-    *job = (predict_job){.watch = {draw_progress, 0.05}, .flags = flags, .began = now()};
+lgp_status predict_job_open(const program_flags *flags, lgp_index_cache *indexes, predict_job *job,
+                            lgp_error *error) {
+    *job = (predict_job){
+        .flags = flags, .indexes = indexes, .progress = {show_progress, WATCH_SECONDS}, .began = now()};
     if (flags->operand_count > 1 && strcmp(flags->operands[0], "-") == 0 && strcmp(flags->operands[1], "-") == 0)
         return lgp_fail(error, LGP_UNSUPPORTED, "only one of DESIGN and QUERIES can be standard input");
     return start_workers(flags, &job->pool, error);
 }
 
-lgp_status predict_job_load_design(predict_job *job, lgp_error *error) {
-    const program_flags *flags = job->flags;
-    if (flags->db) {
-        design_store *db;
-        lgp_status status = store_open(flags->db, true, &db, error);
-        if (status == LGP_OK) status = store_load(db, flags->operands[0], &job->emulator, error);
-        store_close(db);
-        if (status != LGP_NOT_FOUND || access(flags->operands[0], R_OK) != 0) return status;
-    }
-    pool_runner fitters = pool_as_runner(job->pool, NULL);
-    LGP_TRY(read_design(flags->operands[0], flags, &job->emulator, error));
-    if (lgp_option_or(&flags->request.options, LGP_OPTION_PRESET, LGP_PRESET_AUTO) == LGP_PRESET_AUTO)
-        LGP_TRY(lgp_fit_models(job->emulator->design, &fitters.runner, error));
+static lgp_status load_stored(predict_job *job, lgp_error *error) {
+    design_store *store;
+    lgp_status status = store_open(job->flags->db, true, &store, error);
+    if (status != LGP_OK) goto done;
+    status = store_load(store, job->flags->operands[0], &job->emulator, error);
+    if (status != LGP_OK) goto done;
+    lgp_design_use_index_cache(job->emulator->design, job->indexes);
+done:
+    store_close(store);
+    return status;
+}
+
+static lgp_status load_table(predict_job *job, lgp_error *error) {
+    LGP_TRY(read_design(job->flags->operands[0], job->flags, &job->emulator, error));
+    lgp_design_use_index_cache(job->emulator->design, job->indexes);
+    const bool needs_fit =
+        lgp_option_or(&job->flags->request.options, LGP_OPTION_PRESET, LGP_PRESET_AUTO) == LGP_PRESET_AUTO;
+    pool_runner workers = pool_as_runner(job->pool, NULL, NULL);
+    if (needs_fit) LGP_TRY(lgp_fit_models(job->emulator->design, &workers.runner, error));
     print_warnings(job->emulator);
     return LGP_OK;
+}
+
+lgp_status predict_job_load_design(predict_job *job, lgp_error *error) {
+    if (!job->flags->db) return load_table(job, error);
+    const lgp_status status = load_stored(job, error);
+    const bool is_a_file_instead = status == LGP_NOT_FOUND && access(job->flags->operands[0], R_OK) == 0;
+    return is_a_file_instead ? load_table(job, error) : status;
 }
 
 static lgp_status open_queries(predict_job *job, bool echo, lgp_error *error) {
@@ -62,32 +89,39 @@ static lgp_status open_queries(predict_job *job, bool echo, lgp_error *error) {
     return lgp_queries_open(job->file, &job->flags->upload.format, job->emulator, echo, &job->queries, error);
 }
 
-/* Reading a file twice costs little beside the predictions, and finds a bad last line before hours are spent. */
-static lgp_status count_queries(predict_job *job, lgp_error *error) {
-    const off_t start = ftello(job->file);
-    if (start < 0) return LGP_OK;
-    lgp_points points = {.count = 1};
-    lgp_status status = open_queries(job, false, error);
-    while (status == LGP_OK && points.count) {
-        status = lgp_queries_read(&job->queries, 4096, &points, error);
-        job->total += points.count;
-    }
+static lgp_status read_to_the_end(predict_job *job, lgp_error *error) {
+    lgp_points points = {0};
+    lgp_status status;
+    do {
+        status = lgp_queries_read(&job->queries, COUNTED_AT_ONCE, &points, error);
+        job->total += points.rows.count;
+    } while (status == LGP_OK && points.rows.count > 0);
     lgp_points_free(&points);
-    for (size_t i = 0; status == LGP_OK && i < json_array_size(job->queries.table->notes); i++)
-        print_line("localgp: warning: in the queries, ",
-                   json_string_value(json_array_get(job->queries.table->notes, i)));
-    return status == LGP_OK && fseeko(job->file, start, SEEK_SET) != 0
-               ? lgp_fail(error, LGP_IO, "cannot read it again")
-               : status;
+    return status;
+}
+
+/* Reading a file twice costs little beside the predictions, and finds a bad last line before hours are spent. */
+static lgp_status check_and_open_queries(predict_job *job, lgp_error *error) {
+    const off_t start = ftello(job->file);
+    const bool can_read_again = start >= 0;
+    if (can_read_again) {
+        LGP_TRY(open_queries(job, false, error));
+        LGP_TRY(read_to_the_end(job, error));
+        const json_t *notes = job->queries.table->notes;
+        for (size_t i = 0; i < json_array_size(notes); i++)
+            print_line("localgp: warning: in the queries, ", lgp_string_at(notes, i));
+        if (fseeko(job->file, start, SEEK_SET) != 0) return lgp_fail(error, LGP_IO, "cannot read it again");
+    }
+    return open_queries(job, true, error);
 }
 
 lgp_status predict_job_open_files(predict_job *job, lgp_error *error) {
     const char *path = job->flags->operands[1];
-    size_t first, outputs;
+    size_t first;
+    size_t outputs;
     LGP_TRY(lgp_find_outputs(job->emulator, job->flags->request.output, &first, &outputs, error));
     LGP_TRY(open_input(path, &job->file, error));
-    lgp_status status = count_queries(job, error);
-    if (status == LGP_OK) status = open_queries(job, true, error);
+    const lgp_status status = check_and_open_queries(job, error);
     if (status != LGP_OK) return lgp_fail(error, status, "%s: %s", path, error->message);
     job->total *= outputs;
     job->began = now();
@@ -99,32 +133,27 @@ bool predict_job_is_indivisible(const predict_job *job) {
     return lgp_option_or(options, LGP_OPTION_JOINT, false) || options->entries[LGP_OPTION_LENGTHSCALE].count > 1;
 }
 
-static lgp_status predict_output(predict_job *job, const lgp_points *points, size_t output, lgp_watch *watch,
-                                 lgp_answer *answer, lgp_error *error) {
-    const lgp_request *request = &job->flags->request;
-    LGP_TRY(lgp_answer_plan(request, job->emulator, output, points, answer, error));
-    LGP_TRY(lgp_answer_allocate(answer, error));
-    LGP_TRY(pool_predict(job->pool, &answer->plan, &answer->work,
-                         request->skip_cache ? NULL : &job->emulator->digest, watch, error));
-    job->done += points->count;
-    lgp_plan_free(&answer->plan); /* Lets its index make way for the next output's. */
-    return lgp_answer_finish(answer, error);
-}
-
 lgp_status predict_job_predict(predict_job *job, const lgp_points *points, bool header, lgp_watch *watch,
                                lgp_text *csv, lgp_error *error) {
-    size_t first, count;
-    LGP_TRY(lgp_find_outputs(job->emulator, job->flags->request.output, &first, &count, error));
+    const lgp_request *request = &job->flags->request;
+    size_t first;
+    size_t count;
+    LGP_TRY(lgp_find_outputs(job->emulator, request->output, &first, &count, error));
     lgp_answer *answers = calloc(count, sizeof *answers);
-    lgp_status status = answers ? LGP_OK : lgp_no_memory(error);
-    for (size_t o = 0; o < count && status == LGP_OK; o++)
-        status = predict_output(job, points, first + o, watch, &answers[o], error);
-    if (status == LGP_OK && header) lgp_put_answers_header(csv, points, answers, count);
-    if (status == LGP_OK) {
-        lgp_put_answers_rows(csv, points, answers, count);
-        status = lgp_text_status(csv, error);
+    if (!answers) return lgp_no_memory(error);
+
+    pool_runner workers = pool_as_runner(job->pool, watch, request->skip_cache ? NULL : &job->emulator->digest);
+    lgp_status status;
+    for (size_t i = 0; i < count; i++) {
+        status = lgp_answer_compute(request, job->emulator, first + i, points, &workers.runner, &answers[i], error);
+        if (status != LGP_OK) goto done;
     }
-    for (size_t o = 0; answers && o < count; o++) lgp_answer_free(&answers[o]);
+    job->done += workers.runner.points_done;
+    if (header) lgp_put_answers_header(csv, points, answers, count);
+    lgp_put_answers_rows(csv, points, answers, count);
+    status = lgp_text_status(csv, error);
+done:
+    for (size_t i = 0; i < count; i++) lgp_answer_free(&answers[i]);
     free(answers);
     if (job->out.file == stdout && isatty(STDOUT_FILENO)) clear_progress(job);
     return status;

@@ -3,23 +3,26 @@
 #pragma once
 #include "api/predict/points.h"
 #include "server/base/files.h"
-#include "server/cli/commands.h"
+#include "server/cli/command.h"
 
 typedef struct {
-    lgp_watch watch; /* Draws the progress bar. */
     const program_flags *flags;
+    lgp_index_cache *indexes;
     worker_pool *pool;
     lgp_emulator *emulator;
 
     FILE *file;
     lgp_queries queries;
     output_file out;
+
+    lgp_watch progress; /* Draws the bar, and keeps --timeout. */
     size_t total, done; /* Points times outputs. The total is 0 if it is unknown. */
     double began, drawn;
 } predict_job;
 
-/* Starts the workers. Close the batch even if this fails. */
-lgp_status predict_job_open(const program_flags *flags, predict_job *job, lgp_error *error);
+/* Starts the workers. Close the job even if this fails. */
+lgp_status predict_job_open(const program_flags *flags, lgp_index_cache *indexes, predict_job *job,
+                            lgp_error *error);
 
 /* Takes the first operand from the database, or reads it as a table and fits it if the preset needs that. */
 lgp_status predict_job_load_design(predict_job *job, lgp_error *error);
@@ -30,7 +33,7 @@ lgp_status predict_job_open_files(predict_job *job, lgp_error *error);
 /* Whether the points must all be predicted in one part. */
 bool predict_job_is_indivisible(const predict_job *job);
 
-/* Appends the CSV for some points, after the header if that is wanted. */
+/* Appends the CSV for some points, after the header if that is wanted. The watch may be NULL. */
 lgp_status predict_job_predict(predict_job *job, const lgp_points *points, bool header, lgp_watch *watch,
                                lgp_text *csv, lgp_error *error);
 

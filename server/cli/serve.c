@@ -4,9 +4,16 @@
 
 #include "server/base/host.h"
 #include "server/base/log.h"
-#include "server/cli/commands.h"
+#include "server/cli/command.h"
 #include "server/cli/import.h"
 #include "server/http/http.h"
+
+#define WATCH_SECONDS 0.05
+#define ABORT_SECONDS 2 /* After a second signal: time for the refusals to go out. */
+
+static const struct timespec tick = {.tv_nsec = 100000000}; /* Between looks at the database and deadlines. */
+static const struct timespec closing_tick = {.tv_nsec =
+                                                 10000000}; /* So that it stops soon after the last request. */
 
 typedef struct {
     lgp_watch watch;
@@ -15,24 +22,49 @@ typedef struct {
     lgp_error error;
 } design_loader;
 
-static lgp_status still_wanted(lgp_watch *watch, size_t done, lgp_error *error) {
-    (void)done;
-    return ((design_loader *)watch)->service->phase == LOADING
-               ? LGP_OK
-               : lgp_fail(error, LGP_CANCELLED, "stopped while loading");
+static lgp_status still_wanted(lgp_watch *watch, size_t points_done, lgp_error *error) {
+    (void)points_done;
+    const http_service *service = LGP_CONTAINER(watch, design_loader, watch)->service;
+    return service->phase == LOADING ? LGP_OK : lgp_fail(error, LGP_CANCELLED, "stopped while loading");
+}
+
+static lgp_status import(design_loader *loader, const char *path, lgp_error *error) {
+    http_service *service = loader->service;
+    lgp_emulator *emulator;
+    LGP_TRY(read_design(path, service->flags, &emulator, error));
+    pool_runner workers = pool_as_runner(service->pool, &loader->watch, NULL);
+    put_outcome outcome;
+    const lgp_status status =
+        store_table(service->catalog, emulator, service->flags, &workers.runner, &outcome, error);
+    if (outcome != PUT_UNCHANGED) {
+        log_message("info", "stored '%s', version %lld, with %zu rows", emulator->name,
+                    (long long)emulator->version, emulator->design->rows);
+        for (size_t i = 0; i < json_array_size(emulator->notes); i++)
+            log_message("warning", "'%s': %s", emulator->name, lgp_string_at(emulator->notes, i));
+    }
+    lgp_emulator_release(emulator);
+    return status;
 }
 
 static lgp_status load(design_loader *loader, lgp_error *error) {
-    http_service *service = loader->service;
-    for (size_t i = 0; i < service->flags->operand_count; i++) {
-        lgp_emulator *stored;
-        LGP_TRY(import_table(service->flags->operands[i], service->flags, service->pool, &loader->watch, &stored,
-                             error));
-        for (size_t n = 0; stored && n < json_array_size(stored->notes); n++)
-            log_message("warning", "'%s': %s", stored->name, json_string_value(json_array_get(stored->notes, n)));
-        lgp_emulator_release(stored);
+    const program_flags *flags = loader->service->flags;
+    for (size_t i = 0; i < flags->operand_count; i++) LGP_TRY(import(loader, flags->operands[i], error));
+    return catalog_refresh(loader->service->catalog, error);
+}
+
+/* A failure that lasts is logged once. */
+static void follow_database(http_service *service) {
+    lgp_error last = {""};
+    while (service->phase < CLOSING) {
+        lgp_error error;
+        if (catalog_refresh(service->catalog, &error) == LGP_OK) {
+            last.message[0] = '\0';
+        } else if (strcmp(error.message, last.message) != 0) {
+            log_message("error", "%s", error.message);
+            last = error;
+        }
+        nanosleep(&tick, NULL);
     }
-    return catalog_refresh(service->catalog, error);
 }
 
 static void *load_and_follow(void *context) {
@@ -40,41 +72,58 @@ static void *load_and_follow(void *context) {
     http_service *service = loader->service;
     const lgp_status status = load(loader, &loader->error);
     loader->failed = status != LGP_OK && status != LGP_CANCELLED;
-    if (status != LGP_OK || !atomic_compare_exchange_strong(&service->phase, &(service_phase){LOADING}, READY))
-        return NULL;
+    if (status != LGP_OK) return NULL;
+
+    service_phase expected = LOADING; /* A signal may have come meanwhile. */
+    if (!atomic_compare_exchange_strong(&service->phase, &expected, READY)) return NULL;
     log_message("info", "ready");
-    for (lgp_error last = {""}, error; service->phase < CLOSING;
-         nanosleep(&(struct timespec){0, 100000000}, NULL)) {
-        if (catalog_refresh(service->catalog, &error) == LGP_OK) error.message[0] = '\0';
-        if (error.message[0] && strcmp(error.message, last.message) != 0) log_message("error", "%s", error.message);
-        last = error;
-    }
+    follow_database(service);
     return NULL;
 }
 
-static pthread_t main_thread;
+static pthread_t main_thread; /* A signal's handler takes no context. */
 
 /* Libraries such as OpenBLAS start threads before main can block signals. One that lands there is passed on. */
 static void forward_signal(int number) { pthread_kill(main_thread, number); }
 
+/* Returns the signals that stop the server, which the main thread alone then takes, by waiting for them. */
+static sigset_t take_over_signals(void) {
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    main_thread = pthread_self();
+
+    const struct sigaction forwarding = {.sa_handler = forward_signal, .sa_flags = SA_RESTART};
+    sigaction(SIGTERM, &forwarding, NULL);
+    sigaction(SIGINT, &forwarding, NULL);
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    return signals;
+}
+
+/* Moves the service on by a signal, and returns when its new phase ends. */
+static double on_signal(http_service *service) {
+    const service_phase phase = service->phase;
+    if (phase >= DRAINING) {
+        service->phase = ABORTING;
+        return now() + ABORT_SECONDS;
+    }
+    log_message("info", "draining");
+    service->phase = phase == READY ? DRAINING : CLOSING;
+    return now() + service->flags->drain_seconds;
+}
+
 static void keep_time(http_service *service, http_server *server, const design_loader *loader,
                       const sigset_t *signals) {
-    double closing_time = INFINITY;
+    double phase_ends = INFINITY;
     while (service->phase < CLOSING || service->requests > 0) {
-        const bool signalled =
-            sigtimedwait(signals, NULL, &(struct timespec){0, service->phase >= DRAINING ? 10000000 : 100000000}) >
-            0;
-        if (signalled && service->phase >= DRAINING) {
-            service->phase = ABORTING;
-            closing_time = now() + 2; /* Time for the refusals to go out. */
-        } else if (signalled || (loader->failed && service->phase == LOADING)) {
-            const bool serving = service->phase == READY;
-            if (signalled) log_message("info", "draining");
-            closing_time = now() + service->flags->drain_seconds;
-            service->phase = serving ? DRAINING : CLOSING;
-        }
-        if (service->phase == DRAINING && now() >= closing_time) service->phase = CLOSING;
-        if (service->phase == ABORTING && now() >= closing_time) return;
+        if (sigtimedwait(signals, NULL, service->phase >= DRAINING ? &closing_tick : &tick) > 0)
+            phase_ends = on_signal(service);
+        if (service->phase == LOADING && loader->failed) service->phase = CLOSING;
+        if (service->phase == DRAINING && now() >= phase_ends) service->phase = CLOSING;
+        if (service->phase == ABORTING && now() >= phase_ends) return;
         http_sweep(server);
     }
 }
@@ -83,11 +132,13 @@ static lgp_status check_tables(const program_flags *flags, lgp_error *error) {
     if (flags->read_only && flags->operand_count)
         return lgp_fail(error, LGP_UNSUPPORTED,
                         "--read-only cannot store tables: store them first with `localgp add`");
-    char stem[LGP_NAME_SIZE], other[LGP_NAME_SIZE];
     for (size_t i = 0; i < flags->operand_count; i++) {
+        char stem[LGP_NAME_SIZE];
         stem_of(flags->operands[i], stem);
         for (size_t j = 0; j < i; j++) {
-            if (stem_of(flags->operands[j], other), strcmp(stem, other) == 0)
+            char other[LGP_NAME_SIZE];
+            stem_of(flags->operands[j], other);
+            if (strcmp(stem, other) == 0)
                 return lgp_fail(error, LGP_UNSUPPORTED, "%s and %s would both be stored as '%s'",
                                 flags->operands[j], flags->operands[i], stem);
         }
@@ -95,45 +146,41 @@ static lgp_status check_tables(const program_flags *flags, lgp_error *error) {
     return LGP_OK;
 }
 
-lgp_status run_serve(const program_flags *flags, lgp_error *error) {
-    LGP_TRY(check_tables(flags, error));
-    sigset_t signals;
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGTERM);
-    sigaddset(&signals, SIGINT);
-    pthread_sigmask(SIG_BLOCK, &signals, NULL);
-    main_thread = pthread_self();
-    const struct sigaction forwarding = {.sa_handler = forward_signal, .sa_flags = SA_RESTART};
-    sigaction(SIGTERM, &forwarding, NULL);
-    sigaction(SIGINT, &forwarding, NULL);
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN);
-    log_use_json(strcmp(flags->log, "json") == 0);
-
+static lgp_status start_pool(http_service *service, lgp_error *error) {
+    const program_flags *flags = service->flags;
+    pool_config config = {.threads = flags->threads,
+                          .device = flags->device,
+                          .cache_path = flags->cache_file,
+                          .cache_bytes = flags->cache_size};
     /* Read-only replicas may share a folder, so by default each keeps a cache that is its own. */
-    char beside[4200];
-    snprintf(beside, sizeof beside, "%s.cache", flags->db);
-    const char *cache = flags->cache_file ? flags->cache_file : flags->read_only ? NULL : beside;
-    http_service service = {.flags = flags};
-    design_loader loader = {.watch = {still_wanted, 0.05}, .service = &service};
-    http_server *server = NULL;
+    char beside_database[PATH_BYTES];
+    snprintf(beside_database, sizeof beside_database, "%s.cache", flags->db);
+    if (!flags->cache_file && !flags->read_only) config.cache_path = beside_database;
+    return pool_start(&config, &service->pool, error);
+}
+
+static lgp_status serve(http_service *service, lgp_index_cache *indexes, http_server **server, lgp_error *error) {
+    const sigset_t signals = take_over_signals();
+    LGP_TRY(catalog_open(service->flags->db, service->flags->read_only, indexes, &service->catalog, error));
+    LGP_TRY(start_pool(service, error));
+    LGP_TRY(http_start(service, server, error));
+
+    design_loader loader = {.watch = {still_wanted, WATCH_SECONDS}, .service = service};
     pthread_t thread;
+    if (pthread_create(&thread, NULL, load_and_follow, &loader) != 0) return lgp_no_memory(error);
+    keep_time(service, *server, &loader, &signals);
+    pthread_join(thread, NULL);
+    return loader.failed ? lgp_fail(error, LGP_IO, "%s", loader.error.message) : LGP_OK;
+}
+
+lgp_status run_serve(const program_flags *flags, lgp_index_cache *indexes, lgp_error *error) {
+    LGP_TRY(check_tables(flags, error));
+    log_use_json(strcmp(flags->log, "json") == 0);
+    http_service service = {.flags = flags};
     admission_init(&service.admission, flags->max_queue, flags->max_memory);
-    lgp_status status = catalog_open(flags->db, flags->read_only, &service.catalog, error);
-    if (status == LGP_OK)
-        status = pool_start(&(pool_config){flags->threads, flags->device, cache, flags->cache_size, false},
-                            &service.pool, error);
-    if (status == LGP_OK) status = http_start(&service, &server, error);
-    if (status == LGP_OK && pthread_create(&thread, NULL, load_and_follow, &loader) != 0)
-        status = lgp_no_memory(error);
-    if (status == LGP_OK) {
-        keep_time(&service, server, &loader, &signals);
-        pthread_join(thread, NULL);
-        if (loader.failed) {
-            status = LGP_IO;
-            *error = loader.error;
-        }
-    }
+
+    http_server *server = NULL;
+    const lgp_status status = serve(&service, indexes, &server, error);
     http_stop(server);
     pool_stop(service.pool);
     catalog_close(service.catalog);

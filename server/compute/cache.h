@@ -9,7 +9,8 @@
 typedef struct {
     cache_file *file;
     size_t reader;
-    lgp_text scratch;
+    char *scratch; /* Malloc'd. */
+    size_t scratch_bytes;
 } cache_user;
 
 /* False where computing is about as cheap as looking up, or the answer is not one point's own. */

@@ -3,6 +3,7 @@
 #include <sqlite3.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/queue.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -12,26 +13,38 @@
 
 #define APPLICATION_ID 1279741763 /* "LGOC" */
 #define MARK "PRAGMA application_id = " SQL_TEXT(APPLICATION_ID) ";"
-#define MAX_WAITING ((size_t)32 << 20)
+#define MAX_WAITING ((size_t)32 << 20) /* Bytes that may wait to be written. */
+#define GATHER_SECONDS 0.5 /* Every commit rewrites the index pages that it touches, so entries gather. */
+#define PATIENCE_MS 200    /* Of the writer with a lock. A reader has none. */
+#define ROOM_PARTS 8 /* One part in this many of the size is kept free, and checked when half of it is written. */
+#define APPLICATION_ID_OFFSET 68 /* In SQLite's header, with its highest byte first. */
 
 typedef struct {
     sqlite3 *db;
     sqlite3_stmt *statement;
 } cache_connection;
 
-typedef struct {
+typedef struct waiting_entry {
+    STAILQ_ENTRY(waiting_entry) links;
     int64_t key;
     size_t size;
-} entry_head;
+    char value[];
+} waiting_entry;
+
+STAILQ_HEAD(entry_queue, waiting_entry);
 
 struct cache_file {
     size_t max_bytes, reader_count;
     cache_connection writer;
     pthread_t thread;
-    pthread_mutex_t lock;
+    bool started;
+    bool complained; /* The writer's own. */
+
+    pthread_mutex_t lock; /* Guards these four. */
     pthread_cond_t wake;
-    lgp_text waiting; /* Each entry's head, then its value. */
-    bool started, closing, complained;
+    struct entry_queue waiting;
+    size_t waiting_bytes;
+    bool closing;
     cache_connection readers[];
 };
 
@@ -53,42 +66,58 @@ static bool make_room(cache_file *cache, size_t bytes) {
     return true;
 }
 
-static void write_batch(cache_file *cache, const lgp_text *batch) {
-    sqlite3 *db = cache->writer.db;
+static bool insert_entry(cache_file *cache, const waiting_entry *entry) {
     sqlite3_stmt *insert = cache->writer.statement;
-    bool good = sql_run(db, "BEGIN IMMEDIATE");
-    for (size_t at = 0, room = 0; good && at < batch->size;) {
-        entry_head head;
-        memcpy(&head, batch->data + at, sizeof head);
-        if (at >= room) {
-            room = at + cache->max_bytes / 16;
-            good = make_room(cache, cache->max_bytes / 8);
-        }
-        sqlite3_bind_int64(insert, 1, head.key);
-        sqlite3_bind_blob64(insert, 2, batch->data + at + sizeof head, head.size, SQLITE_STATIC);
-        good = good && sqlite3_step(insert) == SQLITE_DONE;
-        sqlite3_reset(insert);
-        at += sizeof head + head.size;
-    }
-    if (good && sql_run(db, "COMMIT")) return;
-    if (!cache->complained)
-        log_message("warning", "cannot write to the cache, which costs only speed: %s", sqlite3_errmsg(db));
-    cache->complained = true;
-    sql_run(db, "ROLLBACK");
+    sqlite3_bind_int64(insert, 1, entry->key);
+    sqlite3_bind_blob64(insert, 2, entry->value, entry->size, SQLITE_STATIC);
+    const bool inserted = sqlite3_step(insert) == SQLITE_DONE;
+    sqlite3_reset(insert);
+    return inserted;
 }
 
-/* Every commit rewrites the index pages that it touches, so entries gather for a while. */
+static bool commit_entries(cache_file *cache, const struct entry_queue *entries) {
+    const size_t room = cache->max_bytes / ROOM_PARTS;
+    size_t written = SIZE_MAX; /* Since room was last made. */
+    if (!sql_run(cache->writer.db, "BEGIN IMMEDIATE")) return false;
+    for (const waiting_entry *entry = STAILQ_FIRST(entries); entry; entry = STAILQ_NEXT(entry, links)) {
+        if (written >= room / 2) {
+            if (!make_room(cache, room)) return false;
+            written = 0;
+        }
+        if (!insert_entry(cache, entry)) return false;
+        written += sizeof *entry + entry->size;
+    }
+    return sql_run(cache->writer.db, "COMMIT");
+}
+
+/* Writes the entries, and frees them. */
+static void write_entries(cache_file *cache, struct entry_queue *entries) {
+    if (!commit_entries(cache, entries)) {
+        if (!cache->complained)
+            log_message("warning", "cannot write to the cache, which costs only speed: %s",
+                        sqlite3_errmsg(cache->writer.db));
+        cache->complained = true;
+        sql_run(cache->writer.db, "ROLLBACK");
+    }
+    while (!STAILQ_EMPTY(entries)) {
+        waiting_entry *entry = STAILQ_FIRST(entries);
+        STAILQ_REMOVE_HEAD(entries, links);
+        free(entry);
+    }
+}
+
 static void *write_loop(void *context) {
     cache_file *cache = context;
-    for (bool closing = false; !closing;) {
+    bool closing = false;
+    while (!closing) {
+        struct entry_queue entries = STAILQ_HEAD_INITIALIZER(entries);
         pthread_mutex_lock(&cache->lock);
-        if (!cache->closing) condition_wait_for(&cache->wake, &cache->lock, 0.5);
-        lgp_text batch = cache->waiting;
-        cache->waiting = (lgp_text){0};
+        if (!cache->closing) condition_wait_for(&cache->wake, &cache->lock, GATHER_SECONDS);
+        STAILQ_CONCAT(&entries, &cache->waiting);
+        cache->waiting_bytes = 0;
         closing = cache->closing;
         pthread_mutex_unlock(&cache->lock);
-        if (batch.size && !batch.failed) write_batch(cache, &batch);
-        lgp_text_free(&batch);
+        if (!STAILQ_EMPTY(&entries)) write_entries(cache, &entries);
     }
     return NULL;
 }
@@ -96,7 +125,7 @@ static void *write_loop(void *context) {
 static void remove_files(const char *path) {
     static const char *const suffixes[] = {"", "-wal", "-shm"};
     for (size_t i = 0; i < LGP_COUNT(suffixes); i++) {
-        char name[4200];
+        char name[PATH_BYTES];
         snprintf(name, sizeof name, "%s%s", path, suffixes[i]);
         unlink(name);
     }
@@ -104,51 +133,73 @@ static void remove_files(const char *path) {
 
 /* Whether the file's header has our mark. Only such a file may be deleted. */
 static bool is_ours(const char *path) {
-    unsigned char header[72] = {0};
+    unsigned char header[APPLICATION_ID_OFFSET + 4] = {0};
     FILE *file = fopen(path, "rbe");
-    const bool whole = file && fread(header, 1, sizeof header, file) == sizeof header;
-    if (file) fclose(file);
-    return whole && ((uint32_t)header[68] << 24 | (uint32_t)header[69] << 16 | (uint32_t)header[70] << 8 |
-                     header[71]) == APPLICATION_ID;
+    if (!file) return false;
+    const bool whole = fread(header, 1, sizeof header, file) == sizeof header;
+    fclose(file);
+    uint32_t id = 0;
+    for (size_t at = APPLICATION_ID_OFFSET; at < sizeof header; at++) id = id << 8 | header[at];
+    return whole && id == APPLICATION_ID;
 }
 
-static bool connect_to(cache_connection *c, const char *path, const char *setup, const char *statement) {
-    return sql_open(path, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE, 200, &c->db) && sql_run(c->db, setup) &&
-           sqlite3_prepare_v2(c->db, statement, -1, &c->statement, NULL) == SQLITE_OK;
+static bool connect_to(cache_connection *connection, const char *path, const char *setup, const char *statement) {
+    return sql_open(path, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE, PATIENCE_MS, &connection->db) &&
+           sql_run(connection->db, setup) &&
+           sqlite3_prepare_v2(connection->db, statement, -1, &connection->statement, NULL) == SQLITE_OK;
 }
 
-static void disconnect(cache_connection *c) {
-    sqlite3_finalize(c->statement);
-    sqlite3_close(c->db);
-    *c = (cache_connection){0};
+static void disconnect(cache_connection *connection) {
+    sqlite3_finalize(connection->statement);
+    sqlite3_close(connection->db);
+    *connection = (cache_connection){0};
 }
 
-static const char *connect_all(cache_file *cache, const char *path) {
+/* A damaged file is replaced by an empty one. */
+static bool connect_writer(cache_connection *writer, const char *path) {
     static const char setup[] =
         MARK "PRAGMA journal_mode = WAL; PRAGMA synchronous = OFF; PRAGMA secure_delete = OFF;"
              "PRAGMA cache_size = -16384; PRAGMA journal_size_limit = 8388608;"
              "CREATE TABLE IF NOT EXISTS fits "
              "(id INTEGER PRIMARY KEY, key INTEGER NOT NULL UNIQUE, value BLOB NOT NULL)";
     static const char insert[] = "INSERT OR REPLACE INTO fits (key, value) VALUES (?, ?)";
+    if (connect_to(writer, path, setup, insert)) return true;
+    const int code = sqlite3_errcode(writer->db);
+    if (code != SQLITE_CORRUPT && code != SQLITE_NOTADB) return false;
+    disconnect(writer);
+    remove_files(path);
+    return connect_to(writer, path, setup, insert);
+}
+
+/* Returns why the file cannot be used, or NULL. */
+static const char *connect_all(cache_file *cache, const char *path) {
     struct stat file;
     if (stat(path, &file) == 0 && file.st_size > 0) {
         if (!is_ours(path)) return "it is some other file, which was left alone";
-        if ((size_t)file.st_size > 2 * cache->max_bytes) remove_files(path);
+        const bool far_too_large = (size_t)file.st_size > 2 * cache->max_bytes; /* SQLite would never shrink it. */
+        if (far_too_large) remove_files(path);
     }
-    if (!connect_to(&cache->writer, path, setup, insert)) {
-        const int code = sqlite3_errcode(cache->writer.db);
-        if (code != SQLITE_CORRUPT && code != SQLITE_NOTADB) return sqlite3_errmsg(cache->writer.db);
-        disconnect(&cache->writer);
-        remove_files(path);
-        if (!connect_to(&cache->writer, path, setup, insert)) return sqlite3_errmsg(cache->writer.db);
-    }
-    for (cache_connection *c = cache->readers; c < cache->readers + cache->reader_count; c++) {
-        if (!connect_to(c, path, "SELECT 1 FROM fits LIMIT 1", "SELECT value FROM fits WHERE key = ?"))
-            return sqlite3_errmsg(c->db);
-        sqlite3_busy_timeout(c->db, 0);
+    if (!connect_writer(&cache->writer, path)) return sqlite3_errmsg(cache->writer.db);
+    for (size_t i = 0; i < cache->reader_count; i++) {
+        cache_connection *reader = &cache->readers[i];
+        if (!connect_to(reader, path, "SELECT 1 FROM fits LIMIT 1", "SELECT value FROM fits WHERE key = ?"))
+            return sqlite3_errmsg(reader->db);
+        sqlite3_busy_timeout(reader->db, 0);
     }
     cache->started = pthread_create(&cache->thread, NULL, write_loop, cache) == 0;
     return cache->started ? NULL : "no thread could be started";
+}
+
+/* The file is unlinked at once. The open connections keep it, and it goes when the process does. */
+static const char *connect_private(cache_file *cache, char *path, size_t room) {
+    const char *folder = getenv("TMPDIR");
+    snprintf(path, room, "%s/localgp-cache-XXXXXX", folder ? folder : "/tmp");
+    const int descriptor = mkstemp(path);
+    if (descriptor < 0) return "it cannot be made";
+    close(descriptor);
+    const char *problem = connect_all(cache, path);
+    remove_files(path);
+    return problem;
 }
 
 cache_file *cache_file_open(const char *path, size_t max_bytes, size_t readers) {
@@ -156,16 +207,15 @@ cache_file *cache_file_open(const char *path, size_t max_bytes, size_t readers) 
     if (!cache) return NULL;
     cache->max_bytes = max_bytes;
     cache->reader_count = readers;
+    STAILQ_INIT(&cache->waiting);
     pthread_mutex_init(&cache->lock, NULL);
     condition_init(&cache->wake);
-    char own[4096];
-    snprintf(own, sizeof own, "%s/localgp-cache-XXXXXX", getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp");
-    const int made = path ? -1 : mkstemp(own);
-    if (made >= 0) close(made);
-    const char *problem = path || made >= 0 ? connect_all(cache, path ? path : own) : "it cannot be made";
-    if (made >= 0) remove_files(own); /* The open connections keep it, and it goes when the process does. */
+
+    char private_path[4096];
+    const char *problem =
+        path ? connect_all(cache, path) : connect_private(cache, private_path, sizeof private_path);
     if (!problem) return cache;
-    log_message("warning", "running without the cache %s: %s", path ? path : own, problem);
+    log_message("warning", "running without the cache %s: %s", path ? path : private_path, problem);
     cache_file_close(cache);
     return NULL;
 }
@@ -196,11 +246,19 @@ bool cache_file_get(cache_file *cache, size_t reader, int64_t key, void *value, 
 }
 
 void cache_file_put(cache_file *cache, int64_t key, const void *value, size_t size) {
+    waiting_entry *entry = malloc(sizeof *entry + size);
+    if (!entry) return;
+    entry->key = key;
+    entry->size = size;
+    memcpy(entry->value, value, size);
+
     pthread_mutex_lock(&cache->lock);
-    if (cache->waiting.size < MAX_WAITING) {
-        lgp_put_bytes(&cache->waiting, &(entry_head){key, size}, sizeof(entry_head));
-        lgp_put_bytes(&cache->waiting, value, size);
+    const bool queued = cache->waiting_bytes < MAX_WAITING;
+    if (queued) {
+        STAILQ_INSERT_TAIL(&cache->waiting, entry, links);
+        cache->waiting_bytes += sizeof *entry + size;
     }
-    if (cache->waiting.size > MAX_WAITING / 2) pthread_cond_signal(&cache->wake);
+    if (cache->waiting_bytes > MAX_WAITING / 2) pthread_cond_signal(&cache->wake);
     pthread_mutex_unlock(&cache->lock);
+    if (!queued) free(entry);
 }

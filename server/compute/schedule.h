@@ -1,9 +1,9 @@
-/* Who takes how much of a job. These are pure rules over measured speeds; pool.c applies them. */
+/* Who takes how much of a batch. These are pure rules over measured speeds; dispatch.c applies them. */
 #pragma once
 #include <stdbool.h>
 #include <stddef.h>
 
-/* Speeds are measured seconds for each estimated second (see lgp_recipe_cost). */
+/* Speeds are measured seconds for each estimated second (see lgp_plan_cost). */
 typedef struct {
     double bulk;    /* A point among many. */
     double latency; /* A point alone. On a GPU this is far more. */
@@ -12,7 +12,7 @@ typedef struct {
 #define CPU_SPEED ((worker_speed){1, 1})
 #define GPU_SPEED ((worker_speed){0.1, 8})
 
-/* What the other workers can do for a job. */
+/* What the other workers can do for a batch. */
 typedef struct {
     double rate;         /* Of all the workers that may take it, the asker included: the sum of 1 / bulk. */
     double idle_latency; /* The least among idle workers of the other kind. Infinite if there is none. */

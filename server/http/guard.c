@@ -12,9 +12,11 @@ static bool listed(const char *list, const char *item, size_t size) {
     return false;
 }
 
-/* The length of a host's name, without its port. */
+/* The length of a host's name, without its port. An IPv6 address is in brackets. */
 static size_t name_size(const char *host) {
-    return *host == '[' ? strcspn(host, "]") + !!strchr(host, ']') : strcspn(host, ":");
+    if (*host != '[') return strcspn(host, ":");
+    const char *close = strchr(host, ']');
+    return close ? (size_t)(close + 1 - host) : strlen(host);
 }
 
 static bool is_loopback_name(const char *host) {
@@ -22,46 +24,60 @@ static bool is_loopback_name(const char *host) {
     struct in_addr address;
     snprintf(name, sizeof name, "%.*s", (int)lgp_least(name_size(host), sizeof name), host);
     return listed("localhost,[::1]", name, strlen(name)) ||
-           (inet_pton(AF_INET, name, &address) == 1 && ntohl(address.s_addr) >> 24 == 127);
+           (inet_pton(AF_INET, name, &address) == 1 && ntohl(address.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET);
 }
 
 static bool is_own_origin(const program_flags *flags, const char *origin, const char *host) {
-    const char *rest = strstr(origin, "://");
-    if (!rest) return false;
+    const char *scheme_end = strstr(origin, "://");
+    if (!scheme_end) return false;
+    const char *origin_host = scheme_end + strlen("://");
+    if (host && strcasecmp(origin_host, host) == 0) return true;
     /* A proxy may rewrite Host. Its public name counts only if it is spelled out. */
-    return (host && strcasecmp(rest + 3, host) == 0) || (flags->allow_host && !strchr(flags->allow_host, '*') &&
-                                                         listed(flags->allow_host, rest + 3, name_size(rest + 3)));
+    const bool spelled_out = flags->allow_host && !strchr(flags->allow_host, '*');
+    return spelled_out && listed(flags->allow_host, origin_host, name_size(origin_host));
 }
 
-lgp_status guard_origin(http_exchange *exchange, lgp_error *error) {
+/* A page can reach a local server under its own name, by pointing that name at 127.0.0.1. */
+static lgp_status check_host(const http_service *service, const char *host, lgp_error *error) {
+    if (!service->loopback || !host || is_loopback_name(host)) return LGP_OK;
+    if (listed(service->flags->allow_host, host, name_size(host))) return LGP_OK;
+    return lgp_fail(error, LGP_FORBIDDEN,
+                    "the Host '%.80s' is not this machine's loopback; behind a proxy, name it with --allow-host",
+                    host);
+}
+
+static lgp_status check_origin(http_exchange *exchange, const char *origin, const char *host, lgp_error *error) {
     const program_flags *flags = exchange->service->flags;
-    const char *host = exchange_header(exchange, "Host");
-    const char *origin = exchange_header(exchange, "Origin");
-    if (exchange->route && (exchange->route->traits & PROBE) && !origin) return LGP_OK;
-    /* A page can reach a local server under its own name, by pointing that name at 127.0.0.1. */
-    if (exchange->service->loopback && host && !is_loopback_name(host) &&
-        !listed(flags->allow_host, host, name_size(host)))
-        return lgp_fail(
-            error, LGP_FORBIDDEN,
-            "the Host '%.80s' is not this machine's loopback; behind a proxy, name it with --allow-host", host);
-    if (flags->cors) exchange_add_header(exchange, "Vary", "Origin");
-    if (origin && listed(flags->cors, origin, strlen(origin)) &&
-        strspn(origin, "abcdefghijklmnopqrstuvwxyz0123456789+-.:/[]_") == strlen(origin)) {
+    const bool safe_in_a_header = strspn(origin, "abcdefghijklmnopqrstuvwxyz0123456789+-.:/[]_") == strlen(origin);
+    if (safe_in_a_header && listed(flags->cors, origin, strlen(origin))) {
         exchange_add_header(exchange, "Access-Control-Allow-Origin", origin);
         exchange_add_header(exchange, "Access-Control-Expose-Headers",
                             "ETag, X-Request-Id, Retry-After, Inference-Header-Content-Length");
         return LGP_OK;
     }
-    if (origin && !is_own_origin(flags, origin, host))
-        return lgp_fail(error, LGP_FORBIDDEN,
-                        "pages from '%.80s' may not call this server; --cors allows an origin", origin);
-    /* Images and scripts are fetched with no Origin. Another site may link to the open pages, and do no more. */
+    if (is_own_origin(flags, origin, host)) return LGP_OK;
+    return lgp_fail(error, LGP_FORBIDDEN, "pages from '%.80s' may not call this server; --cors allows an origin",
+                    origin);
+}
+
+/* Images and scripts are fetched with no Origin. Another site may link to the open pages, and do no more. */
+static lgp_status check_site(const http_exchange *exchange, lgp_error *error) {
     const char *site = exchange_header(exchange, "Sec-Fetch-Site");
-    if (!origin && site && listed("cross-site,same-site", site, strlen(site)) &&
-        !(exchange->route && exchange->route->doc.open))
-        return lgp_fail(error, LGP_FORBIDDEN,
-                        "pages from other sites may not call this server; --cors allows an origin");
-    return LGP_OK;
+    const bool from_other_site = site && listed("cross-site,same-site", site, strlen(site));
+    const bool is_open = exchange->route && exchange->route->doc.open;
+    if (!from_other_site || is_open) return LGP_OK;
+    return lgp_fail(error, LGP_FORBIDDEN,
+                    "pages from other sites may not call this server; --cors allows an origin");
+}
+
+lgp_status guard_origin(http_exchange *exchange, lgp_error *error) {
+    const char *host = exchange_header(exchange, "Host");
+    const char *origin = exchange_header(exchange, "Origin");
+    const bool is_probe = exchange->route && (exchange->route->traits & PROBE);
+    if (is_probe && !origin) return LGP_OK;
+    LGP_TRY(check_host(exchange->service, host, error));
+    if (exchange->service->flags->cors) exchange_add_header(exchange, "Vary", "Origin");
+    return origin ? check_origin(exchange, origin, host, error) : check_site(exchange, error);
 }
 
 /* Its time depends on the length of what was sent, and not on the secret. */
@@ -77,9 +93,10 @@ lgp_status guard_access(const http_exchange *exchange, lgp_error *error) {
     const char *token = exchange->service->token;
     const char *sent = exchange_header(exchange, "Authorization");
     if (token && !exchange->route->doc.open) {
-        if (!sent || strncasecmp(sent, "Bearer ", 7) != 0)
+        const size_t scheme = strlen("Bearer ");
+        if (!sent || strncasecmp(sent, "Bearer ", scheme) != 0)
             return lgp_fail(error, LGP_UNAUTHORIZED, "this server needs the header 'Authorization: Bearer TOKEN'");
-        if (!same_secret(sent + 7 + strspn(sent + 7, " "), token))
+        if (!same_secret(sent + scheme + strspn(sent + scheme, " "), token))
             return lgp_fail(error, LGP_UNAUTHORIZED, "the bearer token is wrong");
     }
     if ((exchange->route->traits & WRITES) && exchange->service->flags->read_only)

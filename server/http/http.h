@@ -4,7 +4,7 @@
 
 typedef struct http_server http_server;
 
-/* Sets s->loopback and s->token, and logs the address. Stop the server even if this fails. */
+/* Sets the service's loopback, token and metrics, and logs the address. Stop the server even if this fails. */
 lgp_status http_start(http_service *service, http_server **started, lgp_error *error);
 
 /* Call several times a second. */

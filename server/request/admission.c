@@ -6,18 +6,34 @@
 
 #define SMALL_BYTES ((size_t)64 << 10) /* Requests this small are bounded by the number of connections. */
 
+/* As shares of the whole limit on work, each with its least number of seconds: a small request, and their budget.
+ */
+#define SMALL_REQUEST (1.0 / 200)
+#define LEAST_SMALL_REQUEST 0.01
+#define SMALL_BUDGET (1.0 / 20)
+#define LEAST_SMALL_BUDGET 1
+
+#define MOST_RETRY_SECONDS 10
+#define TELLING_BYTES 1024 /* The size of a smaller body says nothing of its cost. */
+#define COST_RISE 1.5      /* How fast the guess may rise, so that one costly request gets no cheap ones refused. */
+#define OVERLOAD_SECONDS 0.25 /* How long after a refusal the server counts as overloaded. */
+
 void admission_init(admission_control *admission, double max_seconds, size_t max_bytes) {
     *admission = (admission_control){.max_seconds = max_seconds, .max_bytes = max_bytes};
+    admission->large.limit = max_seconds;
+    admission->small.limit = fmin(fmax(LEAST_SMALL_BUDGET, SMALL_BUDGET * max_seconds), max_seconds);
     pthread_mutex_init(&admission->lock, NULL);
 }
 
 lgp_status admit_memory(admission_control *admission, admission_ticket *ticket, size_t bytes, lgp_error *error) {
-    if (bytes > admission->max_bytes || ticket->bytes > admission->max_bytes - bytes)
+    const size_t most = admission->max_bytes;
+    if (bytes > most || ticket->bytes > most - bytes)
         return lgp_fail(error, LGP_TOO_LARGE,
                         "the request needs about %zu bytes of memory, past the %zu of --max-memory",
-                        ticket->bytes + bytes, admission->max_bytes);
+                        ticket->bytes + bytes, most);
+
     pthread_mutex_lock(&admission->lock);
-    const bool fits = admission->bytes + bytes <= admission->max_bytes || ticket->bytes + bytes <= SMALL_BYTES;
+    const bool fits = admission->bytes + bytes <= most || ticket->bytes + bytes <= SMALL_BYTES;
     if (fits) {
         admission->bytes += bytes;
         ticket->bytes += bytes;
@@ -25,47 +41,51 @@ lgp_status admit_memory(admission_control *admission, admission_ticket *ticket, 
     pthread_mutex_unlock(&admission->lock);
     if (fits) return LGP_OK;
     ticket->retry_after = 1;
-    return lgp_fail(error, LGP_BUSY, "requests in progress hold the %zu bytes of --max-memory",
-                    admission->max_bytes);
+    return lgp_fail(error, LGP_BUSY, "requests in progress hold the %zu bytes of --max-memory", most);
 }
 
-static void leave_queue(admission_control *admission, admission_ticket *ticket) {
-    if (ticket->queued)
-        admission->seconds[ticket->lane] =
-            --admission->holders[ticket->lane] ? admission->seconds[ticket->lane] - ticket->seconds : 0;
-    ticket->queued = false;
+static void give_back_work(admission_ticket *ticket) {
+    work_budget *budget = ticket->budget;
+    if (!budget) return;
+    ticket->budget = NULL;
+    budget->holders--;
+    budget->seconds -= ticket->seconds;
+    if (budget->holders == 0) budget->seconds = 0; /* Rounding must not pile up. */
 }
 
-/* An empty lane takes anything, or a batch that is larger than the limit could never run. */
-static lgp_status join_queue(admission_control *admission, admission_ticket *ticket, double seconds,
-                             lgp_error *error) {
-    leave_queue(admission, ticket);
-    const int lane = seconds <= fmax(0.01, admission->max_seconds / 200) ? SMALL_LANE : LARGE_LANE;
-    const double limit = lane == SMALL_LANE ? fmin(fmax(1, admission->max_seconds / 20), admission->max_seconds)
-                                            : admission->max_seconds;
-    const double excess = admission->seconds[lane] + seconds - limit;
-    if (admission->holders[lane] && excess > 0) {
-        ticket->retry_after = (int)fmin(10, ceil(fmin(excess, admission->seconds[lane]) + 1e-9));
+/* An unused budget takes anything, or a batch that is larger than the limit could never run. */
+static lgp_status take_work(admission_control *admission, admission_ticket *ticket, double seconds,
+                            lgp_error *error) {
+    give_back_work(ticket);
+    const bool is_small = seconds <= fmax(LEAST_SMALL_REQUEST, SMALL_REQUEST * admission->max_seconds);
+    work_budget *budget = is_small ? &admission->small : &admission->large;
+    const double excess = budget->seconds + seconds - budget->limit;
+    if (budget->holders > 0 && excess > 0) {
+        const double seconds_until_room = fmin(excess, budget->seconds);
+        ticket->retry_after = (int)fmin(MOST_RETRY_SECONDS, floor(seconds_until_room) + 1);
         return lgp_fail(error, LGP_BUSY,
                         "%.2g s of work is waiting, and %.2g s more would pass the %g s of --max-queue",
-                        admission->seconds[lane], seconds, limit);
+                        budget->seconds, seconds, budget->limit);
     }
-    ticket->queued = true;
-    ticket->lane = lane;
+    ticket->budget = budget;
     ticket->seconds = seconds;
-    admission->holders[lane]++;
-    admission->seconds[lane] += seconds;
+    budget->holders++;
+    budget->seconds += seconds;
     return LGP_OK;
+}
+
+static void learn_cost(admission_control *admission, double seconds, size_t body_bytes) {
+    if (body_bytes <= TELLING_BYTES) return;
+    const double each = seconds / (double)body_bytes;
+    const bool is_first = admission->seconds_per_byte == 0;
+    admission->seconds_per_byte = is_first ? each : fmin(each, COST_RISE * admission->seconds_per_byte);
 }
 
 lgp_status admit_work(admission_control *admission, admission_ticket *ticket, double seconds, size_t body_bytes,
                       lgp_error *error) {
     pthread_mutex_lock(&admission->lock);
-    /* It falls at once and rises slowly, so that one costly request does not get cheap ones refused. */
-    const double each = body_bytes > 1024 ? seconds / (double)body_bytes : admission->seconds_per_byte;
-    admission->seconds_per_byte =
-        fmin(each, admission->seconds_per_byte > 0 ? 1.5 * admission->seconds_per_byte : each);
-    const lgp_status status = join_queue(admission, ticket, seconds, error);
+    learn_cost(admission, seconds, body_bytes);
+    const lgp_status status = take_work(admission, ticket, seconds, error);
     if (status != LGP_OK) admission->refused_at = now();
     pthread_mutex_unlock(&admission->lock);
     return status;
@@ -73,20 +93,19 @@ lgp_status admit_work(admission_control *admission, admission_ticket *ticket, do
 
 lgp_status admit_unparsed(admission_control *admission, admission_ticket *ticket, size_t body_bytes,
                           lgp_error *error) {
-    if (body_bytes <= 1024) return LGP_OK;
+    if (body_bytes <= TELLING_BYTES) return LGP_OK;
+    lgp_status status = LGP_OK;
     pthread_mutex_lock(&admission->lock);
-    const bool overloaded = now() - admission->refused_at < 0.25;
-    const lgp_status status =
-        overloaded ? join_queue(admission, ticket, admission->seconds_per_byte * (double)body_bytes, error)
-                   : LGP_OK;
+    const bool overloaded = now() - admission->refused_at < OVERLOAD_SECONDS;
+    if (overloaded) status = take_work(admission, ticket, admission->seconds_per_byte * (double)body_bytes, error);
     pthread_mutex_unlock(&admission->lock);
     return status;
 }
 
 void ticket_progress(admission_control *admission, admission_ticket *ticket, double seconds) {
     pthread_mutex_lock(&admission->lock);
-    if (ticket->queued && seconds < ticket->seconds) {
-        admission->seconds[ticket->lane] -= ticket->seconds - seconds;
+    if (ticket->budget && seconds < ticket->seconds) {
+        ticket->budget->seconds -= ticket->seconds - seconds;
         ticket->seconds = seconds;
     }
     pthread_mutex_unlock(&admission->lock);
@@ -94,7 +113,7 @@ void ticket_progress(admission_control *admission, admission_ticket *ticket, dou
 
 void ticket_shrink(admission_control *admission, admission_ticket *ticket, size_t bytes) {
     pthread_mutex_lock(&admission->lock);
-    leave_queue(admission, ticket);
+    give_back_work(ticket);
     if (bytes < ticket->bytes) {
         admission->bytes -= ticket->bytes - bytes;
         ticket->bytes = bytes;
@@ -104,7 +123,7 @@ void ticket_shrink(admission_control *admission, admission_ticket *ticket, size_
 
 void admission_read(admission_control *admission, double *seconds, size_t *bytes) {
     pthread_mutex_lock(&admission->lock);
-    *seconds = admission->seconds[SMALL_LANE] + admission->seconds[LARGE_LANE];
+    *seconds = admission->small.seconds + admission->large.seconds;
     *bytes = admission->bytes;
     pthread_mutex_unlock(&admission->lock);
 }

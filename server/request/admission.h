@@ -3,15 +3,22 @@
 #include <pthread.h>
 #include <stdbool.h>
 
-#include "core/src/base/status.h"
+#include "api/text/status.h"
 
-/* Small requests have a queue of their own, so a huge batch that fills the other does not lock them out. */
-enum { SMALL_LANE, LARGE_LANE };
+/* Work that has been admitted and is not yet done. */
+typedef struct {
+    double limit, seconds;
+    size_t holders;
+} work_budget;
 
 typedef struct {
-    pthread_mutex_t lock;
-    double max_seconds, seconds[2];
-    size_t max_bytes, bytes, holders[2];
+    double max_seconds;
+    size_t max_bytes;
+
+    pthread_mutex_t lock; /* Guards the rest. */
+    /* Small requests have a budget of their own, so a huge batch that fills the other does not lock them out. */
+    work_budget small, large;
+    size_t bytes;
     double seconds_per_byte; /* Of recent bodies. */
     double refused_at;       /* When work whose cost was known was last refused. */
 } admission_control;
@@ -19,14 +26,14 @@ typedef struct {
 /* What one request holds. Starts zeroed. */
 typedef struct {
     size_t bytes;
-    double seconds; /* Estimated, with every worker on it. */
-    int lane;
-    bool queued;
-    int retry_after; /* After a refusal. */
+    double seconds;      /* Estimated, with every worker on it. */
+    work_budget *budget; /* That they count against, or NULL. */
+    int retry_after;     /* Seconds, after a refusal. */
 } admission_ticket;
 
 void admission_init(admission_control *admission, double max_seconds, size_t max_bytes);
 
+/* Adds to the memory that the ticket holds. */
 lgp_status admit_memory(admission_control *admission, admission_ticket *ticket, size_t bytes, lgp_error *error);
 
 /* Replaces the work that the ticket holds. `body_bytes`, unless 0, is the size of the body that asked for it. */

@@ -8,31 +8,35 @@
 #include "api/text/json.h"
 #include "server/base/host.h"
 
+#define WATCH_SECONDS 0.02
+#define UNPACKED_BODIES 4 /* A table may unpack to this many times --max-body. */
+
 /* The HTTP library does not watch a connection while its request is with us. */
-static lgp_status look_in(lgp_watch *w, size_t done, lgp_error *error) {
-    http_exchange *x = (http_exchange *)((char *)w - offsetof(http_exchange, watch));
-    struct pollfd client = {x->socket, POLLRDHUP, 0};
+static lgp_status look_in(lgp_watch *watch, size_t points_done, lgp_error *error) {
+    http_exchange *exchange = LGP_CONTAINER(watch, http_exchange, watch);
+    struct pollfd client = {.fd = exchange->socket, .events = POLLRDHUP};
     if (poll(&client, 1, 0) > 0) return lgp_fail(error, LGP_CANCELLED, "the client closed the connection");
-    if (x->service->phase == ABORTING) return lgp_fail(error, LGP_UNAVAILABLE, "the server is stopping");
-    if (now() > x->deadline)
+    if (exchange->service->phase == ABORTING) return lgp_fail(error, LGP_UNAVAILABLE, "the server is stopping");
+    if (now() > exchange->deadline)
         return lgp_fail(error, LGP_TIMEOUT, "the timeout of %g s passed with %zu of %zu points done",
-                        x->deadline - x->began, x->points_done + done, x->points);
-    if (done)
-        ticket_progress(&x->service->admission, &x->ticket,
-                        x->point_seconds * (double)(x->points - x->points_done - done));
+                        exchange->deadline - exchange->began, points_done, exchange->points);
+    if (points_done > 0) {
+        const double seconds_left = exchange->point_seconds * (double)(exchange->points - points_done);
+        ticket_progress(&exchange->service->admission, &exchange->ticket, seconds_left);
+    }
     return LGP_OK;
 }
 
 http_exchange *exchange_new(http_service *service, struct MHD_Connection *connection, int socket) {
     http_exchange *exchange = calloc(1, sizeof *exchange);
     if (!exchange) return NULL;
-    exchange->watch = (lgp_watch){look_in, 0.02};
+    exchange->watch = (lgp_watch){look_in, WATCH_SECONDS};
     exchange->service = service;
     exchange->connection = connection;
     exchange->socket = socket;
     exchange->began = now();
     exchange->deadline = INFINITY;
-    exchange->status = 200;
+    exchange->status = MHD_HTTP_OK;
     exchange->content_type = "application/json";
     service->requests++;
     return exchange;
@@ -74,19 +78,27 @@ lgp_status exchange_reply_json(http_exchange *exchange, json_t *reply, lgp_error
     return lgp_text_status(&exchange->reply, error);
 }
 
+lgp_status exchange_admit_memory(http_exchange *exchange, size_t bytes, lgp_error *error) {
+    return admit_memory(&exchange->service->admission, &exchange->ticket, bytes, error);
+}
+
+lgp_table_format exchange_table_format(const http_exchange *exchange, size_t max_rows) {
+    return (lgp_table_format){.max_bytes = UNPACKED_BODIES * exchange->service->flags->max_body,
+                              .max_rows = max_rows};
+}
+
 lgp_status exchange_json(http_exchange *exchange, size_t size, json_t **object, lgp_error *error) {
     size_t values;
     *object = NULL;
     LGP_TRY(lgp_json_measure(exchange->body.data, size, exchange->service->flags->max_json_values, &values, error));
-    LGP_TRY(admit_memory(&exchange->service->admission, &exchange->ticket, values * LGP_JSON_VALUE_BYTES + size,
-                         error));
+    LGP_TRY(exchange_admit_memory(exchange, values * LGP_JSON_VALUE_BYTES + size, error));
     return lgp_json_parse(exchange->body.data, size, object, error);
 }
 
 static lgp_status charge(void *context, size_t bytes, lgp_error *error) {
     http_exchange *exchange = context;
     LGP_TRY(look_in(&exchange->watch, 0, error));
-    return admit_memory(&exchange->service->admission, &exchange->ticket, bytes, error);
+    return exchange_admit_memory(exchange, bytes, error);
 }
 
 lgp_status exchange_file(http_exchange *exchange, lgp_table_format *format, FILE **file, lgp_error *error) {
@@ -113,10 +125,10 @@ void exchange_fail(http_exchange *exchange, lgp_status status, const lgp_error *
     exchange->answered = true;
     exchange->content_type = "application/json";
     exchange->status = lgp_put_error(&exchange->reply, dialect, status, error->message);
-    if (exchange->status == 429 || exchange->status == 503) {
+    if (exchange->status == MHD_HTTP_TOO_MANY_REQUESTS || exchange->status == MHD_HTTP_SERVICE_UNAVAILABLE) {
         char seconds[16];
         snprintf(seconds, sizeof seconds, "%d", exchange->ticket.retry_after ? exchange->ticket.retry_after : 1);
         exchange_add_header(exchange, "Retry-After", seconds);
     }
-    if (exchange->status == 401) exchange_add_header(exchange, "WWW-Authenticate", "Bearer");
+    if (exchange->status == MHD_HTTP_UNAUTHORIZED) exchange_add_header(exchange, "WWW-Authenticate", "Bearer");
 }

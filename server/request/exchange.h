@@ -7,11 +7,11 @@
 typedef struct http_exchange http_exchange;
 
 /* A handler fills in the reply, or fails. */
-typedef lgp_status handler(http_exchange *x, lgp_error *error);
+typedef lgp_status route_handler(http_exchange *x, lgp_error *error);
 
 typedef struct {
     lgp_route doc; /* The method and path, and what OpenAPI says of them. */
-    handler *handle;
+    route_handler *handle;
     enum {
         WRITES = 1,
         QUICK = 2,    /* Never blocks, so the network thread answers it, whatever the load or the phase. */
@@ -20,10 +20,11 @@ typedef struct {
     } traits;
 } http_route;
 
+#define MAX_ROUTES 48
 #define MAX_PARAMETERS 48
 
 struct http_exchange {
-    errand errand;
+    pending_request pending;
     lgp_watch watch; /* Ends the work if the client leaves or the deadline passes. */
     http_service *service;
     struct MHD_Connection *connection;
@@ -32,7 +33,8 @@ struct http_exchange {
     double began, deadline;
 
     char id[65], method[16], path[256];
-    const http_route *route;
+    const http_route *route; /* NULL if none matches. */
+    size_t route_number;
     char name[256]; /* The design that the path names. */
     size_t parameter_count;
     struct {
@@ -41,8 +43,8 @@ struct http_exchange {
     lgp_text body;
     size_t received; /* Bytes of the body, kept or not. */
     admission_ticket ticket;
+    size_t points;        /* That it was admitted for, over all its batches. */
     double point_seconds; /* What each finished point takes off the ticket. */
-    size_t points, points_done;
 
     bool answered;
     unsigned status;
@@ -65,6 +67,12 @@ void exchange_tag(http_exchange *exchange, const lgp_emulator *emulator);
 
 /* Takes the JSON, which may be NULL after a failed allocation. */
 lgp_status exchange_reply_json(http_exchange *exchange, json_t *reply, lgp_error *error);
+
+/* Adds to the memory that the request holds. */
+lgp_status exchange_admit_memory(http_exchange *exchange, size_t bytes, lgp_error *error);
+
+/* The limits of a table in the body, which may have up to `max_rows` rows. */
+lgp_table_format exchange_table_format(const http_exchange *exchange, size_t max_rows);
 
 /* Parses the body's first `size` bytes, within the limits on JSON. */
 lgp_status exchange_json(http_exchange *exchange, size_t size, json_t **object, lgp_error *error);

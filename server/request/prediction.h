@@ -8,6 +8,7 @@ typedef struct {
     json_t *body;
     lgp_emulator *emulator;
     lgp_points points;
+    pool_runner workers; /* Once it is admitted. */
     lgp_answer answer;
 } http_prediction;
 
@@ -17,7 +18,15 @@ lgp_status prediction_begin(http_exchange *exchange, http_prediction *prediction
 /* Takes the request's design, or the default, and checks If-Match. */
 lgp_status prediction_find_design(http_exchange *exchange, http_prediction *prediction, lgp_error *error);
 
-/* Checks the limits, asks for admission, and fills p->answer. */
-lgp_status prediction_run(http_exchange *exchange, http_prediction *prediction, size_t output, lgp_error *error);
+/* Checks the limits, and asks once for all that the request will run: a batch of `points` for each of some outputs.
+ */
+lgp_status prediction_admit(http_exchange *exchange, http_prediction *prediction, size_t first_output,
+                            size_t outputs, size_t points, lgp_error *error);
+
+/* Once it is admitted: replaces the answer by that of one output. */
+lgp_status prediction_run(http_prediction *prediction, size_t output, lgp_error *error);
+
+/* Both steps, for the one output that the request names. */
+lgp_status prediction_answer(http_exchange *exchange, http_prediction *prediction, lgp_error *error);
 
 void prediction_free(http_prediction *prediction);

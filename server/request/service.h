@@ -18,8 +18,10 @@ typedef struct {
     worker_pool *pool;
     design_catalog *catalog;
     admission_control admission;
+    struct request_metrics *metrics;
     char *token; /* NULL for none. */
     bool loopback;
     _Atomic service_phase phase;
     atomic_size_t connections, requests; /* Open; in progress. */
+    _Atomic uint64_t ids_made;
 } http_service;

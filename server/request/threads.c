@@ -5,87 +5,115 @@
 #include "server/base/host.h"
 
 #define IDLE_SECONDS 20
-#define PATIENCE_SECONDS 0.01 /* How long a brief errand waits for others, which may have turned out slow. */
+#define PATIENCE_SECONDS 0.01 /* How long a brief request waits for others, which may have turned out slow. */
 
-void crew_init(crew *c, size_t width) {
-    *c = (crew){.last = &c->first, .width = width};
-    pthread_mutex_init(&c->lock, NULL);
-    condition_init(&c->wake);
-    condition_init(&c->ended);
+void threads_init(request_threads *threads, size_t most_brief) {
+    *threads = (request_threads){.most_brief = most_brief};
+    TAILQ_INIT(&threads->queue);
+    pthread_mutex_init(&threads->lock, NULL);
+    condition_init(&threads->wake);
+    condition_init(&threads->ended);
 }
 
-/* Seconds until the first errand is due. There must be one. */
-static double delay(const crew *c) {
-    return c->stopping || !c->first->brief || c->brief < c->width ? 0 : c->first->sent + PATIENCE_SECONDS - now();
+/* Seconds until a request is due. */
+static double delay_of(const request_threads *threads, const pending_request *request) {
+    const bool must_wait = request->brief && threads->running_brief >= threads->most_brief && !threads->stopping;
+    return must_wait ? request->sent + PATIENCE_SECONDS - now() : 0;
 }
 
-static bool needs_a_thread(const crew *c) { return c->first && (!c->timing || delay(c) <= 0); }
+static bool needs_a_thread(const request_threads *threads) {
+    const pending_request *first = TAILQ_FIRST(&threads->queue);
+    return first && (!threads->has_timer || delay_of(threads, first) <= 0);
+}
 
-/* NULL when the thread should end. */
-static errand *next_errand(crew *c) {
-    for (const double until = now() + IDLE_SECONDS; !c->first || delay(c) > 0;) {
-        if (!c->first && (c->stopping || now() > until)) return NULL;
-        const bool timer = c->first && !c->timing;
-        c->timing |= timer;
-        condition_wait_for(&c->wake, &c->lock, timer ? delay(c) : IDLE_SECONDS);
-        c->timing &= !timer;
+/* Waits until the first request is due, and returns it. NULL when the thread should end. */
+static pending_request *await_request(request_threads *threads) {
+    const double idle_until = now() + IDLE_SECONDS;
+    for (;;) {
+        pending_request *first = TAILQ_FIRST(&threads->queue);
+        if (!first && (threads->stopping || now() > idle_until)) return NULL;
+        if (first && delay_of(threads, first) <= 0) return first;
+
+        if (first && !threads->has_timer) {
+            threads->has_timer = true;
+            condition_wait_for(&threads->wake, &threads->lock, delay_of(threads, first));
+            threads->has_timer = false;
+        } else {
+            condition_wait_for(&threads->wake, &threads->lock, IDLE_SECONDS);
+        }
     }
-    errand *e = c->first;
-    if (!(c->first = e->next)) c->last = &c->first;
-    c->waiting--;
-    c->idle--;
-    c->brief += e->brief;
-    if (needs_a_thread(c)) pthread_cond_signal(&c->wake);
-    return e;
 }
 
-static void *run_errands(void *context) {
-    crew *c = context;
+/* With the lock held, which it lets go while the request runs. */
+static void run_request(request_threads *threads, pending_request *request) {
+    const bool brief = request->brief; /* The request may be gone once it has run. */
+    TAILQ_REMOVE(&threads->queue, request, links);
+    threads->queued--;
+    threads->idle--;
+    if (brief) threads->running_brief++;
+    if (needs_a_thread(threads)) pthread_cond_signal(&threads->wake);
+
+    pthread_mutex_unlock(&threads->lock);
+    request->run(request);
+    pthread_mutex_lock(&threads->lock);
+
+    threads->idle++;
+    if (brief) threads->running_brief--;
+}
+
+static void *serve_requests(void *context) {
+    request_threads *threads = context;
     /* On waking, it waits its turn rather than interrupt a worker. An idle core still runs it at once. */
     pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
-    pthread_mutex_lock(&c->lock);
-    for (errand *e; (e = next_errand(c));) {
-        const bool brief = e->brief;
-        pthread_mutex_unlock(&c->lock);
-        e->run(e);
-        pthread_mutex_lock(&c->lock);
-        c->idle++;
-        c->brief -= brief;
+    pthread_mutex_lock(&threads->lock);
+    for (;;) {
+        pending_request *request = await_request(threads);
+        if (!request) break;
+        run_request(threads, request);
     }
-    c->idle--;
-    c->threads--;
-    pthread_cond_signal(&c->ended);
-    pthread_mutex_unlock(&c->lock);
+    threads->idle--;
+    threads->threads--;
+    pthread_cond_signal(&threads->ended);
+    pthread_mutex_unlock(&threads->lock);
     return NULL;
 }
 
-bool crew_send(crew *c, errand *e) {
+/* Every queued request has an idle thread of its own. */
+static bool find_a_thread(request_threads *threads) {
+    if (threads->idle > threads->queued) return true;
     pthread_t thread;
-    pthread_mutex_lock(&c->lock);
-    if (!c->stopping && c->idle <= c->waiting && pthread_create(&thread, NULL, run_errands, c) == 0) {
-        pthread_detach(thread);
-        c->threads++;
-        c->idle++;
+    if (pthread_create(&thread, NULL, serve_requests, threads) != 0) return false;
+    pthread_detach(thread);
+    threads->threads++;
+    threads->idle++;
+    return true;
+}
+
+/* Other requests pass the brief ones that are waiting. */
+static void enqueue(request_threads *threads, pending_request *request) {
+    request->sent = now();
+    if (request->brief) {
+        TAILQ_INSERT_TAIL(&threads->queue, request, links);
+    } else {
+        TAILQ_INSERT_HEAD(&threads->queue, request, links);
     }
-    const bool sent = !c->stopping && c->idle > c->waiting;
-    if (sent) {
-        errand **link = e->brief ? c->last : &c->first; /* Others pass the brief ones that are waiting. */
-        e->sent = now();
-        e->next = *link;
-        *link = e;
-        c->waiting++;
-        if (!e->next) c->last = &e->next;
-    }
-    const bool wanted = needs_a_thread(c);
-    pthread_mutex_unlock(&c->lock);
-    if (wanted) pthread_cond_signal(&c->wake);
+    threads->queued++;
+}
+
+bool threads_send(request_threads *threads, pending_request *request) {
+    pthread_mutex_lock(&threads->lock);
+    const bool sent = !threads->stopping && find_a_thread(threads);
+    if (sent) enqueue(threads, request);
+    const bool must_wake = needs_a_thread(threads);
+    pthread_mutex_unlock(&threads->lock);
+    if (must_wake) pthread_cond_signal(&threads->wake);
     return sent;
 }
 
-void crew_stop(crew *c) {
-    pthread_mutex_lock(&c->lock);
-    c->stopping = true;
-    pthread_cond_broadcast(&c->wake);
-    while (c->threads) pthread_cond_wait(&c->ended, &c->lock);
-    pthread_mutex_unlock(&c->lock);
+void threads_stop(request_threads *threads) {
+    pthread_mutex_lock(&threads->lock);
+    threads->stopping = true;
+    pthread_cond_broadcast(&threads->wake);
+    while (threads->threads > 0) pthread_cond_wait(&threads->ended, &threads->lock);
+    pthread_mutex_unlock(&threads->lock);
 }

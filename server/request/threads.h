@@ -5,28 +5,32 @@
 #pragma once
 #include <pthread.h>
 #include <stdbool.h>
+#include <sys/queue.h>
 
-typedef struct errand {
-    struct errand *next;
-    void (*run)(struct errand *);
+/* A request that waits for a thread. */
+typedef struct pending_request {
+    void (*run)(struct pending_request *);
     bool brief;
+
+    TAILQ_ENTRY(pending_request) links;
     double sent;
-} errand;
+} pending_request;
 
 typedef struct {
-    pthread_mutex_t lock;
+    size_t most_brief; /* That should run at once. */
+
+    pthread_mutex_t lock; /* Guards the rest. */
     pthread_cond_t wake, ended;
-    errand *first, **last;
-    size_t threads, idle, waiting;
-    size_t brief, width; /* Brief errands that are running, and how many should be. */
-    bool timing;         /* A thread will wake when the first errand is due. */
+    TAILQ_HEAD(, pending_request) queue;
+    size_t queued, threads, idle, running_brief;
+    bool has_timer; /* A thread will wake when the first request is due. */
     bool stopping;
-} crew;
+} request_threads;
 
-void crew_init(crew *c, size_t width);
+void threads_init(request_threads *threads, size_t most_brief);
 
-/* False if no thread could be started for it, or the crew is stopping. */
-bool crew_send(crew *c, errand *e);
+/* False if no thread could be started for it, or they are stopping. */
+bool threads_send(request_threads *threads, pending_request *request);
 
-/* Waits for every errand and thread to end. */
-void crew_stop(crew *c);
+/* Waits for every request and thread to end. */
+void threads_stop(request_threads *threads);

@@ -3,7 +3,7 @@
 
 #include "api/predict/tensors.h"
 #include "server/request/prediction.h"
-#include "server/routes/routes.h"
+#include "server/routes/handlers.h"
 
 #define HEADER_LENGTH "Inference-Header-Content-Length"
 
@@ -34,27 +34,40 @@ lgp_status oip_model_ready(http_exchange *exchange, lgp_error *error) {
     return exchange_reply_json(exchange, json_pack("{s:s, s:b}", "name", exchange->name, "ready", true), error);
 }
 
-static lgp_status infer(http_exchange *exchange, http_prediction *prediction, lgp_error *error) {
+/* The body is JSON, and then any binary tensors. */
+static lgp_status find_json_size(const http_exchange *exchange, size_t *size, lgp_error *error) {
     const char *declared = exchange_header(exchange, HEADER_LENGTH);
-    char *end = "";
-    char length[24];
-    size_t json_size = declared ? strtoull(declared, &end, 10) : exchange->body.size;
-    size_t output;
+    *size = exchange->body.size;
+    if (!declared) return LGP_OK;
+    char *end;
+    *size = strtoull(declared, &end, 10);
+    if (!*end && *size <= exchange->body.size) return LGP_OK;
+    return lgp_fail(error, LGP_INVALID, HEADER_LENGTH " must be a number within the body's %zu bytes",
+                    exchange->body.size);
+}
+
+static lgp_status read_request(http_exchange *exchange, http_prediction *prediction, lgp_error *error) {
+    size_t json_size;
     LGP_TRY(prediction_begin(exchange, prediction, error));
-    if (*end || json_size > exchange->body.size)
-        return lgp_fail(error, LGP_INVALID, HEADER_LENGTH " must be a number within the body's %zu bytes",
-                        exchange->body.size);
+    LGP_TRY(find_json_size(exchange, &json_size, error));
     LGP_TRY(exchange_json(exchange, json_size, &prediction->body, error));
     LGP_TRY(lgp_tensor_options(prediction->body, &prediction->request, error));
     LGP_TRY(prediction_find_design(exchange, prediction, error));
-    LGP_TRY(lgp_find_output(prediction->emulator, prediction->request.output, &output, error));
-    LGP_TRY(admit_memory(&exchange->service->admission, &exchange->ticket, 2 * (exchange->body.size - json_size),
-                         error));
-    LGP_TRY(lgp_tensor_points(prediction->body, exchange->body.data + json_size, exchange->body.size - json_size,
-                              prediction->emulator, &prediction->points, error));
-    LGP_TRY(prediction_run(exchange, prediction, output, error));
+
+    const size_t binary_size = exchange->body.size - json_size;
+    LGP_TRY(exchange_admit_memory(exchange, 2 * binary_size, error)); /* Floats become doubles. */
+    return lgp_tensor_points(prediction->body, exchange->body.data + json_size, binary_size, prediction->emulator,
+                             &prediction->points, error);
+}
+
+static lgp_status infer(http_exchange *exchange, http_prediction *prediction, lgp_error *error) {
+    size_t json_size;
+    LGP_TRY(read_request(exchange, prediction, error));
+    LGP_TRY(prediction_answer(exchange, prediction, error));
     LGP_TRY(lgp_put_tensors(&exchange->reply, prediction->body, &prediction->answer, &json_size, error));
     if (json_size == exchange->reply.size) return LGP_OK;
+
+    char length[24];
     snprintf(length, sizeof length, "%zu", json_size);
     exchange_add_header(exchange, HEADER_LENGTH, length);
     exchange->content_type = "application/octet-stream";

@@ -1,44 +1,10 @@
 #include "server/routes/routes.h"
+#include "server/routes/handlers.h"
+#include "server/routes/metrics.h"
 
 #include <microhttpd.h>
 
-#include "api/text/embed.h"
-
-LGP_EMBED(explorer_html, "explorer/index.html");
-LGP_EMBED(explorer_css, "explorer/explorer.css");
-LGP_EMBED(explorer_js, "explorer/explorer.js");
-LGP_EMBED(plots_js, "explorer/plots.js");
-
-static lgp_status get_page(http_exchange *exchange, lgp_error *error) {
-    const bool html = strcmp(exchange->path, "/") == 0;
-    const bool css = strstr(exchange->path, ".css");
-    exchange->content_type = html ? "text/html; charset=utf-8" : css ? "text/css" : "text/javascript";
-    exchange_add_header(exchange, "Content-Security-Policy",
-                        "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'");
-    lgp_put(&exchange->reply, html                              ? explorer_html
-                              : css                             ? explorer_css
-                              : strstr(exchange->path, "plots") ? plots_js
-                                                                : explorer_js);
-    return lgp_text_status(&exchange->reply, error);
-}
-
-static lgp_status get_health(http_exchange *exchange, lgp_error *error) {
-    return exchange_reply_json(exchange, json_pack("{s:s}", "status", "alive"), error);
-}
-
-static lgp_status get_readiness(http_exchange *exchange, lgp_error *error) {
-    const service_phase present = exchange->service->phase;
-    if (present != READY)
-        return lgp_fail(error, LGP_UNAVAILABLE, "the server is %s",
-                        present == LOADING ? "loading its designs" : "draining");
-    return exchange_reply_json(exchange, json_pack("{s:s}", "status", "ready"), error);
-}
-
-static lgp_status get_openapi(http_exchange *exchange, lgp_error *error) {
-    const lgp_route *docs[MAX_ROUTES];
-    for (size_t i = 0; i < route_count; i++) docs[i] = &routes[i].doc;
-    return exchange_reply_json(exchange, lgp_openapi(docs, route_count), error);
-}
+static route_handler get_openapi;
 
 #define NATIVE(method, path, operation)                                                                            \
     { method, path, operation, LGP_NATIVE, false }
@@ -49,7 +15,7 @@ static lgp_status get_openapi(http_exchange *exchange, lgp_error *error) {
 #define OIP(method, path, operation, open)                                                                         \
     { method, path, operation, LGP_OIP, open }
 
-const http_route routes[] = {
+static const http_route routes[] = {
     {NATIVE("POST", "/predict", "predict"), post_predict, PREDICTS},
     {NATIVE("GET", "/designs", "listDesigns"), list_designs, 0},
     {NATIVE("GET", "/designs/{name}", "getDesign"), get_design, 0},
@@ -81,8 +47,14 @@ const http_route routes[] = {
     {OIP("GET", "/v2/models/{name}/ready", "oipModelReady", false), oip_model_ready, 0},
     {OIP("POST", "/v2/models/{name}/infer", "oipInfer", false), oip_infer, PREDICTS},
 };
-const size_t route_count = LGP_COUNT(routes);
+
 _Static_assert(LGP_COUNT(routes) <= MAX_ROUTES, "raise MAX_ROUTES");
+
+static lgp_status get_openapi(http_exchange *exchange, lgp_error *error) {
+    const lgp_route *docs[LGP_COUNT(routes)];
+    for (size_t i = 0; i < LGP_COUNT(routes); i++) docs[i] = &routes[i].doc;
+    return exchange_reply_json(exchange, lgp_openapi(docs, LGP_COUNT(routes)), error);
+}
 
 /* The path is split before it is decoded, so an encoded slash or zero byte stays in the name, and is refused. */
 static bool matches(const char *pattern, const char *path, char *name, size_t room) {
@@ -100,17 +72,20 @@ static bool matches(const char *pattern, const char *path, char *name, size_t ro
 
 lgp_status route_find(http_exchange *exchange, const char *path, lgp_error *error) {
     char allowed[64] = "";
-    for (const http_route *route = routes; route < routes + route_count; route++) {
-        if (!matches(route->doc.path, path, exchange->name, sizeof exchange->name)) continue;
-        const bool reads = strcmp(route->doc.method, "GET") == 0;
-        if (strcmp(route->doc.method, exchange->method) == 0 || (reads && strcmp(exchange->method, "HEAD") == 0)) {
-            exchange->route = route;
+    size_t used = 0;
+    for (size_t number = 0; number < LGP_COUNT(routes); number++) {
+        const lgp_route *doc = &routes[number].doc;
+        if (!matches(doc->path, path, exchange->name, sizeof exchange->name)) continue;
+        const bool takes_head = strcmp(doc->method, "GET") == 0;
+        if (strcmp(doc->method, exchange->method) == 0 || (takes_head && strcmp(exchange->method, "HEAD") == 0)) {
+            exchange->route = &routes[number];
+            exchange->route_number = number;
             return LGP_OK;
         }
-        snprintf(allowed + strlen(allowed), sizeof allowed - strlen(allowed), "%s%s%s", *allowed ? ", " : "",
-                 route->doc.method, reads ? ", HEAD" : "");
+        used += (size_t)snprintf(allowed + used, sizeof allowed - used, "%s%s%s", used ? ", " : "", doc->method,
+                                 takes_head ? ", HEAD" : "");
     }
-    if (!*allowed)
+    if (used == 0)
         return lgp_fail(error, LGP_NOT_FOUND, "there is no route %.100s; /openapi.json lists them", path);
     exchange_add_header(exchange, "Allow", allowed);
     return lgp_fail(error, LGP_BAD_METHOD, "%.100s takes %s, not %s", path, allowed, exchange->method);

@@ -1,41 +1,64 @@
 /* UM-Bridge 1.0. A design is a model with one input vector, its inputs, and one output vector, its outputs' means.
  * `config` takes the options of a prediction, and "variance": true adds a second output vector. */
+#include <stdlib.h>
+
 #include "api/text/json.h"
 #include "server/request/prediction.h"
-#include "server/routes/routes.h"
+#include "server/routes/handlers.h"
 
 typedef struct {
-    http_prediction p;
-    size_t first, count; /* The outputs. */
+    http_exchange *exchange;
+    http_prediction prediction;
+    size_t inputs, first_output, outputs;
     bool variance;
+    double *vectors[2]; /* Room for two, each of the inputs or of the outputs. They start as zeros. */
 } umbridge_call;
 
-static lgp_status begin(http_exchange *exchange, umbridge_call *call, lgp_error *error) {
-    http_prediction *prediction = &call->p;
-    LGP_TRY(prediction_begin(exchange, prediction, error));
-    LGP_TRY(exchange_json(exchange, exchange->body.size, &prediction->body, error));
-    const json_t *config = json_object_get(prediction->body, "config");
-    const json_t *variance = lgp_unbox(json_object_get(config, "variance"));
-    const bool empty = !config || json_is_null(config) ||
-                       (json_is_array(config) && json_array_size(config) == 0); /* As R sends it. */
-    if (!empty && !json_is_object(config))
+static lgp_status read_config(umbridge_call *call, lgp_error *error) {
+    static const char *const own_fields[] = {"variance", NULL};
+    const json_t *config = json_object_get(call->prediction.body, "config");
+    const bool as_r_sends_none = json_is_array(config) && json_array_size(config) == 0;
+    if (!config || json_is_null(config) || as_r_sends_none) return LGP_OK;
+    if (!json_is_object(config))
         return lgp_fail(error, LGP_INVALID, "config is %s, but must be an object", lgp_json_kind(config));
+
+    const json_t *variance = lgp_unbox(json_object_get(config, "variance"));
     if (variance && !json_is_boolean(variance))
         return lgp_fail(error, LGP_INVALID, "config.variance must be true or false");
     call->variance = json_is_true(variance);
-    LGP_TRY(lgp_request_set_all(&prediction->request, config, (const char *const[]){"variance", NULL}, error));
-    if (!(prediction->request.design = json_string_value(lgp_unbox(json_object_get(prediction->body, "name")))))
-        return lgp_fail(error, LGP_INVALID, "name must be a string, the design's name");
-    LGP_TRY(prediction_find_design(exchange, prediction, error));
-    return lgp_find_outputs(prediction->emulator, prediction->request.output, &call->first, &call->count, error);
+    return lgp_request_set_all(&call->prediction.request, config, own_fields, error);
 }
 
-static lgp_status respond(http_exchange *exchange,
-                          lgp_status (*answer)(http_exchange *, umbridge_call *, lgp_error *), lgp_error *error) {
-    umbridge_call call;
-    lgp_status status = begin(exchange, &call, error);
-    if (status == LGP_OK) status = answer(exchange, &call, error);
-    prediction_free(&call.p);
+static lgp_status begin(umbridge_call *call, lgp_error *error) {
+    http_exchange *exchange = call->exchange;
+    http_prediction *prediction = &call->prediction;
+    LGP_TRY(prediction_begin(exchange, prediction, error));
+    LGP_TRY(exchange_json(exchange, exchange->body.size, &prediction->body, error));
+    LGP_TRY(read_config(call, error));
+    prediction->request.design = json_string_value(lgp_unbox(json_object_get(prediction->body, "name")));
+    if (!prediction->request.design)
+        return lgp_fail(error, LGP_INVALID, "name must be a string, the design's name");
+    LGP_TRY(prediction_find_design(exchange, prediction, error));
+    LGP_TRY(lgp_find_outputs(prediction->emulator, prediction->request.output, &call->first_output, &call->outputs,
+                             error));
+
+    call->inputs = prediction->emulator->design->inputs;
+    const size_t longest = lgp_most(call->inputs, call->outputs);
+    call->vectors[0] = calloc(2 * longest, sizeof(double));
+    if (!call->vectors[0]) return lgp_no_memory(error);
+    call->vectors[1] = call->vectors[0] + longest;
+    return LGP_OK;
+}
+
+static lgp_status respond(http_exchange *exchange, lgp_status (*answer)(umbridge_call *, lgp_error *),
+                          lgp_error *error) {
+    umbridge_call call = {.exchange = exchange};
+    lgp_status status = begin(&call, error);
+    if (status != LGP_OK) goto done;
+    status = answer(&call, error);
+done:
+    prediction_free(&call.prediction);
+    free(call.vectors[0]);
     return status;
 }
 
@@ -45,96 +68,123 @@ static lgp_status add_name(const lgp_emulator *emulator, void *names, lgp_error 
 
 lgp_status umbridge_info(http_exchange *exchange, lgp_error *error) {
     json_t *names = json_array();
-    lgp_status status = catalog_each(exchange->service->catalog, add_name, names, error);
-    lgp_put(&exchange->reply, "{\"protocolVersion\":1.0,\"models\":");
+    const lgp_status status = catalog_each(exchange->service->catalog, add_name, names, error);
+    lgp_put(&exchange->reply, "{\"protocolVersion\":1.0,\"models\":"); /* As text, so that it keeps its ".0". */
     lgp_put_json(&exchange->reply, names);
     lgp_put(&exchange->reply, "}\n");
-    if (status == LGP_OK) status = lgp_text_status(&exchange->reply, error);
     json_decref(names);
-    return status;
+    return status == LGP_OK ? lgp_text_status(&exchange->reply, error) : status;
 }
 
-static lgp_status model_info(http_exchange *exchange, umbridge_call *call, lgp_error *error) {
-    (void)call;
-    lgp_put(&exchange->reply,
+static lgp_status model_info(umbridge_call *call, lgp_error *error) {
+    lgp_text *reply = &call->exchange->reply;
+    lgp_put(reply,
             "{\"support\":{\"Evaluate\":true,\"Gradient\":true,\"ApplyJacobian\":true,\"ApplyHessian\":false}}\n");
-    return lgp_text_status(&exchange->reply, error);
+    return lgp_text_status(reply, error);
 }
 
-static lgp_status input_sizes(http_exchange *exchange, umbridge_call *call, lgp_error *error) {
-    return exchange_reply_json(exchange, json_pack("{s:[i]}", "inputSizes", (int)call->p.emulator->design->inputs),
-                               error);
+/* Takes the value. */
+static lgp_status reply(const umbridge_call *call, const char *key, json_t *value, lgp_error *error) {
+    return exchange_reply_json(call->exchange, lgp_json_set(json_object(), key, value), error);
 }
 
-static lgp_status output_sizes(http_exchange *exchange, umbridge_call *call, lgp_error *error) {
-    return exchange_reply_json(
-        exchange,
-        json_pack(call->variance ? "{s:[i, i]}" : "{s:[i]}", "outputSizes", (int)call->count, (int)call->count),
-        error);
+static lgp_status input_sizes(umbridge_call *call, lgp_error *error) {
+    return reply(call, "inputSizes", json_pack("[i]", (int)call->inputs), error);
+}
+
+static lgp_status output_sizes(umbridge_call *call, lgp_error *error) {
+    json_t *sizes = json_pack("[i]", (int)call->outputs);
+    if (call->variance) sizes = lgp_json_with(sizes, json_integer((int)call->outputs));
+    return reply(call, "outputSizes", sizes, error);
 }
 
 static lgp_status read_input(umbridge_call *call, lgp_error *error) {
-    const json_t *input = json_object_get(call->p.body, "input");
-    const size_t dim = call->p.emulator->design->inputs;
+    const json_t *input = json_object_get(call->prediction.body, "input");
     if (json_array_size(input) != 1)
-        return lgp_fail(error, LGP_INVALID, "input must be a list of one vector, of %zu numbers", dim);
-    if (!lgp_text_reserve(&call->p.points.values, dim * sizeof(double))) return lgp_no_memory(error);
-    call->p.points.count = 1;
-    return lgp_json_numbers(json_array_get(input, 0), dim, "input[0]", lgp_point_values(&call->p.points), error);
+        return lgp_fail(error, LGP_INVALID, "input must be a list of one vector, of %zu numbers", call->inputs);
+    lgp_rows *points = &call->prediction.points.rows;
+    double *point;
+    LGP_TRY(lgp_rows_reserve(points, 1, call->inputs, &point, error));
+    points->count = 1;
+    return lgp_json_numbers(json_array_get(input, 0), call->inputs, "input[0]", point, error);
 }
 
-static lgp_status evaluate(http_exchange *exchange, umbridge_call *call, lgp_error *error) {
-    double means[LGP_MAX_COLUMNS], variances[LGP_MAX_COLUMNS];
+static lgp_status admit(umbridge_call *call, lgp_error *error) {
+    return prediction_admit(call->exchange, &call->prediction, call->first_output, call->outputs, 1, error);
+}
+
+static const double *answered(const umbridge_call *call, const char *name) {
+    return lgp_answer_data(&call->prediction.answer, name);
+}
+
+static lgp_status evaluate(umbridge_call *call, lgp_error *error) {
+    double *means = call->vectors[0];
+    double *variances = call->vectors[1];
     LGP_TRY(read_input(call, error));
-    for (size_t o = 0; o < call->count; o++) {
-        LGP_TRY(prediction_run(exchange, &call->p, call->first + o, error));
-        means[o] = call->p.answer.work.mean[0];
-        variances[o] = call->p.answer.work.variance[0];
+    LGP_TRY(admit(call, error));
+    for (size_t output = 0; output < call->outputs; output++) {
+        LGP_TRY(prediction_run(&call->prediction, call->first_output + output, error));
+        means[output] = *answered(call, "mean");
+        variances[output] = *answered(call, "variance");
     }
-    json_t *vectors = lgp_json_with(json_array(), lgp_json_reals(means, call->count));
-    if (call->variance) vectors = lgp_json_with(vectors, lgp_json_reals(variances, call->count));
-    return exchange_reply_json(exchange, json_pack("{s:o}", "output", vectors), error);
+    json_t *vectors = lgp_json_with(json_array(), lgp_json_reals(means, call->outputs));
+    if (call->variance) vectors = lgp_json_with(vectors, lgp_json_reals(variances, call->outputs));
+    return reply(call, "output", vectors, error);
 }
 
 static bool index_is(const umbridge_call *call, const char *key, double index) {
-    const json_t *value = lgp_unbox(json_object_get(call->p.body, key));
+    const json_t *value = lgp_unbox(json_object_get(call->prediction.body, key));
     return json_is_number(value) && json_number_value(value) == index;
 }
 
-/* The Jacobian times `vec`, or `sens` times the Jacobian. */
-static lgp_status multiply(http_exchange *exchange, umbridge_call *call, bool from_left, lgp_error *error) {
-    const size_t dim = call->p.emulator->design->inputs;
-    const size_t size = from_left ? dim : call->count;
-    const char *key = from_left ? "sens" : "vec";
-    double given[LGP_MAX_COLUMNS];
-    double product[LGP_MAX_COLUMNS] = {0};
+/* Reads the input, and the vector of `count` numbers that the Jacobian is multiplied by. */
+static lgp_status begin_product(umbridge_call *call, const char *key, size_t count, double *vector,
+                                lgp_error *error) {
     if (call->variance && index_is(call, "outWrt", 1))
         return lgp_fail(error, LGP_UNSUPPORTED, "only the means have derivatives");
     if (!index_is(call, "inWrt", 0) || !index_is(call, "outWrt", 0))
         return lgp_fail(error, LGP_INVALID, "inWrt and outWrt must be 0");
     LGP_TRY(read_input(call, error));
-    LGP_TRY(lgp_json_numbers(json_object_get(call->p.body, key), from_left ? call->count : dim, key, given, error));
-    call->p.request.include |= LGP_INCLUDE_GRADIENT;
-    for (size_t o = 0; o < call->count; o++) {
-        LGP_TRY(prediction_run(exchange, &call->p, call->first + o, error));
-        for (size_t k = 0; k < dim; k++)
-            product[from_left ? k : o] += given[from_left ? o : k] * call->p.answer.work.gradient[k];
-    }
-    for (size_t i = 0; i < size; i++) {
+    LGP_TRY(lgp_json_numbers(json_object_get(call->prediction.body, key), count, key, vector, error));
+    call->prediction.request.include |= LGP_INCLUDE_GRADIENT;
+    return admit(call, error);
+}
+
+static lgp_status reply_with_product(const umbridge_call *call, const char *key, const double *product,
+                                     size_t count, lgp_error *error) {
+    for (size_t i = 0; i < count; i++) {
         if (!isfinite(product[i])) return lgp_fail(error, LGP_INVALID, "the product with %s overflows", key);
     }
-    return exchange_reply_json(exchange, json_pack("{s:o}", "output", lgp_json_reals(product, size)), error);
+    return reply(call, "output", lgp_json_reals(product, count), error);
 }
 
-static lgp_status gradient(http_exchange *exchange, umbridge_call *call, lgp_error *error) {
-    return multiply(exchange, call, true, error);
-}
-static lgp_status jacobian(http_exchange *exchange, umbridge_call *call, lgp_error *error) {
-    return multiply(exchange, call, false, error);
+/* `sens` times the Jacobian. */
+static lgp_status gradient(umbridge_call *call, lgp_error *error) {
+    double *sens = call->vectors[0];
+    double *product = call->vectors[1];
+    LGP_TRY(begin_product(call, "sens", call->outputs, sens, error));
+    for (size_t output = 0; output < call->outputs; output++) {
+        LGP_TRY(prediction_run(&call->prediction, call->first_output + output, error));
+        const double *slopes = answered(call, "gradient");
+        for (size_t k = 0; k < call->inputs; k++) product[k] += sens[output] * slopes[k];
+    }
+    return reply_with_product(call, "sens", product, call->inputs, error);
 }
 
-static lgp_status hessian(http_exchange *exchange, umbridge_call *call, lgp_error *error) {
-    (void)exchange;
+/* The Jacobian times `vec`. */
+static lgp_status jacobian(umbridge_call *call, lgp_error *error) {
+    double *vec = call->vectors[0];
+    double *product = call->vectors[1];
+    LGP_TRY(begin_product(call, "vec", call->inputs, vec, error));
+    for (size_t output = 0; output < call->outputs; output++) {
+        LGP_TRY(prediction_run(&call->prediction, call->first_output + output, error));
+        const double *slopes = answered(call, "gradient");
+        for (size_t k = 0; k < call->inputs; k++) product[output] += vec[k] * slopes[k];
+    }
+    return reply_with_product(call, "vec", product, call->outputs, error);
+}
+
+static lgp_status hessian(umbridge_call *call, lgp_error *error) {
     (void)call;
     return lgp_fail(error, LGP_UNSUPPORTED, "ApplyHessian is not supported");
 }

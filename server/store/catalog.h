@@ -1,13 +1,15 @@
 /* The designs in memory, kept in step with the database. Any thread may call. Readers never wait for a write. */
 #pragma once
-#include "api/design/upload.h"
+#include "api/table/rows.h"
 #include "core/src/predict/runner.h"
 #include "server/store/store.h"
 
 typedef struct design_catalog design_catalog;
 
-/* Loads nothing until catalog_refresh. Close the catalog even if this fails. */
-lgp_status catalog_open(const char *path, bool read_only, design_catalog **opened, lgp_error *error);
+/* Its designs keep their indexes in the given cache. It loads nothing until catalog_refresh. Close it even if this
+ * fails. */
+lgp_status catalog_open(const char *path, bool read_only, lgp_index_cache *indexes, design_catalog **opened,
+                        lgp_error *error);
 void catalog_close(design_catalog *catalog);
 
 /* Loads what other processes have changed. A design that cannot be loaded keeps its old version. */
@@ -17,21 +19,37 @@ lgp_status catalog_refresh(design_catalog *catalog, lgp_error *error);
 lgp_status catalog_get(design_catalog *catalog, const char *name, lgp_emulator **emulator, lgp_error *error);
 
 /* Calls `visit` for each design, in order of name, until one call fails. */
-lgp_status catalog_each(design_catalog *catalog, lgp_status (*visit)(const lgp_emulator *, void *, lgp_error *),
-                        void *context, lgp_error *error);
+typedef lgp_status design_visitor(const lgp_emulator *, void *context, lgp_error *);
+lgp_status catalog_each(design_catalog *catalog, design_visitor *visit, void *context, lgp_error *error);
 
-/* For `expected`, see store.h. Each of these returns once the change is durable and served. */
+/* Each write returns once it is durable and served. For `expected`, see store.h. */
 
-/* Fits and stores a new upload. If the stored design has the same content it stays, and replaces *named. */
-lgp_status catalog_put(design_catalog *catalog, lgp_emulator **emulator, const char *expected, lgp_runner *runner,
-                       bool *created, lgp_error *error);
+/* When a new design gives way to the one that is stored under its name. */
+typedef enum {
+    PUT_UPLOAD, /* If that has the same rows and notes, and nothing was appended to it. */
+    PUT_TABLE,  /* By the rule of table_rule.h. */
+    PUT_FORCED, /* Never. */
+} put_rule;
+
+typedef enum { PUT_CREATED, PUT_REPLACED, PUT_UNCHANGED } put_outcome;
+
+typedef struct {
+    put_rule rule;
+    const char *expected;
+    lgp_runner *runner; /* For the fit. */
+} put_terms;
+
+/* Fits and stores a new design. If an upload gives way, *emulator is released and becomes the stored one. */
+lgp_status catalog_put(design_catalog *catalog, lgp_emulator **emulator, const put_terms *terms,
+                       put_outcome *outcome, lgp_error *error);
 
 /* A model is kept until its design has grown by a quarter since the fit. */
 static inline bool catalog_refits_at(const lgp_emulator *emulator, size_t rows) {
     return 4 * rows >= 5 * emulator->fitted_rows;
 }
 
-/* `upload` names the columns of the rows, and has the reader's notes. */
+/* `upload` names the columns of the rows, and has the reader's notes. The caller releases *grown, even on failure.
+ */
 lgp_status catalog_append(design_catalog *catalog, const lgp_emulator *upload, const lgp_rows *rows,
                           const char *expected, lgp_runner *runner, lgp_emulator **grown, lgp_error *error);
 

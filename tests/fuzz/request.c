@@ -3,12 +3,15 @@
 #include <stdlib.h>
 
 #include "api/design/upload.h"
+#include "api/predict/answer_text.h"
 #include "api/predict/tensors.h"
 #include "api/text/json.h"
+#include "core/src/data/design_build.h"
 #include "core/src/data/synthetic.h"
+#include "core/src/predict/team.h"
 
 static lgp_emulator *design;
-static lgp_backend *cpu;
+static lgp_runner *team;
 static lgp_error error;
 
 static void prepare(void) {
@@ -17,18 +20,18 @@ static void prepare(void) {
     json_array_append_new(design->inputs, json_string("b"));
     json_array_append_new(design->outputs, json_string("y"));
     if (lgp_emulator_adopt(design, lgp_synthetic_queries(lgp_function_find("grid2d"), 14, 1), 14, &error) ||
-        lgp_design_fit(design->design, &error) || lgp_cpu_backend_new(NULL, &cpu, &error))
+        lgp_design_fit(design->design, &error) || lgp_team_new(NULL, &team, &error))
         abort();
-    lgp_indexes_set_budget(1 << 20);
+    lgp_index_cache *cache = lgp_index_cache_new(1 << 20, "the budget");
+    lgp_design_use_index_cache(design->design, cache);
+    lgp_index_cache_release(cache);
 }
 
 static void answer(const lgp_request *request, const lgp_points *points, const json_t *tensors) {
-    lgp_answer a;
+    lgp_answer a = {0};
     lgp_text text = {0};
     size_t json_size = 0;
-    if (lgp_answer_plan(request, design, 0, points, &a, &error) == LGP_OK && points->count <= 8 &&
-        lgp_answer_allocate(&a, &error) == LGP_OK && cpu->predict(cpu, &a.plan, &a.work, &error) == LGP_OK &&
-        lgp_answer_finish(&a, &error) == LGP_OK) {
+    if (points->rows.count <= 8 && lgp_answer_compute(request, design, 0, points, team, &a, &error) == LGP_OK) {
         if (!tensors) {
             lgp_put_answer_json(&text, &a);
             json_size = text.size;
@@ -38,7 +41,7 @@ static void answer(const lgp_request *request, const lgp_points *points, const j
             if (!parsed) abort();
             json_decref(parsed);
         }
-        for (size_t i = 0; i < points->count; i++) {
+        for (size_t i = 0; i < points->rows.count; i++) {
             if (!(a.work.variance[i] >= 0)) abort();
         }
         lgp_put_answers_header(&text, points, &a, 1);
@@ -79,7 +82,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (lgp_upload_json(body, &(lgp_upload_settings){.format = LGP_ANY_TABLE, .drop_missing = size % 2}, emulator,
                         &rows, &error) == LGP_OK)
         lgp_upload_finish(emulator, &rows, &error);
-    lgp_text_free(&rows.bytes);
+    lgp_rows_free(&rows);
     lgp_emulator_release(emulator);
     json_decref(body);
     return 0;

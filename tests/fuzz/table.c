@@ -12,7 +12,7 @@ static lgp_emulator *read_design(const void *data, size_t size, const lgp_upload
     const bool read = lgp_upload_table(file, settings, emulator, &rows, &error) == LGP_OK &&
                       lgp_upload_finish(emulator, &rows, &error) == LGP_OK;
     fclose(file);
-    lgp_text_free(&rows.bytes);
+    lgp_rows_free(&rows);
     if (!read) lgp_emulator_release(emulator);
     return read ? emulator : NULL;
 }

@@ -3,18 +3,22 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/src/base/arena.h"
 #include "core/src/base/student.h"
 #include "core/src/data/sites.h"
 
+#define GRID_OVERDRAW 10    /* On a grid, sites are drawn from this many times as many. */
+#define MOST_DISTANCE 1e290 /* Finite, whatever the scales. */
+
 void lgp_holdout_cut(lgp_holdout *holdout, lgp_plan *plan) {
-    const lgp_index *index = plan->index;
-    plan->gridded = index->design->gridded;
-    double sum = 0;
-    for (size_t k = 0; k < index->space.dim; k++) {
-        const double cell = LGP_SITE_RESOLUTION * index->design->columns[k].spread / index->space.scales[k];
-        sum += cell * cell;
-    }
-    for (size_t i = 0; i < holdout->work.count; i++) holdout->exclusion_distances[i] = fmin(sum, 1e290);
+    const lgp_design *design = plan->design;
+    const double *scales = plan->index->space.map.scales;
+    double diagonal = 0; /* Of a site's cell, squared. */
+    for (size_t k = 0; k < design->inputs; k++)
+        diagonal += lgp_square(LGP_SITE_RESOLUTION * design->columns[k].spread / scales[k]);
+    for (size_t i = 0; i < holdout->work.count; i++)
+        holdout->exclusion_distances[i] = fmin(diagonal, MOST_DISTANCE);
+    plan->gridded = design->gridded;
 }
 
 /* Takes the logarithm of its cell's width along input k from each site's key. `sorted` is scratch. */
@@ -22,81 +26,98 @@ static void weigh_by_width(const lgp_design *design, size_t k, lgp_entry *sites,
     for (uint32_t i = 0; i < count; i++) sorted[i] = (lgp_entry){lgp_design_row(design, sites[i].row)[k], i, 0};
     lgp_sort_least(sorted, count, count);
     for (size_t first = 0, end = 0; first < count; first = end) {
-        while (end < count && sorted[end].key == sorted[first].key) end++;
-        const double width = sorted[end < count ? end : first].key - sorted[first ? first - 1 : first].key;
-        for (size_t i = first; i < end && width > 0; i++) sites[sorted[i].row].key -= log(width);
+        const double level = sorted[first].key;
+        while (end < count && sorted[end].key == level) end++;
+        const double below = first > 0 ? sorted[first - 1].key : level;
+        const double above = end < count ? sorted[end].key : level;
+        if (above == below) continue;
+        for (size_t i = first; i < end; i++) sites[sorted[i].row].key -= log(above - below);
     }
 }
 
-/* A grid is made dense where the response is rough, but queries fall anywhere. So its sites are drawn from a larger
- * pool, in proportion to their cells' volumes. */
-static bool draw_by_volume(const lgp_design *design, lgp_entry *sites, size_t count, size_t wanted) {
+/* A grid is made dense where the response is rough, but queries fall anywhere. So its sites are drawn in proportion
+ * to their cells' volumes. The drawn ones are moved to the front. */
+static lgp_status draw_by_volume(const lgp_design *design, lgp_entry *sites, size_t count, size_t wanted,
+                                 lgp_error *error) {
     lgp_entry *sorted = malloc((count + 1) * sizeof *sorted);
-    if (!sorted) return false;
+    if (!sorted) return lgp_no_memory(error);
     for (size_t i = 0; i < count; i++) sites[i].key = log((double)i + 1);
     for (size_t k = 0; k < design->inputs; k++) {
         if (design->gridded[k]) weigh_by_width(design, k, sites, sorted, count);
     }
     lgp_sort_least(sites, count, wanted);
     free(sorted);
-    return true;
+    return LGP_OK;
 }
 
-static size_t pool_size(const lgp_design *design, size_t most) {
-    return design->gridded ? lgp_most(most, lgp_least(10 * most, design->site_count / 2)) : most;
+static size_t sites_to_draw_from(const lgp_design *design, size_t most) {
+    if (!design->gridded) return most;
+    return lgp_most(most, lgp_least(GRID_OVERDRAW * most, design->site_count / 2));
 }
 
-/* Takes the malloc'd pool of sites, which is NULL if memory was short. */
-static lgp_status draw(const lgp_design *design, size_t output, lgp_entry *sites, size_t pool, size_t most,
+/* Returns the room for the points. */
+static double *lay_out(lgp_holdout *holdout, lgp_arena *arena, size_t count, size_t inputs) {
+    lgp_work *work = &holdout->work;
+    double **columns[] = {&holdout->truth, &holdout->exclusion_distances,
+                          &work->mean,     &work->variance,
+                          &work->df,       &work->nugget,
+                          &work->signal,   &work->unexplained};
+    for (size_t i = 0; i < LGP_COUNT(columns); i++) *columns[i] = lgp_take_doubles(arena, count);
+    holdout->rows = lgp_take(arena, count, sizeof *holdout->rows);
+    return lgp_take_doubles(arena, count * inputs);
+}
+
+/* Holds out up to `most` of the sites, which it may reorder. */
+static lgp_status draw(const lgp_design *design, size_t output, lgp_entry *sites, size_t site_count, size_t most,
                        lgp_holdout *holdout, lgp_error *error) {
-    const size_t dim = design->inputs;
-    const size_t n = lgp_least(most, pool);
-    *holdout = (lgp_holdout){.rows = calloc(n + 1, sizeof *holdout->rows),
-                             .truth = calloc(n + 1, (7 + dim) * sizeof(double))};
-    holdout->next = sites && pool ? nextafter(sites[pool - 1].key, 1) : 1;
-    const bool allocated =
-        sites && holdout->rows && holdout->truth && (!design->gridded || draw_by_volume(design, sites, pool, n));
-    if (allocated) {
-        double *columns = holdout->truth;
-        double *points = columns + 7 * n;
-        holdout->exclusion_distances = columns + n;
-        holdout->work = (lgp_work){.count = n,
-                                   .points = points,
-                                   .exclusion_distances = holdout->exclusion_distances,
-                                   .mean = columns + 2 * n,
-                                   .variance = columns + 3 * n,
-                                   .df = columns + 4 * n,
-                                   .signal = columns + 5 * n,
-                                   .nugget = columns + 6 * n};
-        for (size_t i = 0; i < n; i++) {
-            const double *row = lgp_design_row(design, sites[i].row);
-            memcpy(points + i * dim, row, dim * sizeof *row);
-            holdout->rows[i] = sites[i].row;
-            holdout->truth[i] = row[dim + output];
-        }
+    const size_t inputs = design->inputs;
+    const size_t count = lgp_least(most, site_count);
+    holdout->next = site_count ? nextafter(sites[site_count - 1].key, 1) : 1;
+    if (design->gridded) LGP_TRY(draw_by_volume(design, sites, site_count, count, error));
+
+    lgp_arena arena = {0};
+    lay_out(holdout, &arena, count, inputs);
+    holdout->memory = calloc(arena.used + 1, 1);
+    if (!holdout->memory) return lgp_no_memory(error);
+    double *points = lay_out(holdout, &(lgp_arena){holdout->memory, 0}, count, inputs);
+
+    for (size_t i = 0; i < count; i++) {
+        const double *row = lgp_design_row(design, sites[i].row);
+        memcpy(points + i * inputs, row, inputs * sizeof *row);
+        holdout->rows[i] = sites[i].row;
+        holdout->truth[i] = row[inputs + output];
     }
-    free(sites);
-    return allocated ? LGP_OK : lgp_no_memory(error);
+    holdout->work.count = count;
+    holdout->work.points = points;
+    holdout->work.exclusion_distances = holdout->exclusion_distances;
+    return LGP_OK;
 }
 
 lgp_status lgp_holdout_make(const lgp_design *design, size_t output, double from, size_t most, lgp_holdout *holdout,
                             lgp_error *error) {
-    size_t pool = pool_size(design, most);
-    lgp_entry *sites = lgp_first_sites(design, from, &pool);
-    return draw(design, output, sites, pool, most, holdout, error);
+    *holdout = (lgp_holdout){0};
+    size_t site_count = sites_to_draw_from(design, most);
+    lgp_entry *sites = lgp_first_sites(design, from, &site_count);
+    if (!sites) return lgp_no_memory(error);
+    const lgp_status status = draw(design, output, sites, site_count, most, holdout, error);
+    free(sites);
+    return status;
 }
 
 lgp_status lgp_holdout_from_sample(const lgp_design *design, size_t output, const lgp_entry *sample, size_t count,
                                    size_t most, lgp_holdout *holdout, lgp_error *error) {
-    const size_t pool = lgp_least(count, pool_size(design, most));
-    lgp_entry *sites = malloc((pool + 1) * sizeof *sites);
-    if (sites) memcpy(sites, sample, pool * sizeof *sites);
-    return draw(design, output, sites, pool, most, holdout, error);
+    *holdout = (lgp_holdout){0};
+    const size_t site_count = lgp_least(count, sites_to_draw_from(design, most));
+    lgp_entry *sites = malloc((site_count + 1) * sizeof *sites);
+    if (!sites) return lgp_no_memory(error);
+    memcpy(sites, sample, site_count * sizeof *sites);
+    const lgp_status status = draw(design, output, sites, site_count, most, holdout, error);
+    free(sites);
+    return status;
 }
 
 void lgp_holdout_free(lgp_holdout *holdout) {
-    free(holdout->rows);
-    free(holdout->truth);
+    free(holdout->memory);
     *holdout = (lgp_holdout){0};
 }
 
@@ -120,7 +141,7 @@ lgp_scores lgp_holdout_scores(const lgp_holdout *holdout, double level) {
         }
         sums.rmse += miss * miss;
         sums.crps += lgp_crps(miss, deviation);
-        sums.coverage += fabs(miss) <= deviations * deviation;
+        if (fabs(miss) <= deviations * deviation) sums.coverage++;
     }
     const double n = (double)work->count;
     return (lgp_scores){sqrt(sums.rmse / n), sums.crps / n, sums.coverage / n};

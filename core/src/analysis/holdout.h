@@ -1,13 +1,15 @@
 /* Rows that are predicted from the rest of the design, for tuning and for validation. */
 #pragma once
-#include "core/src/plan/backend.h"
+#include "core/src/plan/work.h"
 
+/* Starts zeroed. */
 typedef struct {
     lgp_work work; /* Ready to run after lgp_holdout_cut. */
     uint32_t *rows;
     double *truth;
     double *exclusion_distances;
     double next; /* The site order just past the sites that these were drawn from. */
+    char *memory;
 } lgp_holdout;
 
 /* Holds out up to `most` sites, drawn from the first in site order from `from` on. Free the holdout even if this

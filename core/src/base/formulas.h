@@ -1,16 +1,6 @@
 /* The scalar rules of a prediction, compiled into both the CPU and the CUDA back end. */
 #pragma once
-#include <math.h>
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
-#include <string.h>
-
-#ifdef __CUDACC__
-#define LGP_SHARED static __host__ __device__ __forceinline__
-#else
-#define LGP_SHARED static inline __attribute__((always_inline))
-#endif
+#include "core/src/base/transform.h"
 
 /* Part of every cache key. Raise it with any change that alters the bits of a fitted value or the chosen rows. */
 #define LGP_ALGORITHM_VERSION 1
@@ -41,7 +31,7 @@ typedef struct {
 typedef struct {
     int32_t method, kernel, fit, stages, start, size, candidates, noise;
     lgp_parameter lengthscale, nugget;
-    double y_centre, y_scale; /* The process is fitted to (y - y_centre) / y_scale. */
+    lgp_response_map response_map;
     /* The process's variance is inflation * signal^(1 - locality) * (its local estimate)^locality. */
     double signal, locality, inflation;
     lgp_widening gaps;
@@ -56,25 +46,6 @@ typedef struct {
     double ww;      /* The part of the query's variance that the rows explain. */
 } lgp_sums;
 
-LGP_SHARED uint64_t lgp_to_bits(double x) {
-    uint64_t bits;
-    memcpy(&bits, &x, sizeof bits);
-    return bits;
-}
-
-LGP_SHARED double lgp_from_bits(uint64_t bits) {
-    double x;
-    memcpy(&x, &bits, sizeof x);
-    return x;
-}
-
-LGP_SHARED double lgp_clamp(double x, double low, double high) { return x < low ? low : x > high ? high : x; }
-
-/* An input in the index's space. The bound keeps squared distances finite for any finite input. */
-LGP_SHARED double lgp_scaled(double x, double centre, double scale) {
-    return lgp_clamp((x - centre) / scale, -1e150, 1e150);
-}
-
 LGP_SHARED double lgp_log_prior(const lgp_parameter *parameter, double value) {
     return (parameter->shape - 1) * log(value) - parameter->rate * value;
 }
@@ -82,21 +53,25 @@ LGP_SHARED double lgp_log_prior(const lgp_parameter *parameter, double value) {
 /* What the local fit maximises. */
 LGP_SHARED double lgp_log_posterior(const lgp_recipe *recipe, const lgp_sums *sums, double lengthscale,
                                     double nugget) {
-    const double prior = lgp_log_prior(&recipe->lengthscale, lengthscale) +
-                         (recipe->fit == LGP_FIT_BOTH ? lgp_log_prior(&recipe->nugget, nugget) : 0);
-    return -0.5 * (sums->rank * log(sums->zz + 1e-300) + sums->log_det) + prior;
+    const double likelihood = -0.5 * (sums->rank * log(sums->zz + LGP_TINY) + sums->log_det);
+    double prior = lgp_log_prior(&recipe->lengthscale, lengthscale);
+    if (recipe->fit == LGP_FIT_BOTH) prior += lgp_log_prior(&recipe->nugget, nugget);
+    return likelihood + prior;
 }
 
-LGP_SHARED double lgp_degrees_of_freedom(const lgp_sums *sums) { return sums->rank < 3 ? 3 : sums->rank; }
+#define LGP_LEAST_DF 3 /* With fewer degrees of freedom a Student-t has no variance. */
+
+LGP_SHARED double lgp_degrees_of_freedom(const lgp_sums *sums) {
+    return sums->rank < LGP_LEAST_DF ? LGP_LEAST_DF : sums->rank;
+}
 
 LGP_SHARED double lgp_local_signal(const lgp_sums *sums) { return sums->zz / (lgp_degrees_of_freedom(sums) - 2); }
 
-/* Turns a conditional correlation into a covariance in the response's units. */
+/* Turns a conditional correlation into a covariance in the output's units. */
 LGP_SHARED double lgp_amplitude(const lgp_recipe *recipe, double local_signal) {
-    const double signal = recipe->locality == 1
-                              ? local_signal
-                              : recipe->signal * pow(local_signal / recipe->signal, recipe->locality);
-    return recipe->inflation * signal * recipe->y_scale * recipe->y_scale;
+    double signal = local_signal;
+    if (recipe->locality != 1) signal = recipe->signal * pow(local_signal / recipe->signal, recipe->locality);
+    return lgp_user_variance(&recipe->response_map, recipe->inflation * signal);
 }
 
 LGP_SHARED double lgp_gap_factor(const lgp_widening *gaps, double unexplained) {
@@ -106,16 +81,18 @@ LGP_SHARED double lgp_gap_factor(const lgp_widening *gaps, double unexplained) {
 
 /* The query's conditional variance, as a share of the process's. */
 LGP_SHARED double lgp_unexplained(const lgp_recipe *recipe, double ww, double nugget) {
-    return (ww < 1 ? (1 - ww) * lgp_gap_factor(&recipe->gaps, 1 - ww) : 0) + (recipe->noise ? nugget : 0);
+    const double surface = ww < 1 ? (1 - ww) * lgp_gap_factor(&recipe->gaps, 1 - ww) : 0;
+    const double noise = recipe->noise ? nugget : 0;
+    return surface + noise;
 }
 
-LGP_SHARED double lgp_mean(const lgp_recipe *recipe, double zw) { return recipe->y_centre + recipe->y_scale * zw; }
-
-/* With a = K^-1 y, the mean is the sum of a_i K(s_i). Given the sum of a_i K'(s_i) (q - x_i) for one input, this is
- * the mean's slope along it, in the user's units. */
-LGP_SHARED double lgp_mean_slope(const lgp_recipe *recipe, double sum, double lengthscale, double scale) {
-    return 2 * sum / lengthscale * recipe->y_scale / scale;
+LGP_SHARED double lgp_variance(const lgp_recipe *recipe, const lgp_sums *sums, double nugget) {
+    return lgp_amplitude(recipe, lgp_local_signal(sums)) * lgp_unexplained(recipe, sums->ww, nugget);
 }
+
+/* With a = K^-1 y, the mean is the sum of a_i K(s_i). Given the sum of a_i K'(s_i) (q - x_i) for one coordinate,
+ * this is the mean's slope along it. */
+LGP_SHARED double lgp_mean_slope(double sum, double lengthscale) { return 2 * sum / lengthscale; }
 
 /* The order of neighbours: nearer first, then the lower row. */
 LGP_SHARED bool lgp_nearer(double distance, uint32_t row, double other_distance, uint32_t other_row) {
@@ -132,4 +109,5 @@ LGP_SHARED bool lgp_nearer(double distance, uint32_t row, double other_distance,
 LGP_SHARED uint64_t lgp_score_key(double score, uint32_t row) { return LGP_KEY(lgp_to_bits(score), LGP_TAG(row)); }
 
 /* ALC's score, from a candidate's covariance r with the query and its variance v. The floor keeps it normal. */
-#define LGP_SCORE(r, v) (((r) * (r) + 1e-280) / (v))
+#define LGP_SCORE_FLOOR 1e-280
+#define LGP_SCORE(r, v) (((r) * (r) + LGP_SCORE_FLOOR) / (v))

@@ -12,34 +12,52 @@ static inline void swap(lgp_entry *a, lgp_entry *b) {
     *b = held;
 }
 
-/* Moves the entries that precede e[0] in front of it, and returns its place. Ties are rare or else regular, so they
- * take a branch; the comparison of keys, which cannot be predicted, does not. */
-static size_t partition(lgp_entry *e, size_t count) {
-    const lgp_entry pivot = e[0];
-    lgp_entry *gap = e;
-    lgp_entry *greater = e; /* The greater entries lie from `greater` up to the gap. */
-    for (lgp_entry *next = e + 1; next < e + count; gap = next++) {
+/* Moves the entries that precede the first in front of it, and returns its place. Ties are rare or else regular, so
+ * they take a branch; the comparison of keys, which cannot be predicted, does not. */
+static size_t partition(lgp_entry *entries, size_t count) {
+    const lgp_entry pivot = entries[0];
+    lgp_entry *gap = entries;
+    lgp_entry *greater = entries; /* The greater entries lie from here up to the gap. */
+    for (lgp_entry *next = entries + 1; next < entries + count; next++) {
         bool lesser = next->key < pivot.key;
         if (__builtin_expect(next->key == pivot.key, 0)) lesser = next->row < pivot.row;
         *gap = *greater;
         *greater = *next;
         greater += lesser;
+        gap = next;
     }
     *gap = *greater;
     *greater = pivot;
-    return (size_t)(greater - e);
+    return (size_t)(greater - entries);
+}
+
+enum { SMALL_SAMPLE = 5 };
+
+/* About twice the root of the count: a better pivot than that costs more than it saves. */
+static size_t pivot_sample_size(size_t count) {
+    if (count < 24) return 1;
+    if (count < 200) return SMALL_SAMPLE;
+    if (count < 4000) return 23;
+    return 127;
+}
+
+/* Puts the pivot first. It is the like quantile of a pseudo-random sample, so it falls close to the wanted entry.
+ */
+static void choose_pivot(lgp_entry *entries, size_t count, size_t rank) {
+    const size_t sample = pivot_sample_size(count);
+    for (size_t i = 0; i < sample; i++) {
+        const size_t offset = (lgp_mix(count + i) >> 32) * (count - i) >> 32;
+        swap(&entries[i], &entries[i + offset]);
+    }
+    size_t pivot = rank * sample / count;
+    if (sample > SMALL_SAMPLE) pivot = rank < count / 2 ? pivot + 1 : pivot - 1; /* Leave it in the smaller part. */
+    lgp_select(entries, sample, pivot);
+    swap(&entries[0], &entries[pivot]);
 }
 
 void lgp_select(lgp_entry *entries, size_t count, size_t rank) {
     while (count > 1) {
-        /* The pivot is the like quantile of a pseudo-random sample, so that it falls close to the wanted entry. */
-        const size_t sample = count < 24 ? 1 : count < 200 ? 5 : count < 4000 ? 23 : 127;
-        for (size_t i = 0; i < sample; i++)
-            swap(&entries[i], &entries[i + ((lgp_mix(count + i) >> 32) * (count - i) >> 32)]);
-        size_t pivot = rank * sample / count;
-        if (sample > 5) pivot = rank < count / 2 ? pivot + 1 : pivot - 1; /* Leave it in the smaller part. */
-        lgp_select(entries, sample, pivot);
-        swap(&entries[0], &entries[pivot]);
+        choose_pivot(entries, count, rank);
         const size_t place = partition(entries, count);
         if (place == rank) return;
         if (place > rank) {
@@ -52,8 +70,10 @@ void lgp_select(lgp_entry *entries, size_t count, size_t rank) {
     }
 }
 
+enum { INSERTION_LIMIT = 32 }; /* Up to this many wanted entries, insertion beats halving. */
+
 void lgp_sort_least(lgp_entry *entries, size_t count, size_t wanted) {
-    if (wanted > 32) {
+    if (wanted > INSERTION_LIMIT) {
         const size_t half = wanted / 2;
         lgp_select(entries, count, half);
         lgp_sort_least(entries, half, half);

@@ -25,3 +25,6 @@ static inline uint64_t lgp_mix(uint64_t x) {
     x = (x ^ (x >> 27)) * 0x94d049bb133111eb;
     return x ^ (x >> 31);
 }
+
+/* Well-mixed bits as a number in [0, 1). */
+static inline double lgp_unit_interval(uint64_t bits) { return (double)(bits >> 11) * 0x1p-53; }

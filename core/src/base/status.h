@@ -1,29 +1,19 @@
-/* Failures, for the library and for the layers above it. */
+/* Failures, and the small helpers that every file uses. */
 #pragma once
 #include "localgp.h"
 
+/* The failures that no public call returns. Layers above `core` number their own from LGP_FIRST_FREE_STATUS. */
 enum {
     LGP_CANCELLED = 16, /* The caller gave up. */
-    LGP_DEVICE,         /* A GPU failed. */
-    LGP_TOO_LARGE,
-    LGP_NOT_FOUND,
-    LGP_CHANGED, /* The design is not the one that the caller expects. */
-    LGP_BUSY,
-    LGP_UNAVAILABLE,
-    LGP_TIMEOUT,
-    LGP_UNAUTHORIZED,
-    LGP_FORBIDDEN,
-    LGP_BAD_METHOD,
-    LGP_UNSUPPORTED,
-    LGP_TOO_SLOW,
-    LGP_DISK_FULL,
-    LGP_IO,
+    LGP_DEVICE = 17,    /* A GPU failed. */
+    LGP_FIRST_FREE_STATUS = 64,
 };
 
+/* The error may be NULL. An argument may be the message that is being replaced. */
 __attribute__((format(printf, 2, 3))) void lgp_set_error(lgp_error *error, const char *format, ...);
 
 /* Sets the message and evaluates to the status. */
-#define lgp_fail(error, status, ...) (lgp_set_error(error, __VA_ARGS__), (lgp_status)(status))
+#define lgp_fail(error, status, ...) ((void)lgp_set_error(error, __VA_ARGS__), (lgp_status)(status))
 #define lgp_no_memory(error) lgp_fail(error, LGP_NO_MEMORY, "out of memory")
 
 /* Returns a failure to the caller. For functions that hold nothing which needs releasing. */
@@ -35,6 +25,10 @@ __attribute__((format(printf, 2, 3))) void lgp_set_error(lgp_error *error, const
 
 #define LGP_COUNT(array) (sizeof(array) / sizeof((array)[0]))
 
+/* The struct that holds a member, given the member's address. Callbacks find their own state with it. */
+#define LGP_CONTAINER(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
+
 static inline size_t lgp_least(size_t a, size_t b) { return a < b ? a : b; }
 static inline size_t lgp_most(size_t a, size_t b) { return a > b ? a : b; }
-static inline size_t lgp_round_up(size_t n, size_t step) { return (n + step - 1) / step * step; }
+static inline size_t lgp_steps_in(size_t n, size_t step) { return (n + step - 1) / step; } /* Rounded up. */
+static inline size_t lgp_round_up(size_t n, size_t step) { return lgp_steps_in(n, step) * step; }

@@ -5,7 +5,7 @@
 /* The half-width of the central interval of probability `level`, in standard deviations. */
 double lgp_student_deviations(double level, int df);
 
-/* Central intervals of predictions with these means, variances and degrees of freedom (from 3 to LGP_MAX_SIZE).
+/* Central intervals of predictions with these means, variances and degrees of freedom (3 or more).
  * Either bound may be NULL. */
 void lgp_intervals(double level, size_t count, const double *mean, const double *variance, const double *df,
                    double *lower, double *upper);

@@ -5,10 +5,14 @@
 
 #include "core/src/base/pages.h"
 
-static size_t leaves_for(size_t count) { return (count + LGP_LEAF - 1) / LGP_LEAF; }
+enum { BOX_VALUES_A_LEAF = 4 }; /* For each input: a tree has under two nodes a leaf, and a box two corners. */
+
+static size_t leaves_for(size_t count) { return lgp_steps_in(count, LGP_LEAF); }
 
 size_t lgp_kdtree_bytes(size_t count, size_t dim) {
-    return leaves_for(count) * ((LGP_LEAF + 4) * dim * sizeof(double) + LGP_LEAF * (dim + sizeof(uint32_t)));
+    const size_t points_and_boxes = (LGP_LEAF + BOX_VALUES_A_LEAF) * dim * sizeof(double);
+    const size_t codes_and_rows = LGP_LEAF * (dim + sizeof(uint32_t));
+    return leaves_for(count) * (points_and_boxes + codes_and_rows);
 }
 
 /* The input along which a sample of the entries varies most. */
@@ -16,12 +20,12 @@ static size_t widest_input(const lgp_space *space, const lgp_entry *entries, siz
     const size_t sample = 48;
     size_t widest = 0;
     double widest_spread = -1;
-    for (size_t k = 0; k < space->dim; k++) {
-        const double first = lgp_coordinate(space, entries[0].row, k);
+    for (size_t k = 0; k < space->map.dim; k++) {
+        const double first = lgp_row_coordinate(space, entries[0].row, k);
         double sum = 0;
         double squares = 0;
         for (size_t i = 1; i < sample; i++) {
-            const double offset = lgp_coordinate(space, entries[i * count / sample].row, k) - first;
+            const double offset = lgp_row_coordinate(space, entries[i * count / sample].row, k) - first;
             sum += offset;
             squares += offset * offset;
         }
@@ -34,6 +38,17 @@ static size_t widest_input(const lgp_space *space, const lgp_entry *entries, siz
     return widest;
 }
 
+/* Codes coordinate k of a leaf's points, which lie `dim` apart from x on. */
+static void encode(const double *x, size_t dim, size_t count, double low, double high, uint32_t *words) {
+    const double rate = LGP_MAX_CODE / (high - low + LGP_TINY);
+    memset(words, 0, LGP_CODE_WORDS * sizeof *words);
+    for (size_t i = 0; i < count; i++) {
+        const uint32_t code = (uint32_t)((x[i * dim] - low) * rate + 0.5);
+        const size_t byte = i / LGP_CODE_WORDS;
+        words[i % LGP_CODE_WORDS] |= code << (8 * byte);
+    }
+}
+
 static void fill_leaf(const lgp_space *space, lgp_kdtree *tree, const lgp_entry *entries, size_t count, size_t leaf,
                       double *box) {
     const size_t dim = tree->dim;
@@ -43,16 +58,14 @@ static void fill_leaf(const lgp_space *space, lgp_kdtree *tree, const lgp_entry 
         double low = INFINITY;
         double high = -INFINITY;
         for (size_t i = 0; i < count; i++) {
-            const double value = x[i * dim] = lgp_coordinate(space, entries[i].row, k);
+            const double value = lgp_row_coordinate(space, entries[i].row, k);
+            x[i * dim] = value;
             low = value < low ? value : low;
             high = value > high ? value : high;
         }
         box[k] = low;
         box[dim + k] = high;
-        uint32_t *words = memset(tree->codes + (leaf * dim + k) * LGP_CODE_WORDS, 0, LGP_LEAF);
-        const double rate = 255 / (high - low + 1e-300);
-        for (uint32_t i = 0; i < count; i++)
-            words[i % LGP_CODE_WORDS] |= (uint32_t)((x[i * dim] - low) * rate + 0.5) << i / LGP_CODE_WORDS * 8;
+        encode(x, dim, count, low, high, tree->codes + (leaf * dim + k) * LGP_CODE_WORDS);
     }
 }
 
@@ -80,24 +93,26 @@ static void build(const lgp_space *space, lgp_kdtree *tree, lgp_entry *entries, 
 }
 
 lgp_status lgp_kdtree_build(const lgp_space *space, lgp_kdtree *tree, lgp_error *error) {
-    const size_t leaves = leaves_for(space->count);
-    *tree = (lgp_kdtree){.count = space->count,
-                         .dim = space->dim,
+    const size_t count = space->count;
+    const size_t dim = space->map.dim;
+    const size_t leaves = leaves_for(count);
+    *tree = (lgp_kdtree){.count = count,
+                         .dim = dim,
                          .leaf_count = leaves,
-                         .points = lgp_allocate_pages(space->count * space->dim * sizeof(double)),
-                         .rows = lgp_allocate_pages(space->count * sizeof(uint32_t)),
-                         .codes = lgp_allocate_pages(leaves * LGP_LEAF * space->dim),
-                         .boxes = lgp_allocate_pages(leaves * 4 * space->dim * sizeof(double))};
-    lgp_entry *entries = calloc(space->count, sizeof *entries);
-    const bool allocated = entries && tree->points && tree->rows && tree->codes && tree->boxes;
-    if (allocated) {
-        for (size_t i = 0; i < space->count; i++) entries[i].row = space->rows ? space->rows[i] : (uint32_t)i;
-        build(space, tree, entries, space->count, 0, 0);
-    } else {
+                         .points = lgp_allocate_pages(count * dim * sizeof(double)),
+                         .rows = lgp_allocate_pages(count * sizeof(uint32_t)),
+                         .codes = lgp_allocate_pages(leaves * LGP_LEAF * dim),
+                         .boxes = lgp_allocate_pages(leaves * BOX_VALUES_A_LEAF * dim * sizeof(double))};
+    lgp_entry *entries = calloc(count, sizeof *entries);
+    if (!entries || !tree->points || !tree->rows || !tree->codes || !tree->boxes) {
+        free(entries);
         lgp_kdtree_free(tree);
+        return lgp_no_memory(error);
     }
+    for (size_t i = 0; i < count; i++) entries[i].row = space->rows ? space->rows[i] : (uint32_t)i;
+    build(space, tree, entries, count, 0, 0);
     free(entries);
-    return allocated ? LGP_OK : lgp_no_memory(error);
+    return LGP_OK;
 }
 
 void lgp_kdtree_free(lgp_kdtree *tree) {

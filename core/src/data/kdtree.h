@@ -3,22 +3,25 @@
  * The tree is implicit, so it can be copied to a GPU as it is. A node over `leaves` leaves gives the first
  * lgp_left_leaves() of them to its left child, which is the next node; its right child follows the left subtree.
  *
- * A leaf also holds its points as codes: each coordinate as one byte, on a grid over the leaf's box. A search sifts
- * those, and reads in full only the points that may be near enough. Where the boxes stop pruning, with many inputs,
- * it becomes a vector scan of an eighth of the design's bytes. */
+ * A leaf also holds its points as codes (see codes.h). Where the boxes stop pruning, with many inputs, a search
+ * becomes a vector scan of those: an eighth of the design's bytes. */
 #pragma once
 #include "core/src/simd/simd.h"
 
-/* Rows in the user's units, and their map into the space that distances are taken in. */
+/* Some rows of a design, and the map from their inputs to coordinates. */
 typedef struct {
     const double *values;
-    size_t stride, dim, count;
+    size_t stride, count;
     const uint32_t *rows; /* The `count` rows to take. NULL for the first `count`. */
-    const double *centre, *scales;
+    lgp_input_map map;
 } lgp_space;
 
-LGP_SHARED double lgp_coordinate(const lgp_space *space, size_t row, size_t k) {
-    return lgp_scaled(space->values[row * space->stride + k], space->centre[k], space->scales[k]);
+static inline const double *lgp_space_inputs(const lgp_space *space, size_t row) {
+    return space->values + row * space->stride;
+}
+
+static inline double lgp_row_coordinate(const lgp_space *space, size_t row, size_t k) {
+    return lgp_coordinate(&space->map, lgp_space_inputs(space, row), k);
 }
 
 typedef struct {
@@ -28,21 +31,6 @@ typedef struct {
     uint32_t *codes; /* By leaf, then input: LGP_CODE_WORDS words. */
     double *boxes;   /* By node: the least value of each input, then the greatest. */
 } lgp_kdtree;
-
-/* Byte b of word w is the code of the leaf's point b * LGP_CODE_WORDS + w, which suits vectors of words. */
-#define LGP_CODE_WORDS (LGP_LEAF / 4)
-
-/* A code stands for the box's least value plus that many steps. */
-LGP_SHARED double lgp_code_step(const double *box, size_t dim, size_t k) {
-    return (box[dim + k] - box[k]) * (1.0 / 255);
-}
-
-/* A point within the squared distance `limit` has a code within this distance, even if that is summed in floats. */
-LGP_SHARED double lgp_code_reach(const double *box, size_t dim, double limit) {
-    double diagonal = 0;
-    for (size_t k = 0; k < dim; k++) diagonal += lgp_code_step(box, dim, k) * lgp_code_step(box, dim, k);
-    return (sqrt(limit) + 0.5 * sqrt(diagonal)) * 1.001 + 1e-150;
-}
 
 LGP_SHARED double lgp_slot_distance(const lgp_kdtree *tree, size_t slot, const double *q) {
     const double *x = tree->points + slot * tree->dim;
@@ -62,12 +50,18 @@ typedef struct {
 LGP_SHARED uint32_t lgp_left_leaves(uint32_t leaves) { return (leaves + 1) / 2; }
 
 /* Its distance is left as it was. */
-LGP_SHARED lgp_subtree lgp_child(lgp_subtree at, bool right) {
-    const uint32_t half = lgp_left_leaves(at.leaves);
-    at.node += right ? 2 * half : 1;
-    at.first_leaf += right ? half : 0;
-    at.leaves = right ? at.leaves - half : half;
-    return at;
+LGP_SHARED lgp_subtree lgp_child(lgp_subtree parent, bool right) {
+    const uint32_t half = lgp_left_leaves(parent.leaves);
+    lgp_subtree child = parent;
+    if (right) {
+        child.node += 2 * half;
+        child.first_leaf += half;
+        child.leaves -= half;
+    } else {
+        child.node += 1;
+        child.leaves = half;
+    }
+    return child;
 }
 
 /* Slightly too small, so that however the sums are rounded no point of the box is nearer. */
@@ -76,8 +70,9 @@ LGP_SHARED double lgp_box_distance(const lgp_kdtree *tree, size_t node, const do
     const double *high = low + tree->dim;
     double sum = 0;
     for (size_t k = 0; k < tree->dim; k++) {
-        const double above = q[k] > low[k] ? q[k] : low[k];
-        const double gap = (above < high[k] ? above : high[k]) - q[k];
+        const double raised = q[k] > low[k] ? q[k] : low[k];
+        const double nearest = raised < high[k] ? raised : high[k];
+        const double gap = nearest - q[k];
         sum += gap * gap;
     }
     return sum * (1 - 1e-12);
@@ -89,6 +84,7 @@ LGP_SHARED void lgp_open_subtree(const lgp_kdtree *tree, const double *q, lgp_su
     lgp_subtree right = lgp_child(*top, true);
     left.distance = lgp_box_distance(tree, left.node, q);
     right.distance = lgp_box_distance(tree, right.node, q);
+    /* Indexed by the comparison, since a branch on it could not be predicted. */
     const int left_is_nearer = left.distance <= right.distance;
     top[left_is_nearer] = left;
     top[1 - left_is_nearer] = right;
@@ -103,18 +99,21 @@ void lgp_kdtree_free(lgp_kdtree *tree);
 
 /* The rows that a search leaves out. */
 typedef struct {
-    double exclusion_distance; /* Those within this squared distance. Negative for none. */
-    const bool *gridded;       /* By input: those that have the query's value of it. May be NULL. */
+    double distance;     /* Those within this squared distance. Negative for none. */
+    const bool *gridded; /* By input: those that have the query's value of it. May be NULL. */
 } lgp_exclusion;
 
-#define LGP_EVERY_ROW ((lgp_exclusion){-1, NULL})
+#define LGP_NO_EXCLUSION (-1.0)
+#define LGP_EVERY_ROW ((lgp_exclusion){LGP_NO_EXCLUSION, NULL})
 
-/* Whether a point, whose inputs lie `stride` apart, has one of the marked inputs in common with q. */
+/* Whether a point, whose coordinates lie `stride` apart, has one of the gridded ones in common with q. */
 static inline bool lgp_in_line(const double *point, size_t stride, const double *q, size_t dim,
                                const bool *gridded) {
-    bool shared = false;
-    for (size_t k = 0; gridded && k < dim; k++) shared |= gridded[k] && point[k * stride] == q[k];
-    return shared;
+    if (!gridded) return false;
+    for (size_t k = 0; k < dim; k++) {
+        if (gridded[k] && point[k * stride] == q[k]) return true;
+    }
+    return false;
 }
 
 /* Finds the k rows nearest q, in no order, and returns how many there are. */

@@ -1,95 +1,109 @@
 #include "core/src/data/sites.h"
 
 #include <stdlib.h>
-#include <string.h>
 
-static uint64_t absorb(uint64_t hash, double value) {
-    return lgp_mix(hash ^ lgp_to_bits(value + 0.0));
-} /* -0 is 0. */
+#define CELL_OFFSET 0.4142  /* Keeps round numbers away from the cells' edges. */
+#define COPY_TOLERANCE 1e-6 /* Of the output's spread. Rows that agree this well are copies, not replicates. */
 
-/* The cell of a fine grid that a value falls in. The odd offset keeps round numbers away from the cells' edges. */
-static double cell(double value, const lgp_column *column) {
+/* Adding 0 makes -0 hash as 0 does. */
+static uint64_t absorb(uint64_t hash, double value) { return lgp_mix(hash ^ lgp_to_bits(value + 0.0)); }
+
+/* The cell of a fine grid that a row's input falls in. */
+static double cell_of(const lgp_design *design, size_t row, size_t k) {
+    const lgp_column *column = &design->columns[k];
     if (column->spread == 0) return 0;
-    return floor((value - column->centre) / (column->spread * LGP_SITE_RESOLUTION) + 0.4142);
+    const double offset = lgp_design_row(design, row)[k] - column->centre;
+    return floor(offset / (column->spread * LGP_SITE_RESOLUTION) + CELL_OFFSET);
 }
 
-static bool same_cell(const lgp_design *design, size_t a, size_t b) {
+static bool same_site(const lgp_design *design, size_t row, size_t other) {
     for (size_t k = 0; k < design->inputs; k++) {
-        if (cell(lgp_design_row(design, a)[k], &design->columns[k]) !=
-            cell(lgp_design_row(design, b)[k], &design->columns[k]))
-            return false;
+        if (cell_of(design, row, k) != cell_of(design, other, k)) return false;
     }
     return true;
 }
 
-/* Sets first[row] to the first row in the same cell, and returns the number of sites, or 0 if memory is short. */
-static size_t group_rows(const lgp_design *design, uint32_t *first) {
+/* Sets first[row] to the first row at the same site, and counts the sites. */
+static lgp_status group_rows(lgp_design *design, uint32_t *first, lgp_error *error) {
     size_t capacity = 16;
-    size_t sites = 0;
     while (capacity < 2 * design->rows) capacity *= 2;
     uint32_t *table = malloc(capacity * sizeof *table); /* Open addressing over rows. */
-    if (!table) return 0;
-    memset(table, 0xff, capacity * sizeof *table);
-    for (size_t i = 0; i < design->rows; i++) {
+    if (!table) return lgp_no_memory(error);
+    for (size_t at = 0; at < capacity; at++) table[at] = LGP_NO_ROW;
+
+    /* Hashing in a pass of its own lets the misses of the cache in the next pass overlap. */
+    uint32_t *hashes = first;
+    for (size_t row = 0; row < design->rows; row++) {
         uint64_t hash = 0;
-        for (size_t k = 0; k < design->inputs; k++)
-            hash = absorb(hash, cell(lgp_design_row(design, i)[k], &design->columns[k]));
-        first[i] = (uint32_t)hash;
+        for (size_t k = 0; k < design->inputs; k++) hash = absorb(hash, cell_of(design, row, k));
+        hashes[row] = (uint32_t)hash;
     }
-    for (size_t i = 0; i < design->rows; i++) {
-        size_t at = first[i] & (capacity - 1);
-        while (table[at] != LGP_NO_ROW && !same_cell(design, table[at], i)) at = (at + 1) & (capacity - 1);
+    for (size_t row = 0; row < design->rows; row++) {
+        size_t at = hashes[row] & (capacity - 1);
+        while (table[at] != LGP_NO_ROW && !same_site(design, table[at], row)) at = (at + 1) & (capacity - 1);
         if (table[at] == LGP_NO_ROW) {
-            table[at] = (uint32_t)i;
-            sites++;
+            table[at] = (uint32_t)row;
+            design->site_count++;
         }
-        first[i] = table[at];
+        first[row] = table[at];
     }
     free(table);
-    return sites;
+    return LGP_OK;
 }
 
 static void merge_output(lgp_design *design, const uint32_t *first, size_t output) {
-    double *mean = design->merged + 3 * output * design->rows;
+    double *mean = design->site_values + LGP_SITE_ARRAYS * output * design->rows;
     double *nugget_factor = mean + design->rows;
     double *within = nugget_factor + design->rows;
-    for (size_t i = 0; i < design->rows; i++) { /* Welford's update, with the count in `share`. */
-        const size_t site = first[i];
-        const double y = lgp_design_row(design, i)[design->inputs + output];
+
+    /* Welford's update. The count and the sum of squares are kept where the results will go. */
+    double *count = nugget_factor;
+    double *squares = within;
+    for (size_t row = 0; row < design->rows; row++) {
+        const size_t site = first[row];
+        const double y = lgp_design_row(design, row)[design->inputs + output];
         const double step = y - mean[site];
-        mean[site] += step / ++nugget_factor[site];
-        within[site] += step * (y - mean[site]);
+        count[site]++;
+        mean[site] += step / count[site];
+        squares[site] += step * (y - mean[site]);
     }
-    const double negligible = 1e-6 * design->columns[design->inputs + output].spread;
-    for (size_t i = 0; i < design->rows; i++) {
-        /* Rows that agree in the response too are copies of one observation, not replicates. */
-        const bool replicated = nugget_factor[i] > 1 && sqrt(within[i] / (nugget_factor[i] - 1)) > negligible;
-        within[i] = replicated ? within[i] / (nugget_factor[i] - 1) : 0;
-        nugget_factor[i] = replicated ? 1 / nugget_factor[i] : 1;
+
+    const double negligible = COPY_TOLERANCE * lgp_output_column(design, output)->spread;
+    for (size_t row = 0; row < design->rows; row++) {
+        const double variance = count[row] > 1 ? squares[row] / (count[row] - 1) : 0;
+        const bool replicated = sqrt(variance) > negligible;
+        within[row] = replicated ? variance : 0;
+        nugget_factor[row] = replicated ? 1 / count[row] : 1;
     }
+}
+
+static lgp_status merge_rows(lgp_design *design, const uint32_t *first, lgp_error *error) {
+    design->sites = malloc(design->site_count * sizeof *design->sites);
+    design->site_values = calloc(LGP_SITE_ARRAYS * design->outputs * design->rows, sizeof *design->site_values);
+    if (!design->sites || !design->site_values) return lgp_no_memory(error);
+    size_t listed = 0;
+    for (size_t row = 0; row < design->rows; row++) {
+        if (first[row] == row) design->sites[listed++] = (uint32_t)row;
+    }
+    for (size_t output = 0; output < design->outputs; output++) merge_output(design, first, output);
+    return LGP_OK;
 }
 
 lgp_status lgp_find_sites(lgp_design *design, lgp_error *error) {
     uint32_t *first = malloc(design->rows * sizeof *first);
-    design->site_count = first ? group_rows(design, first) : 0;
-    bool allocated = design->site_count > 0;
-    if (allocated && design->site_count < design->rows) {
-        design->sites = malloc(design->site_count * sizeof *design->sites);
-        design->merged = calloc(3 * design->outputs * design->rows, sizeof *design->merged);
-        allocated = design->sites && design->merged;
-        for (size_t i = 0, count = 0; allocated && i < design->rows; i++) {
-            if (first[i] == i) design->sites[count++] = (uint32_t)i;
-        }
-        for (size_t o = 0; allocated && o < design->outputs; o++) merge_output(design, first, o);
-    }
+    if (!first) return lgp_no_memory(error);
+    lgp_status status = group_rows(design, first, error);
+    if (status != LGP_OK) goto done;
+    if (design->site_count < design->rows) status = merge_rows(design, first, error);
+done:
     free(first);
-    return allocated ? LGP_OK : lgp_no_memory(error);
+    return status;
 }
 
 double lgp_site_order(const lgp_design *design, size_t row) {
     uint64_t hash = 1;
     for (size_t k = 0; k < design->inputs; k++) hash = absorb(hash, lgp_design_row(design, row)[k]);
-    return (double)(hash >> 11) * 0x1p-53;
+    return lgp_unit_interval(hash);
 }
 
 lgp_entry *lgp_first_sites(const lgp_design *design, double from, size_t *count) {
@@ -97,17 +111,19 @@ lgp_entry *lgp_first_sites(const lgp_design *design, double from, size_t *count)
     const size_t room = 2 * wanted + 1;
     lgp_entry *entries = malloc(room * sizeof *entries);
     if (!entries) return NULL;
+
     size_t held = 0;
     double limit = 1;
-    for (size_t i = 0; i < design->site_count; i++) {
-        const uint32_t row = design->sites ? design->sites[i] : (uint32_t)i;
+    for (size_t site = 0; site < design->site_count; site++) {
+        const uint32_t row = design->sites ? design->sites[site] : (uint32_t)site;
         const double order = lgp_site_order(design, row);
         if (order < from || order > limit) continue;
         entries[held++] = (lgp_entry){order, row, 0};
-        if (held < room) continue;
-        lgp_select(entries, held, wanted);
-        held = wanted;
-        limit = entries[wanted].key;
+        if (held == room) {
+            lgp_select(entries, held, wanted);
+            held = wanted;
+            limit = entries[wanted].key;
+        }
     }
     *count = lgp_least(wanted, held);
     lgp_sort_least(entries, held, *count);

@@ -7,7 +7,7 @@
 
 #define LGP_SITE_RESOLUTION 0x1p-26
 
-/* Sets the design's site_count, sites and merged. */
+/* Sets the design's site_count, sites and site_values. */
 lgp_status lgp_find_sites(lgp_design *design, lgp_error *error);
 
 /* A site's place in a pseudo-random order, in [0, 1). It follows from the inputs alone, so neither sorting the

@@ -1,14 +1,12 @@
 #include "core/src/data/synthetic.h"
 
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "core/src/base/order.h"
+#include "core/src/base/shared.h"
 
-double lgp_uniform(uint64_t *state) { return (double)(lgp_mix((*state)++) >> 11) * 0x1p-53; }
-
-static double square(double x) { return x * x; }
+double lgp_uniform(uint64_t *state) { return lgp_unit_interval(lgp_mix((*state)++)); }
 
 /* Water flow through a borehole, with each input coded to [0, 1]. */
 static void borehole(const double *x, double *y) {
@@ -38,7 +36,7 @@ static void latin_hypercube(size_t rows, uint64_t seed, double *values) {
 }
 
 static double wiggle(double x) {
-    return exp(-square(x - 1)) + exp(-0.8 * square(x + 1)) - 0.05 * sin(8 * (x + 0.1));
+    return exp(-lgp_square(x - 1)) + exp(-0.8 * lgp_square(x + 1)) - 0.05 * sin(8 * (x + 0.1));
 }
 
 static void grid2d(const double *x, double *y) { *y = -wiggle(x[0]) * wiggle(x[1]); }
@@ -60,13 +58,13 @@ static void booster(const double *x, double *y) {
     const double alpha = x[1] * M_PI / 180;
     const double beta = x[2] * M_PI / 180;
     const double offset = mach - 1 + 0.25 * sin(alpha);
-    const double ridge = 1 / (1 + square(offset / 0.04));
+    const double ridge = 1 / (1 + lgp_square(offset / 0.04));
     const double supersonic = 0.5 * (1 + tanh(offset / 0.06));
     const double decay = 1 / sqrt(1 + 0.3 * mach * mach);
     y[0] = sin(2 * alpha) * (1.1 * decay + 0.45 * ridge + 0.2 * supersonic) * cos(3 * beta) + 0.05 * ridge;
-    y[1] =
-        0.08 + 0.3 * supersonic * decay + 0.2 * ridge + 1.4 * square(sin(alpha)) * (1 + decay) + 4 * square(beta);
-    y[2] = -0.3 * sin(alpha) * (1 + supersonic * decay) + 0.12 * ridge * cos(4 * alpha) + square(beta);
+    y[1] = 0.08 + 0.3 * supersonic * decay + 0.2 * ridge + 1.4 * lgp_square(sin(alpha)) * (1 + decay) +
+           4 * lgp_square(beta);
+    y[2] = -0.3 * sin(alpha) * (1 + supersonic * decay) + 0.12 * ridge * cos(4 * alpha) + lgp_square(beta);
     y[3] = -sin(beta) * (1.5 * decay + 0.8 * ridge) * cos(alpha);
     y[4] = sin(beta) * (0.4 - 0.5 * supersonic * sin(3 * alpha) + 0.3 * ridge);
     y[5] = -sin(beta) * sin(2 * alpha + 0.2) * (0.6 * decay + 0.5 * ridge);
@@ -93,13 +91,33 @@ static void booster_grid(size_t rows, uint64_t seed, double *values) {
 }
 
 const lgp_function lgp_functions[] = {
-    {"borehole", 8, 1, 8000, (const char *const[]){"rw", "r", "Tu", "Hu", "Tl", "Hl", "L", "Kw", "flow"},
-     (const double[8]){0}, (const double[]){1, 1, 1, 1, 1, 1, 1, 1}, latin_hypercube, borehole},
-    {"grid2d", 2, 1, 40401, (const char *const[]){"x1", "x2", "y"}, (const double[]){-2, -2},
-     (const double[]){2, 2}, square_grid, grid2d},
-    {"booster", 3, 6, 37908,
-     (const char *const[]){"mach", "alpha", "beta", "lift", "drag", "pitch", "side", "yaw", "roll"},
-     (const double[]){0, -5, 0}, (const double[]){6, 30, 4}, booster_grid, booster},
+    {.name = "borehole",
+     .inputs = 8,
+     .outputs = 1,
+     .default_rows = 8000,
+     .columns = (const char *const[]){"rw", "r", "Tu", "Hu", "Tl", "Hl", "L", "Kw", "flow"},
+     .low = (const double[8]){0},
+     .high = (const double[]){1, 1, 1, 1, 1, 1, 1, 1},
+     .place = latin_hypercube,
+     .evaluate = borehole},
+    {.name = "grid2d",
+     .inputs = 2,
+     .outputs = 1,
+     .default_rows = 40401,
+     .columns = (const char *const[]){"x1", "x2", "y"},
+     .low = (const double[]){-2, -2},
+     .high = (const double[]){2, 2},
+     .place = square_grid,
+     .evaluate = grid2d},
+    {.name = "booster",
+     .inputs = 3,
+     .outputs = 6,
+     .default_rows = 37908,
+     .columns = (const char *const[]){"mach", "alpha", "beta", "lift", "drag", "pitch", "side", "yaw", "roll"},
+     .low = (const double[]){0, -5, 0},
+     .high = (const double[]){6, 30, 4},
+     .place = booster_grid,
+     .evaluate = booster},
     {0},
 };
 

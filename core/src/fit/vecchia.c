@@ -1,266 +1,342 @@
 #include "core/src/fit/vecchia.h"
 
 #include <float.h>
-#include <stdlib.h>
-#include <string.h>
 
-#include "core/src/fit/fit.h"
+#include "core/src/base/pages.h"
 #include "core/src/predict/local.h"
 
-enum { BATCH = 32 }; /* Targets in one task. */
+#define TASK_TARGETS 32
+#define TAILS 8.0         /* Errors are Student-t, so that a jump or a stray response does not decide the scales. */
+#define MOST_REPLICATES 4 /* A target's further observations count as no more, or they would drown the surface. */
+#define SIGNAL_ITERATIONS 100
+#define SIGNAL_TOLERANCE 1e-8
 
-static size_t term_width(const lgp_vecchia *vecchia) { return 2 * (vecchia->design->inputs + 2); }
+/* One target's prediction from its neighbours. The slopes are by each parameter. */
+typedef struct {
+    double *error, *variance;
+    double *error_slopes, *variance_slopes;
+} target_term;
 
-lgp_status lgp_vecchia_open(lgp_vecchia *vecchia, size_t targets, lgp_error *error) {
-    const size_t dim = vecchia->design->inputs;
-    vecchia->targets = malloc(targets * sizeof *vecchia->targets);
-    vecchia->neighbours = malloc(targets * LGP_NEIGHBOURS * sizeof *vecchia->neighbours);
-    vecchia->leaves =
-        aligned_alloc(64, lgp_round_up(vecchia->sample_count, LGP_LEAF) * dim * sizeof *vecchia->leaves);
-    vecchia->scales = malloc(dim * sizeof *vecchia->scales);
-    vecchia->terms = malloc(targets * term_width(vecchia) * sizeof *vecchia->terms);
-    return vecchia->targets && vecchia->neighbours && vecchia->leaves && vecchia->scales && vecchia->terms
-               ? LGP_OK
-               : lgp_no_memory(error);
+static size_t inputs_of(const lgp_vecchia *vecchia) { return vecchia->space.map.dim; }
+static size_t term_width(size_t inputs) { return 2 * (inputs + 2); }
+
+static target_term term_of(const lgp_vecchia *vecchia, size_t target) {
+    const size_t inputs = inputs_of(vecchia);
+    double *own = vecchia->terms + target * term_width(inputs);
+    return (target_term){
+        .error = own, .variance = own + 1, .error_slopes = own + 2, .variance_slopes = own + 3 + inputs};
 }
 
-void lgp_vecchia_close(lgp_vecchia *vecchia) {
-    free(vecchia->targets);
-    free(vecchia->neighbours);
-    free(vecchia->leaves);
-    free(vecchia->scales);
-    free(vecchia->terms);
+static size_t row_at(const lgp_vecchia *vecchia, size_t position) { return vecchia->problem->sample[position].row; }
+
+/* Returns the room for the centre. */
+static double *lay_out(lgp_vecchia *vecchia, lgp_arena *arena, size_t targets) {
+    const size_t inputs = vecchia->problem->design->inputs;
+    vecchia->targets = lgp_take(arena, targets, sizeof *vecchia->targets);
+    vecchia->neighbours = lgp_take(arena, targets * LGP_NEIGHBOURS, sizeof *vecchia->neighbours);
+    vecchia->leaves = lgp_take_doubles(arena, lgp_round_up(vecchia->problem->sample_count, LGP_LEAF) * inputs);
+    vecchia->terms = lgp_take_doubles(arena, targets * term_width(inputs));
+    vecchia->scales = lgp_take_doubles(arena, inputs);
+    return lgp_take_doubles(arena, inputs);
 }
 
-void lgp_vecchia_scale(lgp_vecchia *vecchia, const double *parameters) {
-    for (size_t k = 0; k < vecchia->design->inputs; k++) {
-        const double spread = vecchia->design->columns[k].spread;
-        vecchia->scales[k] = spread > 0 ? spread * exp(-0.5 * parameters[k]) : LGP_IDLE_SCALE;
+lgp_status lgp_vecchia_open(lgp_vecchia *vecchia, const lgp_fit_problem *problem, lgp_response_map response_map,
+                            size_t targets, lgp_error *error) {
+    const lgp_design *design = problem->design;
+    *vecchia = (lgp_vecchia){.problem = problem,
+                             .response = lgp_design_response(design, problem->output, LGP_SITES),
+                             .response_map = response_map};
+    lgp_arena arena = {0};
+    lay_out(vecchia, &arena, targets);
+    vecchia->memory = lgp_allocate_pages(arena.used);
+    if (!vecchia->memory) return lgp_no_memory(error);
+
+    double *centre = lay_out(vecchia, &(lgp_arena){vecchia->memory, 0}, targets);
+    for (size_t k = 0; k < design->inputs; k++) centre[k] = design->columns[k].centre;
+    vecchia->space = (lgp_space){.values = design->values,
+                                 .stride = lgp_design_width(design),
+                                 .map = {design->inputs, centre, vecchia->scales}};
+    return LGP_OK;
+}
+
+void lgp_vecchia_close(lgp_vecchia *vecchia) { free(vecchia->memory); }
+
+void lgp_vecchia_scales(const lgp_design *design, const double *parameters, double *scales) {
+    for (size_t k = 0; k < design->inputs; k++) {
+        const double spread = design->columns[k].spread;
+        scales[k] = spread > 0 ? spread * exp(-0.5 * parameters[k]) : LGP_IDLE_SCALE;
     }
 }
 
-static double coordinate(const lgp_vecchia *vecchia, size_t position, size_t k) {
-    return lgp_scaled(lgp_design_row(vecchia->design, vecchia->sample[position].row)[k],
-                      vecchia->design->columns[k].centre, vecchia->scales[k]);
+static lgp_status run_for_targets(lgp_vecchia *vecchia, lgp_task *task, lgp_error *error) {
+    lgp_runner *runner = vecchia->problem->runner;
+    return runner->run_tasks(runner, lgp_steps_in(vecchia->target_count, TASK_TARGETS), task, vecchia, error);
 }
 
-static lgp_status for_each_batch(lgp_vecchia *vecchia, lgp_task *task, lgp_error *error) {
-    return vecchia->runner->run(vecchia->runner, (vecchia->target_count + BATCH - 1) / BATCH, task, vecchia, error);
+static size_t end_of_task(const lgp_vecchia *vecchia, size_t task) {
+    return lgp_least((task + 1) * TASK_TARGETS, vecchia->target_count);
 }
 
-static lgp_status link_batch(void *context, size_t batch, lgp_backend *cpu, lgp_error *error) {
-    (void)error;
-    const lgp_vecchia *vecchia = context;
-    const size_t dim = vecchia->design->inputs;
-    _Alignas(64) double distance[LGP_LEAF], q[LGP_MAX_COLUMNS];
+/* Coordinate 0 of a site of the sample. The others follow, LGP_LEAF apart. */
+static double *leaf_point(const lgp_vecchia *vecchia, size_t position) {
+    return vecchia->leaves + position / LGP_LEAF * LGP_LEAF * inputs_of(vecchia) + position % LGP_LEAF;
+}
+
+/* Scans the sites before `position` for those nearest q, and lists them, nearest first. */
+static void find_neighbours(const lgp_vecchia *vecchia, const lgp_simd *simd, uint32_t position, const double *q,
+                            uint32_t *neighbours) {
+    const size_t inputs = inputs_of(vecchia);
+    const bool *gridded = vecchia->problem->design->gridded;
+    _Alignas(LGP_ALIGNMENT) double distances[LGP_LEAF];
     lgp_entry found[2 * LGP_NEIGHBOURS + LGP_LEAF];
-    for (size_t t = batch * BATCH; t < lgp_least((batch + 1) * BATCH, vecchia->target_count); t++) {
-        const uint32_t position = vecchia->targets[t];
-        for (size_t k = 0; k < dim; k++) q[k] = coordinate(vecchia, position, k);
-        double limit = DBL_MAX;
-        size_t count = 0;
-        for (uint32_t first = 0; first < position; first += LGP_LEAF) {
-            uint64_t within =
-                ((lgp_workspace *)cpu)->simd->scan(vecchia->leaves + first * dim, dim, q, limit, distance);
-            for (; within; within &= within - 1) {
-                const uint32_t i = (uint32_t)__builtin_ctzll(within);
-                if (first + i < position &&
-                    !lgp_in_line(vecchia->leaves + first * dim + i, LGP_LEAF, q, dim, vecchia->design->gridded))
-                    found[count++] = (lgp_entry){distance[i], first + i, 0};
-            }
-            if (count <= (size_t)2 * LGP_NEIGHBOURS) continue;
+    size_t count = 0;
+    double limit = DBL_MAX;
+
+    for (uint32_t first = 0; first < position; first += LGP_LEAF) {
+        const double *leaf = leaf_point(vecchia, first);
+        for (uint64_t within = simd->scan(leaf, inputs, q, limit, distances); within; within &= within - 1) {
+            const uint32_t i = (uint32_t)__builtin_ctzll(within);
+            if (first + i >= position || lgp_in_line(leaf + i, LGP_LEAF, q, inputs, gridded)) continue;
+            found[count++] = (lgp_entry){distances[i], first + i, 0};
+        }
+        if (count > (size_t)2 * LGP_NEIGHBOURS) {
             lgp_select(found, count, LGP_NEIGHBOURS - 1);
             count = LGP_NEIGHBOURS;
             limit = found[count - 1].key;
         }
-        lgp_sort_least(found, count, lgp_least(count, LGP_NEIGHBOURS));
-        for (size_t i = 0; i < LGP_NEIGHBOURS; i++)
-            vecchia->neighbours[t * LGP_NEIGHBOURS + i] = i < count ? found[i].row : LGP_NO_ROW;
+    }
+    lgp_sort_least(found, count, lgp_least(count, LGP_NEIGHBOURS));
+    for (size_t i = 0; i < LGP_NEIGHBOURS; i++) neighbours[i] = i < count ? found[i].row : LGP_NO_ROW;
+}
+
+static lgp_status link_targets(void *context, size_t task, lgp_workspace *workspace, lgp_error *error) {
+    const lgp_vecchia *vecchia = context;
+    const size_t inputs = inputs_of(vecchia);
+    lgp_arena arena;
+    LGP_TRY(lgp_workspace_reserve(workspace, inputs * sizeof(double), &arena, error));
+    double *q = lgp_take_doubles(&arena, inputs);
+    for (size_t target = task * TASK_TARGETS; target < end_of_task(vecchia, task); target++) {
+        const uint32_t position = vecchia->targets[target];
+        for (size_t k = 0; k < inputs; k++) q[k] = leaf_point(vecchia, position)[k * LGP_LEAF];
+        find_neighbours(vecchia, workspace->simd, position, q, vecchia->neighbours + target * LGP_NEIGHBOURS);
     }
     return LGP_OK;
 }
 
-/* Half of the targets are spread evenly along the order, and half geometrically. */
-static void pick_targets(lgp_vecchia *vecchia, size_t targets) {
-    const double all = (double)vecchia->sample_count;
+/* The share of the sites near a position that are targets. Half of them are spread evenly along the order, and half
+ * geometrically. */
+static double target_density(size_t sites, size_t targets, uint32_t position) {
+    if (sites <= targets) return 1;
+    const double all = (double)sites;
     const double half = 0.5 * (double)targets;
+    return fmin(1, half / all + half / ((position + 1) * log(all / LGP_NEIGHBOURS)));
+}
+
+static void pick_targets(lgp_vecchia *vecchia, size_t targets) {
+    const size_t sites = vecchia->problem->sample_count;
     double due = 1;
     vecchia->target_count = 0;
-    for (uint32_t i = 0; i < vecchia->sample_count && vecchia->target_count < targets; i++) {
-        due += vecchia->sample_count <= targets
-                   ? 1
-                   : fmin(1, half / all + half / ((i + 1) * log(all / LGP_NEIGHBOURS)));
-        if (due >= 1) {
-            vecchia->targets[vecchia->target_count++] = i;
-            due--;
-        }
+    for (uint32_t position = 0; position < sites && vecchia->target_count < targets; position++) {
+        due += target_density(sites, targets, position);
+        if (due < 1) continue;
+        vecchia->targets[vecchia->target_count++] = position;
+        due--;
     }
 }
 
 lgp_status lgp_vecchia_link(lgp_vecchia *vecchia, size_t targets, const double *parameters, lgp_error *error) {
-    const size_t dim = vecchia->design->inputs;
-    lgp_vecchia_scale(vecchia, parameters);
+    const lgp_space *space = &vecchia->space;
+    const size_t sites = vecchia->problem->sample_count;
+    lgp_vecchia_scales(vecchia->problem->design, parameters, vecchia->scales);
     pick_targets(vecchia, targets);
-    for (size_t i = 0; i < lgp_round_up(vecchia->sample_count, LGP_LEAF); i++) {
-        double *x = vecchia->leaves + i / LGP_LEAF * LGP_LEAF * dim + i % LGP_LEAF;
-        for (size_t k = 0; k < dim; k++)
-            x[k * LGP_LEAF] = i < vecchia->sample_count ? coordinate(vecchia, i, k) : INFINITY;
+    for (size_t position = 0; position < sites; position++)
+        lgp_coordinates(&space->map, lgp_space_inputs(space, row_at(vecchia, position)),
+                        leaf_point(vecchia, position), LGP_LEAF);
+    for (size_t padding = sites; padding < lgp_round_up(sites, LGP_LEAF); padding++) {
+        for (size_t k = 0; k < space->map.dim; k++) leaf_point(vecchia, padding)[k * LGP_LEAF] = INFINITY;
     }
-    return for_each_batch(vecchia, link_batch, error);
+    return run_for_targets(vecchia, link_targets, error);
 }
 
+/* A task's working memory. u and a are as in `differentiate`. */
 typedef struct {
     lgp_local local;
-    double *u, *a, *by_variance, *by_mean, *sums;
-} scratch;
+    double *u, *a;
+    double *mean_weights, *variance_weights; /* For one column of dK. */
+    double *mean_sums, *variance_sums;       /* By input, each in LGP_PAD parts. */
+} target_scratch;
 
-static void lay_out(scratch *s, lgp_arena *arena, size_t dim) {
-    lgp_local_take(&s->local, arena, dim, LGP_NEIGHBOURS);
-    double **columns[] = {&s->u, &s->a, &s->by_variance, &s->by_mean};
+static void lay_out_scratch(target_scratch *scratch, lgp_arena *arena, size_t inputs) {
+    lgp_local_take(&scratch->local, arena, inputs, LGP_NEIGHBOURS);
+    double **columns[] = {&scratch->u, &scratch->a, &scratch->mean_weights, &scratch->variance_weights};
     for (size_t i = 0; i < LGP_COUNT(columns); i++)
         *columns[i] = lgp_take_doubles(arena, lgp_local_stride(LGP_NEIGHBOURS));
-    s->sums = lgp_take_doubles(arena, 2 * dim * LGP_PAD);
+    scratch->mean_sums = lgp_take_doubles(arena, inputs * LGP_PAD);
+    scratch->variance_sums = lgp_take_doubles(arena, inputs * LGP_PAD);
 }
 
-static void load_target(const lgp_vecchia *vecchia, size_t t, lgp_local *local) {
+/* The neighbours are the local design, and the target is its query. */
+static void load_target(const lgp_vecchia *vecchia, size_t target, lgp_local *local) {
+    const uint32_t *neighbours = vecchia->neighbours + target * LGP_NEIGHBOURS;
     size_t n = 0;
-    while (n < LGP_NEIGHBOURS && vecchia->neighbours[t * LGP_NEIGHBOURS + n] != LGP_NO_ROW) n++;
+    while (n < LGP_NEIGHBOURS && neighbours[n] != LGP_NO_ROW) n++;
     lgp_local_begin(local, n);
     for (size_t i = 0; i <= n; i++) {
-        const size_t position = i < n ? vecchia->neighbours[t * LGP_NEIGHBOURS + i] : vecchia->targets[t];
-        const size_t row = vecchia->sample[position].row;
-        for (size_t k = 0; k < local->dim; k++) local->x[k * local->stride + i] = coordinate(vecchia, position, k);
-        local->y[i] = (vecchia->response.y[row * vecchia->response.stride] - vecchia->y_centre) / vecchia->y_scale;
-        local->nugget_factor[i] = vecchia->response.nugget_factor ? vecchia->response.nugget_factor[row] : 1;
+        const size_t position = i < n ? neighbours[i] : vecchia->targets[target];
+        lgp_local_place(local, i, &vecchia->space, &vecchia->response, &vecchia->response_map,
+                        row_at(vecchia, position));
     }
     lgp_local_measure(local);
 }
 
+/* Adds what the correlations below the diagonal in column j give to each input's sums. */
+static void differentiate_column(target_scratch *scratch, size_t j) {
+    lgp_local *local = &scratch->local;
+    const size_t stride = local->stride;
+    const size_t top = lgp_local_top(j);
+    const size_t count = stride - top;
+    const double uj = scratch->u[j];
+    const double aj = scratch->a[j];
+
+    local->simd->correlate(local->kernel, LGP_SLOPE, local->distance + j * stride + top, count, 1,
+                           local->slopes + top);
+    for (size_t i = top; i <= j; i++) local->slopes[i] = 0;
+    for (size_t i = top; i < stride; i++) {
+        scratch->variance_weights[i] = 2 * uj * scratch->u[i] * local->slopes[i];
+        scratch->mean_weights[i] = (aj * scratch->u[i] + uj * scratch->a[i]) * local->slopes[i];
+    }
+    for (size_t k = 0; k < local->dim; k++) local->point[k] = local->x[k * stride + j];
+    local->simd->weigh(local->x + top, stride, count, local->dim, local->point, scratch->mean_weights + top,
+                       scratch->mean_sums);
+    local->simd->weigh(local->x + top, stride, count, local->dim, local->point, scratch->variance_weights + top,
+                       scratch->variance_sums);
+}
+
 /* With u = (-K^-1 k, 1) and a = (K^-1 y, 0) over the neighbours and the target, a change dK in their correlations
  * moves the target's variance by u' dK u and its mean by a' dK u. */
-static void differentiate(scratch *s, double nugget, double *error_slope, double *variance_slope) {
-    lgp_local *local = &s->local;
+static void differentiate(target_scratch *scratch, double nugget, target_term term) {
+    lgp_local *local = &scratch->local;
     const size_t n = local->n;
-    const size_t dim = local->dim;
-    const size_t stride = local->stride;
-    local->simd->back_solve(local->factor, stride, n, local->inverse, n, s->u);
-    local->simd->back_solve(local->factor, stride, n, local->inverse, n + 1, s->a);
-    for (size_t i = 0; i < n; i++) s->u[i] = -s->u[i];
-    s->u[n] = 1;
-    memset(s->sums, 0, 2 * dim * LGP_PAD * sizeof *s->sums);
-    error_slope[dim] = 0;
-    variance_slope[dim] = nugget * local->nugget_factor[n];
-    for (size_t j = 0; j < n; j++) {
-        const size_t top = j / LGP_PAD * LGP_PAD;
-        const size_t count = stride - top;
-        const double uj = s->u[j];
-        const double aj = s->a[j];
-        local->simd->correlate(local->kernel, 1, local->distance + j * stride + top, count, 1, local->slopes + top);
-        for (size_t i = top; i <= j; i++) local->slopes[i] = 0;
-        for (size_t i = top; i < stride; i++) {
-            s->by_variance[i] = 2 * uj * s->u[i] * local->slopes[i];
-            s->by_mean[i] = (aj * s->u[i] + uj * s->a[i]) * local->slopes[i];
-        }
-        for (size_t k = 0; k < dim; k++) local->point[k] = local->x[k * stride + j];
-        local->simd->weigh(local->x + top, stride, count, dim, local->point, s->by_mean + top, s->sums);
-        local->simd->weigh(local->x + top, stride, count, dim, local->point, s->by_variance + top,
-                           s->sums + dim * LGP_PAD);
-        error_slope[dim] -= nugget * local->nugget_factor[j] * aj * uj;
-        variance_slope[dim] += nugget * local->nugget_factor[j] * uj * uj;
-    }
-    for (size_t k = 0; k < dim; k++) {
-        error_slope[k] = variance_slope[k] = 0;
+    const size_t inputs = local->dim;
+    local->simd->back_solve(local->factor, local->stride, n, local->inverse, n, scratch->u);
+    local->simd->back_solve(local->factor, local->stride, n, local->inverse, n + 1, scratch->a);
+    for (size_t i = 0; i < n; i++) scratch->u[i] = -scratch->u[i];
+    scratch->u[n] = 1;
+
+    memset(scratch->mean_sums, 0, inputs * LGP_PAD * sizeof(double));
+    memset(scratch->variance_sums, 0, inputs * LGP_PAD * sizeof(double));
+    for (size_t j = 0; j < n; j++) differentiate_column(scratch, j);
+    for (size_t k = 0; k < inputs; k++) {
+        term.error_slopes[k] = 0;
+        term.variance_slopes[k] = 0;
         for (size_t lane = 0; lane < LGP_PAD; lane++) {
-            error_slope[k] -= s->sums[k * LGP_PAD + lane];
-            variance_slope[k] += s->sums[(dim + k) * LGP_PAD + lane];
+            term.error_slopes[k] -= scratch->mean_sums[k * LGP_PAD + lane];
+            term.variance_slopes[k] += scratch->variance_sums[k * LGP_PAD + lane];
         }
+    }
+
+    /* The nugget moves only the diagonal. */
+    term.error_slopes[inputs] = 0;
+    term.variance_slopes[inputs] = nugget * local->nugget_factor[n];
+    for (size_t j = 0; j < n; j++) {
+        const double own_nugget = nugget * local->nugget_factor[j];
+        term.error_slopes[inputs] -= own_nugget * scratch->a[j] * scratch->u[j];
+        term.variance_slopes[inputs] += own_nugget * scratch->u[j] * scratch->u[j];
     }
 }
 
-static lgp_status predict_batch(void *context, size_t batch, lgp_backend *cpu, lgp_error *error) {
+static lgp_status predict_targets(void *context, size_t task, lgp_workspace *workspace, lgp_error *error) {
     const lgp_vecchia *vecchia = context;
-    const size_t dim = vecchia->design->inputs;
-    scratch s = {.local = {.simd = ((lgp_workspace *)cpu)->simd, .kernel = vecchia->kernel}};
+    target_scratch scratch = {.local = {.simd = workspace->simd, .kernel = vecchia->kernel}};
     lgp_arena arena = {0};
-    lay_out(&s, &arena, dim);
-    LGP_TRY(lgp_workspace_reserve((lgp_workspace *)cpu, arena.used, &arena, error));
-    lay_out(&s, &arena, dim);
-    for (size_t t = batch * BATCH; t < lgp_least((batch + 1) * BATCH, vecchia->target_count); t++) {
-        double *term = vecchia->terms + t * term_width(vecchia);
-        load_target(vecchia, t, &s.local);
-        const lgp_sums sums = lgp_local_factor(&s.local, 1, vecchia->nugget);
-        term[0] = s.local.y[s.local.n] - sums.zw;
-        term[1] = fmax(1 - sums.ww, 0) + vecchia->nugget * s.local.nugget_factor[s.local.n];
-        differentiate(&s, vecchia->nugget, term + 2, term + 3 + dim);
+    lay_out_scratch(&scratch, &arena, inputs_of(vecchia));
+    LGP_TRY(lgp_workspace_reserve(workspace, arena.used, &arena, error));
+    lay_out_scratch(&scratch, &arena, inputs_of(vecchia));
+
+    lgp_local *local = &scratch.local;
+    for (size_t target = task * TASK_TARGETS; target < end_of_task(vecchia, task); target++) {
+        const target_term term = term_of(vecchia, target);
+        load_target(vecchia, target, local);
+        const lgp_sums sums = lgp_local_factor(local, 1, vecchia->nugget);
+        *term.error = local->y[local->n] - sums.zw;
+        *term.variance = fmax(1 - sums.ww, 0) + vecchia->nugget * local->nugget_factor[local->n];
+        differentiate(&scratch, vecchia->nugget, term);
     }
     return LGP_OK;
 }
 
-/* Errors are taken as Student-t, so that a jump or a stray response does not decide the scales. */
-#define TAILS 8.0
+/* Replicates at a target are further observations of the noise alone. */
+typedef struct {
+    double count;  /* How many they count as. */
+    double square; /* Their variance over the nugget. */
+} replicate_term;
 
-/* Replicates at a target are further observations of the noise alone. Returns how many they count as. */
-static double replicates(const lgp_vecchia *vecchia, size_t t, double *square) {
-    const size_t row = vecchia->sample[vecchia->targets[t]].row;
-    *square = vecchia->response.within
-                  ? vecchia->response.within[row] / vecchia->y_scale / vecchia->y_scale / vecchia->nugget
-                  : 0;
-    return vecchia->response.nugget_factor ? fmin(1 / vecchia->response.nugget_factor[row] - 1, 4) : 0;
+static replicate_term replicates_at(const lgp_vecchia *vecchia, size_t target) {
+    const lgp_response *response = &vecchia->response;
+    if (!response->nugget_factor) return (replicate_term){0};
+    const size_t row = row_at(vecchia, vecchia->targets[target]);
+    return (replicate_term){.count = fmin(1 / response->nugget_factor[row] - 1, MOST_REPLICATES),
+                            .square = lgp_scaled_variance(&vecchia->response_map, response->within[row]) /
+                                      vecchia->nugget};
 }
 
-/* The scale that makes the errors most likely, by the usual fixed point. */
+/* The process variance that makes the errors most likely, by the usual fixed point. */
 static double best_signal(const lgp_vecchia *vecchia) {
-    const double tails = TAILS;
     double signal = INFINITY;
-    for (int iteration = 0; iteration < 100; iteration++) {
+    for (int iteration = 0; iteration < SIGNAL_ITERATIONS; iteration++) {
         double sum = 0;
-        double count = 0;
-        double within;
-        for (size_t t = 0; t < vecchia->target_count; t++) {
-            const double *term = vecchia->terms + t * term_width(vecchia);
-            const double square = term[0] * term[0] / term[1];
-            const double extra = replicates(vecchia, t, &within);
-            const double weight = 1 / (tails + square / signal);
-            const double extra_weight = extra / (tails + within / signal);
-            sum += weight * square + extra_weight * within;
-            count += weight + extra_weight;
+        double weights = 0;
+        for (size_t target = 0; target < vecchia->target_count; target++) {
+            const target_term term = term_of(vecchia, target);
+            const replicate_term replicates = replicates_at(vecchia, target);
+            const double square = lgp_square(*term.error) / *term.variance;
+            const double weight = 1 / (TAILS + square / signal);
+            const double replicate_weight = replicates.count / (TAILS + replicates.square / signal);
+            sum += weight * square + replicate_weight * replicates.square;
+            weights += weight + replicate_weight;
         }
-        const double next = fmax(sum / count, 1e-30);
-        if (fabs(next - signal) < 1e-8 * next) return next;
+        const double next = fmax(sum / weights, LGP_LEAST_SIGNAL);
+        if (fabs(next - signal) < SIGNAL_TOLERANCE * next) return next;
         signal = next;
     }
     return signal;
 }
 
+static void add_target_loss(const lgp_vecchia *vecchia, size_t target, double signal, double *loss,
+                            double *gradient) {
+    const size_t inputs = inputs_of(vecchia);
+    const double each = 0.5 / (double)vecchia->target_count;
+    const target_term term = term_of(vecchia, target);
+    const double e = *term.error;
+    const double v = *term.variance;
+    const double square = e * e / (v * signal);
+    const double weight = (TAILS + 1) / (TAILS + square);
+    *loss += each * (log(v * signal) + (TAILS + 1) * log1p(square / TAILS));
+    for (size_t k = 0; k <= inputs; k++) {
+        const double through_variance = (1 - weight * square) * term.variance_slopes[k];
+        const double through_error = 2 * weight * e / signal * term.error_slopes[k];
+        gradient[k] += each / v * (through_variance + through_error);
+    }
+
+    const replicate_term replicates = replicates_at(vecchia, target);
+    if (replicates.count == 0) return;
+    const double within = replicates.square / signal;
+    *loss += each * replicates.count * (log(vecchia->nugget * signal) + (TAILS + 1) * log1p(within / TAILS));
+    gradient[inputs] += each * replicates.count * (1 - (TAILS + 1) * within / (TAILS + within));
+}
+
 lgp_status lgp_vecchia_loss(lgp_vecchia *vecchia, int kernel, const double *parameters, double *loss,
                             double *gradient, double *signal, lgp_error *error) {
-    const size_t dim = vecchia->design->inputs;
-    lgp_vecchia_scale(vecchia, parameters);
+    const size_t inputs = inputs_of(vecchia);
+    lgp_vecchia_scales(vecchia->problem->design, parameters, vecchia->scales);
     vecchia->kernel = kernel;
-    vecchia->nugget = exp(parameters[dim]);
-    LGP_TRY(for_each_batch(vecchia, predict_batch, error));
-    const double tails = TAILS;
-    const double scale = best_signal(vecchia);
-    const double each = 0.5 / (double)vecchia->target_count;
+    vecchia->nugget = exp(parameters[inputs]);
+    LGP_TRY(run_for_targets(vecchia, predict_targets, error));
+
+    *signal = best_signal(vecchia);
     *loss = 0;
-    *signal = scale;
-    memset(gradient, 0, (dim + 1) * sizeof *gradient);
-    for (size_t t = 0; t < vecchia->target_count; t++) {
-        const double *term = vecchia->terms + t * term_width(vecchia);
-        const double e = term[0];
-        const double variance = term[1];
-        const double square = e * e / (variance * scale);
-        const double weight = (tails + 1) / (tails + square);
-        *loss += each * (log(variance * scale) + (tails + 1) * log1p(square / tails));
-        for (size_t k = 0; k <= dim; k++)
-            gradient[k] += each / variance *
-                           ((1 - weight * square) * term[3 + dim + k] + 2 * weight * e / scale * term[2 + k]);
-        double within;
-        const double extra = replicates(vecchia, t, &within);
-        if (extra == 0) continue;
-        within /= scale;
-        *loss += each * extra * (log(vecchia->nugget * scale) + (tails + 1) * log1p(within / tails));
-        gradient[dim] += each * extra * (1 - (tails + 1) * within / (tails + within));
-    }
+    memset(gradient, 0, (inputs + 1) * sizeof *gradient);
+    for (size_t target = 0; target < vecchia->target_count; target++)
+        add_target_loss(vecchia, target, *signal, loss, gradient);
     return LGP_OK;
 }

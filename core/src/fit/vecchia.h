@@ -1,36 +1,38 @@
 /* A Vecchia likelihood of the input scales and the nugget, with its gradient.
  *
  * Sites are taken in a pseudo-random order, and some of them, the targets, are each predicted from their nearest
- * earlier sites. Early targets have distant neighbours and teach the long range; late ones teach the short. */
+ * earlier sites. Early targets have distant neighbours and teach the long range; late ones teach the short.
+ *
+ * The parameters are each input's relevance, log((spread / scale)^2), and then log(nugget). */
 #pragma once
-#include "core/src/predict/runner.h"
+#include "core/src/fit/problem.h"
 
 #define LGP_NEIGHBOURS 30
+#define LGP_LEAST_SIGNAL 1e-30 /* That of a constant output. */
 
-/* Parameters are log((spread / scale)^2) for each input, then log(nugget). */
 typedef struct {
-    const lgp_design *design;
+    const lgp_fit_problem *problem;
     lgp_response response;
-    double y_centre, y_scale;
-    const lgp_entry *sample;
-    size_t sample_count;
-    lgp_runner *runner;
+    lgp_response_map response_map;
+    lgp_space space; /* Under the scales that were last given. */
+    double *scales;
 
     size_t target_count;
     uint32_t *targets, *neighbours; /* Positions in the sample. */
-    double *leaves;                 /* The scaled sample, in blocks for lgp_simd.scan. */
-    double *scales;
-    double *terms; /* By target: its error and variance, then the derivatives of each by every parameter. */
+    double *leaves;                 /* The sample's coordinates, in blocks for lgp_simd.scan. */
+    double *terms;                  /* By target: its error and variance, and their slopes. */
     int kernel;
     double nugget;
+    char *memory;
 } lgp_vecchia;
 
-/* Completes a struct whose fields up to `runner` are set, with room for up to `targets` targets. */
-lgp_status lgp_vecchia_open(lgp_vecchia *vecchia, size_t targets, lgp_error *error);
+/* With room for up to `targets` targets. Close it even if this fails. */
+lgp_status lgp_vecchia_open(lgp_vecchia *vecchia, const lgp_fit_problem *problem, lgp_response_map response_map,
+                            size_t targets, lgp_error *error);
 void lgp_vecchia_close(lgp_vecchia *vecchia);
 
-/* Sets v->scales. */
-void lgp_vecchia_scale(lgp_vecchia *vecchia, const double *parameters);
+/* The scales that some parameters stand for. */
+void lgp_vecchia_scales(const lgp_design *design, const double *parameters, double *scales);
 
 /* Picks about `targets` targets, and finds their neighbours under the parameters' scales. */
 lgp_status lgp_vecchia_link(lgp_vecchia *vecchia, size_t targets, const double *parameters, lgp_error *error);

@@ -3,7 +3,8 @@
 #include "core/src/base/formulas.h"
 #include "core/src/base/status.h"
 
-#define LGP_MAX_SIZE 1024
+#define LGP_MAX_SIZE 1024 /* Rows in a local design. */
+#define LGP_DEFAULT_LEVEL 0.95
 
 typedef enum {
     LGP_OPTION_PRESET,
@@ -15,7 +16,7 @@ typedef enum {
     LGP_OPTION_SCALES,
     LGP_OPTION_FIT,
     LGP_OPTION_STAGES,
-    LGP_OPTION_LENGTHSCALE, /* These four, and the nugget's, must stay in this order. */
+    LGP_OPTION_LENGTHSCALE,
     LGP_OPTION_LENGTHSCALE_MIN,
     LGP_OPTION_LENGTHSCALE_MAX,
     LGP_OPTION_LENGTHSCALE_PRIOR,
@@ -63,6 +64,10 @@ const lgp_option *lgp_option_find(const char *name);
 
 /* Frees what the options hold, but not the struct. */
 void lgp_options_clear(lgp_options *options);
+
+static inline bool lgp_option_given(const lgp_options *options, lgp_option_id id) {
+    return options->entries[id].given;
+}
 
 /* The option's first value, or `otherwise` if it has none. */
 static inline double lgp_option_or(const lgp_options *options, lgp_option_id id, double otherwise) {

@@ -2,146 +2,173 @@
 
 #include "core/src/plan/paper.h"
 
+#define AUTO_START 6
+#define LENGTHSCALE_RANGE 1e2 /* A local fit may move this many times either way from the model's value, */
+#define NUGGET_RANGE 1e3      /* and this many for the nugget. */
+
+/* Both priors peak at the model's values, and are weak beside a few dozen rows. */
 lgp_recipe lgp_model_recipe(const lgp_model *model) {
-    /* Both priors peak at the global fit, and are weak beside a few dozen rows. */
+    const lgp_parameter lengthscale = {
+        .start = 1, .min = 1 / LENGTHSCALE_RANGE, .max = LENGTHSCALE_RANGE, .shape = 1.5, .rate = 0.5};
+    const lgp_parameter nugget = {.start = model->nugget,
+                                  .min = fmax(1 / NUGGET_RANGE * model->nugget, LGP_NUGGET_FLOOR),
+                                  .max = NUGGET_RANGE * model->nugget,
+                                  .shape = 1.1,
+                                  .rate = 0.1 / model->nugget};
     return (lgp_recipe){.method = LGP_ALC,
                         .kernel = model->kernel,
                         .fit = model->fit,
                         .stages = 1,
-                        .start = 6,
+                        .start = AUTO_START,
                         .size = model->size,
                         .candidates = model->candidates,
                         .noise = true,
-                        .lengthscale = {1, 1e-2, 1e2, 1.5, 0.5},
-                        .nugget = {model->nugget, fmax(1e-3 * model->nugget, LGP_NUGGET_FLOOR), 1e3 * model->nugget,
-                                   1.1, 0.1 / model->nugget},
-                        .y_centre = model->y_centre,
-                        .y_scale = model->y_scale,
+                        .lengthscale = lengthscale,
+                        .nugget = nugget,
+                        .response_map = model->response_map,
                         .signal = model->signal,
                         .locality = model->locality,
                         .inflation = model->inflation,
                         .gaps = model->gaps};
 }
 
-static const lgp_recipe paper = {.method = LGP_ALC,
-                                 .kernel = LGP_GAUSSIAN,
-                                 .fit = LGP_FIT_LENGTHSCALE,
-                                 .stages = 1,
-                                 .start = 6,
-                                 .size = 50,
-                                 .candidates = 1050,
-                                 .noise = true,
-                                 .nugget = {1e-4, 1e-4, 1e-4, 1, 0},
-                                 .y_scale = 1,
-                                 .signal = 1,
-                                 .locality = 1,
-                                 .inflation = 1};
+static const lgp_options no_options;
 
-static int32_t whole(const lgp_options *options, lgp_option_id id, double otherwise) {
+static int32_t whole_option(const lgp_options *options, lgp_option_id id, double otherwise) {
     return (int32_t)lgp_option_or(options, id, otherwise);
 }
 
-/* A default gives way to a size that is given. Two given sizes must agree. */
+/* A default gives way to a size that is given. Two given sizes must agree. None may pass the design's rows. */
 static lgp_status resolve_sizes(lgp_recipe *recipe, const lgp_options *options, size_t rows, lgp_error *error) {
     const double all = (double)rows;
-    const double spare = recipe->candidates - recipe->size;
-    const double least = lgp_option_or(options, LGP_OPTION_START, 1);
-    const double most = lgp_option_or(options, LGP_OPTION_CANDIDATES, all);
-    recipe->size = (int32_t)fmin(
-        all, lgp_option_or(options, LGP_OPTION_SIZE, lgp_clamp(recipe->size, least, fmax(least, most))));
-    recipe->start = (int32_t)fmin(all, lgp_option_or(options, LGP_OPTION_START, fmin(recipe->start, recipe->size)));
-    recipe->candidates = (int32_t)fmin(all, lgp_option_or(options, LGP_OPTION_CANDIDATES, recipe->size + spare));
-    if (recipe->size > LGP_MAX_SIZE)
-        return lgp_fail(error, LGP_TOO_LARGE, "size is %d, past the limit of %d", recipe->size, LGP_MAX_SIZE);
-    if (recipe->start > recipe->size)
-        return lgp_fail(error, LGP_INVALID, "start is %d, more than size (%d)", recipe->start, recipe->size);
-    if (recipe->size > recipe->candidates)
-        return lgp_fail(error, LGP_INVALID, "candidates is %d, fewer than size (%d)", recipe->candidates,
-                        recipe->size);
-    if (recipe->method == LGP_NN) recipe->candidates = recipe->start = recipe->size;
+    const double spare_candidates = recipe->candidates - recipe->size;
+    const double least_size = lgp_option_or(options, LGP_OPTION_START, 1);
+    const double most_size = fmax(least_size, lgp_option_or(options, LGP_OPTION_CANDIDATES, all));
+
+    const double size =
+        fmin(all, lgp_option_or(options, LGP_OPTION_SIZE, lgp_clamp(recipe->size, least_size, most_size)));
+    const double start = fmin(all, lgp_option_or(options, LGP_OPTION_START, fmin(recipe->start, size)));
+    const double candidates = fmin(all, lgp_option_or(options, LGP_OPTION_CANDIDATES, size + spare_candidates));
+    if (size > LGP_MAX_SIZE)
+        return lgp_fail(error, LGP_TOO_LARGE, "size is %.0f, past the limit of %d", size, LGP_MAX_SIZE);
+    if (start > size) return lgp_fail(error, LGP_INVALID, "start is %.0f, more than size (%.0f)", start, size);
+    if (size > candidates)
+        return lgp_fail(error, LGP_INVALID, "candidates is %.0f, fewer than size (%.0f)", candidates, size);
+
+    const bool nearest_alone = recipe->method == LGP_NN;
+    recipe->size = (int32_t)size;
+    recipe->start = (int32_t)(nearest_alone ? size : start);
+    recipe->candidates = (int32_t)(nearest_alone ? size : candidates);
     return LGP_OK;
 }
 
-/* Applies a parameter's four options, the first of which is `id`. A default bound gives way to a given value. */
-static lgp_status resolve_parameter(lgp_parameter *parameter, const lgp_options *options, lgp_option_id id,
-                                    bool fitted, lgp_error *error) {
-    const char *name = lgp_option_table[id].name;
-    const lgp_option_entry *start = &options->entries[id];
-    const lgp_option_entry *prior = &options->entries[id + 3];
-    const double min = lgp_option_or(options, id + 1, 0);
-    const double max = lgp_option_or(options, id + 2, INFINITY);
+/* The options that set a fitted value. */
+typedef struct {
+    lgp_option_id start, min, max, prior;
+} parameter_options;
+
+static const parameter_options lengthscale_options = {LGP_OPTION_LENGTHSCALE, LGP_OPTION_LENGTHSCALE_MIN,
+                                                      LGP_OPTION_LENGTHSCALE_MAX, LGP_OPTION_LENGTHSCALE_PRIOR};
+static const parameter_options nugget_options = {LGP_OPTION_NUGGET, LGP_OPTION_NUGGET_MIN, LGP_OPTION_NUGGET_MAX,
+                                                 LGP_OPTION_NUGGET_PRIOR};
+
+static void resolve_prior(lgp_parameter *parameter, const lgp_option_entry *prior) {
+    if (!prior->given) return;
+    const bool none = prior->count == 0;
+    parameter->shape = none ? 1 : prior->values[0];
+    parameter->rate = none ? 0 : prior->values[1];
+}
+
+/* A default bound gives way to a given one. */
+static lgp_status resolve_parameter(lgp_parameter *parameter, const lgp_options *options,
+                                    const parameter_options *ids, bool fitted, lgp_error *error) {
+    const char *name = lgp_option_table[ids->start].name;
+    const lgp_option_entry *starts = &options->entries[ids->start];
+    const double min = lgp_option_or(options, ids->min, 0);
+    const double max = lgp_option_or(options, ids->max, INFINITY);
     if (min > max) return lgp_fail(error, LGP_INVALID, "%s_min is %g, more than %s_max (%g)", name, min, name, max);
-    for (size_t i = 0; fitted && i < start->count; i++) {
-        if (start->values[i] < min || start->values[i] > max)
+    for (size_t i = 0; fitted && i < starts->count; i++) {
+        if (starts->values[i] < min || starts->values[i] > max)
             return lgp_fail(error, LGP_INVALID, "%s is %g, outside %s_min (%g) to %s_max (%g)", name,
-                            start->values[i], name, min, name, max);
+                            starts->values[i], name, min, name, max);
     }
-    parameter->min = lgp_option_or(options, id + 1, fmin(parameter->min, max));
-    parameter->max = lgp_option_or(options, id + 2, fmax(parameter->max, min));
-    parameter->start = lgp_option_or(
-        options, id, fitted ? lgp_clamp(parameter->start, parameter->min, parameter->max) : parameter->start);
-    if (prior->given) {
-        parameter->shape = prior->count ? prior->values[0] : 1;
 
-        parameter->rate = prior->count ? prior->values[1] : 0;
-    }
+    parameter->min = lgp_option_or(options, ids->min, fmin(parameter->min, max));
+    parameter->max = lgp_option_or(options, ids->max, fmax(parameter->max, min));
+    if (fitted) parameter->start = lgp_clamp(parameter->start, parameter->min, parameter->max);
+    parameter->start = lgp_option_or(options, ids->start, parameter->start);
+    resolve_prior(parameter, &options->entries[ids->prior]);
     return LGP_OK;
 }
 
-static lgp_status check_counts(const lgp_design *design, const lgp_options *options, size_t points, bool joint,
-                               lgp_error *error) {
+static lgp_status check_counts(const lgp_plan *plan, const lgp_options *options, size_t points, lgp_error *error) {
     const size_t scales = options->entries[LGP_OPTION_SCALES].count;
     const size_t starts = options->entries[LGP_OPTION_LENGTHSCALE].count;
-    if (scales && scales != design->inputs)
+    if (scales && scales != plan->design->inputs)
         return lgp_fail(error, LGP_INVALID, "scales has %zu values, but the design has %zu inputs", scales,
-                        design->inputs);
-    if (starts > 1 && joint)
+                        plan->design->inputs);
+    if (starts > 1 && plan->joint)
         return lgp_fail(error, LGP_INVALID, "lengthscale has %zu values, but a joint prediction takes one", starts);
     if (starts > 1 && starts != points)
         return lgp_fail(error, LGP_INVALID, "lengthscale has %zu values, but there are %zu points", starts, points);
-    if (joint && lgp_option_or(options, LGP_OPTION_METHOD, LGP_ALC) == LGP_MSPE)
+    if (plan->joint && whole_option(options, LGP_OPTION_METHOD, LGP_ALC) == LGP_MSPE)
         return lgp_fail(error, LGP_INVALID, "method mspe cannot be joint: use alc or nn");
     return LGP_OK;
 }
 
-lgp_status lgp_plan_make(const lgp_design *design, size_t output, const lgp_options *options, size_t points,
-                         lgp_plan *plan, lgp_error *error) {
-    static const lgp_options none;
-    const lgp_options *o = options ? options : &none;
-    const bool automatic = whole(o, LGP_OPTION_PRESET, LGP_PRESET_AUTO) == LGP_PRESET_AUTO;
-    *plan = (lgp_plan){.output = output,
-                       .joint = whole(o, LGP_OPTION_JOINT, false),
-                       .level = lgp_option_or(o, LGP_OPTION_LEVEL, 0)};
+static void resolve_choices(lgp_recipe *recipe, const lgp_options *options) {
+    recipe->method = whole_option(options, LGP_OPTION_METHOD, recipe->method);
+    recipe->kernel = whole_option(options, LGP_OPTION_KERNEL, recipe->kernel);
+    recipe->fit = whole_option(options, LGP_OPTION_FIT, recipe->fit);
+    recipe->noise = whole_option(options, LGP_OPTION_NOISE, recipe->noise);
+    const bool stages_would_repeat = recipe->fit == LGP_FIT_NONE || recipe->method == LGP_NN;
+    recipe->stages = stages_would_repeat ? 1 : whole_option(options, LGP_OPTION_STAGES, recipe->stages);
+}
+
+lgp_status lgp_plan_outline(const lgp_design *design, size_t output, const lgp_options *options, size_t points,
+                            lgp_plan *plan, lgp_error *error) {
+    if (!options) options = &no_options;
+    const bool automatic = whole_option(options, LGP_OPTION_PRESET, LGP_PRESET_AUTO) == LGP_PRESET_AUTO;
+    *plan = (lgp_plan){.design = design,
+                       .output = output,
+                       .row_set = automatic ? LGP_SITES : LGP_RAW_ROWS,
+                       .joint = whole_option(options, LGP_OPTION_JOINT, false),
+                       .level = lgp_option_or(options, LGP_OPTION_LEVEL, LGP_DEFAULT_LEVEL)};
     if (output >= design->outputs)
         return lgp_fail(error, LGP_INVALID, "output is %zu, but the design has %zu", output, design->outputs);
     if (automatic && !design->models)
         return lgp_fail(error, LGP_INVALID, "the auto preset needs lgp_design_fit to be called first");
-    LGP_TRY(check_counts(design, o, points, plan->joint, error));
+    LGP_TRY(check_counts(plan, options, points, error));
 
+    const lgp_option_entry *starts = &options->entries[LGP_OPTION_LENGTHSCALE];
+    if (starts->count > 1) plan->lengthscales = starts->values;
+    plan->response = lgp_design_response(design, output, plan->row_set);
+    plan->recipe = automatic ? lgp_model_recipe(&design->models[output]) : lgp_paper_recipe;
+    resolve_choices(&plan->recipe, options);
+    return resolve_sizes(&plan->recipe, options, lgp_design_count(design, plan->row_set), error);
+}
+
+/* Gives an outline its index, and the values that follow from the rows. */
+static lgp_status complete(lgp_plan *plan, const lgp_options *options, lgp_error *error) {
     lgp_recipe *recipe = &plan->recipe;
-    *recipe = automatic ? lgp_model_recipe(&design->models[output]) : paper;
-    recipe->method = whole(o, LGP_OPTION_METHOD, recipe->method);
-    recipe->kernel = whole(o, LGP_OPTION_KERNEL, recipe->kernel);
-    recipe->fit = whole(o, LGP_OPTION_FIT, recipe->fit);
-    recipe->stages =
-        recipe->fit == LGP_FIT_NONE || recipe->method == LGP_NN ? 1 : whole(o, LGP_OPTION_STAGES, recipe->stages);
-    recipe->noise = whole(o, LGP_OPTION_NOISE, recipe->noise);
-    LGP_TRY(resolve_sizes(recipe, o, automatic ? design->site_count : design->rows, error));
+    const bool paper = plan->row_set == LGP_RAW_ROWS;
+    const double *scales = options->entries[LGP_OPTION_SCALES].values;
+    if (!scales && !paper) scales = plan->design->models[plan->output].scales;
+    LGP_TRY(lgp_index_acquire(plan->design, scales, plan->row_set, &plan->index, error));
 
-    const double *scales = o->entries[LGP_OPTION_SCALES].values;
-    if (!scales && automatic) scales = design->models[output].scales;
-    if (o->entries[LGP_OPTION_LENGTHSCALE].count > 1)
-        plan->lengthscales = o->entries[LGP_OPTION_LENGTHSCALE].values;
-    plan->response = lgp_design_response(design, output, automatic);
-    lgp_status status = lgp_index_acquire(design, scales, automatic, &plan->index, error);
-    if (status == LGP_OK && !automatic) status = lgp_paper_lengthscale(plan->index, &recipe->lengthscale, error);
-    if (status == LGP_OK && !automatic && recipe->fit == LGP_FIT_BOTH)
-        status = lgp_paper_nugget(design, output, &recipe->nugget, error);
-    if (status == LGP_OK)
-        status =
-            resolve_parameter(&recipe->lengthscale, o, LGP_OPTION_LENGTHSCALE, recipe->fit != LGP_FIT_NONE, error);
-    if (status == LGP_OK)
-        status = resolve_parameter(&recipe->nugget, o, LGP_OPTION_NUGGET, recipe->fit == LGP_FIT_BOTH, error);
+    const bool fits_lengthscale = recipe->fit != LGP_FIT_NONE;
+    const bool fits_nugget = recipe->fit == LGP_FIT_BOTH;
+    if (paper) LGP_TRY(lgp_paper_lengthscale(plan->index, &recipe->lengthscale, error));
+    if (paper && fits_nugget) LGP_TRY(lgp_paper_nugget(plan->design, plan->output, &recipe->nugget, error));
+    LGP_TRY(resolve_parameter(&recipe->lengthscale, options, &lengthscale_options, fits_lengthscale, error));
+    return resolve_parameter(&recipe->nugget, options, &nugget_options, fits_nugget, error);
+}
+
+lgp_status lgp_plan_make(const lgp_design *design, size_t output, const lgp_options *options, size_t points,
+                         lgp_plan *plan, lgp_error *error) {
+    if (!options) options = &no_options;
+    LGP_TRY(lgp_plan_outline(design, output, options, points, plan, error));
+    const lgp_status status = complete(plan, options, error);
     if (status != LGP_OK) lgp_plan_free(plan);
     return status;
 }
@@ -149,20 +176,4 @@ lgp_status lgp_plan_make(const lgp_design *design, size_t output, const lgp_opti
 void lgp_plan_free(lgp_plan *plan) {
     lgp_index_release(plan->index);
     plan->index = NULL;
-}
-
-/* The coefficients are nanoseconds on a Zen 3 core with AVX2, for ALC in doubles. The screen can halve that, but
- * whether it applies is known only once a query has its candidates. */
-double lgp_recipe_cost(const lgp_recipe *recipe, size_t inputs, size_t rows) {
-    const double n = recipe->size;
-    const double candidates = recipe->candidates;
-    const double dim = (double)inputs;
-    const double kernel = recipe->kernel == LGP_GAUSSIAN ? 1.3 : 2.2;
-    const double scanned = fmin((double)rows, (candidates + LGP_LEAF) * pow(1.6, fmin(dim, 40)));
-    const double neighbours = 0.16 * dim * scanned + 20 * candidates;
-    const double choice = recipe->method == LGP_NN ? 0 : candidates * n * (kernel + 0.13 * dim + 0.055 * n);
-    const double factor = n * n * (0.6 * kernel + 0.009 * n) + 20 * n;
-    const double evaluations = recipe->fit == LGP_FIT_NONE ? 0 : recipe->fit == LGP_FIT_LENGTHSCALE ? 7 : 26;
-    const double stage = (recipe->method == LGP_MSPE ? 25 : 1) * choice + evaluations * factor + 0.06 * n * n * dim;
-    return 1e-9 * (2000 + neighbours + recipe->stages * stage + factor);
 }

@@ -1,53 +1,42 @@
-/* The CPU back end. */
+#include "core/src/predict/cpu.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "core/src/predict/query.h"
-#include "core/src/predict/search.h"
+#include "core/src/predict/joint.h"
+#include "core/src/predict/mspe.h"
 
-#define SKIP(array, n) ((array) ? (array) + (n) : NULL)
+typedef struct {
+    lgp_backend backend;
+    lgp_workspace workspace;
+} cpu_backend;
 
-lgp_work lgp_work_slice(const lgp_work *work, const lgp_plan *plan, size_t first, size_t count) {
-    const size_t dim = plan->index->tree.dim;
-    return (lgp_work){.count = count,
-                      .points = work->points + first * dim,
-                      .lengthscales = SKIP(work->lengthscales, first),
-                      .exclusion_distances = SKIP(work->exclusion_distances, first),
-                      .known = SKIP(work->known, first),
-                      .cancel = work->cancel,
-                      .mean = work->mean + first,
-                      .variance = work->variance + first,
-                      .df = work->df + first,
-                      .lengthscale = SKIP(work->lengthscale, first),
-                      .nugget = SKIP(work->nugget, first),
-                      .signal = SKIP(work->signal, first),
-                      .rows = SKIP(work->rows, first * (size_t)plan->recipe.size),
-                      .gradient = SKIP(work->gradient, first * dim),
-                      .outside = SKIP(work->outside, first),
-                      .covariance = work->covariance};
+lgp_workspace *lgp_cpu_workspace(lgp_backend *backend) {
+    return &LGP_CONTAINER(backend, cpu_backend, backend)->workspace;
 }
 
 static void lay_out(lgp_query *query, lgp_arena *arena, size_t points) {
     const lgp_plan *plan = query->plan;
-    const size_t dim = plan->index->tree.dim;
+    const size_t dim = plan->design->inputs;
     const size_t size = (size_t)plan->recipe.size;
-    const size_t count = (size_t)plan->recipe.candidates;
-    query->q = lgp_take_doubles(arena, dim * (plan->joint ? points : 1));
-    query->candidates =
-        lgp_take(arena, plan->joint ? lgp_joint_room(count) : LGP_SEARCH_ROOM(count), sizeof(lgp_entry));
+    const size_t candidates = (size_t)plan->recipe.candidates;
+    const size_t room = plan->joint ? lgp_joint_room(candidates) : LGP_SEARCH_ROOM(candidates);
+    query->q = lgp_take_doubles(arena, plan->joint ? dim * points : dim);
+    query->candidates = lgp_take(arena, room, sizeof(lgp_entry));
     query->chosen = lgp_take(arena, size, sizeof(uint32_t));
     query->rows = lgp_take(arena, size, sizeof(uint32_t));
-    /* The search is over before the local design is loaded, so they share memory, and with it the cache. */
-    lgp_arena shared = *arena;
+
+    lgp_arena overlay = *arena;
     lgp_local_take(&query->local, arena, dim, size);
     if (plan->joint) {
         query->scratch = lgp_take_doubles(arena, lgp_joint_scratch(plan, points));
-    } else {
-        query->scratch =
-            lgp_take_doubles(&shared, plan->recipe.method == LGP_MSPE ? lgp_mspe_scratch(count, dim, size)
-                                                                      : lgp_alc_scratch(count, dim, size));
-        arena->used = lgp_most(arena->used, shared.used);
+        return;
     }
+    /* A point's search is over before its local design is loaded, so they share memory, and with it the cache. */
+    const bool mspe = plan->recipe.method == LGP_MSPE;
+    const size_t scratch = mspe ? lgp_mspe_scratch(candidates, dim, size) : lgp_alc_scratch(candidates, dim, size);
+    query->scratch = lgp_take_doubles(&overlay, scratch);
+    arena->used = lgp_most(arena->used, overlay.used);
 }
 
 size_t lgp_cpu_workspace_bytes(const lgp_plan *plan, size_t points) {
@@ -59,52 +48,63 @@ size_t lgp_cpu_workspace_bytes(const lgp_plan *plan, size_t points) {
 static size_t choose(lgp_query *query, const lgp_alc *search) {
     const lgp_simd *simd = query->local.simd;
     if (query->plan->recipe.method == LGP_MSPE) return lgp_mspe(search, simd, query->plan, query->chosen);
-    return simd->screen(search, query->chosen) ? search->size : simd->alc(search, query->chosen);
+    if (simd->screen(search, query->chosen)) return search->size;
+    return simd->alc(search, query->chosen);
 }
 
-/* Takes `count` points from point i on, and the starting values. */
-static void begin(lgp_query *query, size_t i, size_t count) {
-    const lgp_space *space = &query->plan->index->space;
+/* Takes `count` points from point `first` on, and the starting values. */
+static void begin(lgp_query *query, size_t first, size_t count) {
+    const lgp_input_map *map = &query->plan->index->space.map;
     const lgp_work *work = query->work;
-    for (size_t at = 0; at < count * space->dim; at++) {
-        const size_t k = at % space->dim;
-        query->q[at] = lgp_scaled(work->points[i * space->dim + at], space->centre[k], space->scales[k]);
-    }
-    query->lengthscale = work->lengthscales ? work->lengthscales[i] : query->plan->recipe.lengthscale.start;
+    for (size_t i = 0; i < count; i++)
+        lgp_coordinates(map, work->points + (first + i) * map->dim, query->q + i * map->dim, 1);
+    query->lengthscale = work->lengthscales ? work->lengthscales[first] : query->plan->recipe.lengthscale.start;
     query->nugget = query->plan->recipe.nugget.start;
 }
 
-static void predict_point(lgp_query *query, size_t i) {
+/* Loads the local design and the fitted values that the work gives for point i. */
+static void recall(lgp_query *query, size_t i) {
+    const lgp_work *work = query->work;
+    const size_t size = (size_t)query->plan->recipe.size;
+    const uint32_t *rows = work->rows + i * size;
+    size_t n = 0;
+    while (n < size && rows[n] != LGP_NO_ROW) n++;
+    lgp_local_load(&query->local, query->plan, rows, n, query->q);
+    query->lengthscale = work->lengthscale[i];
+    query->nugget = work->nugget[i];
+}
+
+static void search_and_fit(lgp_query *query, size_t i) {
     const lgp_plan *plan = query->plan;
     const lgp_work *work = query->work;
-    const size_t size = (size_t)plan->recipe.size;
+    const lgp_exclusion without = {work->exclusion_distances ? work->exclusion_distances[i] : LGP_NO_EXCLUSION,
+                                   plan->gridded};
+    const size_t count = lgp_kdtree_nearest(&plan->index->tree, query->local.simd, query->q,
+                                            (size_t)plan->recipe.candidates, without, query->candidates);
+    lgp_query_stages(query, count, choose);
+    if (work->rows) lgp_query_rows(query, work->rows + i * (size_t)plan->recipe.size);
+}
+
+static void predict_point(lgp_query *query, size_t i) {
     begin(query, i, 1);
-    if (work->known && work->known[i]) {
-        size_t n = 0;
-        while (n < size && work->rows[i * size + n] != LGP_NO_ROW) n++;
-        lgp_local_load(&query->local, plan, work->rows + i * size, n, query->q);
-        query->lengthscale = work->lengthscale[i];
-        query->nugget = work->nugget[i];
+    if (query->work->known && query->work->known[i]) {
+        recall(query, i);
     } else {
-        const size_t count = lgp_kdtree_nearest(
-            &plan->index->tree, query->local.simd, query->q, (size_t)plan->recipe.candidates,
-            (lgp_exclusion){work->exclusion_distances ? work->exclusion_distances[i] : -1, plan->gridded},
-            query->candidates);
-        lgp_query_stages(query, count, choose);
-        if (work->rows) lgp_query_rows(query, work->rows + i * size);
+        search_and_fit(query, i);
     }
     const lgp_sums sums = lgp_local_factor(&query->local, query->lengthscale, query->nugget);
     lgp_query_answer(query, i, query->q, &sums);
 }
 
 static lgp_status predict(lgp_backend *backend, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
-    lgp_workspace *workspace = (lgp_workspace *)backend;
+    if (work->count == 0) return LGP_OK;
+    lgp_workspace *workspace = lgp_cpu_workspace(backend);
     lgp_query query = {
         .plan = plan, .work = work, .local = {.simd = workspace->simd, .kernel = plan->recipe.kernel}};
     lgp_arena arena;
-    if (work->count == 0) return LGP_OK;
     LGP_TRY(lgp_workspace_reserve(workspace, lgp_cpu_workspace_bytes(plan, work->count), &arena, error));
     lay_out(&query, &arena, work->count);
+
     if (plan->joint) {
         begin(&query, 0, work->count);
         lgp_joint_predict(&query);
@@ -115,17 +115,17 @@ static lgp_status predict(lgp_backend *backend, const lgp_plan *plan, const lgp_
 }
 
 static void free_backend(lgp_backend *backend) {
-    free(((lgp_workspace *)backend)->memory);
-    free(backend);
+    free(lgp_cpu_workspace(backend)->memory);
+    free(LGP_CONTAINER(backend, cpu_backend, backend));
 }
 
 lgp_status lgp_cpu_backend_new(const lgp_simd *simd, lgp_backend **backend, lgp_error *error) {
     *backend = NULL;
     if (!simd) LGP_TRY(lgp_simd_choose(&simd, error));
-    lgp_workspace *workspace = calloc(1, sizeof *workspace);
-    if (!workspace) return lgp_no_memory(error);
-    *workspace = (lgp_workspace){.backend = {.predict = predict, .free = free_backend}, .simd = simd};
-    snprintf(workspace->backend.name, sizeof workspace->backend.name, "%s", simd->name);
-    *backend = &workspace->backend;
+    cpu_backend *cpu = malloc(sizeof *cpu);
+    if (!cpu) return lgp_no_memory(error);
+    *cpu = (cpu_backend){.backend = {.predict = predict, .free = free_backend}, .workspace = {.simd = simd}};
+    snprintf(cpu->backend.name, sizeof cpu->backend.name, "%s", simd->name);
+    *backend = &cpu->backend;
     return LGP_OK;
 }

@@ -1,8 +1,8 @@
-/* A path of points: one local design for all of them, and their full covariance. */
+#include "core/src/predict/joint.h"
+
 #include <stdlib.h>
 
 #include "core/src/base/blas.h"
-#include "core/src/predict/query.h"
 #include "core/src/predict/search.h"
 
 typedef struct {
@@ -24,10 +24,11 @@ static void lay_out(path_search *path, lgp_arena *arena, size_t count, size_t di
 
 size_t lgp_joint_scratch(const lgp_plan *plan, size_t points) {
     const size_t size = (size_t)plan->recipe.size;
-    const size_t dim = plan->index->tree.dim;
+    const size_t dim = plan->design->inputs;
     lgp_arena arena = {0};
     lay_out(&(path_search){0}, &arena, (size_t)plan->recipe.candidates, dim, size, points);
-    return lgp_most(arena.used / sizeof(double), points * lgp_local_stride(size) + (dim + 1) * (points + LGP_PAD));
+    const size_t for_covariance = points * lgp_local_stride(size) + (dim + 1) * (points + LGP_PAD);
+    return lgp_most(arena.used / sizeof(double), for_covariance);
 }
 
 static int by_row_then_key(const void *left, const void *right) {
@@ -58,7 +59,7 @@ static size_t nearest_to_path(lgp_query *query) {
 }
 
 static size_t best_candidate(const path_search *path, const lgp_alc *search, size_t points) {
-    for (size_t c = 0; c < search->count; c++) path->score[c] = 1e-280;
+    for (size_t c = 0; c < search->count; c++) path->score[c] = LGP_SCORE_FLOOR;
     for (const double *r = path->covariance; r < path->covariance + points * path->stride; r += path->stride) {
         for (size_t c = 0; c < search->count; c++) path->score[c] += r[c] * r[c];
     }
@@ -79,7 +80,7 @@ static size_t best_candidate(const path_search *path, const lgp_alc *search, siz
 static void correlate_with(const lgp_query *query, const double *x, size_t stride, const double *q, double *out) {
     const lgp_local *local = &query->local;
     local->simd->distances(x, stride, stride, local->dim, q, out);
-    local->simd->correlate(local->kernel, 0, out, stride, query->lengthscale, out);
+    local->simd->correlate(local->kernel, LGP_VALUE, out, stride, query->lengthscale, out);
 }
 
 /* The recurrence of alc.c, with the sum of the points' scores. */
@@ -125,36 +126,55 @@ static void solve_path(lgp_query *query, double *solved) {
     const size_t points = query->work->count;
     for (size_t i = 0; i < points; i++)
         correlate_with(query, local->x, local->stride, query->q + i * local->dim, solved + i * local->stride);
-    for (size_t j = 0; j < local->n;
-         j++) /* A row that was passed over has a column of zeros, and must solve to zero. */
-        local->factor[j * local->stride + j] = local->inverse[j] == 0 ? 1e300 : 1 / local->inverse[j];
+    for (size_t j = 0; j < local->n; j++) {
+        const bool passed_over = local->inverse[j] == 0; /* It has a column of zeros, and must solve to zero. */
+        local->factor[j * local->stride + j] = passed_over ? 1e300 : 1 / local->inverse[j];
+    }
     lgp_blas_enter();
     cblas_dtrsm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasNonUnit, (blasint)local->n,
                 (blasint)points, 1, local->factor, (blasint)local->stride, solved, (blasint)local->stride);
     lgp_blas_leave();
 }
 
-/* Copies one triangle onto the other, and sets the diagonal. */
-static void mirror(double *matrix, const double *diagonal, size_t n, bool upwards) {
+/* In a matrix that is stored by columns, each of these copies one triangle onto the other, and sets the diagonal.
+ */
+static void copy_lower_to_upper(double *matrix, const double *diagonal, size_t n) {
     for (size_t i = 0; i < n; i++) {
         matrix[i * n + i] = diagonal[i];
-        for (size_t j = 0; j < i; j++)
-            matrix[upwards ? i * n + j : j * n + i] = matrix[upwards ? j * n + i : i * n + j];
+        for (size_t j = 0; j < i; j++) matrix[i * n + j] = matrix[j * n + i];
     }
 }
 
-/* With little or no nugget, rounding can leave the covariance indefinite, and users draw paths from its factor. So
- * the variances rise, by about that rounding, until it has one. */
-static void make_definite(double *covariance, double *variance, size_t points, double amplitude) {
+static void copy_upper_to_lower(double *matrix, const double *diagonal, size_t n) {
+    for (size_t i = 0; i < n; i++) {
+        matrix[i * n + i] = diagonal[i];
+        for (size_t j = 0; j < i; j++) matrix[j * n + i] = matrix[i * n + j];
+    }
+}
+
+/* Overwrites the lower triangle. */
+static bool has_factor(double *matrix, size_t points) {
     const blasint n = (blasint)points;
-    blasint failed = 1;
-    mirror(covariance, variance, points, true);
-    for (int attempt = 0; failed && attempt < 20; attempt++) {
-        lgp_blas_enter();
-        dpotrf_("L", &n, covariance, &n, &failed, 1);
-        lgp_blas_leave();
-        for (size_t i = 0; failed && i < points; i++) variance[i] += amplitude * ldexp(1e-15, 2 * attempt);
-        mirror(covariance, variance, points, false);
+    blasint failed = 0;
+    lgp_blas_enter();
+    dpotrf_("L", &n, matrix, &n, &failed, 1);
+    lgp_blas_leave();
+    return !failed;
+}
+
+/* With little or no nugget, rounding can leave the covariance indefinite, and users draw paths from its factor. So
+ * the variances rise, from about that rounding and four times as much in each attempt, until it has one. */
+static void make_definite(double *covariance, double *variance, size_t points, double amplitude) {
+    const double rounding = 1e-15;
+    const int most_attempts = 20;
+    copy_lower_to_upper(covariance, variance, points);
+    bool definite = false;
+    for (int attempt = 0; !definite && attempt < most_attempts; attempt++) {
+        definite = has_factor(covariance, points);
+        if (!definite) {
+            for (size_t i = 0; i < points; i++) variance[i] += amplitude * ldexp(rounding, 2 * attempt);
+        }
+        copy_upper_to_lower(covariance, variance, points);
     }
 }
 
@@ -192,9 +212,10 @@ void lgp_joint_predict(lgp_query *query) {
     solve_path(query, query->scratch);
     for (size_t i = 0; i < work->count; i++) {
         const double *solved = query->scratch + i * local->stride;
-        sums.zw = sums.ww = 0;
+        sums.zw = 0;
+        sums.ww = 0;
         for (size_t j = 0; j < local->n; j++) {
-            sums.zw += solved[j] * local->factor[j * local->stride + local->n + 1];
+            sums.zw += solved[j] * lgp_local_z(local, j);
 
             sums.ww += solved[j] * solved[j];
         }

@@ -5,7 +5,7 @@
 #include "core/src/base/blas.h"
 #include "core/src/base/climb.h"
 
-/* From this size on, OpenBLAS factors faster than our kernel. `localgp-bench factor` measures both. */
+/* From this size on, OpenBLAS factors faster than our own routine. `localgp-bench factor` measures both. */
 #define BLAS_FROM 448
 
 void lgp_local_take(lgp_local *local, lgp_arena *arena, size_t dim, size_t size) {
@@ -28,14 +28,20 @@ void lgp_local_begin(lgp_local *local, size_t n) {
     memset(local->x, 0, local->dim * local->stride * sizeof *local->x);
 }
 
-/* The first row of column j that vector code touches. */
-static size_t top(size_t j) { return j / LGP_PAD * LGP_PAD; }
+void lgp_local_place(lgp_local *local, size_t i, const lgp_space *space, const lgp_response *response,
+                     const lgp_response_map *response_map, size_t row) {
+    lgp_coordinates(&space->map, lgp_space_inputs(space, row), local->x + i, local->stride);
+    local->y[i] = lgp_scaled_response(response_map, lgp_response_at(response, row));
+    local->nugget_factor[i] = lgp_nugget_factor_at(response, row);
+}
 
 void lgp_local_measure(lgp_local *local) {
+    const size_t stride = local->stride;
     for (size_t j = 0; j < local->n; j++) {
-        for (size_t k = 0; k < local->dim; k++) local->point[k] = local->x[k * local->stride + j];
-        local->simd->distances(local->x + top(j), local->stride, local->stride - top(j), local->dim, local->point,
-                               local->distance + j * local->stride + top(j));
+        const size_t top = lgp_local_top(j);
+        for (size_t k = 0; k < local->dim; k++) local->point[k] = local->x[k * stride + j];
+        local->simd->distances(local->x + top, stride, stride - top, local->dim, local->point,
+                               local->distance + j * stride + top);
     }
 }
 
@@ -43,29 +49,29 @@ void lgp_local_load(lgp_local *local, const lgp_plan *plan, const uint32_t *rows
     const lgp_response *response = &plan->response;
     const lgp_space *space = &plan->index->space;
     for (size_t i = 0; i < n; i++) { /* In a large design each row is a miss of the cache. */
-        __builtin_prefetch(space->values + rows[i] * space->stride);
+        __builtin_prefetch(lgp_space_inputs(space, rows[i]));
         __builtin_prefetch(response->y + rows[i] * response->stride);
     }
     lgp_local_begin(local, n);
-    for (size_t i = 0; i < n; i++) {
-        for (size_t k = 0; k < local->dim; k++) local->x[k * local->stride + i] = lgp_coordinate(space, rows[i], k);
-        local->y[i] = (response->y[rows[i] * response->stride] - plan->recipe.y_centre) / plan->recipe.y_scale;
-        local->nugget_factor[i] = response->nugget_factor ? response->nugget_factor[rows[i]] : 1;
-    }
+    for (size_t i = 0; i < n; i++) lgp_local_place(local, i, space, response, &plan->recipe.response_map, rows[i]);
     for (size_t k = 0; k < local->dim; k++) local->x[k * local->stride + n] = q[k];
     lgp_local_measure(local);
 }
 
+/* Writes K, the query's correlations and the response where the factor will be. */
 static void fill(lgp_local *local, double lengthscale, double nugget) {
-    for (size_t j = 0; j < local->n; j++) {
-        double *column = local->factor + j * local->stride;
-        local->simd->correlate(local->kernel, 0, local->distance + j * local->stride + top(j),
-                               local->stride - top(j), lengthscale, column + top(j));
+    const size_t n = local->n;
+    const size_t stride = local->stride;
+    for (size_t j = 0; j < n; j++) {
+        const size_t top = lgp_local_top(j);
+        double *column = local->factor + j * stride;
+        local->simd->correlate(local->kernel, LGP_VALUE, local->distance + j * stride + top, stride - top,
+                               lengthscale, column + top);
         column[j] = 1 + nugget * local->nugget_factor[j];
-        column[local->n + 1] = local->y[j];
+        column[n + 1] = local->y[j];
     }
-    memset(local->factor + local->n * local->stride, 0,
-           (lgp_round_up(local->n, 4) - local->n) * local->stride * sizeof(double));
+    const size_t spare_columns = lgp_round_up(n, 4) - n; /* Which simd->factor reads. */
+    memset(local->factor + n * stride, 0, spare_columns * stride * sizeof(double));
 }
 
 /* False if a row has sunk, since LAPACK cannot pass over it. */
@@ -87,24 +93,20 @@ static bool factor_with_blas(lgp_local *local) {
     return !failed;
 }
 
-lgp_sums lgp_local_factor(lgp_local *local, double lengthscale, double nugget) {
-    fill(local, lengthscale, nugget);
-    if (local->n < BLAS_FROM || !factor_with_blas(local)) {
-        if (local->n >= BLAS_FROM) fill(local, lengthscale, nugget);
-        local->simd->factor(local->factor, local->stride, local->n, local->inverse);
-    }
+static lgp_sums sum_up(const lgp_local *local) {
+    const double extreme = 1e250;
     lgp_sums sums = {0};
     double product = 1; /* Of the inverse pivots, so that one logarithm serves many. */
     for (size_t j = 0; j < local->n; j++) {
         if (local->inverse[j] == 0) continue;
-        const double w = local->factor[j * local->stride + local->n];
-        const double z = local->factor[j * local->stride + local->n + 1];
+        const double w = lgp_local_w(local, j);
+        const double z = lgp_local_z(local, j);
         sums.rank++;
         sums.zz += z * z;
         sums.zw += z * w;
         sums.ww += w * w;
         product *= local->inverse[j];
-        if (product > 1e250 || product < 1e-250) {
+        if (product > extreme || product < 1 / extreme) {
             sums.log_det -= 2 * log(product);
             product = 1;
         }
@@ -113,14 +115,25 @@ lgp_sums lgp_local_factor(lgp_local *local, double lengthscale, double nugget) {
     return sums;
 }
 
+lgp_sums lgp_local_factor(lgp_local *local, double lengthscale, double nugget) {
+    if (local->n >= BLAS_FROM) {
+        fill(local, lengthscale, nugget);
+        if (factor_with_blas(local)) return sum_up(local);
+    }
+    fill(local, lengthscale, nugget);
+    local->simd->factor(local->factor, local->stride, local->n, local->inverse);
+    return sum_up(local);
+}
+
 void lgp_local_fit(lgp_local *local, const lgp_recipe *recipe, double *lengthscale, double *nugget,
                    lgp_cancel cancel) {
     if (recipe->fit == LGP_FIT_NONE) return;
-    lgp_climb climb;
+    lgp_climb climb = {0};
     lgp_climb_begin(&climb, recipe, *lengthscale, *nugget);
-    for (bool more = true; more && !lgp_cancelled(cancel);) {
+    while (!lgp_cancelled(cancel)) {
         const lgp_sums sums = lgp_local_factor(local, climb.lengthscale, climb.nugget);
-        more = lgp_climb_next(&climb, lgp_log_posterior(recipe, &sums, climb.lengthscale, climb.nugget));
+        const double value = lgp_log_posterior(recipe, &sums, climb.lengthscale, climb.nugget);
+        if (!lgp_climb_next(&climb, value)) break;
     }
     *lengthscale = climb.lengthscale;
     *nugget = climb.nugget;
@@ -128,13 +141,15 @@ void lgp_local_fit(lgp_local *local, const lgp_recipe *recipe, double *lengthsca
 
 void lgp_local_gradient(lgp_local *local, const lgp_plan *plan, const double *q, double lengthscale,
                         double *gradient) {
-    local->simd->back_solve(local->factor, local->stride, local->n, local->inverse, local->n + 1, local->weights);
-    local->simd->distances(local->x, local->stride, local->stride, local->dim, q, local->slopes);
-    local->simd->correlate(local->kernel, 1, local->slopes, local->stride, lengthscale, local->slopes);
+    const size_t stride = local->stride;
+    local->simd->back_solve(local->factor, stride, local->n, local->inverse, local->n + 1, local->weights);
+    local->simd->distances(local->x, stride, stride, local->dim, q, local->slopes);
+    local->simd->correlate(local->kernel, LGP_SLOPE, local->slopes, stride, lengthscale, local->slopes);
     for (size_t k = 0; k < local->dim; k++) {
+        const double *x = local->x + k * stride;
         double sum = 0;
-        for (size_t i = 0; i < local->n; i++)
-            sum += local->weights[i] * (local->slopes[i] * (q[k] - local->x[k * local->stride + i]));
-        gradient[k] = lgp_mean_slope(&plan->recipe, sum, lengthscale, plan->index->space.scales[k]);
+        for (size_t i = 0; i < local->n; i++) sum += local->weights[i] * (local->slopes[i] * (q[k] - x[i]));
+        gradient[k] = lgp_user_slope(&plan->index->space.map, &plan->recipe.response_map, k,
+                                     lgp_mean_slope(sum, lengthscale));
     }
 }

@@ -1,5 +1,7 @@
 /* ALC with a second term, for the error that an uncertain lengthscale adds. That term needs derivatives by the
  * lengthscale, so ALC's recurrence (see alc.c) is run on numbers that carry their first two derivatives. */
+#include "core/src/predict/mspe.h"
+#include "core/src/base/arena.h"
 #include "core/src/predict/search.h"
 
 typedef struct {
@@ -36,7 +38,7 @@ static void lay_out(mspe_state *state, lgp_arena *arena, size_t count, size_t di
     state->x = lgp_take_doubles(arena, dim * state->stride);
     state->point = lgp_take_doubles(arena, dim);
     state->distance = lgp_take_doubles(arena, state->stride);
-    state->orders = lgp_take_doubles(arena, 3 * state->stride);
+    state->orders = lgp_take_doubles(arena, LGP_ORDERS * state->stride);
     state->variance = lgp_take(arena, count, sizeof(jet));
     state->covariance = lgp_take(arena, count, sizeof(jet));
     state->residual = lgp_take(arena, count, sizeof(jet));
@@ -52,12 +54,16 @@ size_t lgp_mspe_scratch(size_t count, size_t dim, size_t size) {
 /* The correlations at s->distance. Derivatives are by the lengthscale over its present value. */
 static void correlations(const mspe_state *state, jet *out) {
     const lgp_alc *search = state->search;
-    for (int order = 0; order < 3; order++)
+    for (int order = 0; order < LGP_ORDERS; order++)
         state->simd->correlate(search->kernel, order, state->distance, state->stride, search->lengthscale,
                                state->orders + order * state->stride);
+    const double *values = state->orders + LGP_VALUE * state->stride;
+    const double *slopes = state->orders + LGP_SLOPE * state->stride;
+    const double *bends = state->orders + LGP_BEND * state->stride;
+    const double far = 1e6; /* Where the slope has vanished, s must not overflow. */
     for (size_t c = 0; c < search->count; c++) {
-        const double slope = fmin(state->distance[c] / search->lengthscale, 1e6) * state->orders[state->stride + c];
-        out[c] = (jet){state->orders[c], -slope, 2 * slope + state->orders[2 * state->stride + c]};
+        const double slope = fmin(state->distance[c] / search->lengthscale, far) * slopes[c];
+        out[c] = (jet){values[c], -slope, 2 * slope + bends[c]};
     }
 }
 
@@ -81,7 +87,8 @@ static void extend(mspe_state *state, size_t p, size_t j) {
     state->query_variance = minus(state->query_variance, times(w, w));
     state->variance[p].value = 0;
     for (size_t c = 0; c < count; c++) {
-        const jet l = column[c] = times(column[c], scale);
+        const jet l = times(column[c], scale);
+        column[c] = l;
         state->variance[c] = minus(state->variance[c], times(l, l));
         state->covariance[c] = minus(state->covariance[c], times(l, w));
         state->residual[c] = minus(state->residual[c], times(l, z));
@@ -89,7 +96,7 @@ static void extend(mspe_state *state, size_t p, size_t j) {
 }
 
 static size_t best_candidate(const mspe_state *state, size_t chosen) {
-    const double j = fmax((double)chosen, 3);
+    const double j = fmax((double)chosen, LGP_LEAST_DF);
     const double psi = -state->minus_psi.value;
     const double information = 0.5 * (j * log_second(state->minus_psi) + state->log_det_second);
     size_t best = SIZE_MAX;
@@ -106,7 +113,7 @@ static size_t best_candidate(const mspe_state *state, size_t chosen) {
             error += state->minus_mean.first * state->minus_mean.first /
                      (information + spread * spread / 2 + shift * shift);
         }
-        const uint64_t key = lgp_score_key(1 / fmax(error, 1e-300), state->search->candidates[c].row);
+        const uint64_t key = lgp_score_key(1 / fmax(error, LGP_TINY), state->search->candidates[c].row);
         if (key > best_key) {
             best = c;
             best_key = key;
@@ -121,10 +128,10 @@ size_t lgp_mspe(const lgp_alc *search, const lgp_simd *simd, const lgp_plan *pla
     lgp_gather_candidates(search, state.stride, state.x);
     memset(state.distance, 0, state.stride * sizeof *state.distance);
     for (size_t c = 0; c < search->count; c++) {
-        const double y = plan->response.y[search->candidates[c].row * plan->response.stride];
+        const double y = lgp_response_at(&plan->response, search->candidates[c].row);
         state.distance[c] = search->candidates[c].key;
         state.variance[c] = (jet){.value = 1 + lgp_candidate_nugget(search, c)};
-        state.residual[c] = (jet){.value = (y - plan->recipe.y_centre) / plan->recipe.y_scale};
+        state.residual[c] = (jet){.value = lgp_scaled_response(&plan->recipe.response_map, y)};
     }
     correlations(&state, state.covariance);
     size_t j = 0;

@@ -1,4 +1,5 @@
 #include "core/src/predict/query.h"
+#include "core/src/predict/outside.h"
 
 void lgp_query_stages(lgp_query *query, size_t count, lgp_chooser *choose) {
     const lgp_plan *plan = query->plan;
@@ -20,27 +21,29 @@ void lgp_query_stages(lgp_query *query, size_t count, lgp_chooser *choose) {
         search.lengthscale = query->lengthscale;
         search.nugget = query->nugget;
         const size_t n = all_nearest ? search.size : choose(query, &search);
-        for (size_t i = 0; i < n; i++) query->rows[i] = query->candidates[all_nearest ? i : query->chosen[i]].row;
+        for (size_t i = 0; i < n; i++) {
+            const size_t candidate = all_nearest ? i : query->chosen[i];
+            query->rows[i] = query->candidates[candidate].row;
+        }
         lgp_local_load(&query->local, plan, query->rows, n, query->q);
         lgp_local_fit(&query->local, recipe, &query->lengthscale, &query->nugget, search.cancel);
     }
 }
 
 void lgp_query_answer(lgp_query *query, size_t i, const double *q, const lgp_sums *sums) {
-    const lgp_recipe *recipe = &query->plan->recipe;
+    const lgp_plan *plan = query->plan;
+    const lgp_recipe *recipe = &plan->recipe;
     const lgp_work *work = query->work;
     const size_t dim = query->local.dim;
-    work->mean[i] = lgp_mean(recipe, sums->zw);
-    work->variance[i] =
-        lgp_amplitude(recipe, lgp_local_signal(sums)) * lgp_unexplained(recipe, sums->ww, query->nugget);
+    work->mean[i] = lgp_user_mean(&recipe->response_map, sums->zw);
+    work->variance[i] = lgp_variance(recipe, sums, query->nugget);
     work->df[i] = lgp_degrees_of_freedom(sums);
     if (work->lengthscale) work->lengthscale[i] = query->lengthscale;
     if (work->nugget) work->nugget[i] = query->nugget;
     if (work->signal) work->signal[i] = lgp_local_signal(sums);
-    if (work->gradient)
-        lgp_local_gradient(&query->local, query->plan, q, query->lengthscale, work->gradient + i * dim);
-    if (work->outside)
-        work->outside[i] = lgp_index_outside(query->plan->index, query->local.simd, work->points + i * dim);
+    if (work->unexplained) work->unexplained[i] = lgp_unexplained(recipe, sums->ww, query->nugget);
+    if (work->gradient) lgp_local_gradient(&query->local, plan, q, query->lengthscale, work->gradient + i * dim);
+    if (work->outside) work->outside[i] = lgp_is_outside(plan->index, query->local.simd, work->points + i * dim, q);
 }
 
 void lgp_query_rows(const lgp_query *query, uint32_t *out) {

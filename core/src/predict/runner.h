@@ -1,18 +1,30 @@
-/* Where parallel work runs: on an OpenMP team of the library's, or on the server's pool. */
+/* The seam between what is computed and where it runs. The library's team (team.h) and the server's pool both fill
+ * it, so predictions, validation and the fit are each written once. */
 #pragma once
-#include "core/src/plan/backend.h"
+#include "core/src/plan/work.h"
+#include "core/src/predict/workspace.h"
 
-/* Item `index` of some work, on a CPU back end that is the task's own until it returns. */
-typedef lgp_status lgp_task(void *context, size_t index, lgp_backend *cpu, lgp_error *error);
-
-typedef struct lgp_runner lgp_runner;
-struct lgp_runner {
-    /* Runs the items in any order, and returns when all have ended. A failure skips those not yet begun. */
-    lgp_status (*run)(lgp_runner *, size_t count, lgp_task *task, void *context, lgp_error *error);
+/* Lets a caller follow its work, and end it by returning a failure. It is called on the caller's own thread. */
+typedef struct lgp_watch lgp_watch;
+struct lgp_watch {
+    lgp_status (*check)(lgp_watch *, size_t points_done, lgp_error *);
+    double interval; /* Seconds between calls. */
 };
 
-lgp_status lgp_team_new(lgp_runner **team, lgp_error *error);
-void lgp_team_free(lgp_runner *team);
+/* Item `index` of some work, with a workspace that is the task's own until it returns. */
+typedef lgp_status lgp_task(void *context, size_t index, lgp_workspace *workspace, lgp_error *error);
 
-/* Predicts on a runner's CPUs. */
-lgp_status lgp_run_work(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work, lgp_error *error);
+/* A runner serves one caller, for as many calls as it makes. Each call returns when all of its work has ended, and
+ * a failure skips what has not begun. */
+typedef struct lgp_runner lgp_runner;
+struct lgp_runner {
+    /* Fills the work's arrays, but for the interval. */
+    lgp_status (*predict)(lgp_runner *, const lgp_plan *, const lgp_work *, lgp_error *);
+    /* Runs the items on CPUs, in any order. */
+    lgp_status (*run_tasks)(lgp_runner *, size_t count, lgp_task *task, void *context, lgp_error *);
+    lgp_watch *watch;   /* May be NULL. */
+    size_t points_done; /* In the batches that have ended. The watch is told these and the present batch's. */
+};
+
+/* Predicts a batch for a user: adds the intervals, and fails unless every number is finite. */
+lgp_status lgp_predict_batch(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work, lgp_error *error);

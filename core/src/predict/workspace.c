@@ -2,8 +2,12 @@
 
 #include "core/src/base/pages.h"
 
+/* A workspace that is both large, and far larger than is needed now, is given back. */
+#define LARGE_BYTES (32 * LGP_HUGE_PAGE)
+#define MOST_EXCESS 4
+
 lgp_status lgp_workspace_reserve(lgp_workspace *workspace, size_t bytes, lgp_arena *arena, lgp_error *error) {
-    const bool oversized = workspace->capacity > 32 * LGP_HUGE_PAGE && workspace->capacity > 4 * bytes;
+    const bool oversized = workspace->capacity > LARGE_BYTES && workspace->capacity > MOST_EXCESS * bytes;
     if (bytes > workspace->capacity || oversized) {
         const size_t capacity = lgp_round_up(bytes, LGP_HUGE_PAGE);
         free(workspace->memory);

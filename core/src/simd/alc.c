@@ -70,62 +70,77 @@ LGP_SHARED double best_key(const strip *panel) {
     return best;
 }
 
-/* Adds the pivot as column j, and returns the best candidate for the next step, or SIZE_MAX if there is none. */
-LGP_SHARED size_t extend(int kernel, const alc_state *state, size_t j) {
+/* Adds the pivot as column j of one panel. Returns whether a candidate there may have a score above `bar`, which
+ * shows without a division. */
+LGP_SHARED bool extend_panel(int kernel, const alc_state *state, strip *restrict panel, size_t j, double rate,
+                             double scale, double bar) {
     const size_t columns = INPUTS + state->search->dim;
     const double *restrict pivot = state->pivot;
-    const double rate = 1 / state->search->lengthscale;
-    const double scale = 1 / sqrt(pivot[VARIANCE]);
     const double w = pivot[COVARIANCE] * scale;
+    vec sum[GROUP] = {{0}};
+    for (size_t k = INPUTS; k < columns; k++) {
+        UNROLLED for (int u = 0; u < GROUP; u++) {
+            const vec delta = panel[k].part[u] - pivot[k];
+            sum[u] += delta * delta;
+        }
+    }
+    UNROLLED for (int u = 0; u < GROUP; u++) sum[u] = lgp_correlation(kernel, sum[u] * rate);
+    for (size_t k = columns; k < columns + j; k++) {
+        UNROLLED for (int u = 0; u < GROUP; u++) sum[u] -= panel[k].part[u] * pivot[k];
+    }
+
+    vec margin = splat(-1);
+    UNROLLED for (int u = 0; u < GROUP; u++) {
+        const vec l = sum[u] * scale;
+        const vec v = panel[VARIANCE].part[u] - l * l;
+        const vec r = panel[COVARIANCE].part[u] - l * w;
+        panel[columns + j].part[u] = l;
+        panel[VARIANCE].part[u] = v;
+        panel[COVARIANCE].part[u] = r;
+        margin = vec_max(margin, r * r - bar * v);
+    }
+    return vec_within(splat(-LGP_SCORE_FLOOR), margin);
+}
+
+/* Adds the pivot as column j, and returns the best candidate for the next step, or SIZE_MAX if there is none. */
+LGP_SHARED size_t extend(int kernel, const alc_state *state, size_t j) {
+    const double key_rounding = 1e-6; /* A score this much lower may still round to the leader's key. */
+    const double rate = 1 / state->search->lengthscale;
+    const double scale = 1 / sqrt(state->pivot[VARIANCE]);
+    const bool backwards = j % 2;
     leader best = {0};
     for (size_t turn = 0; turn < state->panel_count; turn++) {
-        const size_t p = j % 2 ? state->panel_count - 1 - turn : turn;
-        strip *restrict panel = state->panels + p * state->height;
-        vec sum[GROUP] = {{0}};
-        for (size_t k = INPUTS; k < columns; k++) {
-            UNROLLED for (int u = 0; u < GROUP; u++) {
-                const vec delta = panel[k].part[u] - pivot[k];
-                sum[u] += delta * delta;
-            }
-        }
-        UNROLLED for (int u = 0; u < GROUP; u++) sum[u] = lgp_correlation(kernel, sum[u] * rate);
-        for (size_t k = columns; k < columns + j; k++) {
-            UNROLLED for (int u = 0; u < GROUP; u++) sum[u] -= panel[k].part[u] * pivot[k];
-        }
-        /* Most panels hold no rival to the leader, which shows without a division. */
-        const double bar = best.key * (1 - 1e-6) + 1e-300;
-        vec margin = splat(-1);
-        UNROLLED for (int u = 0; u < GROUP; u++) {
-            const vec l = panel[columns + j].part[u] = sum[u] * scale;
-            const vec v = panel[VARIANCE].part[u] -= l * l;
-            const vec r = panel[COVARIANCE].part[u] -= l * w;
-            margin = vec_max(margin, r * r - bar * v);
-        }
-        if (!vec_within(splat(-1e-280), margin)) continue;
+        const size_t number = backwards ? state->panel_count - 1 - turn : turn;
+        strip *panel = state->panels + number * state->height;
+        const double bar = best.key * (1 - key_rounding) + LGP_TINY;
+        if (!extend_panel(kernel, state, panel, j, rate, scale, bar)) continue;
         const double key = best_key(panel);
-        if (key > best.key) best = (leader){key, p};
+        if (key > best.key) best = (leader){key, number};
     }
     if (best.key == 0) return SIZE_MAX;
-    size_t c = best.panel * WIDTH;
-    while (LGP_TAG(state->search->candidates[c].row) != (lgp_to_bits(best.key) & LGP_TAG_MASK)) c++;
-    return c;
+
+    const uint64_t tag = lgp_to_bits(best.key) & LGP_TAG_MASK;
+    size_t candidate = best.panel * WIDTH;
+    while (LGP_TAG(state->search->candidates[candidate].row) != tag) candidate++;
+    return candidate;
 }
 
 LGP_SHARED size_t search_with(int kernel, const alc_state *state, uint32_t *chosen) {
     const lgp_alc *search = state->search;
     gather(kernel, state);
     size_t best = SIZE_MAX;
-    size_t nearest = 0;
+    size_t nearest = 0; /* The next of the `start` rows that begin the local design. */
     size_t j = 0;
-    while (!lgp_cancelled(search->cancel)) {
+    for (; !lgp_cancelled(search->cancel); j++) {
         while (nearest < search->start && !(*cell(state, nearest, VARIANCE) > LGP_SUNK)) nearest++;
-        const size_t p = nearest < search->start ? nearest++ : best;
-        if (p == SIZE_MAX) break;
-        chosen[j] = (uint32_t)p;
+        const size_t pivot = nearest < search->start ? nearest++ : best;
+        if (pivot == SIZE_MAX) break;
+        chosen[j] = (uint32_t)pivot;
         if (j + 1 == search->size) return search->size;
-        for (size_t k = 0; k < INPUTS + search->dim + j; k++) state->pivot[k] = *cell(state, p, k);
-        *cell(state, p, VARIANCE) = INFINITY;
-        best = extend(kernel, state, j++);
+
+        for (size_t k = 0; k < INPUTS + search->dim + j; k++) state->pivot[k] = *cell(state, pivot, k);
+        *cell(state, pivot, VARIANCE) = INFINITY;
+        best = extend(kernel, state, j);
     }
     return j;
 }

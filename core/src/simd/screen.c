@@ -17,7 +17,8 @@
  * The ceilings come from a backward error analysis. A candidate's floats solve L l = H(chosen, c) + d exactly, for
  * some d with |d_j| <= sigma_c slip_j. So l_j is off by at most sigma_c |M_j| . slip, and u by at most
  * sigma_c |M' w| . slip. */
-#include "core/src/predict/workspace.h"
+#include "core/src/base/arena.h"
+#include "core/src/simd/simd.h"
 #include "core/src/simd/vector.h"
 
 enum { GROUP = 8, LANES = 2 * LGP_LANES, WIDTH = GROUP * LANES, BLOCK = 4 * LGP_LANES };
@@ -25,6 +26,10 @@ enum { GROUP = 8, LANES = 2 * LGP_LANES, WIDTH = GROUP * LANES, BLOCK = 4 * LGP_
 #define ROUNDING (1.25 * 0x1p-24) /* Of one float operation, with room for the terms of higher order. */
 #define MAX_REACH 4               /* Of |z|^2. Beyond it the ceilings are too high to be of use. */
 #define MAX_DEGREE 20             /* What expm1's series needs at that reach. */
+#define LEAST_NUGGET 1e-7         /* Below it, floats cannot tell a variance from zero. */
+#define MOST_NUGGET 1e3           /* Above it, the gains sink into the rounding of the ceilings. */
+#define CANDIDATES_A_ROW 6        /* With fewer, scoring the contenders costs what the floats save. */
+#define MOST_FINAL_ERROR 0.22     /* Of u. Beyond it, so many contend in the last steps that doubles are cheaper. */
 
 typedef struct {
     floats part[GROUP];
@@ -94,9 +99,13 @@ LGP_SHARED float *cell(const screen_state *state, size_t candidate, size_t field
 
 /* How many terms of expm1's series a float needs, for arguments up to `reach`. */
 static int degree_for(const screen_state *state, double reach) {
+    const double negligible = 0x1p-25;
+    double power = reach * reach;
     int degree = 2;
-    for (double power = reach * reach; degree < MAX_DEGREE && power * state->series[degree + 1] > 0x1p-25; degree++)
+    while (degree < MAX_DEGREE && power * state->series[degree + 1] > negligible) {
         power *= reach;
+        degree++;
+    }
     return degree;
 }
 
@@ -116,20 +125,23 @@ LGP_SHARED void expm1_of(floats t[GROUP], const float *series, int degree) {
 static bool measure(screen_state *state) {
     const lgp_alc *search = state->search;
     double farthest = 0;
-    double least = INFINITY;
+    double least_nugget = INFINITY;
     for (size_t c = 0; c < search->count; c++) {
-        const double key = search->candidates[c].key;
+        const double distance = search->candidates[c].key;
         const double nugget = lgp_candidate_nugget(search, c);
-        farthest = key > farthest ? key : farthest;
-        least = nugget < least ? nugget : least;
+        farthest = distance > farthest ? distance : farthest;
+        least_nugget = nugget < least_nugget ? nugget : least_nugget;
     }
     state->stretch = sqrt(2 / search->lengthscale);
     state->reach = farthest * 2 / search->lengthscale;
+    state->least_nugget = least_nugget;
 
-    state->least_nugget = least;
-    double term = 1;
-    for (int k = 1; k <= MAX_DEGREE; k++) state->series[k] = (float)(term /= k);
-    return state->reach <= MAX_REACH && least >= 1e-7 && search->nugget <= 1e3;
+    double inverse_factorial = 1;
+    for (int k = 1; k <= MAX_DEGREE; k++) {
+        inverse_factorial /= k;
+        state->series[k] = (float)inverse_factorial;
+    }
+    return state->reach <= MAX_REACH && least_nugget >= LEAST_NUGGET && search->nugget <= MOST_NUGGET;
 }
 
 static void gather(const screen_state *state) {
@@ -161,11 +173,14 @@ static void gather(const screen_state *state) {
 
 /* out = the sum over k of weight[k] times row or column k of M, skipping the zeros above its diagonal. */
 LGP_SHARED void combine(const screen_state *state, bool rows, const double *weight, double *out) {
+    const double *matrix = rows ? state->by_rows : state->by_columns;
     for (size_t i = 0; i < state->n; i += BLOCK) {
-        const double *lines = (rows ? state->by_rows : state->by_columns) + i;
+        const size_t first = rows ? i : 0;
+        const size_t end = rows ? state->n : lgp_least(state->n, i + BLOCK);
         vec sum[4] = {{0}};
-        for (size_t k = rows ? i : 0; k < (rows ? state->n : lgp_least(state->n, i + BLOCK)); k++) {
-            UNROLLED for (int u = 0; u < 4; u++) sum[u] += ((const vec *)&lines[k * state->stride])[u] * weight[k];
+        for (size_t k = first; k < end; k++) {
+            const vec *line = (const vec *)&matrix[k * state->stride + i];
+            UNROLLED for (int u = 0; u < 4; u++) sum[u] += line[u] * weight[k];
         }
         UNROLLED for (int u = 0; u < 4; u++)((vec *)&out[i])[u] = sum[u];
     }
@@ -208,7 +223,10 @@ static void contend(screen_state *state, size_t candidate) {
  * conditional covariances with the pivot, so its conditional deviations bound them. */
 static double slip_of(const screen_state *state, const contender *pivot, double reach) {
     double variance = pivot->sigma2;
-    for (size_t k = 0; k < state->n; k++) state->h[k] = variance -= pivot->l[k] * pivot->l[k];
+    for (size_t k = 0; k < state->n; k++) {
+        variance -= pivot->l[k] * pivot->l[k];
+        state->h[k] = variance;
+    }
     vec sums = {0};
     for (size_t i = 0; i < state->n; i += LGP_LANES) sums += vec_sqrt(*(const vec *)&state->h[i]);
     return ROUNDING * (series_error(state->search->dim, reach) * sqrt(pivot->sigma2) + vec_sum(sums));
@@ -216,34 +234,44 @@ static double slip_of(const screen_state *state, const contender *pivot, double 
 
 /* Adds the best contender to the chosen rows. */
 static screen_step adopt(screen_state *state) {
-    const contender *p = &state->best;
+    const contender *pivot = &state->best;
     const size_t dim = state->search->dim;
     const size_t j = state->n;
-    const double scale = 1 / sqrt(p->variance);
-    const double w = p->residual * scale;
-    const double reach = sqrt(state->search->candidates[p->candidate].key * state->reach) * state->stretch;
-    for (size_t k = 0; k < dim; k++) state->pivot[INPUTS + k] = (float)(state->z[k * state->stride + j] = p->z[k]);
-    for (size_t k = 0; k < j; k++) state->pivot[INPUTS + dim + k] = (float)p->l[k];
-    *cell(state, p->candidate, FLOOR) = INFINITY;
-    state->slip[j] = slip_of(state, p, reach);
+    const double scale = 1 / sqrt(pivot->variance);
+    const double w = pivot->residual * scale;
+    const double reach = sqrt(state->search->candidates[pivot->candidate].key * state->reach) * state->stretch;
+
+    for (size_t k = 0; k < dim; k++) {
+        state->z[k * state->stride + j] = pivot->z[k];
+        state->pivot[INPUTS + k] = (float)pivot->z[k];
+    }
+    for (size_t k = 0; k < j; k++) state->pivot[INPUTS + dim + k] = (float)pivot->l[k];
+    *cell(state, pivot->candidate, FLOOR) = INFINITY;
+    state->slip[j] = slip_of(state, pivot, reach);
     state->w[j] = w;
     state->precision += w * w;
 
+    /* Row j of M, and with it the bounds on the errors of l and u. */
     double *row = state->by_rows + j * state->stride;
-    combine(state, true, p->l, row);
+    combine(state, true, pivot->l, row);
     row[j] = -1;
     vec l_error = {0};
     vec u_error = {0};
     for (size_t i = 0; i <= j; i += LGP_LANES) {
-        const vec m = *(vec *)&row[i] *= -scale;
-        const vec beta = *(vec *)&state->beta[i] += w * m;
-        l_error += vec_max(m, -m) * *(const vec *)&state->slip[i];
-        u_error += vec_max(beta, -beta) * *(const vec *)&state->slip[i];
+        const vec m = *(vec *)&row[i] * -scale;
+        const vec beta = *(vec *)&state->beta[i] + w * m;
+        const vec slip = *(const vec *)&state->slip[i];
+        *(vec *)&row[i] = m;
+        *(vec *)&state->beta[i] = beta;
+        l_error += vec_max(m, -m) * slip;
+        u_error += vec_max(beta, -beta) * slip;
     }
     for (size_t k = 0; k <= j; k++) state->by_columns[k * state->stride + j] = row[k];
+    state->n++;
+
     /* Each update of u rounds a value of at most 1 + sigma |w|. */
     const double updates =
-        ROUNDING * (double)(++state->n + 2) * (sqrt(state->precision) + 1 / sqrt(state->least_nugget));
+        ROUNDING * (double)(state->n + 2) * (sqrt(state->precision) + 1 / sqrt(state->least_nugget));
     return (screen_step){.degree = degree_for(state, reach),
                          .scale = (float)scale,
                          .w = (float)w,
@@ -276,7 +304,8 @@ static void extend(const screen_state *state, screen_step step) {
             UNROLLED for (int u = 0; u < GROUP; u++) sum[u] -= panel[k].part[u] * pivot[k];
         }
         UNROLLED for (int u = 0; u < GROUP; u++) {
-            const floats l = panel[last].part[u] = sum[u] * step.scale;
+            const floats l = sum[u] * step.scale;
+            panel[last].part[u] = l;
             const floats most = floats_abs(l) + step.l_error * panel[SIGMA].part[u];
             panel[RESIDUAL].part[u] -= l * step.w;
             panel[FLOOR].part[u] = panel[FLOOR].part[u] * (1 - 0x1p-21F) - most * most;
@@ -292,57 +321,76 @@ static float bar_of(const screen_state *state) {
     return (float)fmax(0, gain * (1 - 0x1p-20 * (1 + gain / state->precision)));
 }
 
-/* The error of u grows about as the rows to the power 1.5. Where it is on course to pass about a fifth, so many
- * would contend in the last steps that it is cheaper to give up at once. */
+/* The error of u grows about as the rows to the power 1.5, so a search that will end badly can be given up at once.
+ */
 static bool promising(const screen_state *state, const screen_step *step) {
     const double growth = (double)state->search->size / (double)state->n;
-    return step->u_error * growth * sqrt(growth) < 0.22;
+    return step->u_error * growth * sqrt(growth) < MOST_FINAL_ERROR;
 }
 
-/* Finds the best candidate, trying the highest ceilings first. False if too many contend for a screen to pay. */
+/* The search for a step's best candidate. */
+typedef struct {
+    float bar;      /* The ceiling that a candidate needs to be worth scoring. */
+    size_t allowed; /* Contenders that may still be scored. */
+} election;
+
+/* Scores a panel's candidates, highest ceiling first, until none reaches the bar. False if too many do. */
+LGP_SHARED bool contend_in_panel(screen_state *state, const screen_step *step, size_t number, election *election) {
+    union {
+        floats part[GROUP];
+        float each[WIDTH];
+    } ceilings;
+    const strip *panel = state->panels + number * state->height;
+    UNROLLED for (int u = 0; u < GROUP; u++) ceilings.part[u] = ceiling(panel, u, step);
+    for (;;) {
+        floats peak = {0};
+        UNROLLED for (int u = 0; u < GROUP; u++) peak = floats_max(peak, ceilings.part[u]);
+        const float highest = floats_greatest(peak);
+        if (highest <= election->bar) return true;
+        if (election->allowed == 0) return false;
+        election->allowed--;
+
+        size_t i = 0;
+        while (i + 1 < WIDTH && ceilings.each[i] != highest) i++;
+        ceilings.each[i] = 0;
+        contend(state, number * WIDTH + i);
+        election->bar = bar_of(state);
+    }
+}
+
+/* Finds the best candidate, starting at the panel with the highest ceiling. False if a screen would not pay. */
 static bool elect(screen_state *state, const screen_step *step) {
-    size_t top = 0;
-    size_t allowed = 8 + state->search->count / 8;
-    for (size_t p = 1; p < state->panel_count; p++) top = state->peaks[p] > state->peaks[top] ? p : top;
-    float bar = 0;
-    for (size_t turn = 0, p = top; turn < state->panel_count; turn++, p = p + 1 < state->panel_count ? p + 1 : 0) {
-        if (state->peaks[p] <= bar) continue;
-        union {
-            floats part[GROUP];
-            float each[WIDTH];
-        } ceilings;
-        UNROLLED for (int u = 0; u < GROUP; u++) ceilings.part[u] =
-            ceiling(state->panels + p * state->height, u, step);
-        for (;;) {
-            floats peak = {0};
-            UNROLLED for (int u = 0; u < GROUP; u++) peak = floats_max(peak, ceilings.part[u]);
-            const float highest = floats_greatest(peak);
-            if (highest <= bar) break;
-            if (allowed-- == 0) return false;
-            size_t i = 0;
-            while (i + 1 < WIDTH && ceilings.each[i] != highest) i++;
-            ceilings.each[i] = 0;
-            contend(state, p * WIDTH + i);
-            bar = bar_of(state);
-        }
+    size_t number = 0;
+    for (size_t other = 1; other < state->panel_count; other++) {
+        number = state->peaks[other] > state->peaks[number] ? other : number;
+    }
+    election election = {.bar = 0, .allowed = 8 + state->search->count / 8};
+    for (size_t turn = 0; turn < state->panel_count; turn++) {
+        const bool may_hold_best = !(state->peaks[number] <= election.bar);
+        if (may_hold_best && !contend_in_panel(state, step, number, &election)) return false;
+        number = number + 1 < state->panel_count ? number + 1 : 0;
     }
     return state->best.key != 0;
 }
 
 bool LGP_FOR_ISA(lgp_screen)(const lgp_alc *search, uint32_t *chosen) {
+    if (search->kernel != LGP_GAUSSIAN || search->count < CANDIDATES_A_ROW * search->size) return false;
     screen_state state = {.search = search, .precision = 1};
-    if (search->kernel != LGP_GAUSSIAN || search->count < 6 * search->size || !measure(&state) || !lay_out(&state))
-        return false;
+    if (!measure(&state) || !lay_out(&state)) return false;
     gather(&state);
-    for (screen_step step = {0}; !lgp_cancelled(search->cancel); extend(&state, step = adopt(&state))) {
+
+    screen_step step = {0};
+    while (!lgp_cancelled(search->cancel)) {
         state.best.key = 0;
         if (state.n < search->start) {
             contend(&state, state.n);
         } else if (!promising(&state, &step) || !elect(&state, &step)) {
-            break;
+            return false;
         }
         chosen[state.n] = (uint32_t)state.best.candidate;
         if (state.n + 1 == search->size) return true;
+        step = adopt(&state);
+        extend(&state, step);
     }
     return false;
 }

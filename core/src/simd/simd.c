@@ -3,7 +3,6 @@
 
 #include <string.h>
 
-#include "core/src/data/kdtree.h"
 #include "core/src/simd/vector.h"
 
 /* Distances are summed from differences: the expanded form x.x - 2 x.q + q.q cancels for near points. */
@@ -44,21 +43,21 @@ static uint64_t scan(const double *x, size_t dim, const double *q, double limit,
 static uint64_t sift(const uint32_t *codes, const double *box, size_t dim, const double *q, double limit) {
     enum { LANES = 2 * LGP_LANES, GROUP = LGP_CODE_WORDS / LANES };
     const double unit = 1 / lgp_code_reach(box, dim, limit);
-    floats sum[4][GROUP] = {{{0}}};
+    floats sum[LGP_CODES_A_WORD][GROUP] = {{{0}}};
     for (size_t k = 0; k < dim; k++) {
         const floats step = (float)(lgp_code_step(box, dim, k) * unit) - (floats){0};
         const float offset = (float)((q[k] - box[k]) * unit);
         UNROLLED for (int u = 0; u < GROUP; u++) {
             const float_bits word = ((const float_bits *)&codes[k * LGP_CODE_WORDS])[u];
-            UNROLLED for (int byte = 0; byte < 4; byte++) {
-                const floats code = __builtin_convertvector(word >> 8 * byte & 255, floats);
+            UNROLLED for (int byte = 0; byte < LGP_CODES_A_WORD; byte++) {
+                const floats code = __builtin_convertvector((word >> (8 * byte)) & LGP_MAX_CODE, floats);
                 const floats delta = code * step - offset;
                 sum[byte][u] += delta * delta;
             }
         }
     }
     uint64_t within = 0;
-    UNROLLED for (int byte = 0; byte < 4; byte++) {
+    UNROLLED for (int byte = 0; byte < LGP_CODES_A_WORD; byte++) {
         UNROLLED for (int u = 0; u < GROUP; u++) {
             within |= (uint64_t)floats_within(sum[byte][u], (floats){0} + 1) << (byte * LGP_CODE_WORDS + u * LANES);
         }
@@ -67,9 +66,9 @@ static uint64_t sift(const uint32_t *codes, const double *box, size_t dim, const
 }
 
 LGP_SHARED void correlate_with(int kernel, int order, const vec *distance, size_t count, double rate, vec *out) {
-    if (order == 0) {
+    if (order == LGP_VALUE) {
         for (size_t i = 0; i < count; i++) out[i] = lgp_correlation(kernel, distance[i] * rate);
-    } else if (order == 1) {
+    } else if (order == LGP_SLOPE) {
         for (size_t i = 0; i < count; i++) out[i] = lgp_correlation_slope(kernel, distance[i] * rate);
     } else {
         for (size_t i = 0; i < count; i++) out[i] = lgp_correlation_bend(kernel, distance[i] * rate);
@@ -107,7 +106,9 @@ LGP_SHARED void finish_block(double *a, size_t stride, size_t first, size_t j, s
             UNROLLED for (int k = 0; k < c; k++) l[r][c] -= l[r][k] * l[c][k];
         }
         /* The root and the quotient do not wait for each other. */
-        inverse[j + c] = scale[c] = j + c < n && l[c][c] > LGP_SUNK ? sqrt(l[c][c]) * (1 / l[c][c]) : 0;
+        const bool usable = j + c < n && l[c][c] > LGP_SUNK;
+        scale[c] = usable ? sqrt(l[c][c]) * (1 / l[c][c]) : 0;
+        inverse[j + c] = scale[c];
         UNROLLED for (int r = c + 1; r < 4; r++) l[r][c] *= scale[c];
     }
     for (size_t i = first; i < stride; i += LGP_LANES) {
@@ -116,7 +117,8 @@ LGP_SHARED void finish_block(double *a, size_t stride, size_t first, size_t j, s
             vec *cell = (vec *)&a[(j + c) * stride + i];
             vec rest = *cell;
             UNROLLED for (int k = 0; k < c; k++) rest -= solved[k] * l[c][k];
-            *cell = solved[c] = rest * scale[c];
+            solved[c] = rest * scale[c];
+            *cell = solved[c];
         }
     }
 }
@@ -126,6 +128,7 @@ static void factor(double *a, size_t stride, size_t n, double *inverse) {
     for (size_t j = 0; j < n; j += 4) {
         const size_t first = j / lanes * lanes;
         size_t i = first;
+        /* Three vectors at a time fill the registers, but four that are left go faster as two and two. */
         for (; i + 3 * lanes <= stride && i + 4 * lanes != stride; i += 3 * lanes) update_block(a, stride, i, j, 3);
         for (; i + 2 * lanes <= stride; i += 2 * lanes) update_block(a, stride, i, j, 2);
         if (i < stride) update_block(a, stride, i, j, 1);
@@ -162,14 +165,14 @@ size_t LGP_FOR_ISA(lgp_alc)(const lgp_alc *search, uint32_t *chosen);
 bool LGP_FOR_ISA(lgp_screen)(const lgp_alc *search, uint32_t *chosen);
 
 const lgp_simd LGP_FOR_ISA(lgp_simd) = {
-    LGP_ISA_NAME,
-    distances,
-    scan,
-    sift,
-    correlate,
-    factor,
-    back_solve,
-    weigh,
-    LGP_FOR_ISA(lgp_alc),
-    LGP_FOR_ISA(lgp_screen),
+    .name = LGP_ISA_NAME,
+    .distances = distances,
+    .scan = scan,
+    .sift = sift,
+    .correlate = correlate,
+    .factor = factor,
+    .back_solve = back_solve,
+    .weigh = weigh,
+    .alc = LGP_FOR_ISA(lgp_alc),
+    .screen = LGP_FOR_ISA(lgp_screen),
 };

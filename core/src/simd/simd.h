@@ -6,14 +6,17 @@
 #include "core/src/base/formulas.h"
 #include "core/src/base/order.h"
 #include "core/src/base/status.h"
+#include "core/src/simd/codes.h"
 
 #define LGP_PAD 8    /* Doubles in the widest vector. */
-#define LGP_LEAF 64  /* Points in a leaf of the tree. */
 #define LGP_PANEL 64 /* Candidates in the widest of ALC's panels. */
 
 /* A flag that another thread may raise to end long work early. NULL never ends it. */
 typedef const int *lgp_cancel;
 static inline bool lgp_cancelled(lgp_cancel flag) { return flag && __atomic_load_n(flag, __ATOMIC_RELAXED); }
+
+/* What `correlate` computes, at s = squared distance / lengthscale: K(s), dK/ds, or s^2 d2K/ds2. */
+enum { LGP_VALUE, LGP_SLOPE, LGP_BEND, LGP_ORDERS };
 
 /* One greedy search. */
 typedef struct {
@@ -23,7 +26,7 @@ typedef struct {
     const double *q;
     const lgp_entry *candidates; /* `count` of them, keyed by squared distance; the nearest `start` come first. */
     const double *points;        /* The tree's, which the candidates' slots refer to. */
-    const double *nugget_factor; /* By row: its share of the nugget. NULL for 1. */
+    const double *nugget_factor; /* By row: what its nugget is multiplied by. NULL for 1. */
     double *scratch;             /* lgp_alc_scratch() doubles. */
     lgp_cancel cancel;
 } lgp_alc;
@@ -46,10 +49,10 @@ typedef struct {
     void (*distances)(const double *x, size_t stride, size_t count, size_t dim, const double *q, double *out);
     /* The same for LGP_LEAF points at that stride. Returns a bit for each point within `limit`. */
     uint64_t (*scan)(const double *x, size_t dim, const double *q, double limit, double *out);
-    /* From a leaf's codes and box (see kdtree.h), a bit for each point within `limit`, and for a few just beyond.
+    /* From a leaf's codes and box (see codes.h), a bit for each point within `limit`, and for a few just beyond.
      * The box must itself be within the limit. */
     uint64_t (*sift)(const uint32_t *codes, const double *box, size_t dim, const double *q, double limit);
-    /* out[i] = K(s), dK/ds or s^2 d2K/ds2 for order 0, 1 or 2, at s = distance[i] / lengthscale. */
+    /* The kernel, or the derivative that `order` names, at each squared distance. */
     void (*correlate)(int kernel, int order, const double *distance, size_t count, double lengthscale, double *out);
     /* Cholesky factor, in place, of the leading n x n block of a matrix stored by columns, of which it reads the
      * lower triangle. The rows from n to `stride` become L^-1 times themselves. inverse[j] is 1 / L[j][j], or 0 for

@@ -7,7 +7,7 @@
 #elif defined(__aarch64__)
 #include <arm_neon.h>
 #else
-#error "localgp has vector kernels for x86-64 and AArch64"
+#error "localgp has vector routines for x86-64 and AArch64"
 #endif
 
 typedef double vec __attribute__((vector_size(LGP_LANES * sizeof(double))));

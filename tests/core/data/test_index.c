@@ -38,7 +38,7 @@ static void check_search(double (*place)(double), size_t rows, size_t dim, size_
     lgp_design *design;
     lgp_index *index;
     assert_ok(lgp_design_adopt(values, rows, dim, 1, &design, &test_error));
-    assert_ok(lgp_index_acquire(design, NULL, false, &index, &test_error));
+    assert_ok(lgp_index_acquire(design, NULL, LGP_RAW_ROWS, &index, &test_error));
     lgp_entry *all = (lgp_entry *)random_values(2 * rows, 0);
     lgp_entry *found = (lgp_entry *)random_values(2 * LGP_SEARCH_ROOM(k), 0);
     size_t count = 0;
@@ -48,7 +48,7 @@ static void check_search(double (*place)(double), size_t rows, size_t dim, size_
         count += all[count].key > exclusion_distance;
     }
     qsort(all, count, sizeof *all, by_nearness);
-    FOR_EACH_ISA(isa) {
+    FOR_EACH_ISA (isa) {
         assert_int_equal(
             lgp_kdtree_nearest(&index->tree, *isa, q, k, (lgp_exclusion){exclusion_distance, NULL}, found),
             lgp_least(k, count));
@@ -78,7 +78,7 @@ static size_t check_sift(const lgp_simd *simd, double (*place)(double), size_t d
     lgp_design *design;
     lgp_index *index;
     assert_ok(lgp_design_adopt(values, LGP_LEAF, dim, 1, &design, &test_error));
-    assert_ok(lgp_index_acquire(design, NULL, false, &index, &test_error));
+    assert_ok(lgp_index_acquire(design, NULL, LGP_RAW_ROWS, &index, &test_error));
     const lgp_kdtree *tree = &index->tree;
     size_t extra = 0;
     for (size_t i = 0; i < LGP_LEAF; i++) {
@@ -97,7 +97,7 @@ TEST(the_codes_lose_no_neighbour_at_any_scale) {
     for (size_t i = 0; i < LGP_COUNT(places); i++) {
         for (size_t k = 1; k < 600; k += 1 + k / 2) {
             check_search(places[i], 3001, 1 + k % 9, k, -1);
-            FOR_EACH_ISA(isa) {
+            FOR_EACH_ISA (isa) {
                 const size_t extra = check_sift(*isa, places[i], k);
                 if (i < 2 && k < 10) assert_true(extra < (size_t)2 * LGP_LEAF);
             }
@@ -105,29 +105,38 @@ TEST(the_codes_lose_no_neighbour_at_any_scale) {
     }
 }
 
+static void limit_indexes(lgp_design *design, size_t budget) {
+    lgp_index_cache *cache = lgp_index_cache_new(budget, "the test's budget");
+    lgp_design_use_index_cache(design, cache);
+    lgp_index_cache_release(cache);
+}
+
 TEST(indexes_are_shared_and_the_oldest_idle_one_makes_way) {
     lgp_design *design = random_design(1000, 2, 0, 1);
     const double scales[][2] = {{1, 1}, {1, 2}, {1, 3}};
     lgp_index *first, *again, *second, *third;
-    assert_ok(lgp_index_acquire(design, scales[0], false, &first, &test_error));
-    assert_ok(lgp_index_acquire(design, NULL, false, &again, &test_error));
+    assert_ok(lgp_index_acquire(design, scales[0], LGP_RAW_ROWS, &first, &test_error));
+    assert_ok(lgp_index_acquire(design, NULL, LGP_RAW_ROWS, &again, &test_error));
     assert_ptr_equal(first, again);
+    lgp_index_release(first);
     lgp_index_release(again);
     const size_t one = lgp_indexes_bytes(design);
-    lgp_indexes_set_budget(2 * one);
-    assert_ok(lgp_index_acquire(design, scales[1], false, &second, &test_error));
-    assert_refused(lgp_index_acquire(design, scales[2], false, &third, &test_error), LGP_NO_MEMORY,
-                   "--index-memory");
+
+    limit_indexes(design, 2 * one);
+    assert_ok(lgp_index_acquire(design, scales[0], LGP_RAW_ROWS, &first, &test_error));
+    assert_ok(lgp_index_acquire(design, scales[1], LGP_RAW_ROWS, &second, &test_error));
+    assert_refused(lgp_index_acquire(design, scales[2], LGP_RAW_ROWS, &third, &test_error), LGP_NO_MEMORY,
+                   "the test's budget");
     lgp_index_release(second);
-    assert_ok(lgp_index_acquire(design, scales[2], false, &third, &test_error));
+    assert_ok(lgp_index_acquire(design, scales[2], LGP_RAW_ROWS, &third, &test_error));
     assert_int_equal(lgp_indexes_bytes(design), 2 * one);
     assert_int_equal(first->tree.count, 1000);
     lgp_index_release(first);
     lgp_index_release(third);
-    lgp_indexes_set_budget(one - 1);
-    assert_refused(lgp_index_acquire(design, scales[1], false, &second, &test_error), LGP_TOO_LARGE,
-                   "--index-memory");
-    lgp_indexes_set_budget(SIZE_MAX);
+
+    limit_indexes(design, one - 1);
+    assert_refused(lgp_index_acquire(design, scales[1], LGP_RAW_ROWS, &second, &test_error), LGP_TOO_LARGE,
+                   "the test's budget");
     lgp_design_free(design);
 }
 

@@ -4,6 +4,7 @@
 #include "core/src/data/sites.h"
 #include "core/src/fit/fit.h"
 #include "core/src/fit/vecchia.h"
+#include "core/src/predict/team.h"
 #include "tests/support.h"
 
 TEST(the_likelihoods_gradient_agrees_with_finite_differences) {
@@ -16,9 +17,9 @@ TEST(the_likelihoods_gradient_agrees_with_finite_differences) {
         memcpy(values + (i + 100) * (DIM + 1), values + i * (DIM + 1), DIM * sizeof(double)); /* Replicates. */
     assert_ok(lgp_design_adopt(values, ROWS, DIM, 1, &design, &test_error));
     assert_int_equal(design->site_count, ROWS - 20);
-    lgp_vecchia vecchia = {
-        .design = design, .response = lgp_design_response(design, 0, true), .y_scale = 1, .sample_count = ROWS};
-    vecchia.sample = lgp_first_sites(design, 0, &vecchia.sample_count);
+    lgp_fit_problem problem = {.design = design, .sample_count = ROWS};
+    problem.sample = lgp_first_sites(design, 0, &problem.sample_count);
+    lgp_vecchia vecchia;
     double at[] = {-1, -2, 0.3, -3};
     double gradient[DIM + 1];
     double unused[DIM + 1];
@@ -26,8 +27,8 @@ TEST(the_likelihoods_gradient_agrees_with_finite_differences) {
     double above;
     double below;
     double signal;
-    assert_ok(lgp_team_new(&vecchia.runner, &test_error));
-    assert_ok(lgp_vecchia_open(&vecchia, 100, &test_error));
+    assert_ok(lgp_team_new(NULL, &problem.runner, &test_error));
+    assert_ok(lgp_vecchia_open(&vecchia, &problem, (lgp_response_map){0, 1}, 100, &test_error));
     assert_ok(lgp_vecchia_link(&vecchia, 100, at, &test_error));
     for (int kernel = 0; kernel < LGP_KERNEL_COUNT; kernel++) {
         assert_ok(lgp_vecchia_loss(&vecchia, kernel, at, &loss, gradient, &signal, &test_error));
@@ -41,8 +42,8 @@ TEST(the_likelihoods_gradient_agrees_with_finite_differences) {
         }
     }
     lgp_vecchia_close(&vecchia);
-    lgp_team_free(vecchia.runner);
-    free((void *)vecchia.sample);
+    lgp_team_free(problem.runner);
+    free((void *)problem.sample);
     lgp_design_free(design);
     lgp_design_free(source);
 }

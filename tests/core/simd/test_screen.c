@@ -39,8 +39,8 @@ static void check_design(size_t dim, double levels) {
     lgp_design *design;
     lgp_index *index;
     assert_ok(lgp_design_adopt(values, ROWS, dim, 1, &design, &test_error));
-    assert_ok(lgp_index_acquire(design, NULL, false, &index, &test_error));
-    FOR_EACH_ISA(isa) {
+    assert_ok(lgp_index_acquire(design, NULL, LGP_RAW_ROWS, &index, &test_error));
+    FOR_EACH_ISA (isa) {
         uint64_t random = dim;
         size_t finished = 0;
         for (size_t i = 0; i < TRIALS; i++) {
@@ -73,7 +73,7 @@ TEST(the_screen_breaks_ties_as_doubles_do) {
 TEST(the_screen_declines_what_floats_cannot_bound) {
     lgp_design *design = random_design(ROWS, 4, 0, 1);
     lgp_index *index;
-    assert_ok(lgp_index_acquire(design, NULL, false, &index, &test_error));
+    assert_ok(lgp_index_acquire(design, NULL, LGP_RAW_ROWS, &index, &test_error));
     const lgp_alc fine = {
         .start = 6, .size = 20, .count = 500, .lengthscale = 1, .nugget = 1e-3, .q = design->values};
     lgp_alc unfit[] = {fine, fine, fine, fine, fine};
@@ -82,7 +82,7 @@ TEST(the_screen_declines_what_floats_cannot_bound) {
     unfit[2].nugget = 1e60;
     unfit[3].lengthscale = 1e-3;
     unfit[4].q = (double[]){1e150, 0, 0, 0};
-    FOR_EACH_ISA(isa) {
+    FOR_EACH_ISA (isa) {
         assert_true(check_search(*isa, &index->tree, fine));
         for (size_t i = 0; i < LGP_COUNT(unfit); i++) assert_false(check_search(*isa, &index->tree, unfit[i]));
     }

@@ -17,9 +17,9 @@ TEST(the_vector_exp_is_within_two_ulp) {
     double *out = random_values(COUNT, 2);
     for (size_t i = 0; i < COUNT; i++)
         s[i] *= i % 4 == 0 ? 700 : i % 4 == 1 ? 5 : i % 4 == 2 ? 1e-3 : i % 8 == 3 ? 0 : 1e-12;
-    FOR_EACH_ISA(isa) {
+    FOR_EACH_ISA (isa) {
         printf("checking %s\n", (*isa)->name);
-        (*isa)->correlate(LGP_GAUSSIAN, 0, s, COUNT, 1, out);
+        (*isa)->correlate(LGP_GAUSSIAN, LGP_VALUE, s, COUNT, 1, out);
         for (size_t i = 0; i < COUNT; i++) {
             const double want = (double)expl(-(long double)s[i]);
             assert_close(out[i], want, 2 * (nextafter(want, 2) - want));
@@ -34,7 +34,7 @@ TEST(every_kernel_and_its_derivatives_match_their_formulas) {
     double *distance = random_values(COUNT, 3);
     double *out = random_values(COUNT, 4);
     for (size_t i = 0; i < COUNT; i++) distance[i] = 0.05 + 3 * distance[i];
-    FOR_EACH_ISA(isa) {
+    FOR_EACH_ISA (isa) {
         for (int variant = 0; variant < 3 * LGP_KERNEL_COUNT; variant++) {
             const int kernel = variant / 3;
             const int order = variant % 3;
@@ -57,9 +57,9 @@ TEST(every_kernel_and_its_derivatives_match_their_formulas) {
 TEST(a_huge_distance_has_a_finite_negligible_correlation) {
     _Alignas(64) double distance[LGP_PAD] = {1e4, 1e10, 1e100, 1e300, DBL_MAX, INFINITY, 1e7, 1e200};
     _Alignas(64) double out[LGP_PAD];
-    FOR_EACH_ISA(isa) {
+    FOR_EACH_ISA (isa) {
         for (int kernel = 0; kernel < LGP_KERNEL_COUNT; kernel++) {
-            (*isa)->correlate(kernel, 0, distance, LGP_PAD, 1e-9, out);
+            (*isa)->correlate(kernel, LGP_VALUE, distance, LGP_PAD, 1e-9, out);
             for (size_t i = 0; i < LGP_PAD; i++) assert_true(out[i] >= 0 && out[i] < 1e-290);
         }
     }
@@ -70,7 +70,7 @@ TEST(distances_and_their_weighted_sums_match_plain_loops) {
     double *x = random_values((size_t)DIM * LGP_LEAF, 5);
     double *q = random_values(DIM, 6);
     double *weight = random_values(LGP_LEAF, 7);
-    FOR_EACH_ISA(isa) {
+    FOR_EACH_ISA (isa) {
         _Alignas(64) double all[LGP_LEAF];
         _Alignas(64) double scanned[LGP_LEAF];
         _Alignas(64) double sums[DIM * LGP_PAD] = {0};
@@ -122,14 +122,14 @@ static void check_factor(const lgp_simd *simd, size_t n) {
 }
 
 TEST(a_factor_multiplies_back_and_solves_at_every_size) {
-    FOR_EACH_ISA(isa) {
+    FOR_EACH_ISA (isa) {
         for (size_t n = 1; n <= 70; n++) check_factor(*isa, n);
     }
 }
 
 TEST(an_instruction_set_can_be_forced_and_an_unknown_one_is_refused) {
     const lgp_simd *chosen;
-    FOR_EACH_ISA(isa) {
+    FOR_EACH_ISA (isa) {
         setenv("LOCALGP_ISA", (*isa)->name, 1);
         assert_ok(lgp_simd_choose(&chosen, &test_error));
         assert_ptr_equal(chosen, *isa);

@@ -1,15 +1,20 @@
-/* The program's commands. */
+/* What every command shares: how it is run, its workers, and how it speaks to the user. */
 #pragma once
 #include "server/base/flags.h"
 #include "server/compute/pool.h"
+
+/* The index cache has the budget of --index-memory. LGP_UNSUPPORTED is wrong usage. */
+typedef lgp_status command_body(const program_flags *flags, lgp_index_cache *indexes, lgp_error *error);
 
 typedef struct {
     const char *name;
     unsigned id;
     size_t least_operands, most_operands;
     const char *usage, *summary, *details;
-    lgp_status (*run)(const program_flags *, lgp_error *); /* LGP_UNSUPPORTED is wrong usage. */
+    command_body *run;
 } cli_command;
+
+enum { EXIT_USAGE = 2 };
 
 /* Parses the arguments, runs the command, reports a failure, and returns the exit status. */
 int command_main(const cli_command *command, int count, char **arguments);
@@ -23,9 +28,6 @@ void print_line(const char *prefix, const char *text);
 /* Tells the user what the reader skipped, and what looks suspicious. */
 void print_warnings(const lgp_emulator *emulator);
 
-lgp_status run_serve(const program_flags *flags, lgp_error *error);
-lgp_status run_add(const program_flags *flags, lgp_error *error);
-lgp_status run_predict(const program_flags *flags, lgp_error *error);
-lgp_status run_validate(const program_flags *flags, lgp_error *error);
-lgp_status run_sample(const program_flags *flags, lgp_error *error);
-lgp_status run_devices(const program_flags *flags, lgp_error *error);
+command_body run_serve;                                      /* serve.c */
+command_body run_add, run_predict, run_validate, run_sample; /* tables.c */
+command_body run_devices;                                    /* devices.c */

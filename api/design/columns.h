@@ -1,0 +1,20 @@
+/* Which of a table's columns a design takes. */
+#pragma once
+#include "api/design/emulator.h"
+#include "api/table/table.h"
+
+/* Appends a name to emulator->inputs or emulator->outputs, if a column may have it. */
+lgp_status lgp_add_column_name(lgp_emulator *emulator, json_t *names, const char *name, lgp_error *error);
+
+/* For a new design: names its columns, and finds the table's column for each. Each list has names or numbers
+ * between commas, or is NULL for the default. */
+lgp_status lgp_choose_columns(lgp_table *table, const char *inputs, const char *outputs, lgp_emulator *emulator,
+                              size_t *columns, lgp_error *error);
+
+/* For a design that has columns: finds the table's column for each of the first `count`, by name, or by position if
+ * the table has no header. */
+lgp_status lgp_match_columns(const lgp_table *table, const lgp_emulator *emulator, size_t count, size_t *columns,
+                             lgp_error *error);
+
+/* The columns that are neither row labels nor empty. */
+size_t lgp_data_columns(const lgp_table *table);

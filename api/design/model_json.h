@@ -1,0 +1,10 @@
+/* Fitted models as they are stored: every field, exactly. This is part of the database's format. */
+#pragma once
+#include "api/text/json.h"
+#include "core/src/data/design.h"
+
+/* An array with each output's model. NULL if memory is short. */
+json_t *lgp_models_to_json(const lgp_design *design);
+
+/* LGP_IO if a model is damaged. */
+lgp_status lgp_models_from_json(const json_t *models, lgp_design *design, lgp_error *error);

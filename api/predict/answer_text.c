@@ -1,0 +1,114 @@
+#include "api/predict/answer_text.h"
+
+void lgp_put_value(lgp_text *text, const lgp_array *array, size_t at) {
+    switch (array->type) {
+    case LGP_DOUBLES: lgp_put_number(text, ((const double *)array->data)[at]); break;
+    case LGP_FLAGS: lgp_put(text, ((const uint8_t *)array->data)[at] ? "true" : "false"); break;
+    case LGP_ROW_NUMBERS: lgp_putf(text, "%d", ((const int32_t *)array->data)[at]); break;
+    }
+}
+
+/* The values of entry i, between separators. A list of rows ends where its padding starts. */
+static void put_entry(lgp_text *text, const lgp_array *array, size_t i, const char *separator) {
+    const size_t width = lgp_most(array->width, 1);
+    for (size_t at = i * width; at < (i + 1) * width; at++) {
+        if (array->type == LGP_ROW_NUMBERS && ((const uint32_t *)array->data)[at] == LGP_NO_ROW) break;
+        if (at > i * width) lgp_put(text, separator);
+        lgp_put_value(text, array, at);
+    }
+}
+
+static void put_array_json(lgp_text *text, const lgp_array *array) {
+    lgp_put(text, "[");
+    for (size_t i = 0; i < array->count; i++) {
+        if (i > 0) lgp_put(text, ",");
+        if (array->width) lgp_put(text, "[");
+        put_entry(text, array, i, ",");
+        if (array->width) lgp_put(text, "]");
+    }
+    lgp_put(text, "]");
+}
+
+void lgp_put_answer_json(lgp_text *text, const lgp_answer *answer) {
+    const lgp_emulator *emulator = answer->emulator;
+    lgp_putf(text, "{\"design\":\"%s\",\"version\":%lld,\"digest\":\"%s\",\"output\":", emulator->name,
+             (long long)emulator->version, emulator->digest.hex);
+    lgp_put_json_string(text, lgp_answer_output(answer));
+    for (size_t i = 0; i < answer->array_count; i++) {
+        lgp_put(text, ",\"");
+        lgp_put(text, answer->arrays[i].name);
+        lgp_put(text, "\":");
+        put_array_json(text, &answer->arrays[i]);
+    }
+    lgp_put(text, "}\n");
+}
+
+/* The number of CSV columns that an array takes. A local design's rows share one cell. */
+static size_t csv_columns(const lgp_array *array) {
+    if (strcmp(array->name, "df") == 0) return 0;
+    return array->type == LGP_DOUBLES ? lgp_most(array->width, 1) : 1;
+}
+
+/* Each cell is written with a comma after it. This turns the last into the line's end. */
+static void end_line(lgp_text *text) {
+    if (!text->failed) text->data[text->size - 1] = '\n';
+}
+
+static void put_column_names(lgp_text *text, const lgp_answer *answer, const lgp_array *array, bool prefixed) {
+    for (size_t k = 0; k < csv_columns(array); k++) {
+        lgp_text name = {0};
+        if (prefixed) lgp_putf(&name, "%s_", lgp_answer_output(answer));
+        lgp_put(&name, array->name);
+        if (strcmp(array->name, "gradient") == 0) lgp_putf(&name, "_%s", lgp_column_name(answer->emulator, k));
+        if (strcmp(array->name, "covariance") == 0) lgp_putf(&name, "_%zu", k + 1);
+        lgp_put_csv_cell(text, name.data, name.size);
+        lgp_put(text, ",");
+        if (name.failed) text->failed = true;
+        lgp_text_free(&name);
+    }
+}
+
+void lgp_put_answers_header(lgp_text *text, const lgp_points *points, const lgp_answer *answers, size_t count) {
+    const lgp_emulator *emulator = answers->emulator;
+    if (points->header.size) {
+        lgp_put(text, points->header.data);
+    } else {
+        for (size_t k = 0; k < emulator->design->inputs; k++) {
+            const char *name = lgp_column_name(emulator, k);
+            lgp_put_csv_cell(text, name, strlen(name));
+            lgp_put(text, ",");
+        }
+    }
+    for (const lgp_answer *answer = answers; answer < answers + count; answer++) {
+        for (size_t i = 0; i < answer->array_count; i++)
+            put_column_names(text, answer, &answer->arrays[i], count > 1);
+    }
+    end_line(text);
+}
+
+static void put_answer_cells(lgp_text *text, const lgp_answer *answer, size_t point) {
+    for (const lgp_array *array = answer->arrays; array < answer->arrays + answer->array_count; array++) {
+        if (csv_columns(array) == 0) continue;
+        const size_t entry = point < array->count ? point : 0; /* A path has one local design for all its points. */
+        put_entry(text, array, entry, array->type == LGP_DOUBLES ? "," : " ");
+        lgp_put(text, ",");
+    }
+}
+
+void lgp_put_answers_rows(lgp_text *text, const lgp_points *points, const lgp_answer *answers, size_t count) {
+    const size_t inputs = answers->emulator->design->inputs;
+    const char *own_cells = points->cells.size ? points->cells.data : NULL;
+    for (size_t point = 0; point < points->rows.count && !text->failed; point++) {
+        if (own_cells) {
+            lgp_put(text, own_cells);
+            own_cells += strlen(own_cells) + 1;
+        } else {
+            for (size_t k = 0; k < inputs; k++) {
+                lgp_put_number(text, points->rows.values[point * inputs + k]);
+                lgp_put(text, ",");
+            }
+        }
+        for (size_t i = 0; i < count; i++) put_answer_cells(text, &answers[i], point);
+        end_line(text);
+    }
+}

@@ -1,0 +1,34 @@
+/* The first lines of a text table, from which its layout is worked out. */
+#pragma once
+#include "api/table/table.h"
+
+#define LGP_HEAD_LINES 400
+
+typedef struct {
+    lgp_record record;
+    lgp_record comment; /* The last comment between the previous line and this one, without its mark. */
+    size_t cells, filled, numbers;
+} lgp_line;
+
+/* It has no blank lines and no comments. Starts zeroed but for the table. */
+typedef struct {
+    lgp_table *table;
+    size_t count;
+    lgp_line lines[LGP_HEAD_LINES];
+    size_t cells;                /* In a typical row, trailing empty ones included. */
+    bool numeric[LGP_MAX_CELLS]; /* By column: most rows have a number there. */
+} lgp_head;
+
+/* Takes the lines, and finds the table's delimiter and width. */
+lgp_status lgp_head_read(lgp_head *head, lgp_cursor cursor, lgp_error *error);
+
+/* Splits a record into the table's cells, and returns how many there are. */
+size_t lgp_head_split(const lgp_head *head, const lgp_record *record);
+
+/* Whether column k of every line from `first` on passes a test. */
+bool lgp_head_all(const lgp_head *head, size_t first, size_t k, bool (*test)(const lgp_cell *));
+
+/* A clean row has the table's width, and no text where rows have numbers. A line that is only like a row has no
+ * more text than numbers there. */
+bool lgp_is_clean_row(const lgp_head *head, const lgp_line *line);
+bool lgp_is_like_a_row(const lgp_head *head, const lgp_line *line);

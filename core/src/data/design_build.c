@@ -1,0 +1,166 @@
+#include "core/src/data/design_build.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "core/src/data/index.h"
+#include "core/src/data/sites.h"
+
+#define SPREAD_SAMPLE 4096   /* Rows that a column's centre, spread and levels are taken from. */
+#define NORMAL_90_WIDTH 3.29 /* Deviations between a normal distribution's 5% and 95% quantiles. */
+#define LEAST_SPREAD 1e-290  /* Its inverse is finite. */
+#define GRID_LEVELS 5        /* An input with fewer is likely a category, which queries do not fall between. */
+#define GRID_FILL 0.2        /* The share of a grid's cells that the sites must fill. */
+
+static lgp_status refuse_value(const lgp_design *design, size_t row, size_t k, lgp_error *error) {
+    const bool is_input = k < design->inputs;
+    return lgp_fail(error, LGP_INVALID, "%s[%zu][%zu] is %g, but values must be finite and within %g",
+                    is_input ? "x" : "y", row, is_input ? k : k - design->inputs, lgp_design_row(design, row)[k],
+                    LGP_MAX_VALUE);
+}
+
+static lgp_status find_ranges(lgp_design *design, lgp_error *error) {
+    const size_t width = lgp_design_width(design);
+    for (size_t k = 0; k < width; k++) design->columns[k] = (lgp_column){.min = INFINITY, .max = -INFINITY};
+    for (size_t row = 0; row < design->rows; row++) {
+        for (size_t k = 0; k < width; k++) {
+            const double value = design->values[row * width + k];
+            lgp_column *column = &design->columns[k];
+            if (!(fabs(value) <= LGP_MAX_VALUE)) return refuse_value(design, row, k, error);
+            if (value < column->min) column->min = value;
+            if (value > column->max) column->max = value;
+        }
+    }
+    return LGP_OK;
+}
+
+static void summarise(lgp_column *column, lgp_entry *sample, size_t count) {
+    column->centre = lgp_quantile(sample, count, 0.5);
+    double width = lgp_quantile(sample, count, 0.95) - lgp_quantile(sample, count, 0.05);
+    if (width <= 0) width = column->max - column->min;
+    column->spread = width > 0 ? fmax(width / NORMAL_90_WIDTH, LEAST_SPREAD) : 0;
+
+    lgp_sort_least(sample, count, count);
+    size_t distinct = 1;
+    for (size_t i = 1; i < count; i++) {
+        if (sample[i].key != sample[i - 1].key) distinct++;
+    }
+    column->levels = 2 * distinct <= count ? distinct : 0;
+}
+
+static lgp_status find_spreads(lgp_design *design, lgp_error *error) {
+    const size_t count = lgp_least(design->rows, SPREAD_SAMPLE);
+    lgp_entry *sample = malloc(count * sizeof *sample);
+    if (!sample) return lgp_no_memory(error);
+    for (size_t k = 0; k < lgp_design_width(design); k++) {
+        for (size_t i = 0; i < count; i++) {
+            const size_t row = count == design->rows ? i : lgp_mix(i) % design->rows;
+            sample[i] = (lgp_entry){lgp_design_row(design, row)[k], (uint32_t)i, 0};
+        }
+        summarise(&design->columns[k], sample, count);
+    }
+    free(sample);
+    return LGP_OK;
+}
+
+static bool is_grid(const lgp_design *design) {
+    double cells = 1;
+    size_t varying = 0;
+    bool any_fine = false;
+    for (size_t k = 0; k < design->inputs; k++) {
+        const lgp_column *column = &design->columns[k];
+        if (column->levels == 0) return false;
+        cells *= (double)column->levels;
+        if (column->spread > 0) varying++;
+        if (column->levels >= GRID_LEVELS) any_fine = true;
+    }
+    return varying >= 2 && any_fine && (double)design->site_count >= GRID_FILL * cells;
+}
+
+static lgp_status find_grid(lgp_design *design, lgp_error *error) {
+    if (!is_grid(design)) return LGP_OK;
+    design->gridded = malloc(design->inputs * sizeof *design->gridded);
+    if (!design->gridded) return lgp_no_memory(error);
+    for (size_t k = 0; k < design->inputs; k++) design->gridded[k] = design->columns[k].levels >= GRID_LEVELS;
+    return LGP_OK;
+}
+
+static lgp_status derive(lgp_design *design, lgp_error *error) {
+    LGP_TRY(lgp_design_check_shape(design->rows, design->inputs, design->outputs, error));
+    const size_t machine_bytes = (size_t)sysconf(_SC_PHYS_PAGES) * (size_t)sysconf(_SC_PAGESIZE);
+    design->index_cache = lgp_index_cache_new(machine_bytes / 4, "a quarter of the machine's memory");
+    design->columns = malloc(lgp_design_width(design) * sizeof *design->columns);
+    if (!design->index_cache || !design->columns) return lgp_no_memory(error);
+
+    LGP_TRY(find_ranges(design, error));
+    LGP_TRY(find_spreads(design, error));
+    LGP_TRY(lgp_find_sites(design, error));
+    return find_grid(design, error);
+}
+
+lgp_status lgp_design_adopt(double *values, size_t rows, size_t inputs, size_t outputs, lgp_design **made,
+                            lgp_error *error) {
+    *made = NULL;
+    lgp_design *design = malloc(sizeof *design);
+    if (!design) {
+        free(values);
+        return lgp_no_memory(error);
+    }
+    *design = (lgp_design){.rows = rows, .inputs = inputs, .outputs = outputs, .values = values};
+    const lgp_status status = derive(design, error);
+    if (status != LGP_OK) {
+        lgp_design_free(design);
+        return status;
+    }
+    *made = design;
+    return LGP_OK;
+}
+
+lgp_status lgp_design_new(const double *x, const double *y, size_t rows, size_t inputs, size_t outputs,
+                          lgp_design **design, lgp_error *error) {
+    *design = NULL;
+    LGP_TRY(lgp_design_check_shape(rows, inputs, outputs, error));
+    const size_t width = inputs + outputs;
+    double *values = malloc(rows * width * sizeof *values);
+    if (!values) return lgp_no_memory(error);
+    for (size_t row = 0; row < rows; row++) {
+        memcpy(values + row * width, x + row * inputs, inputs * sizeof *x);
+        memcpy(values + row * width + inputs, y + row * outputs, outputs * sizeof *y);
+    }
+    return lgp_design_adopt(values, rows, inputs, outputs, design, error);
+}
+
+static void leave_index_cache(lgp_design *design) {
+    if (!design->index_cache) return;
+    lgp_indexes_drop(design);
+    lgp_index_cache_release(design->index_cache);
+}
+
+void lgp_design_use_index_cache(lgp_design *design, lgp_index_cache *cache) {
+    lgp_index_cache_retain(cache);
+    leave_index_cache(design);
+    design->index_cache = cache;
+}
+
+void lgp_design_set_models(lgp_design *design, lgp_model *models) {
+    free(design->models);
+    design->models = models;
+}
+
+size_t lgp_design_bytes(const lgp_design *design) {
+    size_t columns = lgp_design_width(design);
+    if (design->site_values) columns += LGP_SITE_ARRAYS * design->outputs;
+    return design->rows * columns * sizeof(double) + lgp_indexes_bytes(design);
+}
+
+void lgp_design_free(lgp_design *design) {
+    if (!design) return;
+    leave_index_cache(design);
+    lgp_design_set_models(design, NULL);
+    free(design->values);
+    free(design->columns);
+    free(design->sites);
+    free(design->site_values);
+    free(design->gridded);
+    free(design);
+}

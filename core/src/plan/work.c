@@ -1,0 +1,26 @@
+#include "core/src/plan/work.h"
+
+#define SKIP(array, n) ((array) ? (array) + (n) : NULL)
+
+lgp_work lgp_work_slice(const lgp_work *work, const lgp_plan *plan, size_t first, size_t count) {
+    const size_t inputs = plan->design->inputs;
+    return (lgp_work){.count = count,
+                      .points = work->points + first * inputs,
+                      .lengthscales = SKIP(work->lengthscales, first),
+                      .exclusion_distances = SKIP(work->exclusion_distances, first),
+                      .known = SKIP(work->known, first),
+                      .cancel = work->cancel,
+                      .mean = work->mean + first,
+                      .variance = work->variance + first,
+                      .df = work->df + first,
+                      .lengthscale = SKIP(work->lengthscale, first),
+                      .nugget = SKIP(work->nugget, first),
+                      .rows = SKIP(work->rows, first * (size_t)plan->recipe.size),
+                      .gradient = SKIP(work->gradient, first * inputs),
+                      .outside = SKIP(work->outside, first),
+                      .covariance = work->covariance,
+                      .signal = SKIP(work->signal, first),
+                      .unexplained = SKIP(work->unexplained, first),
+                      .lower = SKIP(work->lower, first),
+                      .upper = SKIP(work->upper, first)};
+}

@@ -1,0 +1,29 @@
+/* A batch of points, and where their answers go. */
+#pragma once
+#include "core/src/plan/plan.h"
+
+/* Each array has one entry a point. Only points, mean, variance and df are needed; the others may be NULL. */
+typedef struct {
+    size_t count;
+    const double *points;
+    const double *lengthscales;        /* Starting values. */
+    const double *exclusion_distances; /* Rows within this squared distance are left out, to hold them out. */
+    const uint8_t *known;              /* Where set, the point's lengthscale, nugget and rows are given. */
+    lgp_cancel cancel;
+
+    double *mean, *variance, *df;
+    double *lengthscale, *nugget;
+    uint32_t *rows; /* recipe.size a point; see LGP_NO_ROW. A joint prediction has one such list. */
+    double *gradient;
+    uint8_t *outside;
+    double *covariance; /* Of a joint prediction. */
+
+    /* The two factors of the variance, for a plan that is for_fit. */
+    double *signal;      /* The local estimate of the process's variance. */
+    double *unexplained; /* The share of it that the rows leave at the point, noise included. */
+
+    double *lower, *upper; /* The interval, which lgp_predict_batch adds. */
+} lgp_work;
+
+/* The part of some work from point `first` on. */
+lgp_work lgp_work_slice(const lgp_work *work, const lgp_plan *plan, size_t first, size_t count);

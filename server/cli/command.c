@@ -1,0 +1,73 @@
+#include "server/cli/command.h"
+
+#include <malloc.h>
+#include <stdlib.h>
+
+#include "api/design/warnings.h"
+
+#define MMAP_BYTES                                                                                                 \
+    (256 << 10) /* A fixed threshold makes large blocks go back to the system when they are freed.                 \
+                 */
+
+void print_line(const char *prefix, const char *text) {
+    fputs(prefix, stderr);
+    for (; *text; text++) fputc((unsigned char)*text < ' ' ? '?' : *text, stderr);
+    fputc('\n', stderr);
+}
+
+void print_warnings(const lgp_emulator *emulator) {
+    json_t *found = emulator->design->models ? lgp_find_warnings(emulator) : NULL;
+    const json_t *warnings = found ? found : emulator->notes;
+    for (size_t i = 0; i < json_array_size(warnings); i++)
+        print_line("localgp: warning: ", lgp_string_at(warnings, i));
+    json_decref(found);
+}
+
+lgp_status start_workers(const program_flags *flags, worker_pool **pool, lgp_error *error) {
+    const pool_config config = {.threads = flags->threads,
+                                .device = flags->device,
+                                .cache_path = flags->cache_file,
+                                .cache_bytes = flags->cache_file ? flags->cache_size : 0,
+                                .quiet = true};
+    return pool_start(&config, pool, error);
+}
+
+static lgp_status read_arguments(const cli_command *command, int count, char **arguments, program_flags *flags,
+                                 lgp_error *error) {
+    LGP_TRY(flags_parse(command->id, count, arguments, flags, error));
+    if (flags->help) return LGP_OK;
+    if (flags->operand_count < command->least_operands) return lgp_fail(error, LGP_INVALID, "too few arguments");
+    if (flags->operand_count > command->most_operands) return lgp_fail(error, LGP_INVALID, "too many arguments");
+    return LGP_OK;
+}
+
+static int run(const cli_command *command, const program_flags *flags) {
+    mallopt(M_MMAP_THRESHOLD, MMAP_BYTES);
+    mallopt(M_ARENA_MAX, (int)flags->threads + 2); /* Each arena keeps memory, and requests have many threads. */
+
+    lgp_error error;
+    lgp_index_cache *indexes = lgp_index_cache_new(flags->index_memory, "--index-memory");
+    const lgp_status status = indexes ? command->run(flags, indexes, &error) : lgp_no_memory(&error);
+    lgp_index_cache_release(indexes);
+    if (status == LGP_OK) return EXIT_SUCCESS;
+    print_line("localgp: ", error.message);
+    return status == LGP_UNSUPPORTED ? EXIT_USAGE : EXIT_FAILURE;
+}
+
+int command_main(const cli_command *command, int count, char **arguments) {
+    program_flags flags;
+    lgp_error error;
+    int exit_status = EXIT_SUCCESS;
+    if (read_arguments(command, count, arguments, &flags, &error) != LGP_OK) {
+        print_line("localgp: ", error.message);
+        fprintf(stderr, "usage: %s\n--help lists the flags.\n", command->usage);
+        exit_status = EXIT_USAGE;
+    } else if (flags.help) {
+        printf("usage: %s\n\n%s\n\n%s\n", command->usage, command->summary, command->details);
+        flags_print_help(command->id, stdout);
+    } else {
+        exit_status = run(command, &flags);
+    }
+    lgp_request_free(&flags.request);
+    return exit_status;
+}

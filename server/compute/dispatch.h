@@ -1,0 +1,81 @@
+/* The inside of the pool: its queue, and how workers draw slices from it. pool.c starts them and submits to them.
+ */
+#pragma once
+#include <sys/queue.h>
+
+#include "server/compute/cache.h"
+#include "server/compute/pool.h"
+#include "server/compute/schedule.h"
+
+/* Either a batch to predict, or the items of a task. It lives on its submitter's stack. */
+typedef struct pool_submission {
+    const lgp_plan *plan;
+    const lgp_work *work;
+    const lgp_digest *cache_digest;
+    lgp_task *task;
+    void *context;
+    size_t count; /* Items: the points of a batch, but one for a whole path. */
+    double cost;  /* The estimated seconds of one. */
+
+    /* Guarded by the pool's lock. */
+    TAILQ_ENTRY(pool_submission) links;
+    bool queued;
+    size_t taken, done;
+    size_t running; /* Slices. */
+    uint32_t gpus;  /* A bit for each GPU that may take it. */
+    int cancel;     /* Also read by running slices, without the lock. */
+    lgp_status status;
+    lgp_error error;
+    pthread_cond_t ended;
+} pool_submission;
+
+typedef enum {
+    CPU_WORKER,
+    SPARE_WORKER, /* Works only while every CPU worker is in a long slice, so that small requests still get through.
+                   */
+    GPU_WORKER,
+    WORKER_KINDS
+} worker_kind;
+
+typedef struct {
+    worker_kind kind;
+    size_t gpu_number;
+    lgp_backend *cpu, *gpu;
+    cache_user cache;
+
+    /* Guarded by the pool's lock. */
+    worker_speed speed;
+    bool busy, out_of_service;
+} pool_worker;
+
+struct worker_pool {
+    size_t cpus, worker_count;
+    bool gpu_only;
+    cache_file *cache;
+    pthread_t team_owner;
+    bool started;
+
+    pthread_mutex_t lock; /* Guards the rest. */
+    pthread_cond_t wake[WORKER_KINDS];
+    TAILQ_HEAD(, pool_submission) queue; /* Those with items left to take, in the order of their turns. */
+    size_t long_slices;                  /* That CPU workers are in. */
+    size_t stand_ins;                    /* Submitters that are working in a CPU worker's place. */
+    bool stopping;
+    pool_counts counts;
+    lgp_error problem;
+    pool_worker workers[]; /* The CPUs, the spare, then the GPUs. */
+};
+
+/* A worker's whole life. */
+void dispatch_work(worker_pool *pool, pool_worker *worker);
+
+/* The rest are called with the lock held. */
+
+/* Queues a submission and wakes workers for it. It may let go of the lock, and even run the submission. */
+void dispatch_begin(worker_pool *pool, pool_submission *submission);
+
+/* Ends a submission with a failure, unless it has one already. Its running slices still have to end. */
+void dispatch_abandon(worker_pool *pool, pool_submission *submission, lgp_status status, const lgp_error *error);
+
+bool dispatch_has_ended(const pool_submission *submission);
+void dispatch_wake_all(worker_pool *pool);

@@ -1,0 +1,64 @@
+/* POST /predict */
+#include "api/predict/answer_text.h"
+#include "api/text/json.h"
+#include "server/request/prediction.h"
+#include "server/routes/handlers.h"
+
+static lgp_status read_json(http_exchange *exchange, http_prediction *prediction, lgp_error *error) {
+    static const char *const own_fields[] = {"points", NULL};
+    LGP_TRY(exchange_json(exchange, exchange->body.size, &prediction->body, error));
+    LGP_TRY(lgp_request_set_all(&prediction->request, prediction->body, own_fields, error));
+    LGP_TRY(prediction_find_design(exchange, prediction, error));
+    LGP_TRY(lgp_points_from_json(json_object_get(prediction->body, "points"), prediction->emulator,
+                                 &prediction->points, error));
+    json_object_del(prediction->body, "points"); /* As JSON they take many times the memory. */
+    return LGP_OK;
+}
+
+static lgp_status read_table(http_exchange *exchange, http_prediction *prediction, bool keep_cells,
+                             lgp_error *error) {
+    FILE *file;
+    LGP_TRY(prediction_find_design(exchange, prediction, error));
+    LGP_TRY(exchange_file(exchange, &prediction->request.format, &file, error));
+    lgp_queries queries = {0};
+    lgp_status status =
+        lgp_queries_open(file, &prediction->request.format, prediction->emulator, keep_cells, &queries, error);
+    if (status != LGP_OK) goto done;
+    status = lgp_queries_read(&queries, SIZE_MAX, &prediction->points, error);
+done:
+    lgp_table_close(queries.table);
+    fclose(file);
+    return exchange_table_error(exchange, status, error);
+}
+
+static bool wants_csv(const http_exchange *exchange) {
+    const char *accept = exchange_header(exchange, "Accept");
+    return accept && strstr(accept, "text/csv") && !strstr(accept, "application/json");
+}
+
+static lgp_status predict(http_exchange *exchange, http_prediction *prediction, lgp_error *error) {
+    const bool csv = wants_csv(exchange);
+    LGP_TRY(prediction_begin(exchange, prediction, error));
+    if (lgp_is_json(exchange->body.data, exchange->body.size)) {
+        LGP_TRY(read_json(exchange, prediction, error));
+    } else {
+        LGP_TRY(read_table(exchange, prediction, csv, error));
+    }
+    LGP_TRY(prediction_answer(exchange, prediction, error));
+
+    if (csv) {
+        exchange->content_type = CSV_TYPE;
+        lgp_put_answers_header(&exchange->reply, &prediction->points, &prediction->answer, 1);
+        lgp_put_answers_rows(&exchange->reply, &prediction->points, &prediction->answer, 1);
+    } else {
+        lgp_put_answer_json(&exchange->reply, &prediction->answer);
+    }
+    return lgp_text_status(&exchange->reply, error);
+}
+
+lgp_status post_predict(http_exchange *exchange, lgp_error *error) {
+    http_prediction prediction;
+    const lgp_status status = predict(exchange, &prediction, error);
+    prediction_free(&prediction);
+    return status;
+}

@@ -1,0 +1,93 @@
+/* Brings the designs in memory into step with what other processes have written. */
+#include <stdlib.h>
+
+#include "core/src/data/design_build.h"
+#include "server/base/log.h"
+#include "server/store/catalog_state.h"
+
+static bool is_current(design_catalog *catalog, const store_entry *entry) {
+    lgp_emulator *served = catalog_find(catalog, entry->name);
+    const bool current =
+        served && served->version == entry->version && lgp_same_digest(&served->digest, &entry->digest);
+    lgp_emulator_release(served);
+    return current;
+}
+
+/* So that no request waits for it. If it cannot be built now, the first request that needs it is told why. */
+static void build_first_index(const lgp_design *design) {
+    lgp_plan plan;
+    lgp_plan_make(design, 0, NULL, 1, &plan, NULL);
+    lgp_plan_free(&plan);
+}
+
+static lgp_status load(design_catalog *catalog, const char *name, lgp_error *error) {
+    lgp_emulator *emulator;
+    LGP_TRY(catalog_make_room(catalog, error));
+    LGP_TRY(store_load(catalog->store, name, &emulator, error));
+    lgp_design_use_index_cache(emulator->design, catalog->indexes);
+    build_first_index(emulator->design);
+    catalog_publish(catalog, emulator);
+    log_message("info", "loaded '%s', version %lld, with %zu rows", emulator->name, (long long)emulator->version,
+                emulator->design->rows);
+    lgp_emulator_release(emulator);
+    return LGP_OK;
+}
+
+/* One design's failure does not stop the others. The last is returned. */
+static lgp_status load_changed(design_catalog *catalog, const store_entry *stored, size_t count, lgp_error *error) {
+    lgp_status last_failure = LGP_OK;
+    for (size_t i = 0; i < count; i++) {
+        if (is_current(catalog, &stored[i])) continue;
+        lgp_error own;
+        const lgp_status status = load(catalog, stored[i].name, &own);
+        const bool deleted_meanwhile = status == LGP_NOT_FOUND;
+        if (status != LGP_OK && !deleted_meanwhile) last_failure = lgp_fail(error, status, "%s", own.message);
+    }
+    return last_failure;
+}
+
+static int by_name(const void *name, const void *entry) { return strcmp(name, ((const store_entry *)entry)->name); }
+
+static void withdraw_deleted(design_catalog *catalog, const design_list *served, const store_entry *stored,
+                             size_t count) {
+    for (size_t i = 0; i < served->count; i++) {
+        const char *name = served->items[i]->name;
+        const bool still_stored = count > 0 && bsearch(name, stored, count, sizeof *stored, by_name);
+        if (!still_stored) catalog_withdraw(catalog, name);
+    }
+}
+
+static lgp_status reload(design_catalog *catalog, lgp_error *error) {
+    design_list served = {0};
+    store_entry *stored;
+    size_t count;
+    lgp_status status = store_list(catalog->store, &stored, &count, error);
+    if (status != LGP_OK) goto done;
+    status = catalog_snapshot(catalog, &served, error);
+    if (status != LGP_OK) goto done;
+    withdraw_deleted(catalog, &served, stored, count);
+    design_list_release(&served); /* Or it would hold each old version while the new one loads. */
+    status = load_changed(catalog, stored, count, error);
+done:
+    design_list_release(&served);
+    free(stored);
+    return status;
+}
+
+static lgp_status reload_if_needed(design_catalog *catalog, lgp_error *error) {
+    bool changed;
+    catalog->following = true;
+    LGP_TRY(store_changed(catalog->store, &changed, error));
+    if (!changed && !catalog->must_retry) return LGP_OK;
+    const lgp_status status = reload(catalog, error);
+    catalog->must_retry =
+        status == LGP_NO_MEMORY || status == LGP_UNAVAILABLE; /* These may pass; damage will not. */
+    return status;
+}
+
+lgp_status catalog_refresh(design_catalog *catalog, lgp_error *error) {
+    pthread_mutex_lock(&catalog->store_lock);
+    const lgp_status status = reload_if_needed(catalog, error);
+    pthread_mutex_unlock(&catalog->store_lock);
+    return status;
+}

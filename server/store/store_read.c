@@ -1,0 +1,178 @@
+/* Listing the stored designs, and loading one with every check that it is whole. */
+#include <stdlib.h>
+
+#include "api/design/model_json.h"
+#include "server/store/store.h"
+
+#define ENTRY_COLUMNS "name, version, digest, upload_digest, appended"
+#define DESIGN_COLUMNS ENTRY_COLUMNS ", row_count, fitted_rows, inputs, outputs, notes, models"
+enum { NAME, VERSION, DIGEST, UPLOAD_DIGEST, APPENDED, ROW_COUNT, FITTED_ROWS, INPUTS, OUTPUTS, NOTES, MODELS };
+
+static const char *text_at(sqlite3_stmt *row, int column) {
+    const char *text = (const char *)sqlite3_column_text(row, column);
+    return text ? text : "";
+}
+
+static size_t size_at(sqlite3_stmt *row, int column) { return (size_t)sqlite3_column_int64(row, column); }
+
+static store_entry read_entry(sqlite3_stmt *row) {
+    store_entry entry = {.version = sqlite3_column_int64(row, VERSION), .appended = size_at(row, APPENDED)};
+    snprintf(entry.name, sizeof entry.name, "%s", text_at(row, NAME));
+    snprintf(entry.digest.hex, sizeof entry.digest.hex, "%s", text_at(row, DIGEST));
+    snprintf(entry.upload_digest.hex, sizeof entry.upload_digest.hex, "%s", text_at(row, UPLOAD_DIGEST));
+    return entry;
+}
+
+static lgp_status read_entries(design_store *store, sqlite3_stmt *select, store_entry **entries, size_t *count,
+                               lgp_error *error) {
+    size_t capacity = 0;
+    for (;;) {
+        bool has_row;
+        LGP_TRY(database_step(&store->database, select, &has_row, error));
+        if (!has_row) return LGP_OK;
+        if (*count == capacity) {
+            capacity = 2 * capacity + 16;
+            store_entry *grown = realloc(*entries, capacity * sizeof *grown);
+            if (!grown) return lgp_no_memory(error);
+            *entries = grown;
+        }
+        (*entries)[(*count)++] = read_entry(select);
+    }
+}
+
+lgp_status store_list(design_store *store, store_entry **entries, size_t *count, lgp_error *error) {
+    *entries = NULL;
+    *count = 0;
+    sqlite3_stmt *select;
+    LGP_TRY(database_prepare(&store->database, "SELECT " ENTRY_COLUMNS " FROM designs ORDER BY name", NULL, &select,
+                             error));
+    const lgp_status status = read_entries(store, select, entries, count, error);
+    sqlite3_finalize(select);
+    return status;
+}
+
+/* Leaves the statement on the design's row. Finalise it even if this fails. */
+static lgp_status select_design(design_store *store, const char *sql, const char *name, sqlite3_stmt **select,
+                                lgp_error *error) {
+    bool found;
+    LGP_TRY(database_prepare(&store->database, sql, name, select, error));
+    LGP_TRY(database_step(&store->database, *select, &found, error));
+    return found ? LGP_OK : lgp_fail(error, LGP_NOT_FOUND, "there is no design '%.80s' in %s", name, store->path);
+}
+
+lgp_status store_find(design_store *store, const char *name, store_entry *entry, lgp_error *error) {
+    sqlite3_stmt *select = NULL;
+    const lgp_status status =
+        select_design(store, "SELECT " ENTRY_COLUMNS " FROM designs WHERE name = ?", name, &select, error);
+    if (status == LGP_OK) *entry = read_entry(select);
+    sqlite3_finalize(select);
+    return status;
+}
+
+static lgp_status damaged(const design_store *store, const lgp_emulator *emulator, const char *what,
+                          lgp_error *error) {
+    return lgp_fail(
+        error, LGP_IO,
+        "the design '%s' in %s is damaged (%s): restore a backup, or store it again with `localgp add --force`",
+        emulator->name, store->path, what);
+}
+
+static lgp_status read_chunks(design_store *store, sqlite3_stmt *select, const lgp_emulator *emulator, char *values,
+                              size_t bytes, lgp_error *error) {
+    size_t filled = 0;
+    for (;;) {
+        bool has_row;
+        LGP_TRY(database_step(&store->database, select, &has_row, error));
+        if (!has_row) break;
+        const void *data = sqlite3_column_blob(select, 0);
+        const size_t size = (size_t)sqlite3_column_bytes(select, 0);
+        if (!data && sqlite3_errcode(store->database.handle) == SQLITE_NOMEM) return lgp_no_memory(error);
+        if (!data) return damaged(store, emulator, "a chunk is empty", error);
+        if (filled + size <= bytes) memcpy(values + filled, data, size);
+        filled += size;
+    }
+    return filled == bytes ? LGP_OK : damaged(store, emulator, "rows are missing", error);
+}
+
+static lgp_status load_rows(design_store *store, lgp_emulator *emulator, size_t rows, const lgp_digest *digest,
+                            lgp_error *error) {
+    const size_t bytes = rows * lgp_emulator_width(emulator) * sizeof(double);
+    sqlite3_stmt *select;
+    LGP_TRY(database_prepare(&store->database, "SELECT data FROM chunks WHERE design = ? ORDER BY first_row",
+                             emulator->name, &select, error));
+    char *values = malloc(bytes);
+    lgp_status status = values ? read_chunks(store, select, emulator, values, bytes, error) : lgp_no_memory(error);
+    sqlite3_finalize(select);
+    if (status != LGP_OK) {
+        free(values);
+        return status;
+    }
+
+    status = lgp_emulator_adopt(emulator, (double *)values, rows, error);
+    if (status == LGP_NO_MEMORY) return status;
+    if (status == LGP_OK && lgp_same_digest(&emulator->digest, digest)) return LGP_OK;
+    return damaged(store, emulator, "its rows do not match its digest", error);
+}
+
+static lgp_status load_json(sqlite3_stmt *row, int column, json_t **value, lgp_error *error) {
+    json_decref(*value);
+    return lgp_json_load(text_at(row, column), value, error);
+}
+
+static bool is_list_of_strings(const json_t *list) {
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        if (!json_is_string(json_array_get(list, i))) return false;
+    }
+    return json_is_array(list);
+}
+
+static bool is_readable(const lgp_emulator *emulator, size_t rows) {
+    if (!is_list_of_strings(emulator->inputs) || !is_list_of_strings(emulator->outputs) ||
+        !is_list_of_strings(emulator->notes))
+        return false;
+    if (emulator->appended > rows || lgp_check_name(emulator->name, NULL) != LGP_OK) return false;
+    return lgp_design_check_shape(rows, json_array_size(emulator->inputs), json_array_size(emulator->outputs),
+                                  NULL) == LGP_OK;
+}
+
+static lgp_status load_models(design_store *store, sqlite3_stmt *row, lgp_emulator *emulator, lgp_error *error) {
+    json_t *models = NULL;
+    LGP_TRY(load_json(row, MODELS, &models, error));
+    const lgp_status status = lgp_models_from_json(models, emulator->design, error);
+    json_decref(models);
+    return status == LGP_IO ? damaged(store, emulator, "its model is unreadable", error) : status;
+}
+
+static lgp_status load_design(design_store *store, sqlite3_stmt *row, lgp_emulator *emulator, lgp_error *error) {
+    const store_entry entry = read_entry(row);
+    const size_t rows = size_at(row, ROW_COUNT);
+    emulator->version = entry.version;
+    emulator->upload_digest = entry.upload_digest;
+    emulator->appended = entry.appended;
+    emulator->fitted_rows = size_at(row, FITTED_ROWS);
+    LGP_TRY(load_json(row, INPUTS, &emulator->inputs, error));
+    LGP_TRY(load_json(row, OUTPUTS, &emulator->outputs, error));
+    LGP_TRY(load_json(row, NOTES, &emulator->notes, error));
+    if (!is_readable(emulator, rows)) return damaged(store, emulator, "its description is unreadable", error);
+    LGP_TRY(load_rows(store, emulator, rows, &entry.digest, error));
+    return load_models(store, row, emulator, error);
+}
+
+lgp_status store_load(design_store *store, const char *name, lgp_emulator **loaded, lgp_error *error) {
+    *loaded = NULL;
+    sqlite3_stmt *select = NULL;
+    lgp_emulator *emulator = lgp_emulator_new(name);
+    if (!emulator) return lgp_no_memory(error);
+
+    /* While this statement is open the file stays locked for reading, so the rows are of the same version. */
+    lgp_status status =
+        select_design(store, "SELECT " DESIGN_COLUMNS " FROM designs WHERE name = ?", name, &select, error);
+    if (status != LGP_OK) goto done;
+    status = load_design(store, select, emulator, error);
+    if (status != LGP_OK) goto done;
+    *loaded = lgp_emulator_retain(emulator);
+done:
+    sqlite3_finalize(select);
+    lgp_emulator_release(emulator);
+    return status;
+}

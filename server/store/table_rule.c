@@ -1,0 +1,54 @@
+#include "server/store/table_rule.h"
+
+#include <stdlib.h>
+
+#include "core/src/base/order.h"
+
+static uint64_t row_hash(const lgp_design *design, size_t row) {
+    uint64_t hash = 0;
+    for (size_t k = 0; k < lgp_design_width(design); k++)
+        hash = lgp_mix(hash ^ lgp_to_bits(lgp_design_row(design, row)[k]));
+    return hash;
+}
+
+static int by_value(const void *left, const void *right) {
+    const uint64_t a = *(const uint64_t *)left;
+    const uint64_t b = *(const uint64_t *)right;
+    return (a > b) - (a < b);
+}
+
+static lgp_status check_appended_rows(const lgp_emulator *stored, const lgp_design *table, lgp_error *error) {
+    uint64_t *hashes = malloc(table->rows * sizeof *hashes);
+    if (!hashes) return lgp_no_memory(error);
+    for (size_t row = 0; row < table->rows; row++) hashes[row] = row_hash(table, row);
+    qsort(hashes, table->rows, sizeof *hashes, by_value);
+
+    size_t lost = 0;
+    for (size_t row = stored->design->rows - stored->appended; row < stored->design->rows; row++) {
+        const uint64_t hash = row_hash(stored->design, row);
+        if (!bsearch(&hash, hashes, table->rows, sizeof *hashes, by_value)) lost++;
+    }
+    free(hashes);
+    if (lost == 0) return LGP_OK;
+    return lgp_fail(error, LGP_INVALID,
+                    "replacing '%s' would lose %zu appended rows. Save them from GET /designs/%s/rows into the "
+                    "table, store the table under another name, or discard them with `localgp add --force`",
+                    stored->name, lost, stored->name);
+}
+
+lgp_status judge_table(design_store *store, const lgp_emulator *table, bool *unchanged, lgp_digest *found,
+                       lgp_error *error) {
+    store_entry entry = {0};
+    lgp_status status = store_find(store, table->name, &entry, error);
+    if (status != LGP_OK && status != LGP_NOT_FOUND) return status;
+    *found = entry.digest;
+    *unchanged =
+        lgp_same_digest(&entry.upload_digest, &table->digest) || lgp_same_digest(&entry.digest, &table->digest);
+    if (*unchanged || entry.appended == 0) return LGP_OK;
+
+    lgp_emulator *stored;
+    LGP_TRY(store_load(store, table->name, &stored, error));
+    status = check_appended_rows(stored, table->design, error);
+    lgp_emulator_release(stored);
+    return status;
+}
