@@ -21,6 +21,9 @@ set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
 # Never -ffast-math, which deletes checks for NaN, and never -march=native: one program must run on every host.
 set(host_flags -Wall -Wextra -fno-math-errno)
+if(CMAKE_C_COMPILER_ID STREQUAL Clang)
+    list(APPEND host_flags -Wcomma)
+endif()
 if(LOCALGP_WERROR)
     list(APPEND host_flags -Werror)
 endif()

@@ -121,16 +121,19 @@ class Endpoint:
         return np.loadtxt(self.call("GET", f"/designs/{name}/rows").body.split(b"\n")[1:], delimiter=",", ndmin=2)
 
     def metric(self, name: str) -> float:
-        """The sum of the series whose names, after "localgp_", start so."""
+        """The sum of the series whose names, after "localgp_", start so. There must be one."""
         lines = self.call("GET", "/metrics").body.decode().splitlines()
-        return sum(float(line.split()[-1]) for line in lines if line.startswith(f"localgp_{name}"))
+        values = [float(line.split()[-1]) for line in lines if line.startswith(f"localgp_{name}")]
+        if not values:
+            raise KeyError(f"there is no series localgp_{name}")
+        return sum(values)
 
 
 class Server(Endpoint):
     """A `localgp serve` on a folder's database. Leaving its `with` block stops it, and checks its exit status."""
 
     def __init__(
-        self, folder: Path, *flags: object, program: str = "localgp", until: str = "ready", **popen: Any
+        self, folder: Path, *flags: object, program: str | Path = "localgp", until: str = "ready", **popen: Any
     ) -> None:
         self.log_path = folder / f"server-{time.monotonic_ns()}.log"
         command = list(map(str, [BUILD / program, "serve", "--port", 0, "--db", folder / "designs.db", *flags]))

@@ -41,6 +41,7 @@ def main() -> None:
         "--data", type=Path, help="also score NAME-train.csv on NAME-test.csv for each NAME in this folder"
     )
     parser.add_argument("--peers", action="store_true", help="with --data: run the peers on those sets too")
+    parser.add_argument("--against", type=Path, help="also time predictions beside those of this build folder")
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"there is no suite {unknown.pop()}")
@@ -50,6 +51,10 @@ def main() -> None:
         print(f"\n## {name}", flush=True)
         with tempfile.TemporaryDirectory() as folder:
             SUITES[name](Path(folder))
+    if arguments.against:
+        print(f"\n## against {arguments.against}", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            speed.against_build(Path(folder), arguments.against.resolve())
     if arguments.data:
         with tempfile.TemporaryDirectory() as folder:
             (peers.on_data_sets if arguments.peers else accuracy.data_sets)(Path(folder), arguments.data)

@@ -11,6 +11,7 @@ import numpy as np
 from harness import BUILD, Server, encode, localgp, sample
 from timing import micro, random_points, seconds, timed_predict
 
+SPEED_CASES = [(50, 1000, 2000), (50, 2000, 1000), (128, 2000, 200)]  # Size, candidates and points.
 PAPER_MSE = {1000: 4.88, 2000: 3.67, 4000: 2.35, 8000: 1.73, 16000: 1.25, 32000: 1.01, 64000: 0.78}
 PAPER_CANDIDATES = [100, 150, 225, 338, 507, 760, 1140]
 
@@ -26,7 +27,7 @@ def against_baseline(folder: Path) -> None:
         Server(folder, "--threads", 2, "--device", "cpu") as two,
         Server(folder, "--threads", 1, "--device", "cuda" if has_gpu else "cpu") as gpu,
     ):
-        for size, candidates, count in ((50, 1000, 2000), (50, 2000, 1000), (128, 2000, 200)):
+        for size, candidates, count in SPEED_CASES:
             options = {"preset": "paper", "size": size, "candidates": candidates}
             plain, single, double, peak = [], [], [], 0.0
             for _ in range(7):
@@ -46,6 +47,26 @@ def against_baseline(folder: Path) -> None:
             if has_gpu:
                 each = min(timed_predict(gpu, "grid2d", queries[: 50 * count], **options)[0] for _ in range(3))
                 print(f"    GPU: {1e6 * each:.1f} us a point, {min(plain) / each:.0f} times the baseline")
+
+
+def against_build(folder: Path, other: Path) -> None:
+    """The work of `against_baseline`, and `auto`, on one thread of this build and of another, in short turns."""
+    design, queries = sample("grid2d", 40401), sample("grid2d", 500, "--queries")[:, :2]
+    cases = [{"preset": "paper", "size": size, "candidates": candidates} for size, candidates, _ in SPEED_CASES]
+    (folder / "other").mkdir()
+    flags = ("--threads", 1, "--device", "cpu")
+    with Server(folder, *flags) as ours, Server(folder / "other", *flags, program=other / "localgp") as theirs:
+        ours.put("grid2d", design)
+        theirs.put("grid2d", design)
+        for options in [*cases, {"preset": "auto"}]:
+            turns = [
+                [timed_predict(one, "grid2d", queries, **options) for one in (ours, theirs)] for _ in range(21)
+            ]
+            ratio = statistics.median(new[0] / old[0] for new, old in turns)
+            same = all(json.loads(new[1])["mean"] == json.loads(old[1])["mean"] for new, old in turns)
+            print(
+                f"{options}: {ratio:.3f} times the other build's time, with {'the same' if same else 'other'} means"
+            )
 
 
 def borehole_table(folder: Path) -> None:

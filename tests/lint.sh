@@ -13,6 +13,7 @@ git ls-files -z '*.sh' '*.slurm' .ci/run deploy/image | xargs -0 shellcheck -x
 build/venv/bin/ruff check
 build/venv/bin/ruff format --check
 build/venv/bin/mypy
+/usr/bin/python3 tests/layers.py
 Rscript -e 'found <- lintr::lint_package("clients/r"); print(found); quit(status = length(found) > 0)'
 
 # clang cannot read nvcc's commands, so it checks the .cu files as the stand-in builds them. One entry a file is enough.
@@ -23,4 +24,4 @@ entries = {e["file"]: e for e in json.load(open("build/compile_commands.json")) 
 json.dump(list(entries.values()), open("build/tidy/compile_commands.json", "w"))
 PYTHON
 git ls-files -z '*.c' '*.cpp' '*.cu' | xargs -0 -n 1 -P "$(nproc)" clang-tidy --quiet -p build/tidy \
-    --extra-arg={-I"$PWD"/core/include,-I"$PWD"} 2>&1 | { grep -v ' generated.$' || true; }
+    --extra-arg={-I"$PWD"/core/include,-I"$PWD",-Wcomma} 2>&1 | { grep -v ' generated.$' || true; }

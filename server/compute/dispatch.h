@@ -3,8 +3,9 @@
 #pragma once
 #include <sys/queue.h>
 
+#include "core/src/predict/runner.h"
 #include "server/compute/cache.h"
-#include "server/compute/pool.h"
+#include "server/compute/counts.h"
 #include "server/compute/schedule.h"
 
 /* Either a batch to predict, or the items of a task. It lives on its submitter's stack. */
@@ -48,7 +49,7 @@ typedef struct {
     bool busy, out_of_service;
 } pool_worker;
 
-struct worker_pool {
+typedef struct worker_pool {
     size_t cpus, worker_count;
     bool gpu_only;
     cache_file *cache;
@@ -64,7 +65,7 @@ struct worker_pool {
     pool_counts counts;
     lgp_error problem;
     pool_worker workers[]; /* The CPUs, the spare, then the GPUs. */
-};
+} worker_pool;
 
 /* A worker's whole life. */
 void dispatch_work(worker_pool *pool, pool_worker *worker);

@@ -3,6 +3,7 @@
 #pragma once
 #include "api/design/emulator.h"
 #include "core/src/predict/runner.h"
+#include "server/compute/counts.h"
 
 typedef struct worker_pool worker_pool;
 
@@ -33,14 +34,6 @@ pool_runner pool_as_runner(worker_pool *pool, lgp_watch *watch, const lgp_digest
 
 /* The estimated seconds of one core that all workers together get through in a second. */
 double pool_capacity(worker_pool *pool);
-
-#define POOL_MAX_GPUS 16
-
-typedef struct {
-    size_t workers, busy, submissions, gpus;
-    uint64_t cache_hits, cache_misses;
-    uint64_t cpu_points, gpu_points[POOL_MAX_GPUS], gpu_failures[POOL_MAX_GPUS]; /* A fit's points do not count. */
-} pool_counts;
 
 pool_counts pool_count(worker_pool *pool);
 

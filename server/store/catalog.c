@@ -1,6 +1,8 @@
-/* The list of the designs that are served. */
+#include "server/store/catalog.h"
+
 #include <stdlib.h>
 
+#include "core/src/data/index.h"
 #include "server/store/catalog_state.h"
 
 lgp_status catalog_open(const char *path, bool read_only, lgp_index_cache *indexes, design_catalog **opened,
@@ -8,149 +10,31 @@ lgp_status catalog_open(const char *path, bool read_only, lgp_index_cache *index
     design_catalog *catalog = calloc(1, sizeof *catalog);
     *opened = catalog;
     if (!catalog) return lgp_no_memory(error);
+    lgp_index_cache_retain(indexes);
     catalog->indexes = indexes;
     pthread_mutex_init(&catalog->store_lock, NULL);
-    pthread_mutex_init(&catalog->lock, NULL);
+    pthread_mutex_init(&catalog->served.lock, NULL);
+    pthread_mutex_init(&catalog->claims_lock, NULL);
     pthread_cond_init(&catalog->claim_released, NULL);
     return store_open(path, read_only, &catalog->store, error);
 }
 
 void catalog_close(design_catalog *catalog) {
     if (!catalog) return;
-    design_list_release(&catalog->served);
+    design_list_release(&catalog->served.list);
+    lgp_index_cache_release(catalog->indexes);
     store_close(catalog->store);
     free(catalog);
 }
 
-void design_list_release(design_list *list) {
-    for (size_t i = 0; i < list->count; i++) lgp_emulator_release(list->items[i]);
-    free(list->items);
-    *list = (design_list){0};
-}
-
-static bool reserve(design_list *list, size_t count) {
-    if (count <= list->capacity) return true;
-    lgp_emulator **items = realloc(list->items, 2 * count * sizeof(lgp_emulator *));
-    if (!items) return false;
-    list->items = items;
-    list->capacity = 2 * count;
-    return true;
-}
-
-/* The place of the first design whose name is not before this one. */
-static size_t place_of(const design_list *list, const char *name) {
-    size_t low = 0;
-    size_t high = list->count;
-    while (low < high) {
-        const size_t middle = (low + high) / 2;
-        if (strcmp(list->items[middle]->name, name) < 0) {
-            low = middle + 1;
-        } else {
-            high = middle;
-        }
-    }
-    return low;
-}
-
-/* The design at a place, if it has this name. */
-static lgp_emulator *named_at(const design_list *list, size_t at, const char *name) {
-    return at < list->count && strcmp(list->items[at]->name, name) == 0 ? list->items[at] : NULL;
-}
-
-static void open_gap_at(design_list *list, size_t at) {
-    memmove(list->items + at + 1, list->items + at, (list->count - at) * sizeof(lgp_emulator *));
-    list->count++;
-}
-
-static void remove_at(design_list *list, size_t at) {
-    list->count--;
-    memmove(list->items + at, list->items + at + 1, (list->count - at) * sizeof(lgp_emulator *));
-}
-
-lgp_emulator *catalog_find(design_catalog *catalog, const char *name) {
-    const design_list *served = &catalog->served;
-    pthread_mutex_lock(&catalog->lock);
-    lgp_emulator *emulator = lgp_emulator_retain(named_at(served, place_of(served, name), name));
-    pthread_mutex_unlock(&catalog->lock);
-    return emulator;
-}
-
-lgp_status catalog_make_room(design_catalog *catalog, lgp_error *error) {
-    pthread_mutex_lock(&catalog->lock);
-    const bool made = reserve(&catalog->served, catalog->served.count + 1);
-    pthread_mutex_unlock(&catalog->lock);
-    return made ? LGP_OK : lgp_no_memory(error);
-}
-
-/* Freeing a design takes time, so the old one is released outside the lock. */
-void catalog_publish(design_catalog *catalog, lgp_emulator *emulator) {
-    design_list *served = &catalog->served;
-    pthread_mutex_lock(&catalog->lock);
-    const size_t at = place_of(served, emulator->name);
-    lgp_emulator *old = named_at(served, at, emulator->name);
-    if (!old) open_gap_at(served, at);
-    served->items[at] = lgp_emulator_retain(emulator);
-    pthread_mutex_unlock(&catalog->lock);
-    lgp_emulator_release(old);
-}
-
-void catalog_withdraw(design_catalog *catalog, const char *name) {
-    design_list *served = &catalog->served;
-    pthread_mutex_lock(&catalog->lock);
-    const size_t at = place_of(served, name);
-    lgp_emulator *old = named_at(served, at, name);
-    if (old) remove_at(served, at);
-    pthread_mutex_unlock(&catalog->lock);
-    lgp_emulator_release(old);
-}
-
-lgp_status catalog_snapshot(design_catalog *catalog, design_list *copy, lgp_error *error) {
-    const design_list *served = &catalog->served;
-    *copy = (design_list){0};
-    pthread_mutex_lock(&catalog->lock);
-    const bool made = reserve(copy, served->count);
-    for (size_t i = 0; made && i < served->count; i++)
-        copy->items[copy->count++] = lgp_emulator_retain(served->items[i]);
-    pthread_mutex_unlock(&catalog->lock);
-    return made ? LGP_OK : lgp_no_memory(error);
+lgp_status catalog_get(design_catalog *catalog, const char *name, lgp_emulator **emulator, lgp_error *error) {
+    return served_get(&catalog->served, name, emulator, error);
 }
 
 lgp_status catalog_each(design_catalog *catalog, design_visitor *visit, void *context, lgp_error *error) {
     design_list list;
-    lgp_status status = catalog_snapshot(catalog, &list, error);
+    lgp_status status = served_snapshot(&catalog->served, &list, error);
     for (size_t i = 0; i < list.count && status == LGP_OK; i++) status = visit(list.items[i], context, error);
     design_list_release(&list);
-    return status;
-}
-
-/* Under the lock. */
-static lgp_status refuse_with_choices(const design_list *served, const char *name, lgp_error *error) {
-    char choices[320] = "none is stored";
-    size_t used = 0;
-    for (size_t i = 0; i < served->count; i++) {
-        const bool full = used + LGP_NAME_SIZE + sizeof ", , ..." > sizeof choices;
-        const char *before = i == 0 ? "the stored designs are: " : ", ";
-        used += (size_t)snprintf(choices + used, sizeof choices - used, "%s%s", before,
-                                 full ? "..." : served->items[i]->name);
-        if (full) break;
-    }
-    if (name) return lgp_fail(error, LGP_NOT_FOUND, "there is no design '%.80s'; %s", name, choices);
-    if (served->count == 0)
-        return lgp_fail(error, LGP_NOT_FOUND, "no design is stored: send a table to PUT /designs/{name}");
-    return lgp_fail(error, LGP_INVALID, "design is missing; %s", choices);
-}
-
-lgp_status catalog_get(design_catalog *catalog, const char *name, lgp_emulator **emulator, lgp_error *error) {
-    const design_list *served = &catalog->served;
-    lgp_emulator *found = NULL;
-    pthread_mutex_lock(&catalog->lock);
-    if (name) {
-        found = named_at(served, place_of(served, name), name);
-    } else if (served->count == 1) {
-        found = served->items[0];
-    }
-    *emulator = lgp_emulator_retain(found);
-    const lgp_status status = found ? LGP_OK : refuse_with_choices(served, name, error);
-    pthread_mutex_unlock(&catalog->lock);
     return status;
 }

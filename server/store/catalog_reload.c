@@ -3,10 +3,11 @@
 
 #include "core/src/data/design_build.h"
 #include "server/base/log.h"
+#include "server/store/catalog.h"
 #include "server/store/catalog_state.h"
 
 static bool is_current(design_catalog *catalog, const store_entry *entry) {
-    lgp_emulator *served = catalog_find(catalog, entry->name);
+    lgp_emulator *served = served_find(&catalog->served, entry->name);
     const bool current =
         served && served->version == entry->version && lgp_same_digest(&served->digest, &entry->digest);
     lgp_emulator_release(served);
@@ -22,11 +23,11 @@ static void build_first_index(const lgp_design *design) {
 
 static lgp_status load(design_catalog *catalog, const char *name, lgp_error *error) {
     lgp_emulator *emulator;
-    LGP_TRY(catalog_make_room(catalog, error));
+    LGP_TRY(served_make_room(&catalog->served, error));
     LGP_TRY(store_load(catalog->store, name, &emulator, error));
     lgp_design_use_index_cache(emulator->design, catalog->indexes);
     build_first_index(emulator->design);
-    catalog_publish(catalog, emulator);
+    served_publish(&catalog->served, emulator);
     log_message("info", "loaded '%s', version %lld, with %zu rows", emulator->name, (long long)emulator->version,
                 emulator->design->rows);
     lgp_emulator_release(emulator);
@@ -53,7 +54,7 @@ static void withdraw_deleted(design_catalog *catalog, const design_list *served,
     for (size_t i = 0; i < served->count; i++) {
         const char *name = served->items[i]->name;
         const bool still_stored = count > 0 && bsearch(name, stored, count, sizeof *stored, by_name);
-        if (!still_stored) catalog_withdraw(catalog, name);
+        if (!still_stored) served_withdraw(&catalog->served, name);
     }
 }
 
@@ -63,7 +64,7 @@ static lgp_status reload(design_catalog *catalog, lgp_error *error) {
     size_t count;
     lgp_status status = store_list(catalog->store, &stored, &count, error);
     if (status != LGP_OK) goto done;
-    status = catalog_snapshot(catalog, &served, error);
+    status = served_snapshot(&catalog->served, &served, error);
     if (status != LGP_OK) goto done;
     withdraw_deleted(catalog, &served, stored, count);
     design_list_release(&served); /* Or it would hold each old version while the new one loads. */

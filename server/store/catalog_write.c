@@ -5,6 +5,7 @@
 #include "core/src/data/design_build.h"
 #include "core/src/fit/fit.h"
 #include "server/base/log.h"
+#include "server/store/catalog.h"
 #include "server/store/catalog_state.h"
 #include "server/store/table_rule.h"
 
@@ -29,10 +30,10 @@ static bool is_following(design_catalog *catalog) {
 /* Waits for the design's other writers, then catches up with other processes. */
 static void begin_change(design_catalog *catalog, write_claim *claim, const char *name) {
     claim->name = name;
-    pthread_mutex_lock(&catalog->lock);
-    while (is_claimed(catalog, name)) pthread_cond_wait(&catalog->claim_released, &catalog->lock);
+    pthread_mutex_lock(&catalog->claims_lock);
+    while (is_claimed(catalog, name)) pthread_cond_wait(&catalog->claim_released, &catalog->claims_lock);
     LIST_INSERT_HEAD(&catalog->claims, claim, links);
-    pthread_mutex_unlock(&catalog->lock);
+    pthread_mutex_unlock(&catalog->claims_lock);
 
     lgp_error error;
     if (is_following(catalog) && catalog_refresh(catalog, &error) != LGP_OK)
@@ -40,20 +41,20 @@ static void begin_change(design_catalog *catalog, write_claim *claim, const char
 }
 
 static void end_change(design_catalog *catalog, write_claim *claim) {
-    pthread_mutex_lock(&catalog->lock);
+    pthread_mutex_lock(&catalog->claims_lock);
     LIST_REMOVE(claim, links);
     pthread_cond_broadcast(&catalog->claim_released);
-    pthread_mutex_unlock(&catalog->lock);
+    pthread_mutex_unlock(&catalog->claims_lock);
 }
 
 static lgp_status save_and_publish(design_catalog *catalog, lgp_emulator *emulator, size_t kept,
                                    const char *expected, lgp_error *error) {
     pthread_mutex_lock(&catalog->store_lock);
-    lgp_status status = catalog_make_room(catalog, error);
+    lgp_status status = served_make_room(&catalog->served, error);
     if (status != LGP_OK) goto done;
     status = store_save(catalog->store, emulator, kept, expected, error);
     if (status != LGP_OK) goto done;
-    catalog_publish(catalog, emulator);
+    served_publish(&catalog->served, emulator);
 done:
     pthread_mutex_unlock(&catalog->store_lock);
     return status;
@@ -82,7 +83,7 @@ static bool is_same_upload(const lgp_emulator *served, const lgp_emulator *fresh
 static lgp_status put_upload(design_catalog *catalog, lgp_emulator **emulator, const put_terms *terms,
                              put_outcome *outcome, lgp_error *error) {
     lgp_emulator *fresh = *emulator;
-    lgp_emulator *served = catalog_find(catalog, fresh->name);
+    lgp_emulator *served = served_find(&catalog->served, fresh->name);
     lgp_status status = check_expected(fresh->name, served ? &served->digest : NULL, terms->expected, error);
     if (status != LGP_OK) goto done;
     if (is_same_upload(served, fresh)) {
@@ -220,7 +221,7 @@ lgp_status catalog_delete(design_catalog *catalog, const char *name, const char 
     begin_change(catalog, &claim, name);
     pthread_mutex_lock(&catalog->store_lock);
     const lgp_status status = store_delete(catalog->store, name, expected, error);
-    if (status == LGP_OK) catalog_withdraw(catalog, name);
+    if (status == LGP_OK) served_withdraw(&catalog->served, name);
     pthread_mutex_unlock(&catalog->store_lock);
     end_change(catalog, &claim);
     return status;

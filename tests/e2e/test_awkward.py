@@ -30,12 +30,20 @@ def rmse(got, want):
     return np.sqrt(np.mean((got - want) ** 2))
 
 
+def assert_warned(got, words):
+    """None stands for no warning at all."""
+    if words is None:
+        assert got["warnings"] == ""
+    else:
+        assert words in got["warnings"]
+
+
 ROWS = {
-    "plain": (lambda x, rng: x, ""),
-    "sorted": (lambda x, rng: x[np.argsort(x[:, 0])], ""),
+    "plain": (lambda x, rng: x, None),
+    "sorted": (lambda x, rng: x[np.argsort(x[:, 0])], None),
     "each-80-times": (lambda x, rng: np.tile(x, (80, 1)), "39500 of 40000 rows repeat"),
     "nearly-repeated": (lambda x, rng: np.vstack([x + 1e-10 * rng.random(x.shape) for _ in range(30)]), "repeat"),
-    "dense-cluster": (lambda x, rng: np.vstack([x, 0.5 + 1e-4 * rng.random((1500, 2))]), ""),
+    "dense-cluster": (lambda x, rng: np.vstack([x, 0.5 + 1e-4 * rng.random((1500, 2))]), None),
     "stray-rows": (lambda x, rng: np.vstack([x, [[1e4, 0.5], [0.5, -300]]]), "check for a stray row"),
 }
 
@@ -46,15 +54,15 @@ def test_however_the_rows_lie_the_surface_is_recovered(server, rng, kind):
     x, points = arrange(rng.random((500, 2)), rng), inner(rng)
     got = fit_and_predict(server, x, hills(x), points)
     assert rmse(got["mean"], hills(points)) < 1e-3
-    assert warning in got["warnings"]
+    assert_warned(got, warning)
 
 
 COLUMNS = {
     "constant": (lambda x, rng: np.insert(x, 1, 7, axis=1), "'x2' is constant"),
     "copied": (lambda x, rng: np.column_stack([x, 3 - 2 * x[:, 0]]), "'x3' is a copy of input 'x1'"),
-    "idle": (lambda x, rng: np.hstack([x, rng.random((len(x), 8))]), ""),
-    "units": (lambda x, rng: x * [1e-9, 1e9], ""),
-    "timestamp": (lambda x, rng: x * [1e5, 1] + [1.7e12, 0], ""),
+    "idle": (lambda x, rng: np.hstack([x, rng.random((len(x), 8))]), None),
+    "units": (lambda x, rng: x * [1e-9, 1e9], None),
+    "timestamp": (lambda x, rng: x * [1e5, 1] + [1.7e12, 0], None),
 }
 
 
@@ -64,7 +72,7 @@ def test_whatever_the_columns_the_surface_is_recovered(server, rng, kind):
     x, points = rng.random((500, 2)), inner(rng)
     got = fit_and_predict(server, disguise(x, rng), hills(x), disguise(points, rng))
     assert rmse(got["mean"], hills(points)) < 1e-3
-    assert warning in got["warnings"]
+    assert_warned(got, warning)
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-15, 0), (1, 1e8), (1e60, 0)])

@@ -285,7 +285,7 @@ def test_failed_allocations_give_503_and_no_wrong_answer(folder, points, one_in)
                 continue
             statuses.add(reply.status)
             assert reply.status == 503 or reply.body == want[turn % len(calls)]
-        assert 503 in statuses
+        assert statuses == {200, 503}
         server.process.send_signal(signal.SIGUSR1)
         wait_until(lambda: "fed again" in server.log)
         assert [server.call(*call).body for call in calls] == want

@@ -119,6 +119,7 @@ def test_format_1_opens_whole(tmp_path):
 
 DAMAGE = {
     "newer": (lambda path: sql(path, "PRAGMA user_version = 2"), b"format 2, from a newer localgp"),
+    "older": (lambda path: sql(path, "PRAGMA user_version = 0"), b"format 0, older than any"),
     "foreign": (lambda path: sql(path, "PRAGMA application_id = 0"), b"not a localgp database"),
     "not-sqlite": (lambda path: path.write_text("x,y\n" * 99), b"not a localgp database"),
     "cut-short": (lambda path: path.write_bytes(path.read_bytes()[:9000]), b"damaged"),

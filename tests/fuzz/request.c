@@ -41,8 +41,9 @@ static void answer(const lgp_request *request, const lgp_points *points, const j
             if (!parsed) abort();
             json_decref(parsed);
         }
+        const double *variance = lgp_answer_data(&a, "variance");
         for (size_t i = 0; i < points->rows.count; i++) {
-            if (!(a.work.variance[i] >= 0)) abort();
+            if (!(variance[i] >= 0)) abort();
         }
         lgp_put_answers_header(&text, points, &a, 1);
         lgp_put_answers_rows(&text, points, &a, 1);

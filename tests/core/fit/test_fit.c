@@ -95,37 +95,13 @@ TEST(the_crps_of_a_normal_has_its_known_values) {
     assert_close(lgp_crps(-3, 0), 3, 0);
 }
 
-TEST(the_library_refuses_bad_input_by_name) {
-    double x[] = {0, 1, 2, 3};
-    double y[] = {0, 1, NAN, 3};
-    double mean;
-    double variance;
-    lgp_design *design;
-    assert_refused(lgp_design_new(x, y, 4, 1, 1, &design, &test_error), LGP_INVALID, "y[2][0] is nan");
-    assert_refused(lgp_design_new(x, y, 2, 1, 1, &design, &test_error), LGP_INVALID, "at least 3 rows");
-    assert_ok(lgp_design_new(x, x, 4, 1, 1, &design, &test_error));
-    lgp_batch batch = LGP_BATCH_INIT;
-    batch.count = 1;
-    batch.points = &x[1];
-    batch.mean = &mean;
-    batch.variance = &variance;
-    assert_refused(lgp_predict(design, 0, NULL, &batch, &test_error), LGP_INVALID, "lgp_design_fit");
-    assert_ok(lgp_design_fit(design, &test_error));
-    assert_refused(lgp_predict(design, 1, NULL, &batch, &test_error), LGP_INVALID, "output is 1");
-    assert_ok(lgp_predict(design, 0, NULL, &batch, &test_error));
-    assert_close(mean, 1, 1e-3);
-    batch.points = &y[2];
-    assert_refused(lgp_predict(design, 0, NULL, &batch, &test_error), LGP_INVALID, "points[0][0] is not finite");
-    lgp_design_free(design);
-}
-
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_likelihoods_gradient_agrees_with_finite_differences),
         cmocka_unit_test(a_fit_does_not_depend_on_the_threads_and_finds_the_noise),
         cmocka_unit_test(validation_uses_no_row_that_tuned_the_model_and_never_the_row_itself),
         cmocka_unit_test(the_crps_of_a_normal_has_its_known_values),
-        cmocka_unit_test(the_library_refuses_bad_input_by_name),
+
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

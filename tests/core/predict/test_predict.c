@@ -9,7 +9,7 @@
 static void check_against_baseline(size_t rows, size_t dim, const char *options, size_t count, double tolerance) {
     lgp_design *design = random_design(rows, dim, 0.01, rows);
     double *points = random_values(count * dim, 9);
-    FOR_EACH_ISA(isa) {
+    FOR_EACH_ISA (isa) {
         trial *t = run_on_cpu(trial_new(design, options, points, count), *isa);
         trial *want = trial_new(design, options, points, count);
         const size_t size = (size_t)t->plan.recipe.size;
@@ -89,7 +89,7 @@ TEST(every_instruction_set_agrees_for_every_kernel_and_method) {
                  "preset=paper size=21 candidates=99 nugget=0.01 fit=none kernel=%s method=%s",
                  lgp_choice_name(LGP_OPTION_KERNEL, variant / 3), lgp_choice_name(LGP_OPTION_METHOD, variant % 3));
         trial *want = run_on_cpu(trial_new(design, options, points, 8), NULL);
-        FOR_EACH_ISA(isa) {
+        FOR_EACH_ISA (isa) {
             trial *t = run_on_cpu(trial_new(design, options, points, 8), *isa);
             for (size_t i = 0; i < 8; i++) assert_close(t->work.mean[i], want->work.mean[i], 1e-9);
             trial_free(t);
@@ -105,7 +105,7 @@ TEST(ties_on_a_grid_go_the_same_way_on_every_instruction_set) {
     const char *options = "preset=paper fit=none lengthscale=0.1 size=30 candidates=1681 start=1";
     const double points[] = {0, 0, 0.5, 0.5, -1, 0, 1, -1};
     trial *want = run_on_cpu(trial_new(design, options, points, 4), NULL);
-    FOR_EACH_ISA(isa) {
+    FOR_EACH_ISA (isa) {
         trial *t = run_on_cpu(trial_new(design, options, points, 4), *isa);
         for (size_t i = 0; i < 4; i++) assert_true(same_rows(t, want, i));
         trial_free(t);
