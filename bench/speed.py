@@ -5,6 +5,7 @@ import os
 import statistics
 import subprocess
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,9 @@ def against_baseline(folder: Path) -> None:
 def against_build(folder: Path, other: Path) -> None:
     """The work of `against_baseline`, and `auto`, on one thread of this build and of another, in short turns."""
     design, queries = sample("grid2d", 40401), sample("grid2d", 500, "--queries")[:, :2]
-    cases = [{"preset": "paper", "size": size, "candidates": candidates} for size, candidates, _ in SPEED_CASES]
+    cases: list[dict[str, Any]] = [
+        {"preset": "paper", "size": size, "candidates": candidates} for size, candidates, _ in SPEED_CASES
+    ]
     (folder / "other").mkdir()
     flags = ("--threads", 1, "--device", "cpu")
     with Server(folder, *flags) as ours, Server(folder / "other", *flags, program=other / "localgp") as theirs:
