@@ -7,8 +7,8 @@ add_library(api STATIC
     text/errors.c text/json.c text/notes.c text/number.cpp text/text.c
     table/delimited.c table/head.c table/layout.c table/npy.c table/open.c table/records.c table/rows.c
     table/source.c table/table.c
-    design/columns.c design/describe.c design/emulator.c design/model_json.c design/upload.c design/upload_json.c
-    design/upload_table.c design/warnings.c
+    design/columns.c design/describe.c design/emulator.c design/form_json.c design/model_json.c design/settings.c
+    design/summary.c design/upload.c design/upload_json.c design/upload_table.c design/warnings.c
     predict/answer.c predict/answer_text.c predict/points.c predict/request.c predict/tensors.c predict/validation.c
     openapi/openapi.c)
 embed_files(openapi/openapi.c openapi/openapi.json)

@@ -12,6 +12,7 @@ import load
 import peers
 import records
 import scaling
+import small
 import speed
 import storage
 
@@ -24,6 +25,8 @@ SUITES: dict[str, Callable[[Path], None]] = {
     "case-study": records.booster,
     "scaling": scaling.both,
     "peers": peers.on_borehole,
+    "exact-peers": small.on_borehole,
+    "fit": small.budgets,
     "accuracy": accuracy.booster,
     "tables": storage.reading,
     "store": storage.storing,
@@ -42,15 +45,21 @@ def main() -> None:
     )
     parser.add_argument("--peers", action="store_true", help="with --data: run the peers on those sets too")
     parser.add_argument("--against", type=Path, help="also time predictions beside those of this build folder")
+    parser.add_argument(
+        "--small", type=Path, help="also run exact-peers on this NAME-train.csv and its NAME-test.csv"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"there is no suite {unknown.pop()}")
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(model[1] if model else platform.machine())
-    for name in arguments.suites or ([] if arguments.data else ["speed"]):
+    for name in arguments.suites or ([] if arguments.data or arguments.small else ["speed"]):
         print(f"\n## {name}", flush=True)
         with tempfile.TemporaryDirectory() as folder:
             SUITES[name](Path(folder))
+    if arguments.small:
+        with tempfile.TemporaryDirectory() as folder:
+            small.on_table(Path(folder), arguments.small)
     if arguments.against:
         print(f"\n## against {arguments.against}", flush=True)
         with tempfile.TemporaryDirectory() as folder:

@@ -1,4 +1,4 @@
-set(gpu_sources backend.cu predict.cu resident.cu)
+set(gpu_sources backend.cu global.cu predict.cu resident.cu surfaces.cu)
 list(TRANSFORM gpu_sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 set(gpu_sources ${gpu_sources} PARENT_SCOPE) # The tests build the same files for their stand-in.
 

@@ -6,6 +6,7 @@
 
 #include "cuda/calls.cuh"
 #include "cuda/resident.cuh"
+#include "cuda/surfaces.cuh"
 
 extern "C" {
 #include "core/src/predict/outside.h"
@@ -41,7 +42,10 @@ struct gpu_backend {
     size_t slab_budget;  /* For each channel. */
     size_t shared_limit; /* For each block. */
     gpu_channel channels[2];
+    surface_shelf shelf;
 };
+
+static entry_function entry_for(const lgp_plan *plan) { return plan->surface ? global_entry() : local_entry(); }
 
 /* An array of lgp_work, in the order of the transfer buffer: those that go in, both ways, then out. */
 struct work_field {
@@ -64,7 +68,7 @@ static char *pointer_of(const lgp_work &work, const work_field &field) {
 
 static transfer_plan plan_transfer(const lgp_plan *plan, const lgp_work &chunk) {
     const size_t cell = sizeof(double);
-    const size_t point = cell * plan->index->tree.dim;
+    const size_t point = cell * lgp_plan_inputs(plan);
     const size_t rows = sizeof(uint32_t) * (size_t)plan->recipe.size;
     const bool recalled = chunk.known != nullptr;
     transfer_plan transfer = {{{offsetof(lgp_work, points), point, true, false},
@@ -120,7 +124,7 @@ static lgp_status send(gpu_channel *channel, const lgp_plan *plan, launch_argume
     void *arguments[] = {&launch};
     CUDA_TRY(cudaMemcpyAsync(channel->arrays.data, channel->pinned.data, transfer.in_bytes, cudaMemcpyHostToDevice,
                              channel->stream));
-    CUDA_TRY(cudaLaunchKernel(device_entry(), dim3((unsigned)blocks), dim3(THREADS), arguments,
+    CUDA_TRY(cudaLaunchKernel(entry_for(plan), dim3((unsigned)blocks), dim3(THREADS), arguments,
                               launch.layout.shared_bytes, channel->stream));
     CUDA_TRY(cudaMemcpyAsync(channel->pinned.data + transfer.out_from, channel->arrays.data + transfer.out_from,
                              transfer.bytes - transfer.out_from, cudaMemcpyDeviceToHost, channel->stream));
@@ -155,14 +159,24 @@ static lgp_status mark_outside(const lgp_plan *plan, const lgp_work *work, lgp_e
     return LGP_OK;
 }
 
+static lgp_status describe_launch(gpu_backend *gpu, const lgp_plan *plan, launch_arguments *launch,
+                                  lgp_error *error) {
+    cudaStream_t stream = gpu->channels[0].stream;
+    if (plan->surface) {
+        launch->layout = lay_out_global(plan->surface->stride);
+        return hold_surface(&gpu->shelf, plan, stream, &launch->surface, error);
+    }
+    launch->recipe = plan->recipe;
+    launch->layout = lay_out(&plan->recipe, plan->index->tree.dim, gpu->shared_limit);
+    return make_resident(plan, gpu->device, stream, launch, error);
+}
+
 static lgp_status run_chunks(gpu_backend *gpu, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
     launch_arguments launch = {};
-    launch.recipe = plan->recipe;
-    launch.layout = lay_out(&plan->recipe, plan->index->tree.dim, gpu->shared_limit);
-    LGP_TRY(make_resident(plan, gpu->device, gpu->channels[0].stream, &launch, error));
+    LGP_TRY(describe_launch(gpu, plan, &launch, error));
 
     int blocks_each = 0;
-    CUDA_TRY(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&blocks_each, device_entry(), THREADS,
+    CUDA_TRY(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&blocks_each, entry_for(plan), THREADS,
                                                            launch.layout.shared_bytes));
     const size_t running_at_once = (size_t)blocks_each * (size_t)gpu->processors;
     const size_t blocks = lgp_most(1, lgp_least(running_at_once, gpu->slab_budget / launch.layout.slab_bytes));
@@ -179,11 +193,20 @@ static lgp_status run_chunks(gpu_backend *gpu, const lgp_plan *plan, const lgp_w
     return work->outside ? mark_outside(plan, work, error) : LGP_OK;
 }
 
+/* What a global stage leaves unwritten must not be copied back. */
+static lgp_work wanted_of(const lgp_plan *plan, lgp_work chunk) {
+    if (!plan->surface) return chunk;
+    chunk.df = nullptr;
+    if (plan->means_alone) chunk.variance = nullptr;
+    return chunk;
+}
+
 static lgp_status predict(lgp_backend *backend, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
     gpu_backend *gpu = reinterpret_cast<gpu_backend *>(backend);
     CUDA_TRY(deferred_failure(gpu->device));
     CUDA_TRY(cudaSetDevice(gpu->device));
-    lgp_status status = run_chunks(gpu, plan, work, error);
+    const lgp_work wanted = wanted_of(plan, *work);
+    lgp_status status = run_chunks(gpu, plan, &wanted, error);
     /* Even after a failure: nothing may be running when the caller frees the plan. */
     for (gpu_channel &channel : gpu->channels) {
         lgp_error own;
@@ -196,7 +219,10 @@ static lgp_status predict(lgp_backend *backend, const lgp_plan *plan, const lgp_
 static bool accepts(const lgp_backend *backend, const lgp_plan *plan) {
     const gpu_backend *gpu = reinterpret_cast<const gpu_backend *>(backend);
     const lgp_recipe &recipe = plan->recipe;
-    if (plan->joint || plan->gridded || plan->for_fit || recipe.method == LGP_MSPE) return false;
+    if (plan->joint || plan->for_fit) return false;
+    if (plan->surface)
+        return plan->surface->strips != nullptr; /* The small surface of the noise stays on the CPU. */
+    if (plan->gridded != nullptr || recipe.method == LGP_MSPE) return false;
     if (recipe.size > MAX_DEVICE_SIZE || recipe.candidates > MAX_DEVICE_CANDIDATES) return false;
     const size_t slab_bytes = lay_out(&recipe, plan->index->tree.dim, gpu->shared_limit).slab_bytes;
     return slab_bytes <= gpu->slab_budget && !is_too_large(plan->index, gpu->device);
@@ -205,6 +231,7 @@ static bool accepts(const lgp_backend *backend, const lgp_plan *plan) {
 static void free_backend(lgp_backend *backend) {
     gpu_backend *gpu = reinterpret_cast<gpu_backend *>(backend);
     defer_failure(gpu->device, cudaSetDevice(gpu->device));
+    clear_shelf(&gpu->shelf, gpu->device);
     for (const gpu_channel &channel : gpu->channels) {
         if (channel.stream) defer_failure(gpu->device, cudaStreamDestroy(channel.stream));
         if (channel.pinned.data) defer_failure(gpu->device, cudaFreeHost(channel.pinned.data));
@@ -234,12 +261,12 @@ static lgp_status prepare(gpu_backend *gpu, lgp_error *error) {
     /* A waiting thread must not take a CPU worker's core. */
     CUDA_TRY(cudaSetDeviceFlags(cudaDeviceScheduleBlockingSync));
     CUDA_TRY(cudaGetDeviceProperties(&properties, gpu->device));
-    CUDA_TRY(cudaFuncGetAttributes(&attributes, device_entry())); /* Fails if we have no code for this device. */
+    CUDA_TRY(cudaFuncGetAttributes(&attributes, local_entry())); /* Fails if we have no code for this device. */
     /* A block's share of a multiprocessor, but no less than every device gives. */
     const size_t share = properties.sharedMemPerMultiprocessor / BLOCKS_A_PROCESSOR - DRIVER_SHARED_BYTES;
     gpu->shared_limit = lgp_most(properties.sharedMemPerBlock, lgp_least(share, properties.sharedMemPerBlockOptin));
     CUDA_TRY(
-        cudaFuncSetAttribute(device_entry(), cudaFuncAttributeMaxDynamicSharedMemorySize, (int)gpu->shared_limit));
+        cudaFuncSetAttribute(local_entry(), cudaFuncAttributeMaxDynamicSharedMemorySize, (int)gpu->shared_limit));
     CUDA_TRY(cudaDriverGetVersion(&driver));
     for (gpu_channel &channel : gpu->channels)
         CUDA_TRY(cudaStreamCreateWithFlags(&channel.stream, cudaStreamNonBlocking));

@@ -6,6 +6,7 @@
 
 extern "C" {
 #include "core/src/base/climb.h"
+#include "core/src/base/covariance.h"
 }
 
 #define DEVICE static __device__ __forceinline__
@@ -62,8 +63,18 @@ struct block_layout {
     uint32_t search_is_hot, factor_is_hot;
 };
 
-/* Every pointer is to device memory. */
+/* See lgp_surface. */
+struct device_surface {
+    lgp_covariance covariance;
+    uint32_t count, stride;
+    double level;
+    const double *features, *weights;
+    const double *strips; /* Null for means alone. */
+};
+
+/* Every pointer is to device memory. A global stage uses only the surface, the work, the slabs and their sizes. */
 struct launch_arguments {
+    device_surface surface;
     lgp_recipe recipe;
     lgp_kdtree tree;
     lgp_input_map map;
@@ -118,6 +129,15 @@ static inline block_layout lay_out(const lgp_recipe *recipe, size_t dim, size_t 
     return layout;
 }
 
-/* The device's entry point, for cudaLaunchKernel and the occupancy calculator. It takes one launch_arguments. */
+/* A block keeps a sum for each thread, and its point's correlations with the centres. */
+static inline block_layout lay_out_global(size_t stride) {
+    block_layout layout = {};
+    layout.shared_bytes = THREADS * sizeof(double);
+    layout.slab_bytes = lgp_round_up(stride * sizeof(double), SLAB_ALIGNMENT);
+    return layout;
+}
+
+/* The device's entry points, for cudaLaunchKernel and the occupancy calculator. Each takes one launch_arguments. */
 typedef void (*entry_function)(launch_arguments);
-entry_function device_entry();
+entry_function local_entry();
+entry_function global_entry();

@@ -1,4 +1,5 @@
-/* The device's entry point. One block takes a query from its neighbours to its prediction, and then takes the next.
+/* A local stage on the device. One block takes a query from its neighbours to its prediction, and then takes the
+ * next.
  */
 #include "cuda/alc.cuh"
 #include "cuda/local.cuh"
@@ -78,4 +79,4 @@ static __global__ void __launch_bounds__(THREADS, BLOCKS_A_PROCESSOR)
     for (size_t i = blockIdx.x; i < launch.work.count; i += gridDim.x) predict_point(block, i);
 }
 
-entry_function device_entry() { return predict; }
+entry_function local_entry() { return predict; }

@@ -11,7 +11,7 @@ cmake --build "$LOCALGP_BUILD" --parallel "$(nproc)" >/dev/null
 
 if [ "$kind" = address ]; then
     ctest --test-dir "$LOCALGP_BUILD" --parallel "$(nproc)" --output-on-failure
-    /usr/bin/python3 -m pytest -q tests/e2e tests/slow/test_soak.py
+    /usr/bin/python3 -m pytest -q tests/e2e tests/slow/test_soak.py -k 'not fresh' # Pins are of other flags.
 else
     # It cannot see OpenMP's own barriers, so the library's teams have one thread. The server's pool uses locks.
     export TSAN_OPTIONS=halt_on_error=1 OMP_NUM_THREADS=1

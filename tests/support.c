@@ -35,6 +35,31 @@ lgp_design *sample_design(const char *function, size_t rows) {
     return design;
 }
 
+double plain_correlation(int kernel, double s) {
+    const double r = sqrt(s);
+    if (kernel == LGP_MATERN52) return (1 + sqrt(5) * r + 5 * s / 3) * exp(-sqrt(5) * r);
+    if (kernel == LGP_MATERN32) return (1 + sqrt(3) * r) * exp(-sqrt(3) * r);
+    return exp(kernel == LGP_GAUSSIAN ? -s : -r);
+}
+
+void fit_quickly(lgp_design *design) {
+    assert_ok(lgp_design_set(design, "effort", "quick", &test_error));
+    assert_ok(lgp_design_fit(design, &test_error));
+}
+
+lgp_form random_form(size_t inputs, int kernel, bool additive, size_t directions, uint64_t seed) {
+    const size_t size = lgp_form_size(inputs, directions);
+    const lgp_form form = {kernel, inputs, inputs, additive ? inputs : 0, directions, random_values(size, seed)};
+    for (size_t at = 0; at < size; at++) form.values[at] = 2 * form.values[at] - 1;
+    for (size_t k = 0; k < inputs; k++) {
+        lgp_form_row(&form, LGP_LOW)[k] = 0;
+        lgp_form_row(&form, LGP_WIDTH)[k] = 1;
+    }
+    form.values[LGP_LOG_NUGGET] = log(0.01);
+    form.values[LGP_SIGNAL] = 1;
+    return form;
+}
+
 trial *trial_new(const lgp_design *design, const char *options, const double *points, size_t count) {
     trial *t = memset(poisoned(sizeof *t), 0, sizeof *t);
     char name[32], value[512];

@@ -48,6 +48,13 @@ lgp_design *random_design(size_t rows, size_t dim, double noise, uint64_t seed);
 
 lgp_design *sample_design(const char *function, size_t rows);
 
+double plain_correlation(int kernel, double s);
+
+void fit_quickly(lgp_design *design);
+
+/* Over the unit cube, with random warps and rates, and a nugget of 0.01. The caller frees its values. */
+lgp_form random_form(size_t inputs, int kernel, bool additive, size_t directions, uint64_t seed);
+
 /* A plan, and room for every kind of answer, filled with NaN. */
 typedef struct {
     lgp_options options;

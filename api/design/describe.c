@@ -1,5 +1,7 @@
 #include "api/design/describe.h"
 
+#include "api/design/settings.h"
+#include "api/design/summary.h"
 #include "api/design/warnings.h"
 #include "api/text/json.h"
 #include "core/src/plan/options.h"
@@ -21,9 +23,10 @@ static json_t *describe_model(const lgp_model *model, size_t inputs) {
 static json_t *describe_models(const lgp_emulator *emulator) {
     const lgp_design *design = emulator->design;
     json_t *models = json_object();
-    for (size_t output = 0; output < design->outputs; output++)
-        models = lgp_json_set(models, lgp_string_at(emulator->outputs, output),
-                              describe_model(&design->models[output], design->inputs));
+    for (size_t output = 0; design->models && output < design->outputs; output++)
+        models = lgp_json_set(
+            models, lgp_string_at(emulator->outputs, output),
+            lgp_add_summary(describe_model(&design->models[output], design->inputs), emulator, output));
     return models;
 }
 
@@ -44,6 +47,7 @@ json_t *lgp_describe_design(const lgp_emulator *emulator) {
     object = lgp_json_set(object, "inputs", json_deep_copy(emulator->inputs));
     object = lgp_json_set(object, "outputs", json_deep_copy(emulator->outputs));
     object = lgp_json_set(object, "ranges", describe_ranges(emulator->design));
+    object = lgp_json_set(object, "settings", lgp_describe_settings(emulator));
     object = lgp_json_set(object, "model", describe_models(emulator));
     return lgp_json_set(object, "warnings", lgp_find_warnings(emulator));
 }

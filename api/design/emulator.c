@@ -7,6 +7,7 @@
 #include "api/table/records.h"
 #include "api/text/json.h"
 #include "core/src/data/design_build.h"
+#include "core/src/data/settings.h"
 
 lgp_emulator *lgp_emulator_new(const char *name) {
     lgp_emulator *emulator = calloc(1, sizeof *emulator);
@@ -16,7 +17,8 @@ lgp_emulator *lgp_emulator_new(const char *name) {
     emulator->inputs = json_array();
     emulator->outputs = json_array();
     emulator->notes = json_array();
-    if (emulator->inputs && emulator->outputs && emulator->notes) return emulator;
+    emulator->settings = json_object();
+    if (emulator->inputs && emulator->outputs && emulator->notes && emulator->settings) return emulator;
     lgp_emulator_release(emulator);
     return NULL;
 }
@@ -24,7 +26,8 @@ lgp_emulator *lgp_emulator_new(const char *name) {
 lgp_emulator *lgp_emulator_like(const lgp_emulator *other) {
     lgp_emulator *emulator = lgp_emulator_new(other->name);
     if (emulator && lgp_json_append_copies(emulator->inputs, other->inputs) &&
-        lgp_json_append_copies(emulator->outputs, other->outputs))
+        lgp_json_append_copies(emulator->outputs, other->outputs) &&
+        lgp_json_set_copies(emulator->settings, other->settings))
         return emulator;
     lgp_emulator_release(emulator);
     return NULL;
@@ -40,6 +43,7 @@ void lgp_emulator_release(lgp_emulator *emulator) {
     json_decref(emulator->inputs);
     json_decref(emulator->outputs);
     json_decref(emulator->notes);
+    json_decref(emulator->settings);
     lgp_design_free(emulator->design);
     free(emulator);
 }
@@ -76,11 +80,28 @@ static lgp_digest digest_of(const lgp_emulator *emulator) {
     return digest;
 }
 
+static lgp_status apply_scale(lgp_emulator *emulator, const char *key, lgp_scale_setting scale, lgp_error *error) {
+    const json_t *names = json_object_get(emulator->settings, key);
+    for (size_t k = 0; k < lgp_emulator_width(emulator); k++) {
+        const char *name = lgp_column_name(emulator, k);
+        if (lgp_json_lists(names, name)) LGP_TRY(lgp_set_scale(emulator->design, k, name, scale, error));
+    }
+    return LGP_OK;
+}
+
+static lgp_status apply_settings(lgp_emulator *emulator, lgp_error *error) {
+    const char *effort = json_string_value(json_object_get(emulator->settings, "effort"));
+    if (effort) LGP_TRY(lgp_effort_named(effort, &emulator->design->effort, error));
+    emulator->design->deterministic = json_is_true(json_object_get(emulator->settings, "deterministic"));
+    LGP_TRY(apply_scale(emulator, "log", LGP_LOG_SCALE, error));
+    return apply_scale(emulator, "linear", LGP_LINEAR_SCALE, error);
+}
+
 lgp_status lgp_emulator_adopt(lgp_emulator *emulator, double *values, size_t rows, lgp_error *error) {
     LGP_TRY(lgp_design_adopt(values, rows, json_array_size(emulator->inputs), json_array_size(emulator->outputs),
                              &emulator->design, error));
     emulator->digest = digest_of(emulator);
-    return LGP_OK;
+    return apply_settings(emulator, error);
 }
 
 lgp_status lgp_find_output(const lgp_emulator *emulator, const char *name, size_t *output, lgp_error *error) {

@@ -23,12 +23,13 @@ typedef struct {
     size_t appended, fitted_rows; /* Rows added since the upload; rows at the time of the last fit. */
     json_t *inputs, *outputs;     /* Arrays of names. */
     json_t *notes;                /* What the reader skipped or assumed. */
+    json_t *settings;             /* Those that were given: see settings.h. */
     lgp_design *design;
 } lgp_emulator;
 
 /* With one reference, empty arrays and no design. NULL if memory is short. */
 lgp_emulator *lgp_emulator_new(const char *name);
-/* The same, with copies of another's name and columns' names. */
+/* The same, with copies of another's name, columns' names and settings. */
 lgp_emulator *lgp_emulator_like(const lgp_emulator *other);
 lgp_emulator *lgp_emulator_retain(lgp_emulator *emulator);
 void lgp_emulator_release(lgp_emulator *emulator);
@@ -42,7 +43,7 @@ static inline size_t lgp_emulator_width(const lgp_emulator *emulator) {
 
 lgp_status lgp_check_name(const char *name, lgp_error *error);
 
-/* Gives it a design of malloc'd rows, as lgp_design_adopt does, and takes its digest. */
+/* Gives it a design of malloc'd rows, as lgp_design_adopt does, under its settings, and takes its digest. */
 lgp_status lgp_emulator_adopt(lgp_emulator *emulator, double *values, size_t rows, lgp_error *error);
 
 /* The name of column k, counting the inputs and then the outputs. */

@@ -1,7 +1,11 @@
 #include "api/design/model_json.h"
 
+#include "api/design/form_json.h"
 #include "core/src/data/design_build.h"
 #include "core/src/plan/options.h"
+#include "core/src/predict/prepare.h"
+#include "core/src/predict/team.h"
+#include <stdlib.h>
 
 /* The fields that are single numbers. */
 static const struct {
@@ -18,7 +22,7 @@ static const struct {
     {"tuned_below", offsetof(lgp_model, tuned_below)},
 };
 
-static json_t *model_to_json(const lgp_model *model, size_t inputs) {
+static json_t *local_stage_to_json(const lgp_model *model, size_t inputs) {
     json_t *object = json_object();
     object = lgp_json_set(object, "kernel", json_string(lgp_choice_name(LGP_OPTION_KERNEL, model->kernel)));
     object = lgp_json_set(object, "fit", json_string(lgp_choice_name(LGP_OPTION_FIT, model->fit)));
@@ -34,22 +38,35 @@ static json_t *model_to_json(const lgp_model *model, size_t inputs) {
     return lgp_json_set(object, "importance", lgp_json_reals(model->importance, inputs));
 }
 
+static json_t *learned_to_json(const lgp_learned *learned) {
+    json_t *object = json_pack("{s:i, s:b, s:f, s:f, s:f, s:f, s:f, s:I, s:f}", "stages", learned->stages,
+                               "log_output", learned->log_output, "y_centre", learned->response_map.centre,
+                               "y_scale", learned->response_map.scale, "error", learned->error, "surface_factor",
+                               learned->surface_factor, "noise_factor", learned->noise_factor, "fresh_count",
+                               (json_int_t)learned->fresh_count, "fresh_from", learned->fresh_from);
+    object = lgp_json_set(object, "global", lgp_expansion_to_json(&learned->global));
+    if (learned->noise.count) object = lgp_json_set(object, "noise", lgp_expansion_to_json(&learned->noise));
+    if (lgp_is_exact(learned)) {
+        json_t *folds = json_array();
+        for (size_t fold = 0; fold < LGP_FOLDS; fold++)
+            folds = lgp_json_with(folds, lgp_form_to_json(&learned->folds[fold]));
+        object = lgp_json_set(object, "folds", folds);
+    }
+    if (!learned->local) return object;
+    object = lgp_json_set(object, "coordinates", lgp_form_to_json(&learned->coordinates));
+    return lgp_json_set(object, "local",
+                        local_stage_to_json(learned->local, lgp_form_features(&learned->coordinates)));
+}
+
 json_t *lgp_models_to_json(const lgp_design *design) {
     json_t *array = json_array();
-    for (size_t output = 0; output < design->outputs; output++)
-        array = lgp_json_with(array, model_to_json(&design->models[output], design->inputs));
+    for (size_t output = 0; design->models && output < design->outputs; output++) {
+        const lgp_model *model = &design->models[output];
+        json_t *object = local_stage_to_json(model, design->inputs);
+        if (model->learned) object = lgp_json_set(object, "learned", learned_to_json(model->learned));
+        array = lgp_json_with(array, object);
+    }
     return array;
-}
-
-static bool read_numbers(const json_t *object, const char *key, size_t count, double *values) {
-    return lgp_json_numbers(json_object_get(object, key), count, key, values, NULL) == LGP_OK;
-}
-
-static bool read_whole(const json_t *object, const char *key, int least, int most, int *value) {
-    double number;
-    if (!read_numbers(object, key, 1, &number) || number < least || number > most) return false;
-    *value = (int)number;
-    return true;
 }
 
 static bool read_choice(const json_t *object, const char *key, lgp_option_id id, int *choice) {
@@ -63,15 +80,16 @@ static bool read_choice(const json_t *object, const char *key, lgp_option_id id,
 
 static bool read_model(const json_t *object, size_t inputs, lgp_model *model) {
     for (size_t i = 0; i < LGP_COUNT(numbers); i++) {
-        if (!read_numbers(object, numbers[i].key, 1, (double *)((char *)model + numbers[i].offset))) return false;
+        if (!lgp_read_numbers(object, numbers[i].key, 1, (double *)((char *)model + numbers[i].offset)))
+            return false;
     }
     double gaps[3];
-    if (!read_numbers(object, "gaps", LGP_COUNT(gaps), gaps)) return false;
+    if (!lgp_read_numbers(object, "gaps", LGP_COUNT(gaps), gaps)) return false;
     model->gaps = (lgp_widening){gaps[0], gaps[1], gaps[2]};
-    return read_numbers(object, "scales", inputs, model->scales) &&
-           read_numbers(object, "importance", inputs, model->importance) &&
-           read_whole(object, "size", LGP_MIN_ROWS, LGP_MAX_SIZE, &model->size) &&
-           read_whole(object, "candidates", model->size, LGP_MAX_ROWS, &model->candidates) &&
+    return lgp_read_numbers(object, "scales", inputs, model->scales) &&
+           lgp_read_numbers(object, "importance", inputs, model->importance) &&
+           lgp_read_whole(object, "size", LGP_MIN_ROWS, LGP_MAX_SIZE, &model->size) &&
+           lgp_read_whole(object, "candidates", model->size, LGP_MAX_ROWS, &model->candidates) &&
            read_choice(object, "kernel", LGP_OPTION_KERNEL, &model->kernel) &&
            read_choice(object, "fit", LGP_OPTION_FIT, &model->fit);
 }
@@ -83,13 +101,70 @@ static bool is_sound(const lgp_model *model, size_t inputs) {
     return model->nugget > 0 && model->signal > 0 && model->inflation > 0 && model->response_map.scale > 0;
 }
 
-lgp_status lgp_models_from_json(const json_t *models, lgp_design *design, lgp_error *error) {
+static lgp_status read_local_stage(const json_t *object, size_t inputs, lgp_model *model) {
+    return read_model(object, inputs, model) && is_sound(model, inputs) ? LGP_OK : LGP_IO;
+}
+
+static bool read_learned_numbers(const json_t *object, lgp_learned *learned) {
+    int stages;
+    int fresh_count;
+    if (!lgp_read_whole(object, "stages", 0, LGP_STAGE_CHOICES - 1, &stages) ||
+        !lgp_read_whole(object, "fresh_count", 0, LGP_MOST_CENTRES, &fresh_count))
+        return false;
+    learned->stages = (lgp_stage_choice)stages;
+    learned->fresh_count = (size_t)fresh_count;
+    learned->log_output = json_is_true(json_object_get(object, "log_output"));
+    return lgp_read_numbers(object, "y_centre", 1, &learned->response_map.centre) &&
+           lgp_read_numbers(object, "y_scale", 1, &learned->response_map.scale) &&
+           lgp_read_numbers(object, "error", 1, &learned->error) &&
+           lgp_read_numbers(object, "surface_factor", 1, &learned->surface_factor) &&
+           lgp_read_numbers(object, "noise_factor", 1, &learned->noise_factor) &&
+           lgp_read_numbers(object, "fresh_from", 1, &learned->fresh_from) && learned->response_map.scale > 0 &&
+           learned->surface_factor > 0 && learned->noise_factor > 0;
+}
+
+/* LGP_IO or LGP_NO_MEMORY, with no message. */
+static lgp_status read_learned(const json_t *object, const lgp_design *design, lgp_model *model) {
+    lgp_learned *learned = calloc(1, sizeof *learned);
+    model->learned = learned;
+    if (!learned) return LGP_NO_MEMORY;
+    if (!read_learned_numbers(object, learned)) return LGP_IO;
+    LGP_TRY(lgp_expansion_from_json(json_object_get(object, "global"), design, &learned->global));
+    const json_t *noise = json_object_get(object, "noise");
+    if (noise) LGP_TRY(lgp_expansion_from_json(noise, design, &learned->noise));
+    for (size_t fold = 0; lgp_is_exact(learned) && fold < LGP_FOLDS; fold++)
+        LGP_TRY(lgp_form_from_json(json_array_get(json_object_get(object, "folds"), fold), design->inputs,
+                                   &learned->folds[fold]));
+    if (!lgp_has_local(learned->stages)) return LGP_OK;
+
+    LGP_TRY(lgp_form_from_json(json_object_get(object, "coordinates"), design->inputs, &learned->coordinates));
+    const size_t coordinates = lgp_form_features(&learned->coordinates);
+    learned->local = lgp_models_new(1, coordinates);
+    return learned->local ? read_local_stage(json_object_get(object, "local"), coordinates, learned->local)
+                          : LGP_NO_MEMORY;
+}
+
+static lgp_status read_models(const json_t *models, lgp_design *design) {
     lgp_design_set_models(design, lgp_models_new(design->outputs, design->inputs));
-    if (!design->models) return lgp_no_memory(error);
+    if (!design->models) return LGP_NO_MEMORY;
     for (size_t output = 0; output < design->outputs; output++) {
-        lgp_model *model = &design->models[output];
-        if (!read_model(json_array_get(models, output), design->inputs, model) || !is_sound(model, design->inputs))
-            return lgp_fail(error, LGP_IO, "the model of output %zu is damaged", output + 1);
+        const json_t *object = json_array_get(models, output);
+        const json_t *learned = json_object_get(object, "learned");
+        LGP_TRY(read_local_stage(object, design->inputs, &design->models[output]));
+        if (learned) LGP_TRY(read_learned(learned, design, &design->models[output]));
     }
-    return LGP_OK;
+    return lgp_models_suit(design->models, design) ? LGP_OK : LGP_IO;
+}
+
+lgp_status lgp_models_from_json(const json_t *models, lgp_design *design, lgp_error *error) {
+    if (design->effort == LGP_NO_EFFORT) return LGP_OK;
+    const lgp_status read = read_models(models, design);
+    if (read == LGP_NO_MEMORY) return lgp_no_memory(error);
+    if (read != LGP_OK) return lgp_fail(error, LGP_IO, "a model is damaged");
+
+    lgp_runner *runner;
+    LGP_TRY(lgp_solo_new(&runner, error));
+    const lgp_status status = lgp_prepare(design, NULL, runner, error);
+    lgp_team_free(runner);
+    return status == LGP_INVALID ? LGP_IO : status;
 }

@@ -3,8 +3,8 @@
 #include "api/text/json.h"
 #include "core/src/data/design.h"
 
-/* An array with each output's model. NULL if memory is short. */
+/* An array with each output's model, which is empty if the design has none. NULL if memory is short. */
 json_t *lgp_models_to_json(const lgp_design *design);
 
-/* LGP_IO if a model is damaged. */
+/* Gives the design its models, ready to predict. LGP_IO if a model is damaged. */
 lgp_status lgp_models_from_json(const json_t *models, lgp_design *design, lgp_error *error);

@@ -2,7 +2,8 @@
 
 #include "api/text/json.h"
 
-const char *const lgp_upload_keys[6] = {"inputs", "outputs", "missing", "delimiter", "decimal", "header"};
+static const char *const keys[] = {"inputs",  "outputs", "missing",       "delimiter",
+                                   "decimal", "header",  LGP_SETTING_KEYS};
 
 lgp_status lgp_upload_set(lgp_upload_settings *settings, const char *key, const char *value, lgp_error *error) {
     if (strcmp(key, "inputs") == 0) {
@@ -18,9 +19,10 @@ lgp_status lgp_upload_set(lgp_upload_settings *settings, const char *key, const 
         if (settings->drop_missing || strcmp(value, "refuse") == 0) return LGP_OK;
         return lgp_fail(error, LGP_INVALID, "missing is '%.40s', but must be one of: refuse, drop", value);
     }
-    const lgp_status status = lgp_table_format_set(&settings->format, key, value, error);
+    lgp_status status = lgp_table_format_set(&settings->format, key, value, error);
+    if (status == LGP_NOT_FOUND) status = lgp_give_setting(&settings->given, key, value, error);
     if (status != LGP_NOT_FOUND) return status;
-    return lgp_unknown("parameter", key, lgp_upload_keys, LGP_COUNT(lgp_upload_keys), error);
+    return lgp_unknown("parameter", key, keys, LGP_COUNT(keys), error);
 }
 
 lgp_status lgp_check_magnitude(double value, const char *place, lgp_error *error) {

@@ -1,6 +1,7 @@
 /* The rows of a new design, or rows to append to one, from a table or from JSON. */
 #pragma once
 #include "api/design/emulator.h"
+#include "api/design/settings.h"
 #include "api/table/rows.h"
 #include "api/table/table.h"
 
@@ -8,10 +9,9 @@ typedef struct {
     lgp_table_format format;
     const char *inputs, *outputs; /* Names or numbers between commas, or NULL. Borrowed. */
     bool drop_missing;
+    lgp_given_settings given; /* Those of a new design. */
 } lgp_upload_settings;
 
-/* The keys that lgp_upload_set takes. */
-extern const char *const lgp_upload_keys[6];
 lgp_status lgp_upload_set(lgp_upload_settings *settings, const char *key, const char *value, lgp_error *error);
 
 /* These read rows of inputs, then outputs. If the emulator has no columns yet, they name them. Otherwise the

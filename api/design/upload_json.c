@@ -118,7 +118,7 @@ static lgp_status check_shape(const json_t *x, const json_t *y, size_t max_rows,
 
 lgp_status lgp_upload_json(const json_t *body, const lgp_upload_settings *settings, lgp_emulator *emulator,
                            lgp_rows *rows, lgp_error *error) {
-    static const char *const keys[] = {"x", "y", "inputs", "outputs"};
+    static const char *const keys[] = {"x", "y", "inputs", "outputs", LGP_SETTING_KEYS};
     LGP_TRY(lgp_check_keys(body, keys, LGP_COUNT(keys), error));
     if (settings->inputs || settings->outputs)
         return lgp_fail(error, LGP_INVALID,
@@ -131,6 +131,8 @@ lgp_status lgp_upload_json(const json_t *body, const lgp_upload_settings *settin
     LGP_TRY(check_shape(x.rows, y.rows, settings->format.max_rows, error));
     LGP_TRY(place_columns(&x, emulator, appending, error));
     LGP_TRY(place_columns(&y, emulator, appending, error));
+    LGP_TRY(appending ? lgp_refuse_settings(&settings->given, body, error)
+                      : lgp_take_settings(emulator, &settings->given, body, NULL, error));
 
     const size_t count = json_array_size(x.rows);
     for (size_t i = 0; i < count; i++) {

@@ -79,6 +79,7 @@ static lgp_status find_appended_columns(lgp_table *table, const lgp_emulator *em
 static lgp_status find_new_columns(lgp_table *table, const lgp_upload_settings *settings, lgp_emulator *emulator,
                                    size_t *columns, lgp_error *error) {
     LGP_TRY(lgp_choose_columns(table, settings->inputs, settings->outputs, emulator, columns, error));
+    LGP_TRY(lgp_take_settings(emulator, &settings->given, NULL, columns, error));
     if (settings->inputs || table->roles[0] != LGP_COLUMN_LABELS) return LGP_OK;
     return lgp_note(table->notes, error,
                     "the first column has no name, so it was taken as row labels and left out");
@@ -89,6 +90,7 @@ static lgp_status read_table(lgp_table *table, const lgp_upload_settings *settin
     size_t columns[LGP_MAX_CELLS] = {0};
     const bool appending = lgp_emulator_width(emulator) > 0;
     if (appending) {
+        LGP_TRY(lgp_refuse_settings(&settings->given, NULL, error));
         LGP_TRY(find_appended_columns(table, emulator, columns, error));
     } else {
         LGP_TRY(find_new_columns(table, settings, emulator, columns, error));

@@ -1,7 +1,7 @@
 #include "api/design/warnings.h"
 
 #include "api/text/json.h"
-#include "core/src/data/index.h"
+#include "core/src/data/design_build.h"
 
 #define COPY_ROWS 1000
 #define COPY_TOLERANCE 1e-9 /* Of a column's range. */
@@ -30,6 +30,11 @@ static bool copies(const lgp_design *design, size_t a, size_t b) {
     return rising || falling;
 }
 
+/* An exact process may pass through noise, so its held-out error counts too. */
+static bool is_mostly_noise(const lgp_model *model, const lgp_column *column) {
+    return fmax(model->noise, model->learned ? model->learned->error : 0) > MOSTLY_NOISE * column->spread;
+}
+
 static lgp_status warn_of_column(const lgp_emulator *emulator, size_t k, json_t *warnings, lgp_error *error) {
     const lgp_design *design = emulator->design;
     const lgp_column *column = &design->columns[k];
@@ -50,10 +55,29 @@ static lgp_status warn_of_column(const lgp_emulator *emulator, size_t k, json_t 
         return lgp_note(warnings, error,
                         "%s '%.60s' reaches %g, far from most of its values (near %g): check for a stray row", kind,
                         name, farthest, column->centre);
-    if (!is_input && design->models[k - design->inputs].noise > MOSTLY_NOISE * column->spread)
+    if (!is_input && design->models && is_mostly_noise(&design->models[k - design->inputs], column))
         return lgp_note(warnings, error, "output '%.60s' looks mostly like noise: the inputs explain little of it",
                         name);
     return LGP_OK;
+}
+
+static lgp_status warn_of_levels(const lgp_emulator *emulator, json_t *warnings, lgp_error *error) {
+    const lgp_design *design = emulator->design;
+    size_t count = 0;
+    size_t first = 0;
+    for (size_t k = design->inputs; k-- > 0;) {
+        if (design->columns[k].levels != 2) continue;
+        count++;
+        first = k;
+    }
+    if (count == 0) return LGP_OK;
+    char others[48] = "";
+    if (count > 1) snprintf(others, sizeof others, ", as do %zu more", count - 1);
+    return lgp_note(
+        warnings, error,
+        "input '%.60s' has only two levels%s: the rows cannot show a curve between them, so predictions "
+        "there may be far worse than their error bars; add rows in between",
+        lgp_column_name(emulator, first), others);
 }
 
 static lgp_status warn_of_rows(const lgp_design *design, json_t *warnings, lgp_error *error) {
@@ -72,9 +96,10 @@ static lgp_status add_warnings(const lgp_emulator *emulator, json_t *warnings, l
     const lgp_design *design = emulator->design;
     if (!lgp_json_append_copies(warnings, emulator->notes)) return lgp_no_memory(error);
     LGP_TRY(warn_of_rows(design, warnings, error));
+    LGP_TRY(warn_of_levels(emulator, warnings, error));
     for (size_t k = 0; k < lgp_design_width(design); k++) LGP_TRY(warn_of_column(emulator, k, warnings, error));
     lgp_error problem;
-    return lgp_indexes_problem(design, &problem) ? lgp_note(warnings, error, "%s", problem.message) : LGP_OK;
+    return lgp_design_problem(design, &problem) ? lgp_note(warnings, error, "%s", problem.message) : LGP_OK;
 }
 
 json_t *lgp_find_warnings(const lgp_emulator *emulator) {

@@ -1,4 +1,5 @@
 #include "api/predict/answer.h"
+#include "core/src/predict/batch.h"
 
 #include <stdlib.h>
 
@@ -8,8 +9,10 @@ static void add_array(lgp_answer *answer, const char *name, int type, size_t cou
 
 static void list_arrays(const lgp_request *request, const lgp_plan *plan, size_t points, lgp_answer *answer) {
     add_array(answer, "mean", LGP_DOUBLES, points, 0);
-    add_array(answer, "variance", LGP_DOUBLES, points, 0);
-    add_array(answer, "df", LGP_DOUBLES, points, 0);
+    if (!plan->means_alone) {
+        add_array(answer, "variance", LGP_DOUBLES, points, 0);
+        add_array(answer, "df", LGP_DOUBLES, points, 0);
+    }
     if (lgp_option_given(&request->options, LGP_OPTION_LEVEL)) {
         add_array(answer, "lower", LGP_DOUBLES, points, 0);
         add_array(answer, "upper", LGP_DOUBLES, points, 0);
@@ -52,21 +55,28 @@ static lgp_status fill_arrays(const lgp_plan *plan, const lgp_points *points, lg
         array->data = malloc((lgp_array_values(array) + 1) * lgp_array_item_size(array));
         if (!array->data) return lgp_no_memory(error);
     }
-    const lgp_work work = {.count = points->rows.count,
-                           .points = points->rows.values,
-                           .lengthscales = plan->lengthscales,
-                           .mean = lgp_answer_data(answer, "mean"),
-                           .variance = lgp_answer_data(answer, "variance"),
-                           .df = lgp_answer_data(answer, "df"),
-                           .lengthscale = lgp_answer_data(answer, "lengthscale"),
-                           .nugget = lgp_answer_data(answer, "nugget"),
-                           .rows = lgp_answer_data(answer, "local_rows"),
-                           .gradient = lgp_answer_data(answer, "gradient"),
-                           .outside = lgp_answer_data(answer, "outside"),
-                           .covariance = lgp_answer_data(answer, "covariance"),
-                           .lower = lgp_answer_data(answer, "lower"),
-                           .upper = lgp_answer_data(answer, "upper")};
-    return lgp_predict_batch(runner, plan, &work, error);
+    lgp_work work = {.count = points->rows.count,
+                     .points = points->rows.values,
+                     .lengthscales = plan->lengthscales,
+                     .mean = lgp_answer_data(answer, "mean"),
+                     .variance = lgp_answer_data(answer, "variance"),
+                     .df = lgp_answer_data(answer, "df"),
+                     .lengthscale = lgp_answer_data(answer, "lengthscale"),
+                     .nugget = lgp_answer_data(answer, "nugget"),
+                     .rows = lgp_answer_data(answer, "local_rows"),
+                     .gradient = lgp_answer_data(answer, "gradient"),
+                     .outside = lgp_answer_data(answer, "outside"),
+                     .covariance = lgp_answer_data(answer, "covariance"),
+                     .lower = lgp_answer_data(answer, "lower"),
+                     .upper = lgp_answer_data(answer, "upper")};
+    if (!plan->means_alone) return lgp_predict_batch(runner, plan, &work, error);
+
+    work.variance = malloc((2 * work.count + 1) * sizeof *work.variance);
+    if (!work.variance) return lgp_no_memory(error);
+    work.df = work.variance + work.count;
+    const lgp_status status = lgp_predict_batch(runner, plan, &work, error);
+    free(work.variance);
+    return status;
 }
 
 lgp_status lgp_answer_compute(const lgp_request *request, const lgp_emulator *emulator, size_t output,

@@ -2,6 +2,9 @@
 
 #include "api/text/json.h"
 #include "core/src/analysis/validate.h"
+#include <stdlib.h>
+
+#define WORST_ROWS 5
 
 static double level_of(const lgp_request *request) {
     return lgp_option_or(&request->options, LGP_OPTION_LEVEL, LGP_DEFAULT_LEVEL);
@@ -17,13 +20,36 @@ static json_t *describe_rows(const lgp_holdout *holdout) {
     return lgp_json_set(object, "variance", lgp_json_reals(work->variance, work->count));
 }
 
-static json_t *describe_scores(const lgp_holdout *holdout, double level) {
-    const lgp_scores scores = lgp_holdout_scores(holdout, level);
+/* Those that missed by the most, the worst first. */
+static json_t *describe_worst(const lgp_holdout *holdout) {
+    const lgp_work *work = &holdout->work;
+    lgp_entry *misses = malloc((work->count + 1) * sizeof *misses);
+    if (!misses) return NULL;
+    for (uint32_t i = 0; i < work->count; i++)
+        misses[i] = (lgp_entry){-fabs(holdout->truth[i] - work->mean[i]), i, 0};
+    const size_t count = lgp_least(WORST_ROWS, work->count);
+    lgp_sort_least(misses, work->count, count);
+
+    json_t *worst = json_array();
+    for (size_t rank = 0; rank < count; rank++) {
+        const size_t i = misses[rank].row;
+        worst = lgp_json_with(worst,
+                              json_pack("{s:I, s:f, s:f, s:f}", "row", (json_int_t)holdout->rows[i], "truth",
+                                        holdout->truth[i], "mean", work->mean[i], "variance", work->variance[i]));
+    }
+    free(misses);
+    return worst;
+}
+
+static json_t *describe_scores(const lgp_holdout *holdout) {
+    const lgp_scores scores = lgp_holdout_scores(holdout);
     json_t *object = json_object();
     object = lgp_json_set(object, "rmse", json_real(scores.rmse));
     object = lgp_json_set(object, "crps", json_real(scores.crps));
     object = lgp_json_set(object, "coverage", json_real(scores.coverage));
+    object = lgp_json_set(object, "q2", json_real(scores.q2));
     object = lgp_json_set(object, "count", json_integer((json_int_t)holdout->work.count));
+    object = lgp_json_set(object, "worst", describe_worst(holdout));
     return lgp_json_set(object, "held_out", describe_rows(holdout));
 }
 
@@ -32,7 +58,7 @@ static lgp_status add_output(const lgp_emulator *emulator, const lgp_request *re
     lgp_holdout holdout;
     lgp_status status = lgp_validate(emulator->design, output, &request->options, runner, &holdout, error);
     if (status != LGP_OK) goto done;
-    json_t *scores = describe_scores(&holdout, level_of(request));
+    json_t *scores = describe_scores(&holdout);
     if (json_object_set_new(outputs, lgp_string_at(emulator->outputs, output), scores) != 0)
         status = lgp_no_memory(error);
 done:
@@ -44,6 +70,8 @@ lgp_status lgp_validation_outputs(const lgp_emulator *emulator, const lgp_reques
                                   size_t *count, lgp_error *error) {
     if (lgp_option_or(&request->options, LGP_OPTION_JOINT, false) || request->include)
         return lgp_fail(error, LGP_INVALID, "joint and include do not apply to validation");
+    if (!lgp_option_or(&request->options, LGP_OPTION_VARIANCE, true))
+        return lgp_fail(error, LGP_INVALID, "validation needs variances, but variance is false");
     return lgp_find_outputs(emulator, request->output, first, count, error);
 }
 

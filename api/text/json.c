@@ -187,6 +187,23 @@ bool lgp_json_append_copies(json_t *array, const json_t *from) {
     return true;
 }
 
+bool lgp_json_set_copies(json_t *object, const json_t *from) {
+    const char *key;
+    json_t *value;
+    json_object_foreach ((json_t *)from, key, value) {
+        if (json_object_set_new(object, key, json_deep_copy(value)) != 0) return false;
+    }
+    return true;
+}
+
+bool lgp_json_lists(const json_t *array, const char *text) {
+    for (size_t i = 0; i < json_array_size(array); i++) {
+        const char *item = json_string_value(json_array_get(array, i));
+        if (item && strcmp(item, text) == 0) return true;
+    }
+    return false;
+}
+
 json_t *lgp_json_reals(const double *values, size_t count) {
     json_t *array = json_array();
     for (size_t k = 0; k < count; k++) array = lgp_json_with(array, json_real(values[k]));

@@ -44,5 +44,11 @@ json_t *lgp_json_set(json_t *object, const char *key, json_t *value);
 /* Appends copies of another array's items. False if memory is short. */
 bool lgp_json_append_copies(json_t *array, const json_t *from);
 
+/* The same for the members of an object, which replace any of the same names. */
+bool lgp_json_set_copies(json_t *object, const json_t *from);
+
+/* Whether an array, which may be NULL, holds exactly this string. */
+bool lgp_json_lists(const json_t *array, const char *text);
+
 /* NULL if memory is short. */
 json_t *lgp_json_reals(const double *values, size_t count);

@@ -30,7 +30,8 @@ typedef struct lgp_design lgp_design;   /* Rows, and the models fitted to them. 
 typedef struct lgp_options lgp_options; /* The options that differ from their defaults. */
 
 /** A batch of points, and where its answers go. Start from LGP_BATCH_INIT, so that the struct can grow.
- *  Each output has one value a point, unless it says otherwise. All but `mean` and `variance` may be NULL. */
+ *  Each output has one value a point, unless it says otherwise. All but `mean` and `variance` may be NULL,
+ *  and under the option ("variance", "false") `variance` too. */
 typedef struct {
     size_t struct_size;
     size_t count;
@@ -50,6 +51,10 @@ LGP_API const char *lgp_version(void);
 /** Copies x (rows x inputs) and y (rows x outputs), both row by row. Needs at least 3 rows of finite numbers. */
 LGP_API lgp_status lgp_design_new(const double *x, const double *y, size_t rows, size_t inputs, size_t outputs,
                                   lgp_design **design, lgp_error *error);
+
+/** Sets how the next fit is made: ("effort", "quick") or ("deterministic", "true"), or with the number of one
+ * column, counted from 1 through the inputs and then the outputs, ("log", "3") or ("linear", "1"). */
+LGP_API lgp_status lgp_design_set(lgp_design *design, const char *name, const char *value, lgp_error *error);
 
 /** Fits the `auto` preset to every output, on OpenMP's threads. The `paper` preset needs no fit.
  *  No other thread may use the design during this call; afterwards any number may predict from it at once. */

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "core/src/fit/fit.h"
+#include "core/src/predict/batch.h"
 #include "core/src/predict/team.h"
 
 const char *lgp_version(void) { return LGP_VERSION; }
@@ -14,10 +15,10 @@ lgp_status lgp_design_fit(lgp_design *design, lgp_error *error) {
     return status;
 }
 
-static lgp_status check_batch(const lgp_batch *batch, size_t inputs, lgp_error *error) {
+static lgp_status check_batch(const lgp_batch *batch, size_t inputs, bool means_alone, lgp_error *error) {
     if (batch->struct_size < offsetof(lgp_batch, covariance) + sizeof batch->covariance)
         return lgp_fail(error, LGP_INVALID, "the batch must start from LGP_BATCH_INIT");
-    if (batch->count && !(batch->points && batch->mean && batch->variance))
+    if (batch->count && !(batch->points && batch->mean && (batch->variance || means_alone)))
         return lgp_fail(error, LGP_INVALID, "the batch needs points, mean and variance");
     for (size_t at = 0; at < batch->count * inputs; at++) {
         if (!isfinite(batch->points[at]))
@@ -28,11 +29,12 @@ static lgp_status check_batch(const lgp_batch *batch, size_t inputs, lgp_error *
 
 lgp_status lgp_predict(const lgp_design *design, size_t output, const lgp_options *options, const lgp_batch *batch,
                        lgp_error *error) {
-    LGP_TRY(check_batch(batch, design->inputs, error));
+    const bool means_alone = options && !lgp_option_or(options, LGP_OPTION_VARIANCE, true);
+    LGP_TRY(check_batch(batch, design->inputs, means_alone, error));
     lgp_plan plan = {0};
     lgp_runner *team = NULL;
-    double *own_df = batch->df ? NULL : malloc((batch->count + 1) * sizeof *own_df);
-    if (!batch->df && !own_df) return lgp_no_memory(error);
+    double *scratch = malloc((2 * batch->count + 1) * sizeof *scratch); /* For what the caller does not want. */
+    if (!scratch) return lgp_no_memory(error);
 
     lgp_status status = lgp_plan_make(design, output, options, batch->count, &plan, error);
     if (status != LGP_OK) goto done;
@@ -42,8 +44,8 @@ lgp_status lgp_predict(const lgp_design *design, size_t output, const lgp_option
                            .points = batch->points,
                            .lengthscales = plan.lengthscales,
                            .mean = batch->mean,
-                           .variance = batch->variance,
-                           .df = batch->df ? batch->df : own_df,
+                           .variance = means_alone ? scratch : batch->variance,
+                           .df = batch->df && !means_alone ? batch->df : scratch + batch->count,
                            .gradient = batch->gradient,
                            .covariance = batch->covariance,
                            .lower = batch->lower,
@@ -52,6 +54,6 @@ lgp_status lgp_predict(const lgp_design *design, size_t output, const lgp_option
 done:
     lgp_team_free(team);
     lgp_plan_free(&plan);
-    free(own_df);
+    free(scratch);
     return status;
 }

@@ -13,7 +13,8 @@ typedef enum {
     SWITCH,
     COUNT,
     SECONDS,
-    TABLE, /* A setting of the table's reader. */
+    TABLE, /* A setting of the table's reader, or of its fit. */
+    LOG,   /* A WORD for the form of the log, or else a TABLE setting. */
 } flag_type;
 
 typedef struct {
@@ -56,6 +57,11 @@ static const flag_spec flag_table[] = {
      "comma, semicolon, tab, bar or blanks. By default it is detected."},
     {"decimal", "point|comma", TABLE, READS, 0, NULL, "The decimal mark. By default it is detected."},
     {"header", "true|false", TABLE, READS, 0, NULL, "Whether the table has a header. By default it is detected."},
+    {"effort", "LEVEL", TABLE, READS, 0, NULL, "How long the fit may search: none, quick, normal or thorough."},
+    {"log", "A,Y", TABLE, ADD | TAKES_OPTIONS, 0, NULL,
+     "Columns to model on a log scale. By default the data decide."},
+    {"linear", "A,Y", TABLE, READS, 0, NULL, "Columns to model as they are."},
+    {"deterministic", "", TABLE, READS, 0, NULL, "The rows have no noise."},
     {"default-design", "NAME", TEXT, SERVE, AT(default_design), NULL, "The design for requests that name none."},
     {"read-only", "", SWITCH, SERVE, AT(read_only), NULL, "Refuse writes, and never write to the database."},
     {"token-file", "FILE", TEXT, SERVE, AT(token_file), NULL, "Require the bearer token that this file holds."},
@@ -87,7 +93,7 @@ static const flag_spec flag_table[] = {
      "Patience with idle connections and slow senders."},
     {"drain-seconds", "SECONDS", SECONDS, SERVE, AT(drain_seconds), "0",
      "After SIGTERM, keep serving for this long."},
-    {"log", "text|json", WORD, SERVE, AT(log), "text", "The form of the log, on standard error."},
+    {"log", "text|json", LOG, SERVE, AT(log), "text", "The form of the log. Other words are columns, as for add."},
     {"help", "", SWITCH, ~0U, AT(help), NULL, "Show this help."},
 };
 
@@ -124,8 +130,9 @@ static lgp_status set_flag(program_flags *flags, const flag_spec *flag, const ch
                            lgp_error *error) {
     void *field = (char *)flags + flag->offset;
     double amount;
-    if (flag->type == TABLE) return lgp_upload_set(&flags->upload, flag->name, value, error);
-    if (flag->type == TEXT || (flag->type == WORD && is_word(flag->placeholder, value))) {
+    const bool names_columns = flag->type == LOG && !is_word(flag->placeholder, value);
+    if (flag->type == TABLE || names_columns) return lgp_upload_set(&flags->upload, flag->name, value, error);
+    if (flag->type == TEXT || flag->type == LOG || (flag->type == WORD && is_word(flag->placeholder, value))) {
         *(const char **)field = value;
     } else if (flag->type == SWITCH && is_word("true|1|yes|false|0|no", value)) {
         *(bool *)field = is_word("true|1|yes", value);
@@ -212,7 +219,7 @@ static lgp_status read_flag(unsigned command, int count, char **arguments, int *
     const bool of_request = (command & TAKES_OPTIONS) && (option || is_word("output|include|cache|timeout", key));
     if (!flag && !of_request) return unknown_flag(command, name, error);
 
-    const bool is_switch = flag ? flag->type == SWITCH : option && option->type == LGP_SWITCH;
+    const bool is_switch = flag ? !*flag->placeholder : option && option->type == LGP_SWITCH;
     const char *value = take_value(count, arguments, at, is_switch);
     if (!value) return lgp_fail(error, LGP_INVALID, "%s needs a value", word);
     if (flag) return set_flag(flags, flag, word, value, error);
@@ -232,6 +239,9 @@ static lgp_status read_defaults(unsigned command, program_flags *flags, lgp_erro
 static lgp_status check_ranges(unsigned command, const program_flags *flags, lgp_error *error) {
     if (flags->threads < 1 || flags->threads > MAX_THREADS)
         return lgp_fail(error, LGP_INVALID, "--threads must be from 1 to %d", MAX_THREADS);
+    if (command == SERVE && flags->upload.given.texts[LGP_SET_LOG] && flags->operand_count == 0)
+        return lgp_fail(error, LGP_INVALID, "--log is '%.40s', but with no table it must be text or json",
+                        flags->upload.given.texts[LGP_SET_LOG]);
     if (flags->port > MAX_PORT) return lgp_fail(error, LGP_INVALID, "--port must be from 0 to %d", MAX_PORT);
     const bool timeout_is_sound = flags->read_timeout > 0 && flags->read_timeout <= MAX_PATIENCE;
     const bool connections_are_sound = flags->max_connections >= 1 && flags->max_connections <= MAX_PATIENCE;

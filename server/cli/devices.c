@@ -84,6 +84,8 @@ static lgp_status check_preset(device_check *check, const char *preset, lgp_erro
     lgp_plan plan = {0};
     lgp_status status = lgp_options_set(&options, "preset", preset, error);
     if (status != LGP_OK) goto done;
+    status = lgp_options_set(&options, "method", "alc", error); /* So that auto is a local stage. */
+    if (status != LGP_OK) goto done;
     status = lgp_plan_make(check->design, 0, &options, MOST_POINTS, &plan, error);
     if (status != LGP_OK) goto done;
     status = check_plan(check, preset, &plan, error);
@@ -104,6 +106,7 @@ static lgp_status make_problem(device_check *check, lgp_error *error) {
     for (size_t row = 0; row < ROWS; row++)
         values[row * (INPUTS + 1) + INPUTS] += NOISE_WIDTH * (lgp_uniform(&random) - 0.5);
     LGP_TRY(lgp_design_adopt(values, ROWS, INPUTS, 1, &check->design, error));
+    check->design->effort = LGP_QUICK;
     return lgp_design_fit(check->design, error);
 }
 

@@ -66,9 +66,8 @@ static void broadcast(void *data, size_t size) {
 
 static lgp_status send_design(const lgp_emulator *emulator, lgp_error *error) {
     const lgp_design *design = emulator->design;
-    json_t *head =
-        json_pack("{s:O, s:O, s:I, s:o}", "inputs", emulator->inputs, "outputs", emulator->outputs, "rows",
-                  (json_int_t)design->rows, "models", design->models ? lgp_models_to_json(design) : json_null());
+    json_t *head = json_pack("{s:O, s:O, s:I, s:o}", "inputs", emulator->inputs, "outputs", emulator->outputs,
+                             "rows", (json_int_t)design->rows, "models", lgp_models_to_json(design));
     lgp_text text = {0};
     lgp_put_json(&text, head);
     json_decref(head);
@@ -96,7 +95,7 @@ static lgp_status receive_rows(predict_job *job, const json_t *head, lgp_error *
     lgp_design_use_index_cache(emulator->design, job->indexes);
 
     const json_t *models = json_object_get(head, "models");
-    return json_is_null(models) ? LGP_OK : lgp_models_from_json(models, emulator->design, error);
+    return json_array_size(models) == 0 ? LGP_OK : lgp_models_from_json(models, emulator->design, error);
 }
 
 static lgp_status receive_design(predict_job *job, lgp_text *text, lgp_error *error) {

@@ -37,11 +37,11 @@ typedef struct {
 } cached_slice;
 
 bool cache_suits(const lgp_plan *plan, const lgp_work *work) {
-    return !plan->joint && !work->exclusion_distances && lgp_plan_cost(plan) > LEAST_SECONDS;
+    return !plan->surface && !plan->joint && !work->exclusion_distances && lgp_plan_cost(plan) > LEAST_SECONDS;
 }
 
 static XXH128_hash_t plan_key(const lgp_digest *digest, const lgp_backend *backend, const lgp_plan *plan) {
-    const uint64_t facts[] = {LGP_ALGORITHM_VERSION, plan->output, plan->row_set};
+    const uint64_t facts[] = {LGP_ALGORITHM_VERSION, plan->output, plan->row_set, plan->design->fingerprint};
     const char *texts[] = {digest->hex, backend->name, lgp_version(), __VERSION__};
     XXH3_state_t state;
     XXH3_INITSTATE(&state);

@@ -147,6 +147,7 @@ static lgp_status predict_on(lgp_backend *backend, pool_worker *worker, work_sli
 /* What a GPU fails at, its thread does on the CPU, so nothing is lost. */
 static lgp_status run_slice(pool_worker *worker, work_slice *slice) {
     const pool_submission *submission = slice->submission;
+    lgp_cpu_workspace(worker->cpu)->cancel = &submission->cancel;
     if (submission->task)
         return submission->task(submission->context, slice->first, lgp_cpu_workspace(worker->cpu), &slice->error);
     if (worker->kind == GPU_WORKER) {
@@ -200,7 +201,7 @@ static void finish_slice(worker_pool *pool, pool_worker *worker, const work_slic
     if (slice->gpu_status != LGP_OK && slice->gpu_status != LGP_CANCELLED) note_gpu_failure(pool, worker, slice);
     if (slice->status != LGP_OK) {
         dispatch_abandon(pool, submission, slice->status, &slice->error);
-    } else if (submission->plan && !submission->plan->for_fit) {
+    } else if (submission->plan && lgp_plan_is_counted(submission->plan)) {
         count_points(pool, worker, slice, seconds);
     }
     if (dispatch_has_ended(submission)) pthread_cond_signal(&submission->ended);

@@ -3,6 +3,7 @@
 #include <omp.h>
 #include <stdlib.h>
 
+#include "core/src/base/blas.h"
 #include "core/src/plan/cost.h"
 #include "core/src/predict/cpu.h"
 #include "cuda/gpu.h"
@@ -10,7 +11,6 @@
 #include "server/base/log.h"
 #include "server/compute/dispatch.h"
 
-#define TASK_SECONDS 1e-3    /* What an item of a task is taken to cost. */
 #define UNWATCHED_SECONDS 60 /* How long a submitter with no watch sleeps at a time. */
 
 /* A fit is many submissions, each shorter than the watch's interval, so the time that it is due spans them. */
@@ -25,7 +25,7 @@ static lgp_status check_watch(pool_runner *user, size_t points_done, lgp_error *
 static void wait_for(pool_runner *user, pool_submission *submission) {
     worker_pool *pool = user->pool;
     const lgp_watch *watch = user->runner.watch;
-    const bool counts_points = submission->plan && !submission->plan->for_fit;
+    const bool counts_points = submission->plan && lgp_plan_is_counted(submission->plan);
     while (!dispatch_has_ended(submission)) {
         condition_wait_for(&submission->ended, &pool->lock, watch ? watch->interval : UNWATCHED_SECONDS);
         if (dispatch_has_ended(submission)) return;
@@ -68,8 +68,9 @@ static lgp_status predict(lgp_runner *runner, const lgp_plan *plan, const lgp_wo
     return submit(user, &submission, error);
 }
 
-static lgp_status run_tasks(lgp_runner *runner, size_t count, lgp_task *task, void *context, lgp_error *error) {
-    pool_submission submission = {.task = task, .context = context, .count = count, .cost = TASK_SECONDS};
+static lgp_status run_tasks(lgp_runner *runner, size_t count, double seconds, lgp_task *task, void *context,
+                            lgp_error *error) {
+    pool_submission submission = {.task = task, .context = context, .count = count, .cost = seconds};
     return submit(LGP_CONTAINER(runner, pool_runner, runner), &submission, error);
 }
 
@@ -140,6 +141,9 @@ lgp_status pool_start(const pool_config *config, worker_pool **started, lgp_erro
     *started = NULL;
     size_t gpus;
     LGP_TRY(count_gpus(config, &gpus, error));
+    if (!config->quiet && lgp_blas_is_outdated())
+        log_message("warning",
+                    "OpenBLAS does not know this processor, so fits are slow: set OPENBLAS_CORETYPE=Haswell");
     const size_t workers = config->threads + 1 + gpus; /* With the spare. */
     worker_pool *pool = calloc(1, sizeof *pool + workers * sizeof *pool->workers);
     if (!pool) return lgp_no_memory(error);

@@ -104,7 +104,7 @@ async function showMap(signal, across, localRows) {
     const [a, b] = locate(event);
     return { [across]: a, [up]: b };
   };
-  $("rows-note").textContent = rows.length ? `White dots are the ${rows.length} rows that ALC chose for it.`
+  $("rows-note").textContent = rows.length ? `White dots are the ${rows.length} rows that ALC would choose for it on the table's own axes.`
     : `The rows that ALC chose are drawn only for designs of up to ${MOST_ROWS.toLocaleString()} rows.`;
 }
 
@@ -151,8 +151,12 @@ function ranked() {
 
 function showOutput() {
   const { inputs, row_count: rows, version } = state.design, model = state.design.model[$("output").value];
-  $("summary").textContent = `Version ${version} has ${rows.toLocaleString()} rows. Each prediction uses ${model.size} of ` +
-    `them, under the ${model.kernel} kernel. The noise's deviation is about ${format(model.noise_sd, model.noise_sd / 10)}.`;
+  if (!model) {
+    $("summary").textContent = "This design has no model, since its effort is none. Fit it with another effort.";
+    return;
+  }
+  $("summary").textContent = `Version ${version} has ${rows.toLocaleString()} rows. ${model.summary} ` +
+    `The noise's deviation is about ${format(model.noise_sd, model.noise_sd / 10)}.`;
   $("importance").replaceChildren(...inputs.map((name, k) => element("label", { className: "row" },
     element("span", {}, name), element("progress", { value: model.importance[k] }),
     element("span", {}, `${(100 * model.importance[k]).toFixed(1)}%`))));

@@ -1,5 +1,6 @@
 #include "server/request/prediction.h"
 
+#include "core/src/analysis/validate.h"
 #include "core/src/plan/cost.h"
 #include "core/src/predict/cpu.h"
 
@@ -52,6 +53,15 @@ static size_t batch_bytes(const program_flags *flags, const lgp_request *request
     return workspaces + lgp_answer_values(request, plan, points) * ANSWER_VALUE_BYTES;
 }
 
+static double point_cost(const http_prediction *prediction, const lgp_plan *outline, size_t points) {
+    const bool runs_plain_too =
+        outline->stages != LGP_PLAIN && (prediction->request.include & ~LGP_INCLUDE_GRADIENT);
+    double seconds = lgp_plan_cost(outline);
+    if (runs_plain_too) seconds += lgp_plain_cost(outline);
+    if (prediction->validates) seconds += lgp_validation_overhead(outline) / (double)points;
+    return seconds;
+}
+
 lgp_status prediction_admit(http_exchange *exchange, http_prediction *prediction, size_t first_output,
                             size_t outputs, size_t points, lgp_error *error) {
     http_service *service = exchange->service;
@@ -62,7 +72,7 @@ lgp_status prediction_admit(http_exchange *exchange, http_prediction *prediction
         lgp_plan outline;
         LGP_TRY(lgp_plan_outline(prediction->emulator->design, output, &request->options, points, &outline, error));
         LGP_TRY(check_limits(service->flags, &outline, points, error));
-        core_seconds += lgp_plan_cost(&outline);
+        core_seconds += point_cost(prediction, &outline, points);
         bytes = lgp_most(bytes, batch_bytes(service->flags, request, &outline, points));
     }
 

@@ -10,6 +10,7 @@ typedef struct {
     lgp_points points;
     pool_runner workers; /* Once it is admitted. */
     lgp_answer answer;
+    bool validates; /* Its batches are those of a validation. */
 } http_prediction;
 
 /* Starts from the query string's options. Free the prediction even if this fails. */

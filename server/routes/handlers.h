@@ -11,7 +11,7 @@ route_handler get_validation; /* validation.c */
 route_handler list_designs, get_design, delete_design, get_rows;
 lgp_status reply_with_design(http_exchange *exchange, const lgp_emulator *emulator, lgp_error *error);
 
-route_handler put_design, post_rows;               /* uploads.c */
+route_handler put_design, post_rows, post_fit;     /* uploads.c */
 route_handler get_page, get_health, get_readiness; /* pages.c */
 
 /* umbridge.c */

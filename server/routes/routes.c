@@ -23,6 +23,7 @@ static const http_route routes[] = {
     {NATIVE("DELETE", "/designs/{name}", "deleteDesign"), delete_design, WRITES},
     {NATIVE("GET", "/designs/{name}/rows", "getRows"), get_rows, 0},
     {NATIVE("POST", "/designs/{name}/rows", "appendRows"), post_rows, WRITES},
+    {NATIVE("POST", "/designs/{name}/fit", "fitDesign"), post_fit, WRITES},
     {NATIVE("GET", "/designs/{name}/validation", "validate"), get_validation, 0},
     {OPEN("/healthz", "health"), get_health, QUICK | PROBE},
     {OPEN("/readyz", "readiness"), get_readiness, QUICK | PROBE},

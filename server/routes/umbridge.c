@@ -35,6 +35,11 @@ static lgp_status begin(umbridge_call *call, lgp_error *error) {
     LGP_TRY(prediction_begin(exchange, prediction, error));
     LGP_TRY(exchange_json(exchange, exchange->body.size, &prediction->body, error));
     LGP_TRY(read_config(call, error));
+    /* A call that wants no variance is spared its cost. */
+    lgp_options *options = &prediction->request.options;
+    const bool needs_variance = call->variance || lgp_option_given(options, LGP_OPTION_LEVEL) ||
+                                lgp_option_given(options, LGP_OPTION_JOINT);
+    LGP_TRY(lgp_options_set(options, "variance", needs_variance ? "true" : "false", error));
     prediction->request.design = json_string_value(lgp_unbox(json_object_get(prediction->body, "name")));
     if (!prediction->request.design)
         return lgp_fail(error, LGP_INVALID, "name must be a string, the design's name");
@@ -125,7 +130,7 @@ static lgp_status evaluate(umbridge_call *call, lgp_error *error) {
     for (size_t output = 0; output < call->outputs; output++) {
         LGP_TRY(prediction_run(&call->prediction, call->first_output + output, error));
         means[output] = *answered(call, "mean");
-        variances[output] = *answered(call, "variance");
+        if (call->variance) variances[output] = *answered(call, "variance");
     }
     json_t *vectors = lgp_json_with(json_array(), lgp_json_reals(means, call->outputs));
     if (call->variance) vectors = lgp_json_with(vectors, lgp_json_reals(variances, call->outputs));

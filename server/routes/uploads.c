@@ -1,13 +1,11 @@
-/* The routes that take rows: a new design, and an append. */
+/* The routes that make a new version of a design: an upload, an append and a fit. */
 #include <microhttpd.h>
 
 #include "api/text/json.h"
+#include "core/src/data/settings.h"
+#include "core/src/fit/fit.h"
+#include "core/src/predict/prepare.h"
 #include "server/routes/handlers.h"
-
-/* A fit takes several seconds of a core for each output, and less for a small design. */
-#define FIT_SECONDS 6
-#define FIT_SECONDS_A_ROW 1e-3
-#define INDEX_SECONDS_A_ROW 1e-6
 
 /* Starts zeroed. */
 typedef struct {
@@ -62,13 +60,21 @@ static lgp_status read_upload(http_exchange *exchange, size_t stored_rows, uploa
                     max_rows);
 }
 
-static lgp_status admit_fit(http_exchange *exchange, const lgp_emulator *emulator, size_t rows, lgp_error *error) {
+static lgp_status admit_core_seconds(http_exchange *exchange, double seconds, lgp_error *error) {
     http_service *service = exchange->service;
-    const double each_output = fmin(FIT_SECONDS, FIT_SECONDS_A_ROW * (double)rows);
-    const double core_seconds =
-        (double)json_array_size(emulator->outputs) * each_output + INDEX_SECONDS_A_ROW * (double)rows;
-    return admit_work(&service->admission, &exchange->ticket, core_seconds / (double)service->flags->threads, 0,
-                      error);
+    return admit_work(&service->admission, &exchange->ticket, seconds / (double)service->flags->threads, 0, error);
+}
+
+static lgp_status admit_fit(http_exchange *exchange, const lgp_emulator *emulator, size_t rows, lgp_error *error) {
+    const char *named = json_string_value(json_object_get(emulator->settings, "effort"));
+    lgp_effort effort = LGP_NORMAL;
+    if (named) LGP_TRY(lgp_effort_named(named, &effort, error));
+    return admit_core_seconds(exchange, (double)json_array_size(emulator->outputs) * lgp_fit_cost(rows, effort),
+                              error);
+}
+
+static lgp_status admit_copy(http_exchange *exchange, const lgp_design *design, lgp_error *error) {
+    return exchange_admit_memory(exchange, design->rows * lgp_design_width(design) * sizeof(double), error);
 }
 
 static lgp_status put(http_exchange *exchange, upload_body *upload, lgp_error *error) {
@@ -97,9 +103,12 @@ static lgp_status append(http_exchange *exchange, const lgp_emulator *old, uploa
     LGP_TRY(read_upload(exchange, design->rows, upload, error));
     if (upload->rows.count == 0) return lgp_fail(error, LGP_INVALID, "no row is left to append");
     const size_t rows = design->rows + upload->rows.count;
-    const size_t copied_bytes = design->rows * lgp_design_width(design) * sizeof(double);
-    LGP_TRY(exchange_admit_memory(exchange, copied_bytes, error));
-    if (catalog_refits_at(old, rows)) LGP_TRY(admit_fit(exchange, old, rows, error));
+    LGP_TRY(admit_copy(exchange, design, error));
+    if (catalog_refits_at(old, rows)) {
+        LGP_TRY(admit_fit(exchange, old, rows, error));
+    } else {
+        LGP_TRY(admit_core_seconds(exchange, lgp_append_cost(design, upload->rows.count), error));
+    }
 
     pool_runner workers = pool_as_runner(exchange->service->pool, &exchange->watch, NULL);
     LGP_TRY(catalog_append(exchange->service->catalog, upload->emulator, &upload->rows,
@@ -115,6 +124,53 @@ lgp_status post_rows(http_exchange *exchange, lgp_error *error) {
     const lgp_status status = append(exchange, old, &upload, &grown, error);
     upload_free(&upload);
     lgp_emulator_release(grown);
+    lgp_emulator_release(old);
+    return status;
+}
+
+/* Leaves in `revised`, which names the design's columns, only the settings that the request gives. */
+static lgp_status read_changes(http_exchange *exchange, lgp_emulator *revised, lgp_error *error) {
+    static const char *const keys[] = {LGP_SETTING_KEYS};
+    lgp_given_settings given = {0};
+    for (size_t i = 0; i < exchange->parameter_count; i++) {
+        const char *key = exchange->parameters[i].key;
+        const lgp_status status = lgp_give_setting(&given, key, exchange->parameters[i].value, error);
+        if (status == LGP_NOT_FOUND) return lgp_unknown("parameter", key, keys, LGP_COUNT(keys), error);
+        LGP_TRY(status);
+    }
+    json_object_clear(revised->settings);
+    if (exchange->body.size == 0) return lgp_take_settings(revised, &given, NULL, NULL, error);
+
+    json_t *body;
+    LGP_TRY(exchange_json(exchange, exchange->body.size, &body, error));
+    lgp_status status = lgp_check_keys(body, keys, LGP_COUNT(keys), error);
+    if (status == LGP_OK) status = lgp_take_settings(revised, &given, body, NULL, error);
+    json_decref(body);
+    return status;
+}
+
+static lgp_status refit(http_exchange *exchange, const lgp_emulator *old, lgp_emulator *changes,
+                        lgp_emulator **refitted, lgp_error *error) {
+    if (!changes) return lgp_no_memory(error);
+    LGP_TRY(read_changes(exchange, changes, error));
+    LGP_TRY(admit_copy(exchange, old->design, error));
+    LGP_TRY(admit_fit(exchange, json_object_get(changes->settings, "effort") ? changes : old, old->design->rows,
+                      error));
+
+    pool_runner workers = pool_as_runner(exchange->service->pool, &exchange->watch, NULL);
+    LGP_TRY(catalog_refit(exchange->service->catalog, old->name, changes->settings,
+                          exchange_header(exchange, "If-Match"), &workers.runner, refitted, error));
+    return reply_with_design(exchange, *refitted, error);
+}
+
+lgp_status post_fit(http_exchange *exchange, lgp_error *error) {
+    lgp_emulator *old;
+    LGP_TRY(catalog_get(exchange->service->catalog, exchange->name, &old, error));
+    lgp_emulator *changes = lgp_emulator_like(old);
+    lgp_emulator *refitted = NULL;
+    const lgp_status status = refit(exchange, old, changes, &refitted, error);
+    lgp_emulator_release(refitted);
+    lgp_emulator_release(changes);
     lgp_emulator_release(old);
     return status;
 }

@@ -11,6 +11,7 @@ static lgp_status validate(http_exchange *exchange, http_prediction *prediction,
     size_t first;
     size_t count;
     LGP_TRY(lgp_validation_outputs(emulator, &prediction->request, &first, &count, error));
+    prediction->validates = true;
     LGP_TRY(prediction_admit(exchange, prediction, first, count, lgp_validation_rows(emulator->design), error));
 
     json_t *report;

@@ -26,7 +26,7 @@ lgp_status catalog_each(design_catalog *catalog, design_visitor *visit, void *co
 
 /* When a new design gives way to the one that is stored under its name. */
 typedef enum {
-    PUT_UPLOAD, /* If that has the same rows and notes, and nothing was appended to it. */
+    PUT_UPLOAD, /* If that has the same rows, notes and settings, and nothing was appended to it. */
     PUT_TABLE,  /* By the rule of table_rule.h. */
     PUT_FORCED, /* Never. */
 } put_rule;
@@ -52,5 +52,10 @@ static inline bool catalog_refits_at(const lgp_emulator *emulator, size_t rows) 
  */
 lgp_status catalog_append(design_catalog *catalog, const lgp_emulator *upload, const lgp_rows *rows,
                           const char *expected, lgp_runner *runner, lgp_emulator **grown, lgp_error *error);
+
+/* Fits a design again. `changes` is an object of settings, which replace the design's. The caller releases
+ * *refitted, even on failure. */
+lgp_status catalog_refit(design_catalog *catalog, const char *name, const json_t *changes, const char *expected,
+                         lgp_runner *runner, lgp_emulator **refitted, lgp_error *error);
 
 lgp_status catalog_delete(design_catalog *catalog, const char *name, const char *expected, lgp_error *error);

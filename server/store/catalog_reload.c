@@ -16,8 +16,9 @@ static bool is_current(design_catalog *catalog, const store_entry *entry) {
 
 /* So that no request waits for it. If it cannot be built now, the first request that needs it is told why. */
 static void build_first_index(const lgp_design *design) {
+    const lgp_design *derived = design->stages ? design->stages->local : NULL;
     lgp_plan plan;
-    lgp_plan_make(design, 0, NULL, 1, &plan, NULL);
+    lgp_plan_make(derived ? derived : design, 0, NULL, 1, &plan, NULL);
     lgp_plan_free(&plan);
 }
 

@@ -1,9 +1,11 @@
 /* The changes to a design. Every new version, whether from HTTP or the command line, is fitted and stored here. */
 #include <stdlib.h>
 
+#include "api/design/settings.h"
 #include "api/text/json.h"
 #include "core/src/data/design_build.h"
 #include "core/src/fit/fit.h"
+#include "core/src/predict/prepare.h"
 #include "server/base/log.h"
 #include "server/store/catalog.h"
 #include "server/store/catalog_state.h"
@@ -77,7 +79,7 @@ static lgp_status fit_and_replace(design_catalog *catalog, lgp_emulator *fresh, 
 
 static bool is_same_upload(const lgp_emulator *served, const lgp_emulator *fresh) {
     return served && served->appended == 0 && lgp_same_digest(&served->digest, &fresh->digest) &&
-           json_equal(served->notes, fresh->notes);
+           json_equal(served->notes, fresh->notes) && lgp_same_settings(served, fresh);
 }
 
 static lgp_status put_upload(design_catalog *catalog, lgp_emulator **emulator, const put_terms *terms,
@@ -97,6 +99,51 @@ done:
     return status;
 }
 
+static lgp_status join_rows(lgp_emulator *grown, const lgp_design *old, const lgp_rows *rows, lgp_error *error) {
+    const size_t width = lgp_design_width(old);
+    double *values = malloc((old->rows + rows->count) * width * sizeof *values);
+    if (!values) return lgp_no_memory(error);
+    memcpy(values, old->values, old->rows * width * sizeof *values);
+    if (rows->count) memcpy(values + old->rows * width, rows->values, rows->count * width * sizeof *values);
+    return lgp_emulator_adopt(grown, values, old->rows + rows->count, error);
+}
+
+/* Makes the next version of a design, with the same rows. The caller releases *next, even on failure. */
+static lgp_status revise(const lgp_emulator *old, const json_t *changes, lgp_emulator **next, lgp_error *error) {
+    *next = lgp_emulator_like(old);
+    if (!*next || !lgp_json_append_copies((*next)->notes, old->notes)) return lgp_no_memory(error);
+    (*next)->upload_digest = old->upload_digest;
+    (*next)->appended = old->appended;
+    LGP_TRY(lgp_change_settings(*next, changes, error));
+    return join_rows(*next, old->design, &(lgp_rows){0}, error);
+}
+
+static lgp_status fit_revision(design_catalog *catalog, lgp_emulator *next, lgp_runner *runner, lgp_error *error) {
+    lgp_design_use_index_cache(next->design, catalog->indexes);
+    LGP_TRY(fit(next, runner, error));
+    return save_and_publish(catalog, next, next->design->rows, next->digest.hex, error);
+}
+
+/* A table that is stored already may come with other settings. Its appended rows stay. */
+static lgp_status apply_table_settings(design_catalog *catalog, const lgp_emulator *table, lgp_runner *runner,
+                                       put_outcome *outcome, lgp_error *error) {
+    if (json_object_size(table->settings) == 0) return LGP_OK;
+    lgp_emulator *stored;
+    lgp_emulator *next = NULL;
+    pthread_mutex_lock(&catalog->store_lock);
+    lgp_status status = store_load(catalog->store, table->name, &stored, error);
+    pthread_mutex_unlock(&catalog->store_lock);
+    if (status != LGP_OK) goto done;
+    status = revise(stored, table->settings, &next, error);
+    if (status != LGP_OK || lgp_same_settings(stored, next)) goto done;
+    status = fit_revision(catalog, next, runner, error);
+    *outcome = PUT_REPLACED;
+done:
+    lgp_emulator_release(next);
+    lgp_emulator_release(stored);
+    return status;
+}
+
 static lgp_status put_table(design_catalog *catalog, lgp_emulator *fresh, const put_terms *terms,
                             put_outcome *outcome, lgp_error *error) {
     bool unchanged;
@@ -104,7 +151,8 @@ static lgp_status put_table(design_catalog *catalog, lgp_emulator *fresh, const 
     pthread_mutex_lock(&catalog->store_lock);
     const lgp_status status = judge_table(catalog->store, fresh, &unchanged, &judged, error);
     pthread_mutex_unlock(&catalog->store_lock);
-    if (status != LGP_OK || unchanged) return status;
+    if (status != LGP_OK) return status;
+    if (unchanged) return apply_table_settings(catalog, fresh, terms->runner, outcome, error);
     /* Rows may be appended during the fit, so only the design that was judged may be replaced. */
     return fit_and_replace(catalog, fresh, judged.hex, terms->runner, outcome, error);
 }
@@ -130,6 +178,7 @@ lgp_status catalog_put(design_catalog *catalog, lgp_emulator **emulator, const p
 
 /* A model says nothing of a column that was constant when it was fitted. */
 static bool needs_refit(const lgp_emulator *old, const lgp_design *grown) {
+    if (!old->design->models || !lgp_models_suit(old->design->models, grown)) return true;
     for (size_t k = 0; k < lgp_design_width(grown); k++) {
         if (old->design->columns[k].spread == 0 && grown->columns[k].spread > 0) return true;
     }
@@ -144,20 +193,11 @@ static lgp_status join_notes(json_t *notes, const json_t *earlier, const json_t 
     return LGP_OK;
 }
 
-static lgp_status join_rows(lgp_emulator *grown, const lgp_design *old, const lgp_rows *rows, lgp_error *error) {
-    const size_t width = lgp_design_width(old);
-    double *values = malloc((old->rows + rows->count) * width * sizeof *values);
-    if (!values) return lgp_no_memory(error);
-    memcpy(values, old->values, old->rows * width * sizeof *values);
-    memcpy(values + old->rows * width, rows->values, rows->count * width * sizeof *values);
-    return lgp_emulator_adopt(grown, values, old->rows + rows->count, error);
-}
-
-static lgp_status keep_models(lgp_emulator *grown, const lgp_emulator *old, lgp_error *error) {
+static lgp_status keep_models(lgp_emulator *grown, const lgp_emulator *old, lgp_runner *runner, lgp_error *error) {
     const lgp_design *design = old->design;
     grown->fitted_rows = old->fitted_rows;
     lgp_design_set_models(grown->design, lgp_models_copy(design->models, design->outputs, design->inputs));
-    return grown->design->models ? LGP_OK : lgp_no_memory(error);
+    return grown->design->models ? lgp_prepare(grown->design, design, runner, error) : lgp_no_memory(error);
 }
 
 typedef struct {
@@ -173,6 +213,8 @@ static lgp_status grow(design_catalog *catalog, const lgp_emulator *old, const a
     if (!json_equal(old->inputs, terms->upload->inputs) || !json_equal(old->outputs, terms->upload->outputs))
         return lgp_fail(error, LGP_CHANGED, "'%s' was replaced by a design with other columns", old->name);
     LGP_TRY(join_notes(grown->notes, old->notes, terms->upload->notes, error));
+    json_object_clear(grown->settings); /* They may have changed since the rows were read. */
+    if (!lgp_json_set_copies(grown->settings, old->settings)) return lgp_no_memory(error);
     LGP_TRY(join_rows(grown, old->design, terms->rows, error));
     lgp_design_use_index_cache(grown->design, catalog->indexes);
     grown->upload_digest = old->upload_digest;
@@ -181,7 +223,7 @@ static lgp_status grow(design_catalog *catalog, const lgp_emulator *old, const a
     if (needs_refit(old, grown->design)) {
         LGP_TRY(fit(grown, terms->runner, error));
     } else {
-        LGP_TRY(keep_models(grown, old, error));
+        LGP_TRY(keep_models(grown, old, terms->runner, error));
     }
     return save_and_publish(catalog, grown, old->design->rows, old->digest.hex, error);
 }
@@ -213,6 +255,25 @@ lgp_status catalog_append(design_catalog *catalog, const lgp_emulator *upload, c
         if (!*grown) return lgp_no_memory(error);
         status = append_once(catalog, &terms, *grown, error);
     }
+    return status;
+}
+
+lgp_status catalog_refit(design_catalog *catalog, const char *name, const json_t *changes, const char *expected,
+                         lgp_runner *runner, lgp_emulator **refitted, lgp_error *error) {
+    lgp_emulator *old = NULL;
+    write_claim claim;
+    *refitted = NULL;
+    begin_change(catalog, &claim, name);
+    lgp_status status = catalog_get(catalog, name, &old, error);
+    if (status != LGP_OK) goto done;
+    status = check_expected(name, &old->digest, expected, error);
+    if (status != LGP_OK) goto done;
+    status = revise(old, changes, refitted, error);
+    if (status != LGP_OK) goto done;
+    status = fit_revision(catalog, *refitted, runner, error);
+done:
+    end_change(catalog, &claim);
+    lgp_emulator_release(old);
     return status;
 }
 

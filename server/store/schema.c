@@ -13,6 +13,8 @@ static const char *const steps[] = {
               "CREATE TABLE chunks (design TEXT NOT NULL, first_row INTEGER NOT NULL, data BLOB NOT NULL,"
               " PRIMARY KEY (design, first_row));"
               "PRAGMA application_id = " SQL_TEXT(APPLICATION_ID),
+    /* A model of format 1 is one of format 2 that has learned nothing. */
+    [1] = "ALTER TABLE designs ADD COLUMN settings TEXT NOT NULL DEFAULT '{}'",
 };
 
 #define PRESENT_FORMAT ((int)LGP_COUNT(steps))

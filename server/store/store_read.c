@@ -5,8 +5,22 @@
 #include "server/store/store.h"
 
 #define ENTRY_COLUMNS "name, version, digest, upload_digest, appended"
-#define DESIGN_COLUMNS ENTRY_COLUMNS ", row_count, fitted_rows, inputs, outputs, notes, models"
-enum { NAME, VERSION, DIGEST, UPLOAD_DIGEST, APPENDED, ROW_COUNT, FITTED_ROWS, INPUTS, OUTPUTS, NOTES, MODELS };
+
+/* The table's columns, in order. A file of format 1, which a read-only store leaves as it is, lacks the last. */
+enum {
+    NAME,
+    VERSION,
+    DIGEST,
+    UPLOAD_DIGEST,
+    APPENDED,
+    ROW_COUNT,
+    FITTED_ROWS,
+    INPUTS,
+    OUTPUTS,
+    NOTES,
+    MODELS,
+    SETTINGS
+};
 
 static const char *text_at(sqlite3_stmt *row, int column) {
     const char *text = (const char *)sqlite3_column_text(row, column);
@@ -128,7 +142,7 @@ static bool is_list_of_strings(const json_t *list) {
 
 static bool is_readable(const lgp_emulator *emulator, size_t rows) {
     if (!is_list_of_strings(emulator->inputs) || !is_list_of_strings(emulator->outputs) ||
-        !is_list_of_strings(emulator->notes))
+        !is_list_of_strings(emulator->notes) || !json_is_object(emulator->settings))
         return false;
     if (emulator->appended > rows || lgp_check_name(emulator->name, NULL) != LGP_OK) return false;
     return lgp_design_check_shape(rows, json_array_size(emulator->inputs), json_array_size(emulator->outputs),
@@ -153,6 +167,7 @@ static lgp_status load_design(design_store *store, sqlite3_stmt *row, lgp_emulat
     LGP_TRY(load_json(row, INPUTS, &emulator->inputs, error));
     LGP_TRY(load_json(row, OUTPUTS, &emulator->outputs, error));
     LGP_TRY(load_json(row, NOTES, &emulator->notes, error));
+    if (sqlite3_column_count(row) > SETTINGS) LGP_TRY(load_json(row, SETTINGS, &emulator->settings, error));
     if (!is_readable(emulator, rows)) return damaged(store, emulator, "its description is unreadable", error);
     LGP_TRY(load_rows(store, emulator, rows, &entry.digest, error));
     return load_models(store, row, emulator, error);
@@ -165,8 +180,7 @@ lgp_status store_load(design_store *store, const char *name, lgp_emulator **load
     if (!emulator) return lgp_no_memory(error);
 
     /* While this statement is open the file stays locked for reading, so the rows are of the same version. */
-    lgp_status status =
-        select_design(store, "SELECT " DESIGN_COLUMNS " FROM designs WHERE name = ?", name, &select, error);
+    lgp_status status = select_design(store, "SELECT * FROM designs WHERE name = ?", name, &select, error);
     if (status != LGP_OK) goto done;
     status = load_design(store, select, emulator, error);
     if (status != LGP_OK) goto done;

@@ -79,13 +79,15 @@ static lgp_status insert_description(design_store *store, sqlite3_stmt *insert, 
     LGP_TRY(bind_json(insert, ":outputs", emulator->outputs, error));
     LGP_TRY(bind_json(insert, ":notes", emulator->notes, error));
     LGP_TRY(bind_json(insert, ":models", models, error));
+    LGP_TRY(bind_json(insert, ":settings", emulator->settings, error));
     bool has_row;
     return database_step(&store->database, insert, &has_row, error);
 }
 
 static lgp_status save_description(design_store *store, const lgp_emulator *emulator, lgp_error *error) {
-    static const char sql[] = "INSERT OR REPLACE INTO designs VALUES (:name, :version, :digest, :upload_digest,"
-                              " :appended, :row_count, :fitted_rows, :inputs, :outputs, :notes, :models)";
+    static const char sql[] =
+        "INSERT OR REPLACE INTO designs VALUES (:name, :version, :digest, :upload_digest,"
+        " :appended, :row_count, :fitted_rows, :inputs, :outputs, :notes, :models, :settings)";
     sqlite3_stmt *insert;
     LGP_TRY(database_prepare(&store->database, sql, emulator->name, &insert, error));
     json_t *models = lgp_models_to_json(emulator->design);

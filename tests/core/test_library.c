@@ -1,7 +1,7 @@
 /* The public interface, held to independent facts: tables of Student's t, finite differences and symmetry. */
 #include "tests/support.h"
 
-enum { ROWS = 300, INPUTS = 2, POINTS = 5 };
+enum { ROWS = 150, INPUTS = 2, POINTS = 5 };
 
 typedef struct {
     double mean[POINTS], variance[POINTS], df[POINTS], lower[POINTS], upper[POINTS];
@@ -36,7 +36,8 @@ static lgp_status predict(const lgp_design *design, const char *const *settings,
 
 static int fit_design(void **state) {
     *state = random_design(ROWS, INPUTS, 0.05, 1);
-    return lgp_design_fit(*state, &test_error);
+    fit_quickly(*state);
+    return 0;
 }
 
 static int free_design(void **state) {
@@ -62,9 +63,7 @@ TEST(intervals_are_those_of_students_t) {
     }
 }
 
-/* With every row in the local design and nothing fitted there, the mean is smooth. */
-TEST(the_gradient_is_the_slope_of_the_mean) {
-    const char *const *settings = SETTINGS("method", "nn", "size", "300", "fit", "none");
+static void check_gradient(void **state, const char *const *settings) {
     const double step = 1e-5;
     answers at;
     assert_ok(predict(*state, settings, points, &at));
@@ -79,6 +78,28 @@ TEST(the_gradient_is_the_slope_of_the_mean) {
         for (size_t i = 0; i < POINTS; i++)
             assert_close(at.gradient[i * INPUTS + k], (sides[1].mean[i] - sides[0].mean[i]) / (2 * step), 1e-5);
     }
+}
+
+/* With every row in the local design and nothing fitted there, its mean is smooth too. */
+TEST(the_gradient_is_the_slope_of_the_mean) {
+    check_gradient(state, SETTINGS("method", "nn", "size", "150", "fit", "none"));
+    check_gradient(state, SETTINGS("smooth", "true"));
+}
+
+TEST(means_alone_need_no_room_for_a_variance) {
+    answers full;
+    double mean[POINTS];
+    lgp_options *options = lgp_options_new();
+    lgp_batch batch = LGP_BATCH_INIT;
+    batch.count = POINTS;
+    batch.points = points;
+    batch.mean = mean;
+    assert_refused(lgp_predict(*state, 0, options, &batch, &test_error), LGP_INVALID, "variance");
+    assert_ok(lgp_options_set(options, "variance", "false", &test_error));
+    assert_ok(lgp_predict(*state, 0, options, &batch, &test_error));
+    assert_ok(predict(*state, SETTINGS("preset", "auto"), points, &full));
+    assert_memory_equal(mean, full.mean, sizeof mean);
+    lgp_options_free(options);
 }
 
 TEST(a_paths_covariance_is_symmetric_and_falls_with_distance) {
@@ -124,6 +145,9 @@ TEST(bad_input_is_refused_by_name) {
     batch.mean = &mean;
     batch.variance = &variance;
     assert_refused(lgp_predict(design, 0, NULL, &batch, &test_error), LGP_INVALID, "lgp_design_fit");
+    assert_refused(lgp_design_set(design, "log", "2", &test_error), LGP_INVALID, "it is 0 in row 1");
+    assert_refused(lgp_design_set(design, "log", "3", &test_error), LGP_INVALID, "from 1 to 2");
+    assert_refused(lgp_design_set(design, "effort", "heroic", &test_error), LGP_INVALID, "thorough");
     assert_ok(lgp_design_fit(design, &test_error));
     assert_refused(lgp_predict(design, 1, NULL, &batch, &test_error), LGP_INVALID, "output is 1");
     assert_ok(lgp_predict(design, 0, NULL, &batch, &test_error));
@@ -137,6 +161,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(intervals_are_those_of_students_t),
         cmocka_unit_test(the_gradient_is_the_slope_of_the_mean),
+        cmocka_unit_test(means_alone_need_no_room_for_a_variance),
         cmocka_unit_test(a_paths_covariance_is_symmetric_and_falls_with_distance),
         cmocka_unit_test(an_answer_that_would_not_be_finite_is_refused),
         cmocka_unit_test(bad_input_is_refused_by_name),

@@ -4,6 +4,7 @@
 
 #include "api/design/upload.h"
 #include "api/text/json.h"
+#include "core/src/data/observations.h"
 #include "cuda/gpu.h"
 #include "tests/support.h"
 
@@ -84,9 +85,9 @@ TEST(cuda_agrees_for_every_kernel_under_auto_with_repeated_rows) {
         values[3 * (i + 200) + 2] = values[3 * i + 2] + 0.05;
     }
     assert_ok(lgp_design_adopt(values, 300, 2, 1, &design, &test_error));
-    assert_ok(lgp_design_fit(design, &test_error));
+    fit_quickly(design);
     points[0] = 1e200;
-    compare(design, "", points, points_of(8));
+    compare(design, "method=alc", points, points_of(8));
     for (int kernel = 0; kernel < LGP_KERNEL_COUNT; kernel++) {
         char options[64];
         snprintf(options, sizeof options, "size=24 kernel=%s", lgp_choice_name(LGP_OPTION_KERNEL, kernel));
@@ -95,6 +96,61 @@ TEST(cuda_agrees_for_every_kernel_under_auto_with_repeated_rows) {
     free(points);
     lgp_design_free(design);
     lgp_design_free(source);
+}
+
+static void compare_global(lgp_backend *gpu, const lgp_surface *surface, bool means_alone) {
+    enum { POINTS = 3, MOST_FEATURES = 16 };
+    typedef struct {
+        double mean[POINTS], variance[POINTS], gradient[POINTS * MOST_FEATURES];
+    } answers;
+    const lgp_plan plan = {.surface = surface, .means_alone = means_alone};
+    double *points = random_values((size_t)POINTS * MOST_FEATURES, 4);
+    lgp_backend *backends[2] = {gpu};
+    answers got[2] = {0};
+    assert_ok(lgp_cpu_backend_new(NULL, &backends[1], &test_error));
+    assert_true(gpu->accepts(gpu, &plan));
+    for (int i = 0; i < 2; i++) {
+        const lgp_work work = {.count = POINTS,
+                               .points = points,
+                               .mean = got[i].mean,
+                               .variance = got[i].variance,
+                               .gradient = got[i].gradient};
+        assert_ok(backends[i]->predict(backends[i], &plan, &work, &test_error));
+    }
+    for (size_t i = 0; i < POINTS; i++) {
+        assert_close(got[0].mean[i], got[1].mean[i], 1e-9);
+        assert_close(got[0].variance[i], got[1].variance[i], 1e-11);
+        assert_true(means_alone ? got[0].variance[i] == 0 : got[0].variance[i] > 0);
+    }
+    for (size_t at = 0; at < POINTS * lgp_plan_inputs(&plan); at++)
+        assert_close(got[0].gradient[at], got[1].gradient[at], 1e-9);
+    lgp_backend_free(backends[1]);
+    free(points);
+}
+
+/* More surfaces than a device keeps, and then the first again. */
+TEST(cuda_agrees_on_global_stages_of_every_form) {
+    enum { SURFACES = 18 };
+    lgp_backend *gpu = open_gpu();
+    lgp_design *design = random_design(300, 3, 0.02, 1);
+    lgp_observation *sites;
+    assert_ok(lgp_observe(design, 0, &(lgp_learned){.response_map = {0, 1}}, NULL, 300, &sites, &test_error));
+    for (size_t turn = 0; turn <= SURFACES; turn++) {
+        const size_t variant = turn % SURFACES;
+        lgp_form form = random_form(3, (int)variant % 3, variant % 2, variant % 4, variant);
+        lgp_surface surface;
+        double *factor;
+        assert_ok(lgp_condition(&surface, &form, sites, variant == 1 ? 300 : 3 + 2 * variant, *lgp_simd_supported(),
+                                &factor, &test_error));
+        assert_ok(lgp_surface_keep_inverse(&surface, factor, &test_error));
+        compare_global(gpu, &surface, variant % 5 == 4);
+        lgp_surface_free(&surface);
+        free(factor);
+        free(form.values);
+    }
+    free(sites);
+    lgp_design_free(design);
+    gpu->free(gpu);
 }
 
 TEST(cuda_agrees_at_the_papers_sizes) {
@@ -260,6 +316,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(cuda_agrees_at_sizes_that_are_no_multiple_of_a_warp),
         cmocka_unit_test(cuda_agrees_for_every_kernel_under_auto_with_repeated_rows),
+        cmocka_unit_test(cuda_agrees_on_global_stages_of_every_form),
         cmocka_unit_test(cuda_agrees_at_the_papers_sizes),
         cmocka_unit_test(cuda_leaves_mspe_joint_and_size_512_to_the_cpu),
         cmocka_unit_test(cuda_matches_lagp),

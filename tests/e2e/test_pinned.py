@@ -3,6 +3,9 @@
 The pins belong to one LGP_ALGORITHM_VERSION. A change that moves a bit on purpose raises that version, and then
 writes them again: `PYTHONPATH=bench python3 tests/e2e/test_pinned.py`.
 
+Designs that a release stored keep their answers for ever. tests/fixtures/format-1-models.db holds some, and the
+answers in format-1-answers.json are that release's own. Those are never written again.
+
 Bits depend on the compiler and the libraries. Where those differ from the pins', only the means are compared.
 """
 
@@ -10,6 +13,7 @@ import hashlib
 import json
 import platform
 import re
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -20,6 +24,7 @@ import pytest
 from harness import BUILD, ROOT, Server, localgp, sample
 
 PINS = ROOT / "tests/fixtures/pinned.json"
+RELEASED = ROOT / "tests/fixtures/format-1-answers.json"
 EXTRAS = ["lengthscale", "nugget", "local_rows", "gradient", "outside"]
 ARRAYS = ["mean", "variance", "df", "lower", "upper", *EXTRAS]
 MODEL = ["kernel", "scales", "nugget", "noise_sd", "mean", "fit", "size", "candidates", "variance_factor"]
@@ -48,6 +53,7 @@ DESIGNS = {
     "sharp": sharp_faint_input,
     "tiny": lambda: sample("grid2d", 12, "--queries"),
 }
+FRESH_DESIGNS = DESIGNS | {"large": lambda: sample("grid2d", 2100, "--queries")}
 OPTIONS = {
     "auto": {},
     "auto-both": {"fit": "both", "kernel": "matern32", "size": 24, "noise": False},
@@ -70,6 +76,7 @@ def toolchain():
         "compiler": " ".join(re.findall(r'CMAKE_C_COMPILER_(?:ID|VERSION) "(.*)"', compiler)),
         "flags": re.search(r"CMAKE_C_FLAGS_RELEASE:STRING=(.*)", cache)[1],
         "libc": " ".join(platform.libc_ver()),
+        "openblas": subprocess.check_output(["pkg-config", "--modversion", "openblas"], text=True).strip(),
         "nlopt": subprocess.check_output(["pkg-config", "--modversion", "nlopt"], text=True).strip(),
     }
 
@@ -82,13 +89,18 @@ def fingerprint(fields, keys):
     return hashlib.sha256(json.dumps([fields[key] for key in keys]).encode()).hexdigest()[:16]
 
 
-def results(folder, isa):
+def results(folder, isa, stored=False):
     """The fingerprint of every fit and answer, and the first mean of each answer with its deviation."""
     bits, means = {}, {}
-    with Server(folder, "--device", "cpu", "--cache-size", 0, env={"LOCALGP_ISA": isa}) as server:
-        for name, make_rows in DESIGNS.items():
-            rows = make_rows()
-            model = server.put(name, rows)["model"]["y"]
+    if stored:
+        shutil.copy(ROOT / "tests/fixtures/format-1-models.db", folder / "designs.db")
+    # OpenBLAS would otherwise choose its routines by the model of the processor.
+    env = {"LOCALGP_ISA": isa, "OPENBLAS_CORETYPE": "Prescott" if isa == "baseline" else "Haswell"}
+    with Server(folder, "--device", "cpu", "--cache-size", 0, env=env) as server:
+        for name, make_rows in (DESIGNS if stored else FRESH_DESIGNS).items():
+            rows = server.rows(name) if stored else make_rows()
+            design = server.get(f"/designs/{name}") if stored else server.put(name, rows, "?effort=quick")
+            model = design["model"]["y"]
             bits[f"{name} fit"] = fingerprint(model, MODEL)
             points = 0.5 * (rows[:10, :-1] + rows[:-11:-1, :-1]) * 0.99
             for label, options in OPTIONS.items():
@@ -103,9 +115,10 @@ def test_the_pins_are_of_this_algorithm():
 
 
 @pytest.mark.parametrize("isa", instruction_sets())
-def test_fits_and_answers_are_the_pinned_ones(tmp_path, isa):
-    pins = json.loads(PINS.read_text())
-    bits, means = results(tmp_path, isa)
+@pytest.mark.parametrize("stored", [True, False], ids=["released", "fresh"])
+def test_fits_and_answers_are_the_pinned_ones(tmp_path, isa, stored):
+    pins = json.loads((RELEASED if stored else PINS).read_text())
+    bits, means = results(tmp_path, isa, stored)
     for case, (mean, deviation) in pins["means"].items():
         assert means[case][0] == pytest.approx(mean, abs=3 * deviation), case
     if toolchain() == pins["toolchain"] and isa in pins["bits"]:

@@ -19,7 +19,7 @@ def near(got, want, tolerance):
 def test_matches_lagp(server, path):
     case = json.loads(path.read_text())
     request, want = case["request"], case["expected"]
-    server.put(request["design"], (FOLDER / f"{request['design']}.csv").read_bytes())
+    server.put(request["design"], (FOLDER / f"{request['design']}.csv").read_bytes(), "?effort=none")
     got = server.predict(**request, include=["local_rows", "lengthscale", "nugget"])
     same = np.array([set(a) == set(b) for a, b in zip(got["local_rows"], want.pop("local_rows"), strict=True)])
     if "covariance" in want:

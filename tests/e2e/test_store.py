@@ -117,8 +117,26 @@ def test_format_1_opens_whole(tmp_path):
         assert server.call("POST", "/designs/curve/rows", "16,256,4\n").json()["version"] == 3
 
 
+def test_format_1_is_served_untouched_until_a_writer_migrates_it(tmp_path):
+    path = shutil.copy(ROOT / "tests/fixtures/format-1.db", tmp_path / "designs.db")
+    ask = {"design": "curve", "points": [3.1], "output": "square"}
+    with Server(tmp_path, "--read-only") as reader:
+        before = reader.call("POST", "/predict", ask).json()
+        assert "fit it again" in reader.call("POST", "/predict", ask | {"smooth": True}).error["message"]
+        assert path.read_bytes() == (ROOT / "tests/fixtures/format-1.db").read_bytes()
+        with Server(tmp_path) as writer:
+            assert path.read_bytes()[60:64] == b"\0\0\0\2"  # SQLite keeps user_version there.
+            assert writer.call("POST", "/predict", ask).json() == before
+            assert writer.call("POST", "/designs/curve/fit?effort=quick").json()["version"] == 3
+        wait_until(lambda: reader.get("/designs/curve")["version"] == 3)
+        assert reader.get("/designs/curve")["settings"]["effort"] == "quick"
+        assert reader.call("POST", "/predict", ask | {"smooth": True}).json()["mean"][0] == pytest.approx(
+            9.61, abs=1e-3
+        )
+
+
 DAMAGE = {
-    "newer": (lambda path: sql(path, "PRAGMA user_version = 2"), b"format 2, from a newer localgp"),
+    "newer": (lambda path: sql(path, "PRAGMA user_version = 3"), b"format 3, from a newer localgp"),
     "older": (lambda path: sql(path, "PRAGMA user_version = 0"), b"format 0, older than any"),
     "foreign": (lambda path: sql(path, "PRAGMA application_id = 0"), b"not a localgp database"),
     "not-sqlite": (lambda path: path.write_text("x,y\n" * 99), b"not a localgp database"),
@@ -129,6 +147,11 @@ DAMAGE = {
     ),
     "rows-lost": (lambda path: sql(path, "DELETE FROM chunks"), b"rows are missing"),
     "model-lost": (lambda path: sql(path, "UPDATE designs SET models = '[{}]'"), b"model is unreadable"),
+    "form-lost": (
+        lambda path: sql(path, "UPDATE designs SET models = json_remove(models, '$[0].learned.global.values[0]')"),
+        b"model is unreadable",
+    ),
+    "settings-lost": (lambda path: sql(path, "UPDATE designs SET settings = '[]'"), b"description is unreadable"),
 }
 
 

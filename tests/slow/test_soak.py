@@ -38,7 +38,7 @@ def test_a_soak_gives_no_wrong_answer_and_memory_stays_flat(folder, points):
         def write(rng):
             slope, x = rng.random(), np.arange(rng.randrange(8, 30))
             rows = np.column_stack([x, slope * x])
-            server.put("changing", rows[:-3])
+            server.put("changing", rows[:-3], "?effort=quick")
             server.call("POST", "/designs/changing/rows", npy(rows[-3:])).json()
             assert np.array_equal(server.rows("changing"), rows)
             assert abs(server.predict("changing", [2.5])["mean"][0] - 2.5 * slope) < 0.05

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "core/src/base/arena.h"
-#include "core/src/base/student.h"
 #include "core/src/data/sites.h"
 
 #define GRID_OVERDRAW 10    /* On a grid, sites are drawn from this many times as many. */
@@ -12,10 +11,10 @@
 
 void lgp_holdout_cut(lgp_holdout *holdout, lgp_plan *plan) {
     const lgp_design *design = plan->design;
-    const double *scales = plan->index->space.map.scales;
-    double diagonal = 0; /* Of a site's cell, squared. */
-    for (size_t k = 0; k < design->inputs; k++)
-        diagonal += lgp_square(LGP_SITE_RESOLUTION * design->columns[k].spread / scales[k]);
+    double diagonal =
+        0; /* Of a site's cell, squared. A plan of stages is given a site's first row, at no distance. */
+    for (size_t k = 0; plan->index && k < design->inputs; k++)
+        diagonal += lgp_square(LGP_SITE_RESOLUTION * design->columns[k].spread / plan->index->space.map.scales[k]);
     for (size_t i = 0; i < holdout->work.count; i++)
         holdout->exclusion_distances[i] = fmin(diagonal, MOST_DISTANCE);
     plan->gridded = design->gridded;
@@ -60,7 +59,8 @@ static double *lay_out(lgp_holdout *holdout, lgp_arena *arena, size_t count, siz
     lgp_work *work = &holdout->work;
     double **columns[] = {&holdout->truth, &holdout->exclusion_distances,
                           &work->mean,     &work->variance,
-                          &work->df,       &work->nugget,
+                          &work->df,       &holdout->lower,
+                          &holdout->upper, &work->nugget,
                           &work->signal,   &work->unexplained};
     for (size_t i = 0; i < LGP_COUNT(columns); i++) *columns[i] = lgp_take_doubles(arena, count);
     holdout->rows = lgp_take(arena, count, sizeof *holdout->rows);
@@ -73,7 +73,7 @@ static lgp_status draw(const lgp_design *design, size_t output, lgp_entry *sites
     const size_t inputs = design->inputs;
     const size_t count = lgp_least(most, site_count);
     holdout->next = site_count ? nextafter(sites[site_count - 1].key, 1) : 1;
-    if (design->gridded) LGP_TRY(draw_by_volume(design, sites, site_count, count, error));
+    if (design->gridded) LGP_TRY(draw_by_volume(lgp_original(design), sites, site_count, count, error));
 
     lgp_arena arena = {0};
     lay_out(holdout, &arena, count, inputs);
@@ -116,6 +116,16 @@ lgp_status lgp_holdout_from_sample(const lgp_design *design, size_t output, cons
     return status;
 }
 
+lgp_status lgp_holdout_every_row(const lgp_design *design, size_t output, lgp_holdout *holdout, lgp_error *error) {
+    *holdout = (lgp_holdout){0};
+    lgp_entry *rows = malloc(design->rows * sizeof *rows);
+    if (!rows) return lgp_no_memory(error);
+    for (uint32_t row = 0; row < design->rows; row++) rows[row] = (lgp_entry){.row = row};
+    const lgp_status status = draw(design, output, rows, design->rows, design->rows, holdout, error);
+    free(rows);
+    return status;
+}
+
 void lgp_holdout_free(lgp_holdout *holdout) {
     free(holdout->memory);
     *holdout = (lgp_holdout){0};
@@ -127,22 +137,35 @@ double lgp_crps(double error, double deviation) {
     return deviation * (z * erf(z * M_SQRT1_2) + (M_SQRT2 * exp(-0.5 * z * z) - 1) / sqrt(M_PI));
 }
 
-lgp_scores lgp_holdout_scores(const lgp_holdout *holdout, double level) {
+lgp_scores lgp_holdout_scores(const lgp_holdout *holdout) {
     const lgp_work *work = &holdout->work;
-    lgp_scores sums = {0};
-    double df = 0;
-    double deviations = 0;
-    for (size_t i = 0; i < work->count; i++) {
-        const double miss = holdout->truth[i] - work->mean[i];
-        const double deviation = sqrt(work->variance[i]);
-        if (work->df[i] != df) {
-            df = work->df[i];
-            deviations = lgp_student_deviations(level, (int)df);
-        }
-        sums.rmse += miss * miss;
-        sums.crps += lgp_crps(miss, deviation);
-        if (fabs(miss) <= deviations * deviation) sums.coverage++;
-    }
     const double n = (double)work->count;
-    return (lgp_scores){sqrt(sums.rmse / n), sums.crps / n, sums.coverage / n};
+    double average = 0;
+    for (size_t i = 0; i < work->count; i++) average += holdout->truth[i] / n;
+
+    lgp_scores sums = {0};
+    double variation = 0;
+    for (size_t i = 0; i < work->count; i++) {
+        const double truth = holdout->truth[i];
+        const double miss = truth - work->mean[i];
+        sums.rmse += miss * miss;
+        sums.crps += lgp_crps(miss, sqrt(work->variance[i]));
+        if (work->lower[i] <= truth && truth <= work->upper[i]) sums.coverage++;
+        variation += lgp_square(truth - average);
+    }
+    const double q2 = variation > 0 ? fmax(1 - sums.rmse / variation, -LGP_MAX_VALUE) : 1;
+    return (lgp_scores){sqrt(sums.rmse / n), sums.crps / n, sums.coverage / n, q2};
+}
+
+double lgp_holdout_error(const lgp_holdout *holdout) {
+    const double n = (double)holdout->work.count;
+    double squares = 0;
+    double absolute = 0;
+    for (size_t i = 0; i < holdout->work.count; i++) {
+        const double miss = holdout->truth[i] - holdout->work.mean[i];
+        squares += miss * miss / n;
+        absolute += fabs(miss) / n;
+    }
+    const double error = sqrt(sqrt(squares)) * sqrt(absolute);
+    return isnan(error) ? INFINITY : error;
 }

@@ -1,8 +1,68 @@
 #include "core/src/analysis/validate.h"
+#include "core/src/analysis/leave_out.h"
+#include "core/src/predict/batch.h"
+#include "core/src/predict/moments.h"
+#include <stdlib.h>
 
 #define MOST_ROWS 1000 /* Enough to place a coverage within a percent or two. */
 
-size_t lgp_validation_rows(const lgp_design *design) { return lgp_least(MOST_ROWS, design->site_count); }
+#define MOST_SMALL_ROWS 10000 /* A design with few sites but more rows than this has one row of each validated. */
+
+/* The learned model of a plan, if it has one. */
+static const lgp_learned *learned_of(const lgp_plan *plan) {
+    return plan->row_set == LGP_SITES ? plan->design->models[plan->output].learned : NULL;
+}
+
+static bool is_left_out(const lgp_plan *plan) {
+    return plan->stages == LGP_GLOBAL && lgp_is_exact(learned_of(plan));
+}
+
+size_t lgp_validation_rows(const lgp_design *design) {
+    if (design->site_count > LGP_MOST_CENTRES) return MOST_ROWS;
+    return design->rows <= MOST_SMALL_ROWS ? design->rows : design->site_count;
+}
+
+double lgp_validation_overhead(const lgp_plan *outline) {
+    return is_left_out(outline) ? lgp_leave_out_cost(outline->design) : 0;
+}
+
+static lgp_status choose_rows(const lgp_plan *plan, lgp_holdout *holdout, lgp_error *error) {
+    const lgp_design *design = plan->design;
+    const lgp_learned *learned = learned_of(plan);
+    const bool small = learned && lgp_is_exact(learned);
+    if (small && !design->gridded && design->rows <= MOST_SMALL_ROWS)
+        return lgp_holdout_every_row(design, plan->output, holdout, error);
+    if (small) {
+        const size_t most = lgp_least(design->site_count, lgp_leave_out_limit(design));
+        return lgp_holdout_make(design, plan->output, 0, most, holdout, error);
+    }
+    if (plan->stages != LGP_PLAIN)
+        return lgp_holdout_make(design, plan->output, learned->fresh_from, learned->fresh_count, holdout, error);
+    const double first_untuned = design->models ? design->models[plan->output].tuned_below : 0;
+    return lgp_holdout_make(design, plan->output, first_untuned, MOST_ROWS, holdout, error);
+}
+
+static lgp_status predict_left_out(const lgp_plan *plan, lgp_holdout *holdout, lgp_runner *runner,
+                                   lgp_error *error) {
+    const lgp_learned *learned = learned_of(plan);
+    const lgp_work *work = &holdout->work;
+    double *noise = holdout->exclusion_distances; /* They have no other use here. */
+    lgp_left_out *results = malloc((work->count + 1) * sizeof *results);
+    if (!results) return lgp_no_memory(error);
+    const lgp_status status =
+        lgp_leave_out(plan->design, plan->output, learned, holdout, LGP_WITH_LINES, runner, results, error);
+    for (size_t i = 0; i < work->count && status == LGP_OK; i++) {
+        noise[i] = learned->noise_factor * results[i].noise_variance;
+        work->mean[i] = results[i].mean;
+        work->variance[i] =
+            learned->surface_factor * results[i].surface_variance + (plan->recipe.noise ? noise[i] : 0);
+        work->df[i] = lgp_global_df(&plan->design->stages[plan->output].global);
+    }
+    if (status == LGP_OK) lgp_to_output(plan, work, noise);
+    runner->points_done += work->count;
+    free(results);
+    return status;
+}
 
 /* The scores square the errors. */
 static lgp_status check_squares(const lgp_work *work, lgp_error *error) {
@@ -20,13 +80,19 @@ lgp_status lgp_validate(const lgp_design *design, size_t output, const lgp_optio
     lgp_plan plan;
     LGP_TRY(lgp_plan_make(design, output, options, 1, &plan, error));
 
-    const double first_untuned = design->models ? design->models[output].tuned_below : 0;
-    lgp_status status = lgp_holdout_make(design, output, first_untuned, MOST_ROWS, holdout, error);
+    lgp_status status = choose_rows(&plan, holdout, error);
     if (status != LGP_OK) goto done;
     lgp_holdout_cut(holdout, &plan);
-    holdout->work.signal = NULL; /* Only a fit needs these two, and a GPU has neither. */
+    holdout->work.lower = holdout->lower;
+    holdout->work.upper = holdout->upper;
+    holdout->work.nugget = NULL; /* Only a fit needs these three. */
+    holdout->work.signal = NULL;
     holdout->work.unexplained = NULL;
-    status = lgp_predict_batch(runner, &plan, &holdout->work, error);
+    if (is_left_out(&plan)) {
+        status = predict_left_out(&plan, holdout, runner, error);
+    } else {
+        status = lgp_predict_batch(runner, &plan, &holdout->work, error);
+    }
     if (status != LGP_OK) goto done;
     status = check_squares(&holdout->work, error);
 done:

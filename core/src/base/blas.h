@@ -1,9 +1,30 @@
 /* OpenBLAS, kept to one thread a call and to fewer callers than it is built for. */
 #pragma once
 #include <cblas.h>
+#include <stdbool.h>
+#include <stddef.h>
 
 /* Bracket every use of it. */
 void lgp_blas_enter(void);
 void lgp_blas_leave(void);
 
 void dpotrf_(const char *triangle, const blasint *n, double *a, const blasint *stride, blasint *info, size_t);
+
+/* LAPACK, on the lower triangle of an n x n matrix that is stored by columns. Each brackets itself. */
+
+/* Whether OpenBLAS has failed to recognise a modern processor, and fallen back to routines several times slower. */
+bool lgp_blas_is_outdated(void);
+
+/* Replaces a matrix by its Cholesky factor L. False if it is not positive definite. */
+bool lgp_cholesky(double *matrix, size_t n, size_t stride);
+
+/* These replace x by L^-1 x, and by L'^-1 x. */
+void lgp_solve_forward(const double *factor, size_t n, size_t stride, double *x);
+void lgp_solve_backward(const double *factor, size_t n, size_t stride, double *x);
+
+/* These replace L by L^-1, and by the inverse of the matrix that it is the factor of. */
+void lgp_invert_factor(double *factor, size_t n, size_t stride);
+void lgp_invert_by_factor(double *factor, size_t n, size_t stride);
+
+/* Replaces a symmetric matrix by its eigenvectors, in rising order of their values. `scratch` has 4 n values. */
+bool lgp_eigenvectors(double *matrix, size_t n, double *scratch);

@@ -45,3 +45,22 @@ LGP_SHARED double lgp_user_slope(const lgp_input_map *inputs, const lgp_response
                                  double slope) {
     return slope * response->scale / inputs->scales[k];
 }
+
+/* A logarithm is kept within this, and its variance below the second, so that every moment of the output is finite.
+ */
+#define LGP_MOST_LOGARITHM 230
+#define LGP_MOST_LOG_VARIANCE 100
+
+LGP_SHARED double lgp_bounded_exp(double logarithm) {
+    return exp(lgp_clamp(logarithm, -LGP_MOST_LOGARITHM, LGP_MOST_LOGARITHM));
+}
+
+/* The expectation of exp(x), for a normal x. */
+LGP_SHARED double lgp_lognormal_mean(double mean, double variance) {
+    return lgp_bounded_exp(mean + 0.5 * fmin(variance, (double)LGP_MOST_LOG_VARIANCE));
+}
+
+/* The covariance of two lognormals, from their expectations and the covariance of their logarithms. */
+LGP_SHARED double lgp_lognormal_covariance(double one, double other, double covariance) {
+    return one * other * expm1(fmin(covariance, (double)LGP_MOST_LOG_VARIANCE));
+}

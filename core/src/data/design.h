@@ -1,16 +1,18 @@
 /* A design's rows, and what is derived from them once. design_build.h makes and frees it. */
 #pragma once
+#include "core/src/data/limits.h"
 #include "core/src/data/model.h"
+#include "core/src/data/surface.h"
 
-#define LGP_MIN_ROWS 3
-#define LGP_MAX_ROWS 500000000 /* A row's number must fit the tie rule's tag. */
-#define LGP_MAX_COLUMNS 1000
-#define LGP_MAX_VALUE 1e100 /* Squares of values, and their products with a nugget's inverse, stay finite. */
+/* The user's settings for a fit. Each is 0 by default. */
+typedef enum { LGP_NORMAL, LGP_NO_EFFORT, LGP_QUICK, LGP_THOROUGH, LGP_EFFORTS } lgp_effort;
+typedef enum { LGP_ANY_SCALE, LGP_LOG_SCALE, LGP_LINEAR_SCALE } lgp_scale_setting;
 
 typedef struct {
     double min, max;
     double centre, spread; /* The median, and a deviation that stray values do not move: 0 only if constant. */
     size_t levels;         /* Its distinct values, if they are few beside the rows. Otherwise 0. */
+    lgp_scale_setting scale;
 } lgp_column;
 
 /* An output's values by row. Where rows repeat, the first of them stands for their site (see sites.h). */
@@ -31,6 +33,12 @@ enum { LGP_SITE_ARRAYS = 3 }; /* For each output: y, nugget_factor and within. *
 
 typedef struct lgp_index_cache lgp_index_cache;
 
+/* What a learned model needs to predict. It follows from the model and the rows, so it is not stored. */
+typedef struct {
+    lgp_surface global, noise;
+    lgp_design *local; /* A derived design: the local stage's coordinates, and what the global stage leaves. */
+} lgp_stages;
+
 struct lgp_design {
     size_t rows, inputs, outputs;
     double *values;      /* Row by row: the inputs, then the outputs. */
@@ -38,13 +46,22 @@ struct lgp_design {
 
     size_t site_count;
     uint32_t *sites;     /* The first row at each site. NULL if no row repeats. */
+    uint32_t *site_of;   /* By row: the first row at its site. NULL if no row repeats. */
     double *site_values; /* By output, then array, then row. NULL if no row repeats. */
 
     /* On a grid, a row can be predicted from the rows in line with it, however poor the model is between the
      * lines, where queries fall. So a row is held out with every row that shares one of the inputs marked here. */
     bool *gridded; /* By input. NULL unless the rows fill much of a grid. */
 
+    lgp_effort effort;
+    bool deterministic;
+
+    /* A derived design has a row for each of its parent's, and the same sites in the same order. */
+    const lgp_design *parent;
+    uint64_t fingerprint; /* Of a derived design's values. */
+
     lgp_model *models;            /* By output. NULL until fitted. */
+    lgp_stages *stages;           /* By output. NULL until prepared. */
     lgp_index_cache *index_cache; /* Holds this design's indexes, perhaps with those of others. */
 };
 
@@ -56,6 +73,15 @@ static inline const double *lgp_design_row(const lgp_design *design, size_t row)
 
 static inline const lgp_column *lgp_output_column(const lgp_design *design, size_t output) {
     return &design->columns[design->inputs + output];
+}
+
+static inline const lgp_design *lgp_original(const lgp_design *design) {
+    return design->parent ? design->parent : design;
+}
+
+/* The first row at the site of this number. */
+static inline uint32_t lgp_site_row(const lgp_design *design, size_t site) {
+    return design->sites ? design->sites[site] : (uint32_t)site;
 }
 
 static inline size_t lgp_design_count(const lgp_design *design, lgp_row_set set) {

@@ -78,17 +78,26 @@ static bool is_grid(const lgp_design *design) {
 }
 
 static lgp_status find_grid(lgp_design *design, lgp_error *error) {
-    if (!is_grid(design)) return LGP_OK;
-    design->gridded = malloc(design->inputs * sizeof *design->gridded);
+    const lgp_design *original = lgp_original(design);
+    if (!is_grid(original)) return LGP_OK;
+    design->gridded = calloc(design->inputs, sizeof *design->gridded);
     if (!design->gridded) return lgp_no_memory(error);
-    for (size_t k = 0; k < design->inputs; k++) design->gridded[k] = design->columns[k].levels >= GRID_LEVELS;
+    for (size_t k = 0; k < original->inputs; k++) design->gridded[k] = original->columns[k].levels >= GRID_LEVELS;
     return LGP_OK;
 }
 
-static lgp_status derive(lgp_design *design, lgp_error *error) {
-    LGP_TRY(lgp_design_check_shape(design->rows, design->inputs, design->outputs, error));
+static lgp_index_cache *index_cache_for(const lgp_design *parent) {
+    if (parent) {
+        lgp_index_cache_retain(parent->index_cache);
+        return parent->index_cache;
+    }
     const size_t machine_bytes = (size_t)sysconf(_SC_PHYS_PAGES) * (size_t)sysconf(_SC_PAGESIZE);
-    design->index_cache = lgp_index_cache_new(machine_bytes / 4, "a quarter of the machine's memory");
+    return lgp_index_cache_new(machine_bytes / 4, "a quarter of the machine's memory");
+}
+
+static lgp_status survey(lgp_design *design, lgp_error *error) {
+    LGP_TRY(lgp_design_check_shape(design->rows, design->inputs, design->outputs, error));
+    design->index_cache = index_cache_for(design->parent);
     design->columns = malloc(lgp_design_width(design) * sizeof *design->columns);
     if (!design->index_cache || !design->columns) return lgp_no_memory(error);
 
@@ -98,22 +107,40 @@ static lgp_status derive(lgp_design *design, lgp_error *error) {
     return find_grid(design, error);
 }
 
-lgp_status lgp_design_adopt(double *values, size_t rows, size_t inputs, size_t outputs, lgp_design **made,
-                            lgp_error *error) {
+static lgp_status adopt(lgp_design rows, lgp_design **made, lgp_error *error) {
     *made = NULL;
     lgp_design *design = malloc(sizeof *design);
     if (!design) {
-        free(values);
+        free(rows.values);
         return lgp_no_memory(error);
     }
-    *design = (lgp_design){.rows = rows, .inputs = inputs, .outputs = outputs, .values = values};
-    const lgp_status status = derive(design, error);
+    *design = rows;
+    const lgp_status status = survey(design, error);
     if (status != LGP_OK) {
         lgp_design_free(design);
         return status;
     }
     *made = design;
     return LGP_OK;
+}
+
+lgp_status lgp_design_adopt(double *values, size_t rows, size_t inputs, size_t outputs, lgp_design **made,
+                            lgp_error *error) {
+    return adopt((lgp_design){.rows = rows, .inputs = inputs, .outputs = outputs, .values = values}, made, error);
+}
+
+lgp_status lgp_design_derive(const lgp_design *parent, double *values, size_t inputs, lgp_design **made,
+                             lgp_error *error) {
+    lgp_design rows = {.rows = parent->rows,
+                       .inputs = inputs,
+                       .outputs = 1,
+                       .values = values,
+                       .effort = parent->effort,
+                       .deterministic = parent->deterministic,
+                       .parent = parent};
+    for (size_t at = 0; at < rows.rows * (inputs + 1); at++)
+        rows.fingerprint = lgp_mix(rows.fingerprint ^ lgp_to_bits(values[at]));
+    return adopt(rows, made, error);
 }
 
 lgp_status lgp_design_new(const double *x, const double *y, size_t rows, size_t inputs, size_t outputs,
@@ -136,21 +163,49 @@ static void leave_index_cache(lgp_design *design) {
     lgp_index_cache_release(design->index_cache);
 }
 
+/* NULL if the output has none. */
+static lgp_design *derived_for(const lgp_design *design, size_t output) {
+    return design->stages ? design->stages[output].local : NULL;
+}
+
 void lgp_design_use_index_cache(lgp_design *design, lgp_index_cache *cache) {
     lgp_index_cache_retain(cache);
     leave_index_cache(design);
     design->index_cache = cache;
+    for (size_t output = 0; output < design->outputs; output++) {
+        if (derived_for(design, output)) lgp_design_use_index_cache(derived_for(design, output), cache);
+    }
 }
 
 void lgp_design_set_models(lgp_design *design, lgp_model *models) {
-    free(design->models);
+    for (size_t output = 0; design->stages && output < design->outputs; output++) {
+        lgp_surface_free(&design->stages[output].global);
+        lgp_surface_free(&design->stages[output].noise);
+        lgp_design_free(design->stages[output].local);
+    }
+    free(design->stages);
+    design->stages = NULL;
+    lgp_models_free(design->models, design->outputs);
     design->models = models;
 }
 
 size_t lgp_design_bytes(const lgp_design *design) {
     size_t columns = lgp_design_width(design);
     if (design->site_values) columns += LGP_SITE_ARRAYS * design->outputs;
-    return design->rows * columns * sizeof(double) + lgp_indexes_bytes(design);
+    size_t bytes = design->rows * columns * sizeof(double) + lgp_indexes_bytes(design);
+    for (size_t output = 0; design->stages && output < design->outputs; output++) {
+        const lgp_stages *stages = &design->stages[output];
+        bytes += lgp_surface_bytes(&stages->global) + lgp_surface_bytes(&stages->noise);
+        if (stages->local) bytes += lgp_design_bytes(stages->local);
+    }
+    return bytes;
+}
+
+bool lgp_design_problem(const lgp_design *design, lgp_error *problem) {
+    for (size_t output = 0; output < design->outputs; output++) {
+        if (derived_for(design, output) && lgp_indexes_problem(derived_for(design, output), problem)) return true;
+    }
+    return lgp_indexes_problem(design, problem);
 }
 
 void lgp_design_free(lgp_design *design) {
@@ -160,6 +215,7 @@ void lgp_design_free(lgp_design *design) {
     free(design->values);
     free(design->columns);
     free(design->sites);
+    free(design->site_of);
     free(design->site_values);
     free(design->gridded);
     free(design);

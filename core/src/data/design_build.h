@@ -7,11 +7,19 @@
 lgp_status lgp_design_adopt(double *values, size_t rows, size_t inputs, size_t outputs, lgp_design **design,
                             lgp_error *error);
 
+/* The same for a derived design of one output, which shares its parent's cache and must not outlive it. If the
+ * parent is a grid, the first inputs must be the parent's, each on a scale of its own. */
+lgp_status lgp_design_derive(const lgp_design *parent, double *values, size_t inputs, lgp_design **design,
+                             lgp_error *error);
+
 /* Makes the design keep its indexes in another cache, within a budget that it shares. It must not be in use. */
 void lgp_design_use_index_cache(lgp_design *design, lgp_index_cache *cache);
 
-/* Takes the models, which may be NULL, and frees those that the design had. */
+/* Takes the models, which may be NULL, and frees those that the design had, with their stages. */
 void lgp_design_set_models(lgp_design *design, lgp_model *models);
 
 /* Memory held, indexes included. */
 size_t lgp_design_bytes(const lgp_design *design);
+
+/* Copies out why a device cannot hold one of the design's indexes. False if none has a problem. */
+bool lgp_design_problem(const lgp_design *design, lgp_error *problem);

@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 
-#define CELL_OFFSET 0.4142  /* Keeps round numbers away from the cells' edges. */
 #define COPY_TOLERANCE 1e-6 /* Of the output's spread. Rows that agree this well are copies, not replicates. */
 
 /* Adding 0 makes -0 hash as 0 does. */
@@ -13,7 +12,7 @@ static double cell_of(const lgp_design *design, size_t row, size_t k) {
     const lgp_column *column = &design->columns[k];
     if (column->spread == 0) return 0;
     const double offset = lgp_design_row(design, row)[k] - column->centre;
-    return floor(offset / (column->spread * LGP_SITE_RESOLUTION) + CELL_OFFSET);
+    return floor(offset / (column->spread * LGP_SITE_RESOLUTION) + LGP_CELL_OFFSET);
 }
 
 static bool same_site(const lgp_design *design, size_t row, size_t other) {
@@ -51,8 +50,8 @@ static lgp_status group_rows(lgp_design *design, uint32_t *first, lgp_error *err
     return LGP_OK;
 }
 
-static void merge_output(lgp_design *design, const uint32_t *first, size_t output) {
-    double *mean = design->site_values + LGP_SITE_ARRAYS * output * design->rows;
+lgp_response lgp_merge_sites(const lgp_design *design, const lgp_response *by_row, double spread, double *arrays) {
+    double *mean = arrays;
     double *nugget_factor = mean + design->rows;
     double *within = nugget_factor + design->rows;
 
@@ -60,47 +59,57 @@ static void merge_output(lgp_design *design, const uint32_t *first, size_t outpu
     double *count = nugget_factor;
     double *squares = within;
     for (size_t row = 0; row < design->rows; row++) {
-        const size_t site = first[row];
-        const double y = lgp_design_row(design, row)[design->inputs + output];
+        const size_t site = design->site_of[row];
+        const double y = lgp_response_at(by_row, row);
         const double step = y - mean[site];
         count[site]++;
         mean[site] += step / count[site];
         squares[site] += step * (y - mean[site]);
     }
 
-    const double negligible = COPY_TOLERANCE * lgp_output_column(design, output)->spread;
     for (size_t row = 0; row < design->rows; row++) {
         const double variance = count[row] > 1 ? squares[row] / (count[row] - 1) : 0;
-        const bool replicated = sqrt(variance) > negligible;
+        const bool replicated = sqrt(variance) > COPY_TOLERANCE * spread;
         within[row] = replicated ? variance : 0;
         nugget_factor[row] = replicated ? 1 / count[row] : 1;
     }
+    return (lgp_response){.y = mean, .stride = 1, .nugget_factor = nugget_factor, .within = within};
 }
 
-static lgp_status merge_rows(lgp_design *design, const uint32_t *first, lgp_error *error) {
+static lgp_status merge_rows(lgp_design *design, lgp_error *error) {
     design->sites = malloc(design->site_count * sizeof *design->sites);
     design->site_values = calloc(LGP_SITE_ARRAYS * design->outputs * design->rows, sizeof *design->site_values);
     if (!design->sites || !design->site_values) return lgp_no_memory(error);
     size_t listed = 0;
     for (size_t row = 0; row < design->rows; row++) {
-        if (first[row] == row) design->sites[listed++] = (uint32_t)row;
+        if (design->site_of[row] == row) design->sites[listed++] = (uint32_t)row;
     }
-    for (size_t output = 0; output < design->outputs; output++) merge_output(design, first, output);
+    for (size_t output = 0; output < design->outputs; output++) {
+        const lgp_response by_row = lgp_design_response(design, output, LGP_RAW_ROWS);
+        lgp_merge_sites(design, &by_row, lgp_output_column(design, output)->spread,
+                        design->site_values + LGP_SITE_ARRAYS * output * design->rows);
+    }
     return LGP_OK;
 }
 
 lgp_status lgp_find_sites(lgp_design *design, lgp_error *error) {
-    uint32_t *first = malloc(design->rows * sizeof *first);
-    if (!first) return lgp_no_memory(error);
-    lgp_status status = group_rows(design, first, error);
-    if (status != LGP_OK) goto done;
-    if (design->site_count < design->rows) status = merge_rows(design, first, error);
-done:
-    free(first);
-    return status;
+    const lgp_design *parent = design->parent;
+    design->site_of = malloc(design->rows * sizeof *design->site_of);
+    if (!design->site_of) return lgp_no_memory(error);
+    if (parent) {
+        design->site_count = parent->site_count;
+        if (parent->site_of) memcpy(design->site_of, parent->site_of, design->rows * sizeof *design->site_of);
+    } else {
+        LGP_TRY(group_rows(design, design->site_of, error));
+    }
+    if (design->site_count < design->rows) return merge_rows(design, error);
+    free(design->site_of);
+    design->site_of = NULL;
+    return LGP_OK;
 }
 
 double lgp_site_order(const lgp_design *design, size_t row) {
+    design = lgp_original(design);
     uint64_t hash = 1;
     for (size_t k = 0; k < design->inputs; k++) hash = absorb(hash, lgp_design_row(design, row)[k]);
     return lgp_unit_interval(hash);
@@ -115,7 +124,7 @@ lgp_entry *lgp_first_sites(const lgp_design *design, double from, size_t *count)
     size_t held = 0;
     double limit = 1;
     for (size_t site = 0; site < design->site_count; site++) {
-        const uint32_t row = design->sites ? design->sites[site] : (uint32_t)site;
+        const uint32_t row = lgp_site_row(design, site);
         const double order = lgp_site_order(design, row);
         if (order < from || order > limit) continue;
         entries[held++] = (lgp_entry){order, row, 0};

@@ -6,9 +6,14 @@
 #include "core/src/data/design.h"
 
 #define LGP_SITE_RESOLUTION 0x1p-26
+#define LGP_CELL_OFFSET 0.4142 /* Keeps round numbers away from the edges of a grid's cells. */
 
-/* Sets the design's site_count, sites and site_values. */
+/* Sets the design's site_count, sites, site_of and site_values. */
 lgp_status lgp_find_sites(lgp_design *design, lgp_error *error);
+
+/* Averages a value of each row over the sites of a design that has repeats. `arrays` is LGP_SITE_ARRAYS zeroed
+ * values a row, which the result refers to. `spread` is that of the values. */
+lgp_response lgp_merge_sites(const lgp_design *design, const lgp_response *by_row, double spread, double *arrays);
 
 /* A site's place in a pseudo-random order, in [0, 1). It follows from the inputs alone, so neither sorting the
  * table nor appending to it changes it. */

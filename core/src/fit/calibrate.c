@@ -46,13 +46,7 @@ static lgp_status predict_held_out(lgp_trials *trials, const lgp_model *model, l
     const lgp_work *work = &trials->holdout.work;
     trials->plan.recipe = lgp_model_recipe(model);
     trials->plan.for_fit = true;
-    LGP_TRY(trials->runner->predict(trials->runner, &trials->plan, work, error));
-
-    /* 1, as it is rounded on its way through the output's units. The pinned fits depend on its last bit. */
-    const double inverse_scale = 1 / model->response_map.scale;
-    const double one = lgp_user_variance(&model->response_map, inverse_scale * inverse_scale);
-    for (size_t i = 0; i < work->count; i++) work->unexplained[i] *= one;
-    return LGP_OK;
+    return trials->runner->predict(trials->runner, &trials->plan, work, error);
 }
 
 static double miss_at(const lgp_trials *trials, size_t i) {
@@ -191,7 +185,7 @@ static bool covers_enough(const lgp_trials *trials, const lgp_model *model) {
 lgp_status lgp_calibrate_gaps(lgp_trials *trials, lgp_model *model, lgp_error *error) {
     lgp_work *work = &trials->holdout.work;
     work->count = lgp_least(work->count, GAP_TRIALS);
-    LGP_TRY(trials->runner->run_tasks(trials->runner, work->count, cut_gap, trials, error));
+    LGP_TRY(trials->runner->run_tasks(trials->runner, work->count, LGP_SHORT_TASK, cut_gap, trials, error));
     LGP_TRY(predict_held_out(trials, model, error));
     model->gaps.to = fmax(surface_share_quantile(trials, 0.5), LEAST_GAP_RANGE * model->gaps.from);
 

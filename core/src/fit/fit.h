@@ -1,6 +1,11 @@
-/* Fitting the `auto` preset. Each output gets its scales (scales.h), and is then tuned (tune.h). */
+/* Fitting the `auto` preset. Each output gets a plain model (plain.h), and then whatever more its rows pay for: see
+ * small.h and large.h. */
 #pragma once
 #include "core/src/predict/runner.h"
 
-/* Gives the design its models. The result does not depend on the runner. On failure the design has none. */
+/* Gives the design its models, ready to predict. The result does not depend on the runner. On failure, or if its
+ * effort is none, the design has none. */
 lgp_status lgp_fit_models(lgp_design *design, lgp_runner *runner, lgp_error *error);
+
+/* The estimated seconds of one core that this takes for each output. */
+double lgp_fit_cost(size_t rows, lgp_effort effort);

@@ -5,12 +5,27 @@
 typedef struct {
     const lgp_design *design;
     size_t output;
-    const lgp_entry
-        *sample; /* The first sites in site order. The fit looks at no others, so its cost is bounded. */
+    /* The first sites in site order, less those that crowd. The fit looks at no others, so its cost is bounded. */
+    const lgp_entry *sample;
     size_t sample_count;
+    size_t held_out; /* How many of them tune a local stage. */
+    bool negligible; /* Little is left for that stage, so the cheapest will do. */
     lgp_runner *runner;
 } lgp_fit_problem;
 
-static inline bool lgp_output_varies(const lgp_fit_problem *problem) {
-    return lgp_output_column(problem->design, problem->output)->spread > 0;
+static inline const lgp_column *lgp_problem_column(const lgp_fit_problem *problem) {
+    return lgp_output_column(problem->design, problem->output);
 }
+
+static inline bool lgp_output_varies(const lgp_fit_problem *problem) {
+    return lgp_problem_column(problem)->spread > 0;
+}
+
+/* How much work the search may do, beside that of the normal effort. */
+static inline double lgp_effort_factor(const lgp_design *design) {
+    if (design->effort == LGP_QUICK) return 0.15;
+    return design->effort == LGP_THOROUGH ? 5 : 1;
+}
+
+/* An error below this share of the output's spread is not worth more work. */
+#define LGP_NEGLIGIBLE 1e-5

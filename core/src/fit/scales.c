@@ -1,17 +1,23 @@
 #include "core/src/fit/scales.h"
 
-#include <nlopt.h>
 #include <stdlib.h>
 
+#include "core/src/fit/minimise.h"
 #include "core/src/fit/vecchia.h"
 
-#define TARGETS                                                                                                    \
-    4500 /* In the last round. The early rounds, which only find the region, use a sixth and a third.              \
-          */
+/* In the last round. The early rounds, which only find the region, use a sixth and a third. */
+#define TARGETS 4500
+#define QUICK_TARGETS 1500
+
+/* A second start has scales of this many spacings of the rows, where that is at least e times shorter than the
+ * first. From the first, a cycle on a large trend passes for noise. */
+#define SHORT_SPACINGS 10
+#define SHORT_NUGGET 1e-5
+#define SPREADS_ACROSS 3.6 /* The range of a uniform input. */
+
 #define EVALUATIONS 40
 #define LAST_EVALUATIONS 30
 #define LOSS_TOLERANCE 2e-5 /* Nats a target. */
-#define REMEMBERED_STEPS 30
 
 /* Bounds of an input's parameter: scales from 3 million spreads down to 4 millionths of one. */
 #define LEAST_RELEVANCE (-30)
@@ -38,12 +44,8 @@ typedef struct {
     lgp_vecchia vecchia;
     size_t inputs;
     kernel_fit best, trial;
-    double *low, *high, *at, *unused_gradient; /* For the optimiser. */
-
-    /* Of the optimiser's present run. */
+    double *low, *high;
     kernel_fit *improving;
-    nlopt_opt optimiser;
-    lgp_status status;
     lgp_error *error;
 } scale_search;
 
@@ -63,52 +65,34 @@ static void add_prior(const scale_search *search, const double *parameters, doub
     gradient[inputs] += NUGGET_PRIOR * each / (1 + USUAL_NUGGET * exp(-log_nugget));
 }
 
-static double objective(unsigned count, const double *parameters, double *gradient, void *context) {
-    (void)count;
+static lgp_status objective(void *context, const double *parameters, double *loss, double *gradient,
+                            lgp_error *error) {
     scale_search *search = context;
     kernel_fit *fit = search->improving;
-    if (search->status != LGP_OK) return 0; /* NLopt may call again before it stops. */
-    if (!gradient) gradient = search->unused_gradient;
-
-    double loss;
     double signal;
-    search->status =
-        lgp_vecchia_loss(&search->vecchia, fit->kernel, parameters, &loss, gradient, &signal, search->error);
-    if (search->status != LGP_OK) {
-        nlopt_force_stop(search->optimiser);
-        return 0;
-    }
-    add_prior(search, parameters, &loss, gradient);
-    if (loss < fit->loss) {
-        fit->loss = loss;
+    LGP_TRY(lgp_vecchia_loss(&search->vecchia, fit->kernel, parameters, loss, gradient, &signal, error));
+    add_prior(search, parameters, loss, gradient);
+    if (*loss < fit->loss) {
+        fit->loss = *loss;
         fit->signal = signal;
-        memcpy(fit->parameters, parameters, parameter_bytes(search));
     }
-    return loss;
+    return LGP_OK;
 }
 
-static bool configure(scale_search *search, int evaluations) {
-    nlopt_opt optimiser = search->optimiser;
-    return nlopt_set_lower_bounds(optimiser, search->low) > 0 &&
-           nlopt_set_upper_bounds(optimiser, search->high) > 0 &&
-           nlopt_set_min_objective(optimiser, objective, search) > 0 &&
-           nlopt_set_vector_storage(optimiser, REMEMBERED_STEPS) > 0 &&
-           nlopt_set_ftol_abs(optimiser, LOSS_TOLERANCE) > 0 && nlopt_set_maxeval(optimiser, evaluations) > 0;
-}
-
-/* Improves a fit from where it stands. However the optimiser ends, the best point that it saw is kept. */
+/* Improves a fit from where it stands. */
 static lgp_status improve(scale_search *search, kernel_fit *fit, int evaluations) {
-    for (size_t k = 0; k <= search->inputs; k++)
-        search->at[k] = lgp_clamp(fit->parameters[k], search->low[k], search->high[k]);
     fit->loss = INFINITY;
     search->improving = fit;
-    search->optimiser = nlopt_create(NLOPT_LD_LBFGS, (unsigned)search->inputs + 1);
+    lgp_minimum minimum = {objective,      search,      search->inputs + 1, search->low, search->high,
+                           LOSS_TOLERANCE, evaluations, fit->parameters,    INFINITY};
+    return lgp_minimise(&minimum, search->error);
+}
 
-    double loss;
-    const bool ready = search->optimiser && configure(search, evaluations);
-    const bool ran = ready && nlopt_optimize(search->optimiser, search->at, &loss) != NLOPT_OUT_OF_MEMORY;
-    nlopt_destroy(search->optimiser);
-    return ran ? search->status : lgp_no_memory(search->error);
+static void keep_the_better(scale_search *search) {
+    if (search->trial.loss >= search->best.loss) return;
+    const kernel_fit beaten = search->best;
+    search->best = search->trial;
+    search->trial = beaten;
 }
 
 /* Neighbours depend on the scales, so each round finds them again. */
@@ -126,11 +110,7 @@ static lgp_status try_kernel(scale_search *search, int kernel) {
     *log_nugget = fmax(*log_nugget, log(LIVE_NUGGET));
     LGP_TRY(improve(search, trial, EVALUATIONS));
 
-    if (trial->loss < search->best.loss) {
-        const kernel_fit beaten = search->best;
-        search->best = *trial;
-        search->trial = beaten;
-    }
+    keep_the_better(search);
     return LGP_OK;
 }
 
@@ -140,22 +120,36 @@ static lgp_status choose_kernel(scale_search *search) {
     return try_kernel(search, search->best.kernel == LGP_MATERN52 ? LGP_GAUSSIAN : LGP_EXPONENTIAL);
 }
 
-static lgp_status run_rounds(scale_search *search) {
-    LGP_TRY(run_round(search, TARGETS / 6, EVALUATIONS));
-    LGP_TRY(run_round(search, TARGETS / 6, EVALUATIONS));
-    LGP_TRY(run_round(search, TARGETS / 3, EVALUATIONS));
+/* It keeps the neighbours of the best fit, so that the two losses compare. */
+static lgp_status try_short_scales(scale_search *search) {
+    const size_t inputs = search->inputs;
+    const double across = pow((double)search->vecchia.problem->sample_count, 1 / (double)inputs);
+    const double relevance = 2 * log(across / (SPREADS_ACROSS * SHORT_SPACINGS));
+    if (relevance < 2 - log((double)inputs)) return LGP_OK;
+    kernel_fit *trial = &search->trial;
+    trial->kernel = search->best.kernel;
+    for (size_t k = 0; k < inputs; k++) trial->parameters[k] = relevance;
+    trial->parameters[inputs] = log(SHORT_NUGGET);
+    LGP_TRY(improve(search, trial, EVALUATIONS));
+    keep_the_better(search);
+    return LGP_OK;
+}
+
+static lgp_status run_rounds(scale_search *search, size_t targets) {
+    LGP_TRY(run_round(search, targets / 6, EVALUATIONS));
+    LGP_TRY(run_round(search, targets / 6, EVALUATIONS));
+    LGP_TRY(try_short_scales(search));
+    LGP_TRY(run_round(search, targets / 3, EVALUATIONS));
     LGP_TRY(choose_kernel(search));
-    return run_round(search, TARGETS, LAST_EVALUATIONS);
+    return run_round(search, targets, LAST_EVALUATIONS);
 }
 
 static void lay_out(scale_search *search, lgp_arena *arena) {
-    double **vectors[] = {
-        &search->best.parameters, &search->trial.parameters, &search->low, &search->high, &search->at,
-        &search->unused_gradient};
+    double **vectors[] = {&search->best.parameters, &search->trial.parameters, &search->low, &search->high};
     for (size_t i = 0; i < LGP_COUNT(vectors); i++) *vectors[i] = lgp_take_doubles(arena, search->inputs + 1);
 }
 
-static void set_start(scale_search *search) {
+static void set_start(scale_search *search, bool deterministic) {
     const size_t inputs = search->inputs;
     for (size_t k = 0; k < inputs; k++) {
         search->best.parameters[k] = -log((double)inputs); /* So that two rows are about one scale apart. */
@@ -164,7 +158,7 @@ static void set_start(scale_search *search) {
     }
     search->best.parameters[inputs] = log(FIRST_NUGGET);
     search->low[inputs] = log(LEAST_NUGGET);
-    search->high[inputs] = log(MOST_NUGGET);
+    search->high[inputs] = log(deterministic ? LIVE_NUGGET : MOST_NUGGET);
     search->best.kernel = LGP_MATERN32;
     search->best.signal = LGP_LEAST_SIGNAL;
 }
@@ -176,11 +170,12 @@ lgp_status lgp_fit_scales(const lgp_fit_problem *problem, lgp_model *model, lgp_
     char *memory = malloc(arena.used);
     if (!memory) return lgp_no_memory(error);
     lay_out(&search, &(lgp_arena){memory, 0});
-    set_start(&search);
+    set_start(&search, problem->design->deterministic);
 
     lgp_status status = lgp_vecchia_open(&search.vecchia, problem, model->response_map, TARGETS, error);
     if (status != LGP_OK) goto done;
-    if (lgp_output_varies(problem)) status = run_rounds(&search);
+    if (lgp_output_varies(problem))
+        status = run_rounds(&search, problem->design->effort == LGP_QUICK ? QUICK_TARGETS : TARGETS);
     if (status != LGP_OK) goto done;
     lgp_vecchia_scales(problem->design, search.best.parameters, model->scales);
     model->kernel = search.best.kernel;

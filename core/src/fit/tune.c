@@ -5,12 +5,12 @@
 #include "core/src/fit/budget.h"
 #include "core/src/fit/calibrate.h"
 
-#define HELD_OUT 1200
 #define FEWEST_SITES 40 /* Below this, held-out rows say too little. */
 
 /* Local designs: their greatest size, and their candidates for each row. */
 #define SEARCH_SIZE 44 /* While the nugget and the scales are searched. */
 #define SEARCH_BREADTH 3
+#define CHEAP_SIZE 20
 #define MODEST_SIZE 50
 #define MODEST_BREADTH 6
 #define LARGE_SIZE 200
@@ -28,6 +28,7 @@
 
 #define SEARCH_SITES 24000 /* Each trial of the scales builds a tree, over no more sites than this. */
 #define SCALE_TRIALS 18
+#define QUICK_SCALE_TRIALS 4
 
 /* An input's relevance is its spread over its scale, as a share of the strongest input's. */
 #define IDLE_BELOW 0.03      /* Below it, neighbours are far apart in this input. */
@@ -83,6 +84,7 @@ static lgp_status step_nugget(tuning_state *tuning, double factor) {
 /* Near repeats that disagree need more nugget than the likelihood saw, and a smooth simulator can use less than the
  * likelihood can resolve. */
 static lgp_status search_nugget(tuning_state *tuning) {
+    if (tuning->problem->design->deterministic) return LGP_OK;
     const double start = tuning->best.nugget;
     LGP_TRY(step_nugget(tuning, NUGGET_STEP));
     if (tuning->best.nugget != start) return LGP_OK;
@@ -163,6 +165,7 @@ static lgp_status step_scales(tuning_state *tuning, size_t first_rank, double st
 static lgp_status start_quieter(tuning_state *tuning) {
     lgp_model quieter = tuning->best;
     quieter.nugget = fmax(quieter.nugget / WOKEN_QUIETER, LGP_NUGGET_FLOOR);
+    if (tuning->scale_trials_left == 0) return LGP_OK;
     tuning->best_score = INFINITY;
     bool kept;
     return try_scale(tuning, quieter, tuning->ranking[0].row, 1, &kept);
@@ -239,19 +242,21 @@ static lgp_status search_sizes(tuning_state *tuning) {
     const lgp_design *design = tuning->problem->design;
     const double breadth = design->gridded ? GRID_BREADTH : LARGE_BREADTH;
     lgp_model model = tuning->best;
+    if (tuning->problem->negligible)
+        return start_from(tuning, lgp_sized_model(model, design, CHEAP_SIZE, SEARCH_BREADTH));
     LGP_TRY(start_from(tuning, lgp_sized_model(model, design, MODEST_SIZE, MODEST_BREADTH)));
-    for (model.fit = LGP_FIT_NONE; model.fit <= LGP_FIT_BOTH; model.fit++)
+    const int most_fitted = design->deterministic ? LGP_FIT_LENGTHSCALE : LGP_FIT_BOTH;
+    for (model.fit = LGP_FIT_NONE; model.fit <= most_fitted; model.fit++)
         LGP_TRY(attempt(tuning, lgp_sized_model(model, design, LARGE_SIZE, breadth), SIZE_MARGIN, NULL));
     return LGP_OK;
 }
 
 static lgp_status run_searches(tuning_state *tuning) {
     const lgp_fit_problem *problem = tuning->problem;
-    const size_t rows =
-        lgp_least(HELD_OUT, problem->design->site_count / 2); /* The rest are left for validation. */
+    const size_t rows = problem->held_out;
     LGP_TRY(lgp_trials_open(&tuning->trials, problem, rows, tuning->error));
     tuning->best.tuned_below = tuning->trials.holdout.next;
-    LGP_TRY(search_on_sample(tuning));
+    if (!problem->negligible) LGP_TRY(search_on_sample(tuning));
     LGP_TRY(lgp_plan_make(problem->design, problem->output, NULL, rows, &tuning->trials.plan, tuning->error));
     LGP_TRY(search_sizes(tuning));
     return lgp_calibrate_gaps(&tuning->trials, &tuning->best, tuning->error);
@@ -263,9 +268,10 @@ lgp_status lgp_tune(const lgp_fit_problem *problem, lgp_model *model, lgp_error 
     model->inflation = 1;
     model->noise = sqrt(model->nugget * model->signal) * model->response_map.scale;
     *model = lgp_sized_model(*model, problem->design, MODEST_SIZE, MODEST_BREADTH);
-    if (problem->design->site_count < FEWEST_SITES || !lgp_output_varies(problem)) return LGP_OK;
+    if (problem->sample_count < FEWEST_SITES || !lgp_output_varies(problem)) return LGP_OK;
 
     tuning_state tuning = {.problem = problem, .best = *model, .error = error, .scale_trials_left = SCALE_TRIALS};
+    if (problem->design->effort == LGP_QUICK) tuning.scale_trials_left = QUICK_SCALE_TRIALS;
     const lgp_status status = run_searches(&tuning);
     if (status == LGP_OK) *model = tuning.best;
     lgp_plan_free(&tuning.trials.plan);

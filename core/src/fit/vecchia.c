@@ -70,7 +70,8 @@ void lgp_vecchia_scales(const lgp_design *design, const double *parameters, doub
 
 static lgp_status run_for_targets(lgp_vecchia *vecchia, lgp_task *task, lgp_error *error) {
     lgp_runner *runner = vecchia->problem->runner;
-    return runner->run_tasks(runner, lgp_steps_in(vecchia->target_count, TASK_TARGETS), task, vecchia, error);
+    return runner->run_tasks(runner, lgp_steps_in(vecchia->target_count, TASK_TARGETS), LGP_SHORT_TASK, task,
+                             vecchia, error);
 }
 
 static size_t end_of_task(const lgp_vecchia *vecchia, size_t task) {

@@ -4,6 +4,10 @@
 #define SCAN_GROWTH 1.6
 #define SCAN_GROWTH_INPUTS 40
 
+/* Nanoseconds of a global stage: for a point, and for its variance, each of the centres squared. */
+#define GLOBAL_QUERY_COST 300
+#define EXPLAIN_COST 0.03
+
 /* On a Zen 3 core with AVX2, for ALC in doubles. The screen can halve that, but whether it applies is known only
  * once a query has its candidates. */
 static const lgp_step_costs timed_costs = {.query = 2000,
@@ -47,7 +51,33 @@ double lgp_recipe_cost(const lgp_step_costs *costs, const lgp_recipe *recipe, si
     return 1e-9 * (costs->query + search + recipe->stages * stage + factor);
 }
 
+static double local_stage_cost(const lgp_recipe *recipe, const lgp_design *design, lgp_row_set row_set) {
+    return lgp_recipe_cost(&timed_costs, recipe, design->inputs, lgp_design_count(design, row_set));
+}
+
+static double global_stage_cost(const lgp_surface *surface, bool means_alone) {
+    const lgp_covariance *covariance = &surface->covariance;
+    const double centres = (double)surface->count;
+    const double correlation = covariance->kernel == LGP_GAUSSIAN ? timed_costs.gaussian : timed_costs.matern;
+    const double each =
+        timed_costs.alc_input * (double)covariance->joint + correlation * (double)(1 + covariance->parts);
+    const double variance = means_alone ? 0 : EXPLAIN_COST * centres * centres;
+    return 1e-9 * (GLOBAL_QUERY_COST + centres * each + variance);
+}
+
+double lgp_plain_cost(const lgp_plan *plan) { return local_stage_cost(&plan->recipe, plan->design, plan->row_set); }
+
 double lgp_plan_cost(const lgp_plan *plan) {
-    return lgp_recipe_cost(&timed_costs, &plan->recipe, plan->design->inputs,
-                           lgp_design_count(plan->design, plan->row_set));
+    if (plan->surface) return global_stage_cost(plan->surface, plan->means_alone);
+    if (plan->stages == LGP_PLAIN) return lgp_plain_cost(plan);
+
+    const lgp_stages *stages = &plan->design->stages[plan->output];
+    double seconds = stages->noise.count ? global_stage_cost(&stages->noise, true) : 0;
+    if (lgp_has_global(plan->stages))
+        seconds += global_stage_cost(&stages->global, plan->means_alone || lgp_has_local(plan->stages));
+    if (lgp_has_local(plan->stages)) {
+        const lgp_recipe recipe = lgp_model_recipe(stages->local->models);
+        seconds += local_stage_cost(&recipe, stages->local, LGP_SITES);
+    }
+    return seconds;
 }

@@ -20,3 +20,6 @@ double lgp_recipe_cost(const lgp_step_costs *costs, const lgp_recipe *recipe, si
 
 /* By the costs that schedule and admit work. The fit has its own, so these may be timed again at will. */
 double lgp_plan_cost(const lgp_plan *plan);
+
+/* That of its recipe alone, which a plan of stages runs too for the fields that describe a local design. */
+double lgp_plain_cost(const lgp_plan *plan);

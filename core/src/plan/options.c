@@ -61,6 +61,10 @@ const lgp_option lgp_option_table[LGP_OPTION_COUNT] = {
         "Treat the points as one path, and give their full covariance."},
     [LGP_OPTION_LEVEL] = {"level", LGP_NUMBER, 1e-6, 1 - 1e-9, NULL,
         "Add the central interval of this probability, such as 0.95."},
+    [LGP_OPTION_VARIANCE] = {"variance", LGP_SWITCH, 0, 1, switches,
+        "false: the same means alone, by the cheapest way."},
+    [LGP_OPTION_SMOOTH] = {"smooth", LGP_SWITCH, 0, 1, switches,
+        "Answer from the global stage alone, whose surface has no steps."},
 };
 /* clang-format on */
 

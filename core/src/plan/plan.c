@@ -86,6 +86,9 @@ static lgp_status resolve_parameter(lgp_parameter *parameter, const lgp_options 
     const lgp_option_entry *starts = &options->entries[ids->start];
     const double min = lgp_option_or(options, ids->min, 0);
     const double max = lgp_option_or(options, ids->max, INFINITY);
+    if (fitted && starts->count == 1 && starts->values[0] == 0)
+        return lgp_fail(error, LGP_INVALID,
+                        "%s is 0, but a value that is fitted must start above 0: raise it, or fit less", name);
     if (min > max) return lgp_fail(error, LGP_INVALID, "%s_min is %g, more than %s_max (%g)", name, min, name, max);
     for (size_t i = 0; fitted && i < starts->count; i++) {
         if (starts->values[i] < min || starts->values[i] > max)
@@ -125,6 +128,42 @@ static void resolve_choices(lgp_recipe *recipe, const lgp_options *options) {
     recipe->stages = stages_would_repeat ? 1 : whole_option(options, LGP_OPTION_STAGES, recipe->stages);
 }
 
+/* An option that speaks of a local design on the user's own axes, or LGP_OPTION_COUNT if none is given. */
+static lgp_option_id first_plain_option(const lgp_options *options) {
+    lgp_option_id id = LGP_FIRST_PLAIN_OPTION;
+    while (id <= LGP_LAST_PLAIN_OPTION && !lgp_option_given(options, id)) id++;
+    return id <= LGP_LAST_PLAIN_OPTION ? id : LGP_OPTION_COUNT;
+}
+
+static lgp_status choose_stages(lgp_plan *plan, const lgp_options *options, lgp_error *error) {
+    const bool automatic = plan->row_set == LGP_SITES;
+    const lgp_learned *learned = automatic ? plan->design->models[plan->output].learned : NULL;
+    const lgp_option_id plain_option = first_plain_option(options);
+    if (!lgp_option_or(options, LGP_OPTION_SMOOTH, false)) {
+        plan->stages = learned && plain_option == LGP_OPTION_COUNT ? learned->stages : LGP_PLAIN;
+        return LGP_OK;
+    }
+    if (!automatic) return lgp_fail(error, LGP_INVALID, "smooth needs the auto preset");
+    if (plain_option != LGP_OPTION_COUNT)
+        return lgp_fail(error, LGP_INVALID, "%s is an option of a local design, but smooth uses none",
+                        lgp_option_table[plain_option].name);
+    if (lgp_output_column(plan->design, plan->output)->spread == 0) return LGP_OK;
+    if (!learned)
+        return lgp_fail(
+            error, LGP_INVALID,
+            "smooth needs a global stage, but the design was fitted before there were any: fit it again");
+    plan->stages = LGP_GLOBAL;
+    return LGP_OK;
+}
+
+static lgp_status check_means_alone(const lgp_plan *plan, const lgp_options *options, lgp_error *error) {
+    if (!plan->means_alone) return LGP_OK;
+    if (plan->joint) return lgp_fail(error, LGP_INVALID, "joint gives a covariance, but variance is false");
+    if (lgp_option_given(options, LGP_OPTION_LEVEL))
+        return lgp_fail(error, LGP_INVALID, "level needs a variance, but variance is false");
+    return LGP_OK;
+}
+
 lgp_status lgp_plan_outline(const lgp_design *design, size_t output, const lgp_options *options, size_t points,
                             lgp_plan *plan, lgp_error *error) {
     if (!options) options = &no_options;
@@ -133,12 +172,19 @@ lgp_status lgp_plan_outline(const lgp_design *design, size_t output, const lgp_o
                        .output = output,
                        .row_set = automatic ? LGP_SITES : LGP_RAW_ROWS,
                        .joint = whole_option(options, LGP_OPTION_JOINT, false),
-                       .level = lgp_option_or(options, LGP_OPTION_LEVEL, LGP_DEFAULT_LEVEL)};
+                       .level = lgp_option_or(options, LGP_OPTION_LEVEL, LGP_DEFAULT_LEVEL),
+                       .means_alone = !lgp_option_or(options, LGP_OPTION_VARIANCE, true)};
     if (output >= design->outputs)
         return lgp_fail(error, LGP_INVALID, "output is %zu, but the design has %zu", output, design->outputs);
+    if (automatic && !design->models && design->effort == LGP_NO_EFFORT)
+        return lgp_fail(
+            error, LGP_INVALID,
+            "the design's effort is none, so only the paper preset can predict: fit it with another effort");
     if (automatic && !design->models)
         return lgp_fail(error, LGP_INVALID, "the auto preset needs lgp_design_fit to be called first");
     LGP_TRY(check_counts(plan, options, points, error));
+    LGP_TRY(check_means_alone(plan, options, error));
+    LGP_TRY(choose_stages(plan, options, error));
 
     const lgp_option_entry *starts = &options->entries[LGP_OPTION_LENGTHSCALE];
     if (starts->count > 1) plan->lengthscales = starts->values;
@@ -168,9 +214,29 @@ lgp_status lgp_plan_make(const lgp_design *design, size_t output, const lgp_opti
                          lgp_plan *plan, lgp_error *error) {
     if (!options) options = &no_options;
     LGP_TRY(lgp_plan_outline(design, output, options, points, plan, error));
+    if (plan->stages != LGP_PLAIN) return LGP_OK;
     const lgp_status status = complete(plan, options, error);
     if (status != LGP_OK) lgp_plan_free(plan);
     return status;
+}
+
+lgp_status lgp_plan_local_stage(const lgp_plan *whole, const lgp_design *design, size_t output, lgp_plan *plan,
+                                lgp_error *error) {
+    LGP_TRY(lgp_plan_outline(design, output, NULL, 1, plan, error));
+    plan->stages = LGP_PLAIN;
+    plan->recipe.noise = whole->recipe.noise;
+    plan->joint = whole->joint;
+    plan->for_fit = whole->for_fit;
+    if (whole->gridded) plan->gridded = design->gridded;
+    return complete(plan, &no_options, error);
+}
+
+lgp_plan lgp_plan_global_stage(const lgp_plan *whole, const lgp_surface *surface) {
+    return (lgp_plan){.design = whole->design,
+                      .surface = surface,
+                      .joint = whole->joint,
+                      .means_alone = whole->means_alone,
+                      .for_fit = whole->for_fit};
 }
 
 void lgp_plan_free(lgp_plan *plan) {

@@ -16,10 +16,28 @@ typedef struct {
     const double
         *lengthscales; /* A starting value for each point, borrowed from the options. NULL if one serves. */
 
-    lgp_index *index;    /* NULL in an outline. */
+    bool means_alone;
+
+    /* Unless it is plain, a plan is not for a back end. predict/stages.c runs a plan for each of its stages, and
+     * the recipe serves only the fields that describe a local design. */
+    lgp_stage_choice stages;
+    /* Set in the plan of a global stage. Its points are features, its means are scaled, and its variances and
+     * covariances are shares of the process's variance. */
+    const lgp_surface *surface;
+    bool auxiliary; /* Its points are counted under another stage. */
+
+    lgp_index *index;    /* NULL in an outline, and unless the plan is plain. */
     const bool *gridded; /* Set for held-out rows of a grid: see lgp_design.gridded. */
     bool for_fit; /* Its answers choose a model, which must not depend on the devices. So it runs on a CPU. */
 } lgp_plan;
+
+/* The values of one point. */
+static inline size_t lgp_plan_inputs(const lgp_plan *plan) {
+    return plan->surface ? lgp_feature_count(&plan->surface->covariance) : plan->design->inputs;
+}
+
+/* Whether its points count as a user's progress. */
+static inline bool lgp_plan_is_counted(const lgp_plan *plan) { return !plan->for_fit && !plan->auxiliary; }
 
 /* Settles the method and the sizes for `points` points, at almost no cost. An outline cannot be run, but it tells
  * what the work will take, and it need not be freed. The options may be NULL. */
@@ -30,6 +48,13 @@ lgp_status lgp_plan_outline(const lgp_design *design, size_t output, const lgp_o
  * index. */
 lgp_status lgp_plan_make(const lgp_design *design, size_t output, const lgp_options *options, size_t points,
                          lgp_plan *plan, lgp_error *error);
+
+/* The whole plan of a local stage, which is the model of `design` and `output`, on behalf of another plan. */
+lgp_status lgp_plan_local_stage(const lgp_plan *whole, const lgp_design *design, size_t output, lgp_plan *plan,
+                                lgp_error *error);
+
+/* The plan of a global stage. It need not be freed. */
+lgp_plan lgp_plan_global_stage(const lgp_plan *whole, const lgp_surface *surface);
 
 /* Accepts a plan that failed, or is zeroed. */
 void lgp_plan_free(lgp_plan *plan);

@@ -3,7 +3,7 @@
 #define SKIP(array, n) ((array) ? (array) + (n) : NULL)
 
 lgp_work lgp_work_slice(const lgp_work *work, const lgp_plan *plan, size_t first, size_t count) {
-    const size_t inputs = plan->design->inputs;
+    const size_t inputs = lgp_plan_inputs(plan);
     return (lgp_work){.count = count,
                       .points = work->points + first * inputs,
                       .lengthscales = SKIP(work->lengthscales, first),
@@ -11,8 +11,8 @@ lgp_work lgp_work_slice(const lgp_work *work, const lgp_plan *plan, size_t first
                       .known = SKIP(work->known, first),
                       .cancel = work->cancel,
                       .mean = work->mean + first,
-                      .variance = work->variance + first,
-                      .df = work->df + first,
+                      .variance = SKIP(work->variance, first),
+                      .df = SKIP(work->df, first),
                       .lengthscale = SKIP(work->lengthscale, first),
                       .nugget = SKIP(work->nugget, first),
                       .rows = SKIP(work->rows, first * (size_t)plan->recipe.size),

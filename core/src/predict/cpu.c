@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "core/src/predict/global.h"
 #include "core/src/predict/joint.h"
 #include "core/src/predict/mspe.h"
 
@@ -40,6 +41,8 @@ static void lay_out(lgp_query *query, lgp_arena *arena, size_t points) {
 }
 
 size_t lgp_cpu_workspace_bytes(const lgp_plan *plan, size_t points) {
+    if (plan->stages == LGP_GLOBAL)
+        return lgp_global_workspace_bytes(&plan->design->stages[plan->output].global, plan->joint, points);
     lgp_arena arena = {0};
     lay_out(&(lgp_query){.plan = plan}, &arena, points);
     return arena.used;
@@ -99,6 +102,7 @@ static void predict_point(lgp_query *query, size_t i) {
 static lgp_status predict(lgp_backend *backend, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
     if (work->count == 0) return LGP_OK;
     lgp_workspace *workspace = lgp_cpu_workspace(backend);
+    if (plan->surface) return lgp_global_predict(plan, work, workspace, error);
     lgp_query query = {
         .plan = plan, .work = work, .local = {.simd = workspace->simd, .kernel = plan->recipe.kernel}};
     lgp_arena arena;
@@ -111,7 +115,7 @@ static lgp_status predict(lgp_backend *backend, const lgp_plan *plan, const lgp_
     } else {
         for (size_t i = 0; i < work->count && !lgp_cancelled(work->cancel); i++) predict_point(&query, i);
     }
-    return lgp_cancelled(work->cancel) ? lgp_fail(error, LGP_CANCELLED, "the work was cancelled") : LGP_OK;
+    return lgp_check_cancel(work->cancel, error);
 }
 
 static void free_backend(lgp_backend *backend) {

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "core/src/base/blas.h"
+#include "core/src/base/definite.h"
 #include "core/src/predict/search.h"
 
 typedef struct {
@@ -136,48 +137,6 @@ static void solve_path(lgp_query *query, double *solved) {
     lgp_blas_leave();
 }
 
-/* In a matrix that is stored by columns, each of these copies one triangle onto the other, and sets the diagonal.
- */
-static void copy_lower_to_upper(double *matrix, const double *diagonal, size_t n) {
-    for (size_t i = 0; i < n; i++) {
-        matrix[i * n + i] = diagonal[i];
-        for (size_t j = 0; j < i; j++) matrix[i * n + j] = matrix[j * n + i];
-    }
-}
-
-static void copy_upper_to_lower(double *matrix, const double *diagonal, size_t n) {
-    for (size_t i = 0; i < n; i++) {
-        matrix[i * n + i] = diagonal[i];
-        for (size_t j = 0; j < i; j++) matrix[j * n + i] = matrix[i * n + j];
-    }
-}
-
-/* Overwrites the lower triangle. */
-static bool has_factor(double *matrix, size_t points) {
-    const blasint n = (blasint)points;
-    blasint failed = 0;
-    lgp_blas_enter();
-    dpotrf_("L", &n, matrix, &n, &failed, 1);
-    lgp_blas_leave();
-    return !failed;
-}
-
-/* With little or no nugget, rounding can leave the covariance indefinite, and users draw paths from its factor. So
- * the variances rise, from about that rounding and four times as much in each attempt, until it has one. */
-static void make_definite(double *covariance, double *variance, size_t points, double amplitude) {
-    const double rounding = 1e-15;
-    const int most_attempts = 20;
-    copy_lower_to_upper(covariance, variance, points);
-    bool definite = false;
-    for (int attempt = 0; !definite && attempt < most_attempts; attempt++) {
-        definite = has_factor(covariance, points);
-        if (!definite) {
-            for (size_t i = 0; i < points; i++) variance[i] += amplitude * ldexp(rounding, 2 * attempt);
-        }
-        copy_upper_to_lower(covariance, variance, points);
-    }
-}
-
 static void fill_covariance(lgp_query *query, double *solved, double amplitude) {
     const lgp_local *local = &query->local;
     const lgp_work *work = query->work;
@@ -200,7 +159,7 @@ static void fill_covariance(lgp_query *query, double *solved, double amplitude) 
         column[i] = sqrt(lgp_gap_factor(&query->plan->recipe.gaps, work->covariance[i * points + i]));
         for (size_t j = 0; j < i; j++) work->covariance[j * points + i] *= amplitude * column[i] * column[j];
     }
-    make_definite(work->covariance, work->variance, points, amplitude);
+    lgp_make_definite(work->covariance, work->variance, points, amplitude);
 }
 
 void lgp_joint_predict(lgp_query *query) {

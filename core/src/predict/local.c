@@ -78,9 +78,8 @@ static void fill(lgp_local *local, double lengthscale, double nugget) {
 static bool factor_with_blas(lgp_local *local) {
     const blasint n = (blasint)local->n;
     const blasint stride = (blasint)local->stride;
-    blasint failed = 0;
+    bool failed = !lgp_cholesky(local->factor, local->n, local->stride);
     lgp_blas_enter();
-    dpotrf_("L", &n, local->factor, &stride, &failed, 1);
     if (!failed)
         cblas_dtrsm(CblasColMajor, CblasRight, CblasLower, CblasTrans, CblasNonUnit, 2, n, 1, local->factor, stride,
                     local->factor + n, stride);

@@ -20,11 +20,10 @@ typedef struct lgp_runner lgp_runner;
 struct lgp_runner {
     /* Fills the work's arrays, but for the interval. */
     lgp_status (*predict)(lgp_runner *, const lgp_plan *, const lgp_work *, lgp_error *);
-    /* Runs the items on CPUs, in any order. */
-    lgp_status (*run_tasks)(lgp_runner *, size_t count, lgp_task *task, void *context, lgp_error *);
+    /* Runs the items on CPUs, in any order. `seconds` is about what one takes. */
+    lgp_status (*run_tasks)(lgp_runner *, size_t count, double seconds, lgp_task *task, void *context, lgp_error *);
     lgp_watch *watch;   /* May be NULL. */
     size_t points_done; /* In the batches that have ended. The watch is told these and the present batch's. */
 };
 
-/* Predicts a batch for a user: adds the intervals, and fails unless every number is finite. */
-lgp_status lgp_predict_batch(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work, lgp_error *error);
+#define LGP_SHORT_TASK 1e-3 /* Seconds. */

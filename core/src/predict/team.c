@@ -6,7 +6,7 @@
 
 #include "core/src/predict/cpu.h"
 
-#define SLICE_POINTS 8 /* Few enough that the threads end together, and enough to outweigh handing them out. */
+#define SLICE_POINTS 12 /* Few enough that the threads end together, and enough to outweigh handing them out. */
 
 typedef struct {
     lgp_runner runner;
@@ -44,7 +44,7 @@ static lgp_status predict_slice(team_call *call, size_t index, lgp_backend *cpu,
     lgp_work slice = lgp_work_slice(call->work, call->plan, first, count);
     slice.cancel = &call->cancel;
     LGP_TRY(cpu->predict(cpu, call->plan, &slice, error));
-    call->points_done += count;
+    if (lgp_plan_is_counted(call->plan)) call->points_done += count;
     return LGP_OK;
 }
 
@@ -53,6 +53,7 @@ static lgp_status run_item(thread_team *team, team_call *call, size_t index, lgp
     const int thread = omp_get_thread_num();
     lgp_backend *cpu = team->cpus[thread];
     if (thread == 0) LGP_TRY(check_watch(team, call, error));
+    lgp_cpu_workspace(cpu)->cancel = &call->cancel;
     if (call->task) return call->task(call->context, index, lgp_cpu_workspace(cpu), error);
     return predict_slice(call, index, cpu, error);
 }
@@ -80,14 +81,15 @@ static lgp_status predict(lgp_runner *runner, const lgp_plan *plan, const lgp_wo
     return run_call(team_of(runner), &call, lgp_steps_in(work->count, call.slice_points), error);
 }
 
-static lgp_status run_tasks(lgp_runner *runner, size_t count, lgp_task *task, void *context, lgp_error *error) {
+static lgp_status run_tasks(lgp_runner *runner, size_t count, double seconds, lgp_task *task, void *context,
+                            lgp_error *error) {
+    (void)seconds;
     team_call call = {.task = task, .context = context};
     return run_call(team_of(runner), &call, count, error);
 }
 
-lgp_status lgp_team_new(lgp_watch *watch, lgp_runner **runner, lgp_error *error) {
+static lgp_status team_of_size(int size, lgp_watch *watch, lgp_runner **runner, lgp_error *error) {
     *runner = NULL;
-    const int size = omp_get_max_threads();
     thread_team *team = calloc(1, sizeof *team + (size_t)size * sizeof(lgp_backend *));
     if (!team) return lgp_no_memory(error);
     team->runner = (lgp_runner){.predict = predict, .run_tasks = run_tasks, .watch = watch};
@@ -102,6 +104,12 @@ lgp_status lgp_team_new(lgp_watch *watch, lgp_runner **runner, lgp_error *error)
     *runner = &team->runner;
     return LGP_OK;
 }
+
+lgp_status lgp_team_new(lgp_watch *watch, lgp_runner **runner, lgp_error *error) {
+    return team_of_size(omp_get_max_threads(), watch, runner, error);
+}
+
+lgp_status lgp_solo_new(lgp_runner **runner, lgp_error *error) { return team_of_size(1, NULL, runner, error); }
 
 void lgp_team_free(lgp_runner *runner) {
     if (!runner) return;

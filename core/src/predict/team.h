@@ -5,5 +5,8 @@
 /* The watch may be NULL. */
 lgp_status lgp_team_new(lgp_watch *watch, lgp_runner **runner, lgp_error *error);
 
+/* A team of the caller's thread alone, for work that must not start threads. */
+lgp_status lgp_solo_new(lgp_runner **runner, lgp_error *error);
+
 /* Accepts NULL. */
 void lgp_team_free(lgp_runner *runner);

@@ -5,9 +5,14 @@
 
 typedef struct {
     const lgp_simd *simd;
+    lgp_cancel cancel; /* Of the task that has it. A long one looks at this often. */
     char *memory;
     size_t capacity;
 } lgp_workspace;
 
 /* An empty arena of at least `bytes`. What the workspace held before is lost. */
 lgp_status lgp_workspace_reserve(lgp_workspace *workspace, size_t bytes, lgp_arena *arena, lgp_error *error);
+
+static inline lgp_status lgp_check_cancel(lgp_cancel cancel, lgp_error *error) {
+    return lgp_cancelled(cancel) ? lgp_fail(error, LGP_CANCELLED, "the work was cancelled") : LGP_OK;
+}

@@ -149,6 +149,12 @@ static void back_solve(const double *a, size_t stride, size_t n, const double *i
     }
 }
 
+static double dot(const double *a, const double *b, size_t count) {
+    vec sum = {0};
+    for (size_t i = 0; i < count; i += LGP_LANES) sum += *(const vec *)&a[i] * *(const vec *)&b[i];
+    return vec_sum(sum);
+}
+
 static void weigh(const double *x, size_t stride, size_t count, size_t dim, const double *q, const double *weight,
                   double *sum) {
     for (size_t k = 0; k < dim; k++) {
@@ -163,6 +169,10 @@ static void weigh(const double *x, size_t stride, size_t count, size_t dim, cons
 
 size_t LGP_FOR_ISA(lgp_alc)(const lgp_alc *search, uint32_t *chosen);
 bool LGP_FOR_ISA(lgp_screen)(const lgp_alc *search, uint32_t *chosen);
+void LGP_FOR_ISA(lgp_covary)(const lgp_centres *centres, const double *q, double *out);
+void LGP_FOR_ISA(lgp_pull)(const lgp_centres *centres, const double *q, const double *weight,
+                           const lgp_pull *slopes);
+void LGP_FOR_ISA(lgp_explain)(const double *strips, size_t stride, const double *k, size_t points, double *out);
 
 const lgp_simd LGP_FOR_ISA(lgp_simd) = {
     .name = LGP_ISA_NAME,
@@ -175,4 +185,8 @@ const lgp_simd LGP_FOR_ISA(lgp_simd) = {
     .weigh = weigh,
     .alc = LGP_FOR_ISA(lgp_alc),
     .screen = LGP_FOR_ISA(lgp_screen),
+    .covary = LGP_FOR_ISA(lgp_covary),
+    .pull = LGP_FOR_ISA(lgp_pull),
+    .dot = dot,
+    .explain = LGP_FOR_ISA(lgp_explain),
 };

@@ -3,6 +3,7 @@
  * Arrays are 64-byte aligned, and their lengths and strides are multiples of LGP_PAD, so no loop has a tail.
  * Points are stored by input: x[k * stride + i] is input k of point i. */
 #pragma once
+#include "core/src/base/covariance.h"
 #include "core/src/base/formulas.h"
 #include "core/src/base/order.h"
 #include "core/src/base/status.h"
@@ -43,6 +44,23 @@ static inline size_t lgp_alc_scratch(size_t count, size_t dim, size_t size) {
     return (lgp_round_up(count, LGP_PANEL) + LGP_PANEL) * (dim + 3 + size) + LGP_PANEL;
 }
 
+/* Points that a global stage correlates with: `count` of them, by feature. */
+typedef struct {
+    const lgp_covariance *covariance;
+    const double *x;
+    size_t stride, count;
+} lgp_centres;
+
+/* The slopes of the sum over i of weight[i] * correlation(x_i, q). */
+typedef struct {
+    double *at_query;   /* By feature: that along q. */
+    double *at_centres; /* Laid out as the centres are: that along each x_i is added. May be NULL. */
+    double *by_weight;  /* That by each weight of the covariance is added. May be NULL. */
+    double *scratch;    /* A value for each centre. */
+} lgp_pull;
+
+#define LGP_EXPLAIN_GROUP 6 /* Points that `explain` takes through a strip together. */
+
 typedef struct {
     const char *name;
     /* out[i] = |x_i - q|^2 */
@@ -67,6 +85,14 @@ typedef struct {
     size_t (*alc)(const lgp_alc *search, uint32_t *chosen);
     /* Writes the same `size` positions sooner, or returns false where floats cannot narrow the choice. */
     bool (*screen)(const lgp_alc *search, uint32_t *chosen);
+
+    /* out[i] = the correlation of x_i and q. */
+    void (*covary)(const lgp_centres *centres, const double *q, double *out);
+    void (*pull)(const lgp_centres *centres, const double *q, const double *weight, const lgp_pull *slopes);
+    double (*dot)(const double *a, const double *b, size_t count);
+    /* out[p] = |M k_p|^2, for a triangle M of `stride` rows in strips, and `points` columns k_p of that length.
+     * A column's result does not depend on the others. */
+    void (*explain)(const double *strips, size_t stride, const double *k, size_t points, double *out);
 } lgp_simd;
 
 /* The sets that this CPU can run, from the narrowest to the widest, then NULL. */

@@ -54,11 +54,13 @@ TEST(a_fit_does_not_depend_on_the_threads_and_finds_the_noise) {
     trial *trials[2];
     for (int i = 0; i < 2; i++) {
         omp_set_num_threads(1 + 2 * i);
-        designs[i] = random_design(400, 2, 0.2, 3);
-        assert_ok(lgp_design_fit(designs[i], &test_error));
-        trials[i] = run_on_cpu(trial_new(designs[i], "", points, 20), NULL);
+        designs[i] = random_design(200, 2, 0.2, 3);
+        fit_quickly(designs[i]);
+        trials[i] = run_on_cpu(trial_new(designs[i], "method=alc", points, 20), NULL);
     }
     assert_same_bits(trials[0], trials[1]);
+    const lgp_surface *global = &designs[0]->stages->global;
+    assert_int_equal(global->fingerprint, designs[1]->stages->global.fingerprint);
     assert_close(designs[0]->models->noise, 0.2 / sqrt(12), 0.012);
     for (int i = 0; i < 2; i++) {
         trial_free(trials[i]);
@@ -70,7 +72,7 @@ TEST(a_fit_does_not_depend_on_the_threads_and_finds_the_noise) {
 TEST(validation_uses_no_row_that_tuned_the_model_and_never_the_row_itself) {
     lgp_design *design = random_design(120, 2, 0.2, 4);
     lgp_holdout tuned, fresh;
-    assert_ok(lgp_design_fit(design, &test_error));
+    fit_quickly(design);
     assert_ok(lgp_holdout_make(design, 0, 0, 60, &tuned, &test_error));
     assert_close(tuned.next, design->models->tuned_below, 0);
     assert_ok(lgp_holdout_make(design, 0, design->models->tuned_below, 1000, &fresh, &test_error));

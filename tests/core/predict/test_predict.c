@@ -162,7 +162,7 @@ TEST(gradients_agree_with_finite_differences) {
         char options[128];
         snprintf(options, sizeof options, "size=20 kernel=%s %s", lgp_choice_name(LGP_OPTION_KERNEL, variant / 2),
                  variant % 2 ? "preset=paper" : "");
-        assert_ok(lgp_design_fit(design, &test_error));
+        fit_quickly(design);
         check_gradient(design, options, points, 5);
         free(points);
         lgp_design_free(design);
@@ -179,7 +179,7 @@ TEST(a_joint_covariance_is_symmetric_and_has_a_cholesky_factor) {
         char options[128];
         snprintf(options, sizeof options, "joint=true noise=false kernel=%s %s",
                  lgp_choice_name(LGP_OPTION_KERNEL, variant / 4), variant % 4 < 2 ? "preset=paper" : "");
-        if (variant % 4 >= 2) assert_ok(lgp_design_fit(design, &test_error));
+        if (variant % 4 >= 2) fit_quickly(design);
         trial *t = run_on_cpu(trial_new(design, options, points, COUNT), NULL);
         double *c = t->work.covariance;
         for (size_t i = 0; i < COUNT; i++) {

@@ -4,13 +4,6 @@
 
 #include "tests/support.h"
 
-static double plain_correlation(int kernel, double s) {
-    const double r = sqrt(s);
-    if (kernel == LGP_MATERN52) return (1 + sqrt(5) * r + 5 * s / 3) * exp(-sqrt(5) * r);
-    if (kernel == LGP_MATERN32) return (1 + sqrt(3) * r) * exp(-sqrt(3) * r);
-    return exp(kernel == LGP_GAUSSIAN ? -s : -r);
-}
-
 TEST(the_vector_exp_is_within_two_ulp) {
     enum { COUNT = 40000 };
     double *s = random_values(COUNT, 1);

@@ -2,6 +2,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "core/src/predict/batch.h"
 #include "core/src/predict/team.h"
 #include "server/compute/pool.h"
 #include "tests/support.h"
@@ -62,13 +63,13 @@ TEST(each_task_runs_once_and_a_failure_is_the_callers) {
         runners both;
         lgp_runner *runner = open_runner(&both, which, NULL);
         tally all = {.failing = TASKS};
-        assert_ok(runner->run_tasks(runner, TASKS, count_run, &all, &test_error));
+        assert_ok(runner->run_tasks(runner, TASKS, LGP_SHORT_TASK, count_run, &all, &test_error));
         for (size_t i = 0; i < TASKS; i++) assert_int_equal(all.runs[i], 1);
 
         tally some = {.failing = 7};
-        assert_refused(runner->run_tasks(runner, TASKS, count_run, &some, &test_error), LGP_INVALID,
+        assert_refused(runner->run_tasks(runner, TASKS, LGP_SHORT_TASK, count_run, &some, &test_error), LGP_INVALID,
                        "task 7 gave up");
-        assert_ok(runner->run_tasks(runner, 0, count_run, &some, &test_error));
+        assert_ok(runner->run_tasks(runner, 0, LGP_SHORT_TASK, count_run, &some, &test_error));
         lgp_team_free(both.team);
     }
 }

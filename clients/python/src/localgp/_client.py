@@ -30,7 +30,7 @@ class LocalGPError(Exception):
 
 @dataclass(frozen=True, kw_only=True)
 class Prediction:
-    """Arrays with one entry a point. Those that were not asked for are None."""
+    """Arrays with one entry a point. Those that were not asked for are None, or NaN under `variance=False`."""
 
     digest: str
     mean: Floats
@@ -118,11 +118,12 @@ class Client:
         inputs: Sequence[str] | None = None,
         outputs: Sequence[str] | None = None,
         missing: str = "refuse",
+        **settings: Any,
     ) -> dict[str, Any]:
-        """Stores and fits a design. A frame's columns keep their names. Returns its description."""
+        """Stores and fits a design, under settings such as `effort`. A frame's columns keep their names."""
         inputs, outputs = inputs or _wire.column_names(x), outputs or _wire.column_names(y)
         x, y = _wire.matrix(x), _wire.matrix(y)
-        query: dict[str, Any] = {"missing": missing}
+        query: dict[str, Any] = {"missing": missing} | settings
         names = None
         if inputs or outputs or y.shape[1] > 1:
             inputs = inputs or [f"x{k + 1}" for k in range(x.shape[1])]
@@ -144,6 +145,10 @@ class Client:
         body = _wire.table(_wire.matrix(x, design["inputs"]), _wire.matrix(y, design["outputs"]), None)
         return self._json("POST", name, "/rows", body=body, headers={"If-Match": if_match})
 
+    def fit(self, name: str, **settings: Any) -> dict[str, Any]:
+        """Fits a stored design again, with any changed settings."""
+        return self._json("POST", name, "/fit", query=settings)
+
     def rows(self, name: str) -> Floats:
         """The stored rows: the inputs, then the outputs."""
         lines = self._send("GET", f"/designs/{quote(name, safe='')}/rows").data.decode().split("\n")
@@ -153,7 +158,7 @@ class Client:
         self._json("DELETE", name)
 
     def validate(self, name: str, **options: Any) -> dict[str, Any]:
-        """By output: `rmse`, `crps` and `coverage` on held-out rows, and those rows' predictions."""
+        """By output: `rmse`, `q2`, `crps` and `coverage` on held-out rows, and those rows' predictions."""
         return dict(self._json("GET", name, "/validation", query=options)["outputs"])
 
     def predict(self, name: str, points: Any, *, progress: bool | None = None, **options: Any) -> Prediction:
@@ -180,7 +185,8 @@ class Client:
                 size = int(np.clip(size * _PART_SECONDS / (time.monotonic() - began), 1, _LARGEST_PART))
         known = {field.name for field in fields(Prediction)}
         arrays = {key: np.concatenate([part[key] for part in parts]) for key in parts[0] if key in known}
-        return Prediction(digest=design["digest"], **arrays)
+        unasked = np.full(len(points), np.nan)
+        return Prediction(digest=design["digest"], **({"variance": unasked, "df": unasked} | arrays))
 
     def _infer(self, name: str, points: Floats, options: Mapping[str, Any], digest: str) -> dict[str, NDArray[Any]]:
         body, json_length = _wire.encode_points(points, options)

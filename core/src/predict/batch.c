@@ -1,6 +1,7 @@
-#include "core/src/predict/runner.h"
+#include "core/src/predict/batch.h"
 
 #include "core/src/base/student.h"
+#include "core/src/predict/stages.h"
 
 static lgp_status check_finite(const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
     const struct {
@@ -9,7 +10,7 @@ static lgp_status check_finite(const lgp_plan *plan, const lgp_work *work, lgp_e
         size_t width;
     } arrays[] = {
         {"mean", work->mean, 1},
-        {"variance", work->variance, 1},
+        {"variance", plan->means_alone ? NULL : work->variance, 1},
         {"lower", work->lower, 1},
         {"upper", work->upper, 1},
         {"lengthscale", work->lengthscale, 1},
@@ -29,12 +30,20 @@ static lgp_status check_finite(const lgp_plan *plan, const lgp_work *work, lgp_e
     return LGP_OK;
 }
 
+lgp_status lgp_predict_unchecked(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
+    if (plan->stages != LGP_PLAIN) return lgp_predict_stages(runner, plan, work, error);
+    LGP_TRY(runner->predict(runner, plan, work, error));
+    if (lgp_plan_is_counted(plan)) runner->points_done += work->count;
+    if (work->lower || work->upper)
+        lgp_intervals(plan->level, work->count, work->mean, work->variance, work->df, work->lower, work->upper);
+    return LGP_OK;
+}
+
 lgp_status lgp_predict_batch(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
     if (work->covariance && !plan->joint)
         return lgp_fail(error, LGP_INVALID, "a covariance needs the option joint");
-    LGP_TRY(runner->predict(runner, plan, work, error));
-    runner->points_done += work->count;
-    if (work->lower || work->upper)
-        lgp_intervals(plan->level, work->count, work->mean, work->variance, work->df, work->lower, work->upper);
+    if (plan->means_alone && (work->lower || work->upper))
+        return lgp_fail(error, LGP_INVALID, "an interval needs a variance, but variance is false");
+    LGP_TRY(lgp_predict_unchecked(runner, plan, work, error));
     return check_finite(plan, work, error);
 }

@@ -1,0 +1,116 @@
+#include "core/src/data/form.h"
+
+#include <stdlib.h>
+
+#include "core/src/data/limits.h"
+
+#define FARTHEST 1e40    /* In unit ranges. It keeps every feature a valid value of a design. */
+#define LEAST_WARP 1e-10 /* A weaker one is the identity, to rounding. */
+#define OVERHANG 0.25    /* A warp keeps its curve this far beyond the unit range, or half way to its pole. */
+
+void lgp_form_assign(lgp_form *form, const lgp_form *source) {
+    double *values = form->values;
+    memcpy(values, source->values, lgp_form_size(source->inputs, source->directions) * sizeof *values);
+    *form = *source;
+    form->values = values;
+}
+
+lgp_status lgp_form_copy(lgp_form *form, const lgp_form *source, lgp_error *error) {
+    free(form->values);
+    *form = (lgp_form){0};
+    if (!source->values) return LGP_OK;
+    form->values = malloc(lgp_form_size(source->inputs, source->directions) * sizeof *form->values);
+    if (!form->values) return lgp_no_memory(error);
+    lgp_form_assign(form, source);
+    return LGP_OK;
+}
+
+lgp_covariance lgp_form_covariance(const lgp_form *form, double *weights) {
+    const double *logarithms = lgp_form_row(form, LGP_LOG_PART_WEIGHT);
+    double total = 1;
+    for (size_t k = 0; k < form->parts; k++) total += exp(logarithms[k]);
+    weights[0] = 1 / total;
+    for (size_t k = 0; k < form->parts; k++) weights[1 + k] = exp(logarithms[k]) / total;
+    return (lgp_covariance){form->kernel, form->axes + form->directions, form->parts, weights};
+}
+
+typedef struct {
+    double value, slope;
+} warped_value;
+
+static warped_value warp_upwards(double u, double a) {
+    if (a < LEAST_WARP) return (warped_value){u, 1};
+    const double growth = expm1(a);
+    const double on_curve = lgp_clamp(u, fmax(-OVERHANG, -0.5 / growth), 1 + OVERHANG);
+    const double slope = growth / (a * (1 + growth * on_curve));
+    return (warped_value){log1p(growth * on_curve) / a + slope * (u - on_curve), slope};
+}
+
+/* A negative warp is the mirror image of a positive one. */
+static warped_value warp(double u, double a) {
+    if (a >= 0) return warp_upwards(u, a);
+    const warped_value mirrored = warp_upwards(1 - u, -a);
+    return (warped_value){1 - mirrored.value, mirrored.slope};
+}
+
+double lgp_warp(double u, double a) { return warp(u, a).value; }
+
+double lgp_logging_warp(const lgp_form *form, size_t k) {
+    const double low = lgp_form_row(form, LGP_LOW)[k];
+    return low > 0 ? fmin(log1p(lgp_form_row(form, LGP_WIDTH)[k] / low), LGP_MOST_WARP) : 0;
+}
+
+double lgp_form_unit(const lgp_form *form, const double *inputs, size_t k) {
+    const double width = lgp_form_row(form, LGP_WIDTH)[k];
+    if (width == 0) return 0;
+    return lgp_clamp((inputs[k] - lgp_form_row(form, LGP_LOW)[k]) / width, -FARTHEST, FARTHEST);
+}
+
+double lgp_form_warp_slope(const lgp_form *form, const double *inputs, size_t k) {
+    const double width = lgp_form_row(form, LGP_WIDTH)[k];
+    if (width == 0) return 0;
+    return warp(lgp_form_unit(form, inputs, k), lgp_form_row(form, LGP_WARP)[k]).slope / width;
+}
+
+void lgp_form_warp(const lgp_form *form, const double *inputs, double *warped) {
+    const double *warps = lgp_form_row(form, LGP_WARP);
+    for (size_t k = 0; k < form->inputs; k++) warped[k] = lgp_warp(lgp_form_unit(form, inputs, k), warps[k]) - 0.5;
+}
+
+void lgp_form_project(const lgp_form *form, const double *warped, double *features, size_t stride) {
+    for (size_t k = 0; k < form->axes; k++)
+        features[k * stride] = exp(lgp_form_row(form, LGP_LOG_RATE)[k]) * warped[k];
+    features += form->axes * stride;
+
+    for (size_t r = 0; r < form->directions; r++) {
+        const double *direction = lgp_form_row(form, LGP_FIRST_DIRECTION + r);
+        double sum = 0;
+        for (size_t k = 0; k < form->inputs; k++) sum += direction[k] * warped[k];
+        features[r * stride] = sum;
+    }
+    features += form->directions * stride;
+
+    for (size_t k = 0; k < form->parts; k++)
+        features[k * stride] = exp(lgp_form_row(form, LGP_LOG_PART_RATE)[k]) * warped[k];
+}
+
+void lgp_form_place(const lgp_form *form, const double *inputs, double *features, size_t stride) {
+    double warped[LGP_MAX_COLUMNS];
+    lgp_form_warp(form, inputs, warped);
+    lgp_form_project(form, warped, features, stride);
+}
+
+double lgp_form_gather(const lgp_form *form, const double *slopes, size_t stride, size_t k) {
+    double sum = form->axes ? exp(lgp_form_row(form, LGP_LOG_RATE)[k]) * slopes[k * stride] : 0;
+    slopes += form->axes * stride;
+    for (size_t r = 0; r < form->directions; r++)
+        sum += lgp_form_row(form, LGP_FIRST_DIRECTION + r)[k] * slopes[r * stride];
+    slopes += form->directions * stride;
+    if (form->parts) sum += exp(lgp_form_row(form, LGP_LOG_PART_RATE)[k]) * slopes[k * stride];
+    return sum;
+}
+
+void lgp_form_add_gradient(const lgp_form *form, const double *inputs, const double *slopes, double *gradient) {
+    for (size_t k = 0; k < form->inputs; k++)
+        gradient[k] += lgp_form_gather(form, slopes, 1, k) * lgp_form_warp_slope(form, inputs, k);
+}

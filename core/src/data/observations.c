@@ -1,0 +1,93 @@
+#include "core/src/data/observations.h"
+
+#include <stdlib.h>
+
+#include "core/src/base/arena.h"
+#include "core/src/base/blas.h"
+#include "core/src/data/sites.h"
+
+/* The mean of a site's logarithms is not the logarithm of its mean, so repeated rows are averaged afresh. */
+static lgp_response merge_responses(const lgp_design *design, size_t output, const lgp_learned *learned,
+                                    double *arrays) {
+    const lgp_response raw = lgp_design_response(design, output, LGP_RAW_ROWS);
+    double *by_row = arrays + LGP_SITE_ARRAYS * design->rows;
+    for (size_t row = 0; row < design->rows; row++)
+        by_row[row] = lgp_learned_response(learned, lgp_response_at(&raw, row));
+    return lgp_merge_sites(design, &(lgp_response){.y = by_row, .stride = 1}, 1, arrays);
+}
+
+lgp_status lgp_observe(const lgp_design *design, size_t output, const lgp_learned *learned, const lgp_entry *sample,
+                       size_t count, lgp_observation **made, lgp_error *error) {
+    lgp_observation *observations = malloc(count * sizeof *observations);
+    *made = observations;
+    if (!observations) return lgp_no_memory(error);
+    for (size_t i = 0; i < count; i++) {
+        const uint32_t row = sample ? sample[i].row : lgp_site_row(design, i);
+        const double *inputs = lgp_design_row(design, row);
+        const double y = lgp_learned_response(learned, inputs[design->inputs + output]);
+        observations[i] = (lgp_observation){.row = row, .inputs = inputs, .y = y, .count = 1, .noise = 1};
+    }
+    if (!design->site_of) return LGP_OK;
+
+    double *arrays = calloc((LGP_SITE_ARRAYS + 1) * design->rows, sizeof *arrays);
+    if (!arrays) return lgp_no_memory(error);
+    const lgp_response merged = merge_responses(design, output, learned, arrays);
+    for (lgp_observation *one = observations; one < observations + count; one++) {
+        one->y = merged.y[one->row];
+        if (design->deterministic) continue;
+        one->count = 1 / merged.nugget_factor[one->row];
+        one->within = merged.within[one->row];
+    }
+    free(arrays);
+    return LGP_OK;
+}
+
+lgp_status lgp_observe_noise(lgp_observation *observations, size_t count, const lgp_expansion *noise,
+                             const lgp_design *design, lgp_error *error) {
+    if (noise->count == 0) return LGP_OK;
+    const lgp_simd *simd;
+    lgp_surface surface;
+    LGP_TRY(lgp_simd_choose(&simd, error));
+    LGP_TRY(lgp_surface_of(&surface, noise, design, error));
+
+    _Alignas(LGP_ALIGNMENT) double k[LGP_MOST_CENTRES];
+    double q[LGP_MOST_FEATURES];
+    for (size_t i = 0; i < count; i++) {
+        lgp_form_place(&noise->form, observations[i].inputs, q, 1);
+        observations[i].noise = lgp_noise_factor(lgp_surface_mean(&surface, simd, q, k));
+    }
+    lgp_surface_free(&surface);
+    return LGP_OK;
+}
+
+lgp_status lgp_surface_of(lgp_surface *surface, const lgp_expansion *expansion, const lgp_design *design,
+                          lgp_error *error) {
+    *surface = (lgp_surface){0};
+    if (expansion->count == 0) return LGP_OK;
+    LGP_TRY(lgp_surface_open(surface, &expansion->form, expansion->count, error));
+    for (size_t i = 0; i < expansion->count; i++) {
+        lgp_surface_place(surface, i, lgp_design_row(design, expansion->rows[i]));
+        surface->weights[i] = expansion->weights[i];
+    }
+    return LGP_OK;
+}
+
+lgp_status lgp_condition(lgp_surface *surface, const lgp_form *form, const lgp_observation *observations,
+                         size_t count, const lgp_simd *simd, double **factor, lgp_error *error) {
+    *factor = NULL;
+    LGP_TRY(lgp_surface_open(surface, form, count, error));
+    *factor = lgp_surface_matrix(surface);
+    if (!*factor) return lgp_no_memory(error);
+
+    double *nuggets = surface->weights;
+    for (size_t i = 0; i < count; i++) {
+        lgp_surface_place(surface, i, observations[i].inputs);
+        nuggets[i] = exp(form->values[LGP_LOG_NUGGET]) * observations[i].noise / observations[i].count;
+    }
+    LGP_TRY(lgp_surface_factor(surface, simd, nuggets, *factor, error));
+
+    for (size_t i = 0; i < count; i++) surface->weights[i] = observations[i].y - form->values[LGP_LEVEL];
+    lgp_solve_forward(*factor, count, surface->stride, surface->weights);
+    lgp_solve_backward(*factor, count, surface->stride, surface->weights);
+    return LGP_OK;
+}

@@ -1,0 +1,36 @@
+/* Sites as a global stage sees them, and the exact process that is conditioned on them. */
+#pragma once
+#include "core/src/data/design.h"
+
+typedef struct {
+    uint32_t row;
+    const double *inputs;
+    double y;      /* The mean of its scaled responses. */
+    double count;  /* How many those are. */
+    double within; /* Their variance about it. */
+    double noise;  /* The factor on the nugget here. */
+} lgp_observation;
+
+/* The caller frees *made, even after a failure. The sample may be NULL for the first `count` sites by row. Of the
+ * model, only the response's scale is read. The noise is even. */
+lgp_status lgp_observe(const lgp_design *design, size_t output, const lgp_learned *learned, const lgp_entry *sample,
+                       size_t count, lgp_observation **made, lgp_error *error);
+
+/* The factor on the nugget, from the mean of a noise's surface. */
+static inline double lgp_noise_factor(double logarithm) {
+    const double most = 15;
+    return exp(lgp_clamp(logarithm, -most, most));
+}
+
+/* Sets each observation's noise from an expansion. One with no rows leaves them as they are. */
+lgp_status lgp_observe_noise(lgp_observation *observations, size_t count, const lgp_expansion *noise,
+                             const lgp_design *design, lgp_error *error);
+
+/* Makes an expansion ready to give means. One with no rows leaves the surface zeroed. */
+lgp_status lgp_surface_of(lgp_surface *surface, const lgp_expansion *expansion, const lgp_design *design,
+                          lgp_error *error);
+
+/* Makes the surface that is the mean of the form's process, given the observations. *factor becomes its L (see
+ * surface.h). The caller frees both, even after a failure. */
+lgp_status lgp_condition(lgp_surface *surface, const lgp_form *form, const lgp_observation *observations,
+                         size_t count, const lgp_simd *simd, double **factor, lgp_error *error);

@@ -1,0 +1,94 @@
+#include "core/src/predict/global.h"
+
+#include "core/src/base/blas.h"
+
+/* Points that share one pass over the strips, which may be larger than the processor's cache. */
+#define BLOCK_POINTS ((size_t)4 * LGP_EXPLAIN_GROUP)
+
+typedef struct {
+    const lgp_surface *surface;
+    const lgp_simd *simd;
+    size_t block; /* Points. */
+    double *k;    /* A column of correlations for each. */
+    double *scratch;
+    double *solved, *path; /* For a covariance: one strip of L^-1 k, and the points by feature. */
+} global_query;
+
+static void lay_out(global_query *query, lgp_arena *arena, bool joint, size_t points) {
+    const lgp_surface *surface = query->surface;
+    query->block = joint ? points : BLOCK_POINTS;
+    const size_t padded = lgp_round_up(query->block, LGP_PAD);
+    query->k = lgp_take_doubles(arena, query->block * surface->stride);
+    query->scratch = lgp_take_doubles(arena, lgp_most(surface->stride, padded));
+    if (!joint) return;
+    query->solved = lgp_take_doubles(arena, LGP_STRIP * points);
+    query->path = lgp_take_doubles(arena, lgp_feature_count(&surface->covariance) * padded);
+}
+
+size_t lgp_global_workspace_bytes(const lgp_surface *surface, bool joint, size_t points) {
+    lgp_arena arena = {0};
+    lay_out(&(global_query){.surface = surface}, &arena, joint, points);
+    return arena.used;
+}
+
+static void predict_block(const global_query *query, const lgp_plan *plan, const lgp_work *work) {
+    const lgp_surface *surface = query->surface;
+    const lgp_centres centres = lgp_surface_centres(surface, 0);
+    const size_t features = lgp_plan_inputs(plan);
+    for (size_t i = 0; i < work->count; i++) {
+        const double *q = work->points + i * features;
+        work->mean[i] = lgp_surface_mean(surface, query->simd, q, query->k + i * surface->stride);
+        if (!work->gradient) continue;
+        const lgp_pull slopes = {.at_query = work->gradient + i * features, .scratch = query->scratch};
+        query->simd->pull(&centres, q, surface->weights, &slopes);
+    }
+    if (plan->means_alone) return;
+    query->simd->explain(surface->strips, surface->stride, query->k, work->count, work->variance);
+    for (size_t i = 0; i < work->count; i++) work->variance[i] = fmax(1 - work->variance[i], 0);
+}
+
+static void correlate_path(const global_query *query, const lgp_work *work) {
+    const size_t points = work->count;
+    const size_t features = lgp_feature_count(&query->surface->covariance);
+    const size_t stride = lgp_round_up(points, LGP_PAD);
+    for (size_t k = 0; k < features; k++) {
+        for (size_t i = 0; i < stride; i++)
+            query->path[k * stride + i] = i < points ? work->points[i * features + k] : 0;
+    }
+    const lgp_centres path = {&query->surface->covariance, query->path, stride, stride};
+    for (size_t i = 0; i < points; i++) {
+        query->simd->covary(&path, work->points + i * features, query->scratch);
+        memcpy(work->covariance + i * points, query->scratch, points * sizeof(double));
+    }
+}
+
+static void fill_covariance(const global_query *query, const lgp_work *work) {
+    const lgp_surface *surface = query->surface;
+    const blasint points = (blasint)work->count;
+    correlate_path(query, work);
+    for (size_t row = 0; row < surface->stride && !lgp_cancelled(work->cancel); row += LGP_STRIP) {
+        lgp_blas_enter();
+        cblas_dgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, LGP_STRIP, points, (blasint)(row + LGP_STRIP), 1,
+                    surface->strips + lgp_strip_start(row), LGP_STRIP, query->k, (blasint)surface->stride, 0,
+                    query->solved, LGP_STRIP);
+        cblas_dsyrk(CblasColMajor, CblasLower, CblasTrans, points, LGP_STRIP, -1, query->solved, LGP_STRIP, 1,
+                    work->covariance, points);
+        lgp_blas_leave();
+    }
+}
+
+lgp_status lgp_global_predict(const lgp_plan *plan, const lgp_work *work, lgp_workspace *workspace,
+                              lgp_error *error) {
+    global_query query = {.surface = plan->surface, .simd = workspace->simd};
+    lgp_arena arena;
+    LGP_TRY(lgp_workspace_reserve(workspace, lgp_global_workspace_bytes(plan->surface, plan->joint, work->count),
+                                  &arena, error));
+    lay_out(&query, &arena, plan->joint, work->count);
+
+    for (size_t first = 0; first < work->count && !lgp_cancelled(work->cancel); first += query.block) {
+        const lgp_work block = lgp_work_slice(work, plan, first, lgp_least(query.block, work->count - first));
+        predict_block(&query, plan, &block);
+    }
+    if (work->covariance && !lgp_cancelled(work->cancel)) fill_covariance(&query, work);
+    return lgp_check_cancel(work->cancel, error);
+}

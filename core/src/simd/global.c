@@ -1,0 +1,122 @@
+/* The loops of a global stage, for its fit and its predictions. Compiled once for each instruction set. */
+#include "core/src/simd/simd.h"
+#include "core/src/simd/vector.h"
+
+LGP_SHARED const vec *feature_of(const lgp_centres *centres, size_t k) {
+    return (const vec *)&centres->x[k * centres->stride];
+}
+
+LGP_SHARED void joint_distances(const lgp_centres *centres, const double *q, vec *out) {
+    const size_t count = centres->count / LGP_LANES;
+    for (size_t i = 0; i < count; i++) {
+        vec sum = {0};
+        for (size_t k = 0; k < centres->covariance->joint; k++) {
+            const vec delta = feature_of(centres, k)[i] - q[k];
+            sum += delta * delta;
+        }
+        out[i] = sum;
+    }
+}
+
+LGP_SHARED void covary_with(int kernel, const lgp_centres *centres, const double *q, vec *out) {
+    const lgp_covariance *covariance = centres->covariance;
+    const size_t count = centres->count / LGP_LANES;
+    const double joint_weight = covariance->weights[0];
+    joint_distances(centres, q, out);
+    for (size_t i = 0; i < count; i++) out[i] = joint_weight * lgp_correlation(kernel, out[i]);
+
+    for (size_t part = 0; part < covariance->parts; part++) {
+        const vec *x = feature_of(centres, covariance->joint + part);
+        const double at = q[covariance->joint + part];
+        const double weight = covariance->weights[1 + part];
+        for (size_t i = 0; i < count; i++) out[i] += weight * lgp_correlation(kernel, (x[i] - at) * (x[i] - at));
+    }
+}
+
+void LGP_FOR_ISA(lgp_covary)(const lgp_centres *centres, const double *q, double *out) {
+    WITH_CONSTANT_KERNEL(centres->covariance->kernel, covary_with, centres, q, (vec *)out);
+}
+
+/* Replaces the squared distances in the scratch by each centre's weighted slope, for term `term` of the sum. */
+LGP_SHARED void weigh_slopes(int kernel, const lgp_centres *centres, size_t term, const vec *weight,
+                             const lgp_pull *slopes) {
+    const size_t count = centres->count / LGP_LANES;
+    const double twice_own_weight = 2 * centres->covariance->weights[term];
+    vec *values = (vec *)slopes->scratch;
+    vec sum = {0};
+    for (size_t i = 0; i < count; i++) {
+        const vec distance = values[i];
+        sum += weight[i] * lgp_correlation(kernel, distance);
+        values[i] = twice_own_weight * weight[i] * lgp_correlation_slope(kernel, distance);
+    }
+    if (slopes->by_weight) slopes->by_weight[term] += vec_sum(sum);
+}
+
+LGP_SHARED void pull_along(const lgp_centres *centres, size_t k, double at, const lgp_pull *slopes) {
+    const size_t count = centres->count / LGP_LANES;
+    const vec *x = feature_of(centres, k);
+    const vec *weighted = (const vec *)slopes->scratch;
+    vec *at_centres = slopes->at_centres ? (vec *)&slopes->at_centres[k * centres->stride] : NULL;
+    vec sum = {0};
+    for (size_t i = 0; i < count; i++) {
+        const vec slope = weighted[i] * (at - x[i]);
+        sum += slope;
+        if (at_centres) at_centres[i] -= slope;
+    }
+    slopes->at_query[k] = vec_sum(sum);
+}
+
+LGP_SHARED void pull_with(int kernel, const lgp_centres *centres, const double *q, const vec *weight,
+                          const lgp_pull *slopes) {
+    const lgp_covariance *covariance = centres->covariance;
+    vec *distances = (vec *)slopes->scratch;
+    joint_distances(centres, q, distances);
+    weigh_slopes(kernel, centres, 0, weight, slopes);
+    for (size_t k = 0; k < covariance->joint; k++) pull_along(centres, k, q[k], slopes);
+
+    for (size_t part = 0; part < covariance->parts; part++) {
+        const size_t k = covariance->joint + part;
+        const vec *x = feature_of(centres, k);
+        const double at = q[k];
+        for (size_t i = 0; i < centres->count / LGP_LANES; i++) distances[i] = (x[i] - at) * (x[i] - at);
+        weigh_slopes(kernel, centres, 1 + part, weight, slopes);
+        pull_along(centres, k, at, slopes);
+    }
+}
+
+void LGP_FOR_ISA(lgp_pull)(const lgp_centres *centres, const double *q, const double *weight,
+                           const lgp_pull *slopes) {
+    WITH_CONSTANT_KERNEL(centres->covariance->kernel, pull_with, centres, q, (const vec *)weight, slopes);
+}
+
+/* Adds one strip's share for `group` points, two vectors of rows at a time, all in registers. */
+LGP_SHARED void explain_strip(const double *strip, size_t columns, const double *k, size_t stride, int group,
+                              double *out) {
+    for (size_t row = 0; row < LGP_STRIP; row += (size_t)2 * LGP_LANES) {
+        vec upper[LGP_EXPLAIN_GROUP] = {{0}};
+        vec lower[LGP_EXPLAIN_GROUP] = {{0}};
+        for (size_t j = 0; j < columns; j++) {
+            const vec *column = (const vec *)&strip[j * LGP_STRIP + row];
+            UNROLLED for (int p = 0; p < group; p++) {
+                upper[p] += column[0] * k[p * stride + j];
+                lower[p] += column[1] * k[p * stride + j];
+            }
+        }
+        UNROLLED for (int p = 0; p < group; p++) {
+            out[p] += vec_sum(upper[p] * upper[p]);
+            out[p] += vec_sum(lower[p] * lower[p]);
+        }
+    }
+}
+
+void LGP_FOR_ISA(lgp_explain)(const double *strips, size_t stride, const double *k, size_t points, double *out) {
+    for (size_t p = 0; p < points; p++) out[p] = 0;
+    for (size_t first_row = 0; first_row < stride; first_row += LGP_STRIP) {
+        const double *strip = strips + lgp_strip_start(first_row);
+        const size_t columns = first_row + LGP_STRIP;
+        size_t p = 0;
+        for (; p + LGP_EXPLAIN_GROUP <= points; p += LGP_EXPLAIN_GROUP)
+            explain_strip(strip, columns, k + p * stride, stride, LGP_EXPLAIN_GROUP, out + p);
+        for (; p < points; p++) explain_strip(strip, columns, k + p * stride, stride, 1, out + p);
+    }
+}

@@ -1,0 +1,223 @@
+/* The parts of a global stage, each against a plain way to the same number. */
+#include "core/src/analysis/leave_out.h"
+#include "core/src/fit/likelihood.h"
+#include "core/src/fit/low_rank.h"
+#include "core/src/predict/team.h"
+#include "tests/support.h"
+
+enum { SITES = 45, INPUTS = 3 };
+
+static lgp_observation *observe(const lgp_design *design) {
+    lgp_observation *sites;
+    assert_ok(lgp_observe(design, 0, &(lgp_learned){.response_map = {0, 1}}, NULL, design->site_count, &sites,
+                          &test_error));
+    return sites;
+}
+
+TEST(a_warp_can_be_the_logarithm_and_rises_everywhere) {
+    for (int eighths = 0; eighths <= 8; eighths++) {
+        const double u = eighths / 8.0;
+        assert_close(lgp_warp(u, 0), u, 0);
+        assert_close(lgp_warp(u, log(1000)), log10(1 + 999 * u) / 3, 1e-14);
+        assert_close(lgp_warp(u, -2), log1p(expm1(-2) * u) / -2, 1e-14);
+    }
+    for (int step = -300; step < 300; step++) {
+        assert_true(lgp_warp((step + 1) / 100.0, 9) > lgp_warp(step / 100.0, 9));
+        assert_true(lgp_warp((step + 1) / 100.0, -9) > lgp_warp(step / 100.0, -9));
+    }
+}
+
+static double plain_covariance(const lgp_surface *surface, size_t i, const double *q) {
+    const lgp_covariance *covariance = &surface->covariance;
+    double joint = 0;
+    double sum = 0;
+    for (size_t k = 0; k < lgp_feature_count(covariance); k++) {
+        const double square = lgp_square(surface->features[k * surface->stride + i] - q[k]);
+        if (k < covariance->joint) {
+            joint += square;
+        } else {
+            sum += covariance->weights[1 + k - covariance->joint] * plain_correlation(covariance->kernel, square);
+        }
+    }
+    return sum + covariance->weights[0] * plain_correlation(covariance->kernel, joint);
+}
+
+/* k' K^-1 k, by substitution in a copy of the factor. */
+static double plain_explained(const double *factor, const lgp_surface *surface, const double *k) {
+    double solved[SITES];
+    double sum = 0;
+    for (size_t i = 0; i < SITES; i++) {
+        solved[i] = k[i];
+        for (size_t j = 0; j < i; j++) solved[i] -= factor[j * surface->stride + i] * solved[j];
+        solved[i] /= factor[i * surface->stride + i];
+        sum += lgp_square(solved[i]);
+    }
+    return sum;
+}
+
+static void check_surface(const lgp_simd *simd, const lgp_form *form, const lgp_observation *sites) {
+    enum { POINTS = 2 * LGP_EXPLAIN_GROUP + 1 };
+    lgp_surface surface;
+    double *factor;
+    assert_ok(lgp_condition(&surface, form, sites, SITES, simd, &factor, &test_error));
+    double *q = random_values(POINTS * lgp_form_features(form), 5);
+    double *k = random_values(POINTS * surface.stride, 0);
+    double want[POINTS];
+    for (size_t p = 0; p < POINTS; p++) {
+        const double *point = q + p * lgp_form_features(form);
+        double *own = k + p * surface.stride;
+        lgp_surface_mean(&surface, simd, point, own);
+        for (size_t i = 0; i < SITES; i++) assert_close(own[i], plain_covariance(&surface, i, point), 1e-14);
+        want[p] = plain_explained(factor, &surface, own);
+    }
+
+    double together[POINTS];
+    assert_ok(lgp_surface_keep_inverse(&surface, factor, &test_error));
+    simd->explain(surface.strips, surface.stride, k, POINTS, together);
+    for (size_t p = 0; p < POINTS; p++) {
+        double alone;
+        simd->explain(surface.strips, surface.stride, k + p * surface.stride, 1, &alone);
+        assert_close(together[p], want[p], 1e-11);
+        assert_close(alone, together[p], 0);
+    }
+    lgp_surface_free(&surface);
+    free(factor);
+    free(q);
+    free(k);
+}
+
+TEST(correlations_and_variances_match_plain_loops_whatever_the_batch) {
+    lgp_design *design = random_design(SITES, INPUTS, 0.1, 1);
+    lgp_observation *sites = observe(design);
+    FOR_EACH_ISA (isa) {
+        for (int variant = 0; variant < 2 * LGP_KERNEL_COUNT; variant++) {
+            lgp_form form = random_form(INPUTS, variant / 2, variant % 2, (size_t)variant % 3, (uint64_t)variant);
+            check_surface(*isa, &form, sites);
+            free(form.values);
+        }
+    }
+    free(sites);
+    lgp_design_free(design);
+}
+
+static void check_likelihood(const lgp_simd *simd, lgp_form *form, const lgp_observation *sites) {
+    const size_t size = lgp_form_size(INPUTS, form->directions);
+    lgp_likelihood likelihood = {.simd = simd, .form = form, .count = SITES};
+    lgp_arena arena = {0};
+    lgp_likelihood_take(&likelihood, &arena);
+    double *memory = random_values(arena.used / sizeof(double) + 2 * size, 0);
+    double *gradient = memory + arena.used / sizeof(double);
+    lgp_likelihood_take(&likelihood, &(lgp_arena){(char *)memory, 0});
+    memcpy(likelihood.observations, sites, SITES * sizeof *sites);
+    assert_true(isfinite(lgp_likelihood_loss(&likelihood, gradient)));
+
+    const size_t first_free = (size_t)(lgp_form_row(form, LGP_WARP) - form->values);
+    for (size_t at = LGP_LOG_NUGGET; at < size; at = at == LGP_LOG_NUGGET ? first_free : at + 1) {
+        const double step = 1e-5;
+        form->values[at] += step;
+        const double above = lgp_likelihood_loss(&likelihood, gradient + size);
+        form->values[at] -= 2 * step;
+        const double below = lgp_likelihood_loss(&likelihood, gradient + size);
+        form->values[at] += step;
+        assert_close(gradient[at], (above - below) / (2 * step), 1e-5);
+    }
+    free(memory);
+}
+
+TEST(the_likelihoods_gradient_agrees_with_finite_differences) {
+    lgp_design *design = random_design(SITES, INPUTS, 0.1, 2);
+    lgp_observation *sites = observe(design);
+    for (size_t i = 0; i < SITES; i += 3) {
+        sites[i].count = 4;
+        sites[i].within = 0.02;
+        sites[i].noise = 2;
+    }
+    FOR_EACH_ISA (isa) {
+        for (int kernel = LGP_GAUSSIAN; kernel <= LGP_MATERN32; kernel++) {
+            lgp_form form = random_form(INPUTS, kernel, kernel != LGP_MATERN52, 2, (uint64_t)kernel);
+            check_likelihood(*isa, &form, sites);
+            free(form.values);
+        }
+    }
+    free(sites);
+    lgp_design_free(design);
+}
+
+static double mean_given(const lgp_form *form, const lgp_observation *sites, size_t count, const double *inputs) {
+    const lgp_simd *simd = *lgp_simd_supported();
+    lgp_surface surface;
+    double *factor;
+    double q[3 * INPUTS];
+    assert_ok(lgp_condition(&surface, form, sites, count, simd, &factor, &test_error));
+    lgp_form_place(form, inputs, q, 1);
+    const double mean = lgp_surface_mean(&surface, simd, q, factor);
+    lgp_surface_free(&surface);
+    free(factor);
+    return mean;
+}
+
+/* Sites come in families of three that share their first input. */
+TEST(a_row_that_is_left_out_is_predicted_as_if_it_and_its_company_were_absent) {
+    double *values = random_values((size_t)SITES * (INPUTS + 1), 3);
+    for (size_t i = 0; i < SITES; i++) values[i * (INPUTS + 1)] = values[i / 3 * 3 * (INPUTS + 1)];
+    lgp_design *design;
+    assert_ok(lgp_design_adopt(values, SITES, INPUTS, 1, &design, &test_error));
+    assert_true(lgp_has_kin(design));
+    lgp_learned learned = {.response_map = {0, 1}};
+    for (size_t fold = 0; fold < LGP_FOLDS; fold++)
+        learned.folds[fold] = random_form(INPUTS, LGP_MATERN52, true, 1, fold);
+    lgp_observation *sites = observe(design);
+    lgp_holdout holdout;
+    lgp_runner *runner;
+    assert_ok(lgp_holdout_every_row(design, 0, &holdout, &test_error));
+    assert_ok(lgp_solo_new(&runner, &test_error));
+
+    for (lgp_company company = LGP_WITH_LINES; company <= LGP_WITH_KIN; company++) {
+        lgp_left_out results[SITES];
+        assert_ok(lgp_leave_out(design, 0, &learned, &holdout, company, runner, results, &test_error));
+        for (size_t i = 0; i < SITES; i++) {
+            lgp_observation others[SITES];
+            size_t count = 0;
+            for (size_t j = 0; j < SITES; j++) {
+                if (company == LGP_WITH_KIN ? j / 3 != i / 3 : j != i) others[count++] = sites[j];
+            }
+            assert_close(results[i].mean,
+                         mean_given(&learned.folds[lgp_fold_of(design, i)], others, count, sites[i].inputs), 1e-10);
+        }
+    }
+    for (size_t fold = 0; fold < LGP_FOLDS; fold++) free(learned.folds[fold].values);
+    lgp_team_free(runner);
+    lgp_holdout_free(&holdout);
+    free(sites);
+    lgp_design_free(design);
+}
+
+/* The held-out site is given the exact process's mean, so the ridge that equals the nugget must meet it. */
+TEST(a_low_rank_mean_on_every_site_is_the_exact_one) {
+    lgp_design *design = random_design(SITES, INPUTS, 0.1, 4);
+    lgp_observation *sites = observe(design);
+    lgp_expansion expansion = {.form = random_form(INPUTS, LGP_MATERN32, true, 0, 1)};
+    lgp_observation held_out = {.inputs = (double[]){0.3, 0.6, 0.2}};
+    held_out.y = mean_given(&expansion.form, sites, SITES, held_out.inputs);
+    lgp_runner *runner;
+    double miss;
+    assert_ok(lgp_solo_new(&runner, &test_error));
+    assert_ok(lgp_fit_low_rank(&expansion, &(lgp_low_rank_terms){sites, SITES, SITES, &held_out, 1}, runner, &miss,
+                               &test_error));
+    assert_close(miss, 0, 1e-8);
+    lgp_team_free(runner);
+    lgp_expansion_free(&expansion);
+    free(sites);
+    lgp_design_free(design);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_warp_can_be_the_logarithm_and_rises_everywhere),
+        cmocka_unit_test(correlations_and_variances_match_plain_loops_whatever_the_batch),
+        cmocka_unit_test(the_likelihoods_gradient_agrees_with_finite_differences),
+        cmocka_unit_test(a_row_that_is_left_out_is_predicted_as_if_it_and_its_company_were_absent),
+        cmocka_unit_test(a_low_rank_mean_on_every_site_is_the_exact_one),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
