@@ -69,8 +69,9 @@ static lgp_status admit_fit(http_exchange *exchange, const lgp_emulator *emulato
     const char *named = json_string_value(json_object_get(emulator->settings, "effort"));
     lgp_effort effort = LGP_NORMAL;
     if (named) LGP_TRY(lgp_effort_named(named, &effort, error));
-    return admit_core_seconds(exchange, (double)json_array_size(emulator->outputs) * lgp_fit_cost(rows, effort),
-                              error);
+    const size_t outputs = json_array_size(emulator->outputs);
+    LGP_TRY(exchange_admit_memory(exchange, outputs * lgp_fit_bytes(rows, json_array_size(emulator->inputs), effort), error));
+    return admit_core_seconds(exchange, (double)outputs * lgp_fit_cost(rows, effort), error);
 }
 
 static lgp_status admit_copy(http_exchange *exchange, const lgp_design *design, lgp_error *error) {

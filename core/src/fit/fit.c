@@ -11,6 +11,7 @@
 #include "core/src/fit/small.h"
 
 #define HELD_OUT 1200
+#define QUICK_HELD_OUT 500
 
 #define FIT_SECONDS 30
 #define FIT_SECONDS_A_ROW 0.012
@@ -20,6 +21,13 @@ double lgp_fit_cost(size_t rows, lgp_effort effort) {
     const double search = effort == LGP_NO_EFFORT ? 0 : fmin(FIT_SECONDS, FIT_SECONDS_A_ROW * (double)rows);
     return lgp_effort_factor(&(lgp_design){.effort = effort}) * search + INDEX_SECONDS_A_ROW * (double)rows;
 }
+
+size_t lgp_fit_bytes(size_t rows, size_t inputs, lgp_effort effort) {
+    if (effort == LGP_NO_EFFORT) return 0;
+    const size_t derived = rows > LGP_EXACT_SITES ? rows * (inputs + 1) : 0;
+    return (lgp_strip_start(lgp_least(rows, LGP_EXACT_SITES)) + derived) * sizeof(double);
+}
+
 
 /* In the output's units, near its median. */
 static double typical_noise(const lgp_model *model, const lgp_column *column) {
@@ -59,7 +67,8 @@ static lgp_status fit_outputs(lgp_design *design, lgp_fit_problem *problem, lgp_
     design->models = lgp_models_new(design->outputs, design->inputs);
     design->stages = calloc(design->outputs, sizeof *design->stages);
     if (!design->models || !design->stages) return lgp_no_memory(error);
-    problem->held_out = lgp_least(HELD_OUT, problem->sample_count / 2); /* The rest are left for validation. */
+    const size_t most_held_out = design->effort == LGP_QUICK ? QUICK_HELD_OUT : HELD_OUT;
+    problem->held_out = lgp_least(most_held_out, problem->sample_count / 2); /* The rest are left for validation. */
     for (; problem->output < design->outputs; problem->output++) LGP_TRY(fit_output(design, problem, error));
     drop_idle_indexes(design);
     return LGP_OK;

@@ -16,14 +16,14 @@
 #define RESERVED_PARTS 8
 #define MOST_FRESH 1000
 
-#define SEARCH_SECONDS 5 /* Of one core, estimated. */
-#define POLISH_SECONDS 1.5
+#define SEARCH_SECONDS 4 /* Of one core, estimated. */
+#define POLISH_SECONDS 1
 #define POLISH_EVALUATIONS 40
 
 #define TRIAL_CENTRES 500 /* Enough to choose a form by. */
 #define QUICK_CENTRES 800
 #define MOST_CENTRES 2000
-#define SITES_A_CENTRE 8      /* In the least squares: at most, */
+#define SITES_A_CENTRE 6      /* In the least squares: at most, */
 #define FEWEST_A_CENTRE 1.5   /* and at least. */
 #define MOST_CORRELATIONS 4e9 /* In the pass that takes the global mean from every row, which a load repeats. */
 #define FEWEST_CENTRES 100
@@ -61,7 +61,7 @@ static lgp_status reserve_sites(large_fit *fit) {
     fit->learned->fresh_from = holdout.next;
     lgp_holdout_free(&holdout);
 
-    while (problem->sample[fit->reserved].key < fit->learned->fresh_from) fit->reserved++;
+    while (fit->reserved < problem->sample_count / 2 && problem->sample[fit->reserved].key < fit->learned->fresh_from) fit->reserved++;
     fit->learned->fresh_count = lgp_least(MOST_FRESH, part);
     fit->reserved += fit->learned->fresh_count;
     return status;

@@ -4,6 +4,7 @@
 
 #include "core/src/base/blas.h"
 #include "core/src/fit/structure.h"
+#include "core/src/analysis/leave_out.h"
 
 #define EVALUATIONS 40
 #define LEAST_NOISE_SHARE                                                                                          \
@@ -47,6 +48,8 @@ static lgp_status estimate_variances(void *context, size_t index, lgp_workspace 
     const size_t count = fit->training->count;
     const double nugget = exp(form->values[LGP_LOG_NUGGET]);
     const double signal = form->values[LGP_SIGNAL];
+    /* A family may share one quirk, which would count as many pieces of evidence. */
+    const bool residuals_tell = !lgp_has_kin(fit->training->design);
     lgp_surface surface;
     double *inverse;
     const lgp_status status = lgp_condition(&surface, form, sites, count, workspace->simd, &inverse, error);
@@ -55,7 +58,7 @@ static lgp_status estimate_variances(void *context, size_t index, lgp_workspace 
         const double precision = inverse[i * surface.stride + i];
         if (sites[i].count > 1) {
             add_estimate(fit, &sites[i], sites[i].within / (nugget * signal), sites[i].count - 1);
-        } else if (nugget * precision > LEAST_NOISE_SHARE) {
+        } else if (residuals_tell && nugget * precision > LEAST_NOISE_SHARE) {
             add_estimate(fit, &sites[i], lgp_square(surface.weights[i]) / (precision * signal), 1);
         }
     }

@@ -23,7 +23,7 @@ static inline bool lgp_output_varies(const lgp_fit_problem *problem) {
 
 /* How much work the search may do, beside that of the normal effort. */
 static inline double lgp_effort_factor(const lgp_design *design) {
-    if (design->effort == LGP_QUICK) return 0.15;
+    if (design->effort == LGP_QUICK) return 0.12;
     return design->effort == LGP_THOROUGH ? 5 : 1;
 }
 

@@ -13,12 +13,12 @@
 /* The estimated seconds of one core that the fit may take: these at 100 sites, then by a power, up to a limit. */
 #define SECONDS_AT_100 1.2
 #define SECONDS_POWER 1.2
-#define MOST_SECONDS 10
+#define MOST_SECONDS 8
 
 /* The shares of that. */
 #define SEARCH_SHARE 0.5
 #define NOISE_SHARE 0.05
-#define SECOND_SEARCH_SHARE 0.2 /* Under noise that varies. */
+#define SECOND_SEARCH_SHARE 0.15 /* Under noise that varies. */
 #define POLISH_SHARE 0.25
 #define FOLDS_SHARE 0.25
 
@@ -81,7 +81,9 @@ static lgp_status search(small_fit *fit) {
     const int other_scale = best->scale == LGP_LOGGED ? LGP_LINEAR : LGP_LOGGED;
     free(training->observations[other_scale]);
     training->observations[other_scale] = NULL;
-    return find_finalists(fit, SECOND_SEARCH_SHARE);
+    LGP_TRY(find_finalists(fit, SECOND_SEARCH_SHARE));
+    fit->seconds *= 1 - (NOISE_SHARE + SECOND_SEARCH_SHARE) / (POLISH_SHARE + FOLDS_SHARE); /* The later steps pay. */
+    return LGP_OK;
 }
 
 static int affordable_evaluations(const lgp_form *form, size_t count, double seconds) {
