@@ -30,9 +30,11 @@ static bool copies(const lgp_design *design, size_t a, size_t b) {
     return rising || falling;
 }
 
-/* An exact process may pass through noise, so its held-out error counts too. */
-static bool is_mostly_noise(const lgp_model *model, const lgp_column *column) {
-    return fmax(model->noise, model->learned ? model->learned->error : 0) > MOSTLY_NOISE * column->spread;
+/* An exact process may pass through noise, so where the sites are enough to tell, its held-out error counts too. */
+static bool is_mostly_noise(const lgp_design *design, size_t output) {
+    const lgp_model *model = &design->models[output];
+    const double error = model->learned && design->site_count >= FEW_SITES ? model->learned->error : 0;
+    return fmax(model->noise, error) > MOSTLY_NOISE * lgp_output_column(design, output)->spread;
 }
 
 static lgp_status warn_of_column(const lgp_emulator *emulator, size_t k, json_t *warnings, lgp_error *error) {
@@ -55,7 +57,7 @@ static lgp_status warn_of_column(const lgp_emulator *emulator, size_t k, json_t 
         return lgp_note(warnings, error,
                         "%s '%.60s' reaches %g, far from most of its values (near %g): check for a stray row", kind,
                         name, farthest, column->centre);
-    if (!is_input && design->models && is_mostly_noise(&design->models[k - design->inputs], column))
+    if (!is_input && design->models && is_mostly_noise(design, k - design->inputs))
         return lgp_note(warnings, error, "output '%.60s' looks mostly like noise: the inputs explain little of it",
                         name);
     return LGP_OK;

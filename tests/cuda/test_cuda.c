@@ -122,7 +122,7 @@ static void compare_global(lgp_backend *gpu, const lgp_surface *surface, bool me
         assert_close(got[0].variance[i], got[1].variance[i], 1e-11);
         assert_true(means_alone ? got[0].variance[i] == 0 : got[0].variance[i] > 0);
     }
-    for (size_t at = 0; at < POINTS * lgp_plan_inputs(&plan); at++)
+    for (size_t at = 0; at < POINTS * lgp_feature_count(&surface->covariance); at++)
         assert_close(got[0].gradient[at], got[1].gradient[at], 1e-9);
     lgp_backend_free(backends[1]);
     free(points);

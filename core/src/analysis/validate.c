@@ -36,7 +36,7 @@ static lgp_status choose_rows(const lgp_plan *plan, lgp_holdout *holdout, lgp_er
         const size_t most = lgp_least(design->site_count, lgp_leave_out_limit(design));
         return lgp_holdout_make(design, plan->output, 0, most, holdout, error);
     }
-    if (plan->stages != LGP_PLAIN)
+    if (learned && plan->stages != LGP_PLAIN)
         return lgp_holdout_make(design, plan->output, learned->fresh_from, learned->fresh_count, holdout, error);
     const double first_untuned = design->models ? design->models[plan->output].tuned_below : 0;
     return lgp_holdout_make(design, plan->output, first_untuned, MOST_ROWS, holdout, error);

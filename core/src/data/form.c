@@ -78,7 +78,7 @@ void lgp_form_warp(const lgp_form *form, const double *inputs, double *warped) {
 }
 
 void lgp_form_project(const lgp_form *form, const double *warped, double *features, size_t stride) {
-    for (size_t k = 0; k < form->axes; k++)
+    for (size_t k = 0; form->axes && k < form->inputs; k++)
         features[k * stride] = exp(lgp_form_row(form, LGP_LOG_RATE)[k]) * warped[k];
     features += form->axes * stride;
 
@@ -90,7 +90,7 @@ void lgp_form_project(const lgp_form *form, const double *warped, double *featur
     }
     features += form->directions * stride;
 
-    for (size_t k = 0; k < form->parts; k++)
+    for (size_t k = 0; form->parts && k < form->inputs; k++)
         features[k * stride] = exp(lgp_form_row(form, LGP_LOG_PART_RATE)[k]) * warped[k];
 }
 

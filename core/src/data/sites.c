@@ -94,7 +94,7 @@ static lgp_status merge_rows(lgp_design *design, lgp_error *error) {
 
 lgp_status lgp_find_sites(lgp_design *design, lgp_error *error) {
     const lgp_design *parent = design->parent;
-    design->site_of = malloc(design->rows * sizeof *design->site_of);
+    design->site_of = calloc(design->rows, sizeof *design->site_of);
     if (!design->site_of) return lgp_no_memory(error);
     if (parent) {
         design->site_count = parent->site_count;

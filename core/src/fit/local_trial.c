@@ -70,7 +70,7 @@ static void measure_deviations(const lgp_design *design, const lgp_form *warps, 
 static lgp_status set_directions(lgp_form *form, const lgp_design *design, const lgp_holdout *holdout,
                                  double *slopes, lgp_error *error) {
     const size_t inputs = form->inputs;
-    double deviations[LGP_MOST_TURNED_INPUTS];
+    double deviations[LGP_MOST_TURNED_INPUTS] = {0};
     double *directions = lgp_form_row(form, LGP_FIRST_DIRECTION);
     measure_deviations(design, form, holdout, deviations);
     for (size_t at = 0; at < holdout->work.count * inputs; at++) slopes[at] *= deviations[at % inputs];

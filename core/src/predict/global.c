@@ -83,12 +83,13 @@ lgp_status lgp_global_predict(const lgp_plan *plan, const lgp_work *work, lgp_wo
     lgp_arena arena;
     LGP_TRY(lgp_workspace_reserve(workspace, lgp_global_workspace_bytes(plan->surface, plan->joint, work->count),
                                   &arena, error));
-    lay_out(&query, &arena, plan->joint, work->count);
+    const bool joint = plan->joint;
+    lay_out(&query, &arena, joint, work->count);
 
     for (size_t first = 0; first < work->count && !lgp_cancelled(work->cancel); first += query.block) {
         const lgp_work block = lgp_work_slice(work, plan, first, lgp_least(query.block, work->count - first));
         predict_block(&query, plan, &block);
     }
-    if (work->covariance && !lgp_cancelled(work->cancel)) fill_covariance(&query, work);
+    if (joint && work->covariance && !lgp_cancelled(work->cancel)) fill_covariance(&query, work);
     return lgp_check_cancel(work->cancel, error);
 }
