@@ -66,8 +66,9 @@ static void broadcast(void *data, size_t size) {
 
 static lgp_status send_design(const lgp_emulator *emulator, lgp_error *error) {
     const lgp_design *design = emulator->design;
-    json_t *head = json_pack("{s:O, s:O, s:I, s:o}", "inputs", emulator->inputs, "outputs", emulator->outputs,
-                             "rows", (json_int_t)design->rows, "models", lgp_models_to_json(design));
+    json_t *head = json_pack("{s:O, s:O, s:O, s:I, s:o}", "settings", emulator->settings, "inputs",
+                             emulator->inputs, "outputs", emulator->outputs, "rows", (json_int_t)design->rows,
+                             "models", lgp_models_to_json(design));
     lgp_text text = {0};
     lgp_put_json(&text, head);
     json_decref(head);
@@ -84,7 +85,8 @@ static lgp_status receive_rows(predict_job *job, const json_t *head, lgp_error *
     lgp_emulator *emulator = lgp_emulator_new("design");
     job->emulator = emulator;
     if (!emulator || !lgp_json_append_copies(emulator->inputs, json_object_get(head, "inputs")) ||
-        !lgp_json_append_copies(emulator->outputs, json_object_get(head, "outputs")))
+        !lgp_json_append_copies(emulator->outputs, json_object_get(head, "outputs")) ||
+        !lgp_json_set_copies(emulator->settings, json_object_get(head, "settings")))
         return lgp_no_memory(error);
     const size_t rows = (size_t)json_number_value(json_object_get(head, "rows"));
     const size_t bytes = rows * lgp_emulator_width(emulator) * sizeof(double);

@@ -70,7 +70,8 @@ static lgp_status admit_fit(http_exchange *exchange, const lgp_emulator *emulato
     lgp_effort effort = LGP_NORMAL;
     if (named) LGP_TRY(lgp_effort_named(named, &effort, error));
     const size_t outputs = json_array_size(emulator->outputs);
-    LGP_TRY(exchange_admit_memory(exchange, outputs * lgp_fit_bytes(rows, json_array_size(emulator->inputs), effort), error));
+    LGP_TRY(exchange_admit_memory(exchange,
+                                  outputs * lgp_fit_bytes(rows, json_array_size(emulator->inputs), effort), error));
     return admit_core_seconds(exchange, (double)outputs * lgp_fit_cost(rows, effort), error);
 }
 

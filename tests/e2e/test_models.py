@@ -61,9 +61,9 @@ def test_answers_are_in_the_users_units(learned, name):
     assert np.all((got["lower"] > 0) & (got["lower"] < got["mean"]) & (got["mean"] < got["upper"]))
     assert got["upper"] - got["lower"] == pytest.approx(3.3 * np.sqrt(got["variance"]), rel=0.05)
     smooth = arrays(learned[0], name, smooth=True, include=["gradient"])
-    for k, step in enumerate(1e-4 * np.eye(3)):
+    for k, step in enumerate(4e-4 * np.eye(3)):
         above, below = (arrays(learned[0], name, POINTS + side * step, smooth=True)["mean"] for side in (1, -1))
-        assert smooth["gradient"][:, k] == pytest.approx((above - below) / 2e-4, rel=1e-4, abs=1e-4)
+        assert smooth["gradient"][:, k] == pytest.approx((above - below) / 8e-4, rel=1e-4, abs=1e-4)
     assert got["gradient"] == pytest.approx(smooth["gradient"], abs=0.1)
 
 

@@ -70,6 +70,17 @@ def test_python_keeps_names_and_every_bit(localgp, server, points):
     assert "frames" not in [one["name"] for one in client.designs()]
 
 
+def test_python_passes_settings_and_takes_means_alone(localgp, server, points):
+    client = localgp.Client(server.url)
+    assert client.put("later", points[:30], np.exp(points[:30, 0]), effort="none")["model"] == {}
+    settings = client.fit("later", effort="quick", log=["y"], deterministic=True)["settings"]
+    assert settings == {"effort": "quick", "deterministic": True, "log": ["y"], "linear": []}
+    got = client.predict("later", points[:5], variance=False)
+    assert got.mean.tolist() == server.predict("later", points[:5])["mean"]
+    assert np.isnan(got.variance).all()
+    client.delete("later")
+
+
 def test_python_splits_a_batch_and_pins_it_to_one_design(localgp, folder, points, monkeypatch, capsys):
     many = np.resize(points, (4500, 2))
     options = {

@@ -1,5 +1,6 @@
 import subprocess
 
+import numpy as np
 import pytest
 
 from harness import BUILD, localgp
@@ -43,6 +44,16 @@ def test_any_number_of_ranks_writes_the_bytes_of_one_process(folder, options):
         done = mpirun(ranks, *job, "-o", folder / f"{ranks}.csv")
         assert done.returncode == 0, done.stderr
         assert (folder / f"{ranks}.csv").read_bytes() == want
+
+
+def test_the_ranks_share_the_designs_settings(folder):
+    """Whether replicates count as noise decides the bits of an exact process."""
+    rows = np.loadtxt(folder / "wing.csv", delimiter=",", skiprows=1)[:60]
+    np.save(folder / "twice.npy", np.vstack([rows, rows * [1, 1, 1.01]]))
+    np.save(folder / "q.npy", np.tile(rows[:, :2] + 0.01, (50, 1)))
+    job = [folder / "twice.npy", folder / "q.npy", "--threads", 1, "--device", "cpu", "--deterministic"]
+    assert mpirun(2, *job, "-o", folder / "out.csv").returncode == 0
+    assert (folder / "out.csv").read_bytes() == localgp("predict", *job).stdout
 
 
 def test_a_job_that_fails_midway_leaves_no_file(folder):

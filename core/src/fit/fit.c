@@ -28,7 +28,6 @@ size_t lgp_fit_bytes(size_t rows, size_t inputs, lgp_effort effort) {
     return (lgp_strip_start(lgp_least(rows, LGP_EXACT_SITES)) + derived) * sizeof(double);
 }
 
-
 /* In the output's units, near its median. */
 static double typical_noise(const lgp_model *model, const lgp_column *column) {
     const lgp_learned *learned = model->learned;

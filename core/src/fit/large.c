@@ -61,7 +61,9 @@ static lgp_status reserve_sites(large_fit *fit) {
     fit->learned->fresh_from = holdout.next;
     lgp_holdout_free(&holdout);
 
-    while (fit->reserved < problem->sample_count / 2 && problem->sample[fit->reserved].key < fit->learned->fresh_from) fit->reserved++;
+    while (fit->reserved < problem->sample_count / 2 &&
+           problem->sample[fit->reserved].key < fit->learned->fresh_from)
+        fit->reserved++;
     fit->learned->fresh_count = lgp_least(MOST_FRESH, part);
     fit->reserved += fit->learned->fresh_count;
     return status;

@@ -2,9 +2,9 @@
 
 #include <stdlib.h>
 
+#include "core/src/analysis/leave_out.h"
 #include "core/src/base/blas.h"
 #include "core/src/fit/structure.h"
-#include "core/src/analysis/leave_out.h"
 
 #define EVALUATIONS 40
 #define LEAST_NOISE_SHARE                                                                                          \

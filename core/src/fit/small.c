@@ -31,7 +31,10 @@
 
 #define RICHER_MARGIN 0.99 /* A richer finalist must have less than this share of a simpler one's error. */
 #define PLAIN_MARGIN 0.98  /* So must the plain model, after allowing for its flattery. */
-#define FEWEST_SITES 8     /* With fewer, the plain model answers. */
+/* A grid is tested at twice its spacing, where the errors of its roughest part hide those of the rest. A local
+ * stage is the safer there, so a near tie goes to it. */
+#define GRID_MARGIN 1.25
+#define FEWEST_SITES 8 /* With fewer, the plain model answers. */
 
 typedef struct {
     const lgp_fit_problem *problem;
@@ -82,7 +85,8 @@ static lgp_status search(small_fit *fit) {
     free(training->observations[other_scale]);
     training->observations[other_scale] = NULL;
     LGP_TRY(find_finalists(fit, SECOND_SEARCH_SHARE));
-    fit->seconds *= 1 - (NOISE_SHARE + SECOND_SEARCH_SHARE) / (POLISH_SHARE + FOLDS_SHARE); /* The later steps pay. */
+    fit->seconds *=
+        1 - (NOISE_SHARE + SECOND_SEARCH_SHARE) / (POLISH_SHARE + FOLDS_SHARE); /* The later steps pay. */
     return LGP_OK;
 }
 
@@ -176,7 +180,8 @@ static lgp_status choose(small_fit *fit) {
 
     double exact_error = INFINITY;
     LGP_TRY(choose_finalist(fit, &exact_error));
-    const double margin = PLAIN_MARGIN / sqrt(lgp_flattery(problem->design));
+    const double margin =
+        (problem->design->gridded ? GRID_MARGIN : PLAIN_MARGIN) / sqrt(lgp_flattery(problem->design));
     const bool plain_wins = plain_error < margin * exact_error || problem->design->site_count < FEWEST_SITES;
     fit->learned->stages = plain_wins && !lgp_rules_out_plain(problem) ? LGP_PLAIN : LGP_GLOBAL;
     fit->learned->error = fmin(fit->learned->stages == LGP_PLAIN ? plain_error : exact_error, LGP_MAX_VALUE);

@@ -245,7 +245,8 @@ static lgp_status search_sizes(tuning_state *tuning) {
     if (tuning->problem->negligible)
         return start_from(tuning, lgp_sized_model(model, design, CHEAP_SIZE, SEARCH_BREADTH));
     LGP_TRY(start_from(tuning, lgp_sized_model(model, design, MODEST_SIZE, MODEST_BREADTH)));
-    const int most_fitted = design->deterministic || design->effort == LGP_QUICK ? LGP_FIT_LENGTHSCALE : LGP_FIT_BOTH;
+    const int most_fitted =
+        design->deterministic || design->effort == LGP_QUICK ? LGP_FIT_LENGTHSCALE : LGP_FIT_BOTH;
     for (model.fit = LGP_FIT_NONE; model.fit <= most_fitted; model.fit++)
         LGP_TRY(attempt(tuning, lgp_sized_model(model, design, LARGE_SIZE, breadth), SIZE_MARGIN, NULL));
     return LGP_OK;
@@ -271,7 +272,8 @@ lgp_status lgp_tune(const lgp_fit_problem *problem, lgp_model *model, lgp_error 
     if (problem->sample_count < FEWEST_SITES || !lgp_output_varies(problem)) return LGP_OK;
 
     tuning_state tuning = {.problem = problem, .best = *model, .error = error, .scale_trials_left = SCALE_TRIALS};
-    if (problem->design->effort == LGP_QUICK) tuning.scale_trials_left = problem->design->gridded ? QUICK_SCALE_TRIALS : 0;
+    if (problem->design->effort == LGP_QUICK)
+        tuning.scale_trials_left = problem->design->gridded ? QUICK_SCALE_TRIALS : 0;
     const lgp_status status = run_searches(&tuning);
     if (status == LGP_OK) *model = tuning.best;
     lgp_plan_free(&tuning.trials.plan);

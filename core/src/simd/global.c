@@ -4,7 +4,6 @@
 
 #define COLUMNS_AHEAD 32 /* A lone point waits on memory. */
 
-
 LGP_SHARED const vec *feature_of(const lgp_centres *centres, size_t k) {
     return (const vec *)&centres->x[k * centres->stride];
 }
@@ -100,7 +99,8 @@ LGP_SHARED void explain_strip(const double *strip, size_t columns, const double 
         vec lower[LGP_EXPLAIN_GROUP] = {{0}};
         for (size_t j = 0; j < columns; j++) {
             const vec *column = (const vec *)&strip[j * LGP_STRIP + row];
-            for (size_t line = 0; group == 1 && row == 0 && line < LGP_STRIP; line += LGP_PAD) __builtin_prefetch(&strip[(j + COLUMNS_AHEAD) * LGP_STRIP + line]);
+            for (size_t line = 0; group == 1 && row == 0 && line < LGP_STRIP; line += LGP_PAD)
+                __builtin_prefetch(&strip[(j + COLUMNS_AHEAD) * LGP_STRIP + line]);
             UNROLLED for (int p = 0; p < group; p++) {
                 upper[p] += column[0] * k[p * stride + j];
                 lower[p] += column[1] * k[p * stride + j];
