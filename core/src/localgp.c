@@ -1,11 +1,35 @@
-/* The public calls that run on the library's own threads. */
+/* The public calls that fit and predict, on the library's own threads. */
 #include <stdlib.h>
 
+#include "core/src/data/settings.h"
 #include "core/src/fit/fit.h"
 #include "core/src/predict/batch.h"
 #include "core/src/predict/team.h"
 
 const char *lgp_version(void) { return LGP_VERSION; }
+
+static lgp_status set_scale_by_number(lgp_design *design, const char *name, const char *value,
+                                      lgp_scale_setting scale, lgp_error *error) {
+    char *end;
+    const size_t number = strtoul(value, &end, 10);
+    if (*end || number < 1 || number > lgp_design_width(design))
+        return lgp_fail(error, LGP_INVALID, "%s is '%.40s', but must be a column from 1 to %zu", name, value,
+                        lgp_design_width(design));
+    return lgp_set_scale(design, number - 1, value, scale, error);
+}
+
+lgp_status lgp_design_set(lgp_design *design, const char *name, const char *value, lgp_error *error) {
+    if (strcmp(name, "effort") == 0) return lgp_effort_named(value, &design->effort, error);
+    if (strcmp(name, "log") == 0) return set_scale_by_number(design, name, value, LGP_LOG_SCALE, error);
+    if (strcmp(name, "linear") == 0) return set_scale_by_number(design, name, value, LGP_LINEAR_SCALE, error);
+    if (strcmp(name, "deterministic") != 0)
+        return lgp_fail(error, LGP_INVALID,
+                        "there is no setting '%.40s': they are effort, log, linear and deterministic", name);
+    if (strcmp(value, "true") != 0 && strcmp(value, "false") != 0)
+        return lgp_fail(error, LGP_INVALID, "deterministic is '%.40s', but must be true or false", value);
+    design->deterministic = strcmp(value, "true") == 0;
+    return LGP_OK;
+}
 
 lgp_status lgp_design_fit(lgp_design *design, lgp_error *error) {
     lgp_runner *team;

@@ -74,7 +74,7 @@ def test_from_a_dropped_table_to_a_curl_line(browser, stored, tmp_path):
         assert find(browser, "#status").text == "Storing and fitting…"
         settle(browser, "#map .marker")
         assert count(browser, "#map .chosen-row") == server.get("/designs/my_runs")["model"]["<b>y</b>"]["size"]
-        assert count(browser, "#validation circle") == 200
+        assert count(browser, "#validation circle") == 400
         assert "were dropped" in find(browser, "#warnings").text
         assert HOSTILE in find(browser, "#sliders").text
         assert HOSTILE in find(browser, "#map").text

@@ -1,4 +1,4 @@
-/* The user's settings for a fit. localgp.h declares lgp_design_set. */
+/* The user's settings for a fit. */
 #pragma once
 #include "core/src/data/design.h"
 
