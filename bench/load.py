@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness import ROOT, Floats, Server, encode, localgp, sample, wait_until
+from harness import ROOT, Floats, Server, encode, localgp, npy, sample, wait_until
 from timing import random_points, seconds, timed_predict
 
 PAPER = {"preset": "paper", "cache": False}
@@ -83,6 +83,42 @@ def all_of_it(folder: Path) -> None:
         overload(server, points)
         hang_up(server, points)
         beside_a_batch(server, points, rate)
+
+
+def beside_a_fit(folder: Path) -> None:
+    """The same measures, while a fit that would take minutes has its share of the workers."""
+    localgp("add", "-", "--db", folder / "designs.db", input=localgp("sample", "grid2d").stdout)
+    points = sample("grid2d", 30_000, "--queries")[:, :2]
+    rng = np.random.default_rng(1)
+    x = rng.random((20_000, 8))
+    rows = np.hstack([x, np.sin(x @ rng.normal(0, 2, (8, 20))) + rng.normal(0, 0.05, (len(x), 20))])
+    with Server(folder, "--max-queue", 2, "--device", "cpu", "--default-design", "stdin") as server:
+        alone = 1 / timed_predict(server, "stdin", points, **PAPER)[0]
+        path = f"/designs/long?effort=thorough&outputs={','.join(map(str, range(9, 29)))}"
+        job = server.call("PUT", path, npy(rows), {"Prefer": "respond-async"}).headers["Location"]
+        rate = 1 / timed_predict(server, "stdin", points, **PAPER)[0]
+        print(f"a batch has {rate / alone:.0%} of its rate alone")
+        single_points(server, folder, points)
+        overload(server, points)
+        beside_a_batch(server, points, rate / 3)
+        print(f"the fit is at {server.call('DELETE', job).json()['progress']:.0%}")
+
+
+def many_designs(folder: Path) -> None:
+    rows, stored = npy(np.column_stack([np.arange(30.0), np.ones(30)])), 0
+    for count in (500, 5000):
+        with Server(folder, "--device", "cpu") as server:
+            storing = [seconds(server.put, f"d{i}", rows) for i in range(stored, count)][-200:]
+        stored, began = count, time.monotonic()
+        with Server(folder, "--device", "cpu") as server:
+            start = time.monotonic() - began
+            metrics, listing = (
+                min(seconds(server.call, "GET", path) for _ in range(5)) for path in ("/metrics", "/designs")
+            )
+            print(
+                f"{count} designs: start {start:.2f} s, {server.memory() / 1e6:.0f} MB, /metrics {1e3 * metrics:.1f} ms,"
+                f" /designs {1e3 * listing:.0f} ms, one more stored in {1e3 * np.median(storing):.1f} ms"
+            )
 
 
 def python_client(folder: Path) -> None:

@@ -32,6 +32,8 @@ SUITES: dict[str, Callable[[Path], None]] = {
     "store": storage.storing,
     "cache": storage.cache,
     "load": load.all_of_it,
+    "load-fit": load.beside_a_fit,
+    "designs": load.many_designs,
     "client": load.python_client,
     "mpi": speed.mpi,
 }

@@ -22,9 +22,9 @@ add_library(core STATIC ${simd}
     src/data/nearest.c src/data/observations.c src/data/settings.c src/data/sites.c src/data/surface.c
     src/data/synthetic.c
     src/plan/cost.c src/plan/options.c src/plan/paper.c src/plan/plan.c src/plan/work.c
-    src/predict/batch.c src/predict/cpu.c src/predict/global.c src/predict/joint.c src/predict/local.c
-    src/predict/moments.c src/predict/mspe.c src/predict/outside.c src/predict/prepare.c src/predict/query.c
-    src/predict/stages.c src/predict/team.c src/predict/workspace.c
+    src/predict/batch.c src/predict/cpu.c src/predict/global.c src/predict/indexing.c src/predict/joint.c
+    src/predict/local.c src/predict/moments.c src/predict/mspe.c src/predict/outside.c src/predict/prepare.c
+    src/predict/query.c src/predict/stages.c src/predict/team.c src/predict/workspace.c
     src/analysis/holdout.c src/analysis/leave_out.c src/analysis/validate.c
     src/fit/budget.c src/fit/calibrate.c src/fit/candidate.c src/fit/coverage.c src/fit/directions.c src/fit/fit.c
     src/fit/large.c src/fit/likelihood.c src/fit/local_trial.c src/fit/low_rank.c src/fit/minimise.c src/fit/moves.c

@@ -4,27 +4,36 @@
 
 #include "cuda/calls.cuh"
 
+#define FIRST_WAIT 8 /* Batches. */
+#define LONGEST_WAIT 1024
+
 struct resident_index {
     lgp_attachment attachment;
+    int last_wait, wait_left; /* The second is changed atomically. */
     double *points, *boxes, *map;
     uint32_t *rows, *codes, *slots;
     size_t outputs;
     double **responses; /* By output: y, and after it the nugget factors if there are any. */
 };
 
-static void release(lgp_attachment *attachment) {
-    resident_index *resident = reinterpret_cast<resident_index *>(attachment);
-    const int device = attachment->device;
-    void *const arrays[] = {resident->points, resident->boxes, resident->map,
-                            resident->rows,   resident->codes, resident->slots};
+/* Frees what it holds on the device. */
+static void empty(resident_index *resident) {
+    const int device = resident->attachment.device;
+    double **reals[] = {&resident->points, &resident->boxes, &resident->map};
+    uint32_t **wholes[] = {&resident->rows, &resident->codes, &resident->slots};
+    const auto discard = [device](auto **array) {
+        if (*array) defer_failure(device, cudaFree(*array));
+        *array = nullptr;
+    };
     defer_failure(device, cudaSetDevice(device));
-    for (void *array : arrays) {
-        if (array) defer_failure(device, cudaFree(array));
-    }
-    for (size_t output = 0; output < resident->outputs; output++) {
-        if (resident->responses[output]) defer_failure(device, cudaFree(resident->responses[output]));
-    }
-    free(resident);
+    for (double **array : reals) discard(array);
+    for (uint32_t **array : wholes) discard(array);
+    for (size_t output = 0; output < resident->outputs; output++) discard(&resident->responses[output]);
+}
+
+static void release(lgp_attachment *attachment) {
+    empty(reinterpret_cast<resident_index *>(attachment));
+    free(attachment);
 }
 
 /* The wait makes the copy visible to the other stream too, and lets the caller free the source. */
@@ -67,54 +76,56 @@ static lgp_status upload_response(const lgp_plan *plan, cudaStream_t stream, res
     return status;
 }
 
-static resident_index *new_resident(int device, size_t outputs, const char *problem) {
+static resident_index *resident_of(const lgp_index *index, int device) {
+    return reinterpret_cast<resident_index *>(lgp_index_attachment(index, device));
+}
+
+static resident_index *attach_resident(lgp_index *index, int device) {
+    const size_t outputs = index->design->outputs;
     auto *resident = static_cast<resident_index *>(calloc(1, sizeof(resident_index) + outputs * sizeof(double *)));
     if (!resident) return nullptr;
-    resident->attachment = lgp_attachment{nullptr, device, problem, release};
+    resident->attachment = lgp_attachment{nullptr, device, nullptr, release};
     resident->outputs = outputs;
     resident->responses = reinterpret_cast<double **>(resident + 1);
+    lgp_index_attach(index, &resident->attachment);
     return resident;
 }
 
-bool is_too_large(const lgp_index *index, int device) {
-    const lgp_attachment *attachment = lgp_index_attachment(index, device);
-    return attachment && attachment->problem;
+bool is_waiting_for_room(const lgp_index *index, int device) {
+    resident_index *resident = resident_of(index, device);
+    if (!resident || __atomic_load_n(&resident->wait_left, __ATOMIC_RELAXED) <= 0) return false;
+    __atomic_fetch_sub(&resident->wait_left, 1, __ATOMIC_RELAXED);
+    return true;
 }
 
-static lgp_status attach_index(const lgp_plan *plan, int device, cudaStream_t stream, lgp_error *error) {
-    resident_index *resident = new_resident(device, plan->design->outputs, nullptr);
-    if (!resident) return lgp_no_memory(error);
-    const lgp_status status = upload_index(plan->index, stream, resident, error);
-    if (status == LGP_OK) {
-        lgp_index_attach(plan->index, &resident->attachment);
+static void note_outcome(resident_index *resident, lgp_status status) {
+    const char *problem = "the design does not fit in a GPU's memory, so for now that GPU leaves it to the CPU";
+    if (status == LGP_NO_MEMORY) {
+        empty(resident);
+        resident->last_wait =
+            resident->last_wait ? (int)lgp_least(2 * resident->last_wait, LONGEST_WAIT) : FIRST_WAIT;
     } else {
-        release(&resident->attachment);
+        problem = nullptr;
+        resident->last_wait = 0;
     }
-    return status;
+    __atomic_store_n(&resident->wait_left, resident->last_wait, __ATOMIC_RELAXED);
+    __atomic_store_n(&resident->attachment.problem, problem, __ATOMIC_RELAXED);
 }
 
-static resident_index *resident_of(const lgp_plan *plan, int device) {
-    return reinterpret_cast<resident_index *>(lgp_index_attachment(plan->index, device));
-}
-
-static lgp_status copy_what_is_missing(const lgp_plan *plan, int device, cudaStream_t stream, lgp_error *error) {
-    if (!resident_of(plan, device)) LGP_TRY(attach_index(plan, device, stream, error));
-    resident_index *resident = resident_of(plan, device);
+static lgp_status copy_what_is_missing(const lgp_plan *plan, cudaStream_t stream, resident_index *resident,
+                                       lgp_error *error) {
+    if (!resident->slots) LGP_TRY(upload_index(plan->index, stream, resident, error));
     return resident->responses[plan->output] ? LGP_OK : upload_response(plan, stream, resident, error);
 }
 
 lgp_status make_resident(const lgp_plan *plan, int device, cudaStream_t stream, launch_arguments *launch,
                          lgp_error *error) {
-    static const char problem[] = "the design does not fit in a GPU's memory, so that GPU leaves it to the CPU";
-    if (is_too_large(plan->index, device)) return lgp_fail(error, LGP_NO_MEMORY, "%s", problem);
-    const lgp_status status = copy_what_is_missing(plan, device, stream, error);
-    if (status == LGP_NO_MEMORY) {
-        resident_index *refusal = new_resident(device, 0, problem);
-        if (refusal) lgp_index_attach(plan->index, &refusal->attachment);
-    }
+    resident_index *resident = resident_of(plan->index, device);
+    if (!resident) resident = attach_resident(plan->index, device);
+    if (!resident) return lgp_no_memory(error);
+    const lgp_status status = copy_what_is_missing(plan, stream, resident, error);
+    note_outcome(resident, status);
     LGP_TRY(status);
-
-    const resident_index *resident = resident_of(plan, device);
     const lgp_kdtree &tree = plan->index->tree;
     launch->tree = lgp_kdtree{tree.count,     tree.dim,        tree.leaf_count, resident->points,
                               resident->rows, resident->codes, resident->boxes};

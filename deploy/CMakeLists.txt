@@ -10,7 +10,12 @@ install(FILES ${CMAKE_CURRENT_BINARY_DIR}/localgpConfigVersion.cmake DESTINATION
 file(RELATIVE_PATH pc_to_prefix ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_PREFIX})
 configure_file(localgp.pc.in localgp.pc @ONLY)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/localgp.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
-install(FILES ../LICENSE DESTINATION ${CMAKE_INSTALL_DOCDIR} RENAME copyright)
+
+# Slim images keep only the file of this name, so it holds the notices too.
+file(READ ../NOTICE notices)
+file(READ ../LICENSE licence)
+file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/copyright "${notices}\n${licence}")
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/copyright DESTINATION ${CMAKE_INSTALL_DOCDIR})
 
 if(TARGET localgp)
     install(TARGETS localgp)
@@ -18,6 +23,7 @@ if(TARGET localgp)
 endif()
 if(TARGET localgp-mpi) # A package of its own, so that a server does not pull in MPI.
     install(TARGETS localgp-mpi COMPONENT mpi)
+    install(FILES ${CMAKE_CURRENT_BINARY_DIR}/copyright DESTINATION ${CMAKE_INSTALL_DOCDIR}-mpi COMPONENT mpi)
 endif()
 
 set(CPACK_GENERATOR DEB)

@@ -5,8 +5,9 @@
 name: localgp
 
 x-replica: &replica
-  build: {context: .., target: cpu}
   image: localgp:cpu
+  pull_policy: never
+  depends_on: [image]
   command: [serve, --read-only, --drain-seconds, "2"]
   volumes: ["data:/data:ro"]
   read_only: true
@@ -15,13 +16,19 @@ x-replica: &replica
   restart: unless-stopped
 
 services:
+  image: # Only this one builds, since builds of one tag at once would race. It starts no container.
+    build: {context: .., target: cpu}
+    image: localgp:cpu
+    scale: 0
+
   replica1: *replica
   replica2: *replica
   replica3: *replica
 
   publish:
-    build: {context: .., target: cpu}
     image: localgp:cpu
+    pull_policy: never
+    depends_on: [image]
     volumes: ["data:/data"]
     profiles: [tools]
 

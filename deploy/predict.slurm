@@ -8,4 +8,5 @@
 # One rank a node, each using all of its cores, and any GPUs that --gpus-per-node gives it:
 #   sbatch deploy/predict.slurm design.csv queries.csv -o answers.csv [options]
 set -euo pipefail
-exec srun --cpus-per-task="$SLURM_CPUS_ON_NODE" --cpu-bind=none --kill-on-bad-exit localgp-mpi "$@"
+# Without PMIx, srun would start ranks that do not know of each other. mpirun reads the allocation itself.
+exec mpirun --map-by ppr:1:node --bind-to none localgp-mpi "$@"

@@ -5,18 +5,20 @@ pkg_check_modules(SQLITE REQUIRED IMPORTED_TARGET GLOBAL sqlite3)
 # `engine` is what localgp-mpi needs too, which is all that does not speak HTTP.
 add_library(engine STATIC
     base/files.c base/flags.c base/host.c base/log.c
-    store/catalog.c store/catalog_reload.c store/catalog_write.c store/database.c store/schema.c store/served.c store/store.c
-    store/store_read.c store/store_write.c store/table_rule.c
+    store/backup.c store/catalog.c store/catalog_commit.c store/catalog_reload.c store/catalog_write.c
+    store/condition.c store/database.c store/schema.c store/served.c store/store.c store/store_read.c
+    store/store_write.c store/table_rule.c
     compute/cache.c compute/cache_file.c compute/dispatch.c compute/pool.c compute/schedule.c
-    cli/command.c cli/import.c cli/predict_job.c)
+    cli/command.c cli/import.c cli/predict_job.c cli/progress.c)
 target_link_libraries(engine PUBLIC api PkgConfig::SQLITE)
 
 add_library(program STATIC
-    request/admission.c request/exchange.c request/prediction.c request/threads.c
-    routes/designs.c routes/metrics.c routes/oip.c routes/pages.c routes/predict.c routes/routes.c routes/umbridge.c
-    routes/uploads.c routes/validation.c
-    http/connections.c http/guard.c http/http.c http/intake.c http/listener.c http/response.c
-    cli/devices.c cli/serve.c cli/tables.c)
+    request/admission.c request/body.c request/exchange.c request/jobs.c request/prediction.c request/threads.c
+    request/writing.c
+    routes/designs.c routes/jobs.c routes/metrics.c routes/oip.c routes/pages.c routes/predict.c routes/routes.c
+    routes/umbridge.c routes/uploads.c routes/validation.c
+    http/connections.c http/guard.c http/http.c http/intake.c http/linger.c http/listener.c http/response.c
+    cli/backup.c cli/devices.c cli/serve.c cli/tables.c)
 target_link_libraries(program PUBLIC engine PkgConfig::MHD)
 embed_files(routes/pages.c explorer/index.html explorer/explorer.css explorer/explorer.js explorer/plots.js)
 

@@ -2,6 +2,9 @@
 
 #include <stdio.h>
 
+#include "core/src/predict/indexing.h"
+#include "core/src/predict/team.h"
+
 lgp_error test_error;
 
 static void *poisoned(size_t bytes) {
@@ -60,12 +63,27 @@ lgp_form random_form(size_t inputs, int kernel, bool additive, size_t directions
     return form;
 }
 
+void build_index(lgp_index *index) {
+    lgp_runner *team;
+    assert_ok(lgp_team_new(NULL, &team, &test_error));
+    assert_ok(lgp_build_index(team, index, &test_error));
+    lgp_team_free(team);
+}
+
+lgp_index *built_index(const lgp_design *design, const double *scales) {
+    lgp_index *index;
+    assert_ok(lgp_index_acquire((lgp_index_key){design, scales, LGP_RAW_ROWS, false}, &index, &test_error));
+    build_index(index);
+    return index;
+}
+
 trial *trial_new(const lgp_design *design, const char *options, const double *points, size_t count) {
     trial *t = memset(poisoned(sizeof *t), 0, sizeof *t);
     char name[32], value[512];
     for (int used = 0; sscanf(options, " %31[^=]=%511s%n", name, value, &used) == 2; options += used)
         assert_ok(lgp_options_set(&t->options, name, value, &test_error));
     assert_ok(lgp_plan_make(design, 0, &t->options, count, &t->plan, &test_error));
+    build_index(t->plan.index);
     const size_t bytes = count * sizeof(double);
     t->work = (lgp_work){.count = count,
                          .points = points,

@@ -48,6 +48,11 @@ lgp_design *random_design(size_t rows, size_t dim, double noise, uint64_t seed);
 
 lgp_design *sample_design(const char *function, size_t rows);
 
+void build_index(lgp_index *index);
+
+/* Of the raw rows, built. The scales may be NULL. */
+lgp_index *built_index(const lgp_design *design, const double *scales);
+
 double plain_correlation(int kernel, double s);
 
 void fit_quickly(lgp_design *design);

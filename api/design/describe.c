@@ -42,6 +42,7 @@ json_t *lgp_describe_design(const lgp_emulator *emulator) {
     object = lgp_json_set(object, "name", json_string(emulator->name));
     object = lgp_json_set(object, "version", json_integer(emulator->version));
     object = lgp_json_set(object, "digest", json_string(emulator->digest.hex));
+    object = lgp_json_set(object, "model_digest", json_string(emulator->model_digest.hex));
     object = lgp_json_set(object, "row_count", json_integer((json_int_t)emulator->design->rows));
     object = lgp_json_set(object, "fitted_row_count", json_integer((json_int_t)emulator->fitted_rows));
     object = lgp_json_set(object, "inputs", json_deep_copy(emulator->inputs));

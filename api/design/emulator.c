@@ -62,6 +62,23 @@ const char *lgp_column_name(const lgp_emulator *emulator, size_t k) {
     return k < inputs ? lgp_string_at(emulator->inputs, k) : lgp_string_at(emulator->outputs, k - inputs);
 }
 
+static lgp_digest finish_digest(const XXH3_state_t *state) {
+    const XXH128_hash_t hash = XXH3_128bits_digest(state);
+    lgp_digest digest;
+    snprintf(digest.hex, sizeof digest.hex, "%016llx%016llx", (unsigned long long)hash.high64,
+             (unsigned long long)hash.low64);
+    return digest;
+}
+
+lgp_digest lgp_digest_of_texts(const char *const *texts, const size_t *sizes, size_t count) {
+    XXH3_state_t state;
+    XXH3_INITSTATE(&state);
+    XXH3_128bits_reset(&state);
+    for (size_t i = 0; i < count; i++)
+        XXH3_128bits_update(&state, texts[i], 1 + (sizes ? sizes[i] : strlen(texts[i])));
+    return finish_digest(&state);
+}
+
 /* Stored designs are checked against their digests, so this is part of the database's format. */
 static lgp_digest digest_of(const lgp_emulator *emulator) {
     const lgp_design *design = emulator->design;
@@ -73,11 +90,7 @@ static lgp_digest digest_of(const lgp_emulator *emulator) {
     for (size_t k = 0; k < lgp_design_width(design); k++)
         XXH3_128bits_update(&state, lgp_column_name(emulator, k), strlen(lgp_column_name(emulator, k)) + 1);
     XXH3_128bits_update(&state, design->values, design->rows * lgp_design_width(design) * sizeof *design->values);
-    const XXH128_hash_t hash = XXH3_128bits_digest(&state);
-    lgp_digest digest;
-    snprintf(digest.hex, sizeof digest.hex, "%016llx%016llx", (unsigned long long)hash.high64,
-             (unsigned long long)hash.low64);
-    return digest;
+    return finish_digest(&state);
 }
 
 static lgp_status apply_scale(lgp_emulator *emulator, const char *key, lgp_scale_setting scale, lgp_error *error) {

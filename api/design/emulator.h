@@ -19,7 +19,9 @@ typedef struct {
     char name[LGP_NAME_SIZE];
     int64_t version;
     lgp_digest digest;            /* Of the columns' names and the rows. */
+    lgp_digest model_digest;      /* Of those, the settings and the models. Set once it is stored. */
     lgp_digest upload_digest;     /* The digest before anything was appended. */
+    bool uploaded;                /* It came over HTTP, so no table on the command line holds its rows. */
     size_t appended, fitted_rows; /* Rows added since the upload; rows at the time of the last fit. */
     json_t *inputs, *outputs;     /* Arrays of names. */
     json_t *notes;                /* What the reader skipped or assumed. */
@@ -33,6 +35,9 @@ lgp_emulator *lgp_emulator_new(const char *name);
 lgp_emulator *lgp_emulator_like(const lgp_emulator *other);
 lgp_emulator *lgp_emulator_retain(lgp_emulator *emulator);
 void lgp_emulator_release(lgp_emulator *emulator);
+
+/* Of some texts, each with a zero byte after it. Sizes may be NULL if they hold none. */
+lgp_digest lgp_digest_of_texts(const char *const *texts, const size_t *sizes, size_t count);
 
 static inline bool lgp_same_digest(const lgp_digest *a, const lgp_digest *b) { return strcmp(a->hex, b->hex) == 0; }
 

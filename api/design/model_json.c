@@ -4,7 +4,7 @@
 #include "core/src/data/design_build.h"
 #include "core/src/plan/options.h"
 #include "core/src/predict/prepare.h"
-#include "core/src/predict/team.h"
+
 #include <stdlib.h>
 
 /* The fields that are single numbers. */
@@ -160,11 +160,5 @@ lgp_status lgp_models_from_json(const json_t *models, lgp_design *design, lgp_er
     if (design->effort == LGP_NO_EFFORT) return LGP_OK;
     const lgp_status read = read_models(models, design);
     if (read == LGP_NO_MEMORY) return lgp_no_memory(error);
-    if (read != LGP_OK) return lgp_fail(error, LGP_IO, "a model is damaged");
-
-    lgp_runner *runner;
-    LGP_TRY(lgp_solo_new(&runner, error));
-    const lgp_status status = lgp_prepare(design, NULL, runner, error);
-    lgp_team_free(runner);
-    return status == LGP_INVALID ? LGP_IO : status;
+    return read == LGP_OK ? LGP_OK : lgp_fail(error, LGP_IO, "a model is damaged");
 }

@@ -6,5 +6,5 @@
 /* An array with each output's model, which is empty if the design has none. NULL if memory is short. */
 json_t *lgp_models_to_json(const lgp_design *design);
 
-/* Gives the design its models, ready to predict. LGP_IO if a model is damaged. */
+/* Gives the design its models, which lgp_prepare then readies. LGP_IO if a model is damaged. */
 lgp_status lgp_models_from_json(const json_t *models, lgp_design *design, lgp_error *error);

@@ -31,8 +31,8 @@ static void put_array_json(lgp_text *text, const lgp_array *array) {
 
 void lgp_put_answer_json(lgp_text *text, const lgp_answer *answer) {
     const lgp_emulator *emulator = answer->emulator;
-    lgp_putf(text, "{\"design\":\"%s\",\"version\":%lld,\"digest\":\"%s\",\"output\":", emulator->name,
-             (long long)emulator->version, emulator->digest.hex);
+    lgp_putf(text, "{\"design\":\"%s\",\"version\":%lld,\"digest\":\"%s\",\"model_digest\":\"%s\",\"output\":",
+             emulator->name, (long long)emulator->version, emulator->digest.hex, emulator->model_digest.hex);
     lgp_put_json_string(text, lgp_answer_output(answer));
     for (size_t i = 0; i < answer->array_count; i++) {
         lgp_put(text, ",\"");

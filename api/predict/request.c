@@ -61,14 +61,13 @@ static lgp_status add_includes(lgp_request *request, const char *list, lgp_error
     return LGP_OK;
 }
 
-static lgp_status set_timeout(lgp_request *request, double seconds, lgp_error *error) {
-    request->timeout = seconds;
+static lgp_status check_timeout(double seconds, lgp_error *error) {
     return seconds > 0 ? LGP_OK : lgp_fail(error, LGP_INVALID, "timeout must be a positive number of seconds");
 }
 
-static double number_or_zero(const char *text) {
-    double number;
-    return lgp_parse_number(text, strlen(text), '.', &number) ? number : 0;
+lgp_status lgp_read_timeout(const char *text, double *seconds, lgp_error *error) {
+    if (!lgp_parse_number(text, strlen(text), '.', seconds)) *seconds = 0;
+    return check_timeout(*seconds, error);
 }
 
 static lgp_status set_cache(lgp_request *request, const char *value, lgp_error *error) {
@@ -89,7 +88,7 @@ lgp_status lgp_request_set(lgp_request *request, const char *key, const char *va
     case LGP_FIELD_OUTPUT: request->output = value; return LGP_OK;
     case LGP_FIELD_INCLUDE: return add_includes(request, value, error);
     case LGP_FIELD_CACHE: return set_cache(request, value, error);
-    case LGP_FIELD_TIMEOUT: return set_timeout(request, number_or_zero(value), error);
+    case LGP_FIELD_TIMEOUT: return lgp_read_timeout(value, &request->timeout, error);
     default: return set_format(request, key, value, error);
     }
 }
@@ -124,7 +123,10 @@ lgp_status lgp_request_set_json(lgp_request *request, const char *key, const jso
     if (option && option->type == LGP_PRIOR && json_is_null(value))
         return lgp_request_set(request, key, "null", error);
     if (option && option->type != LGP_CHOICE) return set_numbers(request, key, value, error);
-    if (field == LGP_FIELD_TIMEOUT) return set_timeout(request, json_number_value(value), error);
+    if (field == LGP_FIELD_TIMEOUT) {
+        request->timeout = json_number_value(value);
+        return check_timeout(request->timeout, error);
+    }
     if (field == LGP_FIELD_INCLUDE && json_is_array(value)) {
         for (size_t i = 0; i < json_array_size(value); i++)
             LGP_TRY(lgp_request_set_json(request, key, json_array_get(value, i), error));

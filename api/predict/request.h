@@ -39,4 +39,7 @@ lgp_status lgp_request_set_json(lgp_request *request, const char *key, const jso
 lgp_status lgp_request_set_all(lgp_request *request, const json_t *object, const char *const *others,
                                lgp_error *error);
 
+/* Reads the value of `timeout`. */
+lgp_status lgp_read_timeout(const char *text, double *seconds, lgp_error *error);
+
 void lgp_request_free(lgp_request *request);

@@ -101,11 +101,13 @@ lgp_status lgp_tensor_points(const json_t *body, const char *binary, size_t bina
     return read_json_data(&tensor, emulator, points, error);
 }
 
+static const json_t *unless_null(const json_t *value) { return json_is_null(value) ? NULL : value; }
+
 lgp_status lgp_tensor_options(const json_t *body, lgp_request *request, lgp_error *error) {
-    static const char *const keys[] = {"id", "parameters", "inputs", "outputs"};
-    static const char *const others[] = {"binary_data_output", "content_type", NULL};
-    const json_t *parameters = json_object_get(body, "parameters");
-    const json_t *outputs = json_object_get(body, "outputs");
+    static const char *const keys[] = {"id", "parameters", "inputs", "outputs", "model_name", "model_version"};
+    static const char *const others[] = {"binary_data_output", "content_type", "priority", NULL};
+    const json_t *parameters = unless_null(json_object_get(body, "parameters"));
+    const json_t *outputs = unless_null(json_object_get(body, "outputs"));
     LGP_TRY(lgp_check_keys(body, keys, LGP_COUNT(keys), error));
     if ((parameters && !json_is_object(parameters)) || (outputs && !json_is_array(outputs)))
         return lgp_fail(error, LGP_INVALID, "parameters must be an object, and outputs an array");
@@ -146,8 +148,10 @@ lgp_status lgp_put_tensors(lgp_text *text, const json_t *body, const lgp_answer 
     const lgp_array *binary[LGP_MAX_ARRAYS];
     size_t binary_count = 0;
     lgp_putf(text,
-             "{\"model_name\":\"%s\",\"model_version\":\"%lld\",\"parameters\":{\"digest\":\"%s\",\"output\":",
-             answer->emulator->name, (long long)answer->emulator->version, answer->emulator->digest.hex);
+             "{\"model_name\":\"%s\",\"model_version\":\"%lld\",\"parameters\":{\"digest\":\"%s\","
+             "\"model_digest\":\"%s\",\"output\":",
+             answer->emulator->name, (long long)answer->emulator->version, answer->emulator->digest.hex,
+             answer->emulator->model_digest.hex);
     lgp_put_json_string(text, lgp_answer_output(answer));
     lgp_put(text, "}");
     if (json_is_string(id)) {

@@ -81,9 +81,9 @@ lgp_status lgp_validation_report(const lgp_emulator *emulator, const lgp_request
     size_t first;
     size_t count;
     LGP_TRY(lgp_validation_outputs(emulator, request, &first, &count, error));
-    json_t *report =
-        json_pack("{s:s, s:I, s:s, s:f, s:{}}", "design", emulator->name, "version", (json_int_t)emulator->version,
-                  "digest", emulator->digest.hex, "level", level_of(request), "outputs");
+    json_t *report = json_pack("{s:s, s:I, s:s, s:s, s:f, s:{}}", "design", emulator->name, "version",
+                               (json_int_t)emulator->version, "digest", emulator->digest.hex, "model_digest",
+                               emulator->model_digest.hex, "level", level_of(request), "outputs");
     if (!report) return lgp_no_memory(error);
     for (size_t output = first; output < first + count; output++) {
         const lgp_status status =

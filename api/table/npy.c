@@ -90,11 +90,11 @@ static lgp_status parse_shape(const char *shape, size_t *rows, size_t *width, lg
 static lgp_status check_limits(const lgp_table *table, const npy_reader *reader, lgp_error *error) {
     const lgp_table_format *format = &table->format;
     const bool few_enough = table->width < LGP_MAX_CELLS && reader->rows <= format->max_rows;
-    if (few_enough && reader->rows * table->width * reader->item <= format->max_bytes) return LGP_OK;
+    if (few_enough && reader->rows * table->width * reader->item <= format->source.max_bytes) return LGP_OK;
     return lgp_fail(error, LGP_TOO_LARGE,
                     "the .npy array is %zu x %zu, past the limits of %zu rows (--max-rows, --max-points), "
                     "%d columns and %zu bytes (--max-body)",
-                    reader->rows, table->width, format->max_rows, LGP_MAX_CELLS - 1, format->max_bytes);
+                    reader->rows, table->width, format->max_rows, LGP_MAX_CELLS - 1, format->source.max_bytes);
 }
 
 /* The file starts with 6 bytes of magic and 2 of version. The header's length follows: 2 bytes, or from version 2
@@ -122,7 +122,8 @@ lgp_status lgp_table_open_npy(lgp_table *table, lgp_error *error) {
     LGP_TRY(read_header(table, &form, error));
     const size_t rows_held = form.by_column ? form.rows : 1;
     const size_t bytes = rows_held * table->width * form.item;
-    if (form.by_column && table->format.charge) LGP_TRY(table->format.charge(table->format.payer, bytes, error));
+    if (form.by_column && table->format.source.charge)
+        LGP_TRY(table->format.source.charge(table->format.source.payer, bytes, error));
 
     npy_reader *reader = malloc(sizeof *reader + bytes);
     if (!reader) return lgp_no_memory(error);

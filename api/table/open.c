@@ -18,7 +18,7 @@ lgp_status lgp_table_open(FILE *file, const lgp_table_format *format, lgp_table 
     table->notes = json_array();
     if (!table->names || !table->notes) return lgp_no_memory(error);
 
-    LGP_TRY(lgp_source_open(file, format->max_bytes, &table->source, error));
+    LGP_TRY(lgp_source_open(file, &format->source, &table->source, error));
     if (lgp_source_starts_with(table->source, NPY_MAGIC)) return lgp_table_open_npy(table, error);
     if (lgp_source_starts_with(table->source, ZIP_MAGIC) || lgp_source_starts_with(table->source, XLS_MAGIC))
         return lgp_fail(error, LGP_INVALID,

@@ -7,6 +7,8 @@
 #include <string.h>
 #include <zlib.h>
 
+#define LOOK_BYTES ((size_t)1 << 20) /* Between calls to the payer. */
+
 /* A stack of layers, each of which fills its buffer from the one below. */
 struct lgp_source {
     lgp_source *below;
@@ -15,7 +17,8 @@ struct lgp_source {
     z_stream zlib;
     bool in_member; /* A gzip file is one or more members. */
     iconv_t converter;
-    size_t at, end, total, max_bytes;
+    lgp_source_terms terms;
+    size_t at, end, total;
     bool ended;
     char buffer[1 << 16];
 };
@@ -48,6 +51,12 @@ static lgp_status unpack(lgp_source *source, lgp_error *error) {
         if (below->at == below->end) LGP_TRY(fill(below, error));
         source->ended = below->at == below->end && !source->in_member;
         if (source->ended) break;
+        const bool is_padding =
+            !source->in_member && below->buffer[below->at] == 0; /* As tapes and tar leave it. */
+        if (is_padding) {
+            below->at++;
+            continue;
+        }
 
         const int result = inflate_some(source);
         if (result == Z_MEM_ERROR) return lgp_no_memory(error);
@@ -88,11 +97,15 @@ static lgp_status fill(lgp_source *source, lgp_error *error) {
     source->at = 0;
     const size_t before = source->end;
     if (!source->ended) LGP_TRY(decode(source, error));
+    const lgp_source_terms *terms = &source->terms;
+    const size_t earlier_total = source->total;
     source->total += source->end - before;
-    if (source->total <= source->max_bytes) return LGP_OK;
-    return lgp_fail(error, LGP_TOO_LARGE,
-                    "the table unpacks to more than %zu bytes, the limit that follows from --max-body",
-                    source->max_bytes);
+    if (source->total > terms->max_bytes)
+        return lgp_fail(error, LGP_TOO_LARGE,
+                        "the table unpacks to more than %zu bytes, the limit that follows from --max-body",
+                        terms->max_bytes);
+    const bool look_is_due = terms->charge && source->total / LOOK_BYTES > earlier_total / LOOK_BYTES;
+    return look_is_due ? terms->charge(terms->payer, 0, error) : LGP_OK;
 }
 
 bool lgp_source_starts_with(const lgp_source *source, const char *prefix) {
@@ -112,26 +125,27 @@ static const char *utf16_form(const lgp_source *source) {
 }
 
 /* A layer counts as a file layer, with nothing to release, until its decoder is ready. */
-static lgp_source *add_layer(lgp_source **top, size_t max_bytes) {
+static lgp_source *add_layer(lgp_source **top, const lgp_source_terms *terms) {
     lgp_source *source = malloc(sizeof *source);
     if (!source) return NULL;
     memset(source, 0, offsetof(lgp_source, buffer));
     source->below = *top;
-    source->max_bytes = max_bytes;
+    source->terms = *terms;
     *top = source;
     return source;
 }
 
-static lgp_status add_gzip_layer(lgp_source **top, size_t max_bytes, lgp_error *error) {
-    const int gzip_format = 16 + MAX_WBITS;
-    lgp_source *layer = add_layer(top, max_bytes);
-    if (!layer || inflateInit2(&layer->zlib, gzip_format) != Z_OK) return lgp_no_memory(error);
+static lgp_status add_gzip_layer(lgp_source **top, const lgp_source_terms *terms, lgp_error *error) {
+    const int gzip_or_zlib = 32 + MAX_WBITS;
+    lgp_source *layer = add_layer(top, terms);
+    if (!layer || inflateInit2(&layer->zlib, gzip_or_zlib) != Z_OK) return lgp_no_memory(error);
     layer->kind = GZIP_LAYER;
     return fill(layer, error);
 }
 
-static lgp_status add_utf16_layer(lgp_source **top, size_t max_bytes, const char *form, lgp_error *error) {
-    lgp_source *layer = add_layer(top, max_bytes);
+static lgp_status add_utf16_layer(lgp_source **top, const lgp_source_terms *terms, const char *form,
+                                  lgp_error *error) {
+    lgp_source *layer = add_layer(top, terms);
     if (!layer) return lgp_no_memory(error);
     layer->converter = iconv_open("UTF-8", form);
     if ((intptr_t)layer->converter == -1) return lgp_no_memory(error);
@@ -139,21 +153,21 @@ static lgp_status add_utf16_layer(lgp_source **top, size_t max_bytes, const char
     return fill(layer, error);
 }
 
-static lgp_status add_layers(FILE *file, size_t max_bytes, lgp_source **top, lgp_error *error) {
+static lgp_status add_layers(FILE *file, const lgp_source_terms *terms, lgp_source **top, lgp_error *error) {
     static const char byte_order_mark[] = "\xef\xbb\xbf";
-    if (!add_layer(top, max_bytes)) return lgp_no_memory(error);
+    if (!add_layer(top, terms)) return lgp_no_memory(error);
     (*top)->file = file;
     LGP_TRY(fill(*top, error));
-    if (lgp_source_starts_with(*top, "\x1f\x8b")) LGP_TRY(add_gzip_layer(top, max_bytes, error));
+    if (terms->deflated || lgp_source_starts_with(*top, "\x1f\x8b")) LGP_TRY(add_gzip_layer(top, terms, error));
     const char *form = utf16_form(*top);
-    if (form) LGP_TRY(add_utf16_layer(top, max_bytes, form, error));
+    if (form) LGP_TRY(add_utf16_layer(top, terms, form, error));
     while (lgp_source_starts_with(*top, byte_order_mark)) (*top)->at += strlen(byte_order_mark);
     return LGP_OK;
 }
 
-lgp_status lgp_source_open(FILE *file, size_t max_bytes, lgp_source **source, lgp_error *error) {
+lgp_status lgp_source_open(FILE *file, const lgp_source_terms *terms, lgp_source **source, lgp_error *error) {
     *source = NULL;
-    const lgp_status status = add_layers(file, max_bytes, source, error);
+    const lgp_status status = add_layers(file, terms, source, error);
     if (status != LGP_OK) {
         lgp_source_close(*source);
         *source = NULL;

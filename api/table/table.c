@@ -62,13 +62,13 @@ static lgp_status charge_row(lgp_table *table, lgp_error *error) {
     if (table->uncharged <= CHARGE_STEP) return LGP_OK;
     const size_t bytes = table->uncharged;
     table->uncharged = 0;
-    return table->format.charge(table->format.payer, bytes, error);
+    return table->format.source.charge(table->format.source.payer, bytes, error);
 }
 
 lgp_status lgp_table_next(lgp_table *table, bool *more, lgp_error *error) {
     LGP_TRY(table->next(table, more, error));
     if (!*more) return LGP_OK;
-    if (table->format.charge) LGP_TRY(charge_row(table, error));
+    if (table->format.source.charge) LGP_TRY(charge_row(table, error));
     table->rows++;
     if (table->rows <= table->format.max_rows) return LGP_OK;
     return lgp_fail(error, LGP_TOO_LARGE,

@@ -8,14 +8,11 @@
 typedef struct {
     char delimiter, decimal; /* 0 to detect. */
     enum { LGP_HEADER_DETECT, LGP_HEADER_YES, LGP_HEADER_NO } header;
-    size_t max_bytes, max_rows;
-    /* If set, this is told now and then of the memory that the rows read so far will need, and may refuse.
-     * A body's size says little of that: it may be gzip, and "0," is two bytes for a double of eight. */
-    lgp_status (*charge)(void *payer, size_t more_bytes, lgp_error *);
-    void *payer;
+    size_t max_rows;
+    lgp_source_terms source;
 } lgp_table_format;
 
-#define LGP_ANY_TABLE ((lgp_table_format){.max_bytes = SIZE_MAX, .max_rows = 500000000})
+#define LGP_ANY_TABLE ((lgp_table_format){.source.max_bytes = SIZE_MAX, .max_rows = 500000000})
 
 /* Sets `delimiter`, `decimal` or `header` from a user's words. LGP_NOT_FOUND, with no message, for another key. */
 lgp_status lgp_table_format_set(lgp_table_format *format, const char *key, const char *value, lgp_error *error);

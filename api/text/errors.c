@@ -18,6 +18,7 @@ static const error_kind kinds[] = {
     {LGP_TOO_SLOW, 408, "too_slow", NULL},
     {LGP_CHANGED, 412, "changed", NULL},
     {LGP_TOO_LARGE, 413, "too_large", NULL},
+    {LGP_BAD_ENCODING, 415, "unsupported_encoding", NULL},
     {LGP_BUSY, 429, "busy", NULL},
     {LGP_CANCELLED, 499, "cancelled", NULL}, /* Only the log sees it. */
     {LGP_UNAVAILABLE, 503, "unavailable", NULL},
@@ -54,3 +55,7 @@ unsigned lgp_put_error(lgp_text *text, lgp_dialect dialect, lgp_status status, c
     }
     return kind->http;
 }
+
+const char *lgp_error_code(lgp_status status) { return kind_of(status)->code; }
+
+unsigned lgp_http_status(lgp_status status) { return kind_of(status)->http; }

@@ -13,6 +13,7 @@ enum {
     LGP_BAD_METHOD,
     LGP_UNSUPPORTED, /* A feature that we lack. On the command line, wrong usage. */
     LGP_TOO_SLOW,    /* The client's body. */
+    LGP_BAD_ENCODING,
     LGP_DISK_FULL,
     LGP_IO,
 };

@@ -36,7 +36,7 @@ enum { TAKES_OPTIONS = PREDICT | VALIDATE, COMPUTES = SERVE | TAKES_OPTIONS, REA
 #define USAGE_WIDTH 28
 
 static const flag_spec flag_table[] = {
-    {"db", "FILE", TEXT, SERVE | ADD, AT(db), "localgp.db", "The database of designs."},
+    {"db", "FILE", TEXT, SERVE | ADD | BACKUP, AT(db), "localgp.db", "The database of designs."},
     {"db", "FILE", TEXT, PREDICT | VALIDATE, AT(db), NULL, "Take DESIGN from this database."},
     {"out", "FILE", TEXT, PREDICT | SAMPLE, AT(out), NULL,
      "Also -o. Write here; the file appears only once it is whole."},
@@ -79,6 +79,9 @@ static const flag_spec flag_table[] = {
      "Memory for indexes. By default a third of the host's."},
     {"max-memory", "BYTES", COUNT, SERVE, AT(max_memory), NULL,
      "Memory for requests. By default a third of the host's."},
+    {"design-memory", "BYTES", COUNT, SERVE, AT(design_memory), NULL,
+     "Memory for designs, past which writes are refused. By default a third of the host's."},
+    {"max-jobs", "N", COUNT, SERVE, AT(max_jobs), "64", "Uploads, appends and fits in progress. Past it, 429."},
     {"max-queue", "SECONDS", SECONDS, SERVE, AT(max_queue), "60", "Estimated work that may wait. Past it, 429."},
     {"max-body", "BYTES", COUNT, SERVE, AT(max_body), "512M",
      "The largest body. A table may unpack to four times this."},
@@ -259,6 +262,7 @@ lgp_status flags_parse(unsigned command, int count, char **arguments, program_fl
                              .rows = SIZE_MAX,
                              .index_memory = host_memory() / 3,
                              .max_memory = host_memory() / 3,
+                             .design_memory = host_memory() / 3,
                              .upload.format = LGP_ANY_TABLE,
                              .operands = arguments};
     LGP_TRY(read_defaults(command, flags, error));

@@ -3,12 +3,12 @@
 #include "api/design/upload.h"
 #include "api/predict/request.h"
 
-enum { SERVE = 1, ADD = 2, PREDICT = 4, VALIDATE = 8, SAMPLE = 16, DEVICES = 32 };
+enum { SERVE = 1, ADD = 2, PREDICT = 4, VALIDATE = 8, SAMPLE = 16, DEVICES = 32, BACKUP = 64 };
 
 typedef struct {
     const char *db, *host, *device, *name, *out, *default_design, *log;
     const char *token_file, *tls_cert, *tls_key, *cors, *allow_host, *cache_file;
-    size_t port, threads, rows, seed, cache_size, index_memory;
+    size_t port, threads, rows, seed, cache_size, index_memory, design_memory, max_jobs;
     size_t max_body, max_json_values, max_points, max_rows, max_size, max_candidates, max_joint, max_memory,
         max_connections;
     double max_queue, drain_seconds, read_timeout;

@@ -1,6 +1,7 @@
 #include "server/base/host.h"
 
 #include <math.h>
+#include <omp.h>
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -77,6 +78,19 @@ static double cgroup_limit(double (*limit_of)(const char *folder)) {
         limit = fmin(limit, limit_of(folder));
     }
     return limit;
+}
+
+void host_unpin(void) {
+    cpu_set_t set;
+    CPU_ZERO(&set);
+    for (int place = 0; place < omp_get_num_places(); place++) {
+        int cpus[CPU_SETSIZE];
+        const int count = omp_get_place_num_procs(place);
+        if (count > CPU_SETSIZE) return;
+        omp_get_place_proc_ids(place, cpus);
+        for (int i = 0; i < count; i++) CPU_SET(cpus[i], &set);
+    }
+    if (CPU_COUNT(&set) > 0) sched_setaffinity(0, sizeof set, &set);
 }
 
 size_t host_cpus(void) {

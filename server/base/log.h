@@ -2,7 +2,14 @@
 #pragma once
 #include "api/text/text.h"
 
-void log_use_json(bool json);
+/* From then on a thread of its own writes the lines, so that nothing waits for whoever reads them. Lines that come
+ * while it is far behind are dropped. */
+void log_start(bool json);
+
+/* Writes what is waiting, unless the reader has stalled. */
+void log_flush(void);
+
+size_t log_dropped_lines(void);
 
 __attribute__((format(printf, 2, 3))) void log_message(const char *level, const char *format, ...);
 

@@ -9,11 +9,12 @@
 #define SQL_TEXT_(value) #value
 #define SQL_TEXT(value) SQL_TEXT_(value)
 
-/* A connection for one thread at a time. The path always names a file, even ":memory:" or "file:...". */
-static inline bool sql_open(const char *path, int flags, int patience_ms, sqlite3 **db) {
+/* A connection for one thread at a time. The path always names a file, even ":memory:" or "file:...". A NULL VFS is
+ * SQLite's default. */
+static inline bool sql_open(const char *path, int flags, const char *vfs, int patience_ms, sqlite3 **db) {
     char plain[PATH_BYTES];
     snprintf(plain, sizeof plain, "%s%s", *path == '/' ? "" : "./", path);
-    return sqlite3_open_v2(plain, db, flags | SQLITE_OPEN_NOMUTEX, NULL) == SQLITE_OK &&
+    return sqlite3_open_v2(plain, db, flags | SQLITE_OPEN_NOMUTEX, vfs) == SQLITE_OK &&
            sqlite3_busy_timeout(*db, patience_ms) == SQLITE_OK;
 }
 

@@ -4,10 +4,10 @@
 #include <stdlib.h>
 
 #include "api/design/warnings.h"
+#include "server/base/host.h"
 
-#define MMAP_BYTES                                                                                                 \
-    (256 << 10) /* A fixed threshold makes large blocks go back to the system when they are freed.                 \
-                 */
+/* A fixed threshold makes large blocks go back to the system when they are freed. */
+#define MMAP_BYTES (256 << 10)
 
 void print_line(const char *prefix, const char *text) {
     fputs(prefix, stderr);
@@ -55,6 +55,7 @@ static int run(const cli_command *command, const program_flags *flags) {
 }
 
 int command_main(const cli_command *command, int count, char **arguments) {
+    host_unpin();
     program_flags flags;
     lgp_error error;
     int exit_status = EXIT_SUCCESS;

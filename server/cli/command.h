@@ -30,4 +30,5 @@ void print_warnings(const lgp_emulator *emulator);
 
 command_body run_serve;                                      /* serve.c */
 command_body run_add, run_predict, run_validate, run_sample; /* tables.c */
+command_body run_backup, run_restore;                        /* backup.c */
 command_body run_devices;                                    /* devices.c */

@@ -4,6 +4,8 @@
 #include "core/src/data/design_build.h"
 #include "core/src/data/synthetic.h"
 #include "core/src/predict/cpu.h"
+#include "core/src/predict/indexing.h"
+#include "core/src/predict/team.h"
 #include "cuda/gpu.h"
 #include "server/base/host.h"
 #include "server/cli/command.h"
@@ -82,14 +84,20 @@ static lgp_status check_plan(device_check *check, const char *preset, const lgp_
 static lgp_status check_preset(device_check *check, const char *preset, lgp_error *error) {
     lgp_options options = {0};
     lgp_plan plan = {0};
+    lgp_runner *team = NULL;
     lgp_status status = lgp_options_set(&options, "preset", preset, error);
     if (status != LGP_OK) goto done;
     status = lgp_options_set(&options, "method", "alc", error); /* So that auto is a local stage. */
     if (status != LGP_OK) goto done;
     status = lgp_plan_make(check->design, 0, &options, MOST_POINTS, &plan, error);
     if (status != LGP_OK) goto done;
+    status = lgp_team_new(NULL, &team, error);
+    if (status != LGP_OK) goto done;
+    status = lgp_build_index(team, plan.index, error);
+    if (status != LGP_OK) goto done;
     status = check_plan(check, preset, &plan, error);
 done:
+    lgp_team_free(team);
     lgp_plan_free(&plan);
     lgp_options_clear(&options);
     return status;

@@ -54,9 +54,3 @@ lgp_status read_design(const char *path, const program_flags *flags, lgp_emulato
     *read = emulator;
     return LGP_OK;
 }
-
-lgp_status store_table(design_catalog *catalog, lgp_emulator *emulator, const program_flags *flags,
-                       lgp_runner *runner, put_outcome *outcome, lgp_error *error) {
-    const put_terms terms = {.rule = flags->force ? PUT_FORCED : PUT_TABLE, .runner = runner};
-    return catalog_put(catalog, &emulator, &terms, outcome, error);
-}

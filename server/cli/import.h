@@ -8,7 +8,3 @@ void stem_of(const char *path, char name[LGP_NAME_SIZE]);
 
 /* Reads a table as a design with no model yet. It is named after the file's stem, unless --name is given. */
 lgp_status read_design(const char *path, const program_flags *flags, lgp_emulator **emulator, lgp_error *error);
-
-/* Stores a design that read_design gave, by the rule for tables unless --force is given. */
-lgp_status store_table(design_catalog *catalog, lgp_emulator *emulator, const program_flags *flags,
-                       lgp_runner *runner, put_outcome *outcome, lgp_error *error);

@@ -28,6 +28,11 @@ static const cli_command commands[] = {
      "  booster   a synthetic rocket booster with a ridge near Mach 1; 3 inputs, 6 outputs; 37908 rows\n"
      "            (read it with --inputs mach,alpha,beta --outputs lift,drag,pitch,side,yaw,roll)",
      run_sample},
+    {"backup", BACKUP, 1, 1, "localgp backup FILE [--db DB]",
+     "Copy the whole database to a file, and check the copy.",
+     "It is safe while servers run. FILE appears only once it is whole.", run_backup},
+    {"restore", BACKUP, 1, 1, "localgp restore FILE [--db DB]", "Replace every design by those of a backup.",
+     "The backup is checked first, and is left as it is. Servers that are running follow.", run_restore},
     {"devices", DEVICES, 0, 0, "localgp devices", "List the CPU and the GPUs, and check each GPU against the CPU.",
      "Run this first on a new GPU host. It fails if a GPU cannot predict, or disagrees with the CPU.", run_devices},
 };

@@ -7,9 +7,11 @@
  * A part is two messages, its points and its cells, and its answer is one. A part with no points ends the job. */
 #include <mpi.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "api/design/model_json.h"
 #include "core/src/data/design_build.h"
+#include "core/src/predict/prepare.h"
 #include "server/cli/predict_job.h"
 
 #define LEADER 0
@@ -97,7 +99,10 @@ static lgp_status receive_rows(predict_job *job, const json_t *head, lgp_error *
     lgp_design_use_index_cache(emulator->design, job->indexes);
 
     const json_t *models = json_object_get(head, "models");
-    return json_array_size(models) == 0 ? LGP_OK : lgp_models_from_json(models, emulator->design, error);
+    if (json_array_size(models) == 0) return LGP_OK;
+    LGP_TRY(lgp_models_from_json(models, emulator->design, error));
+    pool_runner workers = pool_as_runner(job->pool, NULL, NULL);
+    return lgp_prepare(emulator->design, NULL, &workers.runner, error);
 }
 
 static lgp_status receive_design(predict_job *job, lgp_text *text, lgp_error *error) {
@@ -240,7 +245,8 @@ static lgp_status lead(predict_job *job, lgp_error *error) {
     LGP_TRY(predict_job_open_files(job, error));
     LGP_TRY(send_design(job->emulator, error));
 
-    mpi_leader leader = {.watch = {serve_ranks, SERVE_SECONDS}, .job = job, .rank_count = rank_count()};
+    mpi_leader leader = {
+        .watch = {.check = serve_ranks, .interval = SERVE_SECONDS}, .job = job, .rank_count = rank_count()};
     leader.window = PARTS_A_RANK * (size_t)leader.rank_count;
     leader.ranks = calloc((size_t)leader.rank_count, sizeof *leader.ranks);
     leader.slots = calloc(leader.window, sizeof *leader.slots);
@@ -253,10 +259,33 @@ static lgp_status lead(predict_job *job, lgp_error *error) {
     return status;
 }
 
+static lgp_status check_placement(const program_flags *flags, lgp_error *error) {
+    const char *tasks = getenv("SLURM_STEP_NUM_TASKS");
+    if (rank_count() == 1 && tasks && strtol(tasks, NULL, 10) > 1)
+        return lgp_fail(
+            error, LGP_UNSUPPORTED,
+            "srun started %.20s tasks that do not know of each other, and each would do the whole job: use "
+            "mpirun, or srun --mpi=pmix",
+            tasks);
+    MPI_Comm node;
+    int neighbours;
+    MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
+    MPI_Comm_size(node, &neighbours);
+    MPI_Comm_free(&node);
+    if (own_rank() == LEADER && neighbours > 1 &&
+        (size_t)neighbours * flags->threads > (size_t)sysconf(_SC_NPROCESSORS_ONLN))
+        fprintf(stderr,
+                "localgp: warning: %d ranks share a node, each with the whole design and %zu threads: start one a "
+                "node, with mpirun --map-by ppr:1:node --bind-to none\n",
+                neighbours, flags->threads);
+    return LGP_OK;
+}
+
 static lgp_status run(const program_flags *flags, lgp_index_cache *indexes, lgp_error *error) {
     if (!flags->out) return lgp_fail(error, LGP_UNSUPPORTED, "-o FILE is needed");
     if (flags->request.timeout > 0)
         return lgp_fail(error, LGP_UNSUPPORTED, "--timeout does not apply: use the scheduler's time limit");
+    LGP_TRY(check_placement(flags, error));
     predict_job job;
     lgp_status status = predict_job_open(flags, indexes, &job, error);
     if (status != LGP_OK) goto done;
@@ -274,7 +303,7 @@ static const cli_command command = {
     .summary = "Predict at a table of points across the ranks of an MPI job, and write CSV.",
     .details =
         "It is `localgp predict`, and on one kind of CPU writes the same bytes. Only rank 0 needs the files.\n"
-        "Start one rank a node, unbound (mpirun --map-by node --bind-to none), so that each uses all of its\n"
+        "Start one rank a node, unbound (mpirun --map-by ppr:1:node --bind-to none), so that each uses all of its\n"
         "node's cores and GPUs.",
     .run = run};
 

@@ -6,49 +6,37 @@
 #include "api/predict/answer_text.h"
 #include "core/src/data/design_build.h"
 #include "core/src/fit/fit.h"
+#include "core/src/predict/prepare.h"
 #include "server/cli/import.h"
 
-#define WATCH_SECONDS 0.05
-#define REDRAW_SECONDS 0.15
-#define CLEAR_LINE "\033[K"
 #define COUNTED_AT_ONCE 4096
-
-static void draw_bar(const predict_job *job, double done, double rate) {
-    static const char full_bar[] = "##############################";
-    if (job->total == 0) {
-        fprintf(stderr, "\r%.0f predictions, %.0f a second" CLEAR_LINE, done, rate);
-        return;
-    }
-    const int width = (int)strlen(full_bar);
-    const double share = done / (double)job->total;
-    fprintf(stderr, "\r[%-*.*s] %3.0f%%  %.0f a second, %.0f s left" CLEAR_LINE, width, (int)(width * share),
-            full_bar, 100 * share, rate, ((double)job->total - done) / rate);
-}
 
 static lgp_status show_progress(lgp_watch *watch, size_t points_done, lgp_error *error) {
     predict_job *job = LGP_CONTAINER(watch, predict_job, progress);
-    const double time = now();
+    const double seconds = now() - job->bar.began;
     const double timeout = job->flags->request.timeout;
-    if (timeout > 0 && time - job->began > timeout)
+    if (timeout > 0 && seconds > timeout)
         return lgp_fail(error, LGP_TIMEOUT, "the timeout of %g s passed", timeout);
-
     const double done = (double)(job->done + points_done);
-    const bool is_due = time - fmax(job->drawn, job->began) >= REDRAW_SECONDS;
-    if (is_due && done > 0 && isatty(STDERR_FILENO)) {
-        draw_bar(job, done, done / (time - job->began));
-        job->drawn = time;
-    }
-    return LGP_OK;
-}
+    if (done == 0) return LGP_OK;
 
-static void clear_progress(const predict_job *job) {
-    if (job->drawn > 0) fputs("\r" CLEAR_LINE, stderr);
+    const double rate = done / seconds;
+    char words[96];
+    if (job->total == 0) {
+        snprintf(words, sizeof words, "%.0f predictions, %.0f a second", done, rate);
+    } else {
+        snprintf(words, sizeof words, "%.0f a second, %.0f s left", rate, ((double)job->total - done) / rate);
+    }
+    progress_draw(&job->bar, job->total ? done / (double)job->total : -1, words);
+    return LGP_OK;
 }
 
 lgp_status predict_job_open(const program_flags *flags, lgp_index_cache *indexes, predict_job *job,
                             lgp_error *error) {
-    *job = (predict_job){
-        .flags = flags, .indexes = indexes, .progress = {show_progress, WATCH_SECONDS}, .began = now()};
+    *job = (predict_job){.flags = flags,
+                         .indexes = indexes,
+                         .progress = {.check = show_progress, .interval = PROGRESS_SECONDS},
+                         .bar = {.began = now()}};
     if (flags->operand_count > 1 && strcmp(flags->operands[0], "-") == 0 && strcmp(flags->operands[1], "-") == 0)
         return lgp_fail(error, LGP_UNSUPPORTED, "only one of DESIGN and QUERIES can be standard input");
     return start_workers(flags, &job->pool, error);
@@ -56,11 +44,13 @@ lgp_status predict_job_open(const program_flags *flags, lgp_index_cache *indexes
 
 static lgp_status load_stored(predict_job *job, lgp_error *error) {
     design_store *store;
-    lgp_status status = store_open(job->flags->db, true, &store, error);
+    lgp_status status = store_open(job->flags->db, TO_READ, &store, error);
     if (status != LGP_OK) goto done;
     status = store_load(store, job->flags->operands[0], &job->emulator, error);
     if (status != LGP_OK) goto done;
     lgp_design_use_index_cache(job->emulator->design, job->indexes);
+    pool_runner workers = pool_as_runner(job->pool, NULL, NULL);
+    status = lgp_prepare(job->emulator->design, NULL, &workers.runner, error);
 done:
     store_close(store);
     return status;
@@ -71,10 +61,12 @@ static lgp_status load_table(predict_job *job, lgp_error *error) {
     lgp_design_use_index_cache(job->emulator->design, job->indexes);
     const bool needs_fit =
         lgp_option_or(&job->flags->request.options, LGP_OPTION_PRESET, LGP_PRESET_AUTO) == LGP_PRESET_AUTO;
-    pool_runner workers = pool_as_runner(job->pool, NULL, NULL);
-    if (needs_fit) LGP_TRY(lgp_fit_models(job->emulator->design, &workers.runner, error));
-    print_warnings(job->emulator);
-    return LGP_OK;
+    fit_progress progress = fit_progress_begin();
+    pool_runner workers = pool_as_runner(job->pool, &progress.watch, NULL);
+    const lgp_status status = needs_fit ? lgp_fit_models(job->emulator->design, &workers.runner, error) : LGP_OK;
+    progress_clear(&progress.bar);
+    if (status == LGP_OK) print_warnings(job->emulator);
+    return status;
 }
 
 lgp_status predict_job_load_design(predict_job *job, lgp_error *error) {
@@ -124,7 +116,7 @@ lgp_status predict_job_open_files(predict_job *job, lgp_error *error) {
     const lgp_status status = check_and_open_queries(job, error);
     if (status != LGP_OK) return lgp_fail(error, status, "%s: %s", path, error->message);
     job->total *= outputs;
-    job->began = now();
+    job->bar.began = now();
     return output_open(job->flags->out, &job->out, error);
 }
 
@@ -155,12 +147,12 @@ lgp_status predict_job_predict(predict_job *job, const lgp_points *points, bool 
 done:
     for (size_t i = 0; i < count; i++) lgp_answer_free(&answers[i]);
     free(answers);
-    if (job->out.file == stdout && isatty(STDOUT_FILENO)) clear_progress(job);
+    if (job->out.file == stdout && isatty(STDOUT_FILENO)) progress_clear(&job->bar);
     return status;
 }
 
 lgp_status predict_job_close(predict_job *job, lgp_status status, lgp_error *error) {
-    clear_progress(job);
+    progress_clear(&job->bar);
     lgp_table_close(job->queries.table);
     close_input(job->file);
     pool_stop(job->pool);

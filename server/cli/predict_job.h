@@ -4,6 +4,7 @@
 #include "api/predict/points.h"
 #include "server/base/files.h"
 #include "server/cli/command.h"
+#include "server/cli/progress.h"
 
 typedef struct {
     const program_flags *flags;
@@ -17,7 +18,7 @@ typedef struct {
 
     lgp_watch progress; /* Draws the bar, and keeps --timeout. */
     size_t total, done; /* Points times outputs. The total is 0 if it is unknown. */
-    double began, drawn;
+    progress_bar bar;
 } predict_job;
 
 /* Starts the workers. Close the job even if this fails. */

@@ -1,19 +1,24 @@
 /* The life of a server. The main thread takes signals and keeps time; a second one loads designs. */
 #include <signal.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "server/base/host.h"
 #include "server/base/log.h"
 #include "server/cli/command.h"
 #include "server/cli/import.h"
 #include "server/http/http.h"
+#include "server/request/jobs.h"
 
 #define WATCH_SECONDS 0.05
 #define ABORT_SECONDS 2 /* After a second signal: time for the refusals to go out. */
 
-static const struct timespec tick = {.tv_nsec = 100000000}; /* Between looks at the database and deadlines. */
-static const struct timespec closing_tick = {.tv_nsec =
-                                                 10000000}; /* So that it stops soon after the last request. */
+#define STUCK_SECONDS 5 /* After that, the process ends whatever it is doing. */
+
+/* Between looks at the database and deadlines; and once it is stopping, so that it ends soon after the last
+ * request. */
+static const struct timespec tick = {.tv_nsec = 100000000};
+static const struct timespec closing_tick = {.tv_nsec = 10000000};
 
 typedef struct {
     lgp_watch watch;
@@ -25,7 +30,7 @@ typedef struct {
 static lgp_status still_wanted(lgp_watch *watch, size_t points_done, lgp_error *error) {
     (void)points_done;
     const http_service *service = LGP_CONTAINER(watch, design_loader, watch)->service;
-    return service->phase == LOADING ? LGP_OK : lgp_fail(error, LGP_CANCELLED, "stopped while loading");
+    return service->phase < CLOSING ? LGP_OK : lgp_fail(error, LGP_CANCELLED, "stopped while loading");
 }
 
 static lgp_status import(design_loader *loader, const char *path, lgp_error *error) {
@@ -34,9 +39,12 @@ static lgp_status import(design_loader *loader, const char *path, lgp_error *err
     LGP_TRY(read_design(path, service->flags, &emulator, error));
     pool_runner workers = pool_as_runner(service->pool, &loader->watch, NULL);
     put_outcome outcome;
-    const lgp_status status =
-        store_table(service->catalog, emulator, service->flags, &workers.runner, &outcome, error);
-    if (outcome != PUT_UNCHANGED) {
+    const write_terms terms = {.runner = &workers.runner};
+    const lgp_status status = catalog_put(service->catalog, &emulator, PUT_AT_START, &terms, &outcome, error);
+    if (status == LGP_OK && outcome == PUT_OUTDATED) {
+        log_message("warning", "'%s' was uploaded, so it is kept and %s is not stored: `localgp add` replaces it",
+                    emulator->name, path);
+    } else if (status == LGP_OK && outcome != PUT_UNCHANGED) {
         log_message("info", "stored '%s', version %lld, with %zu rows", emulator->name,
                     (long long)emulator->version, emulator->design->rows);
         for (size_t i = 0; i < json_array_size(emulator->notes); i++)
@@ -46,21 +54,27 @@ static lgp_status import(design_loader *loader, const char *path, lgp_error *err
     return status;
 }
 
+static lgp_status refresh(design_loader *loader, lgp_error *error) {
+    pool_runner workers = pool_as_runner(loader->service->pool, &loader->watch, NULL);
+    return catalog_refresh(loader->service->catalog, &workers.runner, error);
+}
+
 static lgp_status load(design_loader *loader, lgp_error *error) {
     const program_flags *flags = loader->service->flags;
     for (size_t i = 0; i < flags->operand_count; i++) LGP_TRY(import(loader, flags->operands[i], error));
-    return catalog_refresh(loader->service->catalog, error);
+    return refresh(loader, error);
 }
 
 /* A failure that lasts is logged once. */
-static void follow_database(http_service *service) {
+static void follow_database(design_loader *loader) {
     lgp_error last = {""};
-    while (service->phase < CLOSING) {
+    while (loader->service->phase < CLOSING) {
         lgp_error error;
-        if (catalog_refresh(service->catalog, &error) == LGP_OK) {
+        const lgp_status status = refresh(loader, &error);
+        if (status == LGP_OK || status == LGP_CANCELLED) {
             last.message[0] = '\0';
         } else if (strcmp(error.message, last.message) != 0) {
-            log_message("error", "%s", error.message);
+            log_message("error", "%s; what is in memory goes on serving", error.message);
             last = error;
         }
         nanosleep(&tick, NULL);
@@ -77,7 +91,7 @@ static void *load_and_follow(void *context) {
     service_phase expected = LOADING; /* A signal may have come meanwhile. */
     if (!atomic_compare_exchange_strong(&service->phase, &expected, READY)) return NULL;
     log_message("info", "ready");
-    follow_database(service);
+    follow_database(loader);
     return NULL;
 }
 
@@ -107,6 +121,7 @@ static sigset_t take_over_signals(void) {
 static double on_signal(http_service *service) {
     const service_phase phase = service->phase;
     if (phase >= DRAINING) {
+        if (phase < ABORTING) alarm(ABORT_SECONDS + STUCK_SECONDS);
         service->phase = ABORTING;
         return now() + ABORT_SECONDS;
     }
@@ -118,7 +133,7 @@ static double on_signal(http_service *service) {
 static void keep_time(http_service *service, http_server *server, const design_loader *loader,
                       const sigset_t *signals) {
     double phase_ends = INFINITY;
-    while (service->phase < CLOSING || service->requests > 0) {
+    while (service->phase < CLOSING || service->requests > 0 || jobs_are_awaited(service->jobs)) {
         if (sigtimedwait(signals, NULL, service->phase >= DRAINING ? &closing_tick : &tick) > 0)
             phase_ends = on_signal(service);
         if (service->phase == LOADING && loader->failed) service->phase = CLOSING;
@@ -161,11 +176,15 @@ static lgp_status start_pool(http_service *service, lgp_error *error) {
 
 static lgp_status serve(http_service *service, lgp_index_cache *indexes, http_server **server, lgp_error *error) {
     const sigset_t signals = take_over_signals();
+    log_start(strcmp(service->flags->log, "json") == 0);
     LGP_TRY(catalog_open(service->flags->db, service->flags->read_only, indexes, &service->catalog, error));
     LGP_TRY(start_pool(service, error));
+    catalog_on_full_disk(service->catalog, pool_give_up_disk, service->pool);
+    service->jobs = jobs_new(service);
+    if (!service->jobs) return lgp_no_memory(error);
     LGP_TRY(http_start(service, server, error));
 
-    design_loader loader = {.watch = {still_wanted, WATCH_SECONDS}, .service = service};
+    design_loader loader = {.watch = {.check = still_wanted, .interval = WATCH_SECONDS}, .service = service};
     pthread_t thread;
     if (pthread_create(&thread, NULL, load_and_follow, &loader) != 0) return lgp_no_memory(error);
     keep_time(service, *server, &loader, &signals);
@@ -175,15 +194,17 @@ static lgp_status serve(http_service *service, lgp_index_cache *indexes, http_se
 
 lgp_status run_serve(const program_flags *flags, lgp_index_cache *indexes, lgp_error *error) {
     LGP_TRY(check_tables(flags, error));
-    log_use_json(strcmp(flags->log, "json") == 0);
+
     http_service service = {.flags = flags};
-    admission_init(&service.admission, flags->max_queue, flags->max_memory);
+    admission_init(&service.admission, flags->max_queue, flags->max_memory, flags->max_jobs);
 
     http_server *server = NULL;
     const lgp_status status = serve(&service, indexes, &server, error);
     http_stop(server);
+    jobs_free(service.jobs);
     pool_stop(service.pool);
     catalog_close(service.catalog);
     if (status == LGP_OK) log_message("info", "stopped");
+    log_flush();
     return status;
 }

@@ -24,7 +24,8 @@ static void report_stored(const program_flags *flags, const lgp_emulator *emulat
 lgp_status run_add(const program_flags *flags, lgp_index_cache *indexes, lgp_error *error) {
     worker_pool *pool;
     LGP_TRY(start_workers(flags, &pool, error));
-    pool_runner workers = pool_as_runner(pool, NULL, NULL);
+    fit_progress progress = fit_progress_begin();
+    pool_runner workers = pool_as_runner(pool, &progress.watch, NULL);
     lgp_emulator *emulator = NULL;
     design_catalog *catalog = NULL;
     put_outcome outcome;
@@ -33,7 +34,9 @@ lgp_status run_add(const program_flags *flags, lgp_index_cache *indexes, lgp_err
     if (status != LGP_OK) goto done;
     status = catalog_open(flags->db, false, indexes, &catalog, error);
     if (status != LGP_OK) goto done;
-    status = store_table(catalog, emulator, flags, &workers.runner, &outcome, error);
+    const write_terms terms = {.runner = &workers.runner};
+    status = catalog_put(catalog, &emulator, flags->force ? PUT_FORCED : PUT_TABLE, &terms, &outcome, error);
+    progress_clear(&progress.bar);
     if (status != LGP_OK) goto done;
     report_stored(flags, emulator, outcome);
 done:

@@ -105,13 +105,13 @@ static bool look_up(const cached_slice *slice, size_t i) {
 static size_t look_up_all(const cached_slice *slice) {
     const size_t count = slice->work.count;
     size_t hits = 0;
-    if (count > 1) cache_file_begin(slice->user->file, slice->user->reader);
+    const bool is_open = cache_file_begin(slice->user->file, slice->user->reader, count);
     for (size_t i = 0; i < count; i++) {
         slice->keys[i] = point_key(slice, i);
-        slice->known[i] = look_up(slice, i);
+        slice->known[i] = is_open && look_up(slice, i);
         if (slice->known[i]) hits++;
     }
-    if (count > 1) cache_file_end(slice->user->file, slice->user->reader);
+    if (is_open) cache_file_end(slice->user->file, slice->user->reader);
     return hits;
 }
 

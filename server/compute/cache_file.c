@@ -1,10 +1,13 @@
 #include "server/compute/cache_file.h"
 
+#include <libgen.h>
 #include <sqlite3.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/queue.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include "server/base/host.h"
@@ -18,6 +21,13 @@
 #define PATIENCE_MS 200    /* Of the writer with a lock. A reader has none. */
 #define ROOM_PARTS 8 /* One part in this many of the size is kept free, and checked when half of it is written. */
 #define APPLICATION_ID_OFFSET 68 /* In SQLite's header, with its highest byte first. */
+
+#define DISK_PARTS 4     /* It keeps to one part in this many of the room that the disk has for it. */
+#define PAUSE_SECONDS 10 /* After it has given way. */
+
+/* One process has the file, and the index of its log lies in that process's memory. Otherwise the index would be a
+ * mapped file, and truncating that would kill the process. */
+#define VFS "unix-excl"
 
 typedef struct {
     sqlite3 *db;
@@ -35,10 +45,19 @@ STAILQ_HEAD(entry_queue, waiting_entry);
 
 struct cache_file {
     size_t max_bytes, reader_count;
-    cache_connection writer;
+    char path[PATH_BYTES];
+    bool is_private;
     pthread_t thread;
     bool started;
-    bool complained; /* The writer's own. */
+    atomic_bool damaged; /* A reader has found it so. */
+
+    /* Readers share the second lock. Whoever closes or opens the connections holds both. */
+    pthread_mutex_t writer_lock;
+    pthread_rwlock_t readers_lock;
+    cache_connection writer; /* With no handle while the cache is paused. */
+    double paused_until;
+    off_t file_bytes; /* When it was last looked at. */
+    bool complained;
 
     pthread_mutex_t lock; /* Guards these four. */
     pthread_cond_t wake;
@@ -90,38 +109,6 @@ static bool commit_entries(cache_file *cache, const struct entry_queue *entries)
     return sql_run(cache->writer.db, "COMMIT");
 }
 
-/* Writes the entries, and frees them. */
-static void write_entries(cache_file *cache, struct entry_queue *entries) {
-    if (!commit_entries(cache, entries)) {
-        if (!cache->complained)
-            log_message("warning", "cannot write to the cache, which costs only speed: %s",
-                        sqlite3_errmsg(cache->writer.db));
-        cache->complained = true;
-        sql_run(cache->writer.db, "ROLLBACK");
-    }
-    while (!STAILQ_EMPTY(entries)) {
-        waiting_entry *entry = STAILQ_FIRST(entries);
-        STAILQ_REMOVE_HEAD(entries, links);
-        free(entry);
-    }
-}
-
-static void *write_loop(void *context) {
-    cache_file *cache = context;
-    bool closing = false;
-    while (!closing) {
-        struct entry_queue entries = STAILQ_HEAD_INITIALIZER(entries);
-        pthread_mutex_lock(&cache->lock);
-        if (!cache->closing) condition_wait_for(&cache->wake, &cache->lock, GATHER_SECONDS);
-        STAILQ_CONCAT(&entries, &cache->waiting);
-        cache->waiting_bytes = 0;
-        closing = cache->closing;
-        pthread_mutex_unlock(&cache->lock);
-        if (!STAILQ_EMPTY(&entries)) write_entries(cache, &entries);
-    }
-    return NULL;
-}
-
 static void remove_files(const char *path) {
     static const char *const suffixes[] = {"", "-wal", "-shm"};
     for (size_t i = 0; i < LGP_COUNT(suffixes); i++) {
@@ -144,7 +131,7 @@ static bool is_ours(const char *path) {
 }
 
 static bool connect_to(cache_connection *connection, const char *path, const char *setup, const char *statement) {
-    return sql_open(path, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE, PATIENCE_MS, &connection->db) &&
+    return sql_open(path, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE, VFS, PATIENCE_MS, &connection->db) &&
            sql_run(connection->db, setup) &&
            sqlite3_prepare_v2(connection->db, statement, -1, &connection->statement, NULL) == SQLITE_OK;
 }
@@ -172,7 +159,8 @@ static bool connect_writer(cache_connection *writer, const char *path) {
 }
 
 /* Returns why the file cannot be used, or NULL. */
-static const char *connect_all(cache_file *cache, const char *path) {
+static const char *connect_all(cache_file *cache) {
+    const char *path = cache->path;
     struct stat file;
     if (stat(path, &file) == 0 && file.st_size > 0) {
         if (!is_ours(path)) return "it is some other file, which was left alone";
@@ -186,20 +174,127 @@ static const char *connect_all(cache_file *cache, const char *path) {
             return sqlite3_errmsg(reader->db);
         sqlite3_busy_timeout(reader->db, 0);
     }
-    cache->started = pthread_create(&cache->thread, NULL, write_loop, cache) == 0;
-    return cache->started ? NULL : "no thread could be started";
+    return NULL;
 }
 
 /* The file is unlinked at once. The open connections keep it, and it goes when the process does. */
-static const char *connect_private(cache_file *cache, char *path, size_t room) {
+static const char *connect_private(cache_file *cache) {
     const char *folder = getenv("TMPDIR");
-    snprintf(path, room, "%s/localgp-cache-XXXXXX", folder ? folder : "/tmp");
-    const int descriptor = mkstemp(path);
+    snprintf(cache->path, sizeof cache->path, "%s/localgp-cache-XXXXXX", folder ? folder : "/tmp");
+    cache->is_private = true;
+    const int descriptor = mkstemp(cache->path);
     if (descriptor < 0) return "it cannot be made";
     close(descriptor);
-    const char *problem = connect_all(cache, path);
-    remove_files(path);
+    const char *problem = connect_all(cache);
+    remove_files(cache->path);
     return problem;
+}
+
+static void disconnect_all(cache_file *cache) {
+    for (size_t i = 0; i < cache->reader_count; i++) disconnect(&cache->readers[i]);
+    disconnect(&cache->writer);
+}
+
+static const char *connect_somewhere(cache_file *cache) {
+    if (cache->is_private) return connect_private(cache);
+    const char *problem = connect_all(cache);
+    if (!problem || sqlite3_errcode(cache->writer.db) != SQLITE_BUSY) return problem;
+    log_message("info", "another process is using the cache %s, so this one has a private cache", cache->path);
+    disconnect_all(cache);
+    return connect_private(cache);
+}
+
+/* These two are called with the writer's lock. */
+static void discard(cache_file *cache, double pause) {
+    pthread_rwlock_wrlock(&cache->readers_lock);
+    if (cache->writer.db) {
+        sqlite3_db_config(cache->writer.db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+        remove_files(cache->path);
+    }
+    disconnect_all(cache);
+    cache->damaged = false;
+    cache->file_bytes = 0;
+    cache->paused_until = now() + pause;
+    pthread_rwlock_unlock(&cache->readers_lock);
+}
+
+static void resume(cache_file *cache) {
+    pthread_rwlock_wrlock(&cache->readers_lock);
+    if (connect_somewhere(cache)) {
+        disconnect_all(cache);
+        cache->paused_until = now() + PAUSE_SECONDS;
+    }
+    pthread_rwlock_unlock(&cache->readers_lock);
+}
+
+/* The log beside the file may hold as much again as is written. */
+static bool disk_has_room(const cache_file *cache, size_t more_bytes) {
+    char folder[PATH_BYTES];
+    struct statvfs disk;
+    memcpy(folder, cache->path, sizeof folder);
+    if (statvfs(dirname(folder), &disk) != 0) return true;
+    const size_t held = used_bytes(cache->writer.db);
+    return DISK_PARTS * 2 * (held + more_bytes) <= held + disk.f_bavail * disk.f_frsize;
+}
+
+/* SQLite never shrinks it, and might go on for long from the pages that it has in memory. */
+static bool was_cut(cache_file *cache) {
+    struct stat file;
+    if (cache->is_private) return false;
+    if (stat(cache->path, &file) != 0 || file.st_size < cache->file_bytes) return true;
+    cache->file_bytes = file.st_size;
+    return false;
+}
+
+static void complain_once(cache_file *cache, const char *cause) {
+    if (!cache->complained) log_message("warning", "the cache was emptied, which costs only speed: %s", cause);
+    cache->complained = true;
+}
+
+static void write_entries(cache_file *cache, const struct entry_queue *entries, size_t bytes) {
+    if (!cache->writer.db && now() >= cache->paused_until) resume(cache);
+    if (!cache->writer.db) return;
+    if (was_cut(cache)) cache->damaged = true;
+    if (!disk_has_room(cache, bytes)) {
+        complain_once(cache, "its disk is nearly full");
+        discard(cache, PAUSE_SECONDS);
+    } else if (cache->damaged || !commit_entries(cache, entries)) {
+        complain_once(cache, cache->damaged ? "its file was damaged" : sqlite3_errmsg(cache->writer.db));
+        discard(cache, 0);
+    }
+}
+
+static void *write_loop(void *context) {
+    cache_file *cache = context;
+    bool closing = false;
+    while (!closing) {
+        struct entry_queue entries = STAILQ_HEAD_INITIALIZER(entries);
+        pthread_mutex_lock(&cache->lock);
+        if (!cache->closing) condition_wait_for(&cache->wake, &cache->lock, GATHER_SECONDS);
+        STAILQ_CONCAT(&entries, &cache->waiting);
+        const size_t bytes = cache->waiting_bytes;
+        cache->waiting_bytes = 0;
+        closing = cache->closing;
+        pthread_mutex_unlock(&cache->lock);
+
+        pthread_mutex_lock(&cache->writer_lock);
+        if (bytes > 0) write_entries(cache, &entries, bytes);
+        pthread_mutex_unlock(&cache->writer_lock);
+        while (!STAILQ_EMPTY(&entries)) {
+            waiting_entry *entry = STAILQ_FIRST(&entries);
+            STAILQ_REMOVE_HEAD(&entries, links);
+            free(entry);
+        }
+    }
+    return NULL;
+}
+
+void cache_file_give_way(cache_file *cache) {
+    if (!cache) return;
+    pthread_mutex_lock(&cache->writer_lock);
+    complain_once(cache, "a design needed its room on the disk");
+    discard(cache, PAUSE_SECONDS);
+    pthread_mutex_unlock(&cache->writer_lock);
 }
 
 cache_file *cache_file_open(const char *path, size_t max_bytes, size_t readers) {
@@ -207,15 +302,19 @@ cache_file *cache_file_open(const char *path, size_t max_bytes, size_t readers) 
     if (!cache) return NULL;
     cache->max_bytes = max_bytes;
     cache->reader_count = readers;
+    cache->is_private = !path;
+    if (path) snprintf(cache->path, sizeof cache->path, "%s", path);
     STAILQ_INIT(&cache->waiting);
     pthread_mutex_init(&cache->lock, NULL);
+    pthread_mutex_init(&cache->writer_lock, NULL);
+    cache->readers_lock = (pthread_rwlock_t)PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
     condition_init(&cache->wake);
 
-    char private_path[4096];
-    const char *problem =
-        path ? connect_all(cache, path) : connect_private(cache, private_path, sizeof private_path);
-    if (!problem) return cache;
-    log_message("warning", "running without the cache %s: %s", path ? path : private_path, problem);
+    const char *problem = connect_somewhere(cache);
+    cache->started = !problem && pthread_create(&cache->thread, NULL, write_loop, cache) == 0;
+    if (cache->started) return cache;
+    log_message("warning", "running without the cache %s: %s", cache->path,
+                problem ? problem : "no thread could be started");
     cache_file_close(cache);
     return NULL;
 }
@@ -227,18 +326,30 @@ void cache_file_close(cache_file *cache) {
     pthread_cond_signal(&cache->wake);
     pthread_mutex_unlock(&cache->lock);
     if (cache->started) pthread_join(cache->thread, NULL);
-    for (size_t i = 0; i < cache->reader_count; i++) disconnect(&cache->readers[i]);
-    disconnect(&cache->writer);
+    disconnect_all(cache);
     free(cache);
 }
 
-void cache_file_begin(cache_file *cache, size_t reader) { sql_run(cache->readers[reader].db, "BEGIN"); }
-void cache_file_end(cache_file *cache, size_t reader) { sql_run(cache->readers[reader].db, "ROLLBACK"); }
+bool cache_file_begin(cache_file *cache, size_t reader, size_t lookups) {
+    if (pthread_rwlock_tryrdlock(&cache->readers_lock) != 0) return false;
+    sqlite3 *db = cache->readers[reader].db;
+    if (!db) pthread_rwlock_unlock(&cache->readers_lock);
+    if (db && lookups > 1) sql_run(db, "BEGIN");
+    return db != NULL;
+}
+
+void cache_file_end(cache_file *cache, size_t reader) {
+    sqlite3 *db = cache->readers[reader].db;
+    if (!sqlite3_get_autocommit(db)) sql_run(db, "ROLLBACK");
+    pthread_rwlock_unlock(&cache->readers_lock);
+}
 
 bool cache_file_get(cache_file *cache, size_t reader, int64_t key, void *value, size_t size) {
     sqlite3_stmt *select = cache->readers[reader].statement;
     sqlite3_bind_int64(select, 1, key);
-    const void *stored = sqlite3_step(select) == SQLITE_ROW ? sqlite3_column_blob(select, 0) : NULL;
+    const int result = sqlite3_step(select);
+    if (result == SQLITE_CORRUPT || result == SQLITE_IOERR || result == SQLITE_NOTADB) cache->damaged = true;
+    const void *stored = result == SQLITE_ROW ? sqlite3_column_blob(select, 0) : NULL;
     const bool found = stored && (size_t)sqlite3_column_bytes(select, 0) == size;
     if (found) memcpy(value, stored, size);
     sqlite3_reset(select);

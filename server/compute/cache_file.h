@@ -6,15 +6,18 @@
 
 typedef struct cache_file cache_file;
 
-/* With one connection for each of `readers` threads. A NULL path makes a private file that no other process can
- * see. Returns NULL, and logs why, if the file cannot be used. */
+/* With one connection for each of `readers` threads. A NULL path, or a file that another process is using, gives a
+ * private file that no other process can see. Returns NULL, and logs why, if the file cannot be used. */
 cache_file *cache_file_open(const char *path, size_t max_bytes, size_t readers);
 
 /* Writes what is waiting. Accepts NULL. */
 void cache_file_close(cache_file *file);
 
-/* Lookups go between these two. */
-void cache_file_begin(cache_file *file, size_t reader);
+/* Empties the file, and writes nothing for a while. Accepts NULL. */
+void cache_file_give_way(cache_file *file);
+
+/* Some lookups go between these two. If the first returns false, there are none, and no end. */
+bool cache_file_begin(cache_file *file, size_t reader, size_t lookups);
 void cache_file_end(cache_file *file, size_t reader);
 
 /* Copies the value out and returns true if there is one of exactly this size. */

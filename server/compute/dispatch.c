@@ -6,12 +6,14 @@
 
 /* A slice that cannot be made shorter than this is long: one huge point, or a joint path. */
 #define LONG_SECONDS 0.02
+#define IDLE_SECONDS 0.2 /* After which a worker gives back a large workspace. */
 
 /* The items that one worker has taken from a submission, and how they went. */
 typedef struct {
     pool_submission *submission;
     size_t first, count;
     size_t cache_hits;
+    double estimate; /* The seconds that its account was charged when it began. */
     lgp_status status, gpu_status;
     lgp_error error, gpu_error;
 } work_slice;
@@ -29,8 +31,7 @@ static bool may_take(const worker_pool *pool, const pool_worker *worker, const p
     if (worker->kind == GPU_WORKER) return submission->gpus & gpu_bit(worker);
     if (pool->gpu_only && submission->gpus) return false;
     if (worker->kind == CPU_WORKER) return true;
-    const double seconds_left = submission->cost * (double)(submission->count - submission->taken);
-    return all_cpus_are_held(pool) && seconds_left < LONG_SECONDS;
+    return all_cpus_are_held(pool) && !has_long_items(submission);
 }
 
 static other_workers survey_others(const worker_pool *pool, const pool_worker *worker,
@@ -77,7 +78,15 @@ static void wake_for_one_item(worker_pool *pool) {
 }
 
 static void enqueue(worker_pool *pool, pool_submission *submission) {
-    TAILQ_INSERT_TAIL(&pool->queue, submission, links);
+    pool_submission *later;
+    TAILQ_FOREACH (later, &pool->queue, links) {
+        if (*later->used > *submission->used) break;
+    }
+    if (later) {
+        TAILQ_INSERT_BEFORE(later, submission, links);
+    } else {
+        TAILQ_INSERT_TAIL(&pool->queue, submission, links);
+    }
     submission->queued = true;
 }
 
@@ -98,13 +107,16 @@ static bool is_long_slice(const pool_worker *worker, const pool_submission *subm
     return worker->kind == CPU_WORKER && has_long_items(submission);
 }
 
-/* Takes the items, and sends their submission to the back of the queue. */
+/* Takes the items, and charges their submission for them. */
 static void take_items(worker_pool *pool, pool_worker *worker, pool_submission *submission, size_t count,
                        work_slice *slice) {
     slice->submission = submission;
     slice->first = submission->taken;
     slice->count = count;
     slice->gpu_status = LGP_OK;
+    slice->estimate = worker->speed.bulk * submission->cost * (double)count;
+    pool->clock = fmax(pool->clock, *submission->used);
+    *submission->used += slice->estimate;
     submission->taken += count;
     submission->running++;
     worker->busy = true;
@@ -195,6 +207,11 @@ static void finish_slice(worker_pool *pool, pool_worker *worker, const work_slic
     pool_submission *submission = slice->submission;
     submission->running--;
     submission->done += slice->count;
+    *submission->used += seconds - slice->estimate;
+    if (submission->queued) {
+        dequeue(pool, submission);
+        enqueue(pool, submission);
+    }
     worker->busy = false;
     if (is_long_slice(worker, submission)) pool->long_slices--;
 
@@ -220,10 +237,22 @@ static bool work_once(worker_pool *pool, pool_worker *worker) {
     return true;
 }
 
+static void await_work(worker_pool *pool, pool_worker *worker) {
+    pthread_cond_t *wake = &pool->wake[worker->kind];
+    lgp_workspace *workspace = lgp_cpu_workspace(worker->cpu);
+    if (worker->busy || workspace->capacity <= LGP_ORDINARY_WORKSPACE) {
+        pthread_cond_wait(wake, &pool->lock);
+        return;
+    }
+    const double began = now();
+    condition_wait_for(wake, &pool->lock, IDLE_SECONDS);
+    if (!worker->busy && now() - began >= IDLE_SECONDS) lgp_workspace_release(workspace);
+}
+
 void dispatch_work(worker_pool *pool, pool_worker *worker) {
     pthread_mutex_lock(&pool->lock);
     while (!pool->stopping) {
-        if (!work_once(pool, worker)) pthread_cond_wait(&pool->wake[worker->kind], &pool->lock);
+        if (!work_once(pool, worker)) await_work(pool, worker);
     }
     pthread_mutex_unlock(&pool->lock);
 }
@@ -232,6 +261,8 @@ void dispatch_work(worker_pool *pool, pool_worker *worker) {
  * before it, its submitter takes an idle CPU worker's place. */
 static void stand_in(worker_pool *pool, const pool_submission *submission) {
     if (TAILQ_FIRST(&pool->queue) != submission || submission->count > 1 || has_long_items(submission)) return;
+    if (submission->task)
+        return; /* It may leave a large workspace, which only the worker's own thread gives back. */
     for (size_t i = 0; i < pool->cpus; i++) {
         if (pool->workers[i].busy) continue;
         pool->stand_ins++;
@@ -252,6 +283,7 @@ static uint32_t willing_gpus(const worker_pool *pool, const lgp_plan *plan) {
 
 void dispatch_begin(worker_pool *pool, pool_submission *submission) {
     if (submission->plan) submission->gpus = willing_gpus(pool, submission->plan);
+    *submission->used = fmax(*submission->used, pool->clock);
     enqueue(pool, submission);
     stand_in(pool, submission);
     if (TAILQ_EMPTY(&pool->queue)) return;

@@ -17,6 +17,7 @@ typedef struct pool_submission {
     void *context;
     size_t count; /* Items: the points of a batch, but one for a whole path. */
     double cost;  /* The estimated seconds of one. */
+    double *used; /* Its submitter's account: see worker_pool.clock. Guarded by the pool's lock. */
 
     /* Guarded by the pool's lock. */
     TAILQ_ENTRY(pool_submission) links;
@@ -32,8 +33,7 @@ typedef struct pool_submission {
 
 typedef enum {
     CPU_WORKER,
-    SPARE_WORKER, /* Works only while every CPU worker is in a long slice, so that small requests still get through.
-                   */
+    SPARE_WORKER, /* Works only while every CPU worker is in a long slice, so that short ones still get through. */
     GPU_WORKER,
     WORKER_KINDS
 } worker_kind;
@@ -58,9 +58,13 @@ typedef struct worker_pool {
 
     pthread_mutex_t lock; /* Guards the rest. */
     pthread_cond_t wake[WORKER_KINDS];
-    TAILQ_HEAD(, pool_submission) queue; /* Those with items left to take, in the order of their turns. */
-    size_t long_slices;                  /* That CPU workers are in. */
-    size_t stand_ins;                    /* Submitters that are working in a CPU worker's place. */
+    TAILQ_HEAD(, pool_submission) queue; /* Those with items left to take, the least used first. */
+    /* Workers' time is shared evenly among submitters, however long their items are. Each has an account of the
+     * seconds that it has used, and the lowest goes next. One that comes, or comes back, starts from this: the
+     * account of the last to be served. */
+    double clock;
+    size_t long_slices; /* That CPU workers are in. */
+    size_t stand_ins;   /* Submitters that are working in a CPU worker's place. */
     bool stopping;
     pool_counts counts;
     lgp_error problem;

@@ -45,6 +45,7 @@ static lgp_status submit(pool_runner *user, pool_submission *submission, lgp_err
 
     worker_pool *pool = user->pool;
     condition_init(&submission->ended);
+    submission->used = &user->used;
     pthread_mutex_lock(&pool->lock);
     pool->counts.submissions++;
     dispatch_begin(pool, submission);
@@ -122,7 +123,10 @@ static void *own_team(void *context) {
     worker_pool *pool = context;
     omp_set_dynamic(0);
 #pragma omp parallel num_threads((int)pool->worker_count)
-    dispatch_work(pool, &pool->workers[omp_get_thread_num()]);
+    {
+        host_unpin();
+        dispatch_work(pool, &pool->workers[omp_get_thread_num()]);
+    }
     return NULL;
 }
 
@@ -145,6 +149,7 @@ lgp_status pool_start(const pool_config *config, worker_pool **started, lgp_erro
         log_message("warning",
                     "OpenBLAS does not know this processor, so fits are slow: set OPENBLAS_CORETYPE=Haswell");
     const size_t workers = config->threads + 1 + gpus; /* With the spare. */
+    LGP_TRY(lgp_blas_prepare(workers, error));
     worker_pool *pool = calloc(1, sizeof *pool + workers * sizeof *pool->workers);
     if (!pool) return lgp_no_memory(error);
     pool->cpus = config->threads;
@@ -181,6 +186,8 @@ void pool_stop(worker_pool *pool) {
     cache_file_close(pool->cache);
     free(pool);
 }
+
+void pool_give_up_disk(void *pool) { cache_file_give_way(((worker_pool *)pool)->cache); }
 
 double pool_capacity(worker_pool *pool) {
     double capacity = 0;

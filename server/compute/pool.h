@@ -20,12 +20,16 @@ lgp_status pool_start(const pool_config *config, worker_pool **started, lgp_erro
 /* No work may be in progress. Flushes the cache. Accepts NULL. */
 void pool_stop(worker_pool *pool);
 
+/* Empties the cache, for the sake of the disk. The context is the pool. */
+void pool_give_up_disk(void *pool);
+
 /* One caller's use of the pool. It holds nothing that needs releasing. */
 typedef struct {
     lgp_runner runner;
     worker_pool *pool;
     const lgp_digest *cache_digest;
     double next_check; /* When the watch is due. */
+    double used;       /* Its account of the workers' time. */
 } pool_runner;
 
 /* The watch may be NULL. The digest is that of the design which will be predicted, or NULL to leave the cache out.

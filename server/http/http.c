@@ -10,8 +10,10 @@
 #include "server/base/log.h"
 #include "server/http/connections.h"
 #include "server/http/intake.h"
+#include "server/http/linger.h"
 #include "server/http/listener.h"
 #include "server/http/response.h"
+#include "server/request/body.h"
 #include "server/routes/metrics.h"
 
 #define SLOWEST_BYTES_A_SECOND 32768
@@ -22,13 +24,15 @@
 #define WORKERS_A_NETWORK_THREAD 8
 #define DRAINED_SLACK ((size_t)1 << 20) /* A refused body is read and dropped, up to twice the limit and this. */
 #define CLIENT_LEFT 499
+#define BUFFERED_BYTES 65536 /* The socket takes a reply of this size at once. */
 
 struct http_server {
     http_service *service;
     struct MHD_Daemon *daemon;
     request_threads threads;
     connection_set connections;
-    lgp_text token, certificate, key, too_slow;
+    lgp_text token, certificate, key;
+    lgp_text too_slow, too_large; /* Whole answers. */
 };
 
 static http_connection *ours(struct MHD_Connection *connection) {
@@ -44,14 +48,23 @@ static double patience_for(const http_exchange *exchange, double bytes) {
     return exchange->service->flags->read_timeout + bytes / SLOWEST_BYTES_A_SECOND;
 }
 
+/* A client that stops reading a long reply would hold its memory, or an old version of a design. */
+static bool may_stall(const http_exchange *exchange) { return response_bytes(exchange) > BUFFERED_BYTES; }
+
+static void set_idle_timeout(const http_exchange *exchange, double seconds) {
+    MHD_set_connection_option(exchange->connection, MHD_CONNECTION_OPTION_TIMEOUT, (unsigned)seconds);
+}
+
 static enum MHD_Result respond(http_exchange *exchange) {
     connection_expect(ours(exchange->connection), AWAITING_OTHER,
                       now() + patience_for(exchange, response_bytes(exchange)));
+    if (may_stall(exchange)) set_idle_timeout(exchange, ceil(exchange->service->flags->read_timeout));
     return response_queue(exchange) ? MHD_YES : MHD_NO;
 }
 
 static lgp_status run_handler(http_exchange *exchange, lgp_error *error) {
     if (*exchange->name && (exchange->route->traits & WRITES)) LGP_TRY(lgp_check_name(exchange->name, error));
+    if (!(exchange->route->traits & QUICK)) LGP_TRY(body_decode(exchange, error));
     return exchange->route->handle(exchange, error);
 }
 
@@ -82,12 +95,14 @@ static enum MHD_Result on_head(http_exchange *exchange, const char *method, cons
     return answer_at_once ? respond(exchange) : MHD_YES;
 }
 
-static enum MHD_Result on_body(http_exchange *exchange, const char *data, size_t size) {
+static enum MHD_Result on_body(const http_server *server, http_exchange *exchange, const char *data, size_t size) {
     exchange->received += size;
     intake_body(exchange, data, size);
     expect_body(exchange);
     const bool endless = exchange->received / 2 > exchange->service->flags->max_body + DRAINED_SLACK;
-    return endless ? MHD_NO : MHD_YES;
+    if (!endless) return MHD_YES;
+    linger_on(exchange->socket, exchange->service->flags->tls_cert ? NULL : server->too_large.data);
+    return MHD_NO;
 }
 
 /* The connection is suspended until the request's own thread has the answer. */
@@ -123,7 +138,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
     if (*size == 0) return on_end(server, *state);
     const size_t received = *size;
     *size = 0; /* All of it is taken. */
-    return on_body(*state, data, received);
+    return on_body(server, *state, data, received);
 }
 
 static void log_request(const http_exchange *exchange, double seconds) {
@@ -149,6 +164,8 @@ static void on_completed(void *context, struct MHD_Connection *connection, void 
     if (how != MHD_REQUEST_TERMINATED_COMPLETED_OK && exchange->status < MHD_HTTP_BAD_REQUEST)
         exchange->status = CLIENT_LEFT;
     connection_expect(ours(connection), AWAITING_OTHER, time + server->service->flags->read_timeout);
+    if (may_stall(exchange)) set_idle_timeout(exchange, 0);
+    if (exchange->body_unread) linger_on(exchange->socket, NULL);
     metrics_count_request(exchange, time - exchange->began);
     log_request(exchange, time - exchange->began);
     exchange_free(exchange);
@@ -192,19 +209,26 @@ static lgp_status read_secrets(http_server *server, lgp_error *error) {
     return LGP_OK;
 }
 
-/* The library can queue no answer in the middle of a body, so this one is written to the socket as it is. */
-static lgp_status prepare_too_slow(http_server *server, lgp_error *error) {
+/* The library can queue no answer in the middle of a body, so such a one is written to the socket as it is. */
+static lgp_status prepare_farewell(lgp_text *answer, lgp_status status, lgp_error *error) {
     lgp_text body = {0};
+    const unsigned code = lgp_put_error(&body, LGP_NATIVE, status, error->message);
+    lgp_putf(answer,
+             "HTTP/1.1 %u %s\r\nConnection: close\r\nContent-Type: application/json\r\n"
+             "X-Request-Id: none\r\nContent-Length: %zu\r\n\r\n%s",
+             code, MHD_get_reason_phrase_for(code), body.size, body.failed ? "" : body.data);
+    lgp_text_free(&body);
+    return lgp_text_status(answer, error);
+}
+
+static lgp_status prepare_farewells(http_server *server, lgp_error *error) {
+    const program_flags *flags = server->service->flags;
     lgp_set_error(error,
                   "the body did not arrive within the %g s of --read-timeout, plus a second for each %d bytes",
-                  server->service->flags->read_timeout, SLOWEST_BYTES_A_SECOND);
-    lgp_put_error(&body, LGP_NATIVE, LGP_TOO_SLOW, error->message);
-    lgp_putf(&server->too_slow,
-             "HTTP/1.1 408 Request Timeout\r\nConnection: close\r\nContent-Type: application/json\r\n"
-             "X-Request-Id: none\r\nContent-Length: %zu\r\n\r\n%s",
-             body.size, body.failed ? "" : body.data);
-    lgp_text_free(&body);
-    return lgp_text_status(&server->too_slow, error);
+                  flags->read_timeout, SLOWEST_BYTES_A_SECOND);
+    LGP_TRY(prepare_farewell(&server->too_slow, LGP_TOO_SLOW, error));
+    lgp_set_error(error, "the body is larger than the %zu bytes of --max-body", flags->max_body);
+    return prepare_farewell(&server->too_large, LGP_TOO_LARGE, error);
 }
 
 static lgp_status start_daemon(http_server *server, int socket, size_t connections, lgp_error *error) {
@@ -242,7 +266,7 @@ lgp_status http_start(http_service *service, http_server **started, lgp_error *e
     service->metrics = metrics_new();
     if (!service->metrics) return lgp_no_memory(error);
     LGP_TRY(read_secrets(server, error));
-    LGP_TRY(prepare_too_slow(server, error));
+    LGP_TRY(prepare_farewells(server, error));
 
     const size_t connections = service->flags->max_connections + SPARE_CONNECTIONS;
     http_listener listener;
@@ -263,7 +287,7 @@ void http_stop(http_server *server) {
     /* Stopping the daemon with a connection still suspended would abort the process. */
     threads_stop(&server->threads);
     if (server->daemon) MHD_stop_daemon(server->daemon);
-    lgp_text *texts[] = {&server->token, &server->certificate, &server->key, &server->too_slow};
+    lgp_text *texts[] = {&server->token, &server->certificate, &server->key, &server->too_slow, &server->too_large};
     for (size_t i = 0; i < LGP_COUNT(texts); i++) lgp_text_free(texts[i]);
     free(server->service->metrics);
     free(server);

@@ -82,7 +82,8 @@ static lgp_status check_framing(http_exchange *exchange, size_t length, lgp_erro
 static void answer_preflight(http_exchange *exchange) {
     exchange_add_header(exchange, "Access-Control-Allow-Methods", "GET, POST, PUT, DELETE");
     exchange_add_header(exchange, "Access-Control-Allow-Headers",
-                        "Authorization, Content-Type, If-Match, X-Request-Id, Inference-Header-Content-Length");
+                        "Authorization, Content-Type, Content-Encoding, If-Match, If-None-Match, Prefer, "
+                        "X-Request-Id, Inference-Header-Content-Length");
     exchange_add_header(exchange, "Access-Control-Max-Age", "600");
     exchange->status = MHD_HTTP_NO_CONTENT;
     exchange->answered = true;
@@ -93,7 +94,7 @@ static lgp_status check_available(const http_exchange *exchange, lgp_error *erro
     if (exchange->surplus && !(exchange->route->traits & PROBE))
         return lgp_fail(error, LGP_UNAVAILABLE, "the server has the %zu connections of --max-connections",
                         service->flags->max_connections);
-    if (exchange->route->traits & QUICK) return LGP_OK;
+    if (exchange->route->traits & (QUICK | ANY_PHASE)) return LGP_OK;
     const service_phase phase = service->phase;
     if (phase == LOADING) return lgp_fail(error, LGP_UNAVAILABLE, "the server is loading its designs");
     return phase >= CLOSING ? lgp_fail(error, LGP_UNAVAILABLE, "the server is stopping") : LGP_OK;
@@ -114,8 +115,7 @@ static lgp_status check_head(http_exchange *exchange, const char *path, size_t l
     LGP_TRY(guard_access(exchange, error));
     LGP_TRY(check_available(exchange, error));
     LGP_TRY(take_parameters(exchange, error));
-    LGP_TRY(exchange_admit_memory(exchange, length, error));
-    lgp_text_reserve(&exchange->body, length);
+    LGP_TRY(check_memory_free(&exchange->service->admission, &exchange->ticket, length, error));
     lgp_put(&exchange->body, "");
     return lgp_text_status(&exchange->body, error);
 }
@@ -131,6 +131,7 @@ bool intake_head(http_exchange *exchange, const char *method, const char *path) 
     lgp_status status = check_framing(exchange, length, &error);
     if (status != LGP_OK) {
         exchange_fail(exchange, status, &error);
+        exchange->body_unread = true;
         return true;
     }
     status = check_head(exchange, path, length, &error);
@@ -140,7 +141,7 @@ bool intake_head(http_exchange *exchange, const char *method, const char *path) 
     return exchange_header(exchange, "Expect") != NULL;
 }
 
-/* A chunked body declares no length, so it is charged for as it comes. */
+/* A body is charged for as it comes, so one that is only declared holds nothing. */
 static lgp_status add_to_body(http_exchange *exchange, const char *data, size_t size, lgp_error *error) {
     const size_t total = exchange->body.size + size;
     LGP_TRY(check_size(exchange, total, error));

@@ -66,6 +66,11 @@ bool response_queue(http_exchange *exchange) {
     }
     if (!response) return false;
 
+    /* Some versions of the library end a chunked answer to HEAD with a chunk. This one ends with its connection
+     * instead. */
+    if (exchange->streamed && strcmp(exchange->method, "HEAD") == 0)
+        MHD_set_response_options(response, MHD_RF_HTTP_VERSION_1_0_ONLY, MHD_RO_END);
+
     const bool has_own_headers = ran_short ? MHD_add_response_header(response, "Retry-After", "1")
                                            : add_own_headers(response, &exchange->headers);
     const bool queued = has_own_headers && add_common_headers(response, exchange) &&

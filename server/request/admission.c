@@ -18,14 +18,15 @@
 #define COST_RISE 1.5      /* How fast the guess may rise, so that one costly request gets no cheap ones refused. */
 #define OVERLOAD_SECONDS 0.25 /* How long after a refusal the server counts as overloaded. */
 
-void admission_init(admission_control *admission, double max_seconds, size_t max_bytes) {
-    *admission = (admission_control){.max_seconds = max_seconds, .max_bytes = max_bytes};
+void admission_init(admission_control *admission, double max_seconds, size_t max_bytes, size_t max_writes) {
+    *admission = (admission_control){.max_seconds = max_seconds, .max_bytes = max_bytes, .max_writes = max_writes};
     admission->large.limit = max_seconds;
     admission->small.limit = fmin(fmax(LEAST_SMALL_BUDGET, SMALL_BUDGET * max_seconds), max_seconds);
     pthread_mutex_init(&admission->lock, NULL);
 }
 
-lgp_status admit_memory(admission_control *admission, admission_ticket *ticket, size_t bytes, lgp_error *error) {
+static lgp_status judge_memory(admission_control *admission, admission_ticket *ticket, size_t bytes, bool take,
+                               lgp_error *error) {
     const size_t most = admission->max_bytes;
     if (bytes > most || ticket->bytes > most - bytes)
         return lgp_fail(error, LGP_TOO_LARGE,
@@ -34,7 +35,7 @@ lgp_status admit_memory(admission_control *admission, admission_ticket *ticket, 
 
     pthread_mutex_lock(&admission->lock);
     const bool fits = admission->bytes + bytes <= most || ticket->bytes + bytes <= SMALL_BYTES;
-    if (fits) {
+    if (fits && take) {
         admission->bytes += bytes;
         ticket->bytes += bytes;
     }
@@ -42,6 +43,22 @@ lgp_status admit_memory(admission_control *admission, admission_ticket *ticket, 
     if (fits) return LGP_OK;
     ticket->retry_after = 1;
     return lgp_fail(error, LGP_BUSY, "requests in progress hold the %zu bytes of --max-memory", most);
+}
+
+lgp_status admit_memory(admission_control *admission, admission_ticket *ticket, size_t bytes, lgp_error *error) {
+    return judge_memory(admission, ticket, bytes, true, error);
+}
+
+lgp_status check_memory_free(admission_control *admission, admission_ticket *ticket, size_t bytes,
+                             lgp_error *error) {
+    return judge_memory(admission, ticket, bytes, false, error);
+}
+
+static void book(work_budget *budget, admission_ticket *ticket, double seconds) {
+    ticket->budget = budget;
+    ticket->seconds = seconds;
+    budget->holders++;
+    budget->seconds += seconds;
 }
 
 static void give_back_work(admission_ticket *ticket) {
@@ -67,11 +84,18 @@ static lgp_status take_work(admission_control *admission, admission_ticket *tick
                         "%.2g s of work is waiting, and %.2g s more would pass the %g s of --max-queue",
                         budget->seconds, seconds, budget->limit);
     }
-    ticket->budget = budget;
-    ticket->seconds = seconds;
-    budget->holders++;
-    budget->seconds += seconds;
+    book(budget, ticket, seconds);
     return LGP_OK;
+}
+
+lgp_status admit_write(admission_control *admission, admission_ticket *ticket, double seconds, lgp_error *error) {
+    pthread_mutex_lock(&admission->lock);
+    give_back_work(ticket);
+    const bool has_room = admission->writes.holders < admission->max_writes;
+    if (has_room) book(&admission->writes, ticket, seconds);
+    pthread_mutex_unlock(&admission->lock);
+    if (has_room) return LGP_OK;
+    return lgp_fail(error, LGP_BUSY, "the %zu writes of --max-jobs are in progress", admission->max_writes);
 }
 
 static void learn_cost(admission_control *admission, double seconds, size_t body_bytes) {
@@ -123,7 +147,7 @@ void ticket_shrink(admission_control *admission, admission_ticket *ticket, size_
 
 void admission_read(admission_control *admission, double *seconds, size_t *bytes) {
     pthread_mutex_lock(&admission->lock);
-    *seconds = admission->small.seconds + admission->large.seconds;
+    *seconds = admission->small.seconds + admission->large.seconds + admission->writes.seconds;
     *bytes = admission->bytes;
     pthread_mutex_unlock(&admission->lock);
 }

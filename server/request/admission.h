@@ -18,6 +18,8 @@ typedef struct {
     pthread_mutex_t lock; /* Guards the rest. */
     /* Small requests have a budget of their own, so a huge batch that fills the other does not lock them out. */
     work_budget small, large;
+    work_budget writes; /* Fits share the workers evenly with the rest, so only their number is limited. */
+    size_t max_writes;
     size_t bytes;
     double seconds_per_byte; /* Of recent bodies. */
     double refused_at;       /* When work whose cost was known was last refused. */
@@ -31,10 +33,17 @@ typedef struct {
     int retry_after;     /* Seconds, after a refusal. */
 } admission_ticket;
 
-void admission_init(admission_control *admission, double max_seconds, size_t max_bytes);
+void admission_init(admission_control *admission, double max_seconds, size_t max_bytes, size_t max_writes);
 
 /* Adds to the memory that the ticket holds. */
 lgp_status admit_memory(admission_control *admission, admission_ticket *ticket, size_t bytes, lgp_error *error);
+
+/* Fails as admit_memory would now, but takes nothing. */
+lgp_status check_memory_free(admission_control *admission, admission_ticket *ticket, size_t bytes,
+                             lgp_error *error);
+
+/* Makes the ticket that of a write, with about this much work. */
+lgp_status admit_write(admission_control *admission, admission_ticket *ticket, double seconds, lgp_error *error);
 
 /* Replaces the work that the ticket holds. `body_bytes`, unless 0, is the size of the body that asked for it. */
 lgp_status admit_work(admission_control *admission, admission_ticket *ticket, double seconds, size_t body_bytes,

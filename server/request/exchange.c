@@ -9,7 +9,6 @@
 #include "server/base/host.h"
 
 #define WATCH_SECONDS 0.02
-#define UNPACKED_BODIES 4 /* A table may unpack to this many times --max-body. */
 
 /* The HTTP library does not watch a connection while its request is with us. */
 static lgp_status look_in(lgp_watch *watch, size_t points_done, lgp_error *error) {
@@ -17,6 +16,8 @@ static lgp_status look_in(lgp_watch *watch, size_t points_done, lgp_error *error
     struct pollfd client = {.fd = exchange->socket, .events = POLLRDHUP};
     if (poll(&client, 1, 0) > 0) return lgp_fail(error, LGP_CANCELLED, "the client closed the connection");
     if (exchange->service->phase == ABORTING) return lgp_fail(error, LGP_UNAVAILABLE, "the server is stopping");
+    if (now() > exchange->deadline && exchange->points == 0)
+        return lgp_fail(error, LGP_TIMEOUT, "the timeout of %g s passed", exchange->deadline - exchange->began);
     if (now() > exchange->deadline)
         return lgp_fail(error, LGP_TIMEOUT, "the timeout of %g s passed with %zu of %zu points done",
                         exchange->deadline - exchange->began, points_done, exchange->points);
@@ -30,7 +31,7 @@ static lgp_status look_in(lgp_watch *watch, size_t points_done, lgp_error *error
 http_exchange *exchange_new(http_service *service, struct MHD_Connection *connection, int socket) {
     http_exchange *exchange = calloc(1, sizeof *exchange);
     if (!exchange) return NULL;
-    exchange->watch = (lgp_watch){look_in, WATCH_SECONDS};
+    exchange->watch = (lgp_watch){.check = look_in, .interval = WATCH_SECONDS};
     exchange->service = service;
     exchange->connection = connection;
     exchange->socket = socket;
@@ -65,9 +66,9 @@ void exchange_add_header(http_exchange *exchange, const char *name, const char *
     lgp_put_bytes(&exchange->headers, value, strlen(value) + 1);
 }
 
-void exchange_tag(http_exchange *exchange, const lgp_emulator *emulator) {
-    char tag[sizeof emulator->digest + 2];
-    snprintf(tag, sizeof tag, "\"%s\"", emulator->digest.hex);
+void exchange_tag(http_exchange *exchange, const lgp_digest *digest) {
+    char tag[sizeof *digest + 2];
+    snprintf(tag, sizeof tag, "\"%s\"", digest->hex);
     exchange_add_header(exchange, "ETag", tag);
 }
 
@@ -82,42 +83,31 @@ lgp_status exchange_admit_memory(http_exchange *exchange, size_t bytes, lgp_erro
     return admit_memory(&exchange->service->admission, &exchange->ticket, bytes, error);
 }
 
-lgp_table_format exchange_table_format(const http_exchange *exchange, size_t max_rows) {
-    return (lgp_table_format){.max_bytes = UNPACKED_BODIES * exchange->service->flags->max_body,
-                              .max_rows = max_rows};
+design_condition exchange_condition(const http_exchange *exchange) {
+    return (design_condition){exchange_header(exchange, "If-Match"), exchange_header(exchange, "If-None-Match")};
 }
 
-lgp_status exchange_json(http_exchange *exchange, size_t size, json_t **object, lgp_error *error) {
-    size_t values;
-    *object = NULL;
-    LGP_TRY(lgp_json_measure(exchange->body.data, size, exchange->service->flags->max_json_values, &values, error));
-    LGP_TRY(exchange_admit_memory(exchange, values * LGP_JSON_VALUE_BYTES + size, error));
-    return lgp_json_parse(exchange->body.data, size, object, error);
+/* A read that has If-None-Match is answered in full, since a refit changes a description but not its ETag. */
+lgp_status exchange_design(http_exchange *exchange, const char *name, lgp_emulator **emulator, lgp_error *error) {
+    LGP_TRY(catalog_get(exchange->service->catalog, name, emulator, error));
+    exchange_tag(exchange, &(*emulator)->digest);
+    char version[sizeof exchange->version];
+    if (*exchange->version) snprintf(version, sizeof version, "%lld", (long long)(*emulator)->version);
+    if (*exchange->version && strcmp(version, exchange->version) != 0)
+        return lgp_fail(error, LGP_NOT_FOUND, "'%s' has no version %s: only its latest, %s, is kept",
+                        (*emulator)->name, exchange->version, version);
+    return check_emulator((design_condition){.match = exchange_header(exchange, "If-Match")}, *emulator, error);
 }
 
-static lgp_status charge(void *context, size_t bytes, lgp_error *error) {
-    http_exchange *exchange = context;
-    LGP_TRY(look_in(&exchange->watch, 0, error));
-    return exchange_admit_memory(exchange, bytes, error);
-}
-
-lgp_status exchange_file(http_exchange *exchange, lgp_table_format *format, FILE **file, lgp_error *error) {
-    format->charge = charge;
-    format->payer = exchange;
-    *file = fmemopen(exchange->body.data, exchange->body.size, "rb");
-    return *file ? LGP_OK : lgp_no_memory(error);
-}
-
-lgp_status exchange_table_error(const http_exchange *exchange, lgp_status status, lgp_error *error) {
-    if (status != LGP_INVALID || strcspn(exchange->body.data, "\r\n") < exchange->body.size) return status;
-    return lgp_fail(
-        error, status,
-        "%s. The body is not JSON, and has no line ends: `curl -d @file` strips them, so use --data-binary",
-        error->message);
+static lgp_dialect dialect_of(const http_exchange *exchange) {
+    if (exchange->route) return exchange->route->doc.dialect;
+    const bool is_under_v2 =
+        strcmp(exchange->path, "/v2") == 0 || strncmp(exchange->path, "/v2/", strlen("/v2/")) == 0;
+    return is_under_v2 ? LGP_OIP : LGP_NATIVE;
 }
 
 void exchange_fail(http_exchange *exchange, lgp_status status, const lgp_error *error) {
-    const lgp_dialect dialect = exchange->route ? exchange->route->doc.dialect : LGP_NATIVE;
+    const lgp_dialect dialect = dialect_of(exchange);
     lgp_text_free(&exchange->reply);
     lgp_emulator_release(exchange->streamed);
     exchange->streamed = NULL;

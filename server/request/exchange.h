@@ -3,6 +3,7 @@
 #include "api/openapi/openapi.h"
 #include "server/request/service.h"
 #include "server/request/threads.h"
+#include "server/store/condition.h"
 
 typedef struct http_exchange http_exchange;
 
@@ -14,9 +15,10 @@ typedef struct {
     route_handler *handle;
     enum {
         WRITES = 1,
-        QUICK = 2,    /* Never blocks, so the network thread answers it, whatever the load or the phase. */
-        PROBE = 4,    /* For balancers, which may send any Host. */
-        PREDICTS = 8, /* Its work grows with its body. */
+        QUICK = 2, /* Brief, and never blocks, so the network thread answers it, whatever the load or the phase. */
+        PROBE = 4, /* For balancers, which may send any Host. */
+        PREDICTS = 8,   /* Its work grows with its body. */
+        ANY_PHASE = 16, /* Answered while the server loads or stops, but on a thread of its own. */
     } traits;
 } http_route;
 
@@ -29,13 +31,15 @@ struct http_exchange {
     http_service *service;
     struct MHD_Connection *connection;
     int socket;
-    bool surplus; /* Its connection is past the limit. */
+    bool surplus;     /* Its connection is past the limit. */
+    bool body_unread; /* It was answered while the client may still be sending. */
     double began, deadline;
 
     char id[65], method[16], path[256];
     const http_route *route; /* NULL if none matches. */
     size_t route_number;
-    char name[256]; /* The design that the path names. */
+    char name[256];   /* The design or the job that the path names, */
+    char version[32]; /* and the design's version, if it names that too. */
     size_t parameter_count;
     struct {
         char *key, *value;
@@ -63,7 +67,7 @@ const char *exchange_header(const http_exchange *exchange, const char *name);
 void exchange_add_header(http_exchange *exchange, const char *name, const char *value);
 
 /* Gives the design's digest as the ETag. */
-void exchange_tag(http_exchange *exchange, const lgp_emulator *emulator);
+void exchange_tag(http_exchange *exchange, const lgp_digest *digest);
 
 /* Takes the JSON, which may be NULL after a failed allocation. */
 lgp_status exchange_reply_json(http_exchange *exchange, json_t *reply, lgp_error *error);
@@ -71,17 +75,12 @@ lgp_status exchange_reply_json(http_exchange *exchange, json_t *reply, lgp_error
 /* Adds to the memory that the request holds. */
 lgp_status exchange_admit_memory(http_exchange *exchange, size_t bytes, lgp_error *error);
 
-/* The limits of a table in the body, which may have up to `max_rows` rows. */
-lgp_table_format exchange_table_format(const http_exchange *exchange, size_t max_rows);
+/* Its If-Match and If-None-Match. */
+design_condition exchange_condition(const http_exchange *exchange);
 
-/* Parses the body's first `size` bytes, within the limits on JSON. */
-lgp_status exchange_json(http_exchange *exchange, size_t size, json_t **object, lgp_error *error);
-
-/* The body as a file, which the caller closes. Makes the format charge what is read from it to the request. */
-lgp_status exchange_file(http_exchange *exchange, lgp_table_format *format, FILE **file, lgp_error *error);
-
-/* Adds a hint to a table's error if the body looks as `curl -d @file` leaves it. */
-lgp_status exchange_table_error(const http_exchange *exchange, lgp_status status, lgp_error *error);
+/* A reference to the design of this name, which may be NULL, if it meets If-Match and any version in the path. The
+ * caller releases it, even on failure. */
+lgp_status exchange_design(http_exchange *exchange, const char *name, lgp_emulator **emulator, lgp_error *error);
 
 /* Replaces the reply by an error, in the form that the route's protocol has. */
 void exchange_fail(http_exchange *exchange, lgp_status status, const lgp_error *error);

@@ -3,14 +3,15 @@
 #include "core/src/analysis/validate.h"
 #include "core/src/plan/cost.h"
 #include "core/src/predict/cpu.h"
+#include "server/request/body.h"
 
-#define ANSWER_VALUE_BYTES 48                 /* The double, and its text in a buffer that grows by halves. */
-#define ORDINARY_WORKSPACE ((size_t)16 << 20) /* Each worker keeps that much anyway, so only more counts. */
+#define ANSWER_VALUE_BYTES 48 /* The double, and its text in a buffer that grows by halves. */
+
 #define QUICKLY_PARSED 4096 /* Bytes of a body. After a longer one, the client may have left already. */
 
 lgp_status prediction_begin(http_exchange *exchange, http_prediction *prediction, lgp_error *error) {
     *prediction = (http_prediction){0};
-    prediction->request.format = exchange_table_format(exchange, exchange->service->flags->max_points);
+    prediction->request.format = body_table_format(exchange, exchange->service->flags->max_points);
     for (size_t i = 0; i < exchange->parameter_count; i++)
         LGP_TRY(lgp_request_set(&prediction->request, exchange->parameters[i].key, exchange->parameters[i].value,
                                 error));
@@ -24,11 +25,8 @@ static const char *design_name(const http_exchange *exchange, const lgp_request 
 
 lgp_status prediction_find_design(http_exchange *exchange, http_prediction *prediction, lgp_error *error) {
     const lgp_request *request = &prediction->request;
-    LGP_TRY(catalog_get(exchange->service->catalog, design_name(exchange, request), &prediction->emulator, error));
-    const lgp_emulator *emulator = prediction->emulator;
-    exchange_tag(exchange, emulator);
     if (request->timeout > 0) exchange->deadline = exchange->began + request->timeout;
-    return check_expected(emulator->name, &emulator->digest, exchange_header(exchange, "If-Match"), error);
+    return exchange_design(exchange, design_name(exchange, request), &prediction->emulator, error);
 }
 
 static lgp_status within(size_t value, size_t limit, const char *what, const char *flag, lgp_error *error) {
@@ -49,7 +47,7 @@ static size_t batch_bytes(const program_flags *flags, const lgp_request *request
                           size_t points) {
     const size_t workspace = lgp_cpu_workspace_bytes(plan, points);
     const size_t workers = plan->joint ? 1 : lgp_least(points, flags->threads);
-    const size_t workspaces = workspace > ORDINARY_WORKSPACE ? workspace * workers : 0;
+    const size_t workspaces = workspace > LGP_ORDINARY_WORKSPACE ? workspace * workers : 0;
     return workspaces + lgp_answer_values(request, plan, points) * ANSWER_VALUE_BYTES;
 }
 
@@ -67,18 +65,21 @@ lgp_status prediction_admit(http_exchange *exchange, http_prediction *prediction
     http_service *service = exchange->service;
     const lgp_request *request = &prediction->request;
     double core_seconds = 0; /* Of one point, for all the outputs. */
-    size_t bytes = 0;        /* The batches run in turn, so the largest decides. */
+    double index_seconds = 0;
+    size_t bytes = 0; /* The batches run in turn, so the largest decides. */
     for (size_t output = first_output; output < first_output + outputs; output++) {
         lgp_plan outline;
         LGP_TRY(lgp_plan_outline(prediction->emulator->design, output, &request->options, points, &outline, error));
         LGP_TRY(check_limits(service->flags, &outline, points, error));
         core_seconds += point_cost(prediction, &outline, points);
+        index_seconds += lgp_index_cost(&outline, &request->options);
         bytes = lgp_most(bytes, batch_bytes(service->flags, request, &outline, points));
     }
 
     exchange->points = points * outputs;
     exchange->point_seconds = core_seconds / (double)outputs / pool_capacity(service->pool);
-    const double seconds = exchange->point_seconds * (double)exchange->points;
+    const double seconds =
+        exchange->point_seconds * (double)exchange->points + index_seconds / (double)service->flags->threads;
     LGP_TRY(admit_work(&service->admission, &exchange->ticket, seconds, exchange->body.size, error));
     LGP_TRY(exchange_admit_memory(exchange, bytes, error));
 

@@ -19,6 +19,7 @@ typedef struct {
     design_catalog *catalog;
     admission_control admission;
     struct request_metrics *metrics;
+    struct job_table *jobs;
     char *token; /* NULL for none. */
     bool loopback;
     _Atomic service_phase phase;

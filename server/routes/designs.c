@@ -1,25 +1,15 @@
 /* The routes that describe, download and delete designs. */
-#include "api/design/describe.h"
 #include "server/routes/handlers.h"
-
-static json_t *describe(const http_exchange *exchange, const lgp_emulator *emulator) {
-    lgp_error problem;
-    json_t *description = lgp_describe_design(emulator);
-    if (description && pool_problem(exchange->service->pool, &problem))
-        lgp_note(json_object_get(description, "warnings"), &problem, "%s", problem.message);
-    return description;
-}
-
-lgp_status reply_with_design(http_exchange *exchange, const lgp_emulator *emulator, lgp_error *error) {
-    exchange_tag(exchange, emulator);
-    return exchange_reply_json(exchange, describe(exchange, emulator), error);
-}
 
 static lgp_status list_one(const lgp_emulator *emulator, void *context, lgp_error *error) {
     http_exchange *exchange = context;
-    const bool is_first = exchange->reply.data[exchange->reply.size - 1] == '[';
-    if (!is_first) lgp_put(&exchange->reply, ",");
-    return exchange_reply_json(exchange, describe(exchange, emulator), error);
+    lgp_text *reply = &exchange->reply;
+    const size_t before = reply->size;
+    if (reply->data[before - 1] != '[') lgp_put(reply, ",\n");
+    put_description(reply, exchange->service, emulator);
+    LGP_TRY(lgp_text_status(reply, error));
+    LGP_TRY(exchange_admit_memory(exchange, reply->size - before, error));
+    return exchange->watch.check(&exchange->watch, 0, error);
 }
 
 lgp_status list_designs(http_exchange *exchange, lgp_error *error) {
@@ -32,24 +22,23 @@ lgp_status list_designs(http_exchange *exchange, lgp_error *error) {
 
 lgp_status get_design(http_exchange *exchange, lgp_error *error) {
     lgp_emulator *emulator;
-    LGP_TRY(catalog_get(exchange->service->catalog, exchange->name, &emulator, error));
-    const lgp_status status = reply_with_design(exchange, emulator, error);
+    const lgp_status status = exchange_design(exchange, exchange->name, &emulator, error);
+    if (status == LGP_OK) put_description(&exchange->reply, exchange->service, emulator);
+    lgp_put(&exchange->reply, "\n");
     lgp_emulator_release(emulator);
-    return status;
+    return status == LGP_OK ? lgp_text_status(&exchange->reply, error) : status;
 }
 
 lgp_status get_rows(http_exchange *exchange, lgp_error *error) {
-    LGP_TRY(catalog_get(exchange->service->catalog, exchange->name, &exchange->streamed, error));
-    LGP_TRY(
-        check_expected(exchange->name, &exchange->streamed->digest, exchange_header(exchange, "If-Match"), error));
-    exchange_tag(exchange, exchange->streamed);
+    LGP_TRY(exchange_design(exchange, exchange->name, &exchange->streamed, error));
     exchange->content_type = CSV_TYPE;
     lgp_put_header(&exchange->reply, exchange->streamed);
     return lgp_text_status(&exchange->reply, error);
 }
 
 lgp_status delete_design(http_exchange *exchange, lgp_error *error) {
-    LGP_TRY(
-        catalog_delete(exchange->service->catalog, exchange->name, exchange_header(exchange, "If-Match"), error));
+    pool_runner workers = pool_as_runner(exchange->service->pool, &exchange->watch, NULL);
+    const write_terms terms = {.condition = exchange_condition(exchange), .runner = &workers.runner};
+    LGP_TRY(catalog_delete(exchange->service->catalog, exchange->name, &terms, error));
     return exchange_reply_json(exchange, json_pack("{s:s}", "deleted", exchange->name), error);
 }

@@ -4,6 +4,8 @@
 
 #include "core/src/data/design_build.h"
 #include "server/base/host.h"
+#include "server/base/log.h"
+#include "server/request/jobs.h"
 
 static const double buckets[] = {0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30, 120, 600};
 
@@ -123,6 +125,11 @@ lgp_status get_metrics(http_exchange *exchange, lgp_error *error) {
     single(out, "request_bytes", "gauge", "Memory reserved by requests in progress.", (double)reserved);
     single(out, "resident_bytes", "gauge", "Memory that the process holds.", (double)resident_bytes());
     single(out, "connections", "gauge", "Open connections.", (double)service->connections);
+    single(out, "jobs", "gauge", "Jobs that are queued or running.", (double)jobs_in_progress(service->jobs));
+    single(out, "log_dropped_total", "counter", "Lines that the log's reader was too slow for.",
+           (double)log_dropped_lines());
+    single(out, "stored_bytes", "gauge", "Memory that counts against --design-memory.",
+           (double)catalog_bytes(service->catalog));
     family(out, "design_bytes", "gauge", "Memory of a design's rows and indexes.");
     return catalog_each(service->catalog, put_design_bytes, out, error);
 }

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "api/predict/tensors.h"
+#include "server/request/body.h"
 #include "server/request/prediction.h"
 #include "server/routes/handlers.h"
 
@@ -14,23 +15,38 @@ lgp_status oip_server(http_exchange *exchange, lgp_error *error) {
                                error);
 }
 
+lgp_status oip_live(http_exchange *exchange, lgp_error *error) {
+    return exchange_reply_json(exchange, json_pack("{s:s, s:b}", "status", "alive", "live", true), error);
+}
+
+lgp_status oip_ready(http_exchange *exchange, lgp_error *error) {
+    LGP_TRY(get_readiness(exchange, error));
+    lgp_text_clear(&exchange->reply);
+    return exchange_reply_json(exchange, json_pack("{s:s, s:b}", "status", "ready", "ready", true), error);
+}
+
+static void put_metadata(lgp_text *text, const lgp_emulator *emulator) {
+    lgp_putf(text,
+             "{\"name\":\"%s\",\"versions\":[\"%lld\"],\"platform\":\"localgp\","
+             "\"inputs\":[{\"name\":\"points\",\"datatype\":\"FP64\",\"shape\":[-1,%zu]}],"
+             "\"outputs\":[{\"name\":\"mean\",\"datatype\":\"FP64\",\"shape\":[-1]},"
+             "{\"name\":\"variance\",\"datatype\":\"FP64\",\"shape\":[-1]}]}\n",
+             emulator->name, (long long)emulator->version, emulator->design->inputs);
+}
+
 lgp_status oip_model(http_exchange *exchange, lgp_error *error) {
     lgp_emulator *emulator;
-    LGP_TRY(catalog_get(exchange->service->catalog, exchange->name, &emulator, error));
-    lgp_putf(&exchange->reply,
-             "{\"name\":\"%s\",\"platform\":\"localgp\",\"inputs\":[{\"name\":\"points\",\"datatype\":\"FP64\","
-             "\"shape\":[-1,%zu]}],"
-             "\"outputs\":[{\"name\":\"mean\",\"datatype\":\"FP64\",\"shape\":[-1]},{\"name\":\"variance\","
-             "\"datatype\":\"FP64\",\"shape\":[-1]}]}\n",
-             emulator->name, emulator->design->inputs);
+    const lgp_status status = exchange_design(exchange, exchange->name, &emulator, error);
+    if (status == LGP_OK) put_metadata(&exchange->reply, emulator);
     lgp_emulator_release(emulator);
-    return lgp_text_status(&exchange->reply, error);
+    return status == LGP_OK ? lgp_text_status(&exchange->reply, error) : status;
 }
 
 lgp_status oip_model_ready(http_exchange *exchange, lgp_error *error) {
     lgp_emulator *emulator;
-    LGP_TRY(catalog_get(exchange->service->catalog, exchange->name, &emulator, error));
+    const lgp_status status = exchange_design(exchange, exchange->name, &emulator, error);
     lgp_emulator_release(emulator);
+    LGP_TRY(status);
     return exchange_reply_json(exchange, json_pack("{s:s, s:b}", "name", exchange->name, "ready", true), error);
 }
 
@@ -50,7 +66,7 @@ static lgp_status read_request(http_exchange *exchange, http_prediction *predict
     size_t json_size;
     LGP_TRY(prediction_begin(exchange, prediction, error));
     LGP_TRY(find_json_size(exchange, &json_size, error));
-    LGP_TRY(exchange_json(exchange, json_size, &prediction->body, error));
+    LGP_TRY(body_json(exchange, json_size, &prediction->body, error));
     LGP_TRY(lgp_tensor_options(prediction->body, &prediction->request, error));
     LGP_TRY(prediction_find_design(exchange, prediction, error));
 

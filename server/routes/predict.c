@@ -1,12 +1,13 @@
 /* POST /predict */
 #include "api/predict/answer_text.h"
 #include "api/text/json.h"
+#include "server/request/body.h"
 #include "server/request/prediction.h"
 #include "server/routes/handlers.h"
 
 static lgp_status read_json(http_exchange *exchange, http_prediction *prediction, lgp_error *error) {
     static const char *const own_fields[] = {"points", NULL};
-    LGP_TRY(exchange_json(exchange, exchange->body.size, &prediction->body, error));
+    LGP_TRY(body_json(exchange, exchange->body.size, &prediction->body, error));
     LGP_TRY(lgp_request_set_all(&prediction->request, prediction->body, own_fields, error));
     LGP_TRY(prediction_find_design(exchange, prediction, error));
     LGP_TRY(lgp_points_from_json(json_object_get(prediction->body, "points"), prediction->emulator,
@@ -15,20 +16,27 @@ static lgp_status read_json(http_exchange *exchange, http_prediction *prediction
     return LGP_OK;
 }
 
+typedef struct {
+    http_prediction *prediction;
+    bool keep_cells;
+} query_table;
+
+static lgp_status read_queries(FILE *file, void *context, lgp_error *error) {
+    const query_table *table = context;
+    http_prediction *prediction = table->prediction;
+    lgp_queries queries = {0};
+    lgp_status status = lgp_queries_open(file, &prediction->request.format, prediction->emulator, table->keep_cells,
+                                         &queries, error);
+    if (status == LGP_OK) status = lgp_queries_read(&queries, SIZE_MAX, &prediction->points, error);
+    lgp_table_close(queries.table);
+    return status;
+}
+
 static lgp_status read_table(http_exchange *exchange, http_prediction *prediction, bool keep_cells,
                              lgp_error *error) {
-    FILE *file;
     LGP_TRY(prediction_find_design(exchange, prediction, error));
-    LGP_TRY(exchange_file(exchange, &prediction->request.format, &file, error));
-    lgp_queries queries = {0};
-    lgp_status status =
-        lgp_queries_open(file, &prediction->request.format, prediction->emulator, keep_cells, &queries, error);
-    if (status != LGP_OK) goto done;
-    status = lgp_queries_read(&queries, SIZE_MAX, &prediction->points, error);
-done:
-    lgp_table_close(queries.table);
-    fclose(file);
-    return exchange_table_error(exchange, status, error);
+    return body_table(exchange, &prediction->request.format, read_queries, &(query_table){prediction, keep_cells},
+                      error);
 }
 
 static bool wants_csv(const http_exchange *exchange) {

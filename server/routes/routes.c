@@ -25,9 +25,11 @@ static const http_route routes[] = {
     {NATIVE("POST", "/designs/{name}/rows", "appendRows"), post_rows, WRITES},
     {NATIVE("POST", "/designs/{name}/fit", "fitDesign"), post_fit, WRITES},
     {NATIVE("GET", "/designs/{name}/validation", "validate"), get_validation, 0},
+    {NATIVE("GET", "/jobs/{id}", "getJob"), get_job, ANY_PHASE},
+    {NATIVE("DELETE", "/jobs/{id}", "cancelJob"), delete_job, ANY_PHASE},
     {OPEN("/healthz", "health"), get_health, QUICK | PROBE},
     {OPEN("/readyz", "readiness"), get_readiness, QUICK | PROBE},
-    {NATIVE("GET", "/metrics", "metrics"), get_metrics, QUICK},
+    {NATIVE("GET", "/metrics", "metrics"), get_metrics, ANY_PHASE},
     {OPEN("/openapi.json", "openapi"), get_openapi, QUICK},
     {OPEN("/", "explorer"), get_page, QUICK},
     {OPEN("/explorer.css", NULL), get_page, QUICK},
@@ -42,11 +44,14 @@ static const http_route routes[] = {
     {UMBRIDGE("POST", "/ApplyJacobian", "umbridgeApplyJacobian"), umbridge_jacobian, 0},
     {UMBRIDGE("POST", "/ApplyHessian", NULL), umbridge_hessian, 0},
     {OIP("GET", "/v2", "oipServer", false), oip_server, QUICK},
-    {OIP("GET", "/v2/health/live", "oipLive", true), get_health, QUICK | PROBE},
-    {OIP("GET", "/v2/health/ready", "oipReady", true), get_readiness, QUICK | PROBE},
+    {OIP("GET", "/v2/health/live", "oipLive", true), oip_live, QUICK | PROBE},
+    {OIP("GET", "/v2/health/ready", "oipReady", true), oip_ready, QUICK | PROBE},
     {OIP("GET", "/v2/models/{name}", "oipModel", false), oip_model, 0},
     {OIP("GET", "/v2/models/{name}/ready", "oipModelReady", false), oip_model_ready, 0},
     {OIP("POST", "/v2/models/{name}/infer", "oipInfer", false), oip_infer, PREDICTS},
+    {OIP("GET", "/v2/models/{name}/versions/{version}", NULL, false), oip_model, 0},
+    {OIP("GET", "/v2/models/{name}/versions/{version}/ready", NULL, false), oip_model_ready, 0},
+    {OIP("POST", "/v2/models/{name}/versions/{version}/infer", NULL, false), oip_infer, PREDICTS},
 };
 
 _Static_assert(LGP_COUNT(routes) <= MAX_ROUTES, "raise MAX_ROUTES");
@@ -58,17 +63,29 @@ static lgp_status get_openapi(http_exchange *exchange, lgp_error *error) {
 }
 
 /* The path is split before it is decoded, so an encoded slash or zero byte stays in the name, and is refused. */
-static bool matches(const char *pattern, const char *path, char *name, size_t room) {
-    const char *slot = strstr(pattern, "{name}");
-    *name = '\0';
-    if (!slot) return strcmp(pattern, path) == 0;
-    const size_t before = (size_t)(slot - pattern);
-    if (strncmp(pattern, path, before) != 0) return false;
-    const size_t size = strcspn(path + before, "/");
-    if (size == 0 || strcmp(slot + strlen("{name}"), path + before + size) != 0) return false;
-    snprintf(name, room, "%.*s", (int)lgp_least(size, room), path + before);
-    if (!strstr(name, "%00")) MHD_http_unescape(name);
-    return true;
+static void take_part(const char *part, size_t size, char *out, size_t room) {
+    snprintf(out, room, "%.*s", (int)lgp_least(size, room), part);
+    if (!strstr(out, "%00")) MHD_http_unescape(out);
+}
+
+static bool matches(const char *pattern, const char *path, http_exchange *exchange) {
+    exchange->name[0] = '\0';
+    exchange->version[0] = '\0';
+    for (const char *slot = strchr(pattern, '{'); slot; slot = strchr(pattern, '{')) {
+        const size_t before = (size_t)(slot - pattern);
+        if (strncmp(pattern, path, before) != 0) return false;
+        path += before;
+        const size_t size = strcspn(path, "/");
+        if (size == 0) return false;
+        if (strncmp(slot, "{version}", strlen("{version}")) == 0) {
+            take_part(path, size, exchange->version, sizeof exchange->version);
+        } else {
+            take_part(path, size, exchange->name, sizeof exchange->name);
+        }
+        path += size;
+        pattern = strchr(slot, '}') + 1;
+    }
+    return strcmp(pattern, path) == 0;
 }
 
 lgp_status route_find(http_exchange *exchange, const char *path, lgp_error *error) {
@@ -76,7 +93,7 @@ lgp_status route_find(http_exchange *exchange, const char *path, lgp_error *erro
     size_t used = 0;
     for (size_t number = 0; number < LGP_COUNT(routes); number++) {
         const lgp_route *doc = &routes[number].doc;
-        if (!matches(doc->path, path, exchange->name, sizeof exchange->name)) continue;
+        if (!matches(doc->path, path, exchange)) continue;
         const bool takes_head = strcmp(doc->method, "GET") == 0;
         if (strcmp(doc->method, exchange->method) == 0 || (takes_head && strcmp(exchange->method, "HEAD") == 0)) {
             exchange->route = &routes[number];

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "api/text/json.h"
+#include "server/request/body.h"
 #include "server/request/prediction.h"
 #include "server/routes/handlers.h"
 
@@ -16,6 +17,7 @@ typedef struct {
 
 static lgp_status read_config(umbridge_call *call, lgp_error *error) {
     static const char *const own_fields[] = {"variance", NULL};
+    static const char *const own_fields_and_level[] = {"variance", "level", NULL};
     const json_t *config = json_object_get(call->prediction.body, "config");
     const bool as_r_sends_none = json_is_array(config) && json_array_size(config) == 0;
     if (!config || json_is_null(config) || as_r_sends_none) return LGP_OK;
@@ -26,14 +28,19 @@ static lgp_status read_config(umbridge_call *call, lgp_error *error) {
     if (variance && !json_is_boolean(variance))
         return lgp_fail(error, LGP_INVALID, "config.variance must be true or false");
     call->variance = json_is_true(variance);
-    return lgp_request_set_all(&call->prediction.request, config, own_fields, error);
+
+    /* To UM-Bridge's clients a whole `level` is a model's fidelity, of which a design has only one. */
+    const json_t *level = lgp_unbox(json_object_get(config, "level"));
+    const bool is_fidelity = json_is_number(level) && json_number_value(level) == floor(json_number_value(level));
+    return lgp_request_set_all(&call->prediction.request, config, is_fidelity ? own_fields_and_level : own_fields,
+                               error);
 }
 
 static lgp_status begin(umbridge_call *call, lgp_error *error) {
     http_exchange *exchange = call->exchange;
     http_prediction *prediction = &call->prediction;
     LGP_TRY(prediction_begin(exchange, prediction, error));
-    LGP_TRY(exchange_json(exchange, exchange->body.size, &prediction->body, error));
+    LGP_TRY(body_json(exchange, exchange->body.size, &prediction->body, error));
     LGP_TRY(read_config(call, error));
     /* A call that wants no variance is spared its cost. */
     lgp_options *options = &prediction->request.options;

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "core/src/data/index.h"
+#include "server/base/host.h"
 #include "server/store/catalog_state.h"
 
 lgp_status catalog_open(const char *path, bool read_only, lgp_index_cache *indexes, design_catalog **opened,
@@ -15,8 +16,8 @@ lgp_status catalog_open(const char *path, bool read_only, lgp_index_cache *index
     pthread_mutex_init(&catalog->store_lock, NULL);
     pthread_mutex_init(&catalog->served.lock, NULL);
     pthread_mutex_init(&catalog->claims_lock, NULL);
-    pthread_cond_init(&catalog->claim_released, NULL);
-    return store_open(path, read_only, &catalog->store, error);
+    condition_init(&catalog->claim_released);
+    return store_open(path, read_only ? TO_READ : TO_CREATE, &catalog->store, error);
 }
 
 void catalog_close(design_catalog *catalog) {
@@ -26,6 +27,13 @@ void catalog_close(design_catalog *catalog) {
     store_close(catalog->store);
     free(catalog);
 }
+
+void catalog_on_full_disk(design_catalog *catalog, void (*make_room)(void *context), void *context) {
+    catalog->make_room = make_room;
+    catalog->make_room_context = context;
+}
+
+size_t catalog_bytes(design_catalog *catalog) { return served_bytes(&catalog->served); }
 
 lgp_status catalog_get(design_catalog *catalog, const char *name, lgp_emulator **emulator, lgp_error *error) {
     return served_get(&catalog->served, name, emulator, error);

@@ -13,7 +13,13 @@ lgp_status catalog_open(const char *path, bool read_only, lgp_index_cache *index
 void catalog_close(design_catalog *catalog);
 
 /* Loads what other processes have changed. A design that cannot be loaded keeps its old version. */
-lgp_status catalog_refresh(design_catalog *catalog, lgp_error *error);
+lgp_status catalog_refresh(design_catalog *catalog, lgp_runner *runner, lgp_error *error);
+
+/* When a write finds the disk full, it calls this and tries once more. Set it before any write. */
+void catalog_on_full_disk(design_catalog *catalog, void (*make_room)(void *context), void *context);
+
+/* The memory of its designs, their indexes aside. */
+size_t catalog_bytes(design_catalog *catalog);
 
 /* A reference, which the caller releases. The name may be NULL if there is only one design. */
 lgp_status catalog_get(design_catalog *catalog, const char *name, lgp_emulator **emulator, lgp_error *error);
@@ -22,25 +28,24 @@ lgp_status catalog_get(design_catalog *catalog, const char *name, lgp_emulator *
 typedef lgp_status design_visitor(const lgp_emulator *, void *context, lgp_error *);
 lgp_status catalog_each(design_catalog *catalog, design_visitor *visit, void *context, lgp_error *error);
 
-/* Each write returns once it is durable and served. For `expected`, see store.h. */
+/* Each write returns once it is durable and served. It lands only if the runner's watch still wants it then. */
+typedef struct {
+    design_condition condition;
+    lgp_runner *runner;
+    size_t memory_limit; /* A write may not raise catalog_bytes past this. 0 for no limit. */
+} write_terms;
 
 /* When a new design gives way to the one that is stored under its name. */
 typedef enum {
-    PUT_UPLOAD, /* If that has the same rows, notes and settings, and nothing was appended to it. */
-    PUT_TABLE,  /* By the rule of table_rule.h. */
-    PUT_FORCED, /* Never. */
+    PUT_UPLOAD,   /* If that has the same rows, notes and settings, and nothing was appended to it. */
+    PUT_TABLE,    /* By the rule of table_rule.h. */
+    PUT_AT_START, /* The same, and to any upload. */
+    PUT_FORCED,   /* Never. */
 } put_rule;
-
-typedef enum { PUT_CREATED, PUT_REPLACED, PUT_UNCHANGED } put_outcome;
-
-typedef struct {
-    put_rule rule;
-    const char *expected;
-    lgp_runner *runner; /* For the fit. */
-} put_terms;
+typedef enum { PUT_CREATED, PUT_REPLACED, PUT_UNCHANGED, PUT_OUTDATED } put_outcome;
 
 /* Fits and stores a new design. If an upload gives way, *emulator is released and becomes the stored one. */
-lgp_status catalog_put(design_catalog *catalog, lgp_emulator **emulator, const put_terms *terms,
+lgp_status catalog_put(design_catalog *catalog, lgp_emulator **emulator, put_rule rule, const write_terms *terms,
                        put_outcome *outcome, lgp_error *error);
 
 /* A model is kept until its design has grown by a quarter since the fit. */
@@ -51,11 +56,11 @@ static inline bool catalog_refits_at(const lgp_emulator *emulator, size_t rows) 
 /* `upload` names the columns of the rows, and has the reader's notes. The caller releases *grown, even on failure.
  */
 lgp_status catalog_append(design_catalog *catalog, const lgp_emulator *upload, const lgp_rows *rows,
-                          const char *expected, lgp_runner *runner, lgp_emulator **grown, lgp_error *error);
+                          const write_terms *terms, lgp_emulator **grown, lgp_error *error);
 
 /* Fits a design again. `changes` is an object of settings, which replace the design's. The caller releases
  * *refitted, even on failure. */
-lgp_status catalog_refit(design_catalog *catalog, const char *name, const json_t *changes, const char *expected,
-                         lgp_runner *runner, lgp_emulator **refitted, lgp_error *error);
+lgp_status catalog_refit(design_catalog *catalog, const char *name, const json_t *changes, const write_terms *terms,
+                         lgp_emulator **refitted, lgp_error *error);
 
-lgp_status catalog_delete(design_catalog *catalog, const char *name, const char *expected, lgp_error *error);
+lgp_status catalog_delete(design_catalog *catalog, const char *name, const write_terms *terms, lgp_error *error);

@@ -2,6 +2,8 @@
 #include <stdlib.h>
 
 #include "core/src/data/design_build.h"
+#include "core/src/predict/indexing.h"
+#include "core/src/predict/prepare.h"
 #include "server/base/log.h"
 #include "server/store/catalog.h"
 #include "server/store/catalog_state.h"
@@ -9,87 +11,110 @@
 static bool is_current(design_catalog *catalog, const store_entry *entry) {
     lgp_emulator *served = served_find(&catalog->served, entry->name);
     const bool current =
-        served && served->version == entry->version && lgp_same_digest(&served->digest, &entry->digest);
+        served && served->version == entry->version && lgp_same_digest(&served->model_digest, &entry->model_digest);
     lgp_emulator_release(served);
     return current;
 }
 
 /* So that no request waits for it. If it cannot be built now, the first request that needs it is told why. */
-static void build_first_index(const lgp_design *design) {
+static void build_first_index(const lgp_design *design, lgp_runner *runner) {
     const lgp_design *derived = design->stages ? design->stages->local : NULL;
     lgp_plan plan;
-    lgp_plan_make(derived ? derived : design, 0, NULL, 1, &plan, NULL);
+    if (lgp_plan_make(derived ? derived : design, 0, NULL, 1, &plan, NULL) == LGP_OK)
+        lgp_build_index(runner, plan.index, NULL);
     lgp_plan_free(&plan);
 }
 
-static lgp_status load(design_catalog *catalog, const char *name, lgp_error *error) {
+static lgp_status load(design_catalog *catalog, const char *name, lgp_runner *runner, lgp_error *error) {
     lgp_emulator *emulator;
     LGP_TRY(served_make_room(&catalog->served, error));
     LGP_TRY(store_load(catalog->store, name, &emulator, error));
     lgp_design_use_index_cache(emulator->design, catalog->indexes);
-    build_first_index(emulator->design);
+    const lgp_status status = lgp_prepare(emulator->design, NULL, runner, error);
+    if (status != LGP_OK) goto done;
+    build_first_index(emulator->design, runner);
     served_publish(&catalog->served, emulator);
     log_message("info", "loaded '%s', version %lld, with %zu rows", emulator->name, (long long)emulator->version,
                 emulator->design->rows);
+done:
     lgp_emulator_release(emulator);
-    return LGP_OK;
+    return status;
 }
 
 /* One design's failure does not stop the others. The last is returned. */
-static lgp_status load_changed(design_catalog *catalog, const store_entry *stored, size_t count, lgp_error *error) {
+static lgp_status load_changed(design_catalog *catalog, const store_entry *stored, size_t count, lgp_runner *runner,
+                               lgp_error *error) {
     lgp_status last_failure = LGP_OK;
     for (size_t i = 0; i < count; i++) {
         if (is_current(catalog, &stored[i])) continue;
         lgp_error own;
-        const lgp_status status = load(catalog, stored[i].name, &own);
+        const lgp_status status = load(catalog, stored[i].name, runner, &own);
         const bool deleted_meanwhile = status == LGP_NOT_FOUND;
-        if (status != LGP_OK && !deleted_meanwhile) last_failure = lgp_fail(error, status, "%s", own.message);
+        if (status == LGP_OK || deleted_meanwhile) continue;
+        last_failure = lgp_fail(error, status, "%s", own.message);
+        if (status != LGP_IO) catalog->must_retry = true; /* Damage will not pass, but anything else may. */
+        if (status == LGP_CANCELLED) break;
     }
     return last_failure;
 }
 
 static int by_name(const void *name, const void *entry) { return strcmp(name, ((const store_entry *)entry)->name); }
 
+static bool is_listed(const char *name, const store_entry *stored, size_t count) {
+    return count > 0 && bsearch(name, stored, count, sizeof *stored, by_name);
+}
+
+static bool any_is_missing(const design_list *served, const store_entry *stored, size_t count) {
+    for (size_t i = 0; i < served->count; i++) {
+        if (!is_listed(served->items[i]->name, stored, count)) return true;
+    }
+    return false;
+}
+
 static void withdraw_deleted(design_catalog *catalog, const design_list *served, const store_entry *stored,
                              size_t count) {
     for (size_t i = 0; i < served->count; i++) {
         const char *name = served->items[i]->name;
-        const bool still_stored = count > 0 && bsearch(name, stored, count, sizeof *stored, by_name);
-        if (!still_stored) served_withdraw(&catalog->served, name);
+        if (is_listed(name, stored, count)) continue;
+        log_message("info", "dropped '%s', which the database no longer holds", name);
+        served_withdraw(&catalog->served, name);
     }
 }
 
-static lgp_status reload(design_catalog *catalog, lgp_error *error) {
+static lgp_status reload(design_catalog *catalog, lgp_runner *runner, lgp_error *error) {
     design_list served = {0};
     store_entry *stored;
     size_t count;
+    catalog->must_retry = true;
     lgp_status status = store_list(catalog->store, &stored, &count, error);
     if (status != LGP_OK) goto done;
     status = served_snapshot(&catalog->served, &served, error);
     if (status != LGP_OK) goto done;
+
+    /* Damage to the list would look like a deletion, or like a design that never was. */
+    const bool trusts_the_list = served.count > 0 && !any_is_missing(&served, stored, count);
+    if (!trusts_the_list) status = store_check(catalog->store, error);
+    if (status != LGP_OK) goto done;
+    catalog->must_retry = false;
     withdraw_deleted(catalog, &served, stored, count);
     design_list_release(&served); /* Or it would hold each old version while the new one loads. */
-    status = load_changed(catalog, stored, count, error);
+    status = load_changed(catalog, stored, count, runner, error);
 done:
     design_list_release(&served);
     free(stored);
     return status;
 }
 
-static lgp_status reload_if_needed(design_catalog *catalog, lgp_error *error) {
+static lgp_status reload_if_needed(design_catalog *catalog, lgp_runner *runner, lgp_error *error) {
     bool changed;
     catalog->following = true;
     LGP_TRY(store_changed(catalog->store, &changed, error));
-    if (!changed && !catalog->must_retry) return LGP_OK;
-    const lgp_status status = reload(catalog, error);
-    catalog->must_retry =
-        status == LGP_NO_MEMORY || status == LGP_UNAVAILABLE; /* These may pass; damage will not. */
-    return status;
+    return changed || catalog->must_retry ? reload(catalog, runner, error) : LGP_OK;
 }
 
-lgp_status catalog_refresh(design_catalog *catalog, lgp_error *error) {
+lgp_status catalog_refresh(design_catalog *catalog, lgp_runner *runner, lgp_error *error) {
     pthread_mutex_lock(&catalog->store_lock);
-    const lgp_status status = reload_if_needed(catalog, error);
+    const lgp_status status = reload_if_needed(catalog, runner, error);
     pthread_mutex_unlock(&catalog->store_lock);
     return status;
 }

@@ -3,6 +3,8 @@
 #include <errno.h>
 #include <string.h>
 
+#include "api/design/emulator.h"
+
 #define PATIENCE_MS 20000 /* With another process's lock. */
 
 lgp_status database_is_foreign(const sql_database *database, lgp_error *error) {
@@ -13,6 +15,25 @@ static int system_error(sqlite3 *handle, int code) {
     int cause = handle ? sqlite3_system_errno(handle) : 0;
     if (code == SQLITE_IOERR && cause == 0) sqlite3_file_control(handle, NULL, SQLITE_FCNTL_LAST_ERRNO, &cause);
     return cause;
+}
+
+static lgp_status cannot_write(const sql_database *database, lgp_error *error) {
+    const char *path = database->path;
+    switch (sqlite3_extended_errcode(database->handle)) {
+    case SQLITE_READONLY_ROLLBACK:
+        return lgp_fail(
+            error, LGP_UNAVAILABLE,
+            "a writer died in a commit and left %s-journal, which only a process that may write can undo: "
+            "start a server without --read-only once, or run `localgp backup`. Never delete the journal",
+            path);
+    case SQLITE_READONLY_DBMOVED:
+        return lgp_fail(error, LGP_IO,
+                        "%s was removed, or replaced by a file that cannot be used, so nothing can be "
+                        "stored: put it back, or run `localgp restore`",
+                        path);
+    default:
+        return lgp_fail(error, LGP_IO, "%s or its folder cannot be written; --read-only serves it as it is", path);
+    }
 }
 
 lgp_status database_failure(const sql_database *database, lgp_error *error) {
@@ -27,17 +48,36 @@ lgp_status database_failure(const sql_database *database, lgp_error *error) {
     case SQLITE_BUSY: return lgp_fail(error, LGP_UNAVAILABLE, "another process holds %s locked", path);
     case SQLITE_NOTADB: return database_is_foreign(database, error);
     case SQLITE_CORRUPT: return lgp_fail(error, LGP_IO, "%s is damaged: restore it from a backup", path);
-    case SQLITE_READONLY:
-        return lgp_fail(error, LGP_IO, "%s or its folder cannot be written; --read-only serves it as it is", path);
+    case SQLITE_READONLY: return cannot_write(database, error);
     case SQLITE_CANTOPEN:
         return lgp_fail(error, LGP_IO, "cannot open %s, or make its journal beside it: %s", path, strerror(cause));
     default: return lgp_fail(error, LGP_IO, "%s: %s", path, sqlite3_errmsg(database->handle));
     }
 }
 
-lgp_status database_open(sql_database *database, bool read_only, lgp_error *error) {
-    const int mode = read_only ? SQLITE_OPEN_READONLY : SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE;
-    if (!sql_open(database->path, mode, PATIENCE_MS, &database->handle)) return database_failure(database, error);
+static void hash(sqlite3_context *context, int count, sqlite3_value **values) {
+    enum { MOST_VALUES = 32 };
+    const char *texts[MOST_VALUES];
+    size_t sizes[MOST_VALUES];
+    const size_t used = lgp_least((size_t)count, MOST_VALUES);
+    for (size_t i = 0; i < used; i++) {
+        const char *text = (const char *)sqlite3_value_text(values[i]);
+        texts[i] = text ? text : "";
+        sizes[i] = text ? (size_t)sqlite3_value_bytes(values[i]) : 0;
+    }
+    const lgp_digest digest = lgp_digest_of_texts(texts, sizes, used);
+    sqlite3_result_text(context, digest.hex, -1, SQLITE_TRANSIENT); // NOLINT(performance-no-int-to-ptr)
+}
+
+lgp_status database_open(sql_database *database, database_access access, lgp_error *error) {
+    static const int modes[] = {[TO_READ] = SQLITE_OPEN_READONLY,
+                                [TO_WRITE] = SQLITE_OPEN_READWRITE,
+                                [TO_CREATE] = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE};
+    if (!sql_open(database->path, modes[access], NULL, PATIENCE_MS, &database->handle) ||
+        sqlite3_create_function(database->handle, "hash", -1, SQLITE_UTF8 | SQLITE_DETERMINISTIC, NULL, hash, NULL,
+                                NULL) != SQLITE_OK)
+        return database_failure(database, error);
+
     /* A rollback journal, unlike WAL, works on network file systems and for readers that cannot write.
      * Its removal is the commit, and EXTRA makes that durable too. */
     return database_run(database, "PRAGMA synchronous = EXTRA; PRAGMA secure_delete = OFF", error);

@@ -8,8 +8,10 @@ typedef struct {
     const char *path; /* Borrowed. */
 } sql_database;
 
-/* Makes the file if it is absent, unless read_only. Close the handle even if this fails. */
-lgp_status database_open(sql_database *database, bool read_only, lgp_error *error);
+typedef enum { TO_READ, TO_WRITE, TO_CREATE } database_access;
+
+/* Statements may call hash(...), which is lgp_digest_of_texts. Close the handle even if this fails. */
+lgp_status database_open(sql_database *database, database_access access, lgp_error *error);
 
 /* Describes SQLite's last error. */
 lgp_status database_failure(const sql_database *database, lgp_error *error);

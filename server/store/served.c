@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "core/src/data/design_build.h"
+
 void design_list_release(design_list *list) {
     for (size_t i = 0; i < list->count; i++) lgp_emulator_release(list->items[i]);
     free(list->items);
@@ -62,6 +64,17 @@ lgp_status served_make_room(served_designs *designs, lgp_error *error) {
     return made ? LGP_OK : lgp_no_memory(error);
 }
 
+static size_t bytes_of(const lgp_emulator *emulator) {
+    return emulator ? lgp_design_own_bytes(emulator->design) : 0;
+}
+
+size_t served_bytes(served_designs *designs) {
+    pthread_mutex_lock(&designs->lock);
+    const size_t bytes = designs->bytes;
+    pthread_mutex_unlock(&designs->lock);
+    return bytes;
+}
+
 /* Freeing a design takes time, so the old one is released outside the lock. */
 void served_publish(served_designs *designs, lgp_emulator *emulator) {
     design_list *served = &designs->list;
@@ -70,6 +83,7 @@ void served_publish(served_designs *designs, lgp_emulator *emulator) {
     lgp_emulator *old = named_at(served, at, emulator->name);
     if (!old) open_gap_at(served, at);
     served->items[at] = lgp_emulator_retain(emulator);
+    designs->bytes += lgp_design_own_bytes(emulator->design) - bytes_of(old);
     pthread_mutex_unlock(&designs->lock);
     lgp_emulator_release(old);
 }
@@ -80,6 +94,7 @@ void served_withdraw(served_designs *designs, const char *name) {
     const size_t at = place_of(served, name);
     lgp_emulator *old = named_at(served, at, name);
     if (old) remove_at(served, at);
+    designs->bytes -= bytes_of(old);
     pthread_mutex_unlock(&designs->lock);
     lgp_emulator_release(old);
 }

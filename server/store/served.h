@@ -15,7 +15,10 @@ void design_list_release(design_list *list);
 typedef struct {
     pthread_mutex_t lock; /* Never held for long. */
     design_list list;
+    size_t bytes; /* That they hold, their indexes aside. */
 } served_designs;
+
+size_t served_bytes(served_designs *designs);
 
 /* A reference, or NULL. */
 lgp_emulator *served_find(served_designs *designs, const char *name);

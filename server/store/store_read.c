@@ -2,24 +2,29 @@
 #include <stdlib.h>
 
 #include "api/design/model_json.h"
+#include "server/base/sql.h"
+#include "server/store/schema.h"
 #include "server/store/store.h"
 
-#define ENTRY_COLUMNS "name, version, digest, upload_digest, appended"
+#define ENTRY_COLUMNS "name, version, digest, model_digest, upload_digest, appended, uploaded"
 
-/* The table's columns, in order. A file of format 1, which a read-only store leaves as it is, lacks the last. */
+/* Those of DESIGN_COLUMNS, and then whether they match their checksum. */
 enum {
     NAME,
     VERSION,
     DIGEST,
+    MODEL_DIGEST,
     UPLOAD_DIGEST,
     APPENDED,
+    UPLOADED,
     ROW_COUNT,
     FITTED_ROWS,
     INPUTS,
     OUTPUTS,
     NOTES,
+    SETTINGS,
     MODELS,
-    SETTINGS
+    IS_WHOLE
 };
 
 static const char *text_at(sqlite3_stmt *row, int column) {
@@ -30,7 +35,10 @@ static const char *text_at(sqlite3_stmt *row, int column) {
 static size_t size_at(sqlite3_stmt *row, int column) { return (size_t)sqlite3_column_int64(row, column); }
 
 static store_entry read_entry(sqlite3_stmt *row) {
-    store_entry entry = {.version = sqlite3_column_int64(row, VERSION), .appended = size_at(row, APPENDED)};
+    store_entry entry = {.version = sqlite3_column_int64(row, VERSION),
+                         .appended = size_at(row, APPENDED),
+                         .uploaded = size_at(row, UPLOADED)};
+    snprintf(entry.model_digest.hex, sizeof entry.model_digest.hex, "%s", text_at(row, MODEL_DIGEST));
     snprintf(entry.name, sizeof entry.name, "%s", text_at(row, NAME));
     snprintf(entry.digest.hex, sizeof entry.digest.hex, "%s", text_at(row, DIGEST));
     snprintf(entry.upload_digest.hex, sizeof entry.upload_digest.hex, "%s", text_at(row, UPLOAD_DIGEST));
@@ -54,33 +62,56 @@ static lgp_status read_entries(design_store *store, sqlite3_stmt *select, store_
     }
 }
 
-lgp_status store_list(design_store *store, store_entry **entries, size_t *count, lgp_error *error) {
-    *entries = NULL;
-    *count = 0;
-    sqlite3_stmt *select;
-    LGP_TRY(database_prepare(&store->database, "SELECT " ENTRY_COLUMNS " FROM designs ORDER BY name", NULL, &select,
-                             error));
-    const lgp_status status = read_entries(store, select, entries, count, error);
-    sqlite3_finalize(select);
-    return status;
-}
+/* Begins a transaction, unless one is open, and prepares a statement on the designs. end_select ends both. */
+typedef struct {
+    sqlite3_stmt *statement;
+    bool owns_transaction;
+} design_select;
 
-/* Leaves the statement on the design's row. Finalise it even if this fails. */
-static lgp_status select_design(design_store *store, const char *sql, const char *name, sqlite3_stmt **select,
-                                lgp_error *error) {
+static lgp_status begin_select(design_store *store, const char *columns, const char *name, design_select *select,
+                               lgp_error *error) {
+    *select = (design_select){.owns_transaction = sqlite3_get_autocommit(store->database.handle)};
+    if (select->owns_transaction) LGP_TRY(store_begin_reading(store, error));
+    char sql[2048];
+    snprintf(sql, sizeof sql, "SELECT %s FROM %s %s", columns, schema_designs(store->format),
+             name ? "WHERE name = ?" : "ORDER BY name");
+    LGP_TRY(database_prepare(&store->database, sql, name, &select->statement, error));
+    if (!name) return LGP_OK;
     bool found;
-    LGP_TRY(database_prepare(&store->database, sql, name, select, error));
-    LGP_TRY(database_step(&store->database, *select, &found, error));
+    LGP_TRY(database_step(&store->database, select->statement, &found, error));
     return found ? LGP_OK : lgp_fail(error, LGP_NOT_FOUND, "there is no design '%.80s' in %s", name, store->path);
 }
 
+static lgp_status end_select(design_store *store, design_select *select, lgp_status status, lgp_error *error) {
+    sqlite3_finalize(select->statement);
+    return select->owns_transaction ? database_end(&store->database, status, error) : status;
+}
+
+lgp_status store_list(design_store *store, store_entry **entries, size_t *count, lgp_error *error) {
+    *entries = NULL;
+    *count = 0;
+    design_select select;
+    lgp_status status = begin_select(store, ENTRY_COLUMNS, NULL, &select, error);
+    if (status == LGP_OK) status = read_entries(store, select.statement, entries, count, error);
+    return end_select(store, &select, status, error);
+}
+
+lgp_status store_check(design_store *store, lgp_error *error) {
+    static const char faults[] =
+        "SELECT (SELECT count(*) FROM pragma_integrity_check('designs') WHERE integrity_check != 'ok')"
+        " + (SELECT count(*) FROM (SELECT design FROM chunks EXCEPT SELECT name FROM designs))";
+    const int64_t count = sql_integer(store->database.handle, faults);
+    if (count < 0) return database_failure(&store->database, error);
+    if (count == 0) return LGP_OK;
+    return lgp_fail(error, LGP_IO, "%s is damaged (its list of designs is not whole): restore it from a backup",
+                    store->path);
+}
+
 lgp_status store_find(design_store *store, const char *name, store_entry *entry, lgp_error *error) {
-    sqlite3_stmt *select = NULL;
-    const lgp_status status =
-        select_design(store, "SELECT " ENTRY_COLUMNS " FROM designs WHERE name = ?", name, &select, error);
-    if (status == LGP_OK) *entry = read_entry(select);
-    sqlite3_finalize(select);
-    return status;
+    design_select select;
+    const lgp_status status = begin_select(store, ENTRY_COLUMNS, name, &select, error);
+    if (status == LGP_OK) *entry = read_entry(select.statement);
+    return end_select(store, &select, status, error);
 }
 
 static lgp_status damaged(const design_store *store, const lgp_emulator *emulator, const char *what,
@@ -158,16 +189,20 @@ static lgp_status load_models(design_store *store, sqlite3_stmt *row, lgp_emulat
 }
 
 static lgp_status load_design(design_store *store, sqlite3_stmt *row, lgp_emulator *emulator, lgp_error *error) {
+    if (!size_at(row, IS_WHOLE))
+        return damaged(store, emulator, "its model or its description does not match its checksum", error);
     const store_entry entry = read_entry(row);
     const size_t rows = size_at(row, ROW_COUNT);
     emulator->version = entry.version;
     emulator->upload_digest = entry.upload_digest;
     emulator->appended = entry.appended;
+    emulator->uploaded = entry.uploaded;
+    emulator->model_digest = entry.model_digest;
     emulator->fitted_rows = size_at(row, FITTED_ROWS);
     LGP_TRY(load_json(row, INPUTS, &emulator->inputs, error));
     LGP_TRY(load_json(row, OUTPUTS, &emulator->outputs, error));
     LGP_TRY(load_json(row, NOTES, &emulator->notes, error));
-    if (sqlite3_column_count(row) > SETTINGS) LGP_TRY(load_json(row, SETTINGS, &emulator->settings, error));
+    LGP_TRY(load_json(row, SETTINGS, &emulator->settings, error));
     if (!is_readable(emulator, rows)) return damaged(store, emulator, "its description is unreadable", error);
     LGP_TRY(load_rows(store, emulator, rows, &entry.digest, error));
     return load_models(store, row, emulator, error);
@@ -175,18 +210,14 @@ static lgp_status load_design(design_store *store, sqlite3_stmt *row, lgp_emulat
 
 lgp_status store_load(design_store *store, const char *name, lgp_emulator **loaded, lgp_error *error) {
     *loaded = NULL;
-    sqlite3_stmt *select = NULL;
     lgp_emulator *emulator = lgp_emulator_new(name);
     if (!emulator) return lgp_no_memory(error);
-
-    /* While this statement is open the file stays locked for reading, so the rows are of the same version. */
-    lgp_status status = select_design(store, "SELECT * FROM designs WHERE name = ?", name, &select, error);
-    if (status != LGP_OK) goto done;
-    status = load_design(store, select, emulator, error);
-    if (status != LGP_OK) goto done;
-    *loaded = lgp_emulator_retain(emulator);
-done:
-    sqlite3_finalize(select);
+    design_select select;
+    lgp_status status =
+        begin_select(store, DESIGN_COLUMNS ", checksum = hash(" DESIGN_COLUMNS ")", name, &select, error);
+    if (status == LGP_OK) status = load_design(store, select.statement, emulator, error);
+    status = end_select(store, &select, status, error);
+    if (status == LGP_OK) *loaded = lgp_emulator_retain(emulator);
     lgp_emulator_release(emulator);
     return status;
 }

@@ -36,15 +36,18 @@ static lgp_status check_appended_rows(const lgp_emulator *stored, const lgp_desi
                     stored->name, lost, stored->name);
 }
 
-lgp_status judge_table(design_store *store, const lgp_emulator *table, bool *unchanged, lgp_digest *found,
-                       lgp_error *error) {
-    store_entry entry = {0};
-    lgp_status status = store_find(store, table->name, &entry, error);
-    if (status != LGP_OK && status != LGP_NOT_FOUND) return status;
-    *found = entry.digest;
-    *unchanged =
-        lgp_same_digest(&entry.upload_digest, &table->digest) || lgp_same_digest(&entry.digest, &table->digest);
-    if (*unchanged || entry.appended == 0) return LGP_OK;
+lgp_status judge_table(design_store *store, const lgp_emulator *table, bool spare_uploads, table_verdict *verdict,
+                       store_entry *found, lgp_error *error) {
+    *found = (store_entry){0};
+    *verdict = TABLE_IS_NEW;
+    lgp_status status = store_find(store, table->name, found, error);
+    if (status != LGP_OK) return status == LGP_NOT_FOUND ? LGP_OK : status;
+    if (lgp_same_digest(&found->upload_digest, &table->digest) || lgp_same_digest(&found->digest, &table->digest)) {
+        *verdict = TABLE_IS_STORED;
+    } else if (spare_uploads && found->uploaded) {
+        *verdict = TABLE_IS_OUTDATED;
+    }
+    if (*verdict != TABLE_IS_NEW || found->appended == 0) return LGP_OK;
 
     lgp_emulator *stored;
     LGP_TRY(store_load(store, table->name, &stored, error));

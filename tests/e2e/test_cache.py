@@ -72,9 +72,12 @@ def test_a_damaged_cache_costs_no_answer(folder, points, warm, kind):
 
 def test_a_locked_or_vanished_cache_costs_no_answer(folder, points, warm):
     path = folder / "designs.db.cache"
-    with Server(folder) as server, closing(sqlite3.connect(path)) as db:
+    with closing(sqlite3.connect(path)) as db:
         db.execute("BEGIN EXCLUSIVE")
-        assert server.predict("wing", points, **ASK)["mean"][:100] == warm["mean"]
+        with Server(folder) as server:
+            assert server.predict("wing", points, **ASK)["mean"][:100] == warm["mean"]
+            assert "has a private cache" in server.log
+    with Server(folder) as server:
         path.unlink()
         assert server.predict("wing", points, **ASK)["mean"][:100] == warm["mean"]
 

@@ -263,7 +263,7 @@ def test_one_log_line_a_request_with_its_id_and_counts_in_the_metrics(folder):
     assert (lines[made.headers["X-Request-Id"]]["points"], len(made.headers["X-Request-Id"])) == (3, 16)
 
 
-@pytest.mark.parametrize("one_in", [7, 60, 600])
+@pytest.mark.parametrize("one_in", [12, 60, 600])
 def test_failed_allocations_give_503_and_no_wrong_answer(folder, points, one_in):
     table = "a,y\n1,2\n3,4\n5,7\n"
     calls = [

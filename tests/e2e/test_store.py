@@ -135,6 +135,13 @@ def test_format_1_is_served_untouched_until_a_writer_migrates_it(tmp_path):
         )
 
 
+def in_format_1(path, statement):
+    """That format has no checksum, so one is made for the damaged design as it is migrated."""
+    shutil.copy(ROOT / "tests/fixtures/format-1.db", path)
+    sql(path, statement)
+    localgp("add", "-", "--db", path, input=npy(line(5)))
+
+
 DAMAGE = {
     "newer": (lambda path: sql(path, "PRAGMA user_version = 3"), b"format 3, from a newer localgp"),
     "older": (lambda path: sql(path, "PRAGMA user_version = 0"), b"format 0, older than any"),
@@ -146,12 +153,15 @@ DAMAGE = {
         b"do not match its digest",
     ),
     "rows-lost": (lambda path: sql(path, "DELETE FROM chunks"), b"rows are missing"),
-    "model-lost": (lambda path: sql(path, "UPDATE designs SET models = '[{}]'"), b"model is unreadable"),
-    "form-lost": (
-        lambda path: sql(path, "UPDATE designs SET models = json_remove(models, '$[0].learned.global.values[0]')"),
+    "model-lost": (lambda path: sql(path, "UPDATE designs SET models = '[{}]'"), b"does not match its checksum"),
+    "old-model-lost": (
+        lambda path: in_format_1(path, "UPDATE designs SET models = '[{}]'"),
         b"model is unreadable",
     ),
-    "settings-lost": (lambda path: sql(path, "UPDATE designs SET settings = '[]'"), b"description is unreadable"),
+    "old-names-lost": (
+        lambda path: in_format_1(path, "UPDATE designs SET inputs = '[1]'"),
+        b"description is unreadable",
+    ),
 }
 
 

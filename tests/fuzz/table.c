@@ -32,7 +32,8 @@ static void read_queries(const void *data, size_t size, const lgp_table_format *
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (size == 0) return 0;
-    lgp_upload_settings settings = {.format = {.max_bytes = 1 << 22, .max_rows = 10000}, .drop_missing = size % 2};
+    lgp_upload_settings settings = {.format = {.source.max_bytes = 1 << 22, .max_rows = 10000},
+                                    .drop_missing = size % 2};
     lgp_emulator *emulator = read_design(data, size, &settings);
     if (!emulator) return 0;
     read_queries(data, size, &settings.format, emulator);
@@ -40,7 +41,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     lgp_text csv = {0};
     lgp_put_rows(&csv, design->values, design->rows, lgp_design_width(design));
     settings.format.header = LGP_HEADER_NO;
-    settings.format.max_bytes = SIZE_MAX;
+    settings.format.source.max_bytes = SIZE_MAX;
     lgp_emulator *again = read_design(csv.data, csv.size, &settings);
     if (!again || again->design->rows != design->rows ||
         lgp_design_width(again->design) != lgp_design_width(design))

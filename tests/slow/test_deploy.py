@@ -70,6 +70,7 @@ def test_the_compose_files_are_valid():
             "services"
         ]
         assert [services[f"replica{i}"]["image"] for i in (1, 2, 3)] == [image] * 3
+        assert [one["image"] for one in services.values() if "build" in one] == [image]
 
 
 def test_a_real_api_server_accepts_the_manifests(tmp_path):
@@ -115,6 +116,9 @@ def test_a_real_api_server_accepts_the_manifests(tmp_path):
             objects = {item["kind"]: item for item in json.loads(applied)["items"]}
             container = objects["Deployment"]["spec"]["template"]["spec"]["containers"][0]
             assert len(objects) == 5
+            for probe in (container["livenessProbe"], container["readinessProbe"]):
+                assert probe["timeoutSeconds"] >= 5
+                assert probe["failureThreshold"] >= 3
             assert (
                 ("nvidia.com/gpu" in container["resources"]["limits"])
                 == (container["image"] == "localgp:cuda")

@@ -1,8 +1,10 @@
 """The standard protocols through their own clients, and the OpenAPI document against the server."""
 
+import asyncio
 import subprocess
 import sys
 
+import kserve
 import numpy as np
 import pytest
 import tritonclient.http as triton
@@ -28,6 +30,7 @@ def test_umbridge_evaluates_and_differentiates_every_output(server, points):
     assert model.gradient(0, 0, at, [2, 3], config) == pytest.approx([2, 3] @ jacobian)
     assert model.apply_jacobian(0, 0, at, [2, 3], config) == pytest.approx(jacobian @ [2, 3])
     assert not model.supports_apply_hessian()
+    assert model(at, config | {"level": 1}) == model(at, config)
     with pytest.raises(Exception, match="InvalidInput: input.0. has 1 values"):
         model([[1]])
     for path, name, kind in (
@@ -64,6 +67,37 @@ def test_triton_infers(server, points, binary, datatype, dtype):
         client.infer("wing", [tensor], parameters={"size": 1})
     with pytest.raises(triton.InferenceServerException, match=r"points\[0\]\[0\] is not finite"):
         client.infer("wing", [tensor.set_data_from_numpy(sent * dtype("nan"))])
+
+
+def test_triton_names_versions_gives_priorities_and_compresses(server, points):
+    client = triton.InferenceServerClient(f"127.0.0.1:{server.port}")
+    tensor = triton.InferInput("points", [9, 2], "FP64").set_data_from_numpy(points[:9])
+    assert client.get_model_metadata("wing", "1")["versions"] == ["1"]
+    assert [client.is_model_ready("wing", version) for version in "12"] == [True, False]
+    for algorithm in ("gzip", "deflate"):
+        result = client.infer(
+            "wing", [tensor], "1", priority=2, timeout=500, request_compression_algorithm=algorithm
+        )
+        assert result.as_numpy("mean").tolist() == server.predict("wing", points[:9])["mean"]
+    with pytest.raises(triton.InferenceServerException, match="has no version 2"):
+        client.infer("wing", [tensor], "2")
+    with pytest.raises(triton.InferenceServerException, match="there is no route"):
+        client.get_model_config("wing")
+
+
+@pytest.mark.parametrize("binary", [True, False])
+def test_kserve_infers(server, points, binary):
+    async def use():
+        client = kserve.InferenceRESTClient(kserve.RESTConfig(protocol="v2"))
+        tensor = kserve.InferInput("points", [9, 2], "FP64")
+        tensor.set_data_from_numpy(points[:9], binary_data=binary)
+        assert await client.is_server_live(server.url)
+        assert await client.is_server_ready(server.url)
+        assert await client.is_model_ready(server.url, "wing")
+        return await client.infer(server.url, kserve.InferRequest("wing", [tensor]), model_name="wing")
+
+    means = asyncio.run(use()).get_output_by_name("mean").as_numpy()
+    assert means.tolist() == server.predict("wing", points[:9])["mean"]
 
 
 def test_prometheus_reads_the_metrics(server):

@@ -1,13 +1,14 @@
-"""Predictions, uploads, appends, deletes and disconnects at once. LOCALGP_SOAK_SECONDS=600 is the long form."""
+"""Predictions, writes, jobs and disconnects at once. LOCALGP_SOAK_SECONDS=600 is the long form."""
 
 import os
 import random
+import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from harness import Server, encode, npy
+from harness import ROOT, Server, encode, npy, wait_until
 
 SECONDS = float(os.environ.get("LOCALGP_SOAK_SECONDS", 20))
 VARIANTS = [
@@ -19,7 +20,9 @@ VARIANTS = [
 
 
 def test_a_soak_gives_no_wrong_answer_and_memory_stays_flat(folder, points):
+    shutil.copy(ROOT / "tests/fixtures/format-1.db", folder / "designs.db")  # The server migrates it.
     with Server(folder, "--cache-size", "1M", "--index-memory", "4M", "--max-queue", 1e5) as server:
+        server.put("wing", (folder / "wing.csv").read_bytes())
         batches = [points[i : i + 1 + i % 7] for i in range(0, 60, 3)]
         want = [
             [server.predict("wing", batch, cache=False, **variant) for batch in batches] for variant in VARIANTS
@@ -40,6 +43,12 @@ def test_a_soak_gives_no_wrong_answer_and_memory_stays_flat(folder, points):
             rows = np.column_stack([x, slope * x])
             server.put("changing", rows[:-3], "?effort=quick")
             server.call("POST", "/designs/changing/rows", npy(rows[-3:])).json()
+            job = server.call("POST", "/designs/changing/fit", None, {"Prefer": "respond-async"}).headers[
+                "Location"
+            ]
+            if rng.random() < 0.5:
+                server.call("DELETE", job)
+            wait_until(lambda: server.get(job)["state"] in ("done", "cancelled"))
             assert np.array_equal(server.rows("changing"), rows)
             assert abs(server.predict("changing", [2.5])["mean"][0] - 2.5 * slope) < 0.05
             server.call("DELETE", "/designs/changing").json()

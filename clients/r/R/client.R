@@ -26,20 +26,23 @@ names_or <- function(rows, prefix) {
   if (prefix == "y" && ncol(rows) == 1) "y" else paste0(prefix, seq_len(ncol(rows)))
 }
 
-lgp_put <- function(client, name, x, y, missing = "refuse") {
+lgp_put <- function(client, name, x, y, missing = "refuse", ..., progress = interactive()) {
   x <- as_rows(x)
   y <- as_rows(y)
   query <- list(outputs = ncol(x) + seq_len(ncol(y)), missing = missing, header = TRUE, delimiter = "comma")
   body <- as_csv(x, y, c(names_or(x, "x"), names_or(y, "y")))
-  invisible(from_json(send(client, "PUT", design_path(name), body, query)$content))
+  send_write(client, "PUT", design_path(name), body, c(query, list(...)), progress = progress)
 }
 
-lgp_append <- function(client, name, x, y, if_match = NULL) {
+lgp_fit <- function(client, name, ..., progress = interactive()) {
+  send_write(client, "POST", design_path(name, "/fit"), raw(), list(...), progress = progress)
+}
+
+lgp_append <- function(client, name, x, y, if_match = NULL, progress = interactive()) {
   design <- lgp_describe(client, name)
   body <- as_csv(as_rows(x, design$inputs), as_rows(y, design$outputs), c(design$inputs, design$outputs))
   headers <- as.list(c(`If-Match` = if_match))
-  reply <- send(client, "POST", design_path(name, "/rows"), body, list(header = TRUE), headers)
-  invisible(from_json(reply$content))
+  send_write(client, "POST", design_path(name, "/rows"), body, list(header = TRUE), headers, progress)
 }
 
 # R's own reader of numbers can be a bit off in the last place, and jsonlite's is not.

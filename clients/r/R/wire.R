@@ -58,6 +58,29 @@ send <- function(client, method, path, body = NULL, query = list(), headers = li
   reply
 }
 
+# A write that takes long goes on as a job, which no proxy's timeout ends. An interrupt cancels it.
+send_write <- function(client, method, path, body, query, headers = list(), progress = FALSE) {
+  reply <- send(client, method, path, body, query, c(headers, Prefer = "respond-async, wait=1"))
+  job <- from_json(reply$content)
+  if (reply$status_code != 202) return(invisible(job))
+  job_path <- paste0("/jobs/", job$id)
+  bar <- if (progress) utils::txtProgressBar(style = 3)
+  on.exit(if (!is.null(bar)) close(bar))
+  withCallingHandlers(
+    while (job$state %in% c("queued", "running")) {
+      Sys.sleep(0.2)
+      job <- from_json(send(client, "GET", job_path)$content)
+      if (!is.null(bar)) utils::setTxtProgressBar(bar, job$progress)
+    },
+    interrupt = function(condition) send(client, "DELETE", job_path)
+  )
+  if (job$state != "done") stop(errorCondition(job$error$message, status = job$error$status, class = "lgp_error"))
+  invisible(job$result)
+}
+
+# What If-Match holds a design's rows and its model to.
+pin <- function(design) c(design$model_digest, design$digest)[1]
+
 read_tensor <- function(connection, tensor) {
   count <- prod(tensor$shape)
   values <- switch(tensor$datatype,
@@ -75,7 +98,7 @@ infer <- function(client, design, points, options) {
   tensor <- list(name = "points", datatype = "FP64", shape = dim(points), parameters = size)
   request <- list(inputs = list(tensor), parameters = c(lapply(options, option_text), binary_data_output = TRUE))
   json <- charToRaw(enc2utf8(jsonlite::toJSON(request, auto_unbox = TRUE, digits = NA)))
-  headers <- list(`Inference-Header-Content-Length` = sprintf("%d", length(json)), `If-Match` = design$digest)
+  headers <- list(`Inference-Header-Content-Length` = sprintf("%d", length(json)), `If-Match` = pin(design))
   reply <- send(client, "POST", paste0("/v2/models/", design$name, "/infer"), c(json, data), headers = headers)
   connection <- rawConnection(reply$content)
   on.exit(close(connection))

@@ -4,6 +4,7 @@
 \alias{lgp_describe}
 \alias{lgp_put}
 \alias{lgp_append}
+\alias{lgp_fit}
 \alias{lgp_rows}
 \alias{lgp_delete}
 \alias{lgp_validate}
@@ -18,8 +19,9 @@ lgp_client(url = Sys.getenv("LOCALGP_URL", "http://127.0.0.1:8080"),
            token = Sys.getenv("LOCALGP_TOKEN"), retries = 10, ca_file = NULL)
 lgp_designs(client)
 lgp_describe(client, name)
-lgp_put(client, name, x, y, missing = "refuse")
-lgp_append(client, name, x, y, if_match = NULL)
+lgp_put(client, name, x, y, missing = "refuse", ..., progress = interactive())
+lgp_append(client, name, x, y, if_match = NULL, progress = interactive())
+lgp_fit(client, name, ..., progress = interactive())
 lgp_rows(client, name)
 lgp_delete(client, name)
 lgp_validate(client, name, ...)
@@ -36,8 +38,9 @@ lgp_predict(client, name, points, ..., progress = interactive())
 \item{missing}{\code{"drop"} leaves out rows that have \code{NA}.}
 \item{if_match}{A digest. The rows are appended only if the design still has it.}
 \item{points}{A matrix, or a data frame whose columns are matched to the inputs by name.}
-\item{\dots}{Options of the prediction, such as \code{level = 0.95} or \code{output = "lift"}.}
-\item{progress}{Whether a large batch shows a progress bar.}
+\item{\dots}{Options of the prediction, such as \code{level = 0.95} or \code{output = "lift"}. For \code{lgp_put} and
+\code{lgp_fit}, settings such as \code{effort = "quick"}.}
+\item{progress}{Whether a large batch or a long fit shows a progress bar.}
 }
 \value{
 \code{lgp_predict} gives a list of \code{mean}, \code{variance}, \code{df}, \code{digest} and the extras that were asked

@@ -2,21 +2,60 @@
 
 #include <pthread.h>
 #include <semaphore.h>
+#include <stdatomic.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #define MAX_CALLERS 48 /* Distributions build it for 64, and it crashes with many more. */
 
+#define BUFFER_BYTES ((size_t)130 << 20) /* The most that it maps for one caller. */
+
 static sem_t callers; /* One for the process, as OpenBLAS's own buffers are. */
 
-static void prepare(void) {
-    sem_init(&callers, 0, MAX_CALLERS);
+static atomic_bool prepared;
+
+/* OpenBLAS keeps a buffer once it has made it. These two are not in its headers, so a build of it may lack them. */
+__attribute__((weak)) void *blas_memory_alloc(int position);
+__attribute__((weak)) void blas_memory_free(void *buffer);
+
+static bool has_address_space(size_t bytes) {
+    void *probe = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    return probe != MAP_FAILED && munmap(probe, bytes) == 0;
+}
+
+/* Returns how many it took. Each after the first must leave most of the address space for other uses. */
+static size_t take_buffers(size_t wanted) {
+    if (!blas_memory_alloc || !blas_memory_free) return wanted;
+    void *buffers[MAX_CALLERS];
+    size_t count = 0;
+    while (count < wanted && has_address_space((1 + 2 * count) * BUFFER_BYTES))
+        buffers[count++] = blas_memory_alloc(0);
+    for (size_t i = 0; i < count; i++) blas_memory_free(buffers[i]);
+    return count;
+}
+
+static void prepare(size_t wanted) {
     openblas_set_num_threads(1); /* Its sums would otherwise depend on the number of threads. */
+    const size_t count = take_buffers(lgp_least(wanted, MAX_CALLERS));
+    if (count == 0) return;
+    sem_init(&callers, 0, (unsigned)count);
+    prepared = true;
+}
+
+lgp_status lgp_blas_prepare(size_t wanted, lgp_error *error) {
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+    if (prepared) return LGP_OK;
+    pthread_mutex_lock(&lock);
+    if (!prepared) prepare(wanted);
+    pthread_mutex_unlock(&lock);
+    if (prepared) return LGP_OK;
+    return lgp_fail(error, LGP_NO_MEMORY,
+                    "OpenBLAS needs %zu MB more of address space: raise its limit (ulimit -v)", BUFFER_BYTES >> 20);
 }
 
 void lgp_blas_enter(void) {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, prepare);
-    while (sem_wait(&callers) != 0) continue; /* A signal interrupted it. */
+    if (!prepared) lgp_blas_prepare(MAX_CALLERS, NULL); /* Only work that has no runner comes here unprepared. */
+    while (sem_wait(&callers) != 0) continue;           /* A signal interrupted it. */
 }
 
 void lgp_blas_leave(void) { sem_post(&callers); }

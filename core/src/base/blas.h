@@ -4,6 +4,12 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#include "core/src/base/status.h"
+
+/* Takes OpenBLAS's buffers for up to this many callers at once, while a failure can still be told: short of address
+ * space, it would try for ever. Any further callers wait their turn. Only the first call that succeeds counts. */
+lgp_status lgp_blas_prepare(size_t callers, lgp_error *error);
+
 /* Bracket every use of it. */
 void lgp_blas_enter(void);
 void lgp_blas_leave(void);

@@ -2,10 +2,11 @@
 #pragma once
 #include "localgp.h"
 
-/* The failures that no public call returns. Layers above `core` number their own from LGP_FIRST_FREE_STATUS. */
+/* The failures that localgp.h does not name. Layers above `core` number their own from LGP_FIRST_FREE_STATUS. */
 enum {
     LGP_CANCELLED = 16, /* The caller gave up. */
     LGP_DEVICE = 17,    /* A GPU failed. */
+    LGP_INTERNAL = 19,  /* A library that we rely on failed. */
     LGP_FIRST_FREE_STATUS = 64,
 };
 

@@ -63,6 +63,7 @@ struct lgp_design {
     lgp_model *models;            /* By output. NULL until fitted. */
     lgp_stages *stages;           /* By output. NULL until prepared. */
     lgp_index_cache *index_cache; /* Holds this design's indexes, perhaps with those of others. */
+    struct lgp_index *indexes; /* Those, which the cache changes under its lock even while the design is in use. */
 };
 
 static inline size_t lgp_design_width(const lgp_design *design) { return design->inputs + design->outputs; }

@@ -189,14 +189,22 @@ void lgp_design_set_models(lgp_design *design, lgp_model *models) {
     design->models = models;
 }
 
-size_t lgp_design_bytes(const lgp_design *design) {
+size_t lgp_design_own_bytes(const lgp_design *design) {
     size_t columns = lgp_design_width(design);
     if (design->site_values) columns += LGP_SITE_ARRAYS * design->outputs;
-    size_t bytes = design->rows * columns * sizeof(double) + lgp_indexes_bytes(design);
+    size_t bytes = design->rows * columns * sizeof(double);
     for (size_t output = 0; design->stages && output < design->outputs; output++) {
         const lgp_stages *stages = &design->stages[output];
         bytes += lgp_surface_bytes(&stages->global) + lgp_surface_bytes(&stages->noise);
-        if (stages->local) bytes += lgp_design_bytes(stages->local);
+        if (stages->local) bytes += lgp_design_own_bytes(stages->local);
+    }
+    return bytes;
+}
+
+size_t lgp_design_bytes(const lgp_design *design) {
+    size_t bytes = lgp_design_own_bytes(design) + lgp_indexes_bytes(design);
+    for (size_t output = 0; design->stages && output < design->outputs; output++) {
+        if (derived_for(design, output)) bytes += lgp_indexes_bytes(derived_for(design, output));
     }
     return bytes;
 }

@@ -18,8 +18,9 @@ void lgp_design_use_index_cache(lgp_design *design, lgp_index_cache *cache);
 /* Takes the models, which may be NULL, and frees those that the design had, with their stages. */
 void lgp_design_set_models(lgp_design *design, lgp_model *models);
 
-/* Memory held, indexes included. */
+/* Memory held, with its indexes and without. */
 size_t lgp_design_bytes(const lgp_design *design);
+size_t lgp_design_own_bytes(const lgp_design *design);
 
 /* Copies out why a device cannot hold one of the design's indexes. False if none has a problem. */
 bool lgp_design_problem(const lgp_design *design, lgp_error *problem);

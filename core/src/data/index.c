@@ -3,15 +3,15 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 
-#define OVERHEAD 65536 /* Even a tiny index counts for this many bytes, which keeps the cache's list short. */
+#define OVERHEAD 65536 /* Even a tiny index counts for this many bytes, which keeps the lists short. */
 
 struct lgp_index_cache {
     atomic_size_t references;
     size_t budget;
     const char *budget_name;
 
-    pthread_mutex_t lock; /* Guards the rest. No index is built or freed under it. */
-    lgp_index *first;     /* The most recently used. */
+    pthread_mutex_t lock;           /* Guards the rest. No index is built or freed under it. */
+    TAILQ_HEAD(, lgp_index) by_age; /* The least recently used first. */
     size_t bytes;
 };
 
@@ -21,6 +21,7 @@ lgp_index_cache *lgp_index_cache_new(size_t budget, const char *budget_name) {
     cache->references = 1;
     cache->budget = budget;
     cache->budget_name = budget_name;
+    TAILQ_INIT(&cache->by_age);
     pthread_mutex_init(&cache->lock, NULL);
     return cache;
 }
@@ -49,9 +50,14 @@ static lgp_index *unlink_at(lgp_index **link) {
     return index;
 }
 
+static lgp_index **indexes_of(const lgp_design *design) { return (lgp_index **)&design->indexes; }
+
 /* Moves an index from the cache to a private list, which is freed once the lock is released. */
-static void retire(lgp_index_cache *cache, lgp_index **link, lgp_index **retired) {
-    cache->bytes -= bytes_of(*link);
+static void retire(lgp_index_cache *cache, lgp_index *index, lgp_index **retired) {
+    lgp_index **link = indexes_of(index->design);
+    while (*link != index) link = &(*link)->next;
+    TAILQ_REMOVE(&cache->by_age, index, by_age);
+    cache->bytes -= bytes_of(index);
     push(retired, unlink_at(link));
 }
 
@@ -65,24 +71,33 @@ static void free_indexes(lgp_index *list) {
         }
         lgp_kdtree_free(&index->tree);
         pthread_mutex_destroy(&index->lock);
+        pthread_cond_destroy(&index->build_ended);
         free(index);
     }
 }
 
-static lgp_index **oldest_idle(lgp_index_cache *cache) {
-    lgp_index **oldest = NULL;
-    for (lgp_index **link = &cache->first; *link; link = &(*link)->next) {
-        if ((*link)->users == 0) oldest = link;
+/* The oldest idle index, by preference an ad hoc one. While such are in use, another waits for their room rather
+ * than take that of a model's index, which ordinary requests need. NULL if none may go. */
+static lgp_index *next_to_go(lgp_index_cache *cache, const lgp_index *wanted) {
+    lgp_index *oldest = NULL;
+    bool ad_hoc_in_use = false;
+    lgp_index *index;
+    TAILQ_FOREACH (index, &cache->by_age, by_age) {
+        if (index->users == 0 && index->ad_hoc) return index;
+        if (index->users == 0 && !oldest) oldest = index;
+        if (index->ad_hoc) ad_hoc_in_use = true;
     }
-    return oldest;
+    return wanted->ad_hoc && ad_hoc_in_use ? NULL : oldest;
 }
 
-static lgp_status make_room(lgp_index_cache *cache, size_t bytes, lgp_index **retired, lgp_error *error) {
+static lgp_status make_room(lgp_index_cache *cache, const lgp_index *wanted, lgp_index **retired,
+                            lgp_error *error) {
+    const size_t bytes = bytes_of(wanted);
     if (bytes > cache->budget)
         return lgp_fail(error, LGP_TOO_LARGE, "the design's index needs %zu bytes, past the %zu of %s", bytes,
                         cache->budget, cache->budget_name);
     while (cache->bytes + bytes > cache->budget) {
-        lgp_index **oldest = oldest_idle(cache);
+        lgp_index *oldest = next_to_go(cache, wanted);
         if (!oldest)
             return lgp_fail(error, LGP_NO_MEMORY, "indexes in use fill the %zu bytes of %s", cache->budget,
                             cache->budget_name);
@@ -92,80 +107,84 @@ static lgp_status make_room(lgp_index_cache *cache, size_t bytes, lgp_index **re
     return LGP_OK;
 }
 
-static lgp_index *unbuilt_index(const lgp_design *design, const double *scales, lgp_row_set row_set) {
+static double scale_of(const lgp_index_key *key, size_t k) { return key->scales ? key->scales[k] : 1; }
+
+static lgp_index *unbuilt_index(const lgp_index_key *key) {
+    const lgp_design *design = key->design;
     const size_t dim = design->inputs;
     lgp_index *index = calloc(1, sizeof *index + 2 * dim * sizeof(double));
     if (!index) return NULL;
     double *own_centre = index->map_values;
     double *own_scales = index->map_values + dim;
     for (size_t k = 0; k < dim; k++) {
-        own_centre[k] = row_set == LGP_SITES ? design->columns[k].centre : 0;
-        own_scales[k] = scales ? scales[k] : 1;
+        own_centre[k] = key->row_set == LGP_SITES ? design->columns[k].centre : 0;
+        own_scales[k] = scale_of(key, k);
     }
     index->design = design;
-    index->row_set = row_set;
+    index->row_set = key->row_set;
+    index->ad_hoc = key->ad_hoc;
     index->space = (lgp_space){.values = design->values,
                                .stride = lgp_design_width(design),
-                               .count = lgp_design_count(design, row_set),
-                               .rows = row_set == LGP_SITES ? design->sites : NULL,
+                               .count = lgp_design_count(design, key->row_set),
+                               .rows = key->row_set == LGP_SITES ? design->sites : NULL,
                                .map = {dim, own_centre, own_scales}};
     pthread_mutex_init(&index->lock, NULL);
+    pthread_cond_init(&index->build_ended, NULL);
     return index;
 }
 
-static bool same_index(const lgp_index *a, const lgp_index *b) {
-    return a->design == b->design && a->row_set == b->row_set &&
-           memcmp(a->map_values, b->map_values, 2 * a->space.map.dim * sizeof(double)) == 0;
+static bool has_key(const lgp_index *index, const lgp_index_key *key) {
+    for (size_t k = 0; k < index->space.map.dim; k++) {
+        if (index->space.map.scales[k] != scale_of(key, k)) return false;
+    }
+    return index->row_set == key->row_set;
 }
 
-/* Under the lock: sets *used to the cache's index that is like `wanted`, which is `wanted` itself if there was
- * none. */
-static lgp_status find_or_add(lgp_index_cache *cache, lgp_index *wanted, lgp_index **used, lgp_index **retired,
-                              lgp_error *error) {
-    lgp_index **link = &cache->first;
-    while (*link && !same_index(*link, wanted)) link = &(*link)->next;
-    if (*link) {
-        *used = unlink_at(link);
+/* Under the lock. NULL if there is none. */
+static lgp_index *find(const lgp_index_key *key) {
+    lgp_index *index = key->design->indexes;
+    while (index && !has_key(index, key)) index = index->next;
+    return index;
+}
+
+/* Under the lock. */
+static lgp_status find_or_add(lgp_index_cache *cache, const lgp_index_key *key, lgp_index **used,
+                              lgp_index **retired, lgp_error *error) {
+    lgp_index *index = find(key);
+    if (index) {
+        TAILQ_REMOVE(&cache->by_age, index, by_age);
     } else {
-        LGP_TRY(make_room(cache, bytes_of(wanted), retired, error));
-        *used = wanted;
+        index = unbuilt_index(key);
+        if (!index) return lgp_no_memory(error);
+        const lgp_status status = make_room(cache, index, retired, error);
+        push(status == LGP_OK ? indexes_of(key->design) : retired, index);
+        LGP_TRY(status);
     }
-    (*used)->users++;
-    push(&cache->first, *used);
+    TAILQ_INSERT_TAIL(&cache->by_age, index, by_age);
+    if (!key->ad_hoc) index->ad_hoc = false;
+    index->users++;
+    *used = index;
     return LGP_OK;
 }
 
-static lgp_status build_once(lgp_index *index, lgp_error *error) {
-    lgp_status status = LGP_OK;
-    pthread_mutex_lock(&index->lock);
-    if (!index->tree.points) status = lgp_kdtree_build(&index->space, &index->tree, error);
-    pthread_mutex_unlock(&index->lock);
+lgp_status lgp_index_acquire(lgp_index_key key, lgp_index **acquired, lgp_error *error) {
+    lgp_index_cache *cache = key.design->index_cache;
+    lgp_index *retired = NULL;
+    *acquired = NULL;
+    pthread_mutex_lock(&cache->lock);
+    const lgp_status status = find_or_add(cache, &key, acquired, &retired, error);
+    pthread_mutex_unlock(&cache->lock);
+    free_indexes(retired);
     return status;
 }
 
-lgp_status lgp_index_acquire(const lgp_design *design, const double *scales, lgp_row_set row_set,
-                             lgp_index **acquired, lgp_error *error) {
-    *acquired = NULL;
-    lgp_index *wanted = unbuilt_index(design, scales, row_set);
-    if (!wanted) return lgp_no_memory(error);
-
-    lgp_index_cache *cache = design->index_cache;
-    lgp_index *index = NULL;
-    lgp_index *retired = NULL;
+bool lgp_index_is_built(lgp_index_key key) {
+    lgp_index_cache *cache = key.design->index_cache;
     pthread_mutex_lock(&cache->lock);
-    lgp_status status = find_or_add(cache, wanted, &index, &retired, error);
+    const lgp_index *index = find(&key);
+    const bool built = index && __atomic_load_n(&index->progress, __ATOMIC_RELAXED) == LGP_BUILT;
     pthread_mutex_unlock(&cache->lock);
-    if (index != wanted) push(&retired, wanted);
-    free_indexes(retired);
-    if (status != LGP_OK) return status;
-
-    status = build_once(index, error);
-    if (status != LGP_OK) {
-        lgp_index_release(index);
-        return status;
-    }
-    *acquired = index;
-    return LGP_OK;
+    return built;
 }
 
 void lgp_index_release(lgp_index *index) {
@@ -197,9 +216,7 @@ size_t lgp_indexes_bytes(const lgp_design *design) {
     lgp_index_cache *cache = design->index_cache;
     size_t bytes = 0;
     pthread_mutex_lock(&cache->lock);
-    for (const lgp_index *index = cache->first; index; index = index->next) {
-        if (index->design == design) bytes += bytes_of(index);
-    }
+    for (const lgp_index *index = design->indexes; index; index = index->next) bytes += bytes_of(index);
     pthread_mutex_unlock(&cache->lock);
     return bytes;
 }
@@ -208,21 +225,15 @@ void lgp_indexes_drop(const lgp_design *design) {
     lgp_index_cache *cache = design->index_cache;
     lgp_index *retired = NULL;
     pthread_mutex_lock(&cache->lock);
-    lgp_index **link = &cache->first;
-    while (*link) {
-        if ((*link)->design == design) {
-            retire(cache, link, &retired);
-        } else {
-            link = &(*link)->next;
-        }
-    }
+    while (design->indexes) retire(cache, design->indexes, &retired);
     pthread_mutex_unlock(&cache->lock);
     free_indexes(retired);
 }
 
 static const char *first_problem(const lgp_index *index) {
     for (const lgp_attachment *attachment = index->attachments; attachment; attachment = attachment->next) {
-        if (attachment->problem) return attachment->problem;
+        const char *problem = __atomic_load_n(&attachment->problem, __ATOMIC_RELAXED);
+        if (problem) return problem;
     }
     return NULL;
 }
@@ -231,9 +242,8 @@ bool lgp_indexes_problem(const lgp_design *design, lgp_error *problem) {
     lgp_index_cache *cache = design->index_cache;
     const char *found = NULL;
     pthread_mutex_lock(&cache->lock);
-    for (const lgp_index *index = cache->first; index && !found; index = index->next) {
-        if (index->design == design) found = first_problem(index);
-    }
+    for (const lgp_index *index = design->indexes; index && !found; index = index->next)
+        found = first_problem(index);
     if (found) lgp_set_error(problem, "%s", found);
     pthread_mutex_unlock(&cache->lock);
     return found != NULL;

@@ -69,30 +69,52 @@ static void fill_leaf(const lgp_space *space, lgp_kdtree *tree, const lgp_entry 
     }
 }
 
-static void build(const lgp_space *space, lgp_kdtree *tree, lgp_entry *entries, size_t count, size_t node,
-                  size_t first_leaf) {
-    const size_t dim = tree->dim;
-    double *box = tree->boxes + node * 2 * dim;
-    if (count <= LGP_LEAF) {
-        fill_leaf(space, tree, entries, count, first_leaf, box);
-        return;
-    }
-    const size_t half = lgp_left_leaves((uint32_t)leaves_for(count));
-    const size_t split = half * LGP_LEAF;
+static size_t points_in(const lgp_kdtree *tree, lgp_subtree subtree) {
+    return lgp_least((size_t)subtree.leaves * LGP_LEAF, tree->count - (size_t)subtree.first_leaf * LGP_LEAF);
+}
+
+static lgp_entry *entries_of(const lgp_tree_builder *builder, lgp_subtree subtree) {
+    return builder->entries + (size_t)subtree.first_leaf * LGP_LEAF;
+}
+
+static double *box_of(const lgp_kdtree *tree, lgp_subtree subtree) {
+    return tree->boxes + (size_t)subtree.node * 2 * tree->dim;
+}
+
+void lgp_kdtree_split(const lgp_tree_builder *builder, lgp_subtree subtree) {
+    const lgp_space *space = builder->space;
+    const size_t count = points_in(builder->tree, subtree);
+    lgp_entry *entries = entries_of(builder, subtree);
     const double *column = space->values + widest_input(space, entries, count);
     for (size_t i = 0; i < count; i++) entries[i].key = column[entries[i].row * space->stride];
-    lgp_select(entries, count, split);
-    build(space, tree, entries, split, node + 1, first_leaf);
-    build(space, tree, entries + split, count - split, node + 2 * half, first_leaf + half);
-    const double *left = box + 2 * dim;
-    const double *right = box + 2 * half * 2 * dim;
+    lgp_select(entries, count, (size_t)lgp_left_leaves(subtree.leaves) * LGP_LEAF);
+}
+
+void lgp_kdtree_join(const lgp_tree_builder *builder, lgp_subtree subtree) {
+    const size_t dim = builder->tree->dim;
+    const double *left = box_of(builder->tree, lgp_child(subtree, false));
+    const double *right = box_of(builder->tree, lgp_child(subtree, true));
+    double *box = box_of(builder->tree, subtree);
     for (size_t k = 0; k < dim; k++) {
         box[k] = fmin(left[k], right[k]);
         box[dim + k] = fmax(left[dim + k], right[dim + k]);
     }
 }
 
-lgp_status lgp_kdtree_build(const lgp_space *space, lgp_kdtree *tree, lgp_error *error) {
+void lgp_kdtree_fill(const lgp_tree_builder *builder, lgp_subtree subtree) {
+    lgp_kdtree *tree = builder->tree;
+    if (subtree.leaves == 1) {
+        fill_leaf(builder->space, tree, entries_of(builder, subtree), points_in(tree, subtree), subtree.first_leaf,
+                  box_of(tree, subtree));
+        return;
+    }
+    lgp_kdtree_split(builder, subtree);
+    lgp_kdtree_fill(builder, lgp_child(subtree, false));
+    lgp_kdtree_fill(builder, lgp_child(subtree, true));
+    lgp_kdtree_join(builder, subtree);
+}
+
+lgp_status lgp_kdtree_open(const lgp_space *space, lgp_kdtree *tree, lgp_tree_builder *builder, lgp_error *error) {
     const size_t count = space->count;
     const size_t dim = space->map.dim;
     const size_t leaves = leaves_for(count);
@@ -110,8 +132,15 @@ lgp_status lgp_kdtree_build(const lgp_space *space, lgp_kdtree *tree, lgp_error 
         return lgp_no_memory(error);
     }
     for (size_t i = 0; i < count; i++) entries[i].row = space->rows ? space->rows[i] : (uint32_t)i;
-    build(space, tree, entries, count, 0, 0);
-    free(entries);
+    *builder = (lgp_tree_builder){space, tree, entries};
+    return LGP_OK;
+}
+
+lgp_status lgp_kdtree_build(const lgp_space *space, lgp_kdtree *tree, lgp_error *error) {
+    lgp_tree_builder builder;
+    LGP_TRY(lgp_kdtree_open(space, tree, &builder, error));
+    lgp_kdtree_fill(&builder, lgp_root(tree));
+    free(builder.entries);
     return LGP_OK;
 }
 

@@ -91,6 +91,26 @@ LGP_SHARED void lgp_open_subtree(const lgp_kdtree *tree, const double *q, lgp_su
 }
 
 size_t lgp_kdtree_bytes(size_t count, size_t dim);
+/* A tree is built in steps, which may be spread over threads: open it; split each large subtree, parents first;
+ * fill each of the others; join the boxes of those that were split, children first. */
+typedef struct {
+    const lgp_space *space;
+    lgp_kdtree *tree;
+    lgp_entry *entries; /* By slot. The caller frees them. */
+} lgp_tree_builder;
+
+/* On failure the tree is empty. */
+lgp_status lgp_kdtree_open(const lgp_space *space, lgp_kdtree *tree, lgp_tree_builder *builder, lgp_error *error);
+void lgp_kdtree_split(const lgp_tree_builder *builder, lgp_subtree subtree);
+void lgp_kdtree_fill(const lgp_tree_builder *builder, lgp_subtree subtree);
+void lgp_kdtree_join(const lgp_tree_builder *builder, lgp_subtree subtree);
+
+static inline lgp_subtree lgp_root(const lgp_kdtree *tree) {
+    lgp_subtree root = {0, 0, (uint32_t)tree->leaf_count, 0};
+    return root;
+}
+
+/* All of that, on the caller's thread. */
 lgp_status lgp_kdtree_build(const lgp_space *space, lgp_kdtree *tree, lgp_error *error);
 void lgp_kdtree_free(lgp_kdtree *tree);
 

@@ -9,17 +9,22 @@
 #include "core/src/fit/plain.h"
 #include "core/src/fit/sample.h"
 #include "core/src/fit/small.h"
+#include "core/src/plan/cost.h"
 
 #define HELD_OUT 1200
 #define QUICK_HELD_OUT 500
 
 #define FIT_SECONDS 30
 #define FIT_SECONDS_A_ROW 0.012
-#define INDEX_SECONDS_A_ROW 5e-6
+#define FIT_SECONDS_AN_INPUT 0.3
+#define FIT_SECONDS_A_VALUE 1e-4
+#define TREES_A_FIT 4
 
-double lgp_fit_cost(size_t rows, lgp_effort effort) {
-    const double search = effort == LGP_NO_EFFORT ? 0 : fmin(FIT_SECONDS, FIT_SECONDS_A_ROW * (double)rows);
-    return lgp_effort_factor(&(lgp_design){.effort = effort}) * search + INDEX_SECONDS_A_ROW * (double)rows;
+double lgp_fit_cost(size_t rows, size_t inputs, lgp_effort effort) {
+    if (effort == LGP_NO_EFFORT) return 0;
+    const double each_row = FIT_SECONDS_A_ROW + FIT_SECONDS_A_VALUE * (double)inputs;
+    const double search = fmin(FIT_SECONDS + FIT_SECONDS_AN_INPUT * (double)inputs, each_row * (double)rows);
+    return lgp_effort_factor(&(lgp_design){.effort = effort}) * search + TREES_A_FIT * lgp_tree_cost(rows, inputs);
 }
 
 size_t lgp_fit_bytes(size_t rows, size_t inputs, lgp_effort effort) {
@@ -68,7 +73,11 @@ static lgp_status fit_outputs(lgp_design *design, lgp_fit_problem *problem, lgp_
     if (!design->models || !design->stages) return lgp_no_memory(error);
     const size_t most_held_out = design->effort == LGP_QUICK ? QUICK_HELD_OUT : HELD_OUT;
     problem->held_out = lgp_least(most_held_out, problem->sample_count / 2); /* The rest are left for validation. */
-    for (; problem->output < design->outputs; problem->output++) LGP_TRY(fit_output(design, problem, error));
+    problem->share = 1 / (double)design->outputs;
+    for (; problem->output < design->outputs; problem->output++) {
+        problem->done_before = (double)problem->output * problem->share;
+        LGP_TRY(fit_output(design, problem, error));
+    }
     drop_idle_indexes(design);
     return LGP_OK;
 }

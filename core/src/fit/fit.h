@@ -8,7 +8,7 @@
 lgp_status lgp_fit_models(lgp_design *design, lgp_runner *runner, lgp_error *error);
 
 /* The estimated seconds of one core that this takes for each output. */
-double lgp_fit_cost(size_t rows, lgp_effort effort);
+double lgp_fit_cost(size_t rows, size_t inputs, lgp_effort effort);
 
 /* About the memory that each output's model will hold, beyond the rows. */
 size_t lgp_fit_bytes(size_t rows, size_t inputs, lgp_effort effort);

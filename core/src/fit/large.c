@@ -227,13 +227,16 @@ static lgp_status run_steps(large_fit *fit, lgp_design *design) {
     LGP_TRY(reserve_sites(fit));
     LGP_TRY(search(fit));
     LGP_TRY(try_structure(fit));
+    lgp_report(&fit->problem, 0.4);
     fit->problem.negligible = fit->global_miss < LGP_NEGLIGIBLE && !design->gridded;
     if (!fit->problem.negligible) {
         LGP_TRY(try_turns(fit));
+        lgp_report(&fit->problem, 0.6);
         LGP_TRY(improve_global(fit));
     }
     LGP_TRY(lgp_prepare_output(design, fit->problem.output, NULL, fit->problem.runner, fit->error));
     LGP_TRY(calibrate_global(fit));
+    lgp_report(&fit->problem, 0.8);
     LGP_TRY(try_residuals(fit));
     return adopt_best(fit);
 }

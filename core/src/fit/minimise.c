@@ -51,18 +51,31 @@ static bool configure(descent *run) {
            nlopt_set_maxeval(optimiser, minimum->evaluations) > 0;
 }
 
+/* A line search that rounding ends is reported as a failure, but it leaves a sound best point. */
+static lgp_status judge(const descent *run, nlopt_result result, bool evaluated) {
+    if (run->status != LGP_OK) return run->status;
+    if (result == NLOPT_OUT_OF_MEMORY) return lgp_no_memory(run->error);
+    const bool ended_by_rounding = result == NLOPT_FAILURE || result == NLOPT_ROUNDOFF_LIMITED;
+    if (result > 0 || result == NLOPT_FORCED_STOP || (ended_by_rounding && evaluated)) return LGP_OK;
+    return lgp_fail(
+        run->error, LGP_INTERNAL,
+        "NLopt's L-BFGS failed with code %d, so nothing was fitted: NLopt must be built with Luksan's code",
+        result);
+}
+
 lgp_status lgp_minimise(lgp_minimum *minimum, lgp_error *error) {
     const size_t count = minimum->count;
     double *at = malloc(2 * count * sizeof *at);
     if (!at) return lgp_no_memory(error);
     for (size_t k = 0; k < count; k++) at[k] = lgp_clamp(minimum->best[k], minimum->low[k], minimum->high[k]);
     minimum->loss = INFINITY;
-    descent run = {minimum, nlopt_create(NLOPT_LD_LBFGS, (unsigned)count), at + count, LGP_OK, error};
 
+    descent run = {minimum, nlopt_create(NLOPT_LD_LBFGS, (unsigned)count), at + count, LGP_OK, error};
+    const int evaluations = minimum->evaluations;
     double loss;
-    const bool ready = run.optimiser && configure(&run);
-    const bool ran = ready && nlopt_optimize(run.optimiser, at, &loss) != NLOPT_OUT_OF_MEMORY;
+    nlopt_result result = NLOPT_OUT_OF_MEMORY;
+    if (run.optimiser && configure(&run)) result = nlopt_optimize(run.optimiser, at, &loss);
     nlopt_destroy(run.optimiser);
     free(at);
-    return ran ? run.status : lgp_no_memory(error);
+    return judge(&run, result, minimum->evaluations < evaluations);
 }

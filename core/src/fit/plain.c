@@ -77,8 +77,11 @@ lgp_status lgp_measure_importance(const lgp_fit_problem *problem, lgp_model *mod
 
 lgp_status lgp_fit_local_stage(const lgp_fit_problem *problem, lgp_model *model, lgp_error *error) {
     model->response_map = choose_response_map(problem);
+    lgp_report(problem, 0.01);
     LGP_TRY(lgp_fit_scales(problem, model, error));
+    lgp_report(problem, 0.08);
     LGP_TRY(lgp_tune(problem, model, error));
     model->inflation *= lgp_flattery(problem->design);
+    lgp_report(problem, 0.15);
     return LGP_OK;
 }

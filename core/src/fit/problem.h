@@ -11,7 +11,14 @@ typedef struct {
     size_t held_out; /* How many of them tune a local stage. */
     bool negligible; /* Little is left for that stage, so the cheapest will do. */
     lgp_runner *runner;
+    double done_before, share; /* Of the whole fit: what came before this output's, and what this one is. */
 } lgp_fit_problem;
+
+/* Tells the watch how much of this output's fit is done, from 0 to 1. */
+static inline void lgp_report(const lgp_fit_problem *problem, double done) {
+    lgp_watch *watch = problem->runner->watch;
+    if (watch) watch->share_done = fmax(watch->share_done, problem->done_before + done * problem->share);
+}
 
 static inline const lgp_column *lgp_problem_column(const lgp_fit_problem *problem) {
     return lgp_output_column(problem->design, problem->output);

@@ -204,7 +204,9 @@ static lgp_status run_steps(small_fit *fit) {
     if (!fit->finalists) return lgp_no_memory(fit->error);
     LGP_TRY(open_training(fit));
     LGP_TRY(search(fit));
+    lgp_report(fit->problem, 0.55);
     LGP_TRY(polish(fit));
+    lgp_report(fit->problem, 0.9);
     return choose(fit);
 }
 

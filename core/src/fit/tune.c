@@ -4,6 +4,7 @@
 
 #include "core/src/fit/budget.h"
 #include "core/src/fit/calibrate.h"
+#include "core/src/predict/indexing.h"
 
 #define FEWEST_SITES 40 /* Below this, held-out rows say too little. */
 
@@ -93,8 +94,7 @@ static lgp_status search_nugget(tuning_state *tuning) {
 
 static lgp_status rebuild_tree(tuning_state *tuning) {
     lgp_index *index = tuning->trials.plan.index;
-    lgp_kdtree_free(&index->tree);
-    return lgp_kdtree_build(&index->space, &index->tree, tuning->error);
+    return lgp_build_tree(tuning->problem->runner, &index->space, &index->tree, tuning->error);
 }
 
 /* Tries a model with input k's scale multiplied by a factor. If it loses, the scale is put back, but the tree is
@@ -259,6 +259,7 @@ static lgp_status run_searches(tuning_state *tuning) {
     tuning->best.tuned_below = tuning->trials.holdout.next;
     if (!problem->negligible) LGP_TRY(search_on_sample(tuning));
     LGP_TRY(lgp_plan_make(problem->design, problem->output, NULL, rows, &tuning->trials.plan, tuning->error));
+    LGP_TRY(lgp_build_index(problem->runner, tuning->trials.plan.index, tuning->error));
     LGP_TRY(search_sizes(tuning));
     return lgp_calibrate_gaps(&tuning->trials, &tuning->best, tuning->error);
 }

@@ -81,3 +81,20 @@ double lgp_plan_cost(const lgp_plan *plan) {
     }
     return seconds;
 }
+
+double lgp_tree_cost(size_t points, size_t dim) {
+    const double a_level = 15e-9; /* For each point. */
+    const double a_value = 8e-9;
+    return (double)points * (a_level * log2(1 + (double)points / LGP_LEAF) + a_value * (double)dim);
+}
+
+double lgp_index_cost(const lgp_plan *outline, const lgp_options *options) {
+    if (outline->stages == LGP_GLOBAL) return 0;
+    lgp_index_key key = lgp_plan_index_key(outline, options);
+    if (lgp_has_local(outline->stages)) {
+        const lgp_design *derived = outline->design->stages[outline->output].local;
+        key = (lgp_index_key){derived, derived->models->scales, LGP_SITES, false};
+    }
+    if (lgp_index_is_built(key)) return 0;
+    return lgp_tree_cost(lgp_design_count(key.design, key.row_set), key.design->inputs);
+}

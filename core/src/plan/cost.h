@@ -23,3 +23,9 @@ double lgp_plan_cost(const lgp_plan *plan);
 
 /* That of its recipe alone, which a plan of stages runs too for the fields that describe a local design. */
 double lgp_plain_cost(const lgp_plan *plan);
+
+/* Of building a tree, in all. */
+double lgp_tree_cost(size_t points, size_t dim);
+
+/* Of building the index that an outline needs: 0 if it is built. */
+double lgp_index_cost(const lgp_plan *outline, const lgp_options *options);

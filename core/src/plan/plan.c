@@ -194,13 +194,18 @@ lgp_status lgp_plan_outline(const lgp_design *design, size_t output, const lgp_o
     return resolve_sizes(&plan->recipe, options, lgp_design_count(design, plan->row_set), error);
 }
 
+lgp_index_key lgp_plan_index_key(const lgp_plan *outline, const lgp_options *options) {
+    const double *given = options->entries[LGP_OPTION_SCALES].values;
+    lgp_index_key key = {outline->design, given, outline->row_set, given != NULL};
+    if (!given && outline->row_set == LGP_SITES) key.scales = outline->design->models[outline->output].scales;
+    return key;
+}
+
 /* Gives an outline its index, and the values that follow from the rows. */
 static lgp_status complete(lgp_plan *plan, const lgp_options *options, lgp_error *error) {
     lgp_recipe *recipe = &plan->recipe;
     const bool paper = plan->row_set == LGP_RAW_ROWS;
-    const double *scales = options->entries[LGP_OPTION_SCALES].values;
-    if (!scales && !paper) scales = plan->design->models[plan->output].scales;
-    LGP_TRY(lgp_index_acquire(plan->design, scales, plan->row_set, &plan->index, error));
+    LGP_TRY(lgp_index_acquire(lgp_plan_index_key(plan, options), &plan->index, error));
 
     const bool fits_lengthscale = recipe->fit != LGP_FIT_NONE;
     const bool fits_nugget = recipe->fit == LGP_FIT_BOTH;

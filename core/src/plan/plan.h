@@ -44,14 +44,16 @@ static inline bool lgp_plan_is_counted(const lgp_plan *plan) { return !plan->for
 lgp_status lgp_plan_outline(const lgp_design *design, size_t output, const lgp_options *options, size_t points,
                             lgp_plan *plan, lgp_error *error);
 
-/* A whole plan. The design and the options must outlive it. The first plan under a set of scales builds their
- * index. */
+/* A whole plan. The design and the options must outlive it. Its index may not be built yet. */
 lgp_status lgp_plan_make(const lgp_design *design, size_t output, const lgp_options *options, size_t points,
                          lgp_plan *plan, lgp_error *error);
 
 /* The whole plan of a local stage, which is the model of `design` and `output`, on behalf of another plan. */
 lgp_status lgp_plan_local_stage(const lgp_plan *whole, const lgp_design *design, size_t output, lgp_plan *plan,
                                 lgp_error *error);
+
+/* The index that a plain outline needs. */
+lgp_index_key lgp_plan_index_key(const lgp_plan *outline, const lgp_options *options);
 
 /* The plan of a global stage. It need not be freed. */
 lgp_plan lgp_plan_global_stage(const lgp_plan *whole, const lgp_surface *surface);

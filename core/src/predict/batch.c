@@ -1,6 +1,7 @@
 #include "core/src/predict/batch.h"
 
 #include "core/src/base/student.h"
+#include "core/src/predict/indexing.h"
 #include "core/src/predict/stages.h"
 
 static lgp_status check_finite(const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
@@ -32,7 +33,7 @@ static lgp_status check_finite(const lgp_plan *plan, const lgp_work *work, lgp_e
 
 lgp_status lgp_predict_unchecked(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
     if (plan->stages != LGP_PLAIN) return lgp_predict_stages(runner, plan, work, error);
-    LGP_TRY(runner->predict(runner, plan, work, error));
+    LGP_TRY(lgp_run_plan(runner, plan, work, error));
     if (lgp_plan_is_counted(plan)) runner->points_done += work->count;
     if (work->lower || work->upper)
         lgp_intervals(plan->level, work->count, work->mean, work->variance, work->df, work->lower, work->upper);

@@ -8,7 +8,8 @@
 typedef struct lgp_watch lgp_watch;
 struct lgp_watch {
     lgp_status (*check)(lgp_watch *, size_t points_done, lgp_error *);
-    double interval; /* Seconds between calls. */
+    double interval;   /* Seconds between calls. */
+    double share_done; /* Of a fit, which raises it from 0 to 1. */
 };
 
 /* Item `index` of some work, with a workspace that is the task's own until it returns. */
@@ -27,3 +28,8 @@ struct lgp_runner {
 };
 
 #define LGP_SHORT_TASK 1e-3 /* Seconds. */
+
+/* For work that waits, or that runs on the caller's own thread. */
+static inline lgp_status lgp_check_watch(lgp_runner *runner, lgp_error *error) {
+    return runner->watch ? runner->watch->check(runner->watch, runner->points_done, error) : LGP_OK;
+}

@@ -4,6 +4,7 @@
 
 #include "core/src/base/definite.h"
 #include "core/src/data/observations.h"
+#include "core/src/predict/indexing.h"
 #include "core/src/predict/moments.h"
 
 #define PIECE_VALUES                                                                                               \
@@ -50,7 +51,7 @@ static lgp_status run_stage(staged_piece *piece, const lgp_plan *plan, const lgp
                            .df = whole->df,
                            .gradient = piece->slopes,
                            .covariance = plan->auxiliary ? NULL : whole->covariance};
-    return piece->runner->predict(piece->runner, plan, &work, piece->error);
+    return lgp_run_plan(piece->runner, plan, &work, piece->error);
 }
 
 static void add_gradient(const staged_piece *piece, const lgp_form *form, size_t i) {
@@ -149,7 +150,7 @@ static lgp_status describe_local_designs(const staged_piece *piece) {
     lgp_status status =
         lgp_plan_local_stage(piece->plan, piece->plan->design, piece->plan->output, &plain, piece->error);
     plain.auxiliary = true;
-    if (status == LGP_OK) status = piece->runner->predict(piece->runner, &plain, &work, piece->error);
+    if (status == LGP_OK) status = lgp_run_plan(piece->runner, &plain, &work, piece->error);
     lgp_plan_free(&plain);
     return status;
 }

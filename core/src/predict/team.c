@@ -4,6 +4,7 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 
+#include "core/src/base/blas.h"
 #include "core/src/predict/cpu.h"
 
 #define SLICE_POINTS 12 /* Few enough that the threads end together, and enough to outweigh handing them out. */
@@ -90,6 +91,7 @@ static lgp_status run_tasks(lgp_runner *runner, size_t count, double seconds, lg
 
 static lgp_status team_of_size(int size, lgp_watch *watch, lgp_runner **runner, lgp_error *error) {
     *runner = NULL;
+    LGP_TRY(lgp_blas_prepare((size_t)omp_get_num_procs(), error));
     thread_team *team = calloc(1, sizeof *team + (size_t)size * sizeof(lgp_backend *));
     if (!team) return lgp_no_memory(error);
     team->runner = (lgp_runner){.predict = predict, .run_tasks = run_tasks, .watch = watch};

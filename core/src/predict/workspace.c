@@ -19,3 +19,9 @@ lgp_status lgp_workspace_reserve(lgp_workspace *workspace, size_t bytes, lgp_are
     *arena = (lgp_arena){workspace->memory, 0};
     return LGP_OK;
 }
+
+void lgp_workspace_release(lgp_workspace *workspace) {
+    free(workspace->memory);
+    workspace->memory = NULL;
+    workspace->capacity = 0;
+}

@@ -26,7 +26,8 @@ spec:
           readinessProbe:
             httpGet: {path: /readyz, port: http}
             periodSeconds: 2
-            failureThreshold: 1
+            timeoutSeconds: 5 # A container that has used its CPU quota is paused, so one slow answer means nothing.
+            failureThreshold: 3
           resources: # The server sizes its workers and its memory budgets from the limits.
             requests: {cpu: "4", memory: 4Gi}
             limits: {cpu: "4", memory: 4Gi}

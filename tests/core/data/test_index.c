@@ -38,7 +38,7 @@ static void check_search(double (*place)(double), size_t rows, size_t dim, size_
     lgp_design *design;
     lgp_index *index;
     assert_ok(lgp_design_adopt(values, rows, dim, 1, &design, &test_error));
-    assert_ok(lgp_index_acquire(design, NULL, LGP_RAW_ROWS, &index, &test_error));
+    index = built_index(design, NULL);
     lgp_entry *all = (lgp_entry *)random_values(2 * rows, 0);
     lgp_entry *found = (lgp_entry *)random_values(2 * LGP_SEARCH_ROOM(k), 0);
     size_t count = 0;
@@ -78,7 +78,7 @@ static size_t check_sift(const lgp_simd *simd, double (*place)(double), size_t d
     lgp_design *design;
     lgp_index *index;
     assert_ok(lgp_design_adopt(values, LGP_LEAF, dim, 1, &design, &test_error));
-    assert_ok(lgp_index_acquire(design, NULL, LGP_RAW_ROWS, &index, &test_error));
+    index = built_index(design, NULL);
     const lgp_kdtree *tree = &index->tree;
     size_t extra = 0;
     for (size_t i = 0; i < LGP_LEAF; i++) {
@@ -111,33 +111,66 @@ static void limit_indexes(lgp_design *design, size_t budget) {
     lgp_index_cache_release(cache);
 }
 
+static lgp_status acquire(const lgp_design *design, const double *scales, bool ad_hoc, lgp_index **index) {
+    return lgp_index_acquire((lgp_index_key){design, scales, LGP_RAW_ROWS, ad_hoc}, index, &test_error);
+}
+
 TEST(indexes_are_shared_and_the_oldest_idle_one_makes_way) {
     lgp_design *design = random_design(1000, 2, 0, 1);
     const double scales[][2] = {{1, 1}, {1, 2}, {1, 3}};
-    lgp_index *first, *again, *second, *third;
-    assert_ok(lgp_index_acquire(design, scales[0], LGP_RAW_ROWS, &first, &test_error));
-    assert_ok(lgp_index_acquire(design, NULL, LGP_RAW_ROWS, &again, &test_error));
+    lgp_index *first = built_index(design, scales[0]);
+    lgp_index *again = built_index(design, NULL);
     assert_ptr_equal(first, again);
     lgp_index_release(first);
     lgp_index_release(again);
     const size_t one = lgp_indexes_bytes(design);
 
     limit_indexes(design, 2 * one);
-    assert_ok(lgp_index_acquire(design, scales[0], LGP_RAW_ROWS, &first, &test_error));
-    assert_ok(lgp_index_acquire(design, scales[1], LGP_RAW_ROWS, &second, &test_error));
-    assert_refused(lgp_index_acquire(design, scales[2], LGP_RAW_ROWS, &third, &test_error), LGP_NO_MEMORY,
-                   "the test's budget");
+    first = built_index(design, scales[0]);
+    lgp_index *second = built_index(design, scales[1]);
+    lgp_index *third;
+    assert_refused(acquire(design, scales[2], false, &third), LGP_NO_MEMORY, "the test's budget");
     lgp_index_release(second);
-    assert_ok(lgp_index_acquire(design, scales[2], LGP_RAW_ROWS, &third, &test_error));
+    assert_ok(acquire(design, scales[2], false, &third));
     assert_int_equal(lgp_indexes_bytes(design), 2 * one);
     assert_int_equal(first->tree.count, 1000);
     lgp_index_release(first);
     lgp_index_release(third);
 
     limit_indexes(design, one - 1);
-    assert_refused(lgp_index_acquire(design, scales[1], LGP_RAW_ROWS, &second, &test_error), LGP_TOO_LARGE,
-                   "the test's budget");
+    assert_refused(acquire(design, scales[1], false, &second), LGP_TOO_LARGE, "the test's budget");
     lgp_design_free(design);
+}
+
+TEST(ad_hoc_indexes_do_not_push_out_a_models_own) {
+    lgp_design *design = random_design(1000, 2, 0, 1);
+    const double scales[][2] = {{1, 2}, {1, 3}};
+    lgp_index_release(built_index(design, NULL));
+    limit_indexes(design, 2 * lgp_indexes_bytes(design));
+    lgp_index_release(built_index(design, NULL));
+    lgp_index *first, *second;
+    assert_ok(acquire(design, scales[0], true, &first));
+    assert_refused(acquire(design, scales[1], true, &second), LGP_NO_MEMORY, "the test's budget");
+    lgp_index_release(first);
+    assert_ok(acquire(design, scales[1], true, &second));
+    assert_true(lgp_index_is_built((lgp_index_key){design, NULL, LGP_RAW_ROWS, false}));
+    lgp_index_release(second);
+    lgp_design_free(design);
+}
+
+TEST(a_tree_that_is_built_in_tasks_is_the_plain_one) {
+    const size_t sizes[] = {3, (size_t)64 * LGP_LEAF, (size_t)64 * LGP_LEAF + 1, 70001};
+    for (size_t i = 0; i < LGP_COUNT(sizes); i++) {
+        lgp_design *design = random_design(sizes[i], 3, 0, i);
+        lgp_index *index = built_index(design, NULL);
+        lgp_kdtree plain;
+        assert_ok(lgp_kdtree_build(&index->space, &plain, &test_error));
+        assert_memory_equal(index->tree.rows, plain.rows, plain.count * sizeof *plain.rows);
+        assert_memory_equal(index->tree.boxes, plain.boxes, (2 * plain.leaf_count - 1) * 6 * sizeof(double));
+        lgp_kdtree_free(&plain);
+        lgp_index_release(index);
+        lgp_design_free(design);
+    }
 }
 
 int main(void) {
@@ -146,6 +179,8 @@ int main(void) {
         cmocka_unit_test(the_tree_finds_exactly_what_a_scan_does),
         cmocka_unit_test(the_codes_lose_no_neighbour_at_any_scale),
         cmocka_unit_test(indexes_are_shared_and_the_oldest_idle_one_makes_way),
+        cmocka_unit_test(ad_hoc_indexes_do_not_push_out_a_models_own),
+        cmocka_unit_test(a_tree_that_is_built_in_tasks_is_the_plain_one),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

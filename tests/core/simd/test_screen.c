@@ -39,7 +39,7 @@ static void check_design(size_t dim, double levels) {
     lgp_design *design;
     lgp_index *index;
     assert_ok(lgp_design_adopt(values, ROWS, dim, 1, &design, &test_error));
-    assert_ok(lgp_index_acquire(design, NULL, LGP_RAW_ROWS, &index, &test_error));
+    index = built_index(design, NULL);
     FOR_EACH_ISA (isa) {
         uint64_t random = dim;
         size_t finished = 0;
@@ -72,8 +72,7 @@ TEST(the_screen_breaks_ties_as_doubles_do) {
 
 TEST(the_screen_declines_what_floats_cannot_bound) {
     lgp_design *design = random_design(ROWS, 4, 0, 1);
-    lgp_index *index;
-    assert_ok(lgp_index_acquire(design, NULL, LGP_RAW_ROWS, &index, &test_error));
+    lgp_index *index = built_index(design, NULL);
     const lgp_alc fine = {
         .start = 6, .size = 20, .count = 500, .lengthscale = 1, .nugget = 1e-3, .q = design->values};
     lgp_alc unfit[] = {fine, fine, fine, fine, fine};

@@ -1,6 +1,7 @@
 /* What core/src/predict/runner.h promises, of the server's pool and of the library's team alike. */
 #include <pthread.h>
 #include <stdatomic.h>
+#include <time.h>
 
 #include "core/src/predict/batch.h"
 #include "core/src/predict/team.h"
@@ -142,6 +143,43 @@ TEST(the_cache_is_asked_only_with_a_digest_and_changes_no_bit) {
     trial_free(want);
 }
 
+/* A rival whose items are each as long as a hundred of ours. */
+typedef struct {
+    atomic_int long_items;
+    atomic_bool over;
+} rivalry;
+
+static lgp_status long_item(void *context, size_t index, lgp_workspace *workspace, lgp_error *error) {
+    (void)index;
+    (void)workspace;
+    rivalry *rival = context;
+    if (rival->over) return lgp_fail(error, LGP_CANCELLED, "it is over");
+    rival->long_items++;
+    nanosleep(&(struct timespec){.tv_nsec = 10000000}, NULL);
+    return LGP_OK;
+}
+
+static void *run_long_items(void *rival) {
+    pool_runner own = pool_as_runner(pool, NULL, NULL);
+    own.runner.run_tasks(&own.runner, 100000, 0.01, long_item, rival, NULL);
+    return NULL;
+}
+
+TEST(the_pool_shares_time_and_not_turns) {
+    rivalry rival = {0};
+    pthread_t thread;
+    assert_int_equal(pthread_create(&thread, NULL, run_long_items, &rival), 0);
+    while (rival.long_items == 0) sched_yield();
+    pool_runner own = pool_as_runner(pool, NULL, NULL);
+    tally all = {.failing = TASKS};
+    const int before = rival.long_items;
+    assert_ok(own.runner.run_tasks(&own.runner, TASKS, 1e-6, count_run, &all, &test_error));
+    assert_in_range(rival.long_items - before, 0,
+                    TASKS / 2); /* Turn about, it would have had one for each of ours. */
+    rival.over = true;
+    pthread_join(thread, NULL);
+}
+
 static int start(__attribute__((unused)) void **state) {
     design = random_design(2000, 2, 0, 1);
     points = random_values((size_t)2 * POINTS, 2);
@@ -162,6 +200,7 @@ int main(void) {
         cmocka_unit_test(each_task_runs_once_and_a_failure_is_the_callers),
         cmocka_unit_test(a_watch_ends_a_batch_early_and_the_workers_are_free_again),
         cmocka_unit_test(callers_share_the_pool_and_each_gets_its_own_answers),
+        cmocka_unit_test(the_pool_shares_time_and_not_turns),
         cmocka_unit_test(the_cache_is_asked_only_with_a_digest_and_changes_no_bit),
     };
     return cmocka_run_group_tests(tests, start, stop);

@@ -7,7 +7,7 @@
 static admission_control admission;
 
 static int reset(__attribute__((unused)) void **state) {
-    admission_init(&admission, MAX_SECONDS, 10 * MEGABYTE);
+    admission_init(&admission, MAX_SECONDS, 10 * MEGABYTE, 2);
     return 0;
 }
 
@@ -38,6 +38,16 @@ TEST(a_huge_batch_runs_alone_and_does_not_lock_out_small_ones) {
     assert_ok(admit_work(&admission, &huge, 50 * MAX_SECONDS, 0, &test_error));
     assert_refused(admit_work(&admission, &large, 2, 0, &test_error), LGP_BUSY, "--max-queue");
     assert_ok(admit_work(&admission, &small, 0.1, 0, &test_error));
+}
+
+TEST(writes_refuse_only_other_writes_and_only_by_their_number) {
+    admission_ticket tickets[4] = {{0}};
+    assert_ok(admit_write(&admission, &tickets[0], 50 * MAX_SECONDS, &test_error));
+    assert_ok(admit_work(&admission, &tickets[1], 20, 0, &test_error));
+    assert_ok(admit_write(&admission, &tickets[2], 50 * MAX_SECONDS, &test_error));
+    assert_refused(admit_write(&admission, &tickets[3], 0, &test_error), LGP_BUSY, "--max-jobs");
+    ticket_shrink(&admission, &tickets[0], 0);
+    assert_ok(admit_write(&admission, &tickets[3], 0, &test_error));
 }
 
 TEST(memory_that_could_never_fit_differs_from_memory_that_is_taken) {
@@ -89,6 +99,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup(work_is_refused_until_progress_makes_room, reset),
         cmocka_unit_test_setup(a_huge_batch_runs_alone_and_does_not_lock_out_small_ones, reset),
+        cmocka_unit_test_setup(writes_refuse_only_other_writes_and_only_by_their_number, reset),
         cmocka_unit_test_setup(memory_that_could_never_fit_differs_from_memory_that_is_taken, reset),
         cmocka_unit_test_setup(a_body_is_judged_by_its_size_only_after_a_refusal, reset),
         cmocka_unit_test_setup(whatever_the_order_all_that_was_taken_comes_back, reset),

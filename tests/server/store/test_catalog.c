@@ -40,18 +40,18 @@ static lgp_emulator *named_columns(void) {
     return emulator;
 }
 
-static lgp_status put(uint64_t seed, put_terms terms, put_outcome *outcome) {
+static lgp_status put(uint64_t seed, put_rule rule, write_terms terms, put_outcome *outcome) {
     lgp_emulator *emulator = named_columns();
     assert_ok(lgp_emulator_adopt(emulator, random_values((size_t)ROWS * WIDTH, seed), ROWS, &test_error));
     if (!terms.runner) terms.runner = team;
-    const lgp_status status = catalog_put(writer, &emulator, &terms, outcome, &test_error);
+    const lgp_status status = catalog_put(writer, &emulator, rule, &terms, outcome, &test_error);
     lgp_emulator_release(emulator);
     return status;
 }
 
 static put_outcome outcome_of(uint64_t seed, put_rule rule) {
     put_outcome outcome;
-    assert_ok(put(seed, (put_terms){.rule = rule}, &outcome));
+    assert_ok(put(seed, rule, (write_terms){0}, &outcome));
     return outcome;
 }
 
@@ -60,7 +60,7 @@ static size_t append(size_t count) {
     lgp_emulator *upload = named_columns();
     lgp_emulator *grown = NULL;
     lgp_rows rows = {.values = random_values(count * WIDTH, count), .count = count};
-    assert_ok(catalog_append(writer, upload, &rows, NULL, team, &grown, &test_error));
+    assert_ok(catalog_append(writer, upload, &rows, &(write_terms){.runner = team}, &grown, &test_error));
     const size_t fitted_rows = grown->fitted_rows;
     lgp_rows_free(&rows);
     lgp_emulator_release(upload);
@@ -88,7 +88,7 @@ TEST(a_table_never_drops_appended_rows_and_growth_brings_a_refit) {
     assert_int_equal(append(9), ROWS);
     assert_int_equal(append(1), ROWS + 10);
     assert_int_equal(outcome_of(1, PUT_TABLE), PUT_UNCHANGED);
-    assert_int_not_equal(put(2, (put_terms){.rule = PUT_TABLE}, &outcome), LGP_OK);
+    assert_int_not_equal(put(2, PUT_TABLE, (write_terms){0}, &outcome), LGP_OK);
     lgp_emulator *kept = get(writer);
     assert_int_equal(kept->design->rows, ROWS + 10);
     lgp_emulator_release(kept);
@@ -98,13 +98,13 @@ TEST(a_holder_keeps_its_version_and_another_process_sees_changes_on_refresh) {
     lgp_emulator *missing;
     outcome_of(1, PUT_UPLOAD);
     assert_refused(catalog_get(reader, "wing", &missing, &test_error), LGP_NOT_FOUND, "wing");
-    assert_ok(catalog_refresh(reader, &test_error));
+    assert_ok(catalog_refresh(reader, team, &test_error));
     lgp_emulator *held = get(reader);
     append(5);
-    assert_ok(catalog_refresh(reader, &test_error));
+    assert_ok(catalog_refresh(reader, team, &test_error));
     lgp_emulator *newer = get(reader);
-    assert_ok(catalog_delete(writer, "wing", NULL, &test_error));
-    assert_ok(catalog_refresh(reader, &test_error));
+    assert_ok(catalog_delete(writer, "wing", &(write_terms){.runner = team}, &test_error));
+    assert_ok(catalog_refresh(reader, team, &test_error));
     assert_refused(catalog_get(reader, "wing", &missing, &test_error), LGP_NOT_FOUND, "wing");
     assert_int_equal(held->design->rows, ROWS);
     assert_int_equal(newer->design->rows, ROWS + 5);
@@ -126,15 +126,36 @@ TEST(a_write_that_fails_leaves_the_stored_design) {
     outcome_of(1, PUT_UPLOAD);
     lgp_emulator *before = get(writer);
     assert_ok(lgp_team_new(&watch, &impatient, &test_error));
-    assert_refused(put(2, (put_terms){.runner = impatient}, &outcome), LGP_CANCELLED, "the caller left");
-    assert_refused(put(2, (put_terms){.expected = EXPECT_NO_DESIGN}, &outcome), LGP_CHANGED, "wing");
-    assert_refused(catalog_delete(writer, "wing", "another digest", &test_error), LGP_CHANGED, "wing");
+    assert_refused(put(2, PUT_UPLOAD, (write_terms){.runner = impatient}, &outcome), LGP_CANCELLED,
+                   "the caller left");
+    assert_refused(put(2, PUT_UPLOAD, (write_terms){.condition = NO_DESIGN_YET}, &outcome), LGP_CHANGED, "wing");
+    assert_refused(catalog_delete(writer, "wing",
+                                  &(write_terms){.condition.match = "another digest", .runner = team}, &test_error),
+                   LGP_CHANGED, "wing");
     lgp_emulator *after = get(writer);
     assert_ptr_equal(before, after);
-    assert_ok(put(2, (put_terms){.expected = before->digest.hex}, &outcome));
+    assert_ok(put(2, PUT_UPLOAD, (write_terms){.condition.match = before->digest.hex}, &outcome));
     lgp_emulator_release(before);
     lgp_emulator_release(after);
     lgp_team_free(impatient);
+}
+
+static void run_sql(const char *sql) {
+    sqlite3 *db;
+    assert_int_equal(sqlite3_open(path, &db), SQLITE_OK);
+    assert_int_equal(sqlite3_exec(db, sql, NULL, NULL, NULL), SQLITE_OK);
+    sqlite3_close(db);
+}
+
+TEST(a_listing_that_fails_or_has_lost_a_design_drops_nothing) {
+    outcome_of(1, PUT_UPLOAD);
+    assert_ok(catalog_refresh(reader, team, &test_error));
+    run_sql("ALTER TABLE designs RENAME TO elsewhere");
+    for (int attempt = 0; attempt < 2; attempt++)
+        assert_refused(catalog_refresh(reader, team, &test_error), LGP_IO, "designs");
+    run_sql("ALTER TABLE elsewhere RENAME TO designs; DELETE FROM designs");
+    assert_refused(catalog_refresh(reader, team, &test_error), LGP_IO, "is damaged");
+    lgp_emulator_release(get(reader));
 }
 
 #define WITH_CATALOGS(test) cmocka_unit_test_setup_teardown(test, open_catalogs, close_catalogs)
@@ -145,6 +166,7 @@ int main(void) {
         WITH_CATALOGS(a_table_never_drops_appended_rows_and_growth_brings_a_refit),
         WITH_CATALOGS(a_holder_keeps_its_version_and_another_process_sees_changes_on_refresh),
         WITH_CATALOGS(a_write_that_fails_leaves_the_stored_design),
+        WITH_CATALOGS(a_listing_that_fails_or_has_lost_a_design_drops_nothing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

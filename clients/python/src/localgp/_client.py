@@ -18,6 +18,12 @@ from . import _wire
 from ._wire import Floats
 
 _FIRST_PART, _LARGEST_PART, _PART_SECONDS = 2000, 100_000, 2.0
+_POLL_SECONDS = 0.2
+
+
+def _progress_bar(progress: bool | None, **style: Any) -> "tqdm[Any]":
+    """By default it shows on a terminal, once the work has taken a second."""
+    return tqdm(disable=None if progress is None else not progress, delay=0 if progress else 1, **style)
 
 
 class LocalGPError(Exception):
@@ -102,6 +108,29 @@ class Client:
     def _json(self, method: str, name: str, tail: str = "", **request: Any) -> dict[str, Any]:
         return dict(json.loads(self._send(method, f"/designs/{quote(name, safe='')}{tail}", **request).data))
 
+    def _write(
+        self, method: str, name: str, tail: str, progress: bool | None, if_match: str | None = None, **request: Any
+    ) -> dict[str, Any]:
+        """A write that takes long goes on as a job, which no proxy's timeout ends. Ctrl-C cancels it."""
+        headers = {"Prefer": "respond-async, wait=1", "If-Match": if_match}
+        reply = self._send(method, f"/designs/{quote(name, safe='')}{tail}", headers=headers, **request)
+        if reply.status != 202:
+            return dict(reply.json())
+        job = reply.json()
+        path = f"/jobs/{job['id']}"
+        try:
+            with _progress_bar(progress, total=1, desc="fitting", bar_format="{l_bar}{bar}| {elapsed}") as bar:
+                while job["state"] in ("queued", "running"):
+                    time.sleep(_POLL_SECONDS)
+                    job = self._send("GET", path).json()
+                    bar.update(job["progress"] - bar.n)
+        except KeyboardInterrupt:
+            self._send("DELETE", path)
+            raise
+        if job["state"] != "done":
+            raise LocalGPError(job["error"]["message"], job["error"]["status"])
+        return dict(job["result"])
+
     def designs(self) -> list[dict[str, Any]]:
         return list(self._send("GET", "/designs").json()["designs"])
 
@@ -118,6 +147,7 @@ class Client:
         inputs: Sequence[str] | None = None,
         outputs: Sequence[str] | None = None,
         missing: str = "refuse",
+        progress: bool | None = None,
         **settings: Any,
     ) -> dict[str, Any]:
         """Stores and fits a design, under settings such as `effort`. A frame's columns keep their names."""
@@ -133,21 +163,25 @@ class Client:
             names = [*inputs, *outputs]
             last = ",".join(str(k + 1) for k in range(len(inputs), len(names)))
             query |= {"outputs": last, "header": True, "delimiter": "comma"}
-        return self._json("PUT", name, body=_wire.table(x, y, names), query=query)
+        return self._write("PUT", name, "", progress, body=_wire.table(x, y, names), query=query)
 
-    def put_file(self, name: str, path: str | os.PathLike[str], **settings: Any) -> dict[str, Any]:
+    def put_file(
+        self, name: str, path: str | os.PathLike[str], *, progress: bool | None = None, **settings: Any
+    ) -> dict[str, Any]:
         """Stores a table as it is on disk. Settings are those of PUT /designs/{name}, such as `outputs`."""
-        return self._json("PUT", name, body=Path(path).read_bytes(), query=settings)
+        return self._write("PUT", name, "", progress, body=Path(path).read_bytes(), query=settings)
 
-    def append(self, name: str, x: Any, y: Any, *, if_match: str | None = None) -> dict[str, Any]:
+    def append(
+        self, name: str, x: Any, y: Any, *, if_match: str | None = None, progress: bool | None = None
+    ) -> dict[str, Any]:
         """Adds rows. With `if_match`, only if the design still has that digest."""
         design = self.describe(name)
         body = _wire.table(_wire.matrix(x, design["inputs"]), _wire.matrix(y, design["outputs"]), None)
-        return self._json("POST", name, "/rows", body=body, headers={"If-Match": if_match})
+        return self._write("POST", name, "/rows", progress, if_match, body=body)
 
-    def fit(self, name: str, **settings: Any) -> dict[str, Any]:
+    def fit(self, name: str, *, progress: bool | None = None, **settings: Any) -> dict[str, Any]:
         """Fits a stored design again, with any changed settings."""
-        return self._json("POST", name, "/fit", query=settings)
+        return self._write("POST", name, "/fit", progress, query=settings)
 
     def rows(self, name: str) -> Floats:
         """The stored rows: the inputs, then the outputs."""
@@ -174,12 +208,12 @@ class Client:
             raise ValueError(f"lengthscale has {len(starts)} values, but there are {len(points)} points")
         parts: list[dict[str, NDArray[Any]]] = []
         done, size = 0, len(points) if options.get("joint") else _FIRST_PART
-        hidden = None if progress is None else not progress
-        with tqdm(total=len(points), unit="point", disable=hidden, delay=0 if progress else 1) as bar:
+        pinned = design.get("model_digest", design["digest"])
+        with _progress_bar(progress, total=len(points), unit="point") as bar:
             while done < len(points) or not parts:
                 part, began = slice(done, done + size), time.monotonic()
                 own = options | {"lengthscale": starts[part]} if len(starts) > 1 else options
-                parts.append(self._infer(name, points[part], own, design["digest"]))
+                parts.append(self._infer(name, points[part], own, pinned))
                 bar.update(len(points[part]))
                 done += size
                 size = int(np.clip(size * _PART_SECONDS / (time.monotonic() - began), 1, _LARGEST_PART))
