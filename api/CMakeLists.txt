@@ -3,14 +3,18 @@ find_path(XXHASH_INCLUDE xxhash.h REQUIRED)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET GLOBAL jansson>=2.13)
 pkg_check_modules(ZLIB REQUIRED IMPORTED_TARGET GLOBAL zlib)
 
+pkg_check_modules(ZIP REQUIRED IMPORTED_TARGET GLOBAL libzip)
+pkg_check_modules(EXPAT REQUIRED IMPORTED_TARGET GLOBAL expat)
+
 add_library(api STATIC
-    text/errors.c text/json.c text/notes.c text/number.cpp text/text.c
-    table/delimited.c table/head.c table/layout.c table/npy.c table/open.c table/records.c table/rows.c
-    table/source.c table/table.c
-    design/columns.c design/describe.c design/emulator.c design/form_json.c design/model_json.c design/settings.c
-    design/summary.c design/upload.c design/upload_json.c design/upload_table.c design/warnings.c
+    text/date.c text/errors.c text/json.c text/notes.c text/number.cpp text/text.c
+    table/declared.c table/delimited.c table/head.c table/json_table.c table/layout.c table/npy.c table/open.c
+    table/records.c table/rows.c table/source.c table/survey.c table/table.c table/xlsx.c table/zipped_xml.c
+    design/adopt.c design/columns.c design/describe.c design/emulator.c design/findings.c design/form_json.c
+    design/lists.c design/model_json.c design/roles.c design/settings.c design/summary.c design/upload.c
+    design/upload_json.c design/upload_rows.c design/values.c design/warnings.c
     predict/answer.c predict/answer_text.c predict/points.c predict/request.c predict/tensors.c predict/validation.c
     openapi/openapi.c)
 embed_files(openapi/openapi.c openapi/openapi.json)
 target_include_directories(api PUBLIC ${XXHASH_INCLUDE} PRIVATE ${FAST_FLOAT_INCLUDE})
-target_link_libraries(api PUBLIC core PkgConfig::JANSSON PRIVATE PkgConfig::ZLIB)
+target_link_libraries(api PUBLIC core PkgConfig::JANSSON PRIVATE PkgConfig::ZLIB PkgConfig::ZIP PkgConfig::EXPAT)

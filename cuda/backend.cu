@@ -222,7 +222,7 @@ static bool accepts(const lgp_backend *backend, const lgp_plan *plan) {
     if (plan->joint || plan->for_fit) return false;
     if (plan->surface)
         return plan->surface->strips != nullptr; /* The small surface of the noise stays on the CPU. */
-    if (plan->gridded != nullptr || recipe.method == LGP_MSPE) return false;
+    if (plan->gridded != nullptr || plan->holds_groups_out || recipe.method == LGP_MSPE) return false;
     if (recipe.size > MAX_DEVICE_SIZE || recipe.candidates > MAX_DEVICE_CANDIDATES) return false;
     const size_t slab_bytes = lay_out(&recipe, plan->index->tree.dim, gpu->shared_limit).slab_bytes;
     return slab_bytes <= gpu->slab_budget && !is_waiting_for_room(plan->index, gpu->device);

@@ -3,13 +3,10 @@
 #include "api/design/emulator.h"
 #include "api/table/table.h"
 
-/* Appends a name to emulator->inputs or emulator->outputs, if a column may have it. */
-lgp_status lgp_add_column_name(lgp_emulator *emulator, json_t *names, const char *name, lgp_error *error);
-
-/* For a new design: names its columns, and finds the table's column for each. Each list has names or numbers
- * between commas, or is NULL for the default. */
-lgp_status lgp_choose_columns(lgp_table *table, const char *inputs, const char *outputs, lgp_emulator *emulator,
-                              size_t *columns, lgp_error *error);
+/* For a new design: names its columns, says which hold labels or dates, keeps the gathered settings that chose
+ * them, and finds the table's column for each. Each list is text, or NULL for the default. */
+lgp_status lgp_choose_columns(lgp_table *table, const char *inputs, const char *outputs, const json_t *gathered,
+                              lgp_emulator *emulator, size_t *columns, lgp_error *error);
 
 /* For a design that has columns: finds the table's column for each of the first `count`, by name, or by position if
  * the table has no header. */

@@ -4,16 +4,37 @@
 #include "api/design/summary.h"
 #include "api/design/warnings.h"
 #include "api/text/json.h"
+#include "core/src/data/encoding.h"
 #include "core/src/plan/options.h"
 
-static json_t *describe_model(const lgp_model *model, size_t inputs) {
+/* By input. That of a view's coordinates goes to the input that they encode. */
+static json_t *describe_importance(const lgp_design *design, size_t output) {
+    const double *shares = lgp_model_for(design, output)->importance;
+    if (!design->composition) return lgp_json_reals(shares, design->inputs);
+    double sums[LGP_MAX_INPUTS] = {0};
+    for (size_t k = 0; k < design->inputs; k++) {
+        for (size_t j = 0; j < lgp_coordinates_of(design, &lgp_view_for(design, output)->encoding, k); j++)
+            sums[k] += *shares++;
+    }
+    return lgp_json_reals(sums, design->inputs);
+}
+
+static json_t *describe_model(const lgp_design *design, size_t output) {
+    const lgp_model *model = lgp_model_for(design, output);
+    const size_t coordinates = design->composition ? lgp_view_for(design, output)->design->inputs : design->inputs;
+    double noise = model->noise;
+    double mean = model->response_map.centre;
+    if (lgp_is_shared(design, output)) {
+        noise = sqrt(lgp_reduction_row(&design->composition->reduction, LGP_LEFT_OUT)[output]);
+        mean = lgp_reduction_row(&design->composition->reduction, LGP_CENTRE)[output];
+    }
     json_t *object = json_object();
     object = lgp_json_set(object, "kernel", json_string(lgp_choice_name(LGP_OPTION_KERNEL, model->kernel)));
-    object = lgp_json_set(object, "scales", lgp_json_reals(model->scales, inputs));
-    object = lgp_json_set(object, "importance", lgp_json_reals(model->importance, inputs));
+    object = lgp_json_set(object, "scales", lgp_json_reals(model->scales, coordinates));
+    object = lgp_json_set(object, "importance", describe_importance(design, output));
     object = lgp_json_set(object, "nugget", json_real(model->nugget));
-    object = lgp_json_set(object, "noise_sd", json_real(model->noise));
-    object = lgp_json_set(object, "mean", json_real(model->response_map.centre));
+    object = lgp_json_set(object, "noise_sd", json_real(noise));
+    object = lgp_json_set(object, "mean", json_real(mean));
     object = lgp_json_set(object, "fit", json_string(lgp_choice_name(LGP_OPTION_FIT, model->fit)));
     object = lgp_json_set(object, "size", json_integer(model->size));
     object = lgp_json_set(object, "candidates", json_integer(model->candidates));
@@ -23,11 +44,20 @@ static json_t *describe_model(const lgp_model *model, size_t inputs) {
 static json_t *describe_models(const lgp_emulator *emulator) {
     const lgp_design *design = emulator->design;
     json_t *models = json_object();
-    for (size_t output = 0; design->models && output < design->outputs; output++)
-        models = lgp_json_set(
-            models, lgp_string_at(emulator->outputs, output),
-            lgp_add_summary(describe_model(&design->models[output], design->inputs), emulator, output));
+    for (size_t output = 0; output < design->outputs && lgp_model_for(design, output); output++)
+        models = lgp_json_set(models, lgp_string_at(emulator->outputs, output),
+                              lgp_add_summary(describe_model(design, output), emulator, output));
     return models;
+}
+
+static json_t *describe_categories(const lgp_emulator *emulator) {
+    json_t *categories = json_object();
+    for (size_t k = 0; k < emulator->design->inputs; k++) {
+        const char *name = lgp_column_name(emulator, k);
+        const json_t *labels = json_object_get(emulator->labels, name);
+        if (labels) categories = lgp_json_set(categories, name, json_deep_copy(labels));
+    }
+    return categories;
 }
 
 static json_t *describe_ranges(const lgp_design *design) {
@@ -47,6 +77,8 @@ json_t *lgp_describe_design(const lgp_emulator *emulator) {
     object = lgp_json_set(object, "fitted_row_count", json_integer((json_int_t)emulator->fitted_rows));
     object = lgp_json_set(object, "inputs", json_deep_copy(emulator->inputs));
     object = lgp_json_set(object, "outputs", json_deep_copy(emulator->outputs));
+    object = lgp_json_set(object, "categories", describe_categories(emulator));
+    object = lgp_json_set(object, "dates", json_deep_copy(emulator->dates));
     object = lgp_json_set(object, "ranges", describe_ranges(emulator->design));
     object = lgp_json_set(object, "settings", lgp_describe_settings(emulator));
     object = lgp_json_set(object, "model", describe_models(emulator));

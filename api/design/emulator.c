@@ -4,21 +4,27 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-#include "api/table/records.h"
 #include "api/text/json.h"
 #include "core/src/data/design_build.h"
-#include "core/src/data/settings.h"
 
 lgp_emulator *lgp_emulator_new(const char *name) {
     lgp_emulator *emulator = calloc(1, sizeof *emulator);
     if (!emulator) return NULL;
     emulator->references = 1;
     snprintf(emulator->name, sizeof emulator->name, "%s", name);
-    emulator->inputs = json_array();
-    emulator->outputs = json_array();
-    emulator->notes = json_array();
-    emulator->settings = json_object();
-    if (emulator->inputs && emulator->outputs && emulator->notes && emulator->settings) return emulator;
+    json_t **arrays[] = {&emulator->inputs, &emulator->outputs, &emulator->extras,
+                         &emulator->dates,  &emulator->notes,   &emulator->findings};
+    json_t **objects[] = {&emulator->labels, &emulator->label_places, &emulator->settings};
+    bool whole = true;
+    for (size_t i = 0; i < LGP_COUNT(arrays) && whole; i++) {
+        *arrays[i] = json_array();
+        whole = *arrays[i];
+    }
+    for (size_t i = 0; i < LGP_COUNT(objects) && whole; i++) {
+        *objects[i] = json_object();
+        whole = *objects[i];
+    }
+    if (whole) return emulator;
     lgp_emulator_release(emulator);
     return NULL;
 }
@@ -27,6 +33,10 @@ lgp_emulator *lgp_emulator_like(const lgp_emulator *other) {
     lgp_emulator *emulator = lgp_emulator_new(other->name);
     if (emulator && lgp_json_append_copies(emulator->inputs, other->inputs) &&
         lgp_json_append_copies(emulator->outputs, other->outputs) &&
+        lgp_json_append_copies(emulator->extras, other->extras) &&
+        lgp_json_append_copies(emulator->dates, other->dates) &&
+        lgp_json_set_copies(emulator->labels, other->labels) &&
+        lgp_json_set_copies(emulator->label_places, other->label_places) &&
         lgp_json_set_copies(emulator->settings, other->settings))
         return emulator;
     lgp_emulator_release(emulator);
@@ -40,10 +50,10 @@ lgp_emulator *lgp_emulator_retain(lgp_emulator *emulator) {
 
 void lgp_emulator_release(lgp_emulator *emulator) {
     if (!emulator || --emulator->references > 0) return;
-    json_decref(emulator->inputs);
-    json_decref(emulator->outputs);
-    json_decref(emulator->notes);
-    json_decref(emulator->settings);
+    json_t *owned[] = {emulator->inputs, emulator->outputs,      emulator->extras,
+                       emulator->labels, emulator->label_places, emulator->dates,
+                       emulator->notes,  emulator->findings,     emulator->settings};
+    for (size_t i = 0; i < LGP_COUNT(owned); i++) json_decref(owned[i]);
     lgp_design_free(emulator->design);
     free(emulator);
 }
@@ -59,7 +69,59 @@ lgp_status lgp_check_name(const char *name, lgp_error *error) {
 
 const char *lgp_column_name(const lgp_emulator *emulator, size_t k) {
     const size_t inputs = json_array_size(emulator->inputs);
-    return k < inputs ? lgp_string_at(emulator->inputs, k) : lgp_string_at(emulator->outputs, k - inputs);
+    const size_t outputs = json_array_size(emulator->outputs);
+    if (k < inputs) return lgp_string_at(emulator->inputs, k);
+    return k < inputs + outputs ? lgp_string_at(emulator->outputs, k - inputs)
+                                : lgp_string_at(emulator->extras, k - inputs - outputs);
+}
+
+size_t lgp_column_named(const lgp_emulator *emulator, const char *name) {
+    for (size_t k = lgp_emulator_width(emulator); name && k-- > 0;) {
+        if (strcmp(lgp_column_name(emulator, k), name) == 0) return k;
+    }
+    return SIZE_MAX;
+}
+
+json_t *lgp_column_names(const lgp_emulator *emulator) {
+    json_t *names = json_array();
+    for (size_t k = 0; k < lgp_emulator_width(emulator); k++)
+        names = lgp_json_with(names, json_string(lgp_column_name(emulator, k)));
+    return names;
+}
+
+json_t *lgp_columns_to_json(const lgp_emulator *emulator) {
+    json_t *columns = json_object();
+    if (json_array_size(emulator->extras))
+        columns = lgp_json_set(columns, "extras", json_deep_copy(emulator->extras));
+    if (json_object_size(emulator->labels))
+        columns = lgp_json_set(columns, "labels", json_deep_copy(emulator->labels));
+    if (json_array_size(emulator->dates)) columns = lgp_json_set(columns, "dates", json_deep_copy(emulator->dates));
+    return columns;
+}
+
+static lgp_status take_labels(lgp_emulator *emulator, const char *name, const json_t *labels) {
+    if (!lgp_json_is_strings(labels)) return LGP_IO;
+    json_t *places = json_object();
+    for (size_t i = 0; i < json_array_size(labels); i++)
+        places = lgp_json_set(places, lgp_string_at(labels, i), json_integer((json_int_t)i));
+    const bool taken = json_object_set_new(emulator->label_places, name, places) == 0 &&
+                       json_object_set_new(emulator->labels, name, json_deep_copy(labels)) == 0;
+    return taken ? LGP_OK : LGP_NO_MEMORY;
+}
+
+lgp_status lgp_columns_from_json(lgp_emulator *emulator, const json_t *columns) {
+    const json_t *extras = json_object_get(columns, "extras");
+    const json_t *dates = json_object_get(columns, "dates");
+    if (!json_is_object(columns) || (extras && !lgp_json_is_strings(extras)) ||
+        (dates && !lgp_json_is_strings(dates)))
+        return LGP_IO;
+    if (!lgp_json_append_copies(emulator->extras, extras) || !lgp_json_append_copies(emulator->dates, dates))
+        return LGP_NO_MEMORY;
+    const char *name;
+    json_t *labels;
+    json_object_foreach (json_object_get(columns, "labels"), name, labels)
+        LGP_TRY(take_labels(emulator, name, labels));
+    return LGP_OK;
 }
 
 static lgp_digest finish_digest(const XXH3_state_t *state) {
@@ -80,7 +142,7 @@ lgp_digest lgp_digest_of_texts(const char *const *texts, const size_t *sizes, si
 }
 
 /* Stored designs are checked against their digests, so this is part of the database's format. */
-static lgp_digest digest_of(const lgp_emulator *emulator) {
+static lgp_digest digest_of(const lgp_emulator *emulator, const lgp_text *columns) {
     const lgp_design *design = emulator->design;
     const uint64_t shape[] = {design->inputs, design->outputs};
     XXH3_state_t state;
@@ -89,84 +151,31 @@ static lgp_digest digest_of(const lgp_emulator *emulator) {
     XXH3_128bits_update(&state, shape, sizeof shape);
     for (size_t k = 0; k < lgp_design_width(design); k++)
         XXH3_128bits_update(&state, lgp_column_name(emulator, k), strlen(lgp_column_name(emulator, k)) + 1);
+    if (strcmp(columns->data, "{}") != 0) XXH3_128bits_update(&state, columns->data, columns->size);
     XXH3_128bits_update(&state, design->values, design->rows * lgp_design_width(design) * sizeof *design->values);
     return finish_digest(&state);
 }
 
-static lgp_status apply_scale(lgp_emulator *emulator, const char *key, lgp_scale_setting scale, lgp_error *error) {
-    const json_t *names = json_object_get(emulator->settings, key);
-    for (size_t k = 0; k < lgp_emulator_width(emulator); k++) {
-        const char *name = lgp_column_name(emulator, k);
-        if (lgp_json_lists(names, name)) LGP_TRY(lgp_set_scale(emulator->design, k, name, scale, error));
-    }
-    return LGP_OK;
-}
-
-static lgp_status apply_settings(lgp_emulator *emulator, lgp_error *error) {
-    const char *effort = json_string_value(json_object_get(emulator->settings, "effort"));
-    if (effort) LGP_TRY(lgp_effort_named(effort, &emulator->design->effort, error));
-    emulator->design->deterministic = json_is_true(json_object_get(emulator->settings, "deterministic"));
-    LGP_TRY(apply_scale(emulator, "log", LGP_LOG_SCALE, error));
-    return apply_scale(emulator, "linear", LGP_LINEAR_SCALE, error);
-}
-
-lgp_status lgp_emulator_adopt(lgp_emulator *emulator, double *values, size_t rows, lgp_error *error) {
-    LGP_TRY(lgp_design_adopt(values, rows, json_array_size(emulator->inputs), json_array_size(emulator->outputs),
-                             &emulator->design, error));
-    emulator->digest = digest_of(emulator);
-    return apply_settings(emulator, error);
+lgp_status lgp_take_digest(lgp_emulator *emulator, lgp_error *error) {
+    json_t *columns = lgp_columns_to_json(emulator);
+    lgp_text text = {0};
+    lgp_put_json(&text, columns);
+    const lgp_status status = lgp_text_status(&text, error);
+    if (status == LGP_OK) emulator->digest = digest_of(emulator, &text);
+    lgp_text_free(&text);
+    json_decref(columns);
+    return status;
 }
 
 lgp_status lgp_find_output(const lgp_emulator *emulator, const char *name, size_t *output, lgp_error *error) {
     if (!name) {
         *output = 0;
         if (json_array_size(emulator->outputs) == 1) return LGP_OK;
-        return lgp_fail(error, LGP_INVALID, "'%s' has several outputs, so give output: one of %s", emulator->name,
-                        lgp_list_of(emulator->outputs).text);
+        return lgp_fail(error, LGP_INVALID, "'%s' has several outputs, so give output or outputs: they are %s",
+                        emulator->name, lgp_list_of(emulator->outputs).text);
     }
     *output = lgp_find_name(emulator->outputs, name);
     if (*output != SIZE_MAX) return LGP_OK;
     return lgp_fail(error, LGP_INVALID, "output is '%.60s', but those of '%s' are: %s", name, emulator->name,
                     lgp_list_of(emulator->outputs).text);
-}
-
-lgp_status lgp_find_outputs(const lgp_emulator *emulator, const char *name, size_t *first, size_t *count,
-                            lgp_error *error) {
-    *first = 0;
-    *count = name ? 1 : json_array_size(emulator->outputs);
-    return name ? lgp_find_output(emulator, name, first, error) : LGP_OK;
-}
-
-/* Whether, without quotes, the header could be read as a row or a comment. */
-static bool header_is_misleading(const lgp_emulator *emulator) {
-    for (size_t k = 0; k < lgp_emulator_width(emulator); k++) {
-        const char *name = lgp_column_name(emulator, k);
-        const lgp_cell cell = {name, strlen(name), false};
-        const lgp_record record = {name, strlen(name), 0};
-        if (lgp_cell_is_number(&cell) || lgp_cell_is_missing(&cell) || lgp_comment_mark(&record)) return true;
-    }
-    return false;
-}
-
-void lgp_put_header(lgp_text *text, const lgp_emulator *emulator) {
-    const size_t width = lgp_emulator_width(emulator);
-    const bool quoted = header_is_misleading(emulator);
-    for (size_t k = 0; k < width; k++) {
-        const char *name = lgp_column_name(emulator, k);
-        if (quoted) {
-            lgp_put_quoted_cell(text, name, strlen(name));
-        } else {
-            lgp_put_csv_cell(text, name, strlen(name));
-        }
-        lgp_put(text, k + 1 < width ? "," : "\n");
-    }
-}
-
-void lgp_put_rows(lgp_text *text, const double *values, size_t rows, size_t width) {
-    for (size_t i = 0; i < rows; i++) {
-        for (size_t k = 0; k < width; k++) {
-            lgp_put_number(text, values[i * width + k]);
-            lgp_put_bytes(text, k + 1 < width ? "," : "\n", 1);
-        }
-    }
 }

@@ -24,14 +24,19 @@ typedef struct {
     bool uploaded;                /* It came over HTTP, so no table on the command line holds its rows. */
     size_t appended, fitted_rows; /* Rows added since the upload; rows at the time of the last fit. */
     json_t *inputs, *outputs;     /* Arrays of names. */
-    json_t *notes;                /* What the reader skipped or assumed. */
-    json_t *settings;             /* Those that were given: see settings.h. */
+    json_t *extras;               /* Those of the columns of standard errors and groups, which come last. */
+    json_t *labels;       /* By the name of a column of labels: an array of them. A row holds a place in it. */
+    json_t *label_places; /* The same, as an object from each label to its place. */
+    json_t *dates;        /* The names of the columns whose values are seconds since 1970. */
+    json_t *findings;     /* What looks suspicious in the rows. */
+    json_t *notes;        /* What the reader skipped or assumed. */
+    json_t *settings;     /* Those that were given: see settings.h. */
     lgp_design *design;
 } lgp_emulator;
 
 /* With one reference, empty arrays and no design. NULL if memory is short. */
 lgp_emulator *lgp_emulator_new(const char *name);
-/* The same, with copies of another's name, columns' names and settings. */
+/* The same, with copies of another's name, columns and settings. */
 lgp_emulator *lgp_emulator_like(const lgp_emulator *other);
 lgp_emulator *lgp_emulator_retain(lgp_emulator *emulator);
 void lgp_emulator_release(lgp_emulator *emulator);
@@ -41,26 +46,32 @@ lgp_digest lgp_digest_of_texts(const char *const *texts, const size_t *sizes, si
 
 static inline bool lgp_same_digest(const lgp_digest *a, const lgp_digest *b) { return strcmp(a->hex, b->hex) == 0; }
 
-/* Its inputs and outputs, which are named before it has a design. */
+/* Its columns, which are named before it has a design. */
 static inline size_t lgp_emulator_width(const lgp_emulator *emulator) {
-    return json_array_size(emulator->inputs) + json_array_size(emulator->outputs);
+    return json_array_size(emulator->inputs) + json_array_size(emulator->outputs) +
+           json_array_size(emulator->extras);
 }
 
 lgp_status lgp_check_name(const char *name, lgp_error *error);
 
-/* Gives it a design of malloc'd rows, as lgp_design_adopt does, under its settings, and takes its digest. */
-lgp_status lgp_emulator_adopt(lgp_emulator *emulator, double *values, size_t rows, lgp_error *error);
+/* Its extras, labels and dates, as they are stored: an object that is empty if it has none. NULL if memory is
+ * short. */
+json_t *lgp_columns_to_json(const lgp_emulator *emulator);
 
-/* The name of column k, counting the inputs and then the outputs. */
+/* Takes copies of those. LGP_IO, with no message, if they are amiss. */
+lgp_status lgp_columns_from_json(lgp_emulator *emulator, const json_t *columns);
+
+/* Of its columns and its design's rows. */
+lgp_status lgp_take_digest(lgp_emulator *emulator, lgp_error *error);
+
+/* The name of column k, counting the inputs, the outputs and then the extras. */
 const char *lgp_column_name(const lgp_emulator *emulator, size_t k);
+
+/* The column that has exactly this name, or SIZE_MAX. */
+size_t lgp_column_named(const lgp_emulator *emulator, const char *name);
+
+/* The names of all its columns. NULL if memory is short. */
+json_t *lgp_column_names(const lgp_emulator *emulator);
 
 /* `name` may be NULL if there is only one output. */
 lgp_status lgp_find_output(const lgp_emulator *emulator, const char *name, size_t *output, lgp_error *error);
-
-/* The same, but a NULL name stands for all of the outputs. */
-lgp_status lgp_find_outputs(const lgp_emulator *emulator, const char *name, size_t *first, size_t *count,
-                            lgp_error *error);
-
-/* The header and some rows, as CSV that reads back exactly. */
-void lgp_put_header(lgp_text *text, const lgp_emulator *emulator);
-void lgp_put_rows(lgp_text *text, const double *values, size_t rows, size_t width);

@@ -2,6 +2,7 @@
 
 #include "api/design/form_json.h"
 #include "core/src/data/design_build.h"
+#include "core/src/data/view.h"
 #include "core/src/plan/options.h"
 #include "core/src/predict/prepare.h"
 
@@ -58,7 +59,7 @@ static json_t *learned_to_json(const lgp_learned *learned) {
                         local_stage_to_json(learned->local, lgp_form_features(&learned->coordinates)));
 }
 
-json_t *lgp_models_to_json(const lgp_design *design) {
+static json_t *own_models_to_json(const lgp_design *design) {
     json_t *array = json_array();
     for (size_t output = 0; design->models && output < design->outputs; output++) {
         const lgp_model *model = &design->models[output];
@@ -67,6 +68,36 @@ json_t *lgp_models_to_json(const lgp_design *design) {
         array = lgp_json_with(array, object);
     }
     return array;
+}
+
+static json_t *view_to_json(const lgp_design *design, size_t target) {
+    const lgp_view *view = &design->composition->views[target];
+    json_t *ranks = json_array();
+    for (size_t k = 0; k < design->inputs; k++)
+        ranks = lgp_json_with(ranks, json_integer((json_int_t)view->encoding.ranks[k]));
+    json_t *object = lgp_json_set(json_object(), "target", json_integer((json_int_t)target));
+    object = lgp_json_set(object, "ranks", ranks);
+    object = lgp_json_set(object, "places",
+                          lgp_json_reals(view->encoding.places, lgp_place_count(design, &view->encoding)));
+    return lgp_json_set(object, "models", own_models_to_json(view->design));
+}
+
+static size_t reduction_size(const lgp_reduction *reduction) {
+    return reduction->components ? (LGP_FIRST_BASIS + reduction->components) * reduction->outputs : 0;
+}
+
+json_t *lgp_models_to_json(const lgp_design *design) {
+    const lgp_composition *composition = design->composition;
+    if (!composition) return own_models_to_json(design);
+    json_t *views = json_array();
+    for (size_t target = 0; target < composition->view_count; target++) {
+        if (composition->views[target].design) views = lgp_json_with(views, view_to_json(design, target));
+    }
+    json_t *object =
+        lgp_json_set(json_object(), "components", json_integer((json_int_t)composition->reduction.components));
+    object = lgp_json_set(object, "reduction",
+                          lgp_json_reals(composition->reduction.values, reduction_size(&composition->reduction)));
+    return lgp_json_set(object, "views", views);
 }
 
 static bool read_choice(const json_t *object, const char *key, lgp_option_id id, int *choice) {
@@ -145,6 +176,7 @@ static lgp_status read_learned(const json_t *object, const lgp_design *design, l
 }
 
 static lgp_status read_models(const json_t *models, lgp_design *design) {
+    if (design->effort == LGP_NO_EFFORT) return LGP_OK;
     lgp_design_set_models(design, lgp_models_new(design->outputs, design->inputs));
     if (!design->models) return LGP_NO_MEMORY;
     for (size_t output = 0; output < design->outputs; output++) {
@@ -156,9 +188,68 @@ static lgp_status read_models(const json_t *models, lgp_design *design) {
     return lgp_models_suit(design->models, design) ? LGP_OK : LGP_IO;
 }
 
+static lgp_status read_encoding(const json_t *object, const lgp_design *design, lgp_encoding *encoding) {
+    double numbers[LGP_MAX_INPUTS];
+    size_t ranks[LGP_MAX_INPUTS];
+    if (!lgp_read_numbers(object, "ranks", design->inputs, numbers)) return LGP_IO;
+    for (size_t k = 0; k < design->inputs; k++) {
+        const bool is_category = design->columns[k].meaning == LGP_CATEGORY;
+        if (is_category ? !(numbers[k] >= 1 && numbers[k] <= design->columns[k].max + 1) : numbers[k] != 0)
+            return LGP_IO;
+        ranks[k] = (size_t)numbers[k];
+    }
+    if (lgp_coordinate_count(design, &(lgp_encoding){.ranks = ranks}) > LGP_MAX_INPUTS) return LGP_IO;
+    LGP_TRY(lgp_encoding_new(design, ranks, encoding, NULL));
+    const size_t count = lgp_place_count(design, encoding);
+    return count == 0 || lgp_read_numbers(object, "places", count, encoding->places) ? LGP_OK : LGP_IO;
+}
+
+static lgp_status read_view(const json_t *object, lgp_design *design) {
+    int target;
+    if (!lgp_read_whole(object, "target", 0, (int)(design->outputs + design->composition->reduction.components) - 1,
+                        &target))
+        return LGP_IO;
+    lgp_view *view = &design->composition->views[target];
+    if (view->design) return LGP_IO;
+    LGP_TRY(read_encoding(object, design, &view->encoding));
+    LGP_TRY(lgp_view_open(design, (size_t)target, view, NULL));
+    return read_models(json_object_get(object, "models"), view->design);
+}
+
+static bool can_answer(const lgp_design *design, size_t target) {
+    const lgp_reduction *reduction = &design->composition->reduction;
+    if (design->composition->views[target].design) return true;
+    if (target >= design->outputs || reduction->components == 0 || design->effort == LGP_NO_EFFORT) return false;
+    return lgp_reduction_row(reduction, LGP_WEIGHT)[target] > 0 &&
+           lgp_reduction_row(reduction, LGP_LEFT_OUT)[target] >= 0 &&
+           lgp_reduction_row(reduction, LGP_INFLATION)[target] > 0;
+}
+
+static lgp_status read_composition(const json_t *object, lgp_design *design) {
+    int components;
+    if (!lgp_read_whole(object, "components", 0, LGP_MOST_COMPONENTS, &components)) return LGP_IO;
+    LGP_TRY(lgp_compose(design, NULL));
+    lgp_reduction *reduction = &design->composition->reduction;
+    if (components > 0) {
+        LGP_TRY(lgp_reduction_open(reduction, design->outputs, NULL));
+        reduction->components = (size_t)components;
+        if (!lgp_read_numbers(object, "reduction", reduction_size(reduction), reduction->values)) return LGP_IO;
+    }
+    const json_t *views = json_object_get(object, "views");
+    for (size_t i = 0; i < json_array_size(views); i++) LGP_TRY(read_view(json_array_get(views, i), design));
+    for (size_t target = 0; target < design->outputs + reduction->components; target++) {
+        if (!can_answer(design, target)) return LGP_IO;
+    }
+    return LGP_OK;
+}
+
 lgp_status lgp_models_from_json(const json_t *models, lgp_design *design, lgp_error *error) {
-    if (design->effort == LGP_NO_EFFORT) return LGP_OK;
-    const lgp_status read = read_models(models, design);
+    lgp_status read = LGP_IO;
+    if (json_is_object(models)) {
+        read = read_composition(models, design);
+    } else if (lgp_has_plain_columns(design)) {
+        read = read_models(models, design);
+    }
     if (read == LGP_NO_MEMORY) return lgp_no_memory(error);
     return read == LGP_OK ? LGP_OK : lgp_fail(error, LGP_IO, "a model is damaged");
 }

@@ -3,7 +3,8 @@
 #include "api/text/json.h"
 #include "core/src/data/design.h"
 
-/* An array with each output's model, which is empty if the design has none. NULL if memory is short. */
+/* An array with each output's model, which is empty if the design has none. For a design with views it is an object
+ * of those and their reduction. NULL if memory is short. */
 json_t *lgp_models_to_json(const lgp_design *design);
 
 /* Gives the design its models, which lgp_prepare then readies. LGP_IO if a model is damaged. */

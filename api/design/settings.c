@@ -1,122 +1,152 @@
 #include "api/design/settings.h"
 
-#include <fnmatch.h>
 #include <stdlib.h>
 
-#include "api/text/json.h"
+#include "api/design/lists.h"
+#include "api/text/notes.h"
+#include "api/text/number.h"
 #include "core/src/data/settings.h"
 
-static const char *const keys[LGP_SETTINGS] = {LGP_SETTING_KEYS};
+static const char *const keys[LGP_SETTINGS] = {LGP_FIT_KEYS, LGP_READING_KEYS};
 
-static lgp_status check_text(size_t setting, const char *text, lgp_error *error) {
-    if (setting == LGP_SET_LOG || setting == LGP_SET_LINEAR) return LGP_OK;
-    return lgp_design_set(&(lgp_design){0}, keys[setting], text, error);
+static lgp_status check_word(const char *key, const char *text, lgp_error *error) {
+    if (strcmp(key, "effort") == 0 || strcmp(key, "deterministic") == 0)
+        return lgp_design_set(&(lgp_design){0}, key, text, error);
+    if (strcmp(key, "missing") != 0 || strcmp(text, "refuse") == 0 || strcmp(text, "drop") == 0 ||
+        strcmp(text, "keep") == 0)
+        return LGP_OK;
+    return lgp_fail(error, LGP_INVALID, "missing is '%.40s', but must be one of: refuse, drop, keep", text);
 }
 
 lgp_status lgp_give_setting(lgp_given_settings *given, const char *key, const char *value, lgp_error *error) {
     for (size_t setting = 0; setting < LGP_SETTINGS; setting++) {
         if (strcmp(key, keys[setting]) != 0) continue;
         given->texts[setting] = value;
-        return check_text(setting, value, error);
+        for (size_t at = 0, size = strlen(value), length; at < size; at += length) {
+            length = lgp_utf8_length(value + at, size - at);
+            if (length == 0) return lgp_fail(error, LGP_INVALID, "%s is not UTF-8 text", key);
+        }
+        return check_word(key, value, error);
     }
     return LGP_NOT_FOUND;
 }
 
-lgp_status lgp_refuse_settings(const lgp_given_settings *given, const json_t *body, lgp_error *error) {
+static bool is_word(const char *key) {
+    return strcmp(key, "effort") == 0 || strcmp(key, "deterministic") == 0 || strcmp(key, "missing") == 0;
+}
+
+/* A setting that is one word becomes a string. */
+static lgp_status gather_field(json_t *gathered, const char *key, const json_t *field, lgp_error *error) {
+    if (!is_word(key))
+        return json_object_set_new(gathered, key, json_deep_copy(field)) == 0 ? LGP_OK : lgp_no_memory(error);
+    field = lgp_unbox(field);
+    const char *word = json_string_value(field);
+    if (json_is_boolean(field)) word = json_is_true(field) ? "true" : "false";
+    if (!word) return lgp_fail(error, LGP_INVALID, "%s cannot be %s", key, lgp_json_kind(field));
+    LGP_TRY(check_word(key, word, error));
+    return json_object_set_new(gathered, key, json_string(word)) == 0 ? LGP_OK : lgp_no_memory(error);
+}
+
+lgp_status lgp_gather_settings(const lgp_given_settings *given, const json_t *body, json_t **gathered,
+                               lgp_error *error) {
+    *gathered = json_object();
+    if (!*gathered) return lgp_no_memory(error);
     for (size_t setting = 0; setting < LGP_SETTINGS; setting++) {
-        if (given->texts[setting] || json_object_get(body, keys[setting]))
+        const char *key = keys[setting];
+        const char *text = given->texts[setting];
+        const json_t *field = json_object_get(body, key);
+        if (text && field)
+            return lgp_fail(error, LGP_INVALID, "%s is given both in the query and in the body", key);
+        if (text && json_object_set_new(*gathered, key, json_string(text)) != 0) return lgp_no_memory(error);
+        if (field) LGP_TRY(gather_field(*gathered, key, field, error));
+    }
+    return LGP_OK;
+}
+
+lgp_status lgp_check_append_settings(const json_t *gathered, lgp_error *error) {
+    for (size_t setting = 0; setting < LGP_SETTINGS; setting++) {
+        const char *key = keys[setting];
+        if (!json_object_get(gathered, key) || strncmp(key, "missing", strlen("missing")) == 0) continue;
+        return lgp_fail(error, LGP_INVALID, "%s does not apply to an append: change it with %s", key,
+                        setting < LGP_FIT_SETTINGS ? "POST /designs/{name}/fit" : "a PUT of the whole table");
+    }
+    return LGP_OK;
+}
+
+lgp_status lgp_check_refit_settings(const json_t *gathered, lgp_error *error) {
+    for (size_t setting = LGP_FIT_SETTINGS; setting < LGP_SETTINGS; setting++) {
+        if (json_object_get(gathered, keys[setting]))
             return lgp_fail(error, LGP_INVALID,
-                            "%s does not apply to an append: change it with POST /designs/{name}/fit",
+                            "%s decides how a table is read: change it with a PUT of the whole table",
                             keys[setting]);
     }
     return LGP_OK;
 }
 
-/* One list of columns, as it is read. */
-typedef struct {
-    const lgp_emulator *emulator;
-    const size_t *table_columns;
-    const char *key;
-    bool chosen[LGP_MAX_COLUMNS];
-} column_choice;
-
-static bool choose_by_name(column_choice *choice, const char *name) {
-    const lgp_emulator *emulator = choice->emulator;
-    for (size_t k = 0; k < lgp_emulator_width(emulator); k++) {
-        if (strcmp(lgp_column_name(emulator, k), name) != 0) continue;
-        choice->chosen[k] = true;
-        return true;
-    }
-    return false;
+/* Takes the value. */
+static lgp_status set(lgp_emulator *emulator, const char *key, json_t *value, lgp_error *error) {
+    return json_object_set_new(emulator->settings, key, value) == 0 ? LGP_OK : lgp_no_memory(error);
 }
 
-/* A number, or a range such as 3-7. */
-static bool is_in_range(const char *word, size_t number) {
-    char *end;
-    const size_t first = strtoul(word, &end, 10);
-    const size_t last = end > word && *end == '-' ? strtoul(end + 1, &end, 10) : first;
-    return !*end && first <= number && number <= last;
+static int by_number(const void *left, const void *right) {
+    const size_t a = *(const size_t *)left;
+    const size_t b = *(const size_t *)right;
+    return (a > b) - (a < b);
 }
 
-static lgp_status choose_by_word(column_choice *choice, const char *word, lgp_error *error) {
-    const lgp_emulator *emulator = choice->emulator;
-    if (choose_by_name(choice, word)) return LGP_OK;
-    bool found = false;
-    for (size_t k = 0; k < lgp_emulator_width(emulator); k++) {
-        const size_t number = 1 + (choice->table_columns ? choice->table_columns[k] : k);
-        if (!is_in_range(word, number) && fnmatch(word, lgp_column_name(emulator, k), FNM_CASEFOLD) != 0) continue;
-        choice->chosen[k] = true;
-        found = true;
-    }
-    if (found) return LGP_OK;
-    return lgp_fail(error, LGP_INVALID, "%s names '%.60s', but the design's inputs are: %s; and its outputs: %s",
-                    choice->key, word, lgp_list_of(emulator->inputs).text, lgp_list_of(emulator->outputs).text);
-}
-
-static lgp_status choose_by_text(column_choice *choice, const char *list, lgp_error *error) {
-    for (list += strspn(list, ", "); *list; list += strspn(list, ", ")) {
-        if (choose_by_name(choice, list)) return LGP_OK; /* A name may hold commas. */
-        const size_t size = strcspn(list, ",");
-        char word[300];
-        snprintf(word, sizeof word, "%.*s", (int)lgp_least(size, sizeof word), list);
-        LGP_TRY(choose_by_word(choice, word, error));
-        list += size;
-    }
-    return LGP_OK;
-}
-
-static lgp_status choose_by_item(column_choice *choice, const json_t *item, lgp_error *error) {
-    if (json_is_string(item)) return choose_by_text(choice, json_string_value(item), error);
-    if (!json_is_number(item))
-        return lgp_fail(error, LGP_INVALID, "%s holds %s, but must list columns by name or number", choice->key,
-                        lgp_json_kind(item));
-    char number[32];
-    snprintf(number, sizeof number, "%g", json_number_value(item));
-    return choose_by_word(choice, number, error);
-}
-
-static lgp_status take_list(lgp_emulator *emulator, column_choice *choice, const char *text, const json_t *field,
+/* The sphere's two columns keep their order. */
+static lgp_status take_list(lgp_emulator *emulator, const lgp_offer *offer, const char *key, const json_t *list,
                             lgp_error *error) {
-    if (text) LGP_TRY(choose_by_text(choice, text, error));
-    if (field && !json_is_array(field)) LGP_TRY(choose_by_item(choice, field, error));
-    for (size_t i = 0; i < json_array_size(field); i++)
-        LGP_TRY(choose_by_item(choice, json_array_get(field, i), error));
-
+    if (!list) return LGP_OK;
+    const bool is_sphere = strcmp(key, "sphere") == 0;
+    lgp_choice choice;
+    lgp_status status = lgp_choose(offer, key, list, &choice, error);
+    if (status == LGP_OK && is_sphere && choice.count != 0 && choice.count != 2)
+        status = lgp_fail(error, LGP_INVALID,
+                          "sphere must name two inputs, the longitude and then the latitude, but names %zu",
+                          choice.count);
+    if (status != LGP_OK) goto done;
+    if (!is_sphere) qsort(choice.columns, choice.count, sizeof *choice.columns, by_number);
     json_t *names = json_array();
-    for (size_t k = 0; k < lgp_emulator_width(emulator); k++) {
-        if (choice->chosen[k]) names = lgp_json_with(names, json_string(lgp_column_name(emulator, k)));
-    }
-    return json_object_set_new(emulator->settings, choice->key, names) == 0 ? LGP_OK : lgp_no_memory(error);
+    for (size_t i = 0; i < choice.count; i++)
+        names = lgp_json_with(names, json_string(lgp_column_name(emulator, choice.columns[i])));
+    status = set(emulator, key, names, error);
+done:
+    free(choice.columns);
+    return status;
 }
 
-static lgp_status take_word(lgp_emulator *emulator, size_t setting, const char *text, const json_t *field,
-                            lgp_error *error) {
-    if (json_is_boolean(field)) text = json_is_true(field) ? "true" : "false";
-    if (json_is_string(field)) text = json_string_value(field);
-    if (!text) return lgp_fail(error, LGP_INVALID, "%s cannot be %s", keys[setting], lgp_json_kind(field));
-    LGP_TRY(check_text(setting, text, error));
-    json_t *value = setting == LGP_SET_EFFORT ? json_string(text) : json_boolean(strcmp(text, "true") == 0);
-    return json_object_set_new(emulator->settings, keys[setting], value) == 0 ? LGP_OK : lgp_no_memory(error);
+static lgp_status add_period(const lgp_offer *offer, const char *list, const json_t *given, json_t *periods,
+                             lgp_error *error) {
+    const char *text = json_string_value(given);
+    double period = json_number_value(given);
+    if (text && !lgp_parse_number(text, strlen(text), '.', &period)) period = 0;
+    if (!*list || !(period > 0 && period <= LGP_MAX_VALUE))
+        return lgp_fail(error, LGP_INVALID, "periodic must give each input a positive period, as in angle:360");
+    lgp_choice choice;
+    lgp_status status = lgp_choose_by_text(offer, "periodic", list, &choice, error);
+    for (size_t i = 0; status == LGP_OK && i < choice.count; i++) {
+        if (json_object_set_new(periods, lgp_string_at(offer->names, choice.columns[i]), json_real(period)) != 0)
+            status = lgp_no_memory(error);
+    }
+    free(choice.columns);
+    return status;
+}
+
+static lgp_status take_periods(lgp_emulator *emulator, const lgp_offer *offer, const json_t *given,
+                               lgp_error *error) {
+    if (!given) return LGP_OK;
+    LGP_TRY(set(emulator, "periodic", json_object(), error));
+    json_t *pairs;
+    lgp_status status = lgp_read_pairs("periodic", given, &pairs, error);
+    const char *list;
+    json_t *period;
+    json_object_foreach (pairs, list, period) {
+        if (status == LGP_OK)
+            status = add_period(offer, list, period, json_object_get(emulator->settings, "periodic"), error);
+    }
+    json_decref(pairs);
+    return status;
 }
 
 static lgp_status check_scales_agree(const json_t *settings, lgp_error *error) {
@@ -130,22 +160,29 @@ static lgp_status check_scales_agree(const json_t *settings, lgp_error *error) {
     return LGP_OK;
 }
 
-lgp_status lgp_take_settings(lgp_emulator *emulator, const lgp_given_settings *given, const json_t *body,
-                             const size_t *table_columns, lgp_error *error) {
-    for (size_t setting = 0; setting < LGP_SETTINGS; setting++) {
-        const char *text = given->texts[setting];
-        const json_t *field = json_object_get(body, keys[setting]);
-        if (!text && !field) continue;
-        if (text && field)
-            return lgp_fail(error, LGP_INVALID, "%s is given both in the query and in the body", keys[setting]);
-        if (setting == LGP_SET_LOG || setting == LGP_SET_LINEAR) {
-            column_choice choice = {.emulator = emulator, .table_columns = table_columns, .key = keys[setting]};
-            LGP_TRY(take_list(emulator, &choice, text, field, error));
-        } else {
-            LGP_TRY(take_word(emulator, setting, text, lgp_unbox(field), error));
-        }
-    }
+static lgp_status take_all(lgp_emulator *emulator, const json_t *gathered, const lgp_offer *offer,
+                           lgp_error *error) {
+    static const char *const lists[] = {"log", "linear", "sphere"};
+    const char *effort = json_string_value(json_object_get(gathered, "effort"));
+    const char *deterministic = json_string_value(json_object_get(gathered, "deterministic"));
+    if (effort) LGP_TRY(set(emulator, "effort", json_string(effort), error));
+    if (deterministic)
+        LGP_TRY(set(emulator, "deterministic", json_boolean(strcmp(deterministic, "true") == 0), error));
+    for (size_t i = 0; i < LGP_COUNT(lists); i++)
+        LGP_TRY(take_list(emulator, offer, lists[i], json_object_get(gathered, lists[i]), error));
+    LGP_TRY(take_periods(emulator, offer, json_object_get(gathered, "periodic"), error));
     return check_scales_agree(emulator->settings, error);
+}
+
+lgp_status lgp_take_settings(lgp_emulator *emulator, const json_t *gathered, const size_t *table_columns,
+                             lgp_error *error) {
+    json_t *names = json_array();
+    const bool named =
+        lgp_json_append_copies(names, emulator->inputs) && lgp_json_append_copies(names, emulator->outputs);
+    const lgp_offer offer = {.names = names, .numbers = table_columns, .owner = "the design's inputs and outputs"};
+    const lgp_status status = named ? take_all(emulator, gathered, &offer, error) : lgp_no_memory(error);
+    json_decref(names);
+    return status;
 }
 
 lgp_status lgp_change_settings(lgp_emulator *emulator, const json_t *changes, lgp_error *error) {
@@ -161,9 +198,16 @@ json_t *lgp_describe_settings(const lgp_emulator *emulator) {
     return NULL;
 }
 
+static bool is_default(const json_t *value) {
+    if (json_is_string(value)) return strcmp(json_string_value(value), lgp_effort_names[LGP_NORMAL]) == 0;
+    return !json_is_true(value) && json_array_size(value) == 0 && json_object_size(value) == 0;
+}
+
 bool lgp_same_settings(const lgp_emulator *a, const lgp_emulator *b) {
-    for (size_t k = 0; k < lgp_emulator_width(a); k++) {
-        if (a->design->columns[k].scale != b->design->columns[k].scale) return false;
+    for (size_t setting = 0; setting < LGP_SETTINGS; setting++) {
+        const json_t *one = json_object_get(a->settings, keys[setting]);
+        const json_t *other = json_object_get(b->settings, keys[setting]);
+        if (!json_equal(one, other) && !(is_default(one) && is_default(other))) return false;
     }
-    return a->design->effort == b->design->effort && a->design->deterministic == b->design->deterministic;
+    return true;
 }

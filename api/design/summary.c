@@ -1,6 +1,7 @@
 #include "api/design/summary.h"
 
 #include "api/text/json.h"
+#include "core/src/data/encoding.h"
 
 #define VISIBLE_WARP 0.3    /* A weaker one moves no value by 4% of the range. */
 #define NEAR_LOGARITHM 0.25 /* Of the warp that takes the logarithm. */
@@ -54,10 +55,17 @@ static void put_structure(lgp_text *text, const lgp_learned *learned) {
     if (learned->noise.count) lgp_put(text, " Its noise varies with the inputs.");
 }
 
-static json_t *summary_of(const lgp_model *model, size_t sites) {
+static json_t *summary_of(const lgp_design *design, size_t output) {
+    const lgp_model *model = lgp_model_for(design, output);
     lgp_text text = {0};
-    put_stages(&text, model, sites);
-    if (form_in_use(model->learned)) put_structure(&text, model->learned);
+    if (lgp_is_shared(design, output)) {
+        lgp_putf(&text, "It moves with other outputs, and is a sum of the %zu components that they share.",
+                 design->composition->reduction.components);
+    } else {
+        put_stages(&text, model,
+                   design->composition ? lgp_view_for(design, output)->design->site_count : design->site_count);
+        if (form_in_use(model->learned)) put_structure(&text, model->learned);
+    }
     json_t *summary = text.failed ? NULL : json_stringn(text.data, text.size);
     lgp_text_free(&text);
     return summary;
@@ -68,20 +76,36 @@ static json_t *list_stages(const lgp_learned *learned) {
     return lgp_has_local(learned->stages) ? json_pack("[s, s]", "global", "local") : json_pack("[s]", "global");
 }
 
+static json_t *list_input_scales(const lgp_design *design, size_t output, const lgp_form *form) {
+    static const char *const words[] = {[LGP_QUANTITY] = "linear",
+                                        [LGP_CATEGORY] = "category",
+                                        [LGP_PERIODIC] = "periodic",
+                                        [LGP_LONGITUDE] = "longitude",
+                                        [LGP_LATITUDE] = "latitude"};
+    json_t *scales = json_array();
+    size_t coordinate = 0;
+    for (size_t k = 0; k < design->inputs; k++) {
+        const lgp_meaning meaning = design->columns[k].meaning;
+        scales =
+            lgp_json_with(scales, json_string(form && meaning == LGP_QUANTITY ? scale_of_input(form, coordinate)
+                                                                              : words[meaning]));
+        coordinate +=
+            design->composition ? lgp_coordinates_of(design, &lgp_view_for(design, output)->encoding, k) : 1;
+    }
+    return scales;
+}
+
 json_t *lgp_add_summary(json_t *object, const lgp_emulator *emulator, size_t output) {
     const lgp_design *design = emulator->design;
-    const lgp_model *model = &design->models[output];
-    const lgp_learned *learned = model->learned;
+    const lgp_learned *learned = lgp_model_for(design, output)->learned;
     const lgp_form *form = form_in_use(learned);
-    json_t *input_scales = json_array();
-    for (size_t k = 0; k < design->inputs; k++)
-        input_scales = lgp_json_with(input_scales, json_string(form ? scale_of_input(form, k) : "linear"));
-
-    object = lgp_json_set(object, "input_scales", input_scales);
+    const size_t components = lgp_is_shared(design, output) ? design->composition->reduction.components : 0;
+    object = lgp_json_set(object, "input_scales", list_input_scales(design, output, form));
+    object = lgp_json_set(object, "components", json_integer((json_int_t)components));
     object = lgp_json_set(object, "output_scale", json_string(form && learned->log_output ? "log" : "linear"));
     object = lgp_json_set(object, "stages", list_stages(learned));
     object = lgp_json_set(object, "directions", json_integer(form ? (json_int_t)count_directions(learned) : 0));
     object = lgp_json_set(object, "additive", json_boolean(form && is_additive(learned)));
     object = lgp_json_set(object, "noise_varies", json_boolean(form && learned->noise.count));
-    return lgp_json_set(object, "summary", summary_of(model, design->site_count));
+    return lgp_json_set(object, "summary", summary_of(design, output));
 }

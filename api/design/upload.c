@@ -1,9 +1,11 @@
 #include "api/design/upload.h"
 
-#include "api/text/json.h"
+#include "api/design/adopt.h"
+#include "api/design/lists.h"
+#include "api/table/open.h"
 
-static const char *const keys[] = {"inputs",  "outputs", "missing",       "delimiter",
-                                   "decimal", "header",  LGP_SETTING_KEYS};
+static const char *const keys[] = {"inputs", "outputs", "delimiter",  "decimal",
+                                   "header", "sheet",   LGP_FIT_KEYS, LGP_READING_KEYS};
 
 lgp_status lgp_upload_set(lgp_upload_settings *settings, const char *key, const char *value, lgp_error *error) {
     if (strcmp(key, "inputs") == 0) {
@@ -14,21 +16,42 @@ lgp_status lgp_upload_set(lgp_upload_settings *settings, const char *key, const 
         settings->outputs = value;
         return LGP_OK;
     }
-    if (strcmp(key, "missing") == 0) {
-        settings->drop_missing = strcmp(value, "drop") == 0;
-        if (settings->drop_missing || strcmp(value, "refuse") == 0) return LGP_OK;
-        return lgp_fail(error, LGP_INVALID, "missing is '%.40s', but must be one of: refuse, drop", value);
-    }
     lgp_status status = lgp_table_format_set(&settings->format, key, value, error);
     if (status == LGP_NOT_FOUND) status = lgp_give_setting(&settings->given, key, value, error);
     if (status != LGP_NOT_FOUND) return status;
     return lgp_unknown("parameter", key, keys, LGP_COUNT(keys), error);
 }
 
-lgp_status lgp_check_magnitude(double value, const char *place, lgp_error *error) {
-    if (fabs(value) <= LGP_MAX_VALUE) return LGP_OK;
-    return lgp_fail(error, LGP_INVALID, "%s: %g is past %g, the limit for a design's values", place, value,
-                    LGP_MAX_VALUE);
+lgp_status lgp_upload_format(const lgp_upload_settings *settings, const json_t *gathered,
+                             const lgp_emulator *emulator, json_t **missing_values, lgp_table_format *format,
+                             lgp_error *error) {
+    const json_t *given = json_object_get(gathered, "missing_values");
+    *missing_values = NULL;
+    *format = settings->format;
+    if (given) LGP_TRY(lgp_read_words("missing_values", given, missing_values, error));
+    if (given && !lgp_json_append_copies(*missing_values, json_object_get(emulator->settings, "missing_values")))
+        return lgp_no_memory(error);
+    format->missing_values = given ? *missing_values : json_object_get(emulator->settings, "missing_values");
+    if (lgp_emulator_width(emulator) > 0) format->known_names = emulator->inputs;
+    if (json_array_size(format->missing_values) <= LGP_MOST_CODES) return LGP_OK;
+    return lgp_fail(error, LGP_INVALID, "missing_values may have %d entries at most", LGP_MOST_CODES);
+}
+
+lgp_status lgp_upload_table(FILE *file, const lgp_upload_settings *settings, lgp_emulator *emulator, lgp_rows *rows,
+                            lgp_error *error) {
+    json_t *gathered;
+    json_t *missing_values = NULL;
+    lgp_table_format format;
+    lgp_table *table = NULL;
+    lgp_status status = lgp_gather_settings(&settings->given, NULL, &gathered, error);
+    if (status == LGP_OK) status = lgp_upload_format(settings, gathered, emulator, &missing_values, &format, error);
+    if (status == LGP_OK) status = lgp_table_open(file, &format, &table, error);
+    if (status == LGP_OK)
+        status = lgp_upload_rows(table, settings->inputs, settings->outputs, gathered, emulator, rows, error);
+    lgp_table_close(table);
+    json_decref(missing_values);
+    json_decref(gathered);
+    return status;
 }
 
 lgp_status lgp_upload_finish(lgp_emulator *emulator, lgp_rows *rows, lgp_error *error) {

@@ -7,14 +7,13 @@
 
 typedef struct {
     lgp_table_format format;
-    const char *inputs, *outputs; /* Names or numbers between commas, or NULL. Borrowed. */
-    bool drop_missing;
-    lgp_given_settings given; /* Those of a new design. */
+    const char *inputs, *outputs; /* Lists of columns, or NULL. Borrowed. */
+    lgp_given_settings given;
 } lgp_upload_settings;
 
 lgp_status lgp_upload_set(lgp_upload_settings *settings, const char *key, const char *value, lgp_error *error);
 
-/* These read rows of inputs, then outputs. If the emulator has no columns yet, they name them. Otherwise the
+/* These read rows of the design's columns. If the emulator has no columns yet, they name them. Otherwise the
  * upload's columns are matched to its own. Either way its notes grow. The caller frees the rows, even after a
  * failure. */
 lgp_status lgp_upload_table(FILE *file, const lgp_upload_settings *settings, lgp_emulator *emulator, lgp_rows *rows,
@@ -26,4 +25,12 @@ lgp_status lgp_upload_json(const json_t *body, const lgp_upload_settings *settin
 lgp_status lgp_upload_finish(lgp_emulator *emulator, lgp_rows *rows, lgp_error *error);
 
 /* For the two readers. */
-lgp_status lgp_check_magnitude(double value, const char *place, lgp_error *error);
+
+/* The format for a table of the emulator's, under the gathered settings. It borrows *missing_values, which the
+ * caller releases even on failure. */
+lgp_status lgp_upload_format(const lgp_upload_settings *settings, const json_t *gathered,
+                             const lgp_emulator *emulator, json_t **missing_values, lgp_table_format *format,
+                             lgp_error *error);
+
+lgp_status lgp_upload_rows(lgp_table *table, const char *inputs, const char *outputs, const json_t *gathered,
+                           lgp_emulator *emulator, lgp_rows *rows, lgp_error *error);

@@ -1,149 +1,166 @@
-/* The rows of an upload that is JSON: {"x": [[...], ...], "y": [...], "inputs": [...], "outputs": [...]} */
-#include "api/design/columns.h"
+/* An upload that is JSON: {"x": [[...], ...], "y": [...], "inputs": [...], "outputs": [...]}, with any settings.
+ * `noise_sd` and `groups` may be arrays with an entry for each row, which are then further columns. */
 #include "api/design/upload.h"
+#include "api/table/json_table.h"
 #include "api/text/json.h"
+#include "api/text/notes.h"
 
-/* The inputs or the outputs. */
 typedef struct {
-    const char *key, *names_key;
-    const json_t *rows;
-    const json_t *given_names; /* NULL if the body names none. */
-    json_t *design_names;
-    size_t width;
-    size_t first_column;            /* In a row of the design. */
-    size_t places[LGP_MAX_COLUMNS]; /* Where each of its values goes there. */
-} json_part;
+    const json_t *body;
+    lgp_emulator *emulator;
+    bool appending;
+    json_t *gathered;
+    json_t *names; /* Of all the parts' columns. */
+    lgp_json_part parts[LGP_MOST_JSON_PARTS];
+    size_t part_count;
+    lgp_error *error;
+} json_upload;
 
-static json_part part_of(const json_t *body, const char *key, const char *names_key, json_t *design_names) {
-    const json_t *rows = json_object_get(body, key);
+enum { X, Y };
+
+static lgp_status add_part(json_upload *upload, const char *key) {
+    const json_t *rows = json_object_get(upload->body, key);
+    const size_t count = json_array_size(upload->part_count ? upload->parts[X].rows : rows);
+    if (!json_is_array(rows) || count == 0)
+        return lgp_fail(upload->error, LGP_INVALID,
+                        "x and y must be arrays with an entry for each row, but %s is %s", key,
+                        json_is_array(rows) ? "empty" : lgp_json_kind(rows));
+    if (json_array_size(rows) != count)
+        return lgp_fail(upload->error, LGP_INVALID, "x has %zu rows, but %s has %zu", count, key,
+                        json_array_size(rows));
     const json_t *first = json_array_get(rows, 0);
-    return (json_part){.key = key,
-                       .names_key = names_key,
-                       .rows = rows,
-                       .given_names = json_object_get(body, names_key),
-                       .design_names = design_names,
-                       .width = json_is_array(first) ? json_array_size(first) : 1};
+    const size_t width = json_is_array(first) ? json_array_size(first) : 1;
+    if (width == 0) return lgp_fail(upload->error, LGP_INVALID, "%s[0] has no values", key);
+    upload->parts[upload->part_count++] = (lgp_json_part){key, rows, width};
+    return LGP_OK;
 }
 
-/* The name that the body gives to the part's column k, or NULL if it names none. */
-static lgp_status given_name(const json_part *part, size_t k, const char **name, lgp_error *error) {
-    *name = NULL;
-    if (!part->given_names) return LGP_OK;
-    const bool listed = json_is_array(part->given_names);
-    const size_t count = listed ? json_array_size(part->given_names) : 1;
-    *name = listed ? lgp_string_at(part->given_names, k) : json_string_value(part->given_names);
-    if (*name && count == part->width) return LGP_OK;
-    return lgp_fail(error, LGP_INVALID, "%s must be %zu names, one for each column of %s", part->names_key,
-                    part->width, part->key);
+/* Takes the name. */
+static lgp_status add_name(const json_upload *upload, json_t *name) {
+    return json_array_append_new(upload->names, name) == 0 ? LGP_OK : lgp_no_memory(upload->error);
 }
 
-static lgp_status name_columns(json_part *part, lgp_emulator *emulator, lgp_error *error) {
-    const bool is_sole_output = part->first_column > 0 && part->width == 1;
+/* By the body's names, or else by those of the design that it is appended to, or else by number. */
+static lgp_status name_part(const json_upload *upload, const lgp_json_part *part, const char *names_key,
+                            const json_t *own) {
+    const json_t *given = json_object_get(upload->body, names_key);
+    if (upload->appending && part->width != json_array_size(own))
+        return lgp_fail(upload->error, LGP_INVALID, "%s[0] has %zu values, but '%s' has %zu %s", part->key,
+                        part->width, upload->emulator->name, json_array_size(own), names_key);
+    const bool is_sound = json_is_string(given)
+                              ? part->width == 1
+                              : lgp_json_is_strings(given) && json_array_size(given) == part->width;
+    if (given && !is_sound)
+        return lgp_fail(upload->error, LGP_INVALID, "%s must be %zu names, one for each column of %s", names_key,
+                        part->width, part->key);
     for (size_t k = 0; k < part->width; k++) {
-        const char *name;
-        char numbered[24];
-        LGP_TRY(given_name(part, k, &name, error));
-        snprintf(numbered, sizeof numbered, "%s%zu", part->key, k + 1);
-        if (!name) name = is_sole_output ? part->key : numbered;
-        LGP_TRY(lgp_add_column_name(emulator, part->design_names, name, error));
-        part->places[k] = part->first_column + k;
+        const json_t *name = json_is_array(given) ? json_array_get(given, k) : given;
+        if (!name) name = json_array_get(own, k);
+        if (name && !*json_string_value(name))
+            return lgp_fail(upload->error, LGP_INVALID, "%s[%zu] is empty, but must be a name", names_key, k);
+        const bool is_sole_output = part == &upload->parts[Y] && part->width == 1;
+        json_t *numbered = name || is_sole_output ? json_string(name ? json_string_value(name) : "y")
+                                                  : json_sprintf("%s%zu", part->key, k + 1);
+        LGP_TRY(add_name(upload, numbered));
     }
     return LGP_OK;
 }
 
-static lgp_status match_columns(json_part *part, const lgp_emulator *emulator, lgp_error *error) {
-    if (part->width != json_array_size(part->design_names))
-        return lgp_fail(error, LGP_INVALID, "%s[0] has %zu values, but '%s' has %zu %s", part->key, part->width,
-                        emulator->name, json_array_size(part->design_names), part->names_key);
-    bool taken[LGP_MAX_COLUMNS] = {false};
-    for (size_t k = 0; k < part->width; k++) {
-        const char *name;
-        LGP_TRY(given_name(part, k, &name, error));
-        const size_t own = name ? lgp_find_name(part->design_names, name) : k;
-        if (own == SIZE_MAX || taken[own])
-            return lgp_fail(error, LGP_INVALID, "%s[%zu] is '%.60s', but those of '%s' are, once each: %s",
-                            part->names_key, k, name ? name : "", emulator->name,
-                            lgp_list_of(part->design_names).text);
-        taken[own] = true;
-        part->places[k] = part->first_column + own;
+/* Names each output's column of standard errors, and puts those names in the array's place among the settings. */
+static lgp_status add_noise(json_upload *upload) {
+    LGP_TRY(add_part(upload, "noise_sd"));
+    const size_t outputs = upload->parts[Y].width;
+    if (upload->parts[upload->part_count - 1].width != outputs)
+        return lgp_fail(upload->error, LGP_INVALID, "noise_sd must have the shape of y");
+    const json_t *stored = json_object_get(upload->emulator->settings, "noise_sd");
+
+    json_object_del(upload->gathered, "noise_sd");
+    if (!upload->appending && json_object_set_new(upload->gathered, "noise_sd", json_object()) != 0)
+        return lgp_no_memory(upload->error);
+    json_t *used = json_object();
+    lgp_status status = LGP_OK;
+    for (size_t k = 0; k < outputs && status == LGP_OK; k++) {
+        const char *output = lgp_string_at(upload->names, upload->parts[X].width + k);
+        const char *known = json_string_value(json_object_get(stored, output));
+        const bool is_spare = upload->appending && (!known || json_object_get(used, known));
+        json_t *name = known || is_spare ? json_string(is_spare ? "" : known) : json_sprintf("%s_sd", output);
+        json_t *pairs = upload->appending ? used : json_object_get(upload->gathered, "noise_sd");
+        if (json_object_set(pairs, known ? known : output, name) != 0) status = lgp_no_memory(upload->error);
+        if (add_name(upload, name) != LGP_OK) status = LGP_NO_MEMORY;
     }
-    return LGP_OK;
+    json_decref(used);
+    return status;
 }
 
-static lgp_status place_columns(json_part *part, lgp_emulator *emulator, bool appending, lgp_error *error) {
-    if (part->width == 0) return lgp_fail(error, LGP_INVALID, "%s[0] has no values", part->key);
-    return appending ? match_columns(part, emulator, error) : name_columns(part, emulator, error);
+static lgp_status add_groups(json_upload *upload) {
+    LGP_TRY(add_part(upload, "groups"));
+    if (upload->parts[upload->part_count - 1].width != 1)
+        return lgp_fail(upload->error, LGP_INVALID, "groups must have one value for each row");
+    const json_t *stored = json_object_get(upload->emulator->settings, "groups");
+    if (stored) json_object_del(upload->gathered, "groups");
+    if (!stored && json_object_set_new(upload->gathered, "groups", json_string("group")) != 0)
+        return lgp_no_memory(upload->error);
+    return add_name(upload, stored ? json_deep_copy(stored) : json_string("group"));
 }
 
-static bool has_null(const json_t *item) {
-    for (size_t k = 0; k < json_array_size(item); k++) {
-        if (json_is_null(json_array_get(item, k))) return true;
-    }
-    return json_is_null(item);
+static bool is_column(const json_upload *upload, const char *key) {
+    const json_t *field = json_object_get(upload->body, key);
+    const bool is_one_name =
+        json_array_size(field) == 1 && json_is_string(json_array_get(field, 0)) && !upload->appending;
+    return json_is_array(field) && !is_one_name;
 }
 
-/* Sets *missing if the part lacks a value in this row. */
-static lgp_status read_part(const json_part *part, size_t i, bool drop_missing, double *row, bool *missing,
-                            lgp_error *error) {
-    const json_t *item = json_array_get(part->rows, i);
-    char place[48];
-    snprintf(place, sizeof place, "%s[%zu]", part->key, i);
-    if (has_null(item)) {
-        *missing = true;
-        if (drop_missing) return LGP_OK;
-        return lgp_fail(error, LGP_INVALID,
-                        "%s has a missing value (null); give missing=drop to leave such rows out", place);
-    }
-    double values[LGP_MAX_COLUMNS];
-    LGP_TRY(lgp_json_numbers(item, part->width, place, values, error));
-    for (size_t k = 0; k < part->width; k++) {
-        LGP_TRY(lgp_check_magnitude(values[k], place, error));
-        row[part->places[k]] = values[k];
-    }
-    return LGP_OK;
-}
-
-static lgp_status check_shape(const json_t *x, const json_t *y, size_t max_rows, lgp_error *error) {
-    static const char need[] = "x and y must be arrays with an entry for each row";
-    const size_t count = json_array_size(x);
-    if (count == 0)
-        return lgp_fail(error, LGP_INVALID, "%s, but x is %s", need, json_is_array(x) ? "empty" : lgp_json_kind(x));
-    if (!json_is_array(y)) return lgp_fail(error, LGP_INVALID, "%s, but y is %s", need, lgp_json_kind(y));
-    if (json_array_size(y) != count)
-        return lgp_fail(error, LGP_INVALID, "x has %zu rows, but y has %zu", count, json_array_size(y));
+static lgp_status find_parts(json_upload *upload, size_t max_rows) {
+    LGP_TRY(add_part(upload, "x"));
+    LGP_TRY(add_part(upload, "y"));
+    const size_t count = json_array_size(upload->parts[X].rows);
     if (count > max_rows)
-        return lgp_fail(error, LGP_TOO_LARGE, "x has %zu rows, past the %zu of --max-rows", count, max_rows);
-    return LGP_OK;
+        return lgp_fail(upload->error, LGP_TOO_LARGE, "x has %zu rows, past the %zu of --max-rows", count,
+                        max_rows);
+    LGP_TRY(name_part(upload, &upload->parts[X], "inputs", upload->emulator->inputs));
+    LGP_TRY(name_part(upload, &upload->parts[Y], "outputs", upload->emulator->outputs));
+    if (is_column(upload, "noise_sd") && upload->appending &&
+        !json_object_get(upload->emulator->settings, "noise_sd"))
+        return lgp_check_append_settings(upload->gathered, upload->error);
+    if (is_column(upload, "noise_sd")) LGP_TRY(add_noise(upload));
+    return is_column(upload, "groups") ? add_groups(upload) : LGP_OK;
+}
+
+static lgp_status read_parts(const json_upload *upload, const lgp_upload_settings *settings, lgp_rows *rows) {
+    json_t *missing_values;
+    lgp_table_format format;
+    lgp_table *table = NULL;
+    char outputs[48];
+    snprintf(outputs, sizeof outputs, "#%zu-%zu", upload->parts[X].width + 1,
+             upload->parts[X].width + upload->parts[Y].width);
+    lgp_status status =
+        lgp_upload_format(settings, upload->gathered, upload->emulator, &missing_values, &format, upload->error);
+    if (status == LGP_OK)
+        status =
+            lgp_table_open_json(upload->parts, upload->part_count, upload->names, &format, &table, upload->error);
+    if (status == LGP_OK)
+        status = lgp_upload_rows(table, NULL, outputs, upload->gathered, upload->emulator, rows, upload->error);
+    lgp_table_close(table);
+    json_decref(missing_values);
+    return status;
 }
 
 lgp_status lgp_upload_json(const json_t *body, const lgp_upload_settings *settings, lgp_emulator *emulator,
                            lgp_rows *rows, lgp_error *error) {
-    static const char *const keys[] = {"x", "y", "inputs", "outputs", LGP_SETTING_KEYS};
+    static const char *const keys[] = {"x", "y", "inputs", "outputs", LGP_FIT_KEYS, LGP_READING_KEYS};
     LGP_TRY(lgp_check_keys(body, keys, LGP_COUNT(keys), error));
     if (settings->inputs || settings->outputs)
         return lgp_fail(error, LGP_INVALID,
                         "inputs= and outputs= choose a table's columns; in JSON, name them in the body");
-
-    json_part x = part_of(body, "x", "inputs", emulator->inputs);
-    json_part y = part_of(body, "y", "outputs", emulator->outputs);
-    y.first_column = x.width;
-    const bool appending = lgp_emulator_width(emulator) > 0;
-    LGP_TRY(check_shape(x.rows, y.rows, settings->format.max_rows, error));
-    LGP_TRY(place_columns(&x, emulator, appending, error));
-    LGP_TRY(place_columns(&y, emulator, appending, error));
-    LGP_TRY(appending ? lgp_refuse_settings(&settings->given, body, error)
-                      : lgp_take_settings(emulator, &settings->given, body, NULL, error));
-
-    const size_t count = json_array_size(x.rows);
-    for (size_t i = 0; i < count; i++) {
-        double *row;
-        bool missing = false;
-        LGP_TRY(lgp_rows_reserve(rows, 1, x.width + y.width, &row, error));
-        LGP_TRY(read_part(&x, i, settings->drop_missing, row, &missing, error));
-        LGP_TRY(read_part(&y, i, settings->drop_missing, row, &missing, error));
-        if (!missing) rows->count++;
-    }
-    if (rows->count == count) return LGP_OK;
-    return lgp_note(emulator->notes, error, "%zu of %zu rows had missing values and were dropped",
-                    count - rows->count, count);
+    json_upload upload = {.body = body,
+                          .emulator = emulator,
+                          .appending = lgp_emulator_width(emulator) > 0,
+                          .names = json_array(),
+                          .error = error};
+    lgp_status status = lgp_gather_settings(&settings->given, body, &upload.gathered, error);
+    if (status == LGP_OK) status = find_parts(&upload, settings->format.max_rows);
+    if (status == LGP_OK) status = read_parts(&upload, settings, rows);
+    json_decref(upload.gathered);
+    json_decref(upload.names);
+    return status;
 }

@@ -2,5 +2,5 @@
 #pragma once
 #include "api/design/emulator.h"
 
-/* An array of strings. The design must be fitted. NULL if memory is short. */
+/* An array of strings.  NULL if memory is short. */
 json_t *lgp_find_warnings(const lgp_emulator *emulator);

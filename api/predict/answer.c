@@ -1,5 +1,6 @@
 #include "api/predict/answer.h"
 #include "core/src/predict/batch.h"
+#include "core/src/predict/composed.h"
 
 #include <stdlib.h>
 
@@ -24,7 +25,7 @@ static void list_arrays(const lgp_request *request, const lgp_plan *plan, size_t
     if (include & LGP_INCLUDE_NUGGET) add_array(answer, "nugget", LGP_DOUBLES, points, 0);
     if (include & LGP_INCLUDE_LOCAL_ROWS)
         add_array(answer, "local_rows", LGP_ROW_NUMBERS, local_designs, (size_t)plan->recipe.size);
-    if (include & LGP_INCLUDE_GRADIENT) add_array(answer, "gradient", LGP_DOUBLES, points, plan->design->inputs);
+    if (include & LGP_INCLUDE_GRADIENT) add_array(answer, "gradient", LGP_DOUBLES, points, lgp_plan_inputs(plan));
     if (include & LGP_INCLUDE_OUTSIDE) add_array(answer, "outside", LGP_FLAGS, points, 0);
     if (plan->joint) add_array(answer, "covariance", LGP_DOUBLES, points, points);
 }
@@ -50,7 +51,7 @@ void *lgp_answer_data(const lgp_answer *answer, const char *name) {
 }
 
 static lgp_status fill_arrays(const lgp_plan *plan, const lgp_points *points, lgp_runner *runner,
-                              lgp_answer *answer, lgp_error *error) {
+                              lgp_component_answers *components, lgp_answer *answer, lgp_error *error) {
     for (lgp_array *array = answer->arrays; array < answer->arrays + answer->array_count; array++) {
         array->data = malloc((lgp_array_values(array) + 1) * lgp_array_item_size(array));
         if (!array->data) return lgp_no_memory(error);
@@ -68,7 +69,8 @@ static lgp_status fill_arrays(const lgp_plan *plan, const lgp_points *points, lg
                      .outside = lgp_answer_data(answer, "outside"),
                      .covariance = lgp_answer_data(answer, "covariance"),
                      .lower = lgp_answer_data(answer, "lower"),
-                     .upper = lgp_answer_data(answer, "upper")};
+                     .upper = lgp_answer_data(answer, "upper"),
+                     .components = components};
     if (!plan->means_alone) return lgp_predict_batch(runner, plan, &work, error);
 
     work.variance = malloc((2 * work.count + 1) * sizeof *work.variance);
@@ -79,18 +81,39 @@ static lgp_status fill_arrays(const lgp_plan *plan, const lgp_points *points, lg
     return status;
 }
 
-lgp_status lgp_answer_compute(const lgp_request *request, const lgp_emulator *emulator, size_t output,
-                              const lgp_points *points, lgp_runner *runner, lgp_answer *answer, lgp_error *error) {
-    *answer = (lgp_answer){.emulator = emulator, .output = output};
+static lgp_status compute(const lgp_request *request, const lgp_points *points, lgp_runner *runner,
+                          lgp_component_answers *components, lgp_answer *answer, lgp_error *error) {
     lgp_plan plan;
-    LGP_TRY(lgp_plan_make(emulator->design, output, &request->options, points->rows.count, &plan, error));
+    LGP_TRY(lgp_plan_make(answer->emulator->design, answer->output, &request->options, points->rows.count, &plan,
+                          error));
     list_arrays(request, &plan, points->rows.count, answer);
-    const lgp_status status = fill_arrays(&plan, points, runner, answer, error);
+    const lgp_status status = fill_arrays(&plan, points, runner, components, answer, error);
     lgp_plan_free(&plan);
     return status;
 }
 
-void lgp_answer_free(lgp_answer *answer) {
-    for (size_t i = 0; i < answer->array_count; i++) free(answer->arrays[i].data);
-    answer->array_count = 0;
+lgp_status lgp_answers_compute(const lgp_request *request, const lgp_emulator *emulator, const lgp_choice *outputs,
+                               const lgp_points *points, lgp_runner *runner, lgp_answers *answers,
+                               lgp_error *error) {
+    *answers = (lgp_answers){.items = calloc(outputs->count, sizeof *answers->items),
+                             .listed = lgp_lists_outputs(request)};
+    if (!answers->items) return lgp_no_memory(error);
+    lgp_component_answers components;
+    components.memory = NULL;
+    lgp_status status = LGP_OK;
+    while (answers->count < outputs->count && status == LGP_OK) {
+        lgp_answer *answer = &answers->items[answers->count];
+        *answer = (lgp_answer){.emulator = emulator, .output = outputs->columns[answers->count++]};
+        status = compute(request, points, runner, &components, answer, error);
+    }
+    lgp_component_answers_free(&components);
+    return status;
+}
+
+void lgp_answers_free(lgp_answers *answers) {
+    for (const lgp_answer *answer = answers->items; answers->count > 0; answer++, answers->count--) {
+        for (size_t i = 0; i < answer->array_count; i++) free(answer->arrays[i].data);
+    }
+    free(answers->items);
+    answers->items = NULL;
 }

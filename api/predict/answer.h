@@ -32,15 +32,22 @@ typedef struct {
 /* The values that the answer to a request will hold, from the outline of its plan. */
 size_t lgp_answer_values(const lgp_request *request, const lgp_plan *outline, size_t points);
 
-/* Plans and predicts. The emulator must outlive the answer. Free the answer even if this fails. */
-lgp_status lgp_answer_compute(const lgp_request *request, const lgp_emulator *emulator, size_t output,
-                              const lgp_points *points, lgp_runner *runner, lgp_answer *answer, lgp_error *error);
+/* Those for some outputs. Starts zeroed. */
+typedef struct {
+    size_t count;
+    lgp_answer *items;
+    bool listed; /* They were asked for as a list, so even one is written as a list of them. */
+} lgp_answers;
+
+/* Plans and predicts. The emulator must outlive the answers. Free them even if this fails. */
+lgp_status lgp_answers_compute(const lgp_request *request, const lgp_emulator *emulator, const lgp_choice *outputs,
+                               const lgp_points *points, lgp_runner *runner, lgp_answers *answers,
+                               lgp_error *error);
+void lgp_answers_free(lgp_answers *answers);
 
 static inline const char *lgp_answer_output(const lgp_answer *answer) {
     return lgp_string_at(answer->emulator->outputs, answer->output);
 }
-
-void lgp_answer_free(lgp_answer *answer);
 
 /* NULL if it has none of that name. */
 const lgp_array *lgp_answer_array(const lgp_answer *answer, const char *name);

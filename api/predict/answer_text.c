@@ -1,5 +1,9 @@
 #include "api/predict/answer_text.h"
 
+#include <stdlib.h>
+
+#include "api/design/values.h"
+
 void lgp_put_value(lgp_text *text, const lgp_array *array, size_t at) {
     switch (array->type) {
     case LGP_DOUBLES: lgp_put_number(text, ((const double *)array->data)[at]); break;
@@ -29,16 +33,46 @@ static void put_array_json(lgp_text *text, const lgp_array *array) {
     lgp_put(text, "]");
 }
 
-void lgp_put_answer_json(lgp_text *text, const lgp_answer *answer) {
-    const lgp_emulator *emulator = answer->emulator;
-    lgp_putf(text, "{\"design\":\"%s\",\"version\":%lld,\"digest\":\"%s\",\"model_digest\":\"%s\",\"output\":",
-             emulator->name, (long long)emulator->version, emulator->digest.hex, emulator->model_digest.hex);
-    lgp_put_json_string(text, lgp_answer_output(answer));
+void lgp_put_identity(lgp_text *text, const lgp_emulator *emulator) {
+    lgp_putf(text, "\"design\":\"%s\",\"version\":%lld,\"digest\":\"%s\",\"model_digest\":\"%s\"", emulator->name,
+             (long long)emulator->version, emulator->digest.hex, emulator->model_digest.hex);
+}
+
+static void put_arrays_json(lgp_text *text, const lgp_answer *answer) {
     for (size_t i = 0; i < answer->array_count; i++) {
-        lgp_put(text, ",\"");
+        lgp_put(text, i > 0 ? ",\"" : "\"");
         lgp_put(text, answer->arrays[i].name);
         lgp_put(text, "\":");
         put_array_json(text, &answer->arrays[i]);
+    }
+}
+
+static void put_listed_json(lgp_text *text, const lgp_answers *answers) {
+    lgp_put(text, ",\"outputs\":{");
+    for (size_t i = 0; i < answers->count; i++) {
+        if (i > 0) lgp_put(text, ",");
+        lgp_put_json_string(text, lgp_answer_output(&answers->items[i]));
+        lgp_put(text, ":{");
+        put_arrays_json(text, &answers->items[i]);
+        lgp_put(text, "}");
+    }
+    lgp_put(text, "}");
+}
+
+void lgp_put_answers_json(lgp_text *text, const lgp_answers *answers, const json_t *warnings) {
+    lgp_put(text, "{");
+    lgp_put_identity(text, answers->items->emulator);
+    if (answers->listed) {
+        put_listed_json(text, answers);
+    } else {
+        lgp_put(text, ",\"output\":");
+        lgp_put_json_string(text, lgp_answer_output(answers->items));
+        lgp_put(text, ",");
+        put_arrays_json(text, answers->items);
+    }
+    if (json_array_size(warnings) > 0) {
+        lgp_put(text, ",\"warnings\":");
+        lgp_put_json(text, warnings);
     }
     lgp_put(text, "}\n");
 }
@@ -68,8 +102,8 @@ static void put_column_names(lgp_text *text, const lgp_answer *answer, const lgp
     }
 }
 
-void lgp_put_answers_header(lgp_text *text, const lgp_points *points, const lgp_answer *answers, size_t count) {
-    const lgp_emulator *emulator = answers->emulator;
+void lgp_put_answers_header(lgp_text *text, const lgp_points *points, const lgp_answers *answers) {
+    const lgp_emulator *emulator = answers->items->emulator;
     if (points->header.size) {
         lgp_put(text, points->header.data);
     } else {
@@ -79,9 +113,9 @@ void lgp_put_answers_header(lgp_text *text, const lgp_points *points, const lgp_
             lgp_put(text, ",");
         }
     }
-    for (const lgp_answer *answer = answers; answer < answers + count; answer++) {
+    for (const lgp_answer *answer = answers->items; answer < answers->items + answers->count; answer++) {
         for (size_t i = 0; i < answer->array_count; i++)
-            put_column_names(text, answer, &answer->arrays[i], count > 1);
+            put_column_names(text, answer, &answer->arrays[i], answers->listed || answers->count > 1);
     }
     end_line(text);
 }
@@ -95,8 +129,10 @@ static void put_answer_cells(lgp_text *text, const lgp_answer *answer, size_t po
     }
 }
 
-void lgp_put_answers_rows(lgp_text *text, const lgp_points *points, const lgp_answer *answers, size_t count) {
-    const size_t inputs = answers->emulator->design->inputs;
+void lgp_put_answers_rows(lgp_text *text, const lgp_points *points, const lgp_answers *answers) {
+    const size_t inputs = answers->items->emulator->design->inputs;
+    lgp_coding *codings = lgp_codings_of(answers->items->emulator, inputs);
+    if (!codings) text->failed = true;
     const char *own_cells = points->cells.size ? points->cells.data : NULL;
     for (size_t point = 0; point < points->rows.count && !text->failed; point++) {
         if (own_cells) {
@@ -104,11 +140,12 @@ void lgp_put_answers_rows(lgp_text *text, const lgp_points *points, const lgp_an
             own_cells += strlen(own_cells) + 1;
         } else {
             for (size_t k = 0; k < inputs; k++) {
-                lgp_put_number(text, points->rows.values[point * inputs + k]);
+                lgp_put_coded(text, &codings[k], points->rows.values[point * inputs + k]);
                 lgp_put(text, ",");
             }
         }
-        for (size_t i = 0; i < count; i++) put_answer_cells(text, &answers[i], point);
+        for (size_t i = 0; i < answers->count; i++) put_answer_cells(text, &answers->items[i], point);
         end_line(text);
     }
+    free(codings);
 }

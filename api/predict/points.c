@@ -8,10 +8,12 @@ void lgp_points_free(lgp_points *points) {
     lgp_rows_free(&points->rows);
     lgp_text_free(&points->header);
     lgp_text_free(&points->cells);
+    json_decref(points->warnings);
+    points->warnings = NULL;
 }
 
-static lgp_status from_object(const json_t *object, const lgp_emulator *emulator, const char *place, double *out,
-                              lgp_error *error) {
+static lgp_status from_object(const json_t *object, const lgp_emulator *emulator, const lgp_coding *codings,
+                              const char *place, double *out, lgp_error *error) {
     const size_t inputs = emulator->design->inputs;
     for (size_t k = 0; k < inputs; k++) out[k] = NAN;
     const char *key;
@@ -21,10 +23,9 @@ static lgp_status from_object(const json_t *object, const lgp_emulator *emulator
         if (k == SIZE_MAX || !isnan(out[k]))
             return lgp_fail(error, LGP_INVALID, "%s has '%.60s', but the inputs of '%s' are, once each: %s", place,
                             key, emulator->name, lgp_list_of(emulator->inputs).text);
-        if (!json_is_number(lgp_unbox(value)))
-            return lgp_fail(error, LGP_INVALID, "%s.%.60s is %s, but must be a finite number", place, key,
-                            lgp_json_kind(value));
-        out[k] = json_number_value(lgp_unbox(value));
+        char own_place[sizeof(lgp_place)];
+        snprintf(own_place, sizeof own_place, "%s.%.60s", place, key);
+        LGP_TRY(lgp_read_json_value(value, &codings[k], own_place, &out[k], error));
     }
     for (size_t k = 0; k < inputs; k++) {
         if (isnan(out[k]))
@@ -33,28 +34,42 @@ static lgp_status from_object(const json_t *object, const lgp_emulator *emulator
     return LGP_OK;
 }
 
-static lgp_status read_point(const json_t *point, const lgp_emulator *emulator, const char *place, double *out,
-                             lgp_error *error) {
+static lgp_status read_point(const json_t *point, const lgp_emulator *emulator, const lgp_coding *codings,
+                             const char *place, double *out, lgp_error *error) {
     const size_t inputs = emulator->design->inputs;
-    if (json_is_object(point)) return from_object(point, emulator, place, out, error);
-    if (json_is_array(point) && json_array_size(point) != inputs)
+    if (json_is_object(point)) return from_object(point, emulator, codings, place, out, error);
+    if (!json_is_array(point) && inputs == 1) return lgp_read_json_value(point, codings, place, out, error);
+    if (!json_is_array(point))
+        return lgp_fail(error, LGP_INVALID, "%s is %s, but must be %zu values", place, lgp_json_kind(point),
+                        inputs);
+    if (json_array_size(point) != inputs)
         return lgp_fail(error, LGP_INVALID, "%s has %zu values, but '%s' has %zu inputs", place,
                         json_array_size(point), emulator->name, inputs);
-    return lgp_json_numbers(point, inputs, place, out, error);
+    for (size_t k = 0; k < inputs; k++) {
+        if (lgp_read_json_value(json_array_get(point, k), &codings[k], "", &out[k], NULL) == LGP_OK) continue;
+        char own_place[sizeof(
+            lgp_place)]; /* It is written only for a failure, since that takes longer than the reading. */
+        snprintf(own_place, sizeof own_place, "%s[%zu]", place, k);
+        return lgp_read_json_value(json_array_get(point, k), &codings[k], own_place, &out[k], error);
+    }
+    return LGP_OK;
 }
 
-lgp_status lgp_points_from_json(const json_t *array, const lgp_emulator *emulator, lgp_points *points,
-                                lgp_error *error) {
+lgp_status lgp_points_from_json(const json_t *array, const char *key, const lgp_emulator *emulator,
+                                lgp_points *points, lgp_error *error) {
     const size_t inputs = emulator->design->inputs;
-    if (!array) return lgp_fail(error, LGP_INVALID, "points is missing: give rows of %zu numbers", inputs);
-    const bool single = !json_is_array(array) || (inputs > 1 && json_is_number(json_array_get(array, 0)));
+    if (!array) return lgp_fail(error, LGP_INVALID, "%s is missing: give rows of %zu numbers", key, inputs);
+    const json_t *first = json_array_get(array, 0);
+    const bool single = !json_is_array(array) || (inputs > 1 && (json_is_number(first) || json_is_string(first)));
     const size_t count = single ? 1 : json_array_size(array);
+    lgp_coding codings[LGP_MAX_INPUTS];
+    for (size_t k = 0; k < inputs; k++) codings[k] = lgp_coding_of(emulator, k);
     for (size_t i = 0; i < count; i++) {
-        char place[40] = "points";
-        if (!single) snprintf(place, sizeof place, "points[%zu]", i);
+        char place[40];
+        snprintf(place, sizeof place, single ? "%s" : "%s[%zu]", key, i);
         double *point;
         LGP_TRY(lgp_rows_reserve(&points->rows, 1, inputs, &point, error));
-        LGP_TRY(read_point(single ? array : json_array_get(array, i), emulator, place, point, error));
+        LGP_TRY(read_point(single ? array : json_array_get(array, i), emulator, codings, place, point, error));
         points->rows.count++;
     }
     return LGP_OK;
@@ -64,7 +79,11 @@ lgp_status lgp_queries_open(FILE *file, const lgp_table_format *format, const lg
                             lgp_queries *queries, lgp_error *error) {
     queries->inputs = emulator->design->inputs;
     queries->echo = echo;
-    LGP_TRY(lgp_table_open(file, format, &queries->table, error));
+    lgp_table_format own = *format;
+    own.known_names = emulator->inputs;
+    own.missing_values = json_object_get(emulator->settings, "missing_values");
+    for (size_t k = 0; k < queries->inputs; k++) queries->codings[k] = lgp_coding_of(emulator, k);
+    LGP_TRY(lgp_table_open(file, &own, &queries->table, error));
     LGP_TRY(lgp_match_columns(queries->table, emulator, queries->inputs, queries->columns, error));
     if (queries->table->has_header) return LGP_OK;
     for (size_t k = 0; k < queries->inputs; k++) {
@@ -84,7 +103,7 @@ static void echo_header(const lgp_table *table, lgp_text *out) {
     lgp_put_bytes(out, "", 1);
 }
 
-/* Inputs are written as the numbers that were read, and other cells as inert text. */
+/* Inputs are written as the values that were read, and other cells as inert text. */
 static void echo_row(const lgp_queries *queries, const double *point, lgp_text *out) {
     const lgp_table *table = queries->table;
     lgp_text cell = {0};
@@ -93,7 +112,7 @@ static void echo_row(const lgp_queries *queries, const double *point, lgp_text *
         size_t input = 0;
         while (input < queries->inputs && queries->columns[input] != column) input++;
         if (input < queries->inputs) {
-            lgp_put_number(out, point[input]);
+            lgp_put_coded(out, &queries->codings[input], point[input]);
         } else {
             lgp_text_clear(&cell);
             lgp_put_cell_text(&cell, &table->cells[column]);
@@ -110,7 +129,7 @@ static lgp_status read_query(lgp_queries *queries, lgp_points *points, lgp_error
     double *point;
     LGP_TRY(lgp_rows_reserve(&points->rows, 1, queries->inputs, &point, error));
     for (size_t k = 0; k < queries->inputs; k++) {
-        LGP_TRY(lgp_table_number(queries->table, queries->columns[k], &point[k], error));
+        LGP_TRY(lgp_read_cell(queries->table, queries->columns[k], &queries->codings[k], &point[k], error));
         if (isnan(point[k]))
             return lgp_fail(error, LGP_INVALID, "%s: the value is missing, and a query needs every input",
                             lgp_table_place(queries->table, queries->columns[k]).text);
@@ -131,6 +150,8 @@ lgp_status lgp_queries_read(lgp_queries *queries, size_t most, lgp_points *point
         if (!more) break;
         LGP_TRY(read_query(queries, points, error));
     }
+    json_decref(points->warnings);
+    points->warnings = json_incref(queries->table->notes);
     LGP_TRY(lgp_text_status(&points->header, error));
     return lgp_text_status(&points->cells, error);
 }

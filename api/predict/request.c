@@ -13,6 +13,8 @@ const lgp_field lgp_request_fields[LGP_FIELD_COUNT] = {
     [LGP_FIELD_DESIGN] = {"design", "{\"type\":\"string\"}",
                           "The stored design. Optional if there is one, or a default."},
     [LGP_FIELD_OUTPUT] = {"output", "{\"type\":\"string\"}", "The output to predict. Optional if there is one."},
+    [LGP_FIELD_OUTPUTS] = {"outputs", "{\"type\":[\"array\",\"string\"],\"items\":{\"type\":\"string\"}}",
+                           "Several outputs, by name or by a pattern such as *. Their arrays stand under outputs."},
     [LGP_FIELD_INCLUDE] =
         {"include",
          "{\"type\":\"array\","
@@ -86,6 +88,7 @@ lgp_status lgp_request_set(lgp_request *request, const char *key, const char *va
     switch (find_field(key)) {
     case LGP_FIELD_DESIGN: request->design = value; return LGP_OK;
     case LGP_FIELD_OUTPUT: request->output = value; return LGP_OK;
+    case LGP_FIELD_OUTPUTS: request->outputs = value; return LGP_OK;
     case LGP_FIELD_INCLUDE: return add_includes(request, value, error);
     case LGP_FIELD_CACHE: return set_cache(request, value, error);
     case LGP_FIELD_TIMEOUT: return lgp_read_timeout(value, &request->timeout, error);
@@ -114,6 +117,10 @@ lgp_status lgp_request_set_json(lgp_request *request, const char *key, const jso
     const lgp_option *option = lgp_option_find(key);
     const int field = find_field(key);
     if (!option && field == LGP_FIELD_COUNT) return unknown_field(key, error);
+    if (field == LGP_FIELD_OUTPUTS) {
+        request->output_list = value;
+        return LGP_OK;
+    }
     value = lgp_unbox(value);
 
     /* Every value may be given as text, since that is how some protocols carry lists. */
@@ -151,3 +158,22 @@ lgp_status lgp_request_set_all(lgp_request *request, const json_t *object, const
 }
 
 void lgp_request_free(lgp_request *request) { lgp_options_clear(&request->options); }
+
+lgp_status lgp_choose_outputs(const lgp_request *request, const lgp_emulator *emulator, bool all_by_default,
+                              lgp_choice *choice, lgp_error *error) {
+    const lgp_offer offer = {.names = emulator->outputs, .owner = "the design's outputs"};
+    *choice = (lgp_choice){0};
+    if (request->output && lgp_lists_outputs(request))
+        return lgp_fail(error, LGP_INVALID, "give output or outputs, but not both");
+    if (lgp_lists_outputs(request)) {
+        LGP_TRY(request->output_list ? lgp_choose(&offer, "outputs", request->output_list, choice, error)
+                                     : lgp_choose_by_text(&offer, "outputs", request->outputs, choice, error));
+        return choice->count > 0 ? LGP_OK : lgp_fail(error, LGP_INVALID, "outputs names none");
+    }
+    const bool takes_all = all_by_default && !request->output;
+    const size_t count = takes_all ? json_array_size(emulator->outputs) : 1;
+    choice->columns = malloc(count * sizeof *choice->columns);
+    if (!choice->columns) return lgp_no_memory(error);
+    for (; choice->count < count; choice->count++) choice->columns[choice->count] = choice->count;
+    return takes_all ? LGP_OK : lgp_find_output(emulator, request->output, choice->columns, error);
+}

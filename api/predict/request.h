@@ -1,6 +1,7 @@
 /* A request to predict, from JSON fields, query parameters or flags. */
 #pragma once
 #include "api/design/emulator.h"
+#include "api/design/lists.h"
 #include "api/table/table.h"
 #include "core/src/plan/options.h"
 
@@ -19,12 +20,22 @@ unsigned lgp_include_bit(const char *name);
 typedef struct {
     const char *name, *schema, *help; /* The schema is JSON. */
 } lgp_field;
-enum { LGP_FIELD_DESIGN, LGP_FIELD_OUTPUT, LGP_FIELD_INCLUDE, LGP_FIELD_CACHE, LGP_FIELD_TIMEOUT, LGP_FIELD_COUNT };
+enum {
+    LGP_FIELD_DESIGN,
+    LGP_FIELD_OUTPUT,
+    LGP_FIELD_OUTPUTS,
+    LGP_FIELD_INCLUDE,
+    LGP_FIELD_CACHE,
+    LGP_FIELD_TIMEOUT,
+    LGP_FIELD_COUNT
+};
 extern const lgp_field lgp_request_fields[LGP_FIELD_COUNT];
 
 /* The strings are borrowed from whatever set them. */
 typedef struct {
     const char *design, *output;
+    const char *outputs;       /* A list of several, as text */
+    const json_t *output_list; /* or as JSON. */
     lgp_options options;
     unsigned include;
     bool skip_cache;
@@ -43,3 +54,12 @@ lgp_status lgp_request_set_all(lgp_request *request, const json_t *object, const
 lgp_status lgp_read_timeout(const char *text, double *seconds, lgp_error *error);
 
 void lgp_request_free(lgp_request *request);
+
+static inline bool lgp_lists_outputs(const lgp_request *request) {
+    return request->outputs || request->output_list;
+}
+
+/* The outputs that a request names. If it names none, they are all of them, or unless `all_by_default` the only
+ * one. The caller frees the choice's columns, even on failure. */
+lgp_status lgp_choose_outputs(const lgp_request *request, const lgp_emulator *emulator, bool all_by_default,
+                              lgp_choice *choice, lgp_error *error);

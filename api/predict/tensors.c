@@ -42,19 +42,22 @@ static lgp_status read_head(const json_t *body, const lgp_emulator *emulator, po
     return LGP_OK;
 }
 
-static lgp_status read_json_data(const points_tensor *tensor, const lgp_emulator *emulator, lgp_points *points,
-                                 lgp_error *error) {
+static lgp_status read_json_data(const points_tensor *tensor, lgp_points *points, lgp_error *error) {
     const json_t *data = json_object_get(tensor->json, "data");
     const size_t values = tensor->count * tensor->inputs;
     const bool nested = json_is_array(json_array_get(data, 0));
     if (!json_is_array(data) || json_array_size(data) != (nested ? tensor->count : values))
         return lgp_fail(error, LGP_INVALID, "the shape of points needs %zu values, but its data has %zu entries",
                         values, json_array_size(data));
-    if (nested) return lgp_points_from_json(data, emulator, points, error);
 
     double *room;
     LGP_TRY(lgp_rows_reserve(&points->rows, tensor->count, tensor->inputs, &room, error));
-    LGP_TRY(lgp_json_numbers(data, values, "points.data", room, error));
+    if (!nested) LGP_TRY(lgp_json_numbers(data, values, "points.data", room, error));
+    for (size_t i = 0; nested && i < tensor->count; i++) {
+        char place[40];
+        snprintf(place, sizeof place, "points[%zu]", i);
+        LGP_TRY(lgp_json_numbers(json_array_get(data, i), tensor->inputs, place, room + i * tensor->inputs, error));
+    }
     points->rows.count = tensor->count;
     return LGP_OK;
 }
@@ -98,7 +101,7 @@ lgp_status lgp_tensor_points(const json_t *body, const char *binary, size_t bina
     LGP_TRY(read_head(body, emulator, &tensor, error));
     const bool is_binary = parameter(tensor.json, "binary_data_size") || binary_size > 0;
     if (is_binary) return read_binary_data(&tensor, binary, binary_size, points, error);
-    return read_json_data(&tensor, emulator, points, error);
+    return read_json_data(&tensor, points, error);
 }
 
 static const json_t *unless_null(const json_t *value) { return json_is_null(value) ? NULL : value; }
@@ -123,59 +126,100 @@ lgp_status lgp_tensor_options(const json_t *body, lgp_request *request, lgp_erro
 
 static size_t bytes_of(const lgp_array *array) { return lgp_array_values(array) * lgp_array_item_size(array); }
 
-static void put_tensor(lgp_text *text, const lgp_array *array, bool binary) {
+/* Array `which` of each answer, which must all have one shape. */
+static lgp_status put_tensor(lgp_text *text, const lgp_answers *answers, size_t which, bool binary,
+                             lgp_error *error) {
     static const char *const types[] = {[LGP_DOUBLES] = "FP64", [LGP_ROW_NUMBERS] = "INT32", [LGP_FLAGS] = "BOOL"};
-    lgp_putf(text, "{\"name\":\"%s\",\"datatype\":\"%s\",\"shape\":[%zu", array->name, types[array->type],
-             array->count);
+    const lgp_array *array = &answers->items->arrays[which];
+    for (size_t i = 1; i < answers->count; i++) {
+        if (answers->items[i].arrays[which].width != array->width)
+            return lgp_fail(error, LGP_INVALID, "the outputs' %s differ in shape: give size, or ask for one output",
+                            array->name);
+    }
+    lgp_putf(text, "{\"name\":\"%s\",\"datatype\":\"%s\",\"shape\":[", array->name, types[array->type]);
+    if (answers->listed) lgp_putf(text, "%zu,", answers->count);
+    lgp_putf(text, "%zu", array->count);
     if (array->width) lgp_putf(text, ",%zu", array->width);
     if (binary) {
-        lgp_putf(text, "],\"parameters\":{\"binary_data_size\":%zu}}", bytes_of(array));
-        return;
+        lgp_putf(text, "],\"parameters\":{\"binary_data_size\":%zu}}", answers->count * bytes_of(array));
+        return LGP_OK;
     }
+    const size_t values = lgp_array_values(array);
     lgp_put(text, "],\"data\":[");
-    for (size_t at = 0; at < lgp_array_values(array); at++) {
+    for (size_t at = 0; at < answers->count * values; at++) {
         lgp_put(text, at ? "," : "");
-        lgp_put_value(text, array, at);
+        lgp_put_value(text, &answers->items[at / values].arrays[which], at % values);
     }
     lgp_put(text, "]}");
+    return LGP_OK;
 }
 
-lgp_status lgp_put_tensors(lgp_text *text, const json_t *body, const lgp_answer *answer, size_t *json_size,
-                           lgp_error *error) {
+/* The protocol's parameters are never arrays, so a list is given as the text of one. */
+static void put_list_parameter(lgp_text *text, const char *key, const json_t *list) {
+    lgp_text own = {0};
+    lgp_put_json(&own, list);
+    lgp_putf(text, ",\"%s\":", key);
+    lgp_put_json_string(text, own.failed ? "" : own.data);
+    if (own.failed) text->failed = true;
+    lgp_text_free(&own);
+}
+
+static void put_parameters(lgp_text *text, const lgp_answers *answers, const json_t *warnings) {
+    const lgp_emulator *emulator = answers->items->emulator;
+    lgp_putf(text, "\"parameters\":{\"digest\":\"%s\",\"model_digest\":\"%s\"", emulator->digest.hex,
+             emulator->model_digest.hex);
+    if (answers->listed) {
+        json_t *names = json_array();
+        for (size_t i = 0; i < answers->count; i++)
+            names = lgp_json_with(names, json_string(lgp_answer_output(&answers->items[i])));
+        put_list_parameter(text, "outputs", names);
+        json_decref(names);
+    } else {
+        lgp_put(text, ",\"output\":");
+        lgp_put_json_string(text, lgp_answer_output(answers->items));
+    }
+    if (json_array_size(warnings) > 0) put_list_parameter(text, "warnings", warnings);
+    lgp_put(text, "}");
+}
+
+lgp_status lgp_put_tensors(lgp_text *text, const json_t *body, const lgp_answers *answers, const json_t *warnings,
+                           size_t *json_size, lgp_error *error) {
+    const lgp_answer *first = answers->items;
     const json_t *wanted = json_object_get(body, "outputs");
     const json_t *id = json_object_get(body, "id");
-    const size_t count = json_array_size(wanted) ? json_array_size(wanted) : answer->array_count;
-    const lgp_array *binary[LGP_MAX_ARRAYS];
+    const size_t count = json_array_size(wanted) ? json_array_size(wanted) : first->array_count;
+    size_t binary[LGP_MAX_ARRAYS];
     size_t binary_count = 0;
-    lgp_putf(text,
-             "{\"model_name\":\"%s\",\"model_version\":\"%lld\",\"parameters\":{\"digest\":\"%s\","
-             "\"model_digest\":\"%s\",\"output\":",
-             answer->emulator->name, (long long)answer->emulator->version, answer->emulator->digest.hex,
-             answer->emulator->model_digest.hex);
-    lgp_put_json_string(text, lgp_answer_output(answer));
-    lgp_put(text, "}");
+    lgp_putf(text, "{\"model_name\":\"%s\",\"model_version\":\"%lld\",", first->emulator->name,
+             (long long)first->emulator->version);
+    put_parameters(text, answers, warnings);
     if (json_is_string(id)) {
         lgp_put(text, ",\"id\":");
         lgp_put_json(text, id);
     }
+
     lgp_put(text, ",\"outputs\":[");
     for (size_t i = 0; i < count; i++) {
         const json_t *entry = json_array_get(wanted, i);
         const json_t *own = parameter(entry, "binary_data");
-        const char *name = entry ? json_string_value(json_object_get(entry, "name")) : answer->arrays[i].name;
-        const lgp_array *array = lgp_answer_array(answer, name);
+        const char *name = entry ? json_string_value(json_object_get(entry, "name")) : first->arrays[i].name;
+        const lgp_array *array = lgp_answer_array(first, name);
         if (!array)
             return lgp_fail(error, LGP_INVALID,
                             "there is no output '%.60s': there are mean, variance, df, the extras of include, "
                             "lower and upper with level, and covariance with joint",
                             name);
+        const size_t which = (size_t)(array - first->arrays);
         const bool as_binary = json_is_true(own ? own : parameter(body, "binary_data_output"));
-        if (as_binary) binary[binary_count++] = array;
+        if (as_binary) binary[binary_count++] = which;
         lgp_put(text, i ? "," : "");
-        put_tensor(text, array, as_binary);
+        LGP_TRY(put_tensor(text, answers, which, as_binary, error));
     }
     lgp_put(text, "]}");
     *json_size = text->size;
-    for (size_t i = 0; i < binary_count; i++) lgp_put_bytes(text, binary[i]->data, bytes_of(binary[i]));
+    for (size_t at = 0; at < binary_count * answers->count; at++) {
+        const lgp_array *array = &answers->items[at % answers->count].arrays[binary[at / answers->count]];
+        lgp_put_bytes(text, array->data, bytes_of(array));
+    }
     return lgp_text_status(text, error);
 }

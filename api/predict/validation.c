@@ -5,6 +5,8 @@
 #include <stdlib.h>
 
 #define WORST_ROWS 5
+#define MOST_LISTED_ROWS                                                                                           \
+    2000000 /* Over all the outputs. Past it, the rows themselves are left out of the report. */
 
 static double level_of(const lgp_request *request) {
     return lgp_option_or(&request->options, LGP_OPTION_LEVEL, LGP_DEFAULT_LEVEL);
@@ -41,7 +43,7 @@ static json_t *describe_worst(const lgp_holdout *holdout) {
     return worst;
 }
 
-static json_t *describe_scores(const lgp_holdout *holdout) {
+static json_t *describe_scores(const lgp_holdout *holdout, size_t outputs) {
     const lgp_scores scores = lgp_holdout_scores(holdout);
     json_t *object = json_object();
     object = lgp_json_set(object, "rmse", json_real(scores.rmse));
@@ -50,49 +52,47 @@ static json_t *describe_scores(const lgp_holdout *holdout) {
     object = lgp_json_set(object, "q2", json_real(scores.q2));
     object = lgp_json_set(object, "count", json_integer((json_int_t)holdout->work.count));
     object = lgp_json_set(object, "worst", describe_worst(holdout));
+    if (outputs * holdout->work.count > MOST_LISTED_ROWS) return object;
     return lgp_json_set(object, "held_out", describe_rows(holdout));
 }
 
-static lgp_status add_output(const lgp_emulator *emulator, const lgp_request *request, size_t output,
-                             lgp_runner *runner, json_t *outputs, lgp_error *error) {
-    lgp_holdout holdout;
-    lgp_status status = lgp_validate(emulator->design, output, &request->options, runner, &holdout, error);
-    if (status != LGP_OK) goto done;
-    json_t *scores = describe_scores(&holdout);
-    if (json_object_set_new(outputs, lgp_string_at(emulator->outputs, output), scores) != 0)
-        status = lgp_no_memory(error);
-done:
-    lgp_holdout_free(&holdout);
-    return status;
-}
-
-lgp_status lgp_validation_outputs(const lgp_emulator *emulator, const lgp_request *request, size_t *first,
-                                  size_t *count, lgp_error *error) {
+lgp_status lgp_validation_outputs(const lgp_emulator *emulator, const lgp_request *request, lgp_choice *outputs,
+                                  lgp_error *error) {
+    *outputs = (lgp_choice){0};
     if (lgp_option_or(&request->options, LGP_OPTION_JOINT, false) || request->include)
         return lgp_fail(error, LGP_INVALID, "joint and include do not apply to validation");
     if (!lgp_option_or(&request->options, LGP_OPTION_VARIANCE, true))
         return lgp_fail(error, LGP_INVALID, "validation needs variances, but variance is false");
-    return lgp_find_outputs(emulator, request->output, first, count, error);
+    return lgp_choose_outputs(request, emulator, true, outputs, error);
 }
 
-lgp_status lgp_validation_report(const lgp_emulator *emulator, const lgp_request *request, lgp_runner *runner,
-                                 json_t **made, lgp_error *error) {
-    *made = NULL;
-    size_t first;
-    size_t count;
-    LGP_TRY(lgp_validation_outputs(emulator, request, &first, &count, error));
-    json_t *report = json_pack("{s:s, s:I, s:s, s:s, s:f, s:{}}", "design", emulator->name, "version",
-                               (json_int_t)emulator->version, "digest", emulator->digest.hex, "model_digest",
-                               emulator->model_digest.hex, "level", level_of(request), "outputs");
-    if (!report) return lgp_no_memory(error);
-    for (size_t output = first; output < first + count; output++) {
-        const lgp_status status =
-            add_output(emulator, request, output, runner, json_object_get(report, "outputs"), error);
-        if (status != LGP_OK) {
-            json_decref(report);
-            return status;
-        }
+static lgp_status add_outputs(const lgp_emulator *emulator, const lgp_request *request, const lgp_choice *outputs,
+                              lgp_runner *runner, json_t *scores, lgp_error *error) {
+    lgp_component_holdouts components = {0};
+    lgp_status status = LGP_OK;
+    for (size_t i = 0; i < outputs->count && status == LGP_OK; i++) {
+        const char *name = lgp_string_at(emulator->outputs, outputs->columns[i]);
+        lgp_holdout holdout;
+        status = lgp_validate(emulator->design, outputs->columns[i], &request->options, runner, &components,
+                              &holdout, error);
+        if (status == LGP_OK && json_object_set_new(scores, name, describe_scores(&holdout, outputs->count)) != 0)
+            status = lgp_no_memory(error);
+        lgp_holdout_free(&holdout);
     }
-    *made = report;
-    return LGP_OK;
+    lgp_component_holdouts_free(&components);
+    return status;
+}
+
+lgp_status lgp_validation_report(const lgp_emulator *emulator, const lgp_request *request,
+                                 const lgp_choice *outputs, lgp_runner *runner, json_t **report, lgp_error *error) {
+    *report = json_pack("{s:s, s:I, s:s, s:s, s:f, s:{}}", "design", emulator->name, "version",
+                        (json_int_t)emulator->version, "digest", emulator->digest.hex, "model_digest",
+                        emulator->model_digest.hex, "level", level_of(request), "outputs");
+    if (!*report) return lgp_no_memory(error);
+    const lgp_status status =
+        add_outputs(emulator, request, outputs, runner, json_object_get(*report, "outputs"), error);
+    if (status == LGP_OK) return LGP_OK;
+    json_decref(*report);
+    *report = NULL;
+    return status;
 }

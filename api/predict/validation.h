@@ -3,10 +3,11 @@
 #include "api/predict/request.h"
 #include "core/src/predict/runner.h"
 
-/* Refuses what does not apply to validation, and finds the outputs that are asked for. */
-lgp_status lgp_validation_outputs(const lgp_emulator *emulator, const lgp_request *request, size_t *first,
-                                  size_t *count, lgp_error *error);
+/* Refuses what does not apply to validation, and finds the outputs that are asked for, as lgp_choose_outputs does.
+ */
+lgp_status lgp_validation_outputs(const lgp_emulator *emulator, const lgp_request *request, lgp_choice *outputs,
+                                  lgp_error *error);
 
 /* Validates each of those outputs. The caller releases the report. */
-lgp_status lgp_validation_report(const lgp_emulator *emulator, const lgp_request *request, lgp_runner *runner,
-                                 json_t **report, lgp_error *error);
+lgp_status lgp_validation_report(const lgp_emulator *emulator, const lgp_request *request,
+                                 const lgp_choice *outputs, lgp_runner *runner, json_t **report, lgp_error *error);

@@ -2,11 +2,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/table/declared.h"
 #include "api/table/layout.h"
 
 typedef struct {
     lgp_cursor cursor;
     size_t comments, first_comment; /* Those among the rows, and the line of the first. */
+    size_t headers;                 /* Times that the header has recurred. */
     char window[2 * LGP_MAX_LINE + 4];
 } text_reader;
 
@@ -56,6 +58,26 @@ static bool is_comment(const lgp_table *table, const lgp_record *record, size_t 
     return mark == record->size || record->text[mark] == ' ';
 }
 
+/* Where files have been joined, a comment may name the same columns in another order. */
+static lgp_status check_comment(lgp_table *table, const lgp_record *record, lgp_error *error) {
+    const size_t mark = lgp_comment_mark(record);
+    const lgp_record rest = {record->text + mark, record->size - mark, record->line};
+    if (!table->has_header || rest.size != table->header.size ||
+        lgp_split(&rest, table->format.delimiter, table->cells) != table->width)
+        return LGP_OK;
+    bool reordered = false;
+    for (size_t k = 0; k < table->width; k++) {
+        if (lgp_cell_is(&table->cells[k], lgp_string_at(table->names, k))) continue;
+        lgp_text_clear(&table->word);
+        lgp_put_cell_word(&table->word, &table->cells[k]);
+        if (table->word.failed || lgp_find_name(table->names, table->word.data) == SIZE_MAX) return LGP_OK;
+        reordered = true;
+    }
+    return reordered ? lgp_fail(error, LGP_INVALID,
+                                "line %zu names the columns in another order than the header does", record->line)
+                     : LGP_OK;
+}
+
 static lgp_status next_record(lgp_table *table, lgp_record *record, bool *more, lgp_error *error) {
     text_reader *reader = table->reader;
     for (;;) {
@@ -66,8 +88,12 @@ static lgp_status next_record(lgp_table *table, lgp_record *record, bool *more, 
     }
 }
 
-static lgp_status note_comments(lgp_table *table, lgp_error *error) {
+static lgp_status note_skipped(lgp_table *table, lgp_error *error) {
     text_reader *reader = table->reader;
+    if (reader->headers > 0)
+        LGP_TRY(lgp_note(table->notes, error, "%zu line%s that repeated the header skipped", reader->headers,
+                         lgp_plural(reader->headers)));
+    reader->headers = 0;
     const size_t comments = reader->comments;
     if (comments == 0) return LGP_OK;
     reader->comments = 0; /* The end may be reached more than once. */
@@ -80,14 +106,24 @@ static lgp_status next(lgp_table *table, bool *more, lgp_error *error) {
     for (;;) {
         lgp_record record;
         LGP_TRY(next_record(table, &record, more, error));
-        if (!*more) return note_comments(table, error);
+        if (!*more) return note_skipped(table, error);
 
         const size_t count = lgp_split(&record, table->format.delimiter, table->cells);
         const size_t filled = lgp_filled(table->cells, count);
         table->line = record.line;
         const bool empty = filled == 0 && count <= LGP_MAX_CELLS;
         if (empty || lgp_is_rule(&record)) continue;
-        if (!is_comment(table, &record, count)) return check_row(table, count, filled, error);
+        if (lgp_is_recurring(table, &record) && table->rows > 0) {
+            reader->headers++;
+            continue;
+        }
+        if (!is_comment(table, &record, count)) {
+            bool is_row;
+            LGP_TRY(lgp_judge_record(table, &record, &is_row, error));
+            if (is_row) return check_row(table, count, filled, error);
+            continue;
+        }
+        LGP_TRY(check_comment(table, &record, error));
         if (reader->comments == 0) reader->first_comment = record.line;
         reader->comments++;
     }
@@ -98,6 +134,7 @@ lgp_status lgp_table_open_delimited(lgp_table *table, lgp_error *error) {
     if (!reader) return lgp_no_memory(error);
     reader->cursor = (lgp_cursor){.at = reader->window, .end = reader->window, .line = 1};
     reader->comments = 0;
+    reader->headers = 0;
     table->reader = reader;
     table->next = next;
     LGP_TRY(slide(table, error));

@@ -1,13 +1,15 @@
 /* The first lines of a text table, from which its layout is worked out. */
 #pragma once
+#include "api/table/survey.h"
 #include "api/table/table.h"
 
-#define LGP_HEAD_LINES 400
+#define LGP_HEAD_LINES LGP_SURVEYED_ROWS
 
 typedef struct {
     lgp_record record;
     lgp_record comment; /* The last comment between the previous line and this one, without its mark. */
-    size_t cells, filled, numbers;
+    size_t cells, filled;
+    size_t numbers; /* A date counts as a number. */
 } lgp_line;
 
 /* It has no blank lines and no comments. Starts zeroed but for the table. */
@@ -15,6 +17,11 @@ typedef struct {
     lgp_table *table;
     size_t count;
     lgp_line lines[LGP_HEAD_LINES];
+
+    /* The rows are known to start here if the columns were declared, or if a line names those of a design. Else
+     * SIZE_MAX. */
+    size_t known_first;
+    lgp_record naming;           /* That line. */
     size_t cells;                /* In a typical row, trailing empty ones included. */
     bool numeric[LGP_MAX_CELLS]; /* By column: most rows have a number there. */
 } lgp_head;

@@ -1,5 +1,6 @@
 #include "api/table/records.h"
 
+#include <ctype.h>
 #include <iconv.h>
 #include <math.h>
 #include <stdint.h>
@@ -27,7 +28,8 @@ static bool starts_with(const char *text, size_t size, const char *prefix) {
 
 /* A spreadsheet's failed cell begins a row, not a comment. */
 static bool is_failed_cell(const char *text, size_t size) {
-    static const char *const errors[] = {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"};
+    static const char *const errors[] = {"#N/A",   "#DIV/0!", "#VALUE!", "#REF!", "#NUM!",
+                                         "#NAME?", "#NULL!",  "#SPILL!", "#CALC!"};
     for (size_t i = 0; i < LGP_COUNT(errors); i++) {
         if (starts_with(text, size, errors[i])) return true;
     }
@@ -116,6 +118,8 @@ static inline lgp_cell trimmed(const char *from, const char *to, bool quoted) {
     return (lgp_cell){from, (size_t)(to - from), quoted};
 }
 
+lgp_cell lgp_trimmed(const lgp_record *record) { return trimmed(record->text, record->text + record->size, false); }
+
 static const char *cell_end(const char *at, const char *end, char delimiter) {
     if (delimiter == LGP_BLANKS) {
         while (at < end && !blank(*at)) at++;
@@ -152,16 +156,30 @@ bool lgp_cell_is_number(const lgp_cell *cell) {
     if (cell->size == 0 || cell->text[cell->size - 1] == ',') return false;
     return (lgp_parse_number(cell->text, cell->size, '.', &value) ||
             lgp_parse_number(cell->text, cell->size, ',', &value)) &&
-           !isnan(value);
+           !isnan(value) && !lgp_cell_is_missing(cell);
+}
+
+bool lgp_cell_is(const lgp_cell *cell, const char *text) {
+    return cell->size == strlen(text) && strncasecmp(cell->text, text, cell->size) == 0;
 }
 
 bool lgp_cell_is_missing(const lgp_cell *cell) {
-    static const char *const spellings[] = {"", "NA", "NaN", "-NaN", "N/A", "#N/A", "<NA>", "null", "None", "?"};
+    static const char *const spellings[] = {"NA", "N/A", "<NA>", "NaT", "null", "None", "missing", "?", "."};
+    static const char *const signed_spellings[] = {"NaN", "NaN(ind)", "inf", "infinity", "\xe2\x88\x9e"};
+    if (cell->size == 0 || is_failed_cell(cell->text, cell->size)) return true;
+    const size_t sign = *cell->text == '-' || *cell->text == '+';
+    const lgp_cell bare = {cell->text + sign, cell->size - sign, false};
+    if (starts_with(bare.text, bare.size, "1.#")) return true; /* Microsoft's C once wrote 1.#INF and 1.#QNAN. */
+    if (bare.size > 0 && isdigit((unsigned char)*bare.text)) return false;
     for (size_t i = 0; i < LGP_COUNT(spellings); i++) {
-        if (cell->size == strlen(spellings[i]) && strncasecmp(cell->text, spellings[i], cell->size) == 0)
-            return true;
+        if (lgp_cell_is(cell, spellings[i])) return true;
     }
-    return false;
+    for (size_t i = 0; i < LGP_COUNT(signed_spellings); i++) {
+        if (lgp_cell_is(&bare, signed_spellings[i])) return true;
+    }
+    size_t stars = 0;
+    while (stars < cell->size && cell->text[stars] == '*') stars++;
+    return stars == cell->size;
 }
 
 static void put_windows_1252(lgp_text *text, char byte) {
@@ -204,4 +222,16 @@ void lgp_put_cell_text(lgp_text *text, const lgp_cell *cell) {
             put_windows_1252(text, byte);
         }
     }
+}
+
+void lgp_put_cell_word(lgp_text *text, const lgp_cell *cell) {
+    const size_t start = text->size;
+    lgp_put_cell_text(text, cell);
+    if (text->failed) return;
+    text->data[text->size] = '\0';
+    char *word = text->data + start;
+    for (char *at = word; *at; at++) {
+        if ((unsigned char)*at < ' ') *at = ' ';
+    }
+    if (lgp_is_guarded(word)) memmove(word, word + 1, text->size-- - start);
 }

@@ -3,8 +3,8 @@
 #include "api/text/text.h"
 
 #define LGP_MAX_LINE ((size_t)1 << 20)
-#define LGP_MAX_CELLS 4096
-#define LGP_BLANKS ' ' /* As a delimiter: any run of spaces and tabs. */
+#define LGP_MAX_CELLS 16385 /* One more than a spreadsheet has. */
+#define LGP_BLANKS ' '      /* As a delimiter: any run of spaces and tabs. */
 
 /* One line, or several if a quoted cell holds line ends. */
 typedef struct {
@@ -34,6 +34,9 @@ size_t lgp_comment_mark(const lgp_record *record);
 /* Whether the record is a ruled line, such as "--- ---" or "# =====". */
 bool lgp_is_rule(const lgp_record *record);
 
+/* The whole record, without the blanks at its ends. */
+lgp_cell lgp_trimmed(const lgp_record *record);
+
 /* Returns the number of cells, of which it keeps the first LGP_MAX_CELLS. */
 size_t lgp_split(const lgp_record *record, char delimiter, lgp_cell *cells);
 
@@ -42,7 +45,15 @@ size_t lgp_filled(const lgp_cell *cells, size_t count);
 
 /* With either decimal mark. */
 bool lgp_cell_is_number(const lgp_cell *cell);
+
+/* Empty, or one of the usual spellings: NA, ?, a spreadsheet's #DIV/0!, Fortran's ***, inf and their kin. */
 bool lgp_cell_is_missing(const lgp_cell *cell);
+
+/* Whether it is this text, in any letter case. */
+bool lgp_cell_is(const lgp_cell *cell, const char *text);
 
 /* Appends the cell as UTF-8. One that is not UTF-8 already is taken as Windows-1252. */
 void lgp_put_cell_text(lgp_text *text, const lgp_cell *cell);
+
+/* The same as a name or a label: on one line, and without the apostrophe that guards a formula. */
+void lgp_put_cell_word(lgp_text *text, const lgp_cell *cell);

@@ -196,6 +196,13 @@ bool lgp_json_set_copies(json_t *object, const json_t *from) {
     return true;
 }
 
+bool lgp_json_is_strings(const json_t *array) {
+    for (size_t i = 0; i < json_array_size(array); i++) {
+        if (!json_is_string(json_array_get(array, i))) return false;
+    }
+    return json_is_array(array);
+}
+
 bool lgp_json_lists(const json_t *array, const char *text) {
     for (size_t i = 0; i < json_array_size(array); i++) {
         const char *item = json_string_value(json_array_get(array, i));

@@ -47,6 +47,9 @@ bool lgp_json_append_copies(json_t *array, const json_t *from);
 /* The same for the members of an object, which replace any of the same names. */
 bool lgp_json_set_copies(json_t *object, const json_t *from);
 
+/* Whether it is an array, and holds only strings. */
+bool lgp_json_is_strings(const json_t *array);
+
 /* Whether an array, which may be NULL, holds exactly this string. */
 bool lgp_json_lists(const json_t *array, const char *text);
 

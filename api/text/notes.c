@@ -1,5 +1,6 @@
 #include "api/text/notes.h"
 
+#include <ctype.h>
 #include <stdarg.h>
 #include <stdint.h>
 #include <string.h>
@@ -29,12 +30,23 @@ lgp_status lgp_note(json_t *notes, lgp_error *error, const char *format, ...) {
     return json_array_append_new(notes, json_string(note)) == 0 ? LGP_OK : lgp_no_memory(error);
 }
 
+/* But for letter case, and for blanks at either end, which a table's reader drops. */
+static bool is_like(const char *own, const char *name) {
+    own += strspn(own, " ");
+    name += strspn(name, " ");
+    while (*own && tolower((unsigned char)*own) == tolower((unsigned char)*name)) {
+        own++;
+        name++;
+    }
+    return !own[strspn(own, " ")] && !name[strspn(name, " ")];
+}
+
 size_t lgp_find_name(const json_t *names, const char *name) {
     size_t found = SIZE_MAX;
     for (size_t k = json_array_size(names); k-- > 0;) {
         const char *own = lgp_string_at(names, k);
         if (strcmp(own, name) == 0) return k;
-        if (strcasecmp(own, name) == 0) found = k;
+        if (is_like(own, name)) found = k;
     }
     return found;
 }

@@ -133,13 +133,16 @@ void lgp_put_json(lgp_text *text, const json_t *value) {
     }
 }
 
-bool lgp_starts_formula(char first) { return first && strchr("=+-@\t\r", first); }
+static bool starts_formula(char first) { return first && strchr("=+-@\t\r", first); }
+
+bool lgp_is_guarded(const char *text) { return *text == '\'' && starts_formula(text[strspn(text, "' ")]); }
 
 static bool is_formula(const char *cell, size_t size) {
     if (size == 0) return false;
     size_t blanks = 0;
-    while (blanks + 1 < size && cell[blanks] == ' ') blanks++;
-    if (!lgp_starts_formula(cell[blanks])) return false;
+    /* Text that only looks guarded is guarded too, so that it reads back as it was. */
+    while (blanks + 1 < size && (cell[blanks] == ' ' || cell[blanks] == '\'')) blanks++;
+    if (!starts_formula(cell[blanks])) return false;
     double number;
     return !lgp_parse_number(cell, size, '.', &number) && !lgp_parse_number(cell, size, ',', &number);
 }

@@ -36,7 +36,9 @@ void lgp_put_json(lgp_text *text, const json_t *value);
 /* Quoted where needed. Text that a spreadsheet would run as a formula gets a leading apostrophe. */
 void lgp_put_csv_cell(lgp_text *text, const char *cell, size_t size);
 void lgp_put_quoted_cell(lgp_text *text, const char *cell, size_t size);
-bool lgp_starts_formula(char first);
+
+/* Whether a text begins with such an apostrophe, which a reader takes off. */
+bool lgp_is_guarded(const char *text);
 
 /* The length of the UTF-8 character at `at`, or 0 if there is no valid one. */
 size_t lgp_utf8_length(const char *at, size_t left);

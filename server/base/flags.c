@@ -50,9 +50,19 @@ static const flag_spec flag_table[] = {
     {"threads", "N", COUNT, READS, AT(threads), NULL, "CPU workers. By default, as many as the process may use."},
     {"device", "auto|cpu|cuda", WORD, COMPUTES, AT(device), "auto",
      "Where to predict. cpu and cuda give repeatable bits."},
-    {"inputs", "A,B", TABLE, READS, 0, NULL, "Input columns, by name or number. By default all but the outputs."},
+    {"inputs", "A,B", TABLE, READS, 0, NULL,
+     "Input columns: names, numbers, v_* or 3-7. By default all but the outputs."},
     {"outputs", "Y,Z", TABLE, READS, 0, NULL, "Output columns. By default the last."},
-    {"missing", "refuse|drop", TABLE, READS, 0, NULL, "What to do with rows that lack a value."},
+    {"categories", "A,B", TABLE, READS, 0, NULL,
+     "Columns of labels. Text with few distinct values is such anyway."},
+    {"ignore", "A,B", TABLE, READS, 0, NULL, "Columns to leave out."},
+    {"periodic", "A:PERIOD", TABLE, READS, 0, NULL, "Inputs that wrap, such as angle:360,hour:24."},
+    {"sphere", "LON,LAT", TABLE, READS, 0, NULL, "Longitude and latitude, in degrees."},
+    {"noise-sd", "SE", TABLE, READS, 0, NULL, "The column of each row's standard error; or Y:SE,Z:SE2."},
+    {"groups", "A", TABLE, READS, 0, NULL, "Rows that share this column's value are held out together."},
+    {"missing", "refuse|drop|keep", TABLE, READS, 0, NULL, "What to do with rows that lack a value."},
+    {"missing-values", "V,W", TABLE, READS, 0, NULL, "Further spellings of a missing value, such as -9999."},
+    {"sheet", "NAME", TABLE, READS, 0, NULL, "A workbook's sheet. By default the first that holds a table."},
     {"delimiter", "NAME", TABLE, READS, 0, NULL,
      "comma, semicolon, tab, bar or blanks. By default it is detected."},
     {"decimal", "point|comma", TABLE, READS, 0, NULL, "The decimal mark. By default it is detected."},
@@ -134,7 +144,12 @@ static lgp_status set_flag(program_flags *flags, const flag_spec *flag, const ch
     void *field = (char *)flags + flag->offset;
     double amount;
     const bool names_columns = flag->type == LOG && !is_word(flag->placeholder, value);
-    if (flag->type == TABLE || names_columns) return lgp_upload_set(&flags->upload, flag->name, value, error);
+    if (flag->type == TABLE || names_columns) {
+        char key[64];
+        snprintf(key, sizeof key, "%s", flag->name);
+        replace_all(key, '-', '_');
+        return lgp_upload_set(&flags->upload, key, value, error);
+    }
     if (flag->type == TEXT || flag->type == LOG || (flag->type == WORD && is_word(flag->placeholder, value))) {
         *(const char **)field = value;
     } else if (flag->type == SWITCH && is_word("true|1|yes|false|0|no", value)) {
@@ -276,6 +291,7 @@ lgp_status flags_parse(unsigned command, int count, char **arguments, program_fl
             flags->operands[flags->operand_count++] = arguments[at];
         }
     }
+    if (flags->db && (command & TAKES_OPTIONS)) flags->request.outputs = flags->upload.outputs;
     return check_ranges(command, flags, error);
 }
 

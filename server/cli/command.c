@@ -15,11 +15,13 @@ void print_line(const char *prefix, const char *text) {
     fputc('\n', stderr);
 }
 
+void print_notes(const char *prefix, const json_t *notes) {
+    for (size_t i = 0; i < json_array_size(notes); i++) print_line(prefix, lgp_string_at(notes, i));
+}
+
 void print_warnings(const lgp_emulator *emulator) {
-    json_t *found = emulator->design->models ? lgp_find_warnings(emulator) : NULL;
-    const json_t *warnings = found ? found : emulator->notes;
-    for (size_t i = 0; i < json_array_size(warnings); i++)
-        print_line("localgp: warning: ", lgp_string_at(warnings, i));
+    json_t *found = lgp_find_warnings(emulator);
+    print_notes("localgp: warning: ", found ? found : emulator->notes);
     json_decref(found);
 }
 

@@ -25,6 +25,8 @@ lgp_status start_workers(const program_flags *flags, worker_pool **pool, lgp_err
 /* To standard error, without the control characters by which users' text could drive the terminal. */
 void print_line(const char *prefix, const char *text);
 
+void print_notes(const char *prefix, const json_t *notes);
+
 /* Tells the user what the reader skipped, and what looks suspicious. */
 void print_warnings(const lgp_emulator *emulator);
 

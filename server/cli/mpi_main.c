@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "api/design/adopt.h"
 #include "api/design/model_json.h"
 #include "core/src/data/design_build.h"
 #include "core/src/predict/prepare.h"
@@ -68,9 +69,9 @@ static void broadcast(void *data, size_t size) {
 
 static lgp_status send_design(const lgp_emulator *emulator, lgp_error *error) {
     const lgp_design *design = emulator->design;
-    json_t *head = json_pack("{s:O, s:O, s:O, s:I, s:o}", "settings", emulator->settings, "inputs",
-                             emulator->inputs, "outputs", emulator->outputs, "rows", (json_int_t)design->rows,
-                             "models", lgp_models_to_json(design));
+    json_t *head = json_pack("{s:o, s:O, s:O, s:O, s:I, s:o}", "columns", lgp_columns_to_json(emulator), "settings",
+                             emulator->settings, "inputs", emulator->inputs, "outputs", emulator->outputs, "rows",
+                             (json_int_t)design->rows, "models", lgp_models_to_json(design));
     lgp_text text = {0};
     lgp_put_json(&text, head);
     json_decref(head);
@@ -86,7 +87,8 @@ done:
 static lgp_status receive_rows(predict_job *job, const json_t *head, lgp_error *error) {
     lgp_emulator *emulator = lgp_emulator_new("design");
     job->emulator = emulator;
-    if (!emulator || !lgp_json_append_copies(emulator->inputs, json_object_get(head, "inputs")) ||
+    if (!emulator || lgp_columns_from_json(emulator, json_object_get(head, "columns")) != LGP_OK ||
+        !lgp_json_append_copies(emulator->inputs, json_object_get(head, "inputs")) ||
         !lgp_json_append_copies(emulator->outputs, json_object_get(head, "outputs")) ||
         !lgp_json_set_copies(emulator->settings, json_object_get(head, "settings")))
         return lgp_no_memory(error);
@@ -98,9 +100,7 @@ static lgp_status receive_rows(predict_job *job, const json_t *head, lgp_error *
     LGP_TRY(lgp_emulator_adopt(emulator, values, rows, error));
     lgp_design_use_index_cache(emulator->design, job->indexes);
 
-    const json_t *models = json_object_get(head, "models");
-    if (json_array_size(models) == 0) return LGP_OK;
-    LGP_TRY(lgp_models_from_json(models, emulator->design, error));
+    LGP_TRY(lgp_models_from_json(json_object_get(head, "models"), emulator->design, error));
     pool_runner workers = pool_as_runner(job->pool, NULL, NULL);
     return lgp_prepare(emulator->design, NULL, &workers.runner, error);
 }

@@ -27,7 +27,7 @@ static lgp_status show_progress(lgp_watch *watch, size_t points_done, lgp_error 
     } else {
         snprintf(words, sizeof words, "%.0f a second, %.0f s left", rate, ((double)job->total - done) / rate);
     }
-    progress_draw(&job->bar, job->total ? done / (double)job->total : -1, words);
+    progress_draw(&job->bar, job->total ? fmin(done / (double)job->total, 1) : -1, words);
     return LGP_OK;
 }
 
@@ -63,7 +63,10 @@ static lgp_status load_table(predict_job *job, lgp_error *error) {
         lgp_option_or(&job->flags->request.options, LGP_OPTION_PRESET, LGP_PRESET_AUTO) == LGP_PRESET_AUTO;
     fit_progress progress = fit_progress_begin();
     pool_runner workers = pool_as_runner(job->pool, &progress.watch, NULL);
-    const lgp_status status = needs_fit ? lgp_fit_models(job->emulator->design, &workers.runner, error) : LGP_OK;
+    if (!needs_fit && json_object_set_new(job->emulator->settings, "effort", json_string("none")) != 0)
+        return lgp_no_memory(error);
+    if (!needs_fit) job->emulator->design->effort = LGP_NO_EFFORT;
+    const lgp_status status = lgp_fit_models(job->emulator->design, &workers.runner, error);
     progress_clear(&progress.bar);
     if (status == LGP_OK) print_warnings(job->emulator);
     return status;
@@ -76,9 +79,16 @@ lgp_status predict_job_load_design(predict_job *job, lgp_error *error) {
     return is_a_file_instead ? load_table(job, error) : status;
 }
 
+static void tell_warnings(predict_job *job, const json_t *warnings) {
+    for (; job->warnings_told < json_array_size(warnings); job->warnings_told++)
+        print_line("localgp: warning: in the queries, ", lgp_string_at(warnings, job->warnings_told));
+}
+
 static lgp_status open_queries(predict_job *job, bool echo, lgp_error *error) {
     lgp_table_close(job->queries.table);
-    return lgp_queries_open(job->file, &job->flags->upload.format, job->emulator, echo, &job->queries, error);
+    lgp_table_format format = job->flags->upload.format;
+    format.sheet = NULL; /* That is the design's. */
+    return lgp_queries_open(job->file, &format, job->emulator, echo, &job->queries, error);
 }
 
 static lgp_status read_to_the_end(predict_job *job, lgp_error *error) {
@@ -99,9 +109,7 @@ static lgp_status check_and_open_queries(predict_job *job, lgp_error *error) {
     if (can_read_again) {
         LGP_TRY(open_queries(job, false, error));
         LGP_TRY(read_to_the_end(job, error));
-        const json_t *notes = job->queries.table->notes;
-        for (size_t i = 0; i < json_array_size(notes); i++)
-            print_line("localgp: warning: in the queries, ", lgp_string_at(notes, i));
+        tell_warnings(job, job->queries.table->notes);
         if (fseeko(job->file, start, SEEK_SET) != 0) return lgp_fail(error, LGP_IO, "cannot read it again");
     }
     return open_queries(job, true, error);
@@ -109,13 +117,11 @@ static lgp_status check_and_open_queries(predict_job *job, lgp_error *error) {
 
 lgp_status predict_job_open_files(predict_job *job, lgp_error *error) {
     const char *path = job->flags->operands[1];
-    size_t first;
-    size_t outputs;
-    LGP_TRY(lgp_find_outputs(job->emulator, job->flags->request.output, &first, &outputs, error));
+    LGP_TRY(lgp_choose_outputs(&job->flags->request, job->emulator, true, &job->outputs, error));
     LGP_TRY(open_input(path, &job->file, error));
     const lgp_status status = check_and_open_queries(job, error);
     if (status != LGP_OK) return lgp_fail(error, status, "%s: %s", path, error->message);
-    job->total *= outputs;
+    job->total *= job->outputs.count;
     job->bar.began = now();
     return output_open(job->flags->out, &job->out, error);
 }
@@ -128,25 +134,20 @@ bool predict_job_is_indivisible(const predict_job *job) {
 lgp_status predict_job_predict(predict_job *job, const lgp_points *points, bool header, lgp_watch *watch,
                                lgp_text *csv, lgp_error *error) {
     const lgp_request *request = &job->flags->request;
-    size_t first;
-    size_t count;
-    LGP_TRY(lgp_find_outputs(job->emulator, request->output, &first, &count, error));
-    lgp_answer *answers = calloc(count, sizeof *answers);
-    if (!answers) return lgp_no_memory(error);
+    if (!job->outputs.columns) LGP_TRY(lgp_choose_outputs(request, job->emulator, true, &job->outputs, error));
+    tell_warnings(job, points->warnings);
 
     pool_runner workers = pool_as_runner(job->pool, watch, request->skip_cache ? NULL : &job->emulator->digest);
-    lgp_status status;
-    for (size_t i = 0; i < count; i++) {
-        status = lgp_answer_compute(request, job->emulator, first + i, points, &workers.runner, &answers[i], error);
-        if (status != LGP_OK) goto done;
-    }
+    lgp_answers answers;
+    lgp_status status =
+        lgp_answers_compute(request, job->emulator, &job->outputs, points, &workers.runner, &answers, error);
+    if (status != LGP_OK) goto done;
     job->done += workers.runner.points_done;
-    if (header) lgp_put_answers_header(csv, points, answers, count);
-    lgp_put_answers_rows(csv, points, answers, count);
+    if (header) lgp_put_answers_header(csv, points, &answers);
+    lgp_put_answers_rows(csv, points, &answers);
     status = lgp_text_status(csv, error);
 done:
-    for (size_t i = 0; i < count; i++) lgp_answer_free(&answers[i]);
-    free(answers);
+    lgp_answers_free(&answers);
     if (job->out.file == stdout && isatty(STDOUT_FILENO)) progress_clear(&job->bar);
     return status;
 }
@@ -157,5 +158,6 @@ lgp_status predict_job_close(predict_job *job, lgp_status status, lgp_error *err
     close_input(job->file);
     pool_stop(job->pool);
     lgp_emulator_release(job->emulator);
+    free(job->outputs.columns);
     return output_close(&job->out, status, error);
 }

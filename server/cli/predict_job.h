@@ -12,6 +12,7 @@ typedef struct {
     worker_pool *pool;
     lgp_emulator *emulator;
 
+    lgp_choice outputs;
     FILE *file;
     lgp_queries queries;
     output_file out;
@@ -19,6 +20,7 @@ typedef struct {
     lgp_watch progress; /* Draws the bar, and keeps --timeout. */
     size_t total, done; /* Points times outputs. The total is 0 if it is unknown. */
     progress_bar bar;
+    size_t warnings_told; /* Of the queries' table. */
 } predict_job;
 
 /* Starts the workers. Close the job even if this fails. */

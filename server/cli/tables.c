@@ -1,6 +1,7 @@
 /* The commands that read and write tables: add, predict, validate and sample. */
 #include <stdlib.h>
 
+#include "api/design/values.h"
 #include "api/predict/validation.h"
 #include "core/src/data/synthetic.h"
 #include "server/cli/import.h"
@@ -93,7 +94,9 @@ static lgp_status validate(predict_job *job, lgp_text *csv, lgp_error *error) {
     LGP_TRY(predict_job_load_design(job, error));
     pool_runner workers = pool_as_runner(job->pool, &job->progress, NULL);
     json_t *report;
-    LGP_TRY(lgp_validation_report(job->emulator, &job->flags->request, &workers.runner, &report, error));
+    LGP_TRY(lgp_validation_outputs(job->emulator, &job->flags->request, &job->outputs, error));
+    LGP_TRY(
+        lgp_validation_report(job->emulator, &job->flags->request, &job->outputs, &workers.runner, &report, error));
     put_scores(csv, report);
     json_decref(report);
     LGP_TRY(output_open(NULL, &job->out, error));

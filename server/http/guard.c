@@ -51,8 +51,9 @@ static lgp_status check_origin(http_exchange *exchange, const char *origin, cons
     const bool safe_in_a_header = strspn(origin, "abcdefghijklmnopqrstuvwxyz0123456789+-.:/[]_") == strlen(origin);
     if (safe_in_a_header && listed(flags->cors, origin, strlen(origin))) {
         exchange_add_header(exchange, "Access-Control-Allow-Origin", origin);
-        exchange_add_header(exchange, "Access-Control-Expose-Headers",
-                            "ETag, Location, X-Request-Id, Retry-After, Inference-Header-Content-Length");
+        exchange_add_header(
+            exchange, "Access-Control-Expose-Headers",
+            "ETag, Localgp-Warnings, Location, X-Request-Id, Retry-After, Inference-Header-Content-Length");
         return LGP_OK;
     }
     if (is_own_origin(flags, origin, host)) return LGP_OK;

@@ -2,6 +2,7 @@
 
 #include <microhttpd.h>
 
+#include "api/design/values.h"
 #include "core/src/data/design_build.h"
 
 #define STREAM_BLOCK_BYTES 32768
@@ -18,7 +19,7 @@ static ssize_t stream_rows(void *context, uint64_t position, char *out, size_t r
         const size_t rows = lgp_least(design->rows - exchange->streamed_rows, lgp_steps_in(STREAM_VALUES, width));
         if (rows == 0) return MHD_CONTENT_READER_END_OF_STREAM;
         lgp_text_clear(text);
-        lgp_put_rows(text, lgp_design_row(design, exchange->streamed_rows), rows, width);
+        lgp_put_design_rows(text, exchange->streamed, exchange->streamed_rows, rows);
         exchange->streamed_rows += rows;
         exchange->sent = 0;
     }

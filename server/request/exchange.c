@@ -66,6 +66,17 @@ void exchange_add_header(http_exchange *exchange, const char *name, const char *
     lgp_put_bytes(&exchange->headers, value, strlen(value) + 1);
 }
 
+void exchange_add_warnings(http_exchange *exchange, const json_t *warnings) {
+    if (json_array_size(warnings) == 0) return;
+    char *text = json_dumps(warnings, JSON_COMPACT | JSON_ENSURE_ASCII);
+    for (char *at = text; at && *at; at++) {
+        if (*at == 0x7f) *at = '?'; /* The one control character that JSON leaves as it is. */
+    }
+    if (text) exchange_add_header(exchange, "Localgp-Warnings", text);
+    if (!text) exchange->headers.failed = true;
+    free(text);
+}
+
 void exchange_tag(http_exchange *exchange, const lgp_digest *digest) {
     char tag[sizeof *digest + 2];
     snprintf(tag, sizeof tag, "\"%s\"", digest->hex);

@@ -66,6 +66,10 @@ const char *exchange_header(const http_exchange *exchange, const char *name);
 /* The value must hold nothing of the user's that has not been checked. */
 void exchange_add_header(http_exchange *exchange, const char *name, const char *value);
 
+/* For a reply that has no other place for them: adds the header Localgp-Warnings, a JSON array in ASCII, unless it
+ * is empty. */
+void exchange_add_warnings(http_exchange *exchange, const json_t *warnings);
+
 /* Gives the design's digest as the ETag. */
 void exchange_tag(http_exchange *exchange, const lgp_digest *digest);
 

@@ -1,5 +1,7 @@
 #include "server/request/prediction.h"
 
+#include <stdlib.h>
+
 #include "core/src/analysis/validate.h"
 #include "core/src/plan/cost.h"
 #include "core/src/predict/cpu.h"
@@ -43,12 +45,10 @@ static lgp_status check_limits(const program_flags *flags, const lgp_plan *plan,
     return within(points, flags->max_joint, "the number of joint points", "--max-joint", error);
 }
 
-static size_t batch_bytes(const program_flags *flags, const lgp_request *request, const lgp_plan *plan,
-                          size_t points) {
+static size_t workspace_bytes(const program_flags *flags, const lgp_plan *plan, size_t points) {
     const size_t workspace = lgp_cpu_workspace_bytes(plan, points);
     const size_t workers = plan->joint ? 1 : lgp_least(points, flags->threads);
-    const size_t workspaces = workspace > LGP_ORDINARY_WORKSPACE ? workspace * workers : 0;
-    return workspaces + lgp_answer_values(request, plan, points) * ANSWER_VALUE_BYTES;
+    return workspace > LGP_ORDINARY_WORKSPACE ? workspace * workers : 0;
 }
 
 static double point_cost(const http_prediction *prediction, const lgp_plan *outline, size_t points) {
@@ -60,50 +60,64 @@ static double point_cost(const http_prediction *prediction, const lgp_plan *outl
     return seconds;
 }
 
-lgp_status prediction_admit(http_exchange *exchange, http_prediction *prediction, size_t first_output,
-                            size_t outputs, size_t points, lgp_error *error) {
+/* What all of a request's batches will take. */
+typedef struct {
+    double point_seconds, index_seconds; /* Of one core. The first is for all the outputs. */
+    size_t workspace_bytes, answer_bytes;
+    bool has_components;
+} request_needs;
+
+static void add_needs(const program_flags *flags, const http_prediction *prediction, const lgp_plan *outline,
+                      size_t points, request_needs *needs) {
+    const size_t values = lgp_answer_values(&prediction->request, outline, points);
+    /* A validation's batches each end before the next begins. */
+    if (prediction->validates) needs->answer_bytes = 0;
+    needs->answer_bytes += values * ANSWER_VALUE_BYTES;
+    if (lgp_plan_is_shared(outline) && needs->has_components) return;
+    if (lgp_plan_is_shared(outline))
+        needs->answer_bytes += outline->whole->composition->reduction.components * values * sizeof(double);
+    needs->has_components = needs->has_components || lgp_plan_is_shared(outline);
+    needs->point_seconds += point_cost(prediction, outline, points);
+    needs->index_seconds += lgp_index_cost(outline, &prediction->request.options);
+    needs->workspace_bytes = lgp_most(needs->workspace_bytes, workspace_bytes(flags, outline, points));
+}
+
+lgp_status prediction_admit(http_exchange *exchange, http_prediction *prediction, size_t points, lgp_error *error) {
     http_service *service = exchange->service;
     const lgp_request *request = &prediction->request;
-    double core_seconds = 0; /* Of one point, for all the outputs. */
-    double index_seconds = 0;
-    size_t bytes = 0; /* The batches run in turn, so the largest decides. */
-    for (size_t output = first_output; output < first_output + outputs; output++) {
+    const size_t outputs = prediction->outputs.count;
+    request_needs needs = {0};
+    for (size_t i = 0; i < outputs; i++) {
         lgp_plan outline;
-        LGP_TRY(lgp_plan_outline(prediction->emulator->design, output, &request->options, points, &outline, error));
+        LGP_TRY(lgp_plan_outline(prediction->emulator->design, prediction->outputs.columns[i], &request->options,
+                                 points, &outline, error));
         LGP_TRY(check_limits(service->flags, &outline, points, error));
-        core_seconds += point_cost(prediction, &outline, points);
-        index_seconds += lgp_index_cost(&outline, &request->options);
-        bytes = lgp_most(bytes, batch_bytes(service->flags, request, &outline, points));
+        add_needs(service->flags, prediction, &outline, points, &needs);
     }
 
     exchange->points = points * outputs;
-    exchange->point_seconds = core_seconds / (double)outputs / pool_capacity(service->pool);
+    exchange->point_seconds = needs.point_seconds / (double)outputs / pool_capacity(service->pool);
     const double seconds =
-        exchange->point_seconds * (double)exchange->points + index_seconds / (double)service->flags->threads;
+        exchange->point_seconds * (double)exchange->points + needs.index_seconds / (double)service->flags->threads;
     LGP_TRY(admit_work(&service->admission, &exchange->ticket, seconds, exchange->body.size, error));
-    LGP_TRY(exchange_admit_memory(exchange, bytes, error));
-
+    LGP_TRY(exchange_admit_memory(exchange, needs.workspace_bytes + needs.answer_bytes, error));
     const lgp_digest *cache_digest = request->skip_cache ? NULL : &prediction->emulator->digest;
     prediction->workers = pool_as_runner(service->pool, &exchange->watch, cache_digest);
     const bool may_be_late = isfinite(exchange->deadline) || exchange->body.size > QUICKLY_PARSED;
     return may_be_late ? exchange->watch.check(&exchange->watch, 0, error) : LGP_OK;
 }
 
-lgp_status prediction_run(http_prediction *prediction, size_t output, lgp_error *error) {
-    lgp_answer_free(&prediction->answer);
-    return lgp_answer_compute(&prediction->request, prediction->emulator, output, &prediction->points,
-                              &prediction->workers.runner, &prediction->answer, error);
-}
-
 lgp_status prediction_answer(http_exchange *exchange, http_prediction *prediction, lgp_error *error) {
-    size_t output;
-    LGP_TRY(lgp_find_output(prediction->emulator, prediction->request.output, &output, error));
-    LGP_TRY(prediction_admit(exchange, prediction, output, 1, prediction->points.rows.count, error));
-    return prediction_run(prediction, output, error);
+    if (!prediction->outputs.columns)
+        LGP_TRY(lgp_choose_outputs(&prediction->request, prediction->emulator, false, &prediction->outputs, error));
+    LGP_TRY(prediction_admit(exchange, prediction, prediction->points.rows.count, error));
+    return lgp_answers_compute(&prediction->request, prediction->emulator, &prediction->outputs,
+                               &prediction->points, &prediction->workers.runner, &prediction->answers, error);
 }
 
 void prediction_free(http_prediction *prediction) {
-    lgp_answer_free(&prediction->answer);
+    lgp_answers_free(&prediction->answers);
+    free(prediction->outputs.columns);
     lgp_points_free(&prediction->points);
     lgp_emulator_release(prediction->emulator);
     lgp_request_free(&prediction->request);

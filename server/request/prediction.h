@@ -9,7 +9,8 @@ typedef struct {
     lgp_emulator *emulator;
     lgp_points points;
     pool_runner workers; /* Once it is admitted. */
-    lgp_answer answer;
+    lgp_choice outputs;
+    lgp_answers answers;
     bool validates; /* Its batches are those of a validation. */
 } http_prediction;
 
@@ -19,15 +20,11 @@ lgp_status prediction_begin(http_exchange *exchange, http_prediction *prediction
 /* Takes the request's design, or the default, and checks If-Match. */
 lgp_status prediction_find_design(http_exchange *exchange, http_prediction *prediction, lgp_error *error);
 
-/* Checks the limits, and asks once for all that the request will run: a batch of `points` for each of some outputs.
+/* Checks the limits, and asks once for all that the request will run: a batch of `points` for each of its outputs.
  */
-lgp_status prediction_admit(http_exchange *exchange, http_prediction *prediction, size_t first_output,
-                            size_t outputs, size_t points, lgp_error *error);
+lgp_status prediction_admit(http_exchange *exchange, http_prediction *prediction, size_t points, lgp_error *error);
 
-/* Once it is admitted: replaces the answer by that of one output. */
-lgp_status prediction_run(http_prediction *prediction, size_t output, lgp_error *error);
-
-/* Both steps, for the one output that the request names. */
+/* Admits and answers the points, for the outputs that the request names. They may have been chosen already. */
 lgp_status prediction_answer(http_exchange *exchange, http_prediction *prediction, lgp_error *error);
 
 void prediction_free(http_prediction *prediction);

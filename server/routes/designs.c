@@ -1,4 +1,5 @@
 /* The routes that describe, download and delete designs. */
+#include "api/design/values.h"
 #include "server/routes/handlers.h"
 
 static lgp_status list_one(const lgp_emulator *emulator, void *context, lgp_error *error) {

@@ -80,7 +80,8 @@ static lgp_status infer(http_exchange *exchange, http_prediction *prediction, lg
     size_t json_size;
     LGP_TRY(read_request(exchange, prediction, error));
     LGP_TRY(prediction_answer(exchange, prediction, error));
-    LGP_TRY(lgp_put_tensors(&exchange->reply, prediction->body, &prediction->answer, &json_size, error));
+    LGP_TRY(lgp_put_tensors(&exchange->reply, prediction->body, &prediction->answers, prediction->points.warnings,
+                            &json_size, error));
     if (json_size == exchange->reply.size) return LGP_OK;
 
     char length[24];

@@ -10,7 +10,7 @@ static lgp_status read_json(http_exchange *exchange, http_prediction *prediction
     LGP_TRY(body_json(exchange, exchange->body.size, &prediction->body, error));
     LGP_TRY(lgp_request_set_all(&prediction->request, prediction->body, own_fields, error));
     LGP_TRY(prediction_find_design(exchange, prediction, error));
-    LGP_TRY(lgp_points_from_json(json_object_get(prediction->body, "points"), prediction->emulator,
+    LGP_TRY(lgp_points_from_json(json_object_get(prediction->body, "points"), "points", prediction->emulator,
                                  &prediction->points, error));
     json_object_del(prediction->body, "points"); /* As JSON they take many times the memory. */
     return LGP_OK;
@@ -24,7 +24,8 @@ typedef struct {
 static lgp_status read_queries(FILE *file, void *context, lgp_error *error) {
     const query_table *table = context;
     http_prediction *prediction = table->prediction;
-    lgp_queries queries = {0};
+    lgp_queries queries;
+    queries.table = NULL;
     lgp_status status = lgp_queries_open(file, &prediction->request.format, prediction->emulator, table->keep_cells,
                                          &queries, error);
     if (status == LGP_OK) status = lgp_queries_read(&queries, SIZE_MAX, &prediction->points, error);
@@ -56,10 +57,11 @@ static lgp_status predict(http_exchange *exchange, http_prediction *prediction, 
 
     if (csv) {
         exchange->content_type = CSV_TYPE;
-        lgp_put_answers_header(&exchange->reply, &prediction->points, &prediction->answer, 1);
-        lgp_put_answers_rows(&exchange->reply, &prediction->points, &prediction->answer, 1);
+        exchange_add_warnings(exchange, prediction->points.warnings);
+        lgp_put_answers_header(&exchange->reply, &prediction->points, &prediction->answers);
+        lgp_put_answers_rows(&exchange->reply, &prediction->points, &prediction->answers);
     } else {
-        lgp_put_answer_json(&exchange->reply, &prediction->answer);
+        lgp_put_answers_json(&exchange->reply, &prediction->answers, prediction->points.warnings);
     }
     return lgp_text_status(&exchange->reply, error);
 }

@@ -10,7 +10,7 @@
 typedef struct {
     http_exchange *exchange;
     http_prediction prediction;
-    size_t inputs, first_output, outputs;
+    size_t inputs, outputs;
     bool variance;
     double *vectors[2]; /* Room for two, each of the inputs or of the outputs. They start as zeros. */
 } umbridge_call;
@@ -51,8 +51,8 @@ static lgp_status begin(umbridge_call *call, lgp_error *error) {
     if (!prediction->request.design)
         return lgp_fail(error, LGP_INVALID, "name must be a string, the design's name");
     LGP_TRY(prediction_find_design(exchange, prediction, error));
-    LGP_TRY(lgp_find_outputs(prediction->emulator, prediction->request.output, &call->first_output, &call->outputs,
-                             error));
+    LGP_TRY(lgp_choose_outputs(&prediction->request, prediction->emulator, true, &prediction->outputs, error));
+    call->outputs = prediction->outputs.count;
 
     call->inputs = prediction->emulator->design->inputs;
     const size_t longest = lgp_most(call->inputs, call->outputs);
@@ -121,23 +121,23 @@ static lgp_status read_input(umbridge_call *call, lgp_error *error) {
     return lgp_json_numbers(json_array_get(input, 0), call->inputs, "input[0]", point, error);
 }
 
-static lgp_status admit(umbridge_call *call, lgp_error *error) {
-    return prediction_admit(call->exchange, &call->prediction, call->first_output, call->outputs, 1, error);
+static lgp_status predict(umbridge_call *call, lgp_error *error) {
+    return prediction_answer(call->exchange, &call->prediction, error);
 }
 
-static const double *answered(const umbridge_call *call, const char *name) {
-    return lgp_answer_data(&call->prediction.answer, name);
+static const double *answered(const umbridge_call *call, size_t output, const char *name) {
+    return lgp_answer_data(&call->prediction.answers.items[output], name);
 }
 
 static lgp_status evaluate(umbridge_call *call, lgp_error *error) {
     double *means = call->vectors[0];
     double *variances = call->vectors[1];
     LGP_TRY(read_input(call, error));
-    LGP_TRY(admit(call, error));
+    LGP_TRY(predict(call, error));
     for (size_t output = 0; output < call->outputs; output++) {
-        LGP_TRY(prediction_run(&call->prediction, call->first_output + output, error));
-        means[output] = *answered(call, "mean");
-        if (call->variance) variances[output] = *answered(call, "variance");
+
+        means[output] = *answered(call, output, "mean");
+        if (call->variance) variances[output] = *answered(call, output, "variance");
     }
     json_t *vectors = lgp_json_with(json_array(), lgp_json_reals(means, call->outputs));
     if (call->variance) vectors = lgp_json_with(vectors, lgp_json_reals(variances, call->outputs));
@@ -159,7 +159,7 @@ static lgp_status begin_product(umbridge_call *call, const char *key, size_t cou
     LGP_TRY(read_input(call, error));
     LGP_TRY(lgp_json_numbers(json_object_get(call->prediction.body, key), count, key, vector, error));
     call->prediction.request.include |= LGP_INCLUDE_GRADIENT;
-    return admit(call, error);
+    return predict(call, error);
 }
 
 static lgp_status reply_with_product(const umbridge_call *call, const char *key, const double *product,
@@ -176,8 +176,8 @@ static lgp_status gradient(umbridge_call *call, lgp_error *error) {
     double *product = call->vectors[1];
     LGP_TRY(begin_product(call, "sens", call->outputs, sens, error));
     for (size_t output = 0; output < call->outputs; output++) {
-        LGP_TRY(prediction_run(&call->prediction, call->first_output + output, error));
-        const double *slopes = answered(call, "gradient");
+
+        const double *slopes = answered(call, output, "gradient");
         for (size_t k = 0; k < call->inputs; k++) product[k] += sens[output] * slopes[k];
     }
     return reply_with_product(call, "sens", product, call->inputs, error);
@@ -189,8 +189,8 @@ static lgp_status jacobian(umbridge_call *call, lgp_error *error) {
     double *product = call->vectors[1];
     LGP_TRY(begin_product(call, "vec", call->inputs, vec, error));
     for (size_t output = 0; output < call->outputs; output++) {
-        LGP_TRY(prediction_run(&call->prediction, call->first_output + output, error));
-        const double *slopes = answered(call, "gradient");
+
+        const double *slopes = answered(call, output, "gradient");
         for (size_t k = 0; k < call->inputs; k++) product[output] += vec[k] * slopes[k];
     }
     return reply_with_product(call, "vec", product, call->outputs, error);

@@ -77,14 +77,14 @@ static lgp_status admit_core_seconds(http_exchange *exchange, double seconds, lg
     return admit_write(&service->admission, &exchange->ticket, seconds / (double)service->flags->threads, error);
 }
 
-static lgp_status admit_fit(http_exchange *exchange, const lgp_emulator *emulator, size_t rows, lgp_error *error) {
-    const char *named = json_string_value(json_object_get(emulator->settings, "effort"));
-    lgp_effort effort = LGP_NORMAL;
+/* Under the effort that `settings` gives, if it gives one. */
+static lgp_status admit_fit(http_exchange *exchange, const lgp_design *design, const json_t *settings, size_t rows,
+                            lgp_error *error) {
+    const char *named = json_string_value(json_object_get(settings, "effort"));
+    lgp_effort effort = design->effort;
     if (named) LGP_TRY(lgp_effort_named(named, &effort, error));
-    const size_t inputs = json_array_size(emulator->inputs);
-    const size_t outputs = json_array_size(emulator->outputs);
-    LGP_TRY(exchange_admit_memory(exchange, outputs * lgp_fit_bytes(rows, inputs, effort), error));
-    return admit_core_seconds(exchange, (double)outputs * lgp_fit_cost(rows, inputs, effort), error);
+    LGP_TRY(exchange_admit_memory(exchange, lgp_fit_bytes(design, rows, effort), error));
+    return admit_core_seconds(exchange, lgp_fit_cost(design, rows, effort), error);
 }
 
 static lgp_status admit_copy(http_exchange *exchange, const lgp_design *design, lgp_error *error) {
@@ -94,7 +94,7 @@ static lgp_status admit_copy(http_exchange *exchange, const lgp_design *design, 
 static lgp_status read_upload(http_exchange *exchange, design_write *write, lgp_error *error) {
     LGP_TRY(begin_write(exchange, write, error));
     LGP_TRY(read_rows(exchange, write, error));
-    return admit_fit(exchange, write->emulator, write->emulator->design->rows, error);
+    return admit_fit(exchange, write->emulator->design, NULL, write->emulator->design->rows, error);
 }
 
 lgp_status put_design(http_exchange *exchange, lgp_error *error) {
@@ -115,13 +115,13 @@ static lgp_status read_append(http_exchange *exchange, const lgp_emulator *old, 
         return lgp_fail(error, LGP_TOO_LARGE, "the design would have %zu rows, past the %zu of --max-rows", rows,
                         max_rows);
     LGP_TRY(admit_copy(exchange, old->design, error));
-    if (catalog_refits_at(old, rows)) return admit_fit(exchange, old, rows, error);
+    if (catalog_refits_at(old, rows)) return admit_fit(exchange, old->design, NULL, rows, error);
     return admit_core_seconds(exchange, lgp_append_cost(old->design, write->rows.count), error);
 }
 
 /* Leaves in `revised`, which names the design's columns, only the settings that the request gives. */
 static lgp_status read_changes(http_exchange *exchange, lgp_emulator *revised, lgp_error *error) {
-    static const char *const keys[] = {LGP_SETTING_KEYS};
+    static const char *const keys[] = {LGP_FIT_KEYS, LGP_READING_KEYS};
     lgp_given_settings given = {0};
     for (size_t i = 0; i < exchange->parameter_count; i++) {
         const char *key = exchange->parameters[i].key;
@@ -131,11 +131,14 @@ static lgp_status read_changes(http_exchange *exchange, lgp_emulator *revised, l
         LGP_TRY(status);
     }
     json_object_clear(revised->settings);
-    if (exchange->body.size == 0) return lgp_take_settings(revised, &given, NULL, NULL, error);
-    json_t *body;
-    LGP_TRY(body_json(exchange, exchange->body.size, &body, error));
+    json_t *body = NULL;
+    json_t *gathered = NULL;
+    if (exchange->body.size > 0) LGP_TRY(body_json(exchange, exchange->body.size, &body, error));
     lgp_status status = lgp_check_keys(body, keys, LGP_COUNT(keys), error);
-    if (status == LGP_OK) status = lgp_take_settings(revised, &given, body, NULL, error);
+    if (status == LGP_OK) status = lgp_gather_settings(&given, body, &gathered, error);
+    if (status == LGP_OK) status = lgp_check_refit_settings(gathered, error);
+    if (status == LGP_OK) status = lgp_take_settings(revised, gathered, NULL, error);
+    json_decref(gathered);
     json_decref(body);
     return status;
 }
@@ -145,8 +148,7 @@ static lgp_status read_fit(http_exchange *exchange, const lgp_emulator *old, des
     const lgp_emulator *changes = write->emulator;
     LGP_TRY(read_changes(exchange, write->emulator, error));
     LGP_TRY(admit_copy(exchange, old->design, error));
-    return admit_fit(exchange, json_object_get(changes->settings, "effort") ? changes : old, old->design->rows,
-                     error);
+    return admit_fit(exchange, old->design, changes->settings, old->design->rows, error);
 }
 
 /* The old version is let go before the write waits its turn. */

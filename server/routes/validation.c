@@ -8,15 +8,14 @@ static lgp_status validate(http_exchange *exchange, http_prediction *prediction,
     LGP_TRY(prediction_begin(exchange, prediction, error));
     LGP_TRY(prediction_find_design(exchange, prediction, error));
     const lgp_emulator *emulator = prediction->emulator;
-    size_t first;
-    size_t count;
-    LGP_TRY(lgp_validation_outputs(emulator, &prediction->request, &first, &count, error));
+
+    LGP_TRY(lgp_validation_outputs(emulator, &prediction->request, &prediction->outputs, error));
     prediction->validates = true;
-    LGP_TRY(prediction_admit(exchange, prediction, first, count, lgp_validation_rows(emulator->design), error));
+    LGP_TRY(prediction_admit(exchange, prediction, lgp_validation_rows(emulator->design), error));
 
     json_t *report;
     lgp_runner *runner = &prediction->workers.runner;
-    LGP_TRY(lgp_validation_report(emulator, &prediction->request, runner, &report, error));
+    LGP_TRY(lgp_validation_report(emulator, &prediction->request, &prediction->outputs, runner, &report, error));
     exchange->points = runner->points_done;
     return exchange_reply_json(exchange, report, error);
 }

@@ -18,6 +18,7 @@ static bool is_current(design_catalog *catalog, const store_entry *entry) {
 
 /* So that no request waits for it. If it cannot be built now, the first request that needs it is told why. */
 static void build_first_index(const lgp_design *design, lgp_runner *runner) {
+    if (design->composition) design = lgp_view_for(design, 0)->design;
     const lgp_design *derived = design->stages ? design->stages->local : NULL;
     lgp_plan plan;
     if (lgp_plan_make(derived ? derived : design, 0, NULL, 1, &plan, NULL) == LGP_OK)

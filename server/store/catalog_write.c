@@ -7,6 +7,8 @@
 #include "core/src/fit/fit.h"
 #include "core/src/predict/prepare.h"
 
+#include "api/design/adopt.h"
+#include "core/src/predict/inherit.h"
 #include "server/store/catalog.h"
 #include "server/store/catalog_state.h"
 #include "server/store/table_rule.h"
@@ -60,15 +62,6 @@ done:
     return status;
 }
 
-static lgp_status join_rows(lgp_emulator *grown, const lgp_design *old, const lgp_rows *rows, lgp_error *error) {
-    const size_t width = lgp_design_width(old);
-    double *values = malloc((old->rows + rows->count) * width * sizeof *values);
-    if (!values) return lgp_no_memory(error);
-    memcpy(values, old->values, old->rows * width * sizeof *values);
-    if (rows->count) memcpy(values + old->rows * width, rows->values, rows->count * width * sizeof *values);
-    return lgp_emulator_adopt(grown, values, old->rows + rows->count, error);
-}
-
 /* Makes the next version of a design, with the same rows. The caller releases *next, even on failure. */
 static lgp_status revise(const lgp_emulator *old, const json_t *changes, lgp_emulator **next, lgp_error *error) {
     *next = lgp_emulator_like(old);
@@ -77,7 +70,7 @@ static lgp_status revise(const lgp_emulator *old, const json_t *changes, lgp_emu
     (*next)->appended = old->appended;
     (*next)->uploaded = old->uploaded;
     LGP_TRY(lgp_change_settings(*next, changes, error));
-    return join_rows(*next, old->design, &(lgp_rows){0}, error);
+    return lgp_emulator_extend(*next, old->design, NULL, NULL, error);
 }
 
 static lgp_status fit_revision(design_catalog *catalog, const lgp_emulator *old, lgp_emulator *next,
@@ -144,15 +137,6 @@ lgp_status catalog_put(design_catalog *catalog, lgp_emulator **emulator, put_rul
     return status;
 }
 
-/* A model says nothing of a column that was constant when it was fitted. */
-static bool needs_refit(const lgp_emulator *old, const lgp_design *grown) {
-    if (!old->design->models || !lgp_models_suit(old->design->models, grown)) return true;
-    for (size_t k = 0; k < lgp_design_width(grown); k++) {
-        if (old->design->columns[k].spread == 0 && grown->columns[k].spread > 0) return true;
-    }
-    return catalog_refits_at(old, grown->rows);
-}
-
 /* The earliest notes and the latest are kept. */
 static lgp_status join_notes(json_t *notes, const json_t *earlier, const json_t *later, lgp_error *error) {
     if (!lgp_json_append_copies(notes, earlier) || !lgp_json_append_copies(notes, later))
@@ -161,29 +145,22 @@ static lgp_status join_notes(json_t *notes, const json_t *earlier, const json_t 
     return LGP_OK;
 }
 
-static lgp_status keep_models(lgp_emulator *grown, const lgp_emulator *old, lgp_runner *runner, lgp_error *error) {
-    const lgp_design *design = old->design;
-    grown->fitted_rows = old->fitted_rows;
-    lgp_design_set_models(grown->design, lgp_models_copy(design->models, design->outputs, design->inputs));
-    return grown->design->models ? lgp_prepare(grown->design, design, runner, error) : lgp_no_memory(error);
-}
-
 static lgp_status grow(design_catalog *catalog, const lgp_emulator *old, const lgp_emulator *upload,
                        const lgp_rows *rows, const write_terms *terms, lgp_emulator *grown, lgp_error *error) {
     LGP_TRY(check_emulator(terms->condition, old, error));
-    if (!json_equal(old->inputs, upload->inputs) || !json_equal(old->outputs, upload->outputs))
+    if (!lgp_same_columns(old, upload))
         return lgp_fail(error, LGP_CHANGED, "'%s' was replaced by a design with other columns", old->name);
     LGP_TRY(join_notes(grown->notes, old->notes, upload->notes, error));
-    LGP_TRY(join_rows(grown, old->design, rows, error));
+    LGP_TRY(lgp_emulator_extend(grown, old->design, upload, rows, error));
     grown->upload_digest = old->upload_digest;
     grown->uploaded = old->uploaded;
     grown->appended = old->appended + rows->count;
-    if (needs_refit(old, grown->design)) {
-        LGP_TRY(fit(catalog, grown, terms, error));
-    } else {
-        lgp_design_use_index_cache(grown->design, catalog->indexes);
-        LGP_TRY(keep_models(grown, old, terms->runner, error));
-    }
+    grown->fitted_rows = old->fitted_rows;
+    lgp_design_use_index_cache(grown->design, catalog->indexes);
+    bool inherited = false;
+    if (!catalog_refits_at(old, grown->design->rows))
+        LGP_TRY(lgp_inherit_models(grown->design, old->design, terms->runner, &inherited, error));
+    if (!inherited) LGP_TRY(fit(catalog, grown, terms, error));
     return commit_version(catalog, grown, old->design->rows, unchanged_from(&old->model_digest), terms, error);
 }
 

@@ -8,7 +8,7 @@
 #define FORMAT_1_DESIGNS                                                                                           \
     "(SELECT *, hash(" DESIGN_COLUMNS ") AS checksum FROM (SELECT name, version, digest,"                          \
     " hash(digest, '{}', models) AS model_digest, upload_digest, appended, version > 1 AS uploaded, row_count,"    \
-    " fitted_rows, inputs, outputs, notes, '{}' AS settings, models FROM designs))"
+    " fitted_rows, inputs, outputs, '{}' AS columns, notes, '{}' AS settings, models FROM designs))"
 
 /* Step n takes a file from format n to the next. A released step is never changed: a new format adds one. */
 static const char *const steps[] = {
@@ -24,7 +24,8 @@ static const char *const steps[] = {
           " model_digest TEXT NOT NULL, upload_digest TEXT NOT NULL, appended INTEGER NOT NULL,"
           " uploaded INTEGER NOT NULL, row_count INTEGER NOT NULL, fitted_rows INTEGER NOT NULL, inputs TEXT NOT "
           "NULL,"
-          " outputs TEXT NOT NULL, notes TEXT NOT NULL, settings TEXT NOT NULL, models TEXT NOT NULL,"
+          " outputs TEXT NOT NULL, columns TEXT NOT NULL, notes TEXT NOT NULL, settings TEXT NOT NULL, models TEXT "
+          "NOT NULL,"
           " checksum TEXT NOT NULL);"
           "INSERT INTO next SELECT * FROM " FORMAT_1_DESIGNS ";"
           "DROP TABLE designs; ALTER TABLE next RENAME TO designs",

@@ -8,7 +8,7 @@
 #define DESIGN_COLUMNS                                                                                             \
     "name, version, digest, model_digest, upload_digest, appended, uploaded, row_count, fitted_rows, inputs, "     \
     "outputs, "                                                                                                    \
-    "notes, settings, models"
+    "columns, notes, settings, models"
 
 /* These are called within a transaction. */
 

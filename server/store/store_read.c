@@ -1,6 +1,7 @@
 /* Listing the stored designs, and loading one with every check that it is whole. */
 #include <stdlib.h>
 
+#include "api/design/adopt.h"
 #include "api/design/model_json.h"
 #include "server/base/sql.h"
 #include "server/store/schema.h"
@@ -21,6 +22,7 @@ enum {
     FITTED_ROWS,
     INPUTS,
     OUTPUTS,
+    COLUMNS,
     NOTES,
     SETTINGS,
     MODELS,
@@ -164,16 +166,9 @@ static lgp_status load_json(sqlite3_stmt *row, int column, json_t **value, lgp_e
     return lgp_json_load(text_at(row, column), value, error);
 }
 
-static bool is_list_of_strings(const json_t *list) {
-    for (size_t i = 0; i < json_array_size(list); i++) {
-        if (!json_is_string(json_array_get(list, i))) return false;
-    }
-    return json_is_array(list);
-}
-
 static bool is_readable(const lgp_emulator *emulator, size_t rows) {
-    if (!is_list_of_strings(emulator->inputs) || !is_list_of_strings(emulator->outputs) ||
-        !is_list_of_strings(emulator->notes) || !json_is_object(emulator->settings))
+    if (!lgp_json_is_strings(emulator->inputs) || !lgp_json_is_strings(emulator->outputs) ||
+        !lgp_json_is_strings(emulator->notes) || !json_is_object(emulator->settings))
         return false;
     if (emulator->appended > rows || lgp_check_name(emulator->name, NULL) != LGP_OK) return false;
     return lgp_design_check_shape(rows, json_array_size(emulator->inputs), json_array_size(emulator->outputs),
@@ -203,7 +198,13 @@ static lgp_status load_design(design_store *store, sqlite3_stmt *row, lgp_emulat
     LGP_TRY(load_json(row, OUTPUTS, &emulator->outputs, error));
     LGP_TRY(load_json(row, NOTES, &emulator->notes, error));
     LGP_TRY(load_json(row, SETTINGS, &emulator->settings, error));
-    if (!is_readable(emulator, rows)) return damaged(store, emulator, "its description is unreadable", error);
+    json_t *columns = NULL;
+    LGP_TRY(load_json(row, COLUMNS, &columns, error));
+    const lgp_status status = lgp_columns_from_json(emulator, columns);
+    json_decref(columns);
+    if (status == LGP_NO_MEMORY) return lgp_no_memory(error);
+    if (status != LGP_OK || !is_readable(emulator, rows))
+        return damaged(store, emulator, "its description is unreadable", error);
     LGP_TRY(load_rows(store, emulator, rows, &entry.digest, error));
     return load_models(store, row, emulator, error);
 }

@@ -49,14 +49,14 @@ static void bind_digest(sqlite3_stmt *statement, const char *parameter, const lg
 }
 
 /* The columns that are JSON. */
-enum { INPUTS, OUTPUTS, NOTES, SETTINGS, MODELS, TEXTS };
+enum { INPUTS, OUTPUTS, COLUMNS, NOTES, SETTINGS, MODELS, TEXTS };
 
 static lgp_status insert_description(design_store *store, const lgp_emulator *emulator, const lgp_text *texts,
                                      lgp_error *error) {
 #define VALUES                                                                                                     \
     ":name, :version, :digest, :model_digest, :upload_digest, :appended, :uploaded, :row_count, :fitted_rows, "    \
     ":inputs,"                                                                                                     \
-    " :outputs, :notes, :settings, :models"
+    " :outputs, :columns, :notes, :settings, :models"
     static const char sql[] =
         "INSERT OR REPLACE INTO designs (" DESIGN_COLUMNS ", checksum) VALUES (" VALUES ", hash(" VALUES "))";
     sqlite3_stmt *insert;
@@ -80,8 +80,9 @@ static lgp_status insert_description(design_store *store, const lgp_emulator *em
 
 static lgp_status save_description(design_store *store, lgp_emulator *emulator, lgp_error *error) {
     json_t *models = lgp_models_to_json(emulator->design);
-    const json_t *values[TEXTS] = {emulator->inputs, emulator->outputs, emulator->notes, emulator->settings,
-                                   models};
+    json_t *columns = lgp_columns_to_json(emulator);
+    const json_t *values[TEXTS] = {emulator->inputs, emulator->outputs,  columns,
+                                   emulator->notes,  emulator->settings, models};
     lgp_text texts[TEXTS] = {{0}};
     lgp_status status = LGP_OK;
     for (size_t i = 0; i < TEXTS && status == LGP_OK; i++) {
@@ -95,6 +96,7 @@ static lgp_status save_description(design_store *store, lgp_emulator *emulator, 
 done:
     for (size_t i = 0; i < TEXTS; i++) lgp_text_free(&texts[i]);
     json_decref(models);
+    json_decref(columns);
     return status;
 }
 

@@ -2,12 +2,21 @@
 
 #include <stdlib.h>
 
+#include "api/design/values.h"
 #include "core/src/base/order.h"
 
-static uint64_t row_hash(const lgp_design *design, size_t row) {
+/* Of its text, since a label may have another place in another table. */
+static uint64_t row_hash(const lgp_emulator *emulator, size_t row, lgp_text *scratch) {
+    const lgp_design *design = emulator->design;
     uint64_t hash = 0;
-    for (size_t k = 0; k < lgp_design_width(design); k++)
-        hash = lgp_mix(hash ^ lgp_to_bits(lgp_design_row(design, row)[k]));
+    if (json_object_size(emulator->labels) == 0) {
+        for (size_t k = 0; k < lgp_design_width(design); k++)
+            hash = lgp_mix(hash ^ lgp_to_bits(lgp_design_row(design, row)[k]));
+        return hash;
+    }
+    lgp_text_clear(scratch);
+    lgp_put_design_rows(scratch, emulator, row, 1);
+    for (size_t at = 0; at < scratch->size; at++) hash = lgp_mix(hash ^ (unsigned char)scratch->data[at]);
     return hash;
 }
 
@@ -17,19 +26,23 @@ static int by_value(const void *left, const void *right) {
     return (a > b) - (a < b);
 }
 
-static lgp_status check_appended_rows(const lgp_emulator *stored, const lgp_design *table, lgp_error *error) {
+static lgp_status check_appended_rows(const lgp_emulator *stored, const lgp_emulator *given, lgp_error *error) {
+    const lgp_design *table = given->design;
+    lgp_text scratch = {0};
     uint64_t *hashes = malloc(table->rows * sizeof *hashes);
     if (!hashes) return lgp_no_memory(error);
-    for (size_t row = 0; row < table->rows; row++) hashes[row] = row_hash(table, row);
+    for (size_t row = 0; row < table->rows; row++) hashes[row] = row_hash(given, row, &scratch);
     qsort(hashes, table->rows, sizeof *hashes, by_value);
 
     size_t lost = 0;
     for (size_t row = stored->design->rows - stored->appended; row < stored->design->rows; row++) {
-        const uint64_t hash = row_hash(stored->design, row);
+        const uint64_t hash = row_hash(stored, row, &scratch);
         if (!bsearch(&hash, hashes, table->rows, sizeof *hashes, by_value)) lost++;
     }
     free(hashes);
-    if (lost == 0) return LGP_OK;
+    const lgp_status status = lgp_text_status(&scratch, error);
+    lgp_text_free(&scratch);
+    if (status != LGP_OK || lost == 0) return status;
     return lgp_fail(error, LGP_INVALID,
                     "replacing '%s' would lose %zu appended rows. Save them from GET /designs/%s/rows into the "
                     "table, store the table under another name, or discard them with `localgp add --force`",
@@ -51,7 +64,7 @@ lgp_status judge_table(design_store *store, const lgp_emulator *table, bool spar
 
     lgp_emulator *stored;
     LGP_TRY(store_load(store, table->name, &stored, error));
-    status = check_appended_rows(stored, table->design, error);
+    status = check_appended_rows(stored, table, error);
     lgp_emulator_release(stored);
     return status;
 }

@@ -11,13 +11,14 @@
 
 void lgp_holdout_cut(lgp_holdout *holdout, lgp_plan *plan) {
     const lgp_design *design = plan->design;
-    double diagonal =
-        0; /* Of a site's cell, squared. A plan of stages is given a site's first row, at no distance. */
+    /* Of a site's cell, squared. A plan of stages is given a site's first row, at no distance. */
+    double diagonal = 0;
     for (size_t k = 0; plan->index && k < design->inputs; k++)
         diagonal += lgp_square(LGP_SITE_RESOLUTION * design->columns[k].spread / plan->index->space.map.scales[k]);
     for (size_t i = 0; i < holdout->work.count; i++)
         holdout->exclusion_distances[i] = fmin(diagonal, MOST_DISTANCE);
     plan->gridded = design->gridded;
+    plan->holds_groups_out = design->groups;
 }
 
 /* Takes the logarithm of its cell's width along input k from each site's key. `sorted` is scratch. */
@@ -64,16 +65,13 @@ static double *lay_out(lgp_holdout *holdout, lgp_arena *arena, size_t count, siz
                           &work->signal,   &work->unexplained};
     for (size_t i = 0; i < LGP_COUNT(columns); i++) *columns[i] = lgp_take_doubles(arena, count);
     holdout->rows = lgp_take(arena, count, sizeof *holdout->rows);
+    holdout->groups = lgp_take(arena, count, sizeof *holdout->groups);
     return lgp_take_doubles(arena, count * inputs);
 }
 
-/* Holds out up to `most` of the sites, which it may reorder. */
-static lgp_status draw(const lgp_design *design, size_t output, lgp_entry *sites, size_t site_count, size_t most,
+static lgp_status hold(const lgp_design *design, size_t output, const lgp_entry *sites, size_t count,
                        lgp_holdout *holdout, lgp_error *error) {
     const size_t inputs = design->inputs;
-    const size_t count = lgp_least(most, site_count);
-    holdout->next = site_count ? nextafter(sites[site_count - 1].key, 1) : 1;
-    if (design->gridded) LGP_TRY(draw_by_volume(lgp_original(design), sites, site_count, count, error));
 
     lgp_arena arena = {0};
     lay_out(holdout, &arena, count, inputs);
@@ -85,12 +83,23 @@ static lgp_status draw(const lgp_design *design, size_t output, lgp_entry *sites
         const double *row = lgp_design_row(design, sites[i].row);
         memcpy(points + i * inputs, row, inputs * sizeof *row);
         holdout->rows[i] = sites[i].row;
+        if (design->groups) holdout->groups[i] = design->groups[sites[i].row];
         holdout->truth[i] = row[inputs + output];
     }
     holdout->work.count = count;
     holdout->work.points = points;
     holdout->work.exclusion_distances = holdout->exclusion_distances;
+    holdout->work.excluded_groups = holdout->groups;
     return LGP_OK;
+}
+
+/* Holds out up to `most` of the sites, which it may reorder. */
+static lgp_status draw(const lgp_design *design, size_t output, lgp_entry *sites, size_t site_count, size_t most,
+                       lgp_holdout *holdout, lgp_error *error) {
+    const size_t count = lgp_least(most, site_count);
+    holdout->next = site_count ? nextafter(sites[site_count - 1].key, 1) : 1;
+    if (design->gridded) LGP_TRY(draw_by_volume(lgp_original(design), sites, site_count, count, error));
+    return hold(design, output, sites, count, holdout, error);
 }
 
 lgp_status lgp_holdout_make(const lgp_design *design, size_t output, double from, size_t most, lgp_holdout *holdout,
@@ -122,6 +131,17 @@ lgp_status lgp_holdout_every_row(const lgp_design *design, size_t output, lgp_ho
     if (!rows) return lgp_no_memory(error);
     for (uint32_t row = 0; row < design->rows; row++) rows[row] = (lgp_entry){.row = row};
     const lgp_status status = draw(design, output, rows, design->rows, design->rows, holdout, error);
+    free(rows);
+    return status;
+}
+
+lgp_status lgp_holdout_like(const lgp_design *design, size_t output, const lgp_holdout *other, lgp_holdout *holdout,
+                            lgp_error *error) {
+    *holdout = (lgp_holdout){0};
+    lgp_entry *rows = malloc((other->work.count + 1) * sizeof *rows);
+    if (!rows) return lgp_no_memory(error);
+    for (size_t i = 0; i < other->work.count; i++) rows[i] = (lgp_entry){.row = other->rows[i]};
+    const lgp_status status = hold(design, output, rows, other->work.count, holdout, error);
     free(rows);
     return status;
 }

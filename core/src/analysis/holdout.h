@@ -5,7 +5,7 @@
 /* Starts zeroed. */
 typedef struct {
     lgp_work work; /* Ready to run after lgp_holdout_cut. */
-    uint32_t *rows;
+    uint32_t *rows, *groups;
     double *truth;
     double *exclusion_distances;
     double *lower, *upper; /* Room for the work's intervals, if they are wanted. */
@@ -24,7 +24,12 @@ lgp_status lgp_holdout_from_sample(const lgp_design *design, size_t output, cons
 
 lgp_status lgp_holdout_every_row(const lgp_design *design, size_t output, lgp_holdout *holdout, lgp_error *error);
 
-/* Makes a plan leave out, for each row, every row at its site, and on a grid those in line with it. */
+/* The rows that another holdout has, of a design with the same sites. */
+lgp_status lgp_holdout_like(const lgp_design *design, size_t output, const lgp_holdout *other, lgp_holdout *holdout,
+                            lgp_error *error);
+
+/* Makes a plan leave out, for each row, every row at its site or in its group, and on a grid those in line with it.
+ */
 void lgp_holdout_cut(lgp_holdout *holdout, lgp_plan *plan);
 void lgp_holdout_free(lgp_holdout *holdout);
 

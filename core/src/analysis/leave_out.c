@@ -6,8 +6,8 @@
 #include "core/src/data/observations.h"
 #include "core/src/data/sites.h"
 
-#define ORDER_DIGITS                                                                                               \
-    0x1p30 /* A fold follows from the late digits of the site order, and a sample from the early. */
+/* A fold follows from the late digits of the site order, and a sample from the early. */
+#define ORDER_DIGITS 0x1p30
 #define INVERSE_SECONDS 4e-11 /* For each site cubed. */
 #define GRID_WORK 3e10        /* Rows that are left out, times the cube of the rows that go with each. */
 #define LEAST_GRID_ROWS 30
@@ -27,24 +27,33 @@ static bool marks_kin(const lgp_design *design, size_t k) {
 }
 
 bool lgp_has_kin(const lgp_design *design) {
-    for (size_t k = 0; k < design->inputs && !design->gridded; k++) {
+    for (size_t k = 0; k < design->inputs && !design->gridded && !design->groups; k++) {
         if (marks_kin(design, k)) return true;
     }
     return false;
 }
 
+/* The sites in the largest group. */
+static double largest_group(const lgp_design *design) {
+    uint16_t sizes[LGP_MOST_CENTRES] = {0}; /* Groups that share a count only make this too large. */
+    size_t largest = 0;
+    for (size_t site = 0; design->groups && site < design->site_count; site++)
+        largest = lgp_most(largest, ++sizes[design->groups[lgp_site_row(design, site)] % LGP_MOST_CENTRES]);
+    return (double)largest;
+}
+
 size_t lgp_leave_out_limit(const lgp_design *design) {
-    if (!design->gridded) return design->rows;
+    if (!design->gridded && !design->groups) return design->rows;
     double kept_share = 1;
-    for (size_t k = 0; k < design->inputs; k++) {
+    for (size_t k = 0; design->gridded && k < design->inputs; k++) {
         if (design->gridded[k]) kept_share *= 1 - 1 / (double)design->columns[k].levels;
     }
-    const double in_line = (1 - kept_share) * (double)design->site_count;
+    const double in_line = (1 - kept_share) * (double)design->site_count + largest_group(design);
     return (size_t)lgp_clamp(GRID_WORK / pow(in_line, 3), LEAST_GRID_ROWS, MOST_GRID_ROWS);
 }
 
 double lgp_leave_out_cost(const lgp_design *design) {
-    const double grid_work = design->gridded ? GRID_WORK : 0;
+    const double grid_work = design->gridded || design->groups ? GRID_WORK : 0;
     return INVERSE_SECONDS * (LGP_FOLDS * pow((double)design->site_count, 3) + grid_work);
 }
 
@@ -76,9 +85,12 @@ static size_t list_cut(const leave_out_task *task, size_t site, size_t *cut) {
     const lgp_design *design = task->design;
     const double *own = task->observations[site].inputs;
     size_t count = 0;
-    for (size_t other = 0; task->shared && other < design->site_count && count + 1 < task->most_cut; other++) {
-        if (other != site && lgp_in_line(task->observations[other].inputs, 1, own, design->inputs, task->shared))
-            cut[count++] = other;
+    const uint32_t *groups = design->groups;
+    for (size_t other = 0; other < design->site_count && count + 1 < task->most_cut; other++) {
+        const lgp_observation *candidate = &task->observations[other];
+        const bool in_group = groups && groups[candidate->row] == groups[task->observations[site].row];
+        const bool goes_too = in_group || lgp_in_line(candidate->inputs, 1, own, design->inputs, task->shared);
+        if (goes_too && other != site) cut[count++] = other;
     }
     cut[count++] = site;
     return count;
@@ -147,9 +159,9 @@ lgp_status lgp_leave_out(const lgp_design *design, size_t output, const lgp_lear
                            .learned = learned,
                            .holdout = holdout,
                            .shared = design->gridded,
-                           .most_cut = design->gridded ? design->site_count : 1,
+                           .most_cut = design->gridded || design->groups ? design->site_count : 1,
                            .results = results};
-    bool kin[LGP_MAX_COLUMNS];
+    bool kin[LGP_MAX_INPUTS];
     if (company == LGP_WITH_KIN) {
         for (size_t k = 0; k < design->inputs; k++) kin[k] = marks_kin(design, k);
         task.shared = kin;

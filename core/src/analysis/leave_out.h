@@ -19,7 +19,7 @@ size_t lgp_leave_out_limit(const lgp_design *design);
 /* The estimated seconds of one core. */
 double lgp_leave_out_cost(const lgp_design *design);
 
-/* What is left out with a site. */
+/* What is left out with a site, beside its group. */
 typedef enum {
     LGP_WITH_LINES, /* On a grid, the sites in line with it. Otherwise nothing. */
     /* Its kin: the few that have its very value of an input that has many values. Designs for screening and for

@@ -1,6 +1,8 @@
 #include "core/src/analysis/validate.h"
 #include "core/src/analysis/leave_out.h"
+#include "core/src/base/student.h"
 #include "core/src/predict/batch.h"
+#include "core/src/predict/composed.h"
 #include "core/src/predict/moments.h"
 #include <stdlib.h>
 
@@ -23,14 +25,15 @@ size_t lgp_validation_rows(const lgp_design *design) {
 }
 
 double lgp_validation_overhead(const lgp_plan *outline) {
-    return is_left_out(outline) ? lgp_leave_out_cost(outline->design) : 0;
+    const size_t models = lgp_plan_is_shared(outline) ? outline->whole->composition->reduction.components : 1;
+    return is_left_out(outline) ? (double)models * lgp_leave_out_cost(outline->design) : 0;
 }
 
 static lgp_status choose_rows(const lgp_plan *plan, lgp_holdout *holdout, lgp_error *error) {
     const lgp_design *design = plan->design;
     const lgp_learned *learned = learned_of(plan);
     const bool small = learned && lgp_is_exact(learned);
-    if (small && !design->gridded && design->rows <= MOST_SMALL_ROWS)
+    if (small && !design->gridded && !design->groups && design->rows <= MOST_SMALL_ROWS)
         return lgp_holdout_every_row(design, plan->output, holdout, error);
     if (small) {
         const size_t most = lgp_least(design->site_count, lgp_leave_out_limit(design));
@@ -74,13 +77,15 @@ static lgp_status check_squares(const lgp_work *work, lgp_error *error) {
     return LGP_OK;
 }
 
-lgp_status lgp_validate(const lgp_design *design, size_t output, const lgp_options *options, lgp_runner *runner,
-                        lgp_holdout *holdout, lgp_error *error) {
+lgp_status lgp_validate_on(const lgp_design *design, size_t output, const lgp_options *options,
+                           const lgp_holdout *like, lgp_runner *runner, lgp_holdout *holdout, lgp_error *error) {
     *holdout = (lgp_holdout){0};
     lgp_plan plan;
     LGP_TRY(lgp_plan_make(design, output, options, 1, &plan, error));
 
-    lgp_status status = choose_rows(&plan, holdout, error);
+    plan.for_fit = runner->fits;
+    lgp_status status =
+        like ? lgp_holdout_like(design, output, like, holdout, error) : choose_rows(&plan, holdout, error);
     if (status != LGP_OK) goto done;
     lgp_holdout_cut(holdout, &plan);
     holdout->work.lower = holdout->lower;
@@ -98,4 +103,56 @@ lgp_status lgp_validate(const lgp_design *design, size_t output, const lgp_optio
 done:
     lgp_plan_free(&plan);
     return status;
+}
+
+void lgp_component_holdouts_free(lgp_component_holdouts *components) {
+    for (size_t c = 0; c < LGP_MOST_COMPONENTS; c++) lgp_holdout_free(&components->holdouts[c]);
+    components->count = 0;
+}
+
+lgp_status lgp_validate_components(const lgp_design *design, size_t count, const lgp_options *options,
+                                   lgp_runner *runner, lgp_component_holdouts *components, lgp_error *error) {
+    const size_t points_done = runner->points_done;
+    for (; components->count < count; components->count++) {
+        const size_t c = components->count;
+        LGP_TRY(lgp_validate_on(lgp_component_view(design, c)->design, 0, options,
+                                c > 0 ? components->holdouts : NULL, runner, &components->holdouts[c], error));
+        runner->points_done = points_done;
+    }
+    return LGP_OK;
+}
+
+lgp_status lgp_sum_holdouts(const lgp_design *design, size_t output, const lgp_component_holdouts *components,
+                            lgp_holdout *holdout, lgp_error *error) {
+    lgp_work works[LGP_MOST_COMPONENTS];
+    for (size_t c = 0; c < components->count; c++) works[c] = components->holdouts[c].work;
+    LGP_TRY(lgp_holdout_like(design, output, components->holdouts, holdout, error));
+    lgp_sum_components(design, output, works, false, &holdout->work);
+    return LGP_OK;
+}
+
+static lgp_status validate_shared(const lgp_plan *outline, lgp_runner *runner, lgp_component_holdouts *components,
+                                  lgp_holdout *holdout, lgp_error *error) {
+    const lgp_design *design = outline->whole;
+    lgp_work *work = &holdout->work;
+    LGP_TRY(lgp_validate_components(design, design->composition->reduction.components, outline->options, runner,
+                                    components, error));
+    LGP_TRY(lgp_sum_holdouts(design, outline->whole_output, components, holdout, error));
+    work->lower = holdout->lower;
+    work->upper = holdout->upper;
+    lgp_intervals(outline->level, work->count, work->mean, work->variance, work->df, work->lower, work->upper);
+    runner->points_done += work->count;
+    return check_squares(work, error);
+}
+
+lgp_status lgp_validate(const lgp_design *design, size_t output, const lgp_options *options, lgp_runner *runner,
+                        lgp_component_holdouts *components, lgp_holdout *holdout, lgp_error *error) {
+    *holdout = (lgp_holdout){0};
+    lgp_plan outline;
+    LGP_TRY(lgp_plan_outline(design, output, options, 1, &outline, error));
+    if (lgp_plan_is_shared(&outline)) return validate_shared(&outline, runner, components, holdout, error);
+    LGP_TRY(lgp_validate_on(outline.design, outline.output, options, NULL, runner, holdout, error));
+    for (size_t i = 0; outline.whole && i < holdout->work.count; i++)
+        holdout->rows[i] = (uint32_t)lgp_whole_row(lgp_view_for(design, output), holdout->rows[i]);
+    return LGP_OK;
 }

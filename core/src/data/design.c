@@ -6,16 +6,28 @@ lgp_status lgp_design_check_shape(size_t rows, size_t inputs, size_t outputs, lg
                         inputs, outputs);
     if (rows < LGP_MIN_ROWS)
         return lgp_fail(error, LGP_INVALID, "a design needs at least %d rows, but has %zu", LGP_MIN_ROWS, rows);
-    if (rows > LGP_MAX_ROWS || inputs > LGP_MAX_COLUMNS || outputs > LGP_MAX_COLUMNS - inputs)
-        return lgp_fail(error, LGP_INVALID, "a design may have %d rows and %d columns, but has %zu and %zu",
-                        LGP_MAX_ROWS, LGP_MAX_COLUMNS, rows, inputs + outputs);
+    if (rows > LGP_MAX_ROWS || inputs > LGP_MAX_INPUTS || outputs > LGP_MAX_COLUMNS - inputs)
+        return lgp_fail(error, LGP_INVALID,
+                        "a design may have %d rows, %d inputs and %d columns, but has %zu, %zu and %zu",
+                        LGP_MAX_ROWS, LGP_MAX_INPUTS, LGP_MAX_COLUMNS, rows, inputs, inputs + outputs);
     return LGP_OK;
+}
+
+bool lgp_has_plain_columns(const lgp_design *design) {
+    for (size_t k = 0; k < design->inputs; k++) {
+        if (design->columns[k].meaning != LGP_QUANTITY) return false;
+    }
+    return !design->has_gaps && !design->grouped && design->extras == 0;
 }
 
 lgp_response lgp_design_response(const lgp_design *design, size_t output, lgp_row_set set) {
     if (set == LGP_RAW_ROWS || !design->site_values)
-        return (lgp_response){.y = design->values + design->inputs + output, .stride = lgp_design_width(design)};
+        return (lgp_response){.y = design->values + design->inputs + output,
+                              .stride = lgp_design_width(design),
+                              .nugget_factor = set == LGP_SITES ? design->row_noise : NULL};
     const double *own = design->site_values + LGP_SITE_ARRAYS * output * design->rows;
-    return (lgp_response){
-        .y = own, .stride = 1, .nugget_factor = own + design->rows, .within = own + 2 * design->rows};
+    return (lgp_response){.y = own,
+                          .stride = 1,
+                          .nugget_factor = own + design->rows,
+                          .within = design->row_noise ? NULL : own + 2 * design->rows};
 }

@@ -8,19 +8,31 @@
 typedef enum { LGP_NORMAL, LGP_NO_EFFORT, LGP_QUICK, LGP_THOROUGH, LGP_EFFORTS } lgp_effort;
 typedef enum { LGP_ANY_SCALE, LGP_LOG_SCALE, LGP_LINEAR_SCALE } lgp_scale_setting;
 
+/* What an input stands for. A category's values are the numbers of its labels, from 0. Angles are in degrees. */
+typedef enum { LGP_QUANTITY, LGP_CATEGORY, LGP_PERIODIC, LGP_LONGITUDE, LGP_LATITUDE } lgp_meaning;
+
+/* All but the settings at its end follow from the values that are not missing. */
 typedef struct {
     double min, max;
     double centre, spread; /* The median, and a deviation that stray values do not move: 0 only if constant. */
     size_t levels;         /* Its distinct values, if they are few beside the rows. Otherwise 0. */
+    size_t missing;
+
     lgp_scale_setting scale;
+    lgp_meaning meaning;
+    double period;
+    size_t noise_column; /* Of an output: the column of its rows' standard errors, or 0 if they are not known. */
 } lgp_column;
+
+static inline size_t lgp_label_count(const lgp_column *column) { return (size_t)column->max + 1; }
 
 /* An output's values by row. Where rows repeat, the first of them stands for their site (see sites.h). */
 typedef struct {
     const double *y;
     size_t stride;
-    const double *nugget_factor; /* 1 / the observations that y is the mean of. NULL if that is always 1. */
-    const double *within;        /* Their variance about it. */
+    const double
+        *nugget_factor;   /* 1 / the observations that y is the mean of, or its known noise. NULL if always 1. */
+    const double *within; /* Those observations' variance about it. NULL if the noise is known. */
 } lgp_response;
 
 /* Which rows a prediction draws on. */
@@ -32,6 +44,7 @@ typedef enum {
 enum { LGP_SITE_ARRAYS = 3 }; /* For each output: y, nugget_factor and within. */
 
 typedef struct lgp_index_cache lgp_index_cache;
+typedef struct lgp_composition lgp_composition;
 
 /* What a learned model needs to predict. It follows from the model and the rows, so it is not stored. */
 typedef struct {
@@ -41,7 +54,9 @@ typedef struct {
 
 struct lgp_design {
     size_t rows, inputs, outputs;
-    double *values;      /* Row by row: the inputs, then the outputs. */
+    size_t extras;       /* Columns of standard errors and groups. */
+    double *values;      /* Row by row: the inputs, the outputs, then the extras. */
+    bool has_gaps;       /* A missing output, or its standard error, is NaN. */
     lgp_column *columns; /* In the same order. */
 
     size_t site_count;
@@ -56,17 +71,27 @@ struct lgp_design {
     lgp_effort effort;
     bool deterministic;
 
+    bool grouped; /* Rows that have the same value in a column are held out together. */
+    size_t group_column;
+
+    /* Of a view (see composition.h), and of what is derived from one. Each is by row, and may be NULL. */
+    double *row_noise; /* The factor on the nugget. */
+    uint32_t *groups;
+
     /* A derived design has a row for each of its parent's, and the same sites in the same order. */
     const lgp_design *parent;
-    uint64_t fingerprint; /* Of a derived design's values. */
+    uint64_t fingerprint; /* Of the values of a view or a derived design. */
 
     lgp_model *models;            /* By output. NULL until fitted. */
     lgp_stages *stages;           /* By output. NULL until prepared. */
+    lgp_composition *composition; /* If set, its views have the models instead. */
     lgp_index_cache *index_cache; /* Holds this design's indexes, perhaps with those of others. */
     struct lgp_index *indexes; /* Those, which the cache changes under its lock even while the design is in use. */
 };
 
-static inline size_t lgp_design_width(const lgp_design *design) { return design->inputs + design->outputs; }
+static inline size_t lgp_design_width(const lgp_design *design) {
+    return design->inputs + design->outputs + design->extras;
+}
 
 static inline const double *lgp_design_row(const lgp_design *design, size_t row) {
     return design->values + row * lgp_design_width(design);
@@ -96,6 +121,9 @@ static inline double lgp_response_at(const lgp_response *response, size_t row) {
 static inline double lgp_nugget_factor_at(const lgp_response *response, size_t row) {
     return response->nugget_factor ? response->nugget_factor[row] : 1;
 }
+
+/* Whether a process can be fitted to its columns as they are. */
+bool lgp_has_plain_columns(const lgp_design *design);
 
 lgp_status lgp_design_check_shape(size_t rows, size_t inputs, size_t outputs, lgp_error *error);
 

@@ -26,7 +26,11 @@ static lgp_status find_ranges(lgp_design *design, lgp_error *error) {
         for (size_t k = 0; k < width; k++) {
             const double value = design->values[row * width + k];
             lgp_column *column = &design->columns[k];
-            if (!(fabs(value) <= LGP_MAX_VALUE)) return refuse_value(design, row, k, error);
+            if (!(fabs(value) <= LGP_MAX_VALUE)) {
+                if (!(isnan(value) && design->has_gaps && k >= design->inputs))
+                    return refuse_value(design, row, k, error);
+                column->missing++;
+            }
             if (value < column->min) column->min = value;
             if (value > column->max) column->max = value;
         }
@@ -53,11 +57,13 @@ static lgp_status find_spreads(lgp_design *design, lgp_error *error) {
     lgp_entry *sample = malloc(count * sizeof *sample);
     if (!sample) return lgp_no_memory(error);
     for (size_t k = 0; k < lgp_design_width(design); k++) {
+        uint32_t present = 0;
         for (size_t i = 0; i < count; i++) {
             const size_t row = count == design->rows ? i : lgp_mix(i) % design->rows;
-            sample[i] = (lgp_entry){lgp_design_row(design, row)[k], (uint32_t)i, 0};
+            sample[present] = (lgp_entry){lgp_design_row(design, row)[k], present, 0};
+            if (!isnan(sample[present].key)) present++;
         }
-        summarise(&design->columns[k], sample, count);
+        if (present > 0) summarise(&design->columns[k], sample, present);
     }
     free(sample);
     return LGP_OK;
@@ -86,18 +92,18 @@ static lgp_status find_grid(lgp_design *design, lgp_error *error) {
     return LGP_OK;
 }
 
-static lgp_index_cache *index_cache_for(const lgp_design *parent) {
-    if (parent) {
-        lgp_index_cache_retain(parent->index_cache);
-        return parent->index_cache;
-    }
+static lgp_index_cache *new_index_cache(void) {
     const size_t machine_bytes = (size_t)sysconf(_SC_PHYS_PAGES) * (size_t)sysconf(_SC_PAGESIZE);
     return lgp_index_cache_new(machine_bytes / 4, "a quarter of the machine's memory");
 }
 
 static lgp_status survey(lgp_design *design, lgp_error *error) {
-    LGP_TRY(lgp_design_check_shape(design->rows, design->inputs, design->outputs, error));
-    design->index_cache = index_cache_for(design->parent);
+    if (design->index_cache) {
+        lgp_index_cache_retain(design->index_cache);
+    } else {
+        design->index_cache = new_index_cache();
+    }
+    LGP_TRY(lgp_design_check_shape(design->rows, design->inputs, design->outputs + design->extras, error));
     design->columns = malloc(lgp_design_width(design) * sizeof *design->columns);
     if (!design->index_cache || !design->columns) return lgp_no_memory(error);
 
@@ -107,11 +113,18 @@ static lgp_status survey(lgp_design *design, lgp_error *error) {
     return find_grid(design, error);
 }
 
-static lgp_status adopt(lgp_design rows, lgp_design **made, lgp_error *error) {
+void lgp_free_rows(const lgp_design *rows) {
+    free(rows->values);
+    if (rows->parent) return; /* The rest are borrowed. */
+    free(rows->row_noise);
+    free(rows->groups);
+}
+
+lgp_status lgp_design_adopt_rows(lgp_design rows, lgp_design **made, lgp_error *error) {
     *made = NULL;
     lgp_design *design = malloc(sizeof *design);
     if (!design) {
-        free(rows.values);
+        lgp_free_rows(&rows);
         return lgp_no_memory(error);
     }
     *design = rows;
@@ -126,21 +139,31 @@ static lgp_status adopt(lgp_design rows, lgp_design **made, lgp_error *error) {
 
 lgp_status lgp_design_adopt(double *values, size_t rows, size_t inputs, size_t outputs, lgp_design **made,
                             lgp_error *error) {
-    return adopt((lgp_design){.rows = rows, .inputs = inputs, .outputs = outputs, .values = values}, made, error);
+    return lgp_design_adopt_rows((lgp_design){.rows = rows, .inputs = inputs, .outputs = outputs, .values = values},
+                                 made, error);
+}
+
+lgp_status lgp_design_within(const lgp_design *whole, lgp_design rows, lgp_design **made, lgp_error *error) {
+    rows.effort = whole->effort;
+    rows.deterministic = whole->deterministic;
+    rows.index_cache = whole->index_cache;
+    for (size_t at = 0; at < rows.rows * (rows.inputs + 1); at++)
+        rows.fingerprint = lgp_mix(rows.fingerprint ^ lgp_to_bits(rows.values[at]));
+    for (size_t row = 0; rows.row_noise && row < rows.rows; row++)
+        rows.fingerprint = lgp_mix(rows.fingerprint ^ lgp_to_bits(rows.row_noise[row]));
+    return lgp_design_adopt_rows(rows, made, error);
 }
 
 lgp_status lgp_design_derive(const lgp_design *parent, double *values, size_t inputs, lgp_design **made,
                              lgp_error *error) {
-    lgp_design rows = {.rows = parent->rows,
-                       .inputs = inputs,
-                       .outputs = 1,
-                       .values = values,
-                       .effort = parent->effort,
-                       .deterministic = parent->deterministic,
-                       .parent = parent};
-    for (size_t at = 0; at < rows.rows * (inputs + 1); at++)
-        rows.fingerprint = lgp_mix(rows.fingerprint ^ lgp_to_bits(values[at]));
-    return adopt(rows, made, error);
+    const lgp_design rows = {.rows = parent->rows,
+                             .inputs = inputs,
+                             .outputs = 1,
+                             .values = values,
+                             .row_noise = parent->row_noise,
+                             .groups = parent->groups,
+                             .parent = parent};
+    return lgp_design_within(parent, rows, made, error);
 }
 
 lgp_status lgp_design_new(const double *x, const double *y, size_t rows, size_t inputs, size_t outputs,
@@ -163,18 +186,66 @@ static void leave_index_cache(lgp_design *design) {
     lgp_index_cache_release(design->index_cache);
 }
 
-/* NULL if the output has none. */
-static lgp_design *derived_for(const lgp_design *design, size_t output) {
-    return design->stages ? design->stages[output].local : NULL;
+/* The designs that it owns: its views, or else its derived designs. Some may be NULL. */
+static size_t inner_count(const lgp_design *design) {
+    if (design->composition) return design->composition->view_count;
+    return design->stages ? design->outputs : 0;
+}
+
+static lgp_design *inner_at(const lgp_design *design, size_t i) {
+    return design->composition ? design->composition->views[i].design : design->stages[i].local;
 }
 
 void lgp_design_use_index_cache(lgp_design *design, lgp_index_cache *cache) {
+    if (!design) return;
     lgp_index_cache_retain(cache);
     leave_index_cache(design);
     design->index_cache = cache;
-    for (size_t output = 0; output < design->outputs; output++) {
-        if (derived_for(design, output)) lgp_design_use_index_cache(derived_for(design, output), cache);
+    for (size_t i = 0; i < inner_count(design); i++) lgp_design_use_index_cache(inner_at(design, i), cache);
+}
+
+size_t lgp_design_own_bytes(const lgp_design *design) {
+    if (!design) return 0;
+    size_t columns = lgp_design_width(design);
+    if (design->site_values) columns += LGP_SITE_ARRAYS * design->outputs;
+    size_t bytes = design->rows * columns * sizeof(double);
+    for (size_t output = 0; design->stages && output < design->outputs; output++)
+        bytes +=
+            lgp_surface_bytes(&design->stages[output].global) + lgp_surface_bytes(&design->stages[output].noise);
+    for (size_t i = 0; i < inner_count(design); i++) bytes += lgp_design_own_bytes(inner_at(design, i));
+    return bytes;
+}
+
+static size_t index_bytes(const lgp_design *design) {
+    if (!design) return 0;
+    size_t bytes = lgp_indexes_bytes(design);
+    for (size_t i = 0; i < inner_count(design); i++) bytes += index_bytes(inner_at(design, i));
+    return bytes;
+}
+
+size_t lgp_design_bytes(const lgp_design *design) { return lgp_design_own_bytes(design) + index_bytes(design); }
+
+bool lgp_design_problem(const lgp_design *design, lgp_error *problem) {
+    if (!design) return false;
+    for (size_t i = 0; i < inner_count(design); i++) {
+        if (lgp_design_problem(inner_at(design, i), problem)) return true;
     }
+    return lgp_indexes_problem(design, problem);
+}
+
+void lgp_view_free(lgp_view *view) {
+    lgp_design_free(view->design);
+    free(view->encoding.ranks);
+    free(view->encoding.places);
+    free(view->rows);
+    *view = (lgp_view){0};
+}
+
+static void free_composition(lgp_composition *composition) {
+    if (!composition) return;
+    for (size_t i = 0; i < composition->view_count; i++) lgp_view_free(&composition->views[i]);
+    free(composition->reduction.values);
+    free(composition);
 }
 
 void lgp_design_set_models(lgp_design *design, lgp_model *models) {
@@ -185,42 +256,17 @@ void lgp_design_set_models(lgp_design *design, lgp_model *models) {
     }
     free(design->stages);
     design->stages = NULL;
+    free_composition(design->composition);
+    design->composition = NULL;
     lgp_models_free(design->models, design->outputs);
     design->models = models;
-}
-
-size_t lgp_design_own_bytes(const lgp_design *design) {
-    size_t columns = lgp_design_width(design);
-    if (design->site_values) columns += LGP_SITE_ARRAYS * design->outputs;
-    size_t bytes = design->rows * columns * sizeof(double);
-    for (size_t output = 0; design->stages && output < design->outputs; output++) {
-        const lgp_stages *stages = &design->stages[output];
-        bytes += lgp_surface_bytes(&stages->global) + lgp_surface_bytes(&stages->noise);
-        if (stages->local) bytes += lgp_design_own_bytes(stages->local);
-    }
-    return bytes;
-}
-
-size_t lgp_design_bytes(const lgp_design *design) {
-    size_t bytes = lgp_design_own_bytes(design) + lgp_indexes_bytes(design);
-    for (size_t output = 0; design->stages && output < design->outputs; output++) {
-        if (derived_for(design, output)) bytes += lgp_indexes_bytes(derived_for(design, output));
-    }
-    return bytes;
-}
-
-bool lgp_design_problem(const lgp_design *design, lgp_error *problem) {
-    for (size_t output = 0; output < design->outputs; output++) {
-        if (derived_for(design, output) && lgp_indexes_problem(derived_for(design, output), problem)) return true;
-    }
-    return lgp_indexes_problem(design, problem);
 }
 
 void lgp_design_free(lgp_design *design) {
     if (!design) return;
     leave_index_cache(design);
     lgp_design_set_models(design, NULL);
-    free(design->values);
+    lgp_free_rows(design);
     free(design->columns);
     free(design->sites);
     free(design->site_of);

@@ -95,7 +95,7 @@ void lgp_form_project(const lgp_form *form, const double *warped, double *featur
 }
 
 void lgp_form_place(const lgp_form *form, const double *inputs, double *features, size_t stride) {
-    double warped[LGP_MAX_COLUMNS];
+    double warped[LGP_MAX_INPUTS];
     lgp_form_warp(form, inputs, warped);
     lgp_form_project(form, warped, features, stride);
 }

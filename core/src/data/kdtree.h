@@ -119,12 +119,14 @@ void lgp_kdtree_free(lgp_kdtree *tree);
 
 /* The rows that a search leaves out. */
 typedef struct {
-    double distance;     /* Those within this squared distance. Negative for none. */
-    const bool *gridded; /* By input: those that have the query's value of it. May be NULL. */
+    double distance;        /* Those within this squared distance. Negative for none. */
+    const bool *gridded;    /* By input: those that have the query's value of it. May be NULL. */
+    const uint32_t *groups; /* By row: those that are in this group. May be NULL. */
+    uint32_t group;
 } lgp_exclusion;
 
 #define LGP_NO_EXCLUSION (-1.0)
-#define LGP_EVERY_ROW ((lgp_exclusion){LGP_NO_EXCLUSION, NULL})
+#define LGP_EVERY_ROW ((lgp_exclusion){LGP_NO_EXCLUSION, NULL, NULL, 0})
 
 /* Whether a point, whose coordinates lie `stride` apart, has one of the gridded ones in common with q. */
 static inline bool lgp_in_line(const double *point, size_t stride, const double *q, size_t dim,

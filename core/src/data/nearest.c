@@ -97,7 +97,8 @@ static void measure(neighbour_list *list, lgp_exclusion without, size_t most) {
         const uint32_t slot = list->found[i].slot;
         const double distance = lgp_slot_distance(tree, slot, list->q);
         const bool kept = distance <= list->limit && distance > without.distance &&
-                          !lgp_in_line(tree->points + slot * tree->dim, 1, list->q, tree->dim, without.gridded);
+                          !lgp_in_line(tree->points + slot * tree->dim, 1, list->q, tree->dim, without.gridded) &&
+                          !(without.groups && without.groups[tree->rows[slot]] == without.group);
         list->found[count] = (lgp_entry){distance, tree->rows[slot], slot};
         count += kept; /* One that is not kept is written over. */
     }

@@ -25,7 +25,11 @@ lgp_status lgp_observe(const lgp_design *design, size_t output, const lgp_learne
         const uint32_t row = sample ? sample[i].row : lgp_site_row(design, i);
         const double *inputs = lgp_design_row(design, row);
         const double y = lgp_learned_response(learned, inputs[design->inputs + output]);
-        observations[i] = (lgp_observation){.row = row, .inputs = inputs, .y = y, .count = 1, .noise = 1};
+        observations[i] = (lgp_observation){.row = row,
+                                            .inputs = inputs,
+                                            .y = y,
+                                            .count = 1,
+                                            .noise = design->row_noise ? design->row_noise[row] : 1};
     }
     if (!design->site_of) return LGP_OK;
 
@@ -34,7 +38,8 @@ lgp_status lgp_observe(const lgp_design *design, size_t output, const lgp_learne
     const lgp_response merged = merge_responses(design, output, learned, arrays);
     for (lgp_observation *one = observations; one < observations + count; one++) {
         one->y = merged.y[one->row];
-        if (design->deterministic) continue;
+        if (design->row_noise) one->noise = merged.nugget_factor[one->row];
+        if (design->deterministic || design->row_noise) continue;
         one->count = 1 / merged.nugget_factor[one->row];
         one->within = merged.within[one->row];
     }

@@ -12,7 +12,7 @@ typedef struct {
 } lgp_observation;
 
 /* The caller frees *made, even after a failure. The sample may be NULL for the first `count` sites by row. Of the
- * model, only the response's scale is read. The noise is even. */
+ * model, only the response's scale is read. The noise is even, unless it is known. */
 lgp_status lgp_observe(const lgp_design *design, size_t output, const lgp_learned *learned, const lgp_entry *sample,
                        size_t count, lgp_observation **made, lgp_error *error);
 

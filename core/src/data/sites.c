@@ -50,10 +50,25 @@ static lgp_status group_rows(lgp_design *design, uint32_t *first, lgp_error *err
     return LGP_OK;
 }
 
+/* Each row counts by the inverse of its known noise. */
+static lgp_response merge_weighted(const lgp_design *design, const lgp_response *by_row, double *mean,
+                                   double *nugget_factor) {
+    double *precision = nugget_factor;
+    for (size_t row = 0; row < design->rows; row++) {
+        const size_t site = design->site_of[row];
+        precision[site] += 1 / design->row_noise[row];
+        mean[site] += (lgp_response_at(by_row, row) - mean[site]) / (design->row_noise[row] * precision[site]);
+    }
+    for (size_t row = 0; row < design->rows; row++)
+        nugget_factor[row] = precision[row] > 0 ? 1 / precision[row] : 1;
+    return (lgp_response){.y = mean, .stride = 1, .nugget_factor = nugget_factor};
+}
+
 lgp_response lgp_merge_sites(const lgp_design *design, const lgp_response *by_row, double spread, double *arrays) {
     double *mean = arrays;
     double *nugget_factor = mean + design->rows;
     double *within = nugget_factor + design->rows;
+    if (design->row_noise) return merge_weighted(design, by_row, mean, nugget_factor);
 
     /* Welford's update. The count and the sum of squares are kept where the results will go. */
     double *count = nugget_factor;

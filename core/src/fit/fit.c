@@ -3,98 +3,75 @@
 #include <stdlib.h>
 
 #include "core/src/data/design_build.h"
-#include "core/src/data/index.h"
-#include "core/src/data/observations.h"
-#include "core/src/fit/large.h"
-#include "core/src/fit/plain.h"
-#include "core/src/fit/sample.h"
-#include "core/src/fit/small.h"
+#include "core/src/data/view.h"
+#include "core/src/fit/labels.h"
+#include "core/src/fit/problem.h"
+#include "core/src/fit/reduce.h"
 #include "core/src/plan/cost.h"
-
-#define HELD_OUT 1200
-#define QUICK_HELD_OUT 500
+#include <math.h>
 
 #define FIT_SECONDS 30
 #define FIT_SECONDS_A_ROW 0.012
 #define FIT_SECONDS_AN_INPUT 0.3
 #define FIT_SECONDS_A_VALUE 1e-4
 #define TREES_A_FIT 4
+#define REDUCTION_SHARE 0.9 /* Of the progress, if it pays. */
 
-double lgp_fit_cost(size_t rows, size_t inputs, lgp_effort effort) {
+static size_t likely_models(const lgp_design *design) { return lgp_least(design->outputs, LGP_MOST_COMPONENTS); }
+
+double lgp_fit_cost(const lgp_design *design, size_t rows, lgp_effort effort) {
     if (effort == LGP_NO_EFFORT) return 0;
-    const double each_row = FIT_SECONDS_A_ROW + FIT_SECONDS_A_VALUE * (double)inputs;
-    const double search = fmin(FIT_SECONDS + FIT_SECONDS_AN_INPUT * (double)inputs, each_row * (double)rows);
-    return lgp_effort_factor(&(lgp_design){.effort = effort}) * search + TREES_A_FIT * lgp_tree_cost(rows, inputs);
+    const double inputs = (double)design->inputs;
+    const double each_row = FIT_SECONDS_A_ROW + FIT_SECONDS_A_VALUE * inputs;
+    const double search = fmin(FIT_SECONDS + FIT_SECONDS_AN_INPUT * inputs, each_row * (double)rows);
+    const double each = lgp_effort_factor(&(lgp_design){.effort = effort}) * search +
+                        TREES_A_FIT * lgp_tree_cost(rows, design->inputs);
+    return (double)likely_models(design) * each;
 }
 
-size_t lgp_fit_bytes(size_t rows, size_t inputs, lgp_effort effort) {
-    if (effort == LGP_NO_EFFORT) return 0;
-    const size_t derived = rows > LGP_EXACT_SITES ? rows * (inputs + 1) : 0;
-    return (lgp_strip_start(lgp_least(rows, LGP_EXACT_SITES)) + derived) * sizeof(double);
+size_t lgp_fit_bytes(const lgp_design *design, size_t rows, lgp_effort effort) {
+    const size_t copy = rows * (design->inputs + 1);
+    size_t values = lgp_has_plain_columns(design) ? 0 : copy;
+    if (effort != LGP_NO_EFFORT)
+        values += lgp_strip_start(lgp_least(rows, LGP_EXACT_SITES)) + (rows > LGP_EXACT_SITES ? copy : 0);
+    return likely_models(design) * values * sizeof(double);
 }
 
-/* In the output's units, near its median. */
-static double typical_noise(const lgp_model *model, const lgp_column *column) {
-    const lgp_learned *learned = model->learned;
-    if (learned->stages == LGP_PLAIN) return model->noise;
-    const double *scalars = learned->global.form.values;
-    const double typical_factor =
-        learned->noise.count ? lgp_noise_factor(learned->noise.form.values[LGP_LEVEL]) : 1;
-    const double of_global =
-        learned->noise_factor * scalars[LGP_SIGNAL] * exp(scalars[LGP_LOG_NUGGET]) * typical_factor;
-    const double scaled = lgp_has_local(learned->stages) ? learned->local->noise : sqrt(of_global);
-    return scaled * learned->response_map.scale * (learned->log_output ? column->centre : 1);
-}
-
-static lgp_status fit_output(lgp_design *design, const lgp_fit_problem *problem, lgp_error *error) {
-    lgp_model *model = &design->models[problem->output];
-    LGP_TRY(lgp_fit_local_stage(problem, model, error));
-    if (!lgp_output_varies(problem)) return LGP_OK;
-
-    model->learned = calloc(1, sizeof *model->learned);
-    if (!model->learned) return lgp_no_memory(error);
-    LGP_TRY((design->site_count <= LGP_EXACT_SITES ? lgp_fit_small : lgp_fit_large)(design, problem, error));
-    model->noise = typical_noise(model, lgp_problem_column(problem));
-    return lgp_measure_importance(problem, model, error);
-}
-
-/* The fit has built the indexes of the plain models, which only an option would use now. */
-static void drop_idle_indexes(const lgp_design *design) {
+static lgp_status fit_views(lgp_design *design, lgp_runner *runner, const bool *alone, lgp_fit_span span,
+                            lgp_error *error) {
+    double count = 0;
+    for (size_t output = 0; output < design->outputs; output++) count += alone[output];
+    double done = 0;
     for (size_t output = 0; output < design->outputs; output++) {
-        const lgp_learned *learned = design->models[output].learned;
-        if (!learned || learned->stages == LGP_PLAIN) return;
+        if (!alone[output]) continue;
+        const lgp_fit_span own = lgp_span_part(span, done++ / count, 1 / count);
+        const lgp_status status =
+            lgp_fit_view(design, output, design->effort, runner, own, &design->composition->views[output], error);
+        if (status == LGP_INVALID && design->outputs > 1)
+            return lgp_fail(error, status, "output %zu: %s", output + 1, error->message);
+        LGP_TRY(status);
     }
-    lgp_indexes_drop(design);
-}
-
-static lgp_status fit_outputs(lgp_design *design, lgp_fit_problem *problem, lgp_error *error) {
-    design->models = lgp_models_new(design->outputs, design->inputs);
-    design->stages = calloc(design->outputs, sizeof *design->stages);
-    if (!design->models || !design->stages) return lgp_no_memory(error);
-    const size_t most_held_out = design->effort == LGP_QUICK ? QUICK_HELD_OUT : HELD_OUT;
-    problem->held_out = lgp_least(most_held_out, problem->sample_count / 2); /* The rest are left for validation. */
-    problem->share = 1 / (double)design->outputs;
-    for (; problem->output < design->outputs; problem->output++) {
-        problem->done_before = (double)problem->output * problem->share;
-        LGP_TRY(fit_output(design, problem, error));
-    }
-    drop_idle_indexes(design);
     return LGP_OK;
 }
 
+static lgp_status fit_composed(lgp_design *design, lgp_runner *runner, bool *alone, lgp_error *error) {
+    LGP_TRY(lgp_compose(design, error));
+    LGP_TRY(lgp_reduce(design, runner, (lgp_fit_span){0, REDUCTION_SHARE}, alone, error));
+    const double done = runner->watch ? runner->watch->share_done : 0;
+    const lgp_fit_span rest = {done, 1 - done};
+    const bool needs_views = design->composition->reduction.components > 0 || !lgp_has_plain_columns(design);
+    return needs_views ? fit_views(design, runner, alone, rest, error)
+                       : lgp_fit_outputs(design, runner, rest, error);
+}
+
 lgp_status lgp_fit_models(lgp_design *design, lgp_runner *runner, lgp_error *error) {
-    lgp_design_set_models(design, NULL);
-    if (design->effort == LGP_NO_EFFORT) return LGP_OK;
-    if (design->site_count < LGP_MIN_ROWS)
-        return lgp_fail(error, LGP_INVALID,
-                        "a model needs rows at %d or more distinct points, but the %zu rows are at %zu",
-                        LGP_MIN_ROWS, design->rows, design->site_count);
-    lgp_fit_problem problem = {.design = design, .runner = runner};
-    lgp_entry *sample;
-    lgp_status status = lgp_draw_sample(design, &sample, &problem.sample_count, error);
-    problem.sample = sample;
-    if (status == LGP_OK) status = fit_outputs(design, &problem, error);
-    free(sample);
+    lgp_error own_error;
+    if (!error) error = &own_error;
+    bool *alone = calloc(design->outputs, sizeof *alone);
+    runner->fits = true;
+    const lgp_status status = alone ? fit_composed(design, runner, alone, error) : lgp_no_memory(error);
+    runner->fits = false;
+    free(alone);
     if (status != LGP_OK) lgp_design_set_models(design, NULL);
     return status;
 }

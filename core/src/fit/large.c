@@ -186,19 +186,21 @@ static lgp_status calibrate_global(large_fit *fit) {
     const double signal = global->form->values[LGP_SIGNAL];
     const double noise = signal * exp(global->form->values[LGP_LOG_NUGGET]);
     for (size_t i = 0; i < count && status == LGP_OK; i++)
-        results[i] =
-            (lgp_left_out){work.mean[i], signal * work.variance[i], noise, fit->tuning[i].y, fit->tuning[i].count};
+        results[i] = (lgp_left_out){work.mean[i], signal * work.variance[i], noise * fit->tuning[i].noise,
+                                    fit->tuning[i].y, fit->tuning[i].count};
     if (status == LGP_OK) lgp_calibrate_global(fit->learned, results, count, lgp_global_df(global));
     free(results);
     return status;
 }
 
-/* A grid's lines cannot be held out of a global stage, so nothing would show whether it is right between them. */
+/* Neither a grid's lines nor a group can be held out of a global stage, so nothing would show whether it is right
+ * between them. */
 static lgp_status try_residuals(large_fit *fit) {
     const lgp_learned *learned = fit->learned;
     const double unit = learned->log_output ? lgp_problem_column(&fit->problem)->centre : 1;
     const double global_error = fit->global_miss * learned->response_map.scale * unit;
-    if (fit->problem.design->gridded || global_error > HOPELESS * fit->least_error) return LGP_OK;
+    if (fit->problem.design->gridded || fit->problem.design->groups || global_error > HOPELESS * fit->least_error)
+        return LGP_OK;
     if (fit->best.design) {
         LGP_TRY(lgp_form_copy(&fit->trial.coordinates, &fit->best.coordinates, fit->error));
     } else {
@@ -228,7 +230,7 @@ static lgp_status run_steps(large_fit *fit, lgp_design *design) {
     LGP_TRY(search(fit));
     LGP_TRY(try_structure(fit));
     lgp_report(&fit->problem, 0.4);
-    fit->problem.negligible = fit->global_miss < LGP_NEGLIGIBLE && !design->gridded;
+    fit->problem.negligible = fit->global_miss < LGP_NEGLIGIBLE && !design->gridded && !design->groups;
     if (!fit->problem.negligible) {
         LGP_TRY(try_turns(fit));
         lgp_report(&fit->problem, 0.6);

@@ -46,7 +46,7 @@ static void add_block(const least_squares *problem, const lgp_simd *simd, const 
     double y[BLOCK_SITES];
     for (size_t i = 0; i < count; i++) {
         double *k = basis + i * surface->stride;
-        const double root = sqrt(sites[i].count);
+        const double root = sqrt(sites[i].count / sites[i].noise);
         lgp_form_place(surface->form, sites[i].inputs, q, 1);
         simd->covary(&centres, q, k);
         for (size_t j = 0; root != 1 && j < surface->count; j++) k[j] *= root;

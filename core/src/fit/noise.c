@@ -7,12 +7,11 @@
 #include "core/src/fit/structure.h"
 
 #define EVALUATIONS 40
-#define LEAST_NOISE_SHARE                                                                                          \
-    0.3 /* Of the leave-one-out variance. With less, a residual shows the surface, not the noise. */
+/* Of the leave-one-out variance. With less, a residual shows the surface, not the noise. */
+#define LEAST_NOISE_SHARE 0.3
 #define LEAST_SITES 12
-#define SQUARE_FLOOR                                                                                               \
-    0.02             /* Of its expectation. It bounds the logarithm of a residual that happens to be near 0.       \
-                      */
+/* Of its expectation. It bounds the logarithm of a residual that happens to be near 0. */
+#define SQUARE_FLOOR 0.02
 #define LEAST_GAIN 8 /* Nats, beyond the charge for the rates. */
 #define RATE_CHARGE 1
 
@@ -131,7 +130,7 @@ static lgp_status fit_noise(noise_fit *fit, double seconds, lgp_runner *runner, 
 
 lgp_status lgp_learn_noise(const lgp_candidate *candidate, lgp_training *training, double seconds,
                            lgp_runner *runner, lgp_expansion *noise, lgp_error *error) {
-    if (training->noiseless) return LGP_OK;
+    if (training->noiseless || training->design->row_noise) return LGP_OK;
     noise_fit fit = {.candidate = candidate,
                      .training = training,
                      .estimates = {.design = training->design,

@@ -88,6 +88,7 @@ static void find_neighbours(const lgp_vecchia *vecchia, const lgp_simd *simd, ui
                             uint32_t *neighbours) {
     const size_t inputs = inputs_of(vecchia);
     const bool *gridded = vecchia->problem->design->gridded;
+    const uint32_t *groups = vecchia->problem->design->groups;
     _Alignas(LGP_ALIGNMENT) double distances[LGP_LEAF];
     lgp_entry found[2 * LGP_NEIGHBOURS + LGP_LEAF];
     size_t count = 0;
@@ -98,6 +99,7 @@ static void find_neighbours(const lgp_vecchia *vecchia, const lgp_simd *simd, ui
         for (uint64_t within = simd->scan(leaf, inputs, q, limit, distances); within; within &= within - 1) {
             const uint32_t i = (uint32_t)__builtin_ctzll(within);
             if (first + i >= position || lgp_in_line(leaf + i, LGP_LEAF, q, inputs, gridded)) continue;
+            if (groups && groups[row_at(vecchia, first + i)] == groups[row_at(vecchia, position)]) continue;
             found[count++] = (lgp_entry){distances[i], first + i, 0};
         }
         if (count > (size_t)2 * LGP_NEIGHBOURS) {
@@ -274,7 +276,7 @@ typedef struct {
 
 static replicate_term replicates_at(const lgp_vecchia *vecchia, size_t target) {
     const lgp_response *response = &vecchia->response;
-    if (!response->nugget_factor) return (replicate_term){0};
+    if (!response->within) return (replicate_term){0};
     const size_t row = row_at(vecchia, vecchia->targets[target]);
     return (replicate_term){.count = fmin(1 / response->nugget_factor[row] - 1, MOST_REPLICATES),
                             .square = lgp_scaled_variance(&vecchia->response_map, response->within[row]) /

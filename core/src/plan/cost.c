@@ -67,7 +67,7 @@ static double global_stage_cost(const lgp_surface *surface, bool means_alone) {
 
 double lgp_plain_cost(const lgp_plan *plan) { return local_stage_cost(&plan->recipe, plan->design, plan->row_set); }
 
-double lgp_plan_cost(const lgp_plan *plan) {
+static double own_cost(const lgp_plan *plan) {
     if (plan->surface) return global_stage_cost(plan->surface, plan->means_alone);
     if (plan->stages == LGP_PLAIN) return lgp_plain_cost(plan);
 
@@ -80,6 +80,11 @@ double lgp_plan_cost(const lgp_plan *plan) {
         seconds += local_stage_cost(&recipe, stages->local, LGP_SITES);
     }
     return seconds;
+}
+
+double lgp_plan_cost(const lgp_plan *plan) {
+    const size_t models = lgp_plan_is_shared(plan) ? plan->whole->composition->reduction.components : 1;
+    return (double)models * own_cost(plan);
 }
 
 double lgp_tree_cost(size_t points, size_t dim) {

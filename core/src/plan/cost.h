@@ -18,7 +18,8 @@ typedef struct {
 
 double lgp_recipe_cost(const lgp_step_costs *costs, const lgp_recipe *recipe, size_t inputs, size_t rows);
 
-/* By the costs that schedule and admit work. The fit has its own, so these may be timed again at will. */
+/* By the costs that schedule and admit work. The fit has its own, so these may be timed again at will.
+ * For an output that shares components it is the cost of them all, which further outputs need not pay again. */
 double lgp_plan_cost(const lgp_plan *plan);
 
 /* That of its recipe alone, which a plan of stages runs too for the fields that describe a local design. */

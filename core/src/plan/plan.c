@@ -164,10 +164,22 @@ static lgp_status check_means_alone(const lgp_plan *plan, const lgp_options *opt
     return LGP_OK;
 }
 
+static lgp_status outline_view(const lgp_design *design, size_t output, const lgp_options *options, size_t points,
+                               lgp_plan *plan, lgp_error *error) {
+    LGP_TRY(lgp_plan_outline(lgp_view_for(design, output)->design, 0, options, points, plan, error));
+    plan->whole = design;
+    plan->whole_output = output;
+    plan->options = options;
+    return LGP_OK;
+}
+
 lgp_status lgp_plan_outline(const lgp_design *design, size_t output, const lgp_options *options, size_t points,
                             lgp_plan *plan, lgp_error *error) {
     if (!options) options = &no_options;
     const bool automatic = whole_option(options, LGP_OPTION_PRESET, LGP_PRESET_AUTO) == LGP_PRESET_AUTO;
+    const bool through_a_view = design->composition && (automatic || !lgp_has_plain_columns(design));
+    if (through_a_view && output < design->outputs)
+        return outline_view(design, output, options, points, plan, error);
     *plan = (lgp_plan){.design = design,
                        .output = output,
                        .row_set = automatic ? LGP_SITES : LGP_RAW_ROWS,
@@ -180,6 +192,8 @@ lgp_status lgp_plan_outline(const lgp_design *design, size_t output, const lgp_o
         return lgp_fail(
             error, LGP_INVALID,
             "the design's effort is none, so only the paper preset can predict: fit it with another effort");
+    if (!lgp_has_plain_columns(design))
+        return lgp_fail(error, LGP_INVALID, "the design's settings need lgp_design_fit to be called first");
     if (automatic && !design->models)
         return lgp_fail(error, LGP_INVALID, "the auto preset needs lgp_design_fit to be called first");
     LGP_TRY(check_counts(plan, options, points, error));
@@ -233,6 +247,7 @@ lgp_status lgp_plan_local_stage(const lgp_plan *whole, const lgp_design *design,
     plan->joint = whole->joint;
     plan->for_fit = whole->for_fit;
     if (whole->gridded) plan->gridded = design->gridded;
+    plan->holds_groups_out = whole->holds_groups_out;
     return complete(plan, &no_options, error);
 }
 

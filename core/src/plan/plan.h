@@ -1,5 +1,6 @@
 /* A plan is a request's options resolved against one output of a design: all that a back end needs to predict. */
 #pragma once
+#include "core/src/data/composition.h"
 #include "core/src/data/index.h"
 #include "core/src/plan/options.h"
 
@@ -28,12 +29,24 @@ typedef struct {
 
     lgp_index *index;    /* NULL in an outline, and unless the plan is plain. */
     const bool *gridded; /* Set for held-out rows of a grid: see lgp_design.gridded. */
+    bool holds_groups_out;
     bool for_fit; /* Its answers choose a model, which must not depend on the devices. So it runs on a CPU. */
+
+    /* Set if the design has views. The rest is then the plan of the output's view, or of its first component's, and
+     * predict/composed.c runs it. */
+    const lgp_design *whole;
+    size_t whole_output;
+    const lgp_options *options;
 } lgp_plan;
 
 /* The values of one point. */
 static inline size_t lgp_plan_inputs(const lgp_plan *plan) {
-    return plan->surface ? lgp_feature_count(&plan->surface->covariance) : plan->design->inputs;
+    if (plan->surface) return lgp_feature_count(&plan->surface->covariance);
+    return plan->whole ? plan->whole->inputs : plan->design->inputs;
+}
+
+static inline bool lgp_plan_is_shared(const lgp_plan *plan) {
+    return plan->whole && lgp_is_shared(plan->whole, plan->whole_output);
 }
 
 /* Whether its points count as a user's progress. */

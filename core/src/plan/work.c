@@ -8,6 +8,7 @@ lgp_work lgp_work_slice(const lgp_work *work, const lgp_plan *plan, size_t first
                       .points = work->points + first * inputs,
                       .lengthscales = SKIP(work->lengthscales, first),
                       .exclusion_distances = SKIP(work->exclusion_distances, first),
+                      .excluded_groups = SKIP(work->excluded_groups, first),
                       .known = SKIP(work->known, first),
                       .cancel = work->cancel,
                       .mean = work->mean + first,

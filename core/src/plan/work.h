@@ -8,6 +8,7 @@ typedef struct {
     const double *points;
     const double *lengthscales;        /* Starting values. */
     const double *exclusion_distances; /* Rows within this squared distance are left out, to hold them out. */
+    const uint32_t *excluded_groups;   /* So are the rows of this group, if the plan holds groups out. */
     const uint8_t *known;              /* Where set, the point's lengthscale, nugget and rows are given. */
     lgp_cancel cancel;
 
@@ -23,6 +24,10 @@ typedef struct {
     double *unexplained; /* The share of it that the rows leave at the point, noise included. */
 
     double *lower, *upper; /* The interval, which lgp_predict_batch adds. */
+
+    /* Outputs that share components may share their answers too, at the same points under the same options. NULL if
+     * not. */
+    struct lgp_component_answers *components;
 } lgp_work;
 
 /* The part of some work from point `first` on. */

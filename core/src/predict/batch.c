@@ -1,6 +1,7 @@
 #include "core/src/predict/batch.h"
 
 #include "core/src/base/student.h"
+#include "core/src/predict/composed.h"
 #include "core/src/predict/indexing.h"
 #include "core/src/predict/stages.h"
 
@@ -16,7 +17,7 @@ static lgp_status check_finite(const lgp_plan *plan, const lgp_work *work, lgp_e
         {"upper", work->upper, 1},
         {"lengthscale", work->lengthscale, 1},
         {"nugget", work->nugget, 1},
-        {"gradient", work->gradient, plan->design->inputs},
+        {"gradient", work->gradient, lgp_plan_inputs(plan)},
         {"covariance", work->covariance, work->count},
     };
     for (size_t i = 0; i < LGP_COUNT(arrays); i++) {
@@ -45,6 +46,7 @@ lgp_status lgp_predict_batch(lgp_runner *runner, const lgp_plan *plan, const lgp
         return lgp_fail(error, LGP_INVALID, "a covariance needs the option joint");
     if (plan->means_alone && (work->lower || work->upper))
         return lgp_fail(error, LGP_INVALID, "an interval needs a variance, but variance is false");
-    LGP_TRY(lgp_predict_unchecked(runner, plan, work, error));
+    LGP_TRY(plan->whole ? lgp_predict_composed(runner, plan, work, lgp_predict_unchecked, error)
+                        : lgp_predict_unchecked(runner, plan, work, error));
     return check_finite(plan, work, error);
 }

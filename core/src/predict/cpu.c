@@ -80,8 +80,13 @@ static void recall(lgp_query *query, size_t i) {
 static void search_and_fit(lgp_query *query, size_t i) {
     const lgp_plan *plan = query->plan;
     const lgp_work *work = query->work;
-    const lgp_exclusion without = {work->exclusion_distances ? work->exclusion_distances[i] : LGP_NO_EXCLUSION,
-                                   plan->gridded};
+    lgp_exclusion without = {.distance =
+                                 work->exclusion_distances ? work->exclusion_distances[i] : LGP_NO_EXCLUSION,
+                             .gridded = plan->gridded};
+    if (plan->holds_groups_out) {
+        without.groups = plan->design->groups;
+        without.group = work->excluded_groups[i];
+    }
     const size_t count = lgp_kdtree_nearest(&plan->index->tree, query->local.simd, query->q,
                                             (size_t)plan->recipe.candidates, without, query->candidates);
     lgp_query_stages(query, count, choose);

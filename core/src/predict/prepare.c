@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "core/src/data/composition.h"
 #include "core/src/data/design_build.h"
 #include "core/src/data/observations.h"
 
@@ -22,6 +23,10 @@ static double factor_cost(size_t centres) { return FACTOR_SECONDS * pow((double)
 
 double lgp_append_cost(const lgp_design *design, size_t more) {
     double seconds = 0;
+    for (size_t i = 0; design->composition && i < design->composition->view_count; i++) {
+        if (design->composition->views[i].design)
+            seconds += lgp_append_cost(design->composition->views[i].design, more);
+    }
     for (size_t output = 0; design->models && output < design->outputs; output++) {
         const lgp_learned *learned = design->models[output].learned;
         if (learned && lgp_is_exact(learned))
@@ -150,6 +155,10 @@ lgp_status lgp_prepare_output(lgp_design *design, size_t output, const lgp_desig
 }
 
 lgp_status lgp_prepare(lgp_design *design, const lgp_design *earlier, lgp_runner *runner, lgp_error *error) {
+    for (size_t i = 0; design->composition && i < design->composition->view_count; i++) {
+        lgp_design *view = design->composition->views[i].design;
+        if (view) LGP_TRY(lgp_prepare(view, earlier ? earlier->composition->views[i].design : NULL, runner, error));
+    }
     if (!design->models) return LGP_OK;
     design->stages = calloc(design->outputs, sizeof *design->stages);
     if (!design->stages) return lgp_no_memory(error);

@@ -24,6 +24,7 @@ struct lgp_runner {
     /* Runs the items on CPUs, in any order. `seconds` is about what one takes. */
     lgp_status (*run_tasks)(lgp_runner *, size_t count, double seconds, lgp_task *task, void *context, lgp_error *);
     lgp_watch *watch;   /* May be NULL. */
+    bool fits;          /* Its caller is in a fit: see lgp_plan.for_fit. */
     size_t points_done; /* In the batches that have ended. The watch is told these and the present batch's. */
 };
 

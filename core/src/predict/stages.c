@@ -7,9 +7,6 @@
 #include "core/src/predict/indexing.h"
 #include "core/src/predict/moments.h"
 
-#define PIECE_VALUES                                                                                               \
-    500000 /* A batch goes through in pieces of about this many features, which bounds its memory. */
-
 /* One piece's passage through the stages. Its means and gradients are sums over them. */
 typedef struct {
     lgp_runner *runner;
@@ -46,6 +43,7 @@ static lgp_status run_stage(staged_piece *piece, const lgp_plan *plan, const lgp
     const lgp_work work = {.count = whole->count,
                            .points = piece->features,
                            .exclusion_distances = plan->surface ? NULL : whole->exclusion_distances,
+                           .excluded_groups = whole->excluded_groups,
                            .mean = piece->stage_mean,
                            .variance = whole->variance,
                            .df = whole->df,
@@ -174,7 +172,7 @@ lgp_status lgp_predict_stages(lgp_runner *runner, const lgp_plan *plan, const lg
                           .stages = &plan->design->stages[plan->output],
                           .error = error};
     const size_t most =
-        plan->joint ? work->count : lgp_least(work->count, PIECE_VALUES / most_features(piece.learned));
+        plan->joint ? work->count : lgp_least(work->count, LGP_PIECE_VALUES / most_features(piece.learned));
     lgp_arena arena = {0};
     lay_out(&piece, &arena, most, work->gradient);
     char *memory = malloc(arena.used + 1);

@@ -50,7 +50,7 @@ static void check_search(double (*place)(double), size_t rows, size_t dim, size_
     qsort(all, count, sizeof *all, by_nearness);
     FOR_EACH_ISA (isa) {
         assert_int_equal(
-            lgp_kdtree_nearest(&index->tree, *isa, q, k, (lgp_exclusion){exclusion_distance, NULL}, found),
+            lgp_kdtree_nearest(&index->tree, *isa, q, k, (lgp_exclusion){.distance = exclusion_distance}, found),
             lgp_least(k, count));
         qsort(found, lgp_least(k, count), sizeof *found, by_nearness);
         for (size_t i = 0; i < lgp_least(k, count); i++) assert_int_equal(found[i].row, all[i].row);

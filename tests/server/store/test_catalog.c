@@ -2,6 +2,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "api/design/adopt.h"
 #include "core/src/predict/team.h"
 #include "server/store/catalog.h"
 #include "tests/support.h"

@@ -1,0 +1,286 @@
+/* The roles of a new design's columns: inputs, outputs, standard errors, groups, and those that are left out. */
+#include <stdlib.h>
+
+#include "api/design/columns.h"
+#include "api/design/lists.h"
+#include "api/design/values.h"
+#include "api/text/notes.h"
+#include <stdint.h>
+#include <string.h>
+
+#define MAX_NAME_BYTES 255
+
+typedef enum { UNUSED, INPUT, OUTPUT, IGNORED, NOISE, GROUP } column_role;
+static const char *const role_keys[] = {"", "inputs", "outputs", "ignore", "noise_sd", "groups"};
+
+typedef struct {
+    lgp_table *table;
+    const json_t *gathered;
+    lgp_emulator *emulator;
+    size_t *columns; /* The table's, for each of the emulator's. */
+    lgp_offer offer;
+    lgp_choice inputs, outputs, categories;
+    size_t group;
+    json_t *columns_named; /* By name: an array of the columns that have it. */
+    uint8_t roles[LGP_MAX_CELLS];
+    bool passed[LGP_MAX_CELLS];
+    lgp_error *error;
+} casting;
+
+static const char *name_of(const casting *cast, size_t k) { return lgp_string_at(cast->table->names, k); }
+
+static lgp_status assign(casting *cast, size_t k, column_role role) {
+    if (cast->roles[k] != UNUSED && cast->roles[k] != role)
+        return lgp_fail(cast->error, LGP_INVALID, "%s and %s both name the column '%.60s'",
+                        role_keys[lgp_least(role, cast->roles[k])], role_keys[lgp_most(role, cast->roles[k])],
+                        name_of(cast, k));
+    cast->roles[k] = role;
+    cast->passed[k] = true;
+    return LGP_OK;
+}
+
+static lgp_status assign_all(casting *cast, const lgp_choice *choice, column_role role) {
+    if (choice->repeated && role != IGNORED)
+        return lgp_fail(cast->error, LGP_INVALID, "%s names the column '%.60s' twice", role_keys[role],
+                        name_of(cast, choice->repeated - 1));
+    for (size_t i = 0; i < choice->count; i++) LGP_TRY(assign(cast, choice->columns[i], role));
+    return LGP_OK;
+}
+
+/* Takes the value. */
+static lgp_status keep_setting(const casting *cast, const char *key, json_t *value) {
+    return json_object_set_new(cast->emulator->settings, key, value) == 0 ? LGP_OK : lgp_no_memory(cast->error);
+}
+
+static lgp_status keep_list(const casting *cast, const char *key, const lgp_choice *choice) {
+    if (choice->count == 0) return LGP_OK;
+    json_t *names = json_array();
+    for (size_t i = 0; i < choice->count; i++)
+        names = lgp_json_with(names, json_string(name_of(cast, choice->columns[i])));
+    return keep_setting(cast, key, names);
+}
+
+/* Columns without a name are x1, x2 and so on, and the last is y. */
+static lgp_status name_the_unnamed(casting *cast) {
+    lgp_table *table = cast->table;
+    const size_t count = lgp_data_columns(table);
+    size_t position = 0;
+    for (size_t k = 0; k < table->width; k++) {
+        cast->passed[k] = table->roles[k] != LGP_COLUMN_DATA;
+        if (cast->passed[k]) continue;
+        position++;
+        if (*name_of(cast, k)) continue;
+        json_t *name = position == count ? json_string("y") : json_sprintf("x%zu", position);
+        if (json_array_set_new(table->names, k, name) != 0) return lgp_no_memory(cast->error);
+    }
+    return LGP_OK;
+}
+
+static lgp_status choose_ignored(casting *cast) {
+    lgp_choice choice;
+    lgp_status status =
+        lgp_choose(&cast->offer, "ignore", json_object_get(cast->gathered, "ignore"), &choice, cast->error);
+    if (status == LGP_OK) status = assign_all(cast, &choice, IGNORED);
+    if (status == LGP_OK) status = keep_list(cast, "ignore", &choice);
+    free(choice.columns);
+    return status;
+}
+
+/* SIZE_MAX if the list is empty. */
+static lgp_status choose_one(const casting *cast, const char *key, const json_t *list, size_t *column) {
+    lgp_choice choice;
+    const lgp_status status = lgp_choose(&cast->offer, key, list, &choice, cast->error);
+    *column = status == LGP_OK && choice.count > 0 ? choice.columns[0] : SIZE_MAX;
+    free(choice.columns);
+    if (status != LGP_OK || choice.count <= 1) return status;
+    return lgp_fail(cast->error, LGP_INVALID, "%s names %zu columns where it takes one", key, choice.count);
+}
+
+static lgp_status set_noise_aside(casting *cast, const json_t *pairs) {
+    const char *outputs;
+    json_t *list;
+    json_object_foreach ((json_t *)pairs, outputs, list) {
+        size_t k;
+        LGP_TRY(choose_one(cast, "noise_sd", list, &k));
+        if (k != SIZE_MAX) LGP_TRY(assign(cast, k, NOISE));
+    }
+    return LGP_OK;
+}
+
+static lgp_status choose_outputs(casting *cast, const char *list) {
+    LGP_TRY(lgp_choose_by_text(&cast->offer, "outputs", list, &cast->outputs, cast->error));
+    if (list && cast->outputs.count == 0) return lgp_fail(cast->error, LGP_INVALID, "outputs names no column");
+    for (size_t k = cast->table->width; cast->outputs.count == 0 && k-- > 0;) {
+        if (!cast->passed[k]) cast->outputs.columns[cast->outputs.count++] = k;
+    }
+    if (cast->outputs.count == 0)
+        return lgp_fail(cast->error, LGP_INVALID, "the table has no column left for an output");
+    return assign_all(cast, &cast->outputs, OUTPUT);
+}
+
+static bool is_named_category(const casting *cast, size_t k) {
+    for (size_t i = 0; i < cast->categories.count; i++) {
+        if (cast->categories.columns[i] == k) return true;
+    }
+    return false;
+}
+
+static lgp_status take_the_rest(casting *cast) {
+    lgp_table *table = cast->table;
+    for (size_t k = 0; k < table->width; k++) {
+        if (table->roles[k] == LGP_COLUMN_LABELS && cast->roles[k] == UNUSED && (k == 0 || *name_of(cast, k)))
+            LGP_TRY(lgp_note(table->notes, cast->error, "column %zu%s%.60s%s was taken as row labels, and left out",
+                             k + 1, *name_of(cast, k) ? " ('" : " has no name, so it", name_of(cast, k),
+                             *name_of(cast, k) ? "')" : ""));
+        if (cast->passed[k]) continue;
+        if (table->kinds[k] != LGP_HOLDS_IDS || is_named_category(cast, k)) {
+            cast->inputs.columns[cast->inputs.count++] = k;
+        } else {
+            LGP_TRY(lgp_note(
+                table->notes, cast->error,
+                "'%.60s' is text that nearly never repeats, so it was left out as an id; categories= would keep it",
+                name_of(cast, k)));
+        }
+    }
+    return LGP_OK;
+}
+
+static lgp_status choose_inputs(casting *cast, const char *list, bool output_is_default) {
+    LGP_TRY(lgp_choose_by_text(&cast->offer, "inputs", list, &cast->inputs, cast->error));
+    if (!list) LGP_TRY(take_the_rest(cast));
+    for (size_t i = 0; i < cast->inputs.count; i++) {
+        const size_t k = cast->inputs.columns[i];
+        if (cast->roles[k] == GROUP) cast->roles[k] = UNUSED;
+        if (cast->roles[k] == OUTPUT && output_is_default)
+            return lgp_fail(
+                cast->error, LGP_INVALID,
+                "inputs names the last column, '%.60s', so name the output with outputs=", name_of(cast, k));
+    }
+    if (cast->inputs.count > 0) return assign_all(cast, &cast->inputs, INPUT);
+    return lgp_fail(cast->error, LGP_INVALID, "the table has no column left for an input; its columns are: %s",
+                    lgp_list_of(cast->table->names).text);
+}
+
+static lgp_status check_name(const casting *cast, size_t k) {
+    const char *name = name_of(cast, k);
+    if (lgp_emulator_width(cast->emulator) == LGP_MAX_COLUMNS ||
+        (cast->roles[k] == INPUT && lgp_emulator_width(cast->emulator) == LGP_MAX_INPUTS))
+        return lgp_fail(cast->error, LGP_TOO_LARGE,
+                        "a design may have %d inputs and %d columns at most: choose some with inputs= and outputs=",
+                        LGP_MAX_INPUTS, LGP_MAX_COLUMNS);
+    if (!*name || strlen(name) > MAX_NAME_BYTES)
+        return lgp_fail(cast->error, LGP_INVALID, "a column's name must have 1 to %d bytes, but '%.40s' has %zu",
+                        MAX_NAME_BYTES, name, strlen(name));
+    for (const char *at = name; *at; at++) {
+        if ((unsigned char)*at < ' ')
+            return lgp_fail(cast->error, LGP_INVALID, "the column name '%.60s' holds a control character", name);
+    }
+    const json_t *places = json_object_get(cast->columns_named, name);
+    if (json_array_size(places) == 1) return LGP_OK;
+    return lgp_fail(cast->error, LGP_INVALID, "columns %.0f and %.0f are both named '%.60s'",
+                    json_number_value(json_array_get(places, 0)) + 1,
+                    json_number_value(json_array_get(places, 1)) + 1, name);
+}
+
+static lgp_status add_column(const casting *cast, size_t k, json_t *names) {
+    lgp_emulator *emulator = cast->emulator;
+    const char *name = name_of(cast, k);
+    LGP_TRY(check_name(cast, k));
+    cast->columns[lgp_emulator_width(emulator)] = k;
+    if (json_array_append_new(names, json_string(name)) != 0) return lgp_no_memory(cast->error);
+    const bool may_be_coded = cast->roles[k] == INPUT || cast->roles[k] == GROUP;
+    const lgp_column_kind kind = cast->table->kinds[k];
+    if (is_named_category(cast, k) && !may_be_coded)
+        return lgp_fail(cast->error, LGP_INVALID, "categories names '%.60s', which is not an input", name);
+    if (!may_be_coded) return LGP_OK;
+    if (is_named_category(cast, k) || kind == LGP_HOLDS_LABELS || kind == LGP_HOLDS_IDS)
+        return lgp_begin_labels(emulator, name, cast->error);
+    if (kind == LGP_HOLDS_DATES && json_array_append_new(emulator->dates, json_string(name)) != 0)
+        return lgp_no_memory(cast->error);
+    return LGP_OK;
+}
+
+static lgp_status add_columns(casting *cast) {
+    lgp_emulator *emulator = cast->emulator;
+    for (size_t k = 0; k < cast->table->width; k++) {
+        const char *name = name_of(cast, k);
+        if (!json_object_get(cast->columns_named, name))
+            json_object_set_new(cast->columns_named, name, json_array());
+        if (json_array_append_new(json_object_get(cast->columns_named, name), json_integer((json_int_t)k)) != 0)
+            return lgp_no_memory(cast->error);
+    }
+    for (size_t i = 0; i < cast->inputs.count; i++)
+        LGP_TRY(add_column(cast, cast->inputs.columns[i], emulator->inputs));
+    for (size_t i = 0; i < cast->outputs.count; i++)
+        LGP_TRY(add_column(cast, cast->outputs.columns[i], emulator->outputs));
+    for (column_role role = NOISE; role <= GROUP; role++) {
+        for (size_t k = 0; k < cast->table->width; k++) {
+            if (cast->roles[k] == role) LGP_TRY(add_column(cast, k, emulator->extras));
+        }
+    }
+    return LGP_OK;
+}
+
+/* A column with no output named serves them all. */
+static lgp_status pair_noise(const casting *cast, const char *outputs, const json_t *list, json_t *kept) {
+    const lgp_offer offer = {
+        .names = cast->emulator->outputs, .numbers = cast->outputs.columns, .owner = "the design's outputs"};
+    size_t k;
+    LGP_TRY(choose_one(cast, "noise_sd", list, &k));
+    lgp_choice choice;
+    lgp_status status = lgp_choose_by_text(&offer, "noise_sd", *outputs ? outputs : "*", &choice, cast->error);
+    for (size_t i = 0; status == LGP_OK && k != SIZE_MAX && i < choice.count; i++) {
+        if (json_object_set_new(kept, lgp_string_at(offer.names, choice.columns[i]),
+                                json_string(name_of(cast, k))) != 0)
+            status = lgp_no_memory(cast->error);
+    }
+    free(choice.columns);
+    return status;
+}
+
+static lgp_status keep_noise(const casting *cast, const json_t *pairs) {
+    if (json_object_size(pairs) == 0) return LGP_OK;
+    LGP_TRY(keep_setting(cast, "noise_sd", json_object()));
+    const char *outputs;
+    json_t *list;
+    json_object_foreach ((json_t *)pairs, outputs, list)
+        LGP_TRY(pair_noise(cast, outputs, list, json_object_get(cast->emulator->settings, "noise_sd")));
+    return LGP_OK;
+}
+
+static lgp_status cast_columns(casting *cast, const char *inputs, const char *outputs, const json_t *noise) {
+    LGP_TRY(name_the_unnamed(cast));
+    LGP_TRY(lgp_choose(&cast->offer, "categories", json_object_get(cast->gathered, "categories"), &cast->categories,
+                       cast->error));
+    LGP_TRY(choose_ignored(cast));
+    LGP_TRY(set_noise_aside(cast, noise));
+    LGP_TRY(choose_one(cast, "groups", json_object_get(cast->gathered, "groups"), &cast->group));
+    if (cast->group != SIZE_MAX) LGP_TRY(assign(cast, cast->group, GROUP));
+    LGP_TRY(choose_outputs(cast, outputs));
+    LGP_TRY(choose_inputs(cast, inputs, !outputs));
+    LGP_TRY(add_columns(cast));
+    LGP_TRY(keep_list(cast, "categories", &cast->categories));
+    if (cast->group != SIZE_MAX) LGP_TRY(keep_setting(cast, "groups", json_string(name_of(cast, cast->group))));
+    return keep_noise(cast, noise);
+}
+
+lgp_status lgp_choose_columns(lgp_table *table, const char *inputs, const char *outputs, const json_t *gathered,
+                              lgp_emulator *emulator, size_t *columns, lgp_error *error) {
+    casting cast = {.table = table,
+                    .gathered = gathered,
+                    .emulator = emulator,
+                    .columns = columns,
+                    .columns_named = json_object(),
+                    .error = error};
+    cast.offer = (lgp_offer){.names = table->names, .passed = cast.passed, .owner = "the table's columns"};
+    const json_t *given_noise = json_object_get(gathered, "noise_sd");
+    json_t *noise = NULL;
+    lgp_status status = given_noise ? lgp_read_pairs("noise_sd", given_noise, &noise, error) : LGP_OK;
+    if (status == LGP_OK) status = cast_columns(&cast, inputs, outputs, noise);
+    json_decref(noise);
+    json_decref(cast.columns_named);
+    free(cast.inputs.columns);
+    free(cast.outputs.columns);
+    free(cast.categories.columns);
+    return status;
+}

@@ -1,0 +1,275 @@
+/* From the cells of a table to the rows of a design. */
+#include <ctype.h>
+#include <stdlib.h>
+
+#include "api/design/columns.h"
+#include "api/design/upload.h"
+#include "api/design/values.h"
+#include "api/text/json.h"
+#include "api/text/notes.h"
+#include <math.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <string.h>
+
+#define LISTED_DROPS 5
+#define SUM_TOLERANCE 1e-3
+
+typedef enum { REFUSE, DROP, KEEP } missing_rule;
+
+typedef struct {
+    lgp_table *table;
+    size_t inputs, outputs, width;
+    missing_rule rule;
+    bool has_labels;
+    size_t *columns;       /* The table's, for each of the design's. */
+    size_t *noise_columns; /* By output: the design's column of its standard errors, or 0. */
+    lgp_coding *codings;
+    double output_sum; /* Of the first output, so far. */
+    size_t dropped;
+    char dropped_lines[128]; /* The first few, for the note. */
+    lgp_error *error;
+} row_reading;
+
+/* A fault in the very first row is likely one of the whole table. */
+static lgp_status add_first_row_hint(const lgp_table *table, lgp_status status, lgp_error *error) {
+    if (table->rows > 1 || table->place) return status;
+    return lgp_fail(error, status,
+                    "%s; name such a column in ignore= or categories=, or such a word in missing_values=%s",
+                    error->message, table->has_header ? "" : "; if the line is a header, give header=true");
+}
+
+/* A label is only seen to be there, since its row may yet be dropped. */
+static lgp_status read_value(const row_reading *reading, size_t k, double *value) {
+    lgp_table *table = reading->table;
+    const lgp_coding *coding = &reading->codings[k];
+    if (coding->is_date) return lgp_table_date(table, reading->columns[k], value, reading->error);
+    if (!coding->labels) return lgp_table_number(table, reading->columns[k], value, reading->error);
+    const char *label;
+    LGP_TRY(lgp_table_label(table, reading->columns[k], &label, reading->error));
+    *value = label ? 0 : NAN;
+    return LGP_OK;
+}
+
+/* Sets *missing to the design's first column that has no value, or to SIZE_MAX. */
+static lgp_status read_values(const row_reading *reading, double *row, size_t *missing) {
+    *missing = SIZE_MAX;
+    for (size_t k = reading->width; k-- > 0;) {
+        const lgp_status status = read_value(reading, k, &row[k]);
+        if (status != LGP_OK) return add_first_row_hint(reading->table, status, reading->error);
+        if (isnan(row[k])) *missing = k;
+        if (fabs(row[k]) > LGP_MAX_VALUE)
+            return lgp_fail(reading->error, LGP_INVALID, "%s: %g is past %g, the limit for a design's values",
+                            lgp_table_place(reading->table, reading->columns[k]).text, row[k], LGP_MAX_VALUE);
+    }
+    return LGP_OK;
+}
+
+static lgp_status check_noise(const row_reading *reading, const double *row) {
+    for (size_t output = 0; reading->width > reading->inputs + reading->outputs && output < reading->outputs;
+         output++) {
+        const size_t k = reading->noise_columns[output];
+        if (k && row[k] < 0)
+            return lgp_fail(reading->error, LGP_INVALID, "%s: a standard error cannot be negative",
+                            lgp_table_place(reading->table, reading->columns[k]).text);
+    }
+    return LGP_OK;
+}
+
+static bool is_noise(const row_reading *reading, size_t k) {
+    for (size_t output = 0; output < reading->outputs; output++) {
+        if (reading->noise_columns[output] == k) return true;
+    }
+    return false;
+}
+
+/* Whether a row with gaps still serves some output. One that lacks its standard error becomes a gap too. */
+static bool serves_an_output(const row_reading *reading, double *row) {
+    for (size_t k = 0; k < reading->width; k++) {
+        const bool is_needed =
+            k < reading->inputs || (k >= reading->inputs + reading->outputs && !is_noise(reading, k));
+        if (is_needed && isnan(row[k])) return false;
+    }
+    bool serves = false;
+    for (size_t output = 0; output < reading->outputs; output++) {
+        double *y = &row[reading->inputs + output];
+        if (reading->noise_columns[output] && isnan(row[reading->noise_columns[output]])) *y = NAN;
+        if (!isnan(*y)) serves = true;
+    }
+    return serves;
+}
+
+static lgp_status add_labels(const row_reading *reading, double *row) {
+    for (size_t k = 0; reading->has_labels && k < reading->width; k++) {
+        if (!reading->codings[k].labels) continue;
+        const char *label;
+        LGP_TRY(lgp_table_label(reading->table, reading->columns[k], &label, reading->error));
+        const lgp_status status = lgp_add_label(&reading->codings[k], label, &row[k], reading->error);
+        if (status != LGP_OK)
+            return lgp_fail(reading->error, status, "%s: %s",
+                            lgp_table_place(reading->table, reading->columns[k]).text, reading->error->message);
+    }
+    return LGP_OK;
+}
+
+static void record_drop(row_reading *reading) {
+    const size_t used = strlen(reading->dropped_lines);
+    char *end = reading->dropped_lines + used;
+    const size_t room = sizeof reading->dropped_lines - used;
+    if (reading->dropped < LISTED_DROPS) snprintf(end, room, "%s%zu", used ? ", " : "", reading->table->line);
+    if (reading->dropped == LISTED_DROPS) snprintf(end, room, ", ...");
+    reading->dropped++;
+}
+
+static bool is_summary_word(lgp_cell cell) {
+    static const char *const words[] = {"total", "totals", "subtotal", "grand total", "sum", "mean", "average"};
+    if (cell.text[cell.size - 1] == ':') cell.size--;
+    for (size_t i = 0; i < LGP_COUNT(words); i++) {
+        if (lgp_cell_is(&cell, words[i])) return true;
+    }
+    return false;
+}
+
+/* The first cell of a row that sums up the others, or NULL. Where such a word could be a label, the output must be
+ * the sum. */
+static const lgp_cell *find_summary(const row_reading *reading) {
+    lgp_table *table = reading->table;
+    size_t first = 0;
+    while (first + 1 < table->width && table->cells[first].size == 0 && table->cells[first].text) first++;
+    const lgp_cell *cell = &table->cells[first];
+    if (table->place || cell->size == 0 || !isalpha((unsigned char)*cell->text) || table->rows == 1 ||
+        !is_summary_word(*cell))
+        return NULL;
+    bool is_label = false;
+    for (size_t k = 0; k < reading->width; k++)
+        is_label = is_label || (reading->columns[k] == first && reading->codings[k].labels);
+    double output;
+    if (!is_label) return cell;
+    if (cell->quoted && !table->sheet_file && table->header.data && *table->header.data == '"')
+        return NULL; /* As in a design's own CSV. */
+    const bool is_number =
+        lgp_table_number(table, reading->columns[reading->inputs], &output, reading->error) == LGP_OK;
+    return is_number && fabs(output - reading->output_sum) < SUM_TOLERANCE * fabs(output) ? cell : NULL;
+}
+
+static lgp_status read_row(row_reading *reading, lgp_rows *rows) {
+    lgp_table *table = reading->table;
+    const lgp_cell *summary = find_summary(reading);
+    if (summary) {
+        const size_t most_notes = 20;
+        if (json_array_size(table->notes) > most_notes)
+            return lgp_fail(reading->error, LGP_INVALID, "line %zu is one of many rows of totals: take them out",
+                            table->line);
+        return lgp_note(table->notes, reading->error,
+                        "line %zu begins with '%.*s', so it was left out as a summary", table->line,
+                        (int)summary->size, summary->text);
+    }
+    double *row;
+    size_t missing;
+    LGP_TRY(lgp_rows_reserve(rows, 1, reading->width, &row, reading->error));
+    LGP_TRY(read_values(reading, row, &missing));
+    LGP_TRY(check_noise(reading, row));
+    if (!isnan(row[reading->inputs])) reading->output_sum += row[reading->inputs];
+    if (missing == SIZE_MAX || (reading->rule == KEEP && serves_an_output(reading, row))) {
+        rows->count++;
+        return add_labels(reading, row);
+    }
+    if (reading->rule == REFUSE)
+        return lgp_fail(reading->error, LGP_INVALID,
+                        "%s: the value is missing; give missing=drop to leave such rows out%s",
+                        lgp_table_place(table, reading->columns[missing]).text,
+                        reading->outputs > 1 ? ", or missing=keep to use them for their other outputs" : "");
+    record_drop(reading);
+    return LGP_OK;
+}
+
+static lgp_status read_rows(row_reading *reading, lgp_rows *rows) {
+    lgp_table *table = reading->table;
+    for (;;) {
+        bool more;
+        LGP_TRY(lgp_table_next(table, &more, reading->error));
+        if (!more) break;
+        LGP_TRY(read_row(reading, rows));
+    }
+    if (reading->dropped == 0) return LGP_OK;
+    return lgp_note(table->notes, reading->error, "%zu of %zu rows had missing values and were dropped (%s %s)",
+                    reading->dropped, table->rows, lgp_table_unit(table), reading->dropped_lines);
+}
+
+static lgp_status find_appended_columns(lgp_table *table, const json_t *gathered, const lgp_emulator *emulator,
+                                        size_t *columns, lgp_error *error) {
+    const size_t width = lgp_emulator_width(emulator);
+    LGP_TRY(lgp_check_append_settings(gathered, error));
+    LGP_TRY(lgp_match_columns(table, emulator, width, columns, error));
+    const size_t offered = lgp_data_columns(table);
+    if (offered <= width + json_array_size(json_object_get(emulator->settings, "ignore"))) return LGP_OK;
+    return lgp_note(table->notes, error, "%zu appended columns are not in the design, and were left out",
+                    offered - width);
+}
+
+/* Dropping rows is asked for each time, but a design that keeps its gaps goes on doing so. */
+static lgp_status keep_missing_settings(const lgp_table *table, const json_t *gathered, lgp_emulator *emulator,
+                                        lgp_error *error) {
+    const json_t *rule = json_object_get(gathered, "missing");
+    const bool keeps = rule && strcmp(json_string_value(rule), "keep") == 0;
+    const json_t *values = table->format.missing_values;
+    if (keeps && json_object_set_new(emulator->settings, "missing", json_deep_copy(rule)) != 0)
+        return lgp_no_memory(error);
+    if (values && json_object_set_new(emulator->settings, "missing_values", json_deep_copy(values)) != 0)
+        return lgp_no_memory(error);
+    return LGP_OK;
+}
+
+static lgp_status choose_rule(row_reading *reading, const json_t *gathered, const lgp_emulator *emulator) {
+    const bool design_keeps = json_object_get(emulator->settings, "missing");
+    const char *given = json_string_value(json_object_get(gathered, "missing"));
+    reading->rule = design_keeps ? KEEP : REFUSE;
+    if (!given) return LGP_OK;
+    if (strcmp(given, "keep") != 0) reading->rule = strcmp(given, "drop") == 0 ? DROP : REFUSE;
+    if (strcmp(given, "keep") != 0 || design_keeps) return LGP_OK;
+    return lgp_fail(reading->error, LGP_INVALID,
+                    "missing=keep must be given when the design is stored: give it with a PUT of the whole table");
+}
+
+static lgp_status begin_reading(row_reading *reading, const json_t *gathered, const lgp_emulator *emulator) {
+    const json_t *noise = json_object_get(emulator->settings, "noise_sd");
+    reading->inputs = json_array_size(emulator->inputs);
+    reading->outputs = json_array_size(emulator->outputs);
+    reading->width = lgp_emulator_width(emulator);
+    reading->has_labels = json_object_size(emulator->labels) > 0;
+    reading->codings = lgp_codings_of(emulator, reading->width);
+    reading->noise_columns = calloc(reading->outputs, sizeof *reading->noise_columns);
+    if (!reading->codings || !reading->noise_columns) return lgp_no_memory(reading->error);
+    for (size_t output = 0; noise && output < reading->outputs; output++) {
+        const size_t k = lgp_column_named(
+            emulator, json_string_value(json_object_get(noise, lgp_string_at(emulator->outputs, output))));
+        if (k != SIZE_MAX) reading->noise_columns[output] = k;
+    }
+    return choose_rule(reading, gathered, emulator);
+}
+
+static lgp_status find_new_columns(lgp_table *table, const char *inputs, const char *outputs,
+                                   const json_t *gathered, lgp_emulator *emulator, size_t *columns,
+                                   lgp_error *error) {
+    LGP_TRY(lgp_choose_columns(table, inputs, outputs, gathered, emulator, columns, error));
+    LGP_TRY(keep_missing_settings(table, gathered, emulator, error));
+    return lgp_take_settings(emulator, gathered, columns, error);
+}
+
+lgp_status lgp_upload_rows(lgp_table *table, const char *inputs, const char *outputs, const json_t *gathered,
+                           lgp_emulator *emulator, lgp_rows *rows, lgp_error *error) {
+    const bool appending = lgp_emulator_width(emulator) > 0;
+    row_reading reading = {.table = table, .error = error};
+    reading.columns = calloc(lgp_most(table->width, lgp_emulator_width(emulator)), sizeof *reading.columns);
+    if (!reading.columns) return lgp_no_memory(error);
+    lgp_status status = appending
+                            ? find_appended_columns(table, gathered, emulator, reading.columns, error)
+                            : find_new_columns(table, inputs, outputs, gathered, emulator, reading.columns, error);
+    if (status == LGP_OK) status = begin_reading(&reading, gathered, emulator);
+    if (status == LGP_OK) status = read_rows(&reading, rows);
+    if (status == LGP_OK && !lgp_json_append_copies(emulator->notes, table->notes)) status = lgp_no_memory(error);
+    free(reading.columns);
+    free(reading.noise_columns);
+    free(reading.codings);
+    return status;
+}

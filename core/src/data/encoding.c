@@ -1,0 +1,125 @@
+#include "core/src/data/encoding.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define DEGREE (M_PI / 180)
+#define POLE 90
+
+size_t lgp_coordinates_of(const lgp_design *design, const lgp_encoding *encoding, size_t k) {
+    switch (design->columns[k].meaning) {
+    case LGP_CATEGORY: return encoding->ranks[k];
+    case LGP_PERIODIC: return 2;
+    case LGP_LONGITUDE: return 3;
+    case LGP_LATITUDE: return 0;
+    default: return 1;
+    }
+}
+
+size_t lgp_coordinate_count(const lgp_design *design, const lgp_encoding *encoding) {
+    size_t count = 0;
+    for (size_t k = 0; k < design->inputs; k++) count += lgp_coordinates_of(design, encoding, k);
+    return count;
+}
+
+static size_t places_before(const lgp_design *design, const size_t *ranks, size_t end) {
+    size_t count = 0;
+    for (size_t k = 0; k < end; k++) {
+        if (ranks[k]) count += ranks[k] * lgp_label_count(&design->columns[k]);
+    }
+    return count;
+}
+
+size_t lgp_place_count(const lgp_design *design, const lgp_encoding *encoding) {
+    return places_before(design, encoding->ranks, design->inputs);
+}
+
+double *lgp_places_of(const lgp_design *design, const lgp_encoding *encoding, size_t k) {
+    return encoding->places + places_before(design, encoding->ranks, k);
+}
+
+lgp_status lgp_encoding_new(const lgp_design *design, const size_t *ranks, lgp_encoding *encoding,
+                            lgp_error *error) {
+    encoding->ranks = malloc(design->inputs * sizeof *ranks);
+    encoding->places = calloc(places_before(design, ranks, design->inputs) + 1, sizeof *encoding->places);
+    if (!encoding->ranks || !encoding->places) return lgp_no_memory(error);
+    memcpy(encoding->ranks, ranks, design->inputs * sizeof *ranks);
+    return LGP_OK;
+}
+
+lgp_status lgp_encoding_copy(const lgp_design *design, const lgp_encoding *source, lgp_encoding *encoding,
+                             lgp_error *error) {
+    LGP_TRY(lgp_encoding_new(design, source->ranks, encoding, error));
+    memcpy(encoding->places, source->places, lgp_place_count(design, source) * sizeof *source->places);
+    return LGP_OK;
+}
+
+lgp_status lgp_check_points(const lgp_design *design, const double *points, size_t count, lgp_error *error) {
+    for (size_t k = 0; k < design->inputs; k++) {
+        const lgp_column *column = &design->columns[k];
+        if (column->meaning != LGP_CATEGORY && column->meaning != LGP_LATITUDE) continue;
+        for (size_t i = 0; i < count; i++) {
+            const double x = points[i * design->inputs + k];
+            if (column->meaning == LGP_LATITUDE && fabs(x) > POLE)
+                return lgp_fail(error, LGP_INVALID, "points[%zu][%zu] is %g, but a latitude is from -90 to 90", i,
+                                k, x);
+            if (column->meaning == LGP_CATEGORY && !(x >= 0 && x <= column->max && x == floor(x)))
+                return lgp_fail(error, LGP_INVALID,
+                                "points[%zu][%zu] is %g, but must be the number of a label, from 0 to %g", i, k, x,
+                                column->max);
+        }
+    }
+    return LGP_OK;
+}
+
+static size_t latitude_of(const lgp_design *design) {
+    size_t k = 0;
+    while (design->columns[k].meaning != LGP_LATITUDE) k++;
+    return k;
+}
+
+/* The remainder is exact, so values that are a period apart give the same bits. */
+static double angle_of(double x, double period) { return 2 * M_PI * remainder(x, period) / period; }
+
+void lgp_encode(const lgp_design *design, const lgp_encoding *encoding, const double *inputs, double *out) {
+    const double *places = encoding->places;
+    for (size_t k = 0; k < design->inputs; out += lgp_coordinates_of(design, encoding, k), k++) {
+        const lgp_column *column = &design->columns[k];
+        if (column->meaning == LGP_QUANTITY) {
+            out[0] = inputs[k];
+        } else if (column->meaning == LGP_CATEGORY) {
+            memcpy(out, places + (size_t)inputs[k] * encoding->ranks[k], encoding->ranks[k] * sizeof *out);
+            places += lgp_label_count(column) * encoding->ranks[k];
+        } else if (column->meaning == LGP_PERIODIC) {
+            sincos(angle_of(inputs[k], column->period), &out[0], &out[1]);
+        } else if (column->meaning == LGP_LONGITUDE) {
+            const double longitude = angle_of(inputs[k], 360);
+            const double latitude = inputs[latitude_of(design)] * DEGREE;
+            out[0] = cos(latitude) * cos(longitude);
+            out[1] = cos(latitude) * sin(longitude);
+            out[2] = sin(latitude);
+        }
+    }
+}
+
+void lgp_decode_gradient(const lgp_design *design, const lgp_encoding *encoding, const double *inputs,
+                         const double *slopes, double *gradient) {
+    for (size_t k = 0; k < design->inputs; slopes += lgp_coordinates_of(design, encoding, k), k++) {
+        const lgp_column *column = &design->columns[k];
+        if (column->meaning == LGP_QUANTITY) {
+            gradient[k] = slopes[0];
+        } else if (column->meaning == LGP_CATEGORY) {
+            gradient[k] = 0;
+        } else if (column->meaning == LGP_PERIODIC) {
+            const double angle = angle_of(inputs[k], column->period);
+            gradient[k] = (slopes[0] * cos(angle) - slopes[1] * sin(angle)) * 2 * M_PI / column->period;
+        } else if (column->meaning == LGP_LONGITUDE) {
+            const double longitude = angle_of(inputs[k], 360);
+            const double latitude = inputs[latitude_of(design)] * DEGREE;
+            const double outwards = slopes[0] * cos(longitude) + slopes[1] * sin(longitude);
+            gradient[k] = DEGREE * cos(latitude) * (slopes[1] * cos(longitude) - slopes[0] * sin(longitude));
+            gradient[latitude_of(design)] = DEGREE * (slopes[2] * cos(latitude) - outwards * sin(latitude));
+        }
+    }
+}
