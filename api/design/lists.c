@@ -18,7 +18,7 @@ typedef struct {
     lgp_choice *choice;
     bool *chosen;
     size_t words;
-    bool by_number;
+
     lgp_error *error;
 } list_reading;
 
@@ -42,15 +42,16 @@ static bool read_range(const char *word, size_t *first, size_t *last) {
 
 static lgp_status take_word(list_reading *list, const char *word) {
     const lgp_offer *offer = list->offer;
-    const size_t named = *word && !list->by_number ? lgp_find_name(offer->names, word) : SIZE_MAX;
+    size_t first, last;
+    const bool by_number = *word == '#' && strchr(word, '-') && read_range(word + 1, &first, &last);
+    const size_t named = *word && !by_number ? lgp_find_name(offer->names, word) : SIZE_MAX;
     if (++list->words > MOST_WORDS)
         return lgp_fail(list->error, LGP_TOO_LARGE, "%s has more than %d entries", list->key, MOST_WORDS);
     if (named != SIZE_MAX) {
         take_named(list, named);
         return LGP_OK;
     }
-    size_t first, last;
-    const bool is_range = read_range(word, &first, &last);
+    const bool is_range = by_number || read_range(word, &first, &last);
     bool found = false;
     for (size_t k = 0; k < json_array_size(offer->names); k++) {
         const char *name = lgp_string_at(offer->names, k);
@@ -97,11 +98,9 @@ static lgp_status choose(const lgp_offer *offer, const char *key, const char *te
                          lgp_choice *choice, lgp_error *error) {
     const size_t count = json_array_size(offer->names);
     *choice = (lgp_choice){.columns = malloc((count + 1) * sizeof *choice->columns)};
-    list_reading list = {offer, key, choice, calloc(count + 1, sizeof(bool)), 0, false, error};
+    list_reading list = {offer, key, choice, calloc(count + 1, sizeof(bool)), 0, error};
     lgp_status status = choice->columns && list.chosen ? LGP_OK : lgp_no_memory(error);
-    size_t first, last;
-    list.by_number = text && *text == '#' && read_range(text + 1, &first, &last) && strchr(text, '-');
-    if (status == LGP_OK && text) status = list.by_number ? take_word(&list, text + 1) : take_text(&list, text);
+    if (status == LGP_OK && text) status = take_text(&list, text);
     if (status == LGP_OK && given && !json_is_array(given)) status = take_item(&list, given);
     for (size_t i = 0; status == LGP_OK && i < json_array_size(given); i++)
         status = take_item(&list, json_array_get(given, i));

@@ -133,7 +133,11 @@ static lgp_status take_the_rest(casting *cast) {
                              k + 1, *name_of(cast, k) ? " ('" : " has no name, so it", name_of(cast, k),
                              *name_of(cast, k) ? "')" : ""));
         if (cast->passed[k]) continue;
-        if (table->kinds[k] != LGP_HOLDS_IDS || is_named_category(cast, k)) {
+        if (table->kinds[k] == LGP_HOLDS_NOTHING) {
+            LGP_TRY(lgp_note(table->notes, cast->error,
+                             "'%.60s' has no values in the first rows, so it was left out; inputs= would keep it",
+                             name_of(cast, k)));
+        } else if (table->kinds[k] != LGP_HOLDS_IDS || is_named_category(cast, k)) {
             cast->inputs.columns[cast->inputs.count++] = k;
         } else {
             LGP_TRY(lgp_note(

@@ -42,6 +42,7 @@ lgp_status lgp_survey_cell(lgp_survey *survey, const lgp_table *table, size_t co
 }
 
 static lgp_column_kind kind_of(const lgp_survey *survey) {
+    if (survey->numbers + survey->texts + survey->dates == 0) return LGP_HOLDS_NOTHING;
     if (survey->numbers >= survey->texts + survey->dates) return LGP_HOLDS_NUMBERS;
     if (survey->dates >= survey->texts) return LGP_HOLDS_DATES;
     const bool nearly_all_distinct =

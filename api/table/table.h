@@ -33,6 +33,7 @@ typedef enum {
 /* What a column holds, to judge by its first rows. */
 typedef enum {
     LGP_HOLDS_NUMBERS,
+    LGP_HOLDS_NOTHING, /* In the first rows. It is read as numbers. */
     LGP_HOLDS_DATES,
     LGP_HOLDS_LABELS,
     LGP_HOLDS_IDS, /* Text that is nearly all distinct. */

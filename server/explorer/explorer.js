@@ -62,7 +62,21 @@ const pinned = signal => ({ signal, headers: { "If-Match": state.design.digest }
 const between = (k, share) => state.design.ranges[k][0] * (1 - share) + state.design.ranges[k][1] * share;
 const stepOf = k => (state.design.ranges[k][1] - state.design.ranges[k][0]) / STEPS;
 
-function request(points, options) {
+// A point holds numbers: a label's place, or a date's seconds since 1970.
+function spelled(value, k) {
+  const { inputs, categories, dates } = state.design;
+  if (Object.hasOwn(categories, inputs[k])) return categories[inputs[k]][Math.round(value)];
+  return dates.includes(inputs[k]) ? new Date(1000 * value).toISOString() : value;
+}
+
+function asNumber(cell, k) {
+  const { inputs, categories, dates } = state.design, text = cell.replace(/^"|"$/g, "").replaceAll('""', '"');
+  if (Object.hasOwn(categories, inputs[k])) return categories[inputs[k]].indexOf(text);
+  return dates.includes(inputs[k]) ? Date.parse(text) / 1000 : Number(text);
+}
+
+function request(numbers, options) {
+  const points = numbers.map(point => point.map(spelled));
   return JSON.stringify({ design: state.design.name, output: $("output").value, points, ...options });
 }
 
@@ -77,7 +91,7 @@ function moved(changes) {
 async function chosenRows(signal, numbers) {
   if (state.design.row_count > MOST_ROWS) return [];
   state.rows ??= (await (await call(`${designPath()}/rows`, pinned(signal))).text()).split("\n").slice(1);
-  return numbers.map(row => state.rows[row].split(",").map(Number));
+  return numbers.map(row => state.rows[row].match(/(?:"[^"]*")+|[^,]+/g).map(asNumber));
 }
 
 function showPoint(answer) {
@@ -135,7 +149,8 @@ function move(changes) {
     const [low, high] = state.design.ranges[k], [, slider, shown] = $("sliders").children[k].children;
     state.point[k] = Math.min(Math.max(Number(format(value, stepOf(k) / 10 || undefined)), low), high);
     slider.value = high > low ? STEPS * (state.point[k] - low) / (high - low) : 0;
-    shown.textContent = slider.ariaValueText = format(state.point[k], stepOf(k) || undefined);
+    const text = spelled(state.point[k], k);
+    shown.textContent = slider.ariaValueText = typeof text === "string" ? text : format(text, stepOf(k) || undefined);
   }
 }
 

@@ -150,7 +150,7 @@ def test_past_a_limit_the_refusal_names_its_flag(folder, flag, value, path, body
     [
         ('{"points":' + "[" * 99999, "deeper than 16"),
         ("1," * 2_000_000, "limit for a line"),
-        ("1," * 5000 + "1\n", "columns"),
+        ("1," * 20000 + "1\n", "columns"),
     ],
     ids=["depth", "line", "columns"],
 )

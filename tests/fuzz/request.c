@@ -2,6 +2,7 @@
  * a small design, and its answer must be valid JSON with no negative variance. */
 #include <stdlib.h>
 
+#include "api/design/adopt.h"
 #include "api/design/upload.h"
 #include "api/predict/answer_text.h"
 #include "api/predict/tensors.h"
@@ -27,40 +28,47 @@ static void prepare(void) {
     lgp_index_cache_release(cache);
 }
 
-static void answer(const lgp_request *request, const lgp_points *points, const json_t *tensors) {
-    lgp_answer a = {0};
+static void check_answers(const lgp_answers *answers, const lgp_points *points, const json_t *tensors) {
     lgp_text text = {0};
     size_t json_size = 0;
-    if (points->rows.count <= 8 && lgp_answer_compute(request, design, 0, points, team, &a, &error) == LGP_OK) {
-        if (!tensors) {
-            lgp_put_answer_json(&text, &a);
-            json_size = text.size;
-        }
-        if (!tensors || lgp_put_tensors(&text, tensors, &a, &json_size, &error) == LGP_OK) {
-            json_t *parsed = json_loadb(text.data, json_size, 0, NULL);
-            if (!parsed) abort();
-            json_decref(parsed);
-        }
-        const double *variance = lgp_answer_data(&a, "variance");
-        for (size_t i = 0; i < points->rows.count; i++) {
-            if (!(variance[i] >= 0)) abort();
-        }
-        lgp_put_answers_header(&text, points, &a, 1);
-        lgp_put_answers_rows(&text, points, &a, 1);
+    if (!tensors) {
+        lgp_put_answers_json(&text, answers, NULL);
+        json_size = text.size;
     }
-    lgp_answer_free(&a);
+    if (!tensors || lgp_put_tensors(&text, tensors, answers, NULL, &json_size, &error) == LGP_OK) {
+        json_t *parsed = json_loadb(text.data, json_size, 0, NULL);
+        if (!parsed) abort();
+        json_decref(parsed);
+    }
+    const double *variance = lgp_answer_data(answers->items, "variance");
+    for (size_t i = 0; variance && i < points->rows.count; i++) {
+        if (!(variance[i] >= 0)) abort();
+    }
+    lgp_put_answers_header(&text, points, answers);
+    lgp_put_answers_rows(&text, points, answers);
     lgp_text_free(&text);
+}
+
+static void answer(const lgp_request *request, const lgp_points *points, const json_t *tensors) {
+    if (points->rows.count > 8) return;
+    lgp_choice outputs;
+    lgp_answers answers = {0};
+    if (lgp_choose_outputs(request, design, false, &outputs, &error) == LGP_OK &&
+        lgp_answers_compute(request, design, &outputs, points, team, &answers, &error) == LGP_OK)
+        check_answers(&answers, points, tensors);
+    lgp_answers_free(&answers);
+    free(outputs.columns);
 }
 
 static void predict(const json_t *body, const char *binary, size_t binary_size) {
     const bool tensors = json_object_get(body, "inputs");
     lgp_request request = {0};
     lgp_points points = {0};
-    const bool read = tensors
-                          ? !lgp_tensor_options(body, &request, &error) &&
-                                !lgp_tensor_points(body, binary, binary_size, design, &points, &error)
-                          : !lgp_request_set_all(&request, body, (const char *const[]){"points", NULL}, &error) &&
-                                !lgp_points_from_json(json_object_get(body, "points"), design, &points, &error);
+    const bool read =
+        tensors ? !lgp_tensor_options(body, &request, &error) &&
+                      !lgp_tensor_points(body, binary, binary_size, design, &points, &error)
+                : !lgp_request_set_all(&request, body, (const char *const[]){"points", NULL}, &error) &&
+                      !lgp_points_from_json(json_object_get(body, "points"), "points", design, &points, &error);
     if (read) answer(&request, &points, tensors ? body : NULL);
     lgp_points_free(&points);
     lgp_request_free(&request);
@@ -80,8 +88,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     predict(body, text + rest, size - rest);
     lgp_emulator *emulator = lgp_emulator_new("upload");
     lgp_rows rows = {0};
-    if (lgp_upload_json(body, &(lgp_upload_settings){.format = LGP_ANY_TABLE, .drop_missing = size % 2}, emulator,
-                        &rows, &error) == LGP_OK)
+    if (lgp_upload_json(body, &(lgp_upload_settings){.format = LGP_ANY_TABLE}, emulator, &rows, &error) == LGP_OK)
         lgp_upload_finish(emulator, &rows, &error);
     lgp_rows_free(&rows);
     lgp_emulator_release(emulator);

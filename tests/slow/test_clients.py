@@ -194,3 +194,27 @@ def test_the_tutorial_runs_as_written(localgp, server, tmp_path, monkeypatch):
     exec("".join(block.split("```")[0] for block in blocks), scope)
     assert (tmp_path / "slice.png").exists()
     assert scope["after"] < scope["before"] / 3
+
+
+def test_python_takes_labels_dates_and_several_outputs(localgp, server):
+    client, rng = localgp.Client(server.url), np.random.default_rng(1)
+    days = rng.integers(0, 100, 60)
+    x = pd.DataFrame({"gear": pd.Categorical(rng.integers(1, 4, 60)), "maker, ltd": rng.choice(["a,b", "NA"], 60)})
+    x["day"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(days, "D")
+    y = pd.DataFrame(
+        {"wear": days / 10 + x["gear"].astype(int) ** 2, "cost": days + (x["maker, ltd"] == "NA") * 50}
+    )
+    assert list(client.put("frame", x, y, effort="quick")["categories"]) == ["gear", "maker, ltd"]
+    answer = client.predict("frame", x[::-1], outputs="*")
+    assert answer.outputs == ["wear", "cost"]
+    assert answer["cost"].mean == pytest.approx(y["cost"][::-1].to_numpy(), abs=0.1)
+    point = [2, "NA", "2024-02-01"]
+    assert (
+        client.predict("frame", point, output="wear").mean
+        == server.predict("frame", [point], output="wear")["mean"]
+    )
+    with pytest.raises(localgp.DataError, match="not a label of 'gear'"):
+        client.predict("frame", [7, "NA", "2024-02-01"], output="wear")
+    rows = pd.concat([x, y], axis=1)[:2].assign(wear=[np.nan, 1.5])
+    assert client.append("frame", rows, missing="drop")["row_count"] == 61
+    assert client.rows("frame")[-1].tolist()[1:4] == [x["maker, ltd"][1], str(x["day"][1].date()), 1.5]

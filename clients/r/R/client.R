@@ -21,17 +21,23 @@ lgp_validate <- function(client, name, ...) {
   from_json(send(client, "GET", design_path(name, "/validation"), query = list(...))$content)$outputs
 }
 
-names_or <- function(rows, prefix) {
-  if (!is.null(colnames(rows)) && all(nzchar(colnames(rows)))) return(colnames(rows))
-  if (prefix == "y" && ncol(rows) == 1) "y" else paste0(prefix, seq_len(ncol(rows)))
+names_or <- function(columns, prefix) {
+  if (!is.null(names(columns)) && all(nzchar(names(columns)))) return(names(columns))
+  if (prefix == "y" && length(columns) == 1) "y" else paste0(prefix, seq_along(columns))
 }
 
+# Columns go by number, since a name may hold a comma.
+column_range <- function(first, last) sprintf("#%d-%d", first, last)
+
 lgp_put <- function(client, name, x, y, missing = "refuse", ..., progress = interactive()) {
-  x <- as_rows(x)
-  y <- as_rows(y)
-  query <- list(outputs = ncol(x) + seq_len(ncol(y)), missing = missing, header = TRUE, delimiter = "comma")
+  x <- as_columns(x)
+  y <- as_columns(y)
+  query <- c(list(...), missing = missing, header = TRUE, delimiter = "comma")
+  query$outputs <- column_range(length(x) + 1L, length(c(x, y)))
+  factors <- which(vapply(x, is.factor, TRUE))
+  if (length(factors)) query$categories <- c(query[["categories"]], column_range(factors, factors))
   body <- as_csv(x, y, c(names_or(x, "x"), names_or(y, "y")))
-  send_write(client, "PUT", design_path(name), body, c(query, list(...)), progress = progress)
+  send_write(client, "PUT", design_path(name), body, query, progress = progress)
 }
 
 lgp_fit <- function(client, name, ..., progress = interactive()) {
@@ -40,23 +46,21 @@ lgp_fit <- function(client, name, ..., progress = interactive()) {
 
 lgp_append <- function(client, name, x, y, if_match = NULL, progress = interactive()) {
   design <- lgp_describe(client, name)
-  body <- as_csv(as_rows(x, design$inputs), as_rows(y, design$outputs), c(design$inputs, design$outputs))
+  given <- unique(c(design$inputs, unlist(design$settings[["noise_sd"]]), design$settings[["groups"]]))
+  body <- as_csv(as_columns(x, given), as_columns(y, design$outputs), c(given, design$outputs))
   headers <- as.list(c(`If-Match` = if_match))
   send_write(client, "POST", design_path(name, "/rows"), body, list(header = TRUE), headers, progress)
 }
 
-# R's own reader of numbers can be a bit off in the last place, and jsonlite's is not.
 lgp_rows <- function(client, name) {
   design <- lgp_describe(client, name)
   reply <- send(client, "GET", design_path(name, "/rows"), headers = list(`If-Match` = design$digest))
-  lines <- strsplit(rawToChar(reply$content), "\n", fixed = TRUE)[[1]][-1]
-  values <- as.double(from_json(charToRaw(paste0("[", paste(lines, collapse = ","), "]"))))
-  matrix(values, length(lines), byrow = TRUE, dimnames = list(NULL, c(design$inputs, design$outputs)))
+  read_rows(reply$content, design)
 }
 
 lgp_predict <- function(client, name, points, ..., progress = interactive()) {
   design <- lgp_describe(client, name)
-  points <- as_rows(points, design$inputs)
+  points <- as_points(points, design)
   options <- list(...)
   count <- nrow(points)
   starts <- options[["lengthscale"]]
@@ -71,6 +75,12 @@ lgp_predict <- function(client, name, points, ..., progress = interactive()) {
     if (!is.null(bar)) utils::setTxtProgressBar(bar, max(rows))
     part
   })
+  answers <- lapply(seq_along(parts[[1]]), function(output) join_parts(lapply(parts, `[[`, output)))
+  names(answers) <- names(parts[[1]])
+  c(if (is.null(names(answers))) answers[[1]] else list(outputs = answers), digest = design$digest)
+}
+
+join_parts <- function(parts) {
   join <- function(key) do.call(if (is.matrix(parts[[1]][[key]])) rbind else c, lapply(parts, `[[`, key))
-  c(sapply(names(parts[[1]]), join, simplify = FALSE), digest = design$digest)
+  sapply(names(parts[[1]]), join, simplify = FALSE)
 }

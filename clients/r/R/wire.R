@@ -3,30 +3,8 @@
 option_text <- function(value) {
   if (is.null(value)) return("null")
   if (is.logical(value)) return(tolower(value))
-  paste(if (is.numeric(value)) sprintf("%.17g", value) else value, collapse = ",")
-}
-
-# Rows of numbers. Given names, a data frame's columns are matched to them, and a vector may be one row.
-as_rows <- function(data, columns = NULL) {
-  if (is.data.frame(data) && !is.null(columns)) {
-    found <- match(columns, names(data))
-    found[is.na(found)] <- match(tolower(columns), tolower(names(data)))[is.na(found)]
-    if (anyNA(found)) stop("the data frame has no column '", columns[is.na(found)][1], "'", call. = FALSE)
-    data <- data[found]
-  }
-  rows <- if (is.null(dim(data)) && length(columns) > 1) matrix(data, nrow = 1) else as.matrix(data)
-  if (!is.numeric(rows)) stop("every column must be numeric", call. = FALSE)
-  storage.mode(rows) <- "double"
-  rows
-}
-
-as_csv <- function(x, y, columns) {
-  if (nrow(x) != nrow(y)) stop("x has ", nrow(x), " rows, but y has ", nrow(y), call. = FALSE)
-  rows <- cbind(x, y)
-  if (ncol(rows) != length(columns)) stop("expected ", length(columns), " columns in x and y", call. = FALSE)
-  cells <- lapply(seq_len(ncol(rows)), function(k) sprintf("%.17g", rows[, k]))
-  header <- paste0('"', gsub('"', '""', columns, fixed = TRUE), '"', collapse = ",")
-  charToRaw(enc2utf8(paste(c(header, do.call(paste, c(cells, sep = ","))), collapse = "\n")))
+  texts <- if (is.numeric(value)) sprintf("%.17g", value) else value
+  paste(texts, collapse = ",")
 }
 
 from_json <- function(bytes) {
@@ -89,9 +67,15 @@ read_tensor <- function(connection, tensor) {
     INT32 = readBin(connection, "integer", count, endian = "little") + 1L
   )
   if (tensor$datatype == "INT32") values[values == 0] <- NA
-  if (length(tensor$shape) == 2) matrix(values, tensor$shape[1], tensor$shape[2], byrow = TRUE) else values
+  if (length(tensor$shape) > 1) aperm(array(values, rev(tensor$shape))) else values
 }
 
+# The arrays of one of several outputs, whose axis comes first.
+pick_output <- function(arrays, place) {
+  lapply(arrays, function(all) if (length(dim(all)) == 2) all[place, ] else array(all[place, , ], dim(all)[-1]))
+}
+
+# A list of arrays for each output, by name if they were asked for as `outputs`.
 infer <- function(client, design, points, options) {
   data <- writeBin(as.vector(t(points)), raw(), endian = "little")
   size <- list(binary_data_size = length(data))
@@ -103,6 +87,10 @@ infer <- function(client, design, points, options) {
   connection <- rawConnection(reply$content)
   on.exit(close(connection))
   json_length <- c(as.numeric(reply$headers[["inference-header-content-length"]]), length(reply$content))[1]
-  tensors <- from_json(readBin(connection, "raw", json_length))$outputs
-  stats::setNames(lapply(tensors, read_tensor, connection = connection), vapply(tensors, `[[`, "", "name"))
+  head <- from_json(readBin(connection, "raw", json_length))
+  arrays <- lapply(head$outputs, read_tensor, connection = connection)
+  names(arrays) <- vapply(head$outputs, `[[`, "", "name")
+  if (is.null(head$parameters[["outputs"]])) return(list(arrays))
+  outputs <- jsonlite::parse_json(head$parameters[["outputs"]], simplifyVector = TRUE)
+  stats::setNames(lapply(seq_along(outputs), pick_output, arrays = arrays), outputs)
 }

@@ -34,7 +34,7 @@ lgp_predict(client, name, points, ..., progress = interactive())
 \item{ca_file}{Certificates to trust, for a server with a private one.}
 \item{client}{From \code{lgp_client}.}
 \item{name}{The design's name.}
-\item{x, y}{Inputs and outputs: matrices, data frames or vectors.}
+\item{x, y}{Inputs and outputs: matrices, data frames or vectors. Inputs may be factors, text or dates.}
 \item{missing}{\code{"drop"} leaves out rows that have \code{NA}.}
 \item{if_match}{A digest. The rows are appended only if the design still has it.}
 \item{points}{A matrix, or a data frame whose columns are matched to the inputs by name.}
@@ -44,7 +44,8 @@ lgp_predict(client, name, points, ..., progress = interactive())
 }
 \value{
 \code{lgp_predict} gives a list of \code{mean}, \code{variance}, \code{df}, \code{digest} and the extras that were asked
-for; \code{local_rows} count from 1. \code{lgp_rows} gives a matrix. The others give the server's answer as a list.
+for; \code{local_rows} count from 1. With \code{outputs}, those stand under \code{outputs}, by name.
+\code{lgp_rows} gives a matrix, or a data frame if there are labels or dates. The others give the server's answer as a list.
 }
 \examples{
 \dontrun{

@@ -30,4 +30,17 @@ if (nzchar(Sys.getenv("LOCALGP_URL"))) {
   )
   lgp_delete(client, "r-test")
   stopifnot(!"r-test" %in% vapply(lgp_designs(client), `[[`, "", "name"))
+
+  # Factors, dates and several outputs.
+  runs <- data.frame(gear = factor(rep(1:3, 20)), day = as.Date("2024-01-01") + 1:60)
+  results <- data.frame(wear = 1:60 / 10 + as.integer(runs$gear)^2, cost = 61:2)
+  design <- lgp_put(client, "frame", runs, results, effort = "quick")
+  answer <- lgp_predict(client, "frame", runs[1:4, ], outputs = "*", include = "gradient")
+  stopifnot(
+    identical(design$categories$gear, c("1", "2", "3")),
+    max(abs(answer$outputs$wear$mean - results$wear[1:4])) < 0.01,
+    identical(dim(answer$outputs$cost$gradient), c(4L, 2L)),
+    lgp_append(client, "frame", runs[1, ], results[1, ])$row_count == 61,
+    identical(as.Date(lgp_rows(client, "frame")$day[1:60]), runs$day)
+  )
 }

@@ -1,5 +1,6 @@
 """Client of localgp, a Gaussian-process prediction service."""
 
-from ._client import Client, LocalGPError, Prediction
+from ._client import Client, Prediction
+from ._errors import DataError, LocalGPError
 
-__all__ = ["Client", "LocalGPError", "Prediction"]
+__all__ = ["Client", "DataError", "LocalGPError", "Prediction"]

@@ -14,11 +14,21 @@ import urllib3
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from . import _wire
-from ._wire import Floats
+from . import _tables, _wire
+from ._errors import DataError, LocalGPError
+from ._tables import Floats
 
 _FIRST_PART, _LARGEST_PART, _PART_SECONDS = 2000, 100_000, 2.0
 _POLL_SECONDS = 0.2
+_OUR_CSV = {"header": True, "delimiter": "comma"}
+
+
+def _with_categories(query: dict[str, Any], inputs: Sequence[_tables.Column]) -> dict[str, Any]:
+    """Adds a frame's categoricals to the setting, by number, since a name may hold a comma."""
+    listed = [f"#{k + 1}-{k + 1}" for k, column in enumerate(inputs) if column.is_category]
+    if query.get("categories"):
+        listed.append(_wire.option_text(query["categories"]))
+    return query | {"categories": listed} if listed else query
 
 
 def _progress_bar(progress: bool | None, **style: Any) -> "tqdm[Any]":
@@ -26,19 +36,15 @@ def _progress_bar(progress: bool | None, **style: Any) -> "tqdm[Any]":
     return tqdm(disable=None if progress is None else not progress, delay=0 if progress else 1, **style)
 
 
-class LocalGPError(Exception):
-    """The server refused a request. The message is its own, and `status` is the HTTP status."""
-
-    def __init__(self, message: str, status: int = 0) -> None:
-        super().__init__(message)
-        self.status = status
-
-
 @dataclass(frozen=True, kw_only=True)
 class Prediction:
-    """Arrays with one entry a point. Those that were not asked for are None, or NaN under `variance=False`."""
+    """Arrays with one entry a point. Those that were not asked for are None, or NaN under `variance=False`.
+
+    Under the option `outputs`, each array has a first axis for those, and `answer["lift"]` picks one.
+    """
 
     digest: str
+    outputs: list[str] | None = None
     mean: Floats
     variance: Floats
     df: Floats
@@ -54,6 +60,13 @@ class Prediction:
     @property
     def std(self) -> Floats:
         return np.sqrt(self.variance)
+
+    def __getitem__(self, output: str) -> "Prediction":
+        if not self.outputs or output not in self.outputs:
+            raise KeyError(output)
+        place = self.outputs.index(output)
+        arrays = {key: value[place] for key, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return Prediction(digest=self.digest, **arrays)
 
 
 class Client:
@@ -151,19 +164,18 @@ class Client:
         **settings: Any,
     ) -> dict[str, Any]:
         """Stores and fits a design, under settings such as `effort`. A frame's columns keep their names."""
-        inputs, outputs = inputs or _wire.column_names(x), outputs or _wire.column_names(y)
-        x, y = _wire.matrix(x), _wire.matrix(y)
+        inputs, outputs = inputs or _tables.column_names(x), outputs or _tables.column_names(y)
+        x, y = _tables.columns(x), _tables.columns(y)
         query: dict[str, Any] = {"missing": missing} | settings
         names = None
-        if inputs or outputs or y.shape[1] > 1:
-            inputs = inputs or [f"x{k + 1}" for k in range(x.shape[1])]
-            outputs = outputs or (["y"] if y.shape[1] == 1 else [f"y{k + 1}" for k in range(y.shape[1])])
-            if (len(inputs), len(outputs)) != (x.shape[1], y.shape[1]):
-                raise ValueError(f"inputs and outputs need {x.shape[1]} and {y.shape[1]} names")
+        if inputs or outputs or len(y) > 1 or not _tables.is_numeric(x + y):
+            inputs = inputs or [f"x{k + 1}" for k in range(len(x))]
+            outputs = outputs or (["y"] if len(y) == 1 else [f"y{k + 1}" for k in range(len(y))])
+            if (len(inputs), len(outputs)) != (len(x), len(y)):
+                raise DataError(f"inputs and outputs need {len(x)} and {len(y)} names")
             names = [*inputs, *outputs]
-            last = ",".join(str(k + 1) for k in range(len(inputs), len(names)))
-            query |= {"outputs": last, "header": True, "delimiter": "comma"}
-        return self._write("PUT", name, "", progress, body=_wire.table(x, y, names), query=query)
+            query = _with_categories(query, x) | {"outputs": f"#{len(x) + 1}-{len(names)}"} | _OUR_CSV
+        return self._write("PUT", name, "", progress, body=_tables.table(x + y, names), query=query)
 
     def put_file(
         self, name: str, path: str | os.PathLike[str], *, progress: bool | None = None, **settings: Any
@@ -172,21 +184,44 @@ class Client:
         return self._write("PUT", name, "", progress, body=Path(path).read_bytes(), query=settings)
 
     def append(
-        self, name: str, x: Any, y: Any, *, if_match: str | None = None, progress: bool | None = None
+        self,
+        name: str,
+        x: Any,
+        y: Any = None,
+        *,
+        missing: str | None = None,
+        if_match: str | None = None,
+        progress: bool | None = None,
     ) -> dict[str, Any]:
-        """Adds rows. With `if_match`, only if the design still has that digest."""
+        """Adds rows: `x` and `y`, or one frame of both. With `if_match`, only if the design still has that digest.
+
+        A frame `x` also gives any columns of standard errors and groups.
+        """
         design = self.describe(name)
-        body = _wire.table(_wire.matrix(x, design["inputs"]), _wire.matrix(y, design["outputs"]), None)
-        return self._write("POST", name, "/rows", progress, if_match, body=body)
+        settings = design.get("settings", {})
+        extras = [*settings.get("noise_sd", {}).values(), settings.get("groups")]
+        names = list(dict.fromkeys([*design["inputs"], *filter(None, extras)]))
+        if y is None:
+            parts = _tables.columns(x, names + design["outputs"])
+        else:
+            parts = _tables.columns(x, names) + _tables.columns(y, design["outputs"])
+        query: dict[str, Any] = {"missing": missing} if missing else {}
+        if _tables.is_numeric(parts) and names == design["inputs"] and not design.get("categories"):
+            body = _tables.table(parts, None)
+        else:
+            body = _tables.table(parts, names + design["outputs"])
+            query |= _OUR_CSV
+        return self._write("POST", name, "/rows", progress, if_match, body=body, query=query)
 
     def fit(self, name: str, *, progress: bool | None = None, **settings: Any) -> dict[str, Any]:
         """Fits a stored design again, with any changed settings."""
         return self._write("POST", name, "/fit", progress, query=settings)
 
-    def rows(self, name: str) -> Floats:
-        """The stored rows: the inputs, then the outputs."""
-        lines = self._send("GET", f"/designs/{quote(name, safe='')}/rows").data.decode().split("\n")
-        return np.loadtxt(lines[1:], delimiter=",", ndmin=2)
+    def rows(self, name: str) -> NDArray[Any]:
+        """The stored rows: the inputs, then the outputs. With labels or dates, it is an array of objects."""
+        design = self.describe(name)
+        reply = self._send("GET", f"/designs/{quote(name, safe='')}/rows", headers={"If-Match": design["digest"]})
+        return _tables.read_rows(reply.data.decode(), design)
 
     def delete(self, name: str) -> None:
         self._json("DELETE", name)
@@ -202,10 +237,10 @@ class Client:
         on a terminal.
         """
         design = self.describe(name)
-        points = _wire.matrix(points, design["inputs"])
+        points = _tables.points(points, design)
         starts = np.atleast_1d(options.get("lengthscale", 0))
         if len(starts) not in (1, len(points)):
-            raise ValueError(f"lengthscale has {len(starts)} values, but there are {len(points)} points")
+            raise DataError(f"lengthscale has {len(starts)} values, but there are {len(points)} points")
         parts: list[dict[str, NDArray[Any]]] = []
         done, size = 0, len(points) if options.get("joint") else _FIRST_PART
         pinned = design.get("model_digest", design["digest"])
@@ -213,16 +248,23 @@ class Client:
             while done < len(points) or not parts:
                 part, began = slice(done, done + size), time.monotonic()
                 own = options | {"lengthscale": starts[part]} if len(starts) > 1 else options
-                parts.append(self._infer(name, points[part], own, pinned))
+                arrays, parameters = self._infer(name, points[part], own, pinned)
+                parts.append(arrays)
                 bar.update(len(points[part]))
                 done += size
                 size = int(np.clip(size * _PART_SECONDS / (time.monotonic() - began), 1, _LARGEST_PART))
+        outputs = json.loads(parameters["outputs"]) if "outputs" in parameters else None
         known = {field.name for field in fields(Prediction)}
-        arrays = {key: np.concatenate([part[key] for part in parts]) for key in parts[0] if key in known}
-        unasked = np.full(len(points), np.nan)
-        return Prediction(digest=design["digest"], **({"variance": unasked, "df": unasked} | arrays))
+        axis = 1 if outputs else 0
+        arrays = {key: np.concatenate([part[key] for part in parts], axis) for key in parts[0] if key in known}
+        unasked = np.full_like(arrays["mean"], np.nan)
+        return Prediction(
+            digest=design["digest"], outputs=outputs, **({"variance": unasked, "df": unasked} | arrays)
+        )
 
-    def _infer(self, name: str, points: Floats, options: Mapping[str, Any], digest: str) -> dict[str, NDArray[Any]]:
+    def _infer(
+        self, name: str, points: Floats, options: Mapping[str, Any], digest: str
+    ) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
         body, json_length = _wire.encode_points(points, options)
         headers = {_wire.JSON_LENGTH: str(json_length), "If-Match": f'"{digest}"'}
         reply = self._send("POST", f"/v2/models/{quote(name, safe='')}/infer", body, headers=headers)

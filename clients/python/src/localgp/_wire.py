@@ -1,55 +1,16 @@
 """Arrays and options as the server takes and gives them."""
 
-import csv
-import io
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from ._tables import Floats
+
 JSON_LENGTH = "Inference-Header-Content-Length"
 _TYPES = {"FP64": "<f8", "INT32": "<i4", "BOOL": "?"}
-
-
-def column_names(data: Any) -> list[str] | None:
-    """The names of a data frame's columns, or of a series."""
-    names: list[Any] = list(data.columns) if hasattr(data, "columns") else [getattr(data, "name", None)]
-    return names if all(isinstance(name, str) for name in names) else None
-
-
-def matrix(data: Any, names: Sequence[str] | None = None) -> Floats:
-    """Rows of numbers. Given names, a frame's columns are matched to them, and a flat list may be one row."""
-    own = column_names(data) if hasattr(data, "columns") else None
-    if own and names:
-        by_name = {name.lower(): name for name in own} | {name: name for name in own}
-        chosen = [by_name.get(name, by_name.get(name.lower())) for name in names]
-        if None in chosen:
-            raise ValueError(f"the frame has no column {names[chosen.index(None)]!r}; it has {own}")
-        data = data[chosen]
-    values = np.asarray(data, dtype=np.float64)
-    if values.ndim > 2:
-        raise ValueError(f"expected rows of numbers, but the array has {values.ndim} dimensions")
-    if values.ndim == 2:
-        return values
-    return values.reshape(1, -1) if names and len(names) > 1 else values.reshape(-1, 1)
-
-
-def table(x: Floats, y: Floats, names: Sequence[str] | None) -> bytes:
-    """CSV that keeps every bit, or the faster .npy if there are no names to carry."""
-    if len(x) != len(y):
-        raise ValueError(f"x has {len(x)} rows, but y has {len(y)}")
-    rows = np.hstack([x, y])
-    if names is None:
-        binary = io.BytesIO()
-        np.save(binary, rows)
-        return binary.getvalue()
-    text = io.StringIO()
-    csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\n").writerow(names)
-    csv.writer(text, lineterminator="\n").writerows(rows.tolist())
-    return text.getvalue().encode()
 
 
 def option_text(value: Any) -> str:
@@ -58,7 +19,9 @@ def option_text(value: Any) -> str:
         return json.dumps(None if value is None else bool(value))
     if isinstance(value, str):
         return value
-    return ",".join(map(option_text, value)) if np.ndim(value) else repr(float(value))
+    if isinstance(value, Mapping):
+        return ",".join(f"{key}:{option_text(item)}" for key, item in value.items())
+    return ",".join(map(option_text, value)) if np.ndim(value) else repr(float(value)).removesuffix(".0")
 
 
 def encode_points(points: Floats, options: Mapping[str, Any]) -> tuple[bytes, int]:
@@ -74,10 +37,12 @@ def encode_points(points: Floats, options: Mapping[str, Any]) -> tuple[bytes, in
     return head + points.astype("<f8").tobytes(), len(head)
 
 
-def decode_tensors(body: bytes, json_length: int) -> dict[str, NDArray[Any]]:
+def decode_tensors(body: bytes, json_length: int) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
+    """The arrays by name, and the answer's parameters."""
+    head = json.loads(body[:json_length])
     arrays, at = {}, json_length
-    for tensor in json.loads(body[:json_length])["outputs"]:
+    for tensor in head["outputs"]:
         end = at + tensor["parameters"]["binary_data_size"]
         arrays[tensor["name"]] = np.frombuffer(body[at:end], _TYPES[tensor["datatype"]]).reshape(tensor["shape"])
         at = end
-    return arrays
+    return arrays, head["parameters"]

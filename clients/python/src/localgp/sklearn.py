@@ -10,8 +10,9 @@ import urllib3
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._client import Client, LocalGPError
-from ._wire import Floats
+from ._client import Client
+from ._errors import LocalGPError
+from ._tables import Floats
 
 __all__ = ["LocalGPRegressor"]
 
