@@ -171,7 +171,7 @@ lgp_status lgp_find_output(const lgp_emulator *emulator, const char *name, size_
     if (!name) {
         *output = 0;
         if (json_array_size(emulator->outputs) == 1) return LGP_OK;
-        return lgp_fail(error, LGP_INVALID, "'%s' has several outputs, so give output or outputs: they are %s",
+        return lgp_fail(error, LGP_INVALID, "'%s' has several outputs, so give outputs, or as output one of %s",
                         emulator->name, lgp_list_of(emulator->outputs).text);
     }
     *output = lgp_find_name(emulator->outputs, name);

@@ -86,7 +86,7 @@ def test_several_outputs_each_have_a_model(server):
     assert design["model"]["first"]["importance"][0] > 0.99 < design["model"]["second"]["importance"][1]
     assert server.predict("pair", [0.3, 1], output="second")["mean"][0] == pytest.approx(np.sin(1), abs=1e-3)
     assert (
-        "they are first, second"
+        "one of first, second"
         in server.call("POST", "/predict", {"design": "pair", "points": [0, 0]}).error["message"]
     )
     assert list(server.get("/designs/pair/validation")["outputs"]) == ["first", "second"]
