@@ -14,6 +14,7 @@ add_library(api STATIC
     design/lists.c design/model_json.c design/roles.c design/settings.c design/summary.c design/upload.c
     design/upload_json.c design/upload_rows.c design/values.c design/warnings.c
     predict/answer.c predict/answer_text.c predict/points.c predict/request.c predict/tensors.c predict/validation.c
+    study/region.c study/report.c study/request.c study/table.c
     openapi/openapi.c)
 embed_files(openapi/openapi.c openapi/openapi.json)
 target_include_directories(api PUBLIC ${XXHASH_INCLUDE} PRIVATE ${FAST_FLOAT_INCLUDE})

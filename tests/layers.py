@@ -8,10 +8,10 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 
 # A folder may include from itself and from those before it.
-CORE = [f"core/src/{name}" for name in ("base", "simd", "data", "plan", "predict", "analysis", "fit")] + [
+CORE = [f"core/src/{name}" for name in ("base", "simd", "data", "plan", "predict", "analysis", "study", "fit")] + [
     "core/src"
 ]
-API = [f"api/{name}" for name in ("text", "table", "design", "predict", "openapi")]
+API = [f"api/{name}" for name in ("text", "table", "design", "predict", "study", "openapi")]
 SERVER = [f"server/{name}" for name in ("base", "store", "compute", "request", "routes", "http", "cli")]
 ORDER = [*CORE, "cuda", *API, *SERVER]
 ABOVE_CORE = re.compile(r"\bHTTP\b|\bMHD_|\"[^\"\n]*--[a-z]")
@@ -20,7 +20,7 @@ ABOVE_CORE = re.compile(r"\bHTTP\b|\bMHD_|\"[^\"\n]*--[a-z]")
 def faults():
     modules = {}
     for path in sorted(path for top in ("core/src", "cuda", "api", "server") for path in (ROOT / top).rglob("*")):
-        if path.suffix not in {".c", ".h", ".cu", ".cuh"}:
+        if path.suffix not in {".c", ".cpp", ".h", ".cu", ".cuh"}:
             continue
         source, text = path.relative_to(ROOT), path.read_text()
         folder = str(source.parent)

@@ -89,6 +89,11 @@ json_t *lgp_column_names(const lgp_emulator *emulator) {
     return names;
 }
 
+json_t *lgp_identity_json(const lgp_emulator *emulator) {
+    return json_pack("{s:s, s:I, s:s, s:s}", "design", emulator->name, "version", (json_int_t)emulator->version,
+                     "digest", emulator->digest.hex, "model_digest", emulator->model_digest.hex);
+}
+
 json_t *lgp_columns_to_json(const lgp_emulator *emulator) {
     json_t *columns = json_object();
     if (json_array_size(emulator->extras))

@@ -52,6 +52,9 @@ static inline size_t lgp_emulator_width(const lgp_emulator *emulator) {
            json_array_size(emulator->extras);
 }
 
+/* The fields that begin an answer: design, version, digest and model_digest. NULL if memory is short. */
+json_t *lgp_identity_json(const lgp_emulator *emulator);
+
 lgp_status lgp_check_name(const char *name, lgp_error *error);
 
 /* Its extras, labels and dates, as they are stored: an object that is empty if it has none. NULL if memory is

@@ -1,8 +1,13 @@
 #include "api/predict/answer.h"
 #include "core/src/predict/batch.h"
 #include "core/src/predict/composed.h"
+#include "core/src/predict/draws.h"
 
 #include <stdlib.h>
+
+static const char one_design_warning[] =
+    "this joint prediction rests on one local design, so its means suit only points that lie close together: for "
+    "scattered ones, use a new fit of the auto preset with no options of a local design";
 
 static void add_array(lgp_answer *answer, const char *name, int type, size_t count, size_t width) {
     answer->arrays[answer->array_count++] = (lgp_array){.name = name, .type = type, .count = count, .width = width};
@@ -28,6 +33,7 @@ static void list_arrays(const lgp_request *request, const lgp_plan *plan, size_t
     if (include & LGP_INCLUDE_GRADIENT) add_array(answer, "gradient", LGP_DOUBLES, points, lgp_plan_inputs(plan));
     if (include & LGP_INCLUDE_OUTSIDE) add_array(answer, "outside", LGP_FLAGS, points, 0);
     if (plan->joint) add_array(answer, "covariance", LGP_DOUBLES, points, points);
+    if (request->samples > 0 && points > 0) add_array(answer, "samples", LGP_DOUBLES, request->samples, points);
 }
 
 size_t lgp_answer_values(const lgp_request *request, const lgp_plan *outline, size_t points) {
@@ -81,13 +87,39 @@ static lgp_status fill_arrays(const lgp_plan *plan, const lgp_points *points, lg
     return status;
 }
 
+/* About the means and variances that the plan gives, whether or not it is joint itself. */
+static lgp_status draw_samples(const lgp_request *request, const lgp_plan *plan, const lgp_points *points,
+                               lgp_runner *runner, const lgp_answer *answer, lgp_error *error) {
+    if (plan->means_alone) return lgp_fail(error, LGP_INVALID, "samples need a variance, but variance is false");
+    if (plan->recipe.method == LGP_MSPE || plan->lengthscales)
+        return lgp_fail(error, LGP_INVALID,
+                        "samples are joint, so they take neither the method mspe nor a lengthscale for each point");
+    double yes = 1;
+    lgp_options options = request->options;
+    options.entries[LGP_OPTION_JOINT] = (lgp_option_entry){true, 1, &yes};
+    lgp_plan joint;
+    LGP_TRY(lgp_plan_make(answer->emulator->design, answer->output, &options, points->rows.count, &joint, error));
+    if (!plan->joint && lgp_plan_has_one_design(&joint)) joint.joins_points = true;
+    const size_t points_done = runner->points_done;
+    const lgp_random random =
+        lgp_random_begin(request->has_seed ? request->seed : LGP_DEFAULT_SEED, answer->output);
+    const lgp_status status = lgp_draw(runner, &joint, points->rows.values, points->rows.count, random,
+                                       request->samples, lgp_answer_data(answer, "samples"), error);
+    runner->points_done = points_done;
+    lgp_plan_free(&joint);
+    return status;
+}
+
 static lgp_status compute(const lgp_request *request, const lgp_points *points, lgp_runner *runner,
                           lgp_component_answers *components, lgp_answer *answer, lgp_error *error) {
     lgp_plan plan;
     LGP_TRY(lgp_plan_make(answer->emulator->design, answer->output, &request->options, points->rows.count, &plan,
                           error));
     list_arrays(request, &plan, points->rows.count, answer);
-    const lgp_status status = fill_arrays(&plan, points, runner, components, answer, error);
+    answer->has_one_design = lgp_plan_has_one_design(&plan) && points->rows.count > 1;
+    lgp_status status = fill_arrays(&plan, points, runner, components, answer, error);
+    if (status == LGP_OK && request->samples > 0)
+        status = draw_samples(request, &plan, points, runner, answer, error);
     lgp_plan_free(&plan);
     return status;
 }
@@ -105,6 +137,7 @@ lgp_status lgp_answers_compute(const lgp_request *request, const lgp_emulator *e
         lgp_answer *answer = &answers->items[answers->count];
         *answer = (lgp_answer){.emulator = emulator, .output = outputs->columns[answers->count++]};
         status = compute(request, points, runner, &components, answer, error);
+        if (answer->has_one_design) answers->warning = one_design_warning;
     }
     lgp_component_answers_free(&components);
     return status;

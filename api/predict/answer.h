@@ -4,7 +4,7 @@
 #include "api/predict/request.h"
 #include "core/src/predict/runner.h"
 
-#define LGP_MAX_ARRAYS 11
+#define LGP_MAX_ARRAYS 12
 
 /* One array of an answer. Every format is written from these. */
 typedef struct {
@@ -27,6 +27,7 @@ typedef struct {
     size_t output;
     size_t array_count;
     lgp_array arrays[LGP_MAX_ARRAYS];
+    bool has_one_design; /* See lgp_plan_has_one_design. */
 } lgp_answer;
 
 /* The values that the answer to a request will hold, from the outline of its plan. */
@@ -36,7 +37,8 @@ size_t lgp_answer_values(const lgp_request *request, const lgp_plan *outline, si
 typedef struct {
     size_t count;
     lgp_answer *items;
-    bool listed; /* They were asked for as a list, so even one is written as a list of them. */
+    bool listed;         /* They were asked for as a list, so even one is written as a list of them. */
+    const char *warning; /* May be NULL. */
 } lgp_answers;
 
 /* Plans and predicts. The emulator must outlive the answers. Free them even if this fails. */

@@ -77,9 +77,12 @@ void lgp_put_answers_json(lgp_text *text, const lgp_answers *answers, const json
     lgp_put(text, "}\n");
 }
 
+static bool is_by_draw(const lgp_array *array) { return strcmp(array->name, "samples") == 0; }
+
 /* The number of CSV columns that an array takes. A local design's rows share one cell. */
 static size_t csv_columns(const lgp_array *array) {
     if (strcmp(array->name, "df") == 0) return 0;
+    if (is_by_draw(array)) return array->count;
     return array->type == LGP_DOUBLES ? lgp_most(array->width, 1) : 1;
 }
 
@@ -94,7 +97,7 @@ static void put_column_names(lgp_text *text, const lgp_answer *answer, const lgp
         if (prefixed) lgp_putf(&name, "%s_", lgp_answer_output(answer));
         lgp_put(&name, array->name);
         if (strcmp(array->name, "gradient") == 0) lgp_putf(&name, "_%s", lgp_column_name(answer->emulator, k));
-        if (strcmp(array->name, "covariance") == 0) lgp_putf(&name, "_%zu", k + 1);
+        if (strcmp(array->name, "covariance") == 0 || is_by_draw(array)) lgp_putf(&name, "_%zu", k + 1);
         lgp_put_csv_cell(text, name.data, name.size);
         lgp_put(text, ",");
         if (name.failed) text->failed = true;
@@ -122,7 +125,11 @@ void lgp_put_answers_header(lgp_text *text, const lgp_points *points, const lgp_
 
 static void put_answer_cells(lgp_text *text, const lgp_answer *answer, size_t point) {
     for (const lgp_array *array = answer->arrays; array < answer->arrays + answer->array_count; array++) {
-        if (csv_columns(array) == 0) continue;
+        for (size_t draw = 0; is_by_draw(array) && draw < array->count; draw++) {
+            lgp_put_value(text, array, draw * array->width + point);
+            lgp_put(text, ",");
+        }
+        if (csv_columns(array) == 0 || is_by_draw(array)) continue;
         const size_t entry = point < array->count ? point : 0; /* A path has one local design for all its points. */
         put_entry(text, array, entry, array->type == LGP_DOUBLES ? "," : " ");
         lgp_put(text, ",");

@@ -24,6 +24,9 @@ const lgp_field lgp_request_fields[LGP_FIELD_COUNT] = {
                          "false neither reads nor writes the cache of local fits."},
     [LGP_FIELD_TIMEOUT] = {"timeout", "{\"type\":\"number\",\"exclusiveMinimum\":0}",
                            "Give up after this many seconds."},
+    [LGP_FIELD_SAMPLES] = {"samples", "{\"type\":\"integer\",\"minimum\":1}",
+                           "This many joint posterior draws over the points."},
+    [LGP_FIELD_SEED] = {"seed", "{\"type\":\"integer\",\"minimum\":0}", "Of the draws. By default 1."},
 };
 
 /* LGP_FIELD_COUNT if there is none of that name. */
@@ -72,6 +75,21 @@ lgp_status lgp_read_timeout(const char *text, double *seconds, lgp_error *error)
     return check_timeout(*seconds, error);
 }
 
+lgp_status lgp_take_whole(const char *key, double number, double least, double most, size_t *value,
+                          lgp_error *error) {
+    if (!(number >= least && number <= most) || number != floor(number))
+        return lgp_fail(error, LGP_INVALID, "%s must be a whole number from %.0f to %.0f", key, least, most);
+    *value = (size_t)number;
+    return LGP_OK;
+}
+
+static lgp_status set_draws(lgp_request *request, int field, double number, lgp_error *error) {
+    if (field == LGP_FIELD_SAMPLES)
+        return lgp_take_whole("samples", number, 1, LGP_MOST_SAMPLES, &request->samples, error);
+    request->has_seed = true;
+    return lgp_take_whole("seed", number, 0, LGP_MOST_SEED, &request->seed, error);
+}
+
 static lgp_status set_cache(lgp_request *request, const char *value, lgp_error *error) {
     request->skip_cache = strcasecmp(value, "false") == 0;
     if (request->skip_cache || strcasecmp(value, "true") == 0) return LGP_OK;
@@ -92,6 +110,12 @@ lgp_status lgp_request_set(lgp_request *request, const char *key, const char *va
     case LGP_FIELD_INCLUDE: return add_includes(request, value, error);
     case LGP_FIELD_CACHE: return set_cache(request, value, error);
     case LGP_FIELD_TIMEOUT: return lgp_read_timeout(value, &request->timeout, error);
+    case LGP_FIELD_SAMPLES:
+    case LGP_FIELD_SEED: {
+        double number;
+        return set_draws(request, find_field(key),
+                         lgp_parse_number(value, strlen(value), '.', &number) ? number : NAN, error);
+    }
     default: return set_format(request, key, value, error);
     }
 }
@@ -130,6 +154,8 @@ lgp_status lgp_request_set_json(lgp_request *request, const char *key, const jso
     if (option && option->type == LGP_PRIOR && json_is_null(value))
         return lgp_request_set(request, key, "null", error);
     if (option && option->type != LGP_CHOICE) return set_numbers(request, key, value, error);
+    if (field == LGP_FIELD_SAMPLES || field == LGP_FIELD_SEED)
+        return set_draws(request, field, json_is_number(value) ? json_number_value(value) : NAN, error);
     if (field == LGP_FIELD_TIMEOUT) {
         request->timeout = json_number_value(value);
         return check_timeout(request->timeout, error);

@@ -27,9 +27,15 @@ enum {
     LGP_FIELD_INCLUDE,
     LGP_FIELD_CACHE,
     LGP_FIELD_TIMEOUT,
+    LGP_FIELD_SAMPLES,
+    LGP_FIELD_SEED,
     LGP_FIELD_COUNT
 };
 extern const lgp_field lgp_request_fields[LGP_FIELD_COUNT];
+
+#define LGP_DEFAULT_SEED 1
+#define LGP_MOST_SEED 9e15 /* Exact in a double. */
+#define LGP_MOST_SAMPLES 100000
 
 /* The strings are borrowed from whatever set them. */
 typedef struct {
@@ -38,6 +44,8 @@ typedef struct {
     const json_t *output_list; /* or as JSON. */
     lgp_options options;
     unsigned include;
+    size_t samples, seed;
+    bool has_seed;
     bool skip_cache;
     double timeout; /* Seconds, or 0 for none. */
     lgp_table_format format;
@@ -49,6 +57,9 @@ lgp_status lgp_request_set_json(lgp_request *request, const char *key, const jso
 /* Sets every field of an object, but for those in the NULL-terminated list `others`, which are the caller's. */
 lgp_status lgp_request_set_all(lgp_request *request, const json_t *object, const char *const *others,
                                lgp_error *error);
+
+lgp_status lgp_take_whole(const char *key, double number, double least, double most, size_t *value,
+                          lgp_error *error);
 
 /* Reads the value of `timeout`. */
 lgp_status lgp_read_timeout(const char *text, double *seconds, lgp_error *error);

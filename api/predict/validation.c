@@ -59,8 +59,8 @@ static json_t *describe_scores(const lgp_holdout *holdout, size_t outputs) {
 lgp_status lgp_validation_outputs(const lgp_emulator *emulator, const lgp_request *request, lgp_choice *outputs,
                                   lgp_error *error) {
     *outputs = (lgp_choice){0};
-    if (lgp_option_or(&request->options, LGP_OPTION_JOINT, false) || request->include)
-        return lgp_fail(error, LGP_INVALID, "joint and include do not apply to validation");
+    if (lgp_option_or(&request->options, LGP_OPTION_JOINT, false) || request->include || request->samples)
+        return lgp_fail(error, LGP_INVALID, "samples, joint and include do not apply to validation");
     if (!lgp_option_or(&request->options, LGP_OPTION_VARIANCE, true))
         return lgp_fail(error, LGP_INVALID, "validation needs variances, but variance is false");
     return lgp_choose_outputs(request, emulator, true, outputs, error);
@@ -85,9 +85,8 @@ static lgp_status add_outputs(const lgp_emulator *emulator, const lgp_request *r
 
 lgp_status lgp_validation_report(const lgp_emulator *emulator, const lgp_request *request,
                                  const lgp_choice *outputs, lgp_runner *runner, json_t **report, lgp_error *error) {
-    *report = json_pack("{s:s, s:I, s:s, s:s, s:f, s:{}}", "design", emulator->name, "version",
-                        (json_int_t)emulator->version, "digest", emulator->digest.hex, "model_digest",
-                        emulator->model_digest.hex, "level", level_of(request), "outputs");
+    *report = lgp_json_set(lgp_identity_json(emulator), "level", json_real(level_of(request)));
+    *report = lgp_json_set(*report, "outputs", json_object());
     if (!*report) return lgp_no_memory(error);
     const lgp_status status =
         add_outputs(emulator, request, outputs, runner, json_object_get(*report, "outputs"), error);

@@ -233,5 +233,8 @@ void lgp_put_cell_word(lgp_text *text, const lgp_cell *cell) {
     for (char *at = word; *at; at++) {
         if ((unsigned char)*at < ' ') *at = ' ';
     }
-    if (lgp_is_guarded(word)) memmove(word, word + 1, text->size-- - start);
+    const lgp_cell bare = trimmed(word + (lgp_is_guarded(word) ? 1 : 0), text->data + text->size, false);
+    memmove(word, bare.text, bare.size);
+    word[bare.size] = '\0';
+    text->size = start + bare.size;
 }

@@ -15,6 +15,7 @@ typedef enum {
     SECONDS,
     TABLE, /* A setting of the table's reader, or of its fit. */
     LOG,   /* A WORD for the form of the log, or else a TABLE setting. */
+    FIELD, /* Of a study. */
 } flag_type;
 
 typedef struct {
@@ -26,7 +27,15 @@ typedef struct {
 } flag_spec;
 
 #define AT(field) offsetof(program_flags, field)
-enum { TAKES_OPTIONS = PREDICT | VALIDATE, COMPUTES = SERVE | TAKES_OPTIONS, READS = COMPUTES | ADD };
+enum {
+    TAKES_OPTIONS = PREDICT | VALIDATE,
+    SEARCHES = SUGGEST | OPTIMIZE,
+    INTEGRATES = SENSITIVITY | PROPAGATE,
+    STUDIES = SEARCHES | INTEGRATES,
+    TAKES_DESIGN = TAKES_OPTIONS | STUDIES,
+    COMPUTES = SERVE | TAKES_DESIGN,
+    READS = COMPUTES | ADD,
+};
 
 #define VARIABLE_PREFIX "LOCALGP_"
 #define MAX_AMOUNT 1e15 /* Exact in a double. */
@@ -37,14 +46,31 @@ enum { TAKES_OPTIONS = PREDICT | VALIDATE, COMPUTES = SERVE | TAKES_OPTIONS, REA
 
 static const flag_spec flag_table[] = {
     {"db", "FILE", TEXT, SERVE | ADD | BACKUP, AT(db), "localgp.db", "The database of designs."},
-    {"db", "FILE", TEXT, PREDICT | VALIDATE, AT(db), NULL, "Take DESIGN from this database."},
-    {"out", "FILE", TEXT, PREDICT | SAMPLE, AT(out), NULL,
+    {"db", "FILE", TEXT, TAKES_DESIGN, AT(db), NULL, "Take DESIGN from this database."},
+    {"out", "FILE", TEXT, PREDICT | SAMPLE | STUDIES, AT(out), NULL,
      "Also -o. Write here; the file appears only once it is whole."},
     {"name", "NAME", TEXT, ADD, AT(name), NULL, "The design's name. By default the file's stem."},
     {"force", "", SWITCH, ADD, AT(force), NULL, "Replace the design even if appended rows would be lost."},
     {"rows", "N", COUNT, SAMPLE, AT(rows), NULL, "Rows to write."},
     {"seed", "S", COUNT, SAMPLE, AT(seed), "1", "Seed of the random points."},
     {"queries", "", SWITCH, SAMPLE, AT(queries), NULL, "Uniform random points, to test on, instead of the design."},
+    {"output", "NAME", FIELD, STUDIES, 0, NULL, "The output to study. Optional if there is one."},
+    {"count", "N", FIELD, SUGGEST, 0, NULL, "Runs to suggest. By default 1."},
+    {"goal", "GOAL", FIELD, SUGGEST, 0, NULL, "explore, the default; minimize; maximize; or contour."},
+    {"goal", "GOAL", FIELD, OPTIMIZE, 0, NULL, "minimize, the default, or maximize."},
+    {"target", "X", FIELD, SUGGEST, 0, NULL, "The value of the contour."},
+    {"constraints", "JSON", FIELD, SEARCHES, 0, NULL, "Bounds on other outputs: {\"stress\": [null, 250]}."},
+    {"bounds", "JSON", FIELD, SEARCHES, 0, NULL, "By input: [low, high], a value, or a list of labels."},
+    {"among", "FILE", TEXT, SUGGEST, AT(among), NULL, "A table of the only points to choose from."},
+    {"pending", "FILE", TEXT, SUGGEST, AT(pending), NULL, "A table of the points that are being run."},
+    {"distributions", "JSON", FIELD, INTEGRATES, 0, NULL,
+     "By input, such as {\"mach\": {\"normal\": [0.8, 0.02]}}."},
+    {"thresholds", "X,...", FIELD, PROPAGATE, 0, NULL, "Values whose chance of being passed is wanted."},
+    {"probabilities", "P,...", FIELD, PROPAGATE, 0, NULL, "Of the quantiles. By default 0.05,0.5,0.95."},
+    {"level", "P", FIELD, INTEGRATES, 0, NULL, "Of the intervals. By default 0.95."},
+    {"seed", "S", FIELD, STUDIES, 0, NULL, "The same seed gives the same answer. By default 1."},
+    {"timeout", "SECONDS", FIELD, STUDIES, 0, NULL, "Give up after this long."},
+    {"json", "", SWITCH, STUDIES, AT(json), NULL, "Write the whole answer, as JSON."},
     {"host", "ADDRESS", TEXT, SERVE, AT(host), "127.0.0.1", "The address to listen on."},
     {"port", "N", COUNT, SERVE, AT(port), "8080", "The port. 0 takes a free one, and logs it."},
     {"threads", "N", COUNT, READS, AT(threads), NULL, "CPU workers. By default, as many as the process may use."},
@@ -68,7 +94,7 @@ static const flag_spec flag_table[] = {
     {"decimal", "point|comma", TABLE, READS, 0, NULL, "The decimal mark. By default it is detected."},
     {"header", "true|false", TABLE, READS, 0, NULL, "Whether the table has a header. By default it is detected."},
     {"effort", "LEVEL", TABLE, READS, 0, NULL, "How long the fit may search: none, quick, normal or thorough."},
-    {"log", "A,Y", TABLE, ADD | TAKES_OPTIONS, 0, NULL,
+    {"log", "A,Y", TABLE, ADD | TAKES_DESIGN, 0, NULL,
      "Columns to model on a log scale. By default the data decide."},
     {"linear", "A,Y", TABLE, READS, 0, NULL, "Columns to model as they are."},
     {"deterministic", "", TABLE, READS, 0, NULL, "The rows have no noise."},
@@ -143,6 +169,13 @@ static lgp_status set_flag(program_flags *flags, const flag_spec *flag, const ch
                            lgp_error *error) {
     void *field = (char *)flags + flag->offset;
     double amount;
+    if (flag->type == FIELD) {
+        size_t i = 0;
+        while (i < flags->study_count && flags->study[i].key != flag->name) i++;
+        flags->study[i] = (study_flag){flag->name, value};
+        flags->study_count = lgp_most(flags->study_count, i + 1);
+        return LGP_OK;
+    }
     const bool names_columns = flag->type == LOG && !is_word(flag->placeholder, value);
     if (flag->type == TABLE || names_columns) {
         char key[64];
@@ -234,7 +267,8 @@ static lgp_status read_flag(unsigned command, int count, char **arguments, int *
 
     const flag_spec *flag = find_flag(command, name);
     const lgp_option *option = lgp_option_find(key);
-    const bool of_request = (command & TAKES_OPTIONS) && (option || is_word("output|include|cache|timeout", key));
+    const bool of_request =
+        (command & TAKES_OPTIONS) && (option || is_word("output|include|cache|timeout|samples|seed", key));
     if (!flag && !of_request) return unknown_flag(command, name, error);
 
     const bool is_switch = flag ? !*flag->placeholder : option && option->type == LGP_SWITCH;
@@ -328,6 +362,10 @@ void flags_print_help(unsigned command, FILE *out) {
     if (!(command & TAKES_OPTIONS)) return;
     fputs("\nOptions of the prediction:\n", out);
     print_flag(out, "output", "NAME", "Only this output. By default all of them.", NULL);
-    if (command == PREDICT) print_flag(out, "include", "A,B", lgp_request_fields[LGP_FIELD_INCLUDE].help, NULL);
+    if (command == PREDICT) {
+        print_flag(out, "include", "A,B", lgp_request_fields[LGP_FIELD_INCLUDE].help, NULL);
+        print_flag(out, "samples", "N", lgp_request_fields[LGP_FIELD_SAMPLES].help, NULL);
+        print_flag(out, "seed", "S", lgp_request_fields[LGP_FIELD_SEED].help, NULL);
+    }
     for (size_t i = 0; i < LGP_OPTION_COUNT; i++) print_option(out, &lgp_option_table[i]);
 }

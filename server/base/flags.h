@@ -3,7 +3,26 @@
 #include "api/design/upload.h"
 #include "api/predict/request.h"
 
-enum { SERVE = 1, ADD = 2, PREDICT = 4, VALIDATE = 8, SAMPLE = 16, DEVICES = 32, BACKUP = 64 };
+/* The commands, as bits. */
+enum {
+    SERVE = 1 << 0,
+    ADD = 1 << 1,
+    PREDICT = 1 << 2,
+    VALIDATE = 1 << 3,
+    SAMPLE = 1 << 4,
+    DEVICES = 1 << 5,
+    BACKUP = 1 << 6,
+    SUGGEST = 1 << 7,
+    OPTIMIZE = 1 << 8,
+    SENSITIVITY = 1 << 9,
+    PROPAGATE = 1 << 10,
+};
+
+/* A field of a study, as its flag gave it. */
+typedef struct {
+    const char *key, *text;
+} study_flag;
+enum { MOST_STUDY_FLAGS = 16 };
 
 typedef struct {
     const char *db, *host, *device, *name, *out, *default_design, *log;
@@ -12,7 +31,10 @@ typedef struct {
     size_t max_body, max_json_values, max_points, max_rows, max_size, max_candidates, max_joint, max_memory,
         max_connections;
     double max_queue, drain_seconds, read_timeout;
-    bool read_only, allow_open_writes, force, queries, help;
+    const char *among, *pending;
+    size_t study_count;
+    study_flag study[MOST_STUDY_FLAGS];
+    bool json, read_only, allow_open_writes, force, queries, help;
 
     lgp_upload_settings upload;
     lgp_request request;

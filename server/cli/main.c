@@ -1,6 +1,9 @@
 
 #include "server/cli/command.h"
 
+#define STUDY_DETAILS                                                                                              \
+    "DESIGN is a table, or with --db a stored name. A terminal gets a table, and a pipe or a file CSV.\n\n"
+
 static const cli_command commands[] = {
     {"serve", SERVE, 0, SIZE_MAX, "localgp serve [TABLE...] [flags]", "Serve the stored designs over HTTP.",
      "Each TABLE is first stored under its file's stem. An unchanged table changes nothing.\n"
@@ -22,6 +25,19 @@ static const cli_command commands[] = {
      "Writes CSV: for each output the RMSE, the CRPS, and the share of rows inside their intervals.\n\n"
      "  localgp validate wing.csv --preset paper",
      run_validate},
+    {"suggest", SUGGEST, 1, 1, "localgp suggest DESIGN [flags]", "Choose the next runs.",
+     STUDY_DETAILS "  localgp suggest wing.csv --count 10 --goal maximize --bounds '{\"mach\": [0.5, 0.9]}'",
+     run_suggest},
+    {"optimize", OPTIMIZE, 1, 1, "localgp optimize DESIGN [flags]", "Find the best point of the surface.",
+     STUDY_DETAILS "  localgp optimize wing --db localgp.db --output drag --constraints '{\"lift\": [0.5, null]}'",
+     run_optimize},
+    {"sensitivity", SENSITIVITY, 1, 1, "localgp sensitivity DESIGN [flags]", "Measure how much each input matters.",
+     STUDY_DETAILS "  localgp sensitivity wing.csv", run_sensitivity},
+    {"propagate", PROPAGATE, 1, 1, "localgp propagate DESIGN [flags]",
+     "Find the output's distribution, and its chance of passing a limit.",
+     STUDY_DETAILS
+     "  localgp propagate wing.csv --distributions '{\"mach\": {\"normal\": [0.8, 0.02]}}' --thresholds 0.6",
+     run_propagate},
     {"sample", SAMPLE, 1, 1, "localgp sample borehole|grid2d|booster [flags]", "Write a table of a test function.",
      "  borehole  water flow; 8 inputs on a Latin hypercube; 8000 rows unless --rows says otherwise\n"
      "  grid2d    a wavy surface on a regular grid; 2 inputs; 40401 rows\n"
@@ -42,7 +58,7 @@ static void print_help(FILE *out) {
           "size.\n\nCommands:\n",
           out);
     for (const cli_command *command = commands; command < commands + LGP_COUNT(commands); command++)
-        fprintf(out, "  %-10s%s\n", command->name, command->summary);
+        fprintf(out, "  %-13s%s\n", command->name, command->summary);
     fputs("\n`localgp COMMAND --help` describes a command, and `localgp --version` gives the version.\n"
           "The exit status is 0, 1 for a failure, or 2 for wrong usage.\n",
           out);

@@ -14,7 +14,7 @@
 static lgp_status show_progress(lgp_watch *watch, size_t points_done, lgp_error *error) {
     predict_job *job = LGP_CONTAINER(watch, predict_job, progress);
     const double seconds = now() - job->bar.began;
-    const double timeout = job->flags->request.timeout;
+    const double timeout = job->timeout;
     if (timeout > 0 && seconds > timeout)
         return lgp_fail(error, LGP_TIMEOUT, "the timeout of %g s passed", timeout);
     const double done = (double)(job->done + points_done);
@@ -35,6 +35,7 @@ lgp_status predict_job_open(const program_flags *flags, lgp_index_cache *indexes
                             lgp_error *error) {
     *job = (predict_job){.flags = flags,
                          .indexes = indexes,
+                         .timeout = flags->request.timeout,
                          .progress = {.check = show_progress, .interval = PROGRESS_SECONDS},
                          .bar = {.began = now()}};
     if (flags->operand_count > 1 && strcmp(flags->operands[0], "-") == 0 && strcmp(flags->operands[1], "-") == 0)
@@ -128,7 +129,8 @@ lgp_status predict_job_open_files(predict_job *job, lgp_error *error) {
 
 bool predict_job_is_indivisible(const predict_job *job) {
     const lgp_options *options = &job->flags->request.options;
-    return lgp_option_or(options, LGP_OPTION_JOINT, false) || options->entries[LGP_OPTION_LENGTHSCALE].count > 1;
+    return job->flags->request.samples > 0 || lgp_option_or(options, LGP_OPTION_JOINT, false) ||
+           options->entries[LGP_OPTION_LENGTHSCALE].count > 1;
 }
 
 lgp_status predict_job_predict(predict_job *job, const lgp_points *points, bool header, lgp_watch *watch,
@@ -143,6 +145,7 @@ lgp_status predict_job_predict(predict_job *job, const lgp_points *points, bool 
         lgp_answers_compute(request, job->emulator, &job->outputs, points, &workers.runner, &answers, error);
     if (status != LGP_OK) goto done;
     job->done += workers.runner.points_done;
+    if (answers.warning) print_line("localgp: warning: ", answers.warning);
     if (header) lgp_put_answers_header(csv, points, &answers);
     lgp_put_answers_rows(csv, points, &answers);
     status = lgp_text_status(csv, error);

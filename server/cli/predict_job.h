@@ -18,6 +18,7 @@ typedef struct {
     output_file out;
 
     lgp_watch progress; /* Draws the bar, and keeps --timeout. */
+    double timeout;
     size_t total, done; /* Points times outputs. The total is 0 if it is unknown. */
     progress_bar bar;
     size_t warnings_told; /* Of the queries' table. */

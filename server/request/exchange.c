@@ -21,7 +21,7 @@ static lgp_status look_in(lgp_watch *watch, size_t points_done, lgp_error *error
     if (now() > exchange->deadline)
         return lgp_fail(error, LGP_TIMEOUT, "the timeout of %g s passed with %zu of %zu points done",
                         exchange->deadline - exchange->began, points_done, exchange->points);
-    if (points_done > 0) {
+    if (points_done > 0 && exchange->points > 0) {
         const double seconds_left = exchange->point_seconds * (double)(exchange->points - points_done);
         ticket_progress(&exchange->service->admission, &exchange->ticket, seconds_left);
     }
@@ -132,4 +132,9 @@ void exchange_fail(http_exchange *exchange, lgp_status status, const lgp_error *
         exchange_add_header(exchange, "Retry-After", seconds);
     }
     if (exchange->status == MHD_HTTP_UNAUTHORIZED) exchange_add_header(exchange, "WWW-Authenticate", "Bearer");
+}
+
+bool exchange_wants_csv(const http_exchange *exchange) {
+    const char *accept = exchange_header(exchange, "Accept");
+    return accept && strstr(accept, "text/csv") && !strstr(accept, "application/json");
 }

@@ -91,3 +91,5 @@ void exchange_fail(http_exchange *exchange, lgp_status status, const lgp_error *
 
 http_exchange *exchange_new(http_service *service, struct MHD_Connection *connection, int socket);
 void exchange_free(http_exchange *exchange);
+
+bool exchange_wants_csv(const http_exchange *exchange);

@@ -12,6 +12,7 @@ typedef struct {
     lgp_choice outputs;
     lgp_answers answers;
     bool validates; /* Its batches are those of a validation. */
+    bool is_study;  /* So the size of its body says nothing of its work. */
 } http_prediction;
 
 /* Starts from the query string's options. Free the prediction even if this fails. */
@@ -23,6 +24,10 @@ lgp_status prediction_find_design(http_exchange *exchange, http_prediction *pred
 /* Checks the limits, and asks once for all that the request will run: a batch of `points` for each of its outputs.
  */
 lgp_status prediction_admit(http_exchange *exchange, http_prediction *prediction, size_t points, lgp_error *error);
+
+/* The same for a study that is given `points`, and takes about this long on one core. */
+lgp_status prediction_admit_study(http_exchange *exchange, http_prediction *prediction, size_t points,
+                                  double seconds, size_t bytes, lgp_error *error);
 
 /* Admits and answers the points, for the outputs that the request names. They may have been chosen already. */
 lgp_status prediction_answer(http_exchange *exchange, http_prediction *prediction, lgp_error *error);

@@ -8,6 +8,8 @@
 route_handler post_predict;   /* predict.c */
 route_handler get_validation; /* validation.c */
 
+route_handler post_suggest, post_optimize, post_sensitivity, post_propagate; /* studies.c */
+
 route_handler list_designs, get_design, delete_design, get_rows; /* designs.c */
 
 /* jobs.c */

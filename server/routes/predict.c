@@ -40,13 +40,8 @@ static lgp_status read_table(http_exchange *exchange, http_prediction *predictio
                       error);
 }
 
-static bool wants_csv(const http_exchange *exchange) {
-    const char *accept = exchange_header(exchange, "Accept");
-    return accept && strstr(accept, "text/csv") && !strstr(accept, "application/json");
-}
-
 static lgp_status predict(http_exchange *exchange, http_prediction *prediction, lgp_error *error) {
-    const bool csv = wants_csv(exchange);
+    const bool csv = exchange_wants_csv(exchange);
     LGP_TRY(prediction_begin(exchange, prediction, error));
     if (lgp_is_json(exchange->body.data, exchange->body.size)) {
         LGP_TRY(read_json(exchange, prediction, error));

@@ -17,6 +17,10 @@ static route_handler get_openapi;
 
 static const http_route routes[] = {
     {NATIVE("POST", "/predict", "predict"), post_predict, PREDICTS},
+    {NATIVE("POST", "/suggest", "suggest"), post_suggest, 0},
+    {NATIVE("POST", "/optimize", "optimize"), post_optimize, 0},
+    {NATIVE("POST", "/sensitivity", "sensitivity"), post_sensitivity, 0},
+    {NATIVE("POST", "/propagate", "propagate"), post_propagate, 0},
     {NATIVE("GET", "/designs", "listDesigns"), list_designs, 0},
     {NATIVE("GET", "/designs/{name}", "getDesign"), get_design, 0},
     {NATIVE("PUT", "/designs/{name}", "putDesign"), put_design, WRITES},

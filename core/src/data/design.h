@@ -24,6 +24,8 @@ typedef struct {
     size_t noise_column; /* Of an output: the column of its rows' standard errors, or 0 if they are not known. */
 } lgp_column;
 
+static inline double lgp_spread_or_one(const lgp_column *column) { return column->spread > 0 ? column->spread : 1; }
+
 static inline size_t lgp_label_count(const lgp_column *column) { return (size_t)column->max + 1; }
 
 /* An output's values by row. Where rows repeat, the first of them stands for their site (see sites.h). */

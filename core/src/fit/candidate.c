@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "core/src/analysis/leave_out.h"
-#include "core/src/fit/minimise.h"
+#include "core/src/base/minimise.h"
 
 #define PARAMETER_CHARGE 1.5 /* Nats. */
 #define TOLERANCE 0.01       /* Nats. */

@@ -4,6 +4,7 @@
 
 #include "core/src/data/design_build.h"
 #include "core/src/data/view.h"
+#include "core/src/fit/importance.h"
 #include "core/src/fit/labels.h"
 #include "core/src/fit/problem.h"
 #include "core/src/fit/reduce.h"
@@ -69,7 +70,8 @@ lgp_status lgp_fit_models(lgp_design *design, lgp_runner *runner, lgp_error *err
     if (!error) error = &own_error;
     bool *alone = calloc(design->outputs, sizeof *alone);
     runner->fits = true;
-    const lgp_status status = alone ? fit_composed(design, runner, alone, error) : lgp_no_memory(error);
+    lgp_status status = alone ? fit_composed(design, runner, alone, error) : lgp_no_memory(error);
+    if (status == LGP_OK) status = lgp_measure_importance(design, runner, error);
     runner->fits = false;
     free(alone);
     if (status != LGP_OK) lgp_design_set_models(design, NULL);

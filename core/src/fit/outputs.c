@@ -35,7 +35,7 @@ static lgp_status fit_output(lgp_design *design, const lgp_fit_problem *problem,
     if (!model->learned) return lgp_no_memory(error);
     LGP_TRY((design->site_count <= LGP_EXACT_SITES ? lgp_fit_small : lgp_fit_large)(design, problem, error));
     model->noise = typical_noise(model, lgp_problem_column(problem));
-    return lgp_measure_importance(problem, model, error);
+    return LGP_OK;
 }
 
 /* The fit has built the indexes of the plain models, which only an option would use now. */

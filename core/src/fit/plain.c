@@ -7,7 +7,6 @@
 #include "core/src/predict/batch.h"
 
 #define STRAY_SPREADS 5 /* A response this far from the median counts as no farther, in the mean. */
-#define IMPORTANCE_ROWS 200
 
 /* A small design's variance is multiplied by 1 + FLATTERY * parameters / sites, to MOST_FLATTERY. */
 #define FLATTERY 8
@@ -21,30 +20,12 @@ static lgp_response_map choose_response_map(const lgp_fit_problem *problem) {
     for (size_t i = 0; i < problem->sample_count; i++)
         sum += lgp_clamp(lgp_response_at(&response, problem->sample[i].row) - column->centre, -far, far);
     return (lgp_response_map){.centre = column->centre + sum / (double)problem->sample_count,
-                              .scale = column->spread > 0 ? column->spread : 1};
+                              .scale = lgp_spread_or_one(column)};
 }
 
 double lgp_flattery(const lgp_design *design) {
     const size_t parameters = design->inputs + 2; /* The scales, the nugget and the signal. */
     return fmin(MOST_FLATTERY, 1 + FLATTERY * (double)parameters / (double)design->site_count);
-}
-
-/* From the mean's typical slope along each input, over that input's spread. For a linear response this is the
- * input's share of the variance. */
-static void share_out_importance(const lgp_design *design, const lgp_work *work, lgp_model *model) {
-    const size_t inputs = design->inputs;
-    double total = 0;
-    for (size_t k = 0; k < inputs; k++) {
-        double sum = 0;
-        for (size_t i = 0; i < work->count; i++) {
-            const double change = fabs(work->gradient[i * inputs + k]) * design->columns[k].spread;
-            sum += fmin(change / model->response_map.scale, LGP_MAX_VALUE);
-        }
-        model->importance[k] = sum * sum;
-        total += model->importance[k];
-    }
-    if (total == 0) return;
-    for (size_t k = 0; k < inputs; k++) model->importance[k] /= total;
 }
 
 lgp_status lgp_predict_held_out(const lgp_fit_problem *problem, size_t rows, double *gradient, lgp_holdout *holdout,
@@ -61,17 +42,6 @@ lgp_status lgp_predict_held_out(const lgp_fit_problem *problem, size_t rows, dou
     holdout->work.nugget = NULL;
     const lgp_status status = lgp_predict_unchecked(problem->runner, &plan, &holdout->work, error);
     lgp_plan_free(&plan);
-    return status;
-}
-
-lgp_status lgp_measure_importance(const lgp_fit_problem *problem, lgp_model *model, lgp_error *error) {
-    lgp_holdout holdout = {0};
-    double *gradient = malloc(IMPORTANCE_ROWS * problem->design->inputs * sizeof *gradient);
-    if (!gradient) return lgp_no_memory(error);
-    const lgp_status status = lgp_predict_held_out(problem, IMPORTANCE_ROWS, gradient, &holdout, error);
-    if (status == LGP_OK) share_out_importance(problem->design, &holdout.work, model);
-    lgp_holdout_free(&holdout);
-    free(gradient);
     return status;
 }
 

@@ -14,6 +14,3 @@ double lgp_flattery(const lgp_design *design);
  * NULL, is room for theirs. Free the holdout even if this fails. */
 lgp_status lgp_predict_held_out(const lgp_fit_problem *problem, size_t rows, double *gradient, lgp_holdout *holdout,
                                 lgp_error *error);
-
-/* Sets the importance of each input under the design's model as it stands. */
-lgp_status lgp_measure_importance(const lgp_fit_problem *problem, lgp_model *model, lgp_error *error);

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "core/src/fit/minimise.h"
+#include "core/src/base/minimise.h"
 #include "core/src/fit/vecchia.h"
 
 /* In the last round. The early rounds, which only find the region, use a sixth and a third. */

@@ -140,7 +140,9 @@ static lgp_status choose_stages(lgp_plan *plan, const lgp_options *options, lgp_
     const lgp_learned *learned = automatic ? plan->design->models[plan->output].learned : NULL;
     const lgp_option_id plain_option = first_plain_option(options);
     if (!lgp_option_or(options, LGP_OPTION_SMOOTH, false)) {
-        plan->stages = learned && plain_option == LGP_OPTION_COUNT ? learned->stages : LGP_PLAIN;
+        const bool is_as_learned = learned && plain_option == LGP_OPTION_COUNT;
+        plan->stages = is_as_learned ? learned->stages : LGP_PLAIN;
+        plan->joins_points = plan->joint && is_as_learned && plan->stages != LGP_GLOBAL;
         return LGP_OK;
     }
     if (!automatic) return lgp_fail(error, LGP_INVALID, "smooth needs the auto preset");

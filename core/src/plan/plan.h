@@ -18,6 +18,8 @@ typedef struct {
         *lengthscales; /* A starting value for each point, borrowed from the options. NULL if one serves. */
 
     bool means_alone;
+    bool joins_points;    /* Of a joint plan: see predict/joining.h. */
+    bool keeps_logarithm; /* An output on a log scale is left there: the mean is the logarithm of its mean. */
 
     /* Unless it is plain, a plan is not for a back end. predict/stages.c runs a plan for each of its stages, and
      * the recipe serves only the fields that describe a local design. */
@@ -47,6 +49,16 @@ static inline size_t lgp_plan_inputs(const lgp_plan *plan) {
 
 static inline bool lgp_plan_is_shared(const lgp_plan *plan) {
     return plan->whole && lgp_is_shared(plan->whole, plan->whole_output);
+}
+
+static inline bool lgp_plan_is_logarithmic(const lgp_plan *plan) {
+    return plan->stages != LGP_PLAIN && !lgp_plan_is_shared(plan) &&
+           plan->design->models[plan->output].learned->log_output;
+}
+
+/* Whether one local design gives all of its means, which suits only points that lie close together. */
+static inline bool lgp_plan_has_one_design(const lgp_plan *plan) {
+    return plan->joint && !plan->joins_points && plan->stages != LGP_GLOBAL;
 }
 
 /* Whether its points count as a user's progress. */

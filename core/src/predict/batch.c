@@ -3,6 +3,7 @@
 #include "core/src/base/student.h"
 #include "core/src/predict/composed.h"
 #include "core/src/predict/indexing.h"
+#include "core/src/predict/joining.h"
 #include "core/src/predict/stages.h"
 
 static lgp_status check_finite(const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
@@ -33,6 +34,7 @@ static lgp_status check_finite(const lgp_plan *plan, const lgp_work *work, lgp_e
 }
 
 lgp_status lgp_predict_unchecked(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
+    if (plan->joins_points) return lgp_join_points(runner, plan, work, lgp_predict_unchecked, error);
     if (plan->stages != LGP_PLAIN) return lgp_predict_stages(runner, plan, work, error);
     LGP_TRY(lgp_run_plan(runner, plan, work, error));
     if (lgp_plan_is_counted(plan)) runner->points_done += work->count;

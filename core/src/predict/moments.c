@@ -48,6 +48,11 @@ void lgp_to_output(const lgp_plan *plan, const lgp_work *work, const double *noi
     unscale(plan, work, &learned->response_map);
     if (!learned->log_output) return;
 
+    if (plan->keeps_logarithm) {
+        for (size_t i = 0; i < work->count; i++)
+            work->mean[i] += 0.5 * lgp_user_variance(&learned->response_map, noise[i]);
+        return;
+    }
     if (!plan->means_alone) exponentiate_spread(work);
     for (size_t i = 0; i < work->count; i++) {
         work->mean[i] = lgp_lognormal_mean(work->mean[i], lgp_user_variance(&learned->response_map, noise[i]));

@@ -1,4 +1,4 @@
-#include "core/src/fit/minimise.h"
+#include "core/src/base/minimise.h"
 
 #include <nlopt.h>
 #include <stdlib.h>

@@ -1,0 +1,13 @@
+/* How well the rows support a study of their region. */
+#pragma once
+#include "core/src/study/study.h"
+
+typedef struct {
+    double outside_share; /* Of the region, that lies beyond the rows' ranges. */
+    size_t worst_input;   /* That is most often beyond its own. */
+    double correlation;   /* The strongest between two of the rows' inputs that the region lets vary, */
+    size_t related[2];    /* and those. */
+} lgp_support;
+
+bool lgp_is_beyond_ranges(const lgp_design *design, const double *point);
+lgp_status lgp_measure_support(lgp_study *study, lgp_support *support);
