@@ -15,6 +15,7 @@ import scaling
 import small
 import speed
 import storage
+import studies
 
 SUITES: dict[str, Callable[[Path], None]] = {
     "speed": speed.against_baseline,
@@ -28,6 +29,9 @@ SUITES: dict[str, Callable[[Path], None]] = {
     "exact-peers": small.on_borehole,
     "fit": small.budgets,
     "accuracy": accuracy.booster,
+    "optimisation": studies.optimisation,
+    "indices": studies.indices,
+    "studies": studies.times,
     "tables": storage.reading,
     "store": storage.storing,
     "cache": storage.cache,

@@ -129,6 +129,7 @@ static lgp_status warn_of_support(const reporting *report) {
 
 static void put_assumptions(reporting *report) {
     put(report, "level", json_real(report->study->level));
+    put(report, "smooth", json_boolean(report->study->smooth));
     put(report, "assumes", json_string("The inputs are independent."));
 }
 

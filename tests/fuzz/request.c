@@ -6,6 +6,7 @@
 #include "api/design/upload.h"
 #include "api/predict/answer_text.h"
 #include "api/predict/tensors.h"
+#include "api/study/request.h"
 #include "api/text/json.h"
 #include "core/src/data/design_build.h"
 #include "core/src/data/synthetic.h"
@@ -50,7 +51,7 @@ static void check_answers(const lgp_answers *answers, const lgp_points *points, 
 }
 
 static void answer(const lgp_request *request, const lgp_points *points, const json_t *tensors) {
-    if (points->rows.count > 8) return;
+    if (points->rows.count > 8 || request->samples > 8) return;
     lgp_choice outputs;
     lgp_answers answers = {0};
     if (lgp_choose_outputs(request, design, false, &outputs, &error) == LGP_OK &&
@@ -74,6 +75,16 @@ static void predict(const json_t *body, const char *binary, size_t binary_size) 
     lgp_request_free(&request);
 }
 
+static void read_as_studies(const json_t *body) {
+    for (lgp_study_kind kind = 0; kind < LGP_STUDY_KINDS; kind++) {
+        lgp_request common = {0};
+        lgp_study_request request = {0};
+        if (lgp_study_begin(kind, body, &common, &error) == LGP_OK)
+            lgp_study_read(kind, body, design, common.output, &request, &error);
+        lgp_study_request_free(&request);
+    }
+}
+
 /* A zero byte ends the JSON, and what follows it is binary tensor data. */
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (!design) prepare();
@@ -86,6 +97,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         lgp_json_parse(text, json_size, &body, &error))
         return 0;
     predict(body, text + rest, size - rest);
+    read_as_studies(body);
     lgp_emulator *emulator = lgp_emulator_new("upload");
     lgp_rows rows = {0};
     if (lgp_upload_json(body, &(lgp_upload_settings){.format = LGP_ANY_TABLE}, emulator, &rows, &error) == LGP_OK)

@@ -186,12 +186,17 @@ def test_the_curl_example(server):
     assert shown.endswith('{"deleted":"bowl"}\n')
 
 
-def test_the_tutorial_runs_as_written(localgp, server, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run_page(name, server, folder, monkeypatch):
+    monkeypatch.chdir(folder)
     monkeypatch.setenv("LOCALGP_URL", server.url)
     monkeypatch.setenv("MPLBACKEND", "Agg")
-    blocks, scope = (ROOT / "docs/tutorial.md").read_text().split("```python\n")[1:], {}
+    blocks, scope = (ROOT / "docs" / name).read_text().split("```python\n")[1:], {}
     exec("".join(block.split("```")[0] for block in blocks), scope)
+    return scope
+
+
+def test_the_tutorial_runs_as_written(localgp, server, tmp_path, monkeypatch):
+    scope = run_page("tutorial.md", server, tmp_path, monkeypatch)
     assert (tmp_path / "slice.png").exists()
     assert scope["after"] < scope["before"] / 3
 
@@ -218,3 +223,25 @@ def test_python_takes_labels_dates_and_several_outputs(localgp, server):
     rows = pd.concat([x, y], axis=1)[:2].assign(wear=[np.nan, 1.5])
     assert client.append("frame", rows, missing="drop")["row_count"] == 61
     assert client.rows("frame")[-1].tolist()[1:4] == [x["maker, ltd"][1], str(x["day"][1].date()), 1.5]
+
+
+def test_the_worked_study_runs_as_written(localgp, server, tmp_path, monkeypatch):
+    scope = run_page("study.md", server, tmp_path, monkeypatch)
+    assert (tmp_path / "study.png").exists()
+    truth = scope["simulate"](scope["decision"])
+    assert truth["stress"][0] == pytest.approx(200, abs=2)
+    assert truth["mass"][0] < 1.01 * scope["lightest"]
+    assert scope["risk"]["exceedance_lower"][0] < 0.00275 < scope["risk"]["exceedance_upper"][0]
+    assert (abs(scope["chain"].mean(0) - scope["hidden"]) < 3 * scope["chain"].std(0)).all()
+    assert (scope["chain"].std(0) < 0.03 * np.array(scope["hidden"])).all()
+
+
+def test_python_sends_frames_to_a_study_and_gets_draws(localgp, server, points):
+    client, among = localgp.Client(server.url), pd.DataFrame(points[:5, ::-1], columns=["x2", "x1"])
+    assert client.suggest("wing", among=among, pending=points[:4])["points"] == points[4:5].tolist()
+    assert (
+        client.predict("wing", points, samples=3).samples.tolist()
+        == server.predict("wing", points, samples=3)["samples"]
+    )
+    with pytest.warns(UserWarning, match="one local design"):
+        client.predict("wing", points, joint=True, preset="paper")

@@ -65,7 +65,7 @@ lgp_predict <- function(client, name, points, ..., progress = interactive()) {
   count <- nrow(points)
   starts <- options[["lengthscale"]]
   if (!length(starts) %in% c(0, 1, count)) stop("lengthscale needs one value, or one for each point", call. = FALSE)
-  size <- if (isTRUE(options[["joint"]])) max(count, 1) else 10000
+  size <- if (isTRUE(options[["joint"]]) || !is.null(options[["samples"]])) max(count, 1) else 10000
   bar <- if (progress && count > size) utils::txtProgressBar(max = count, style = 3)
   on.exit(if (!is.null(bar)) close(bar))
   parts <- lapply(seq(0, max(count - 1, 0), by = size), function(done) {

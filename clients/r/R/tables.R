@@ -23,11 +23,13 @@ as_rows <- function(data) {
 
 is_date <- function(column) inherits(column, c("Date", "POSIXt"))
 
+iso_text <- function(dates) format(as.POSIXct(dates), "%Y-%m-%dT%H:%M:%OS6Z", tz = "UTC")
+
 quoted <- function(text) paste0('"', gsub('"', '""', enc2utf8(text), fixed = TRUE), '"')
 
 as_cells <- function(column) {
   if (is.numeric(column) || is.logical(column)) return(sprintf("%.17g", as.double(column)))
-  text <- if (is_date(column)) format(as.POSIXct(column), "%Y-%m-%dT%H:%M:%OS6Z", tz = "UTC") else column
+  text <- if (is_date(column)) iso_text(column) else column
   ifelse(is.na(column), "NA", quoted(as.character(text)))
 }
 

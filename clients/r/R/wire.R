@@ -7,10 +7,10 @@ option_text <- function(value) {
   paste(texts, collapse = ",")
 }
 
-from_json <- function(bytes) {
+from_json <- function(bytes, simplify = TRUE) {
   text <- rawToChar(bytes)
   Encoding(text) <- "UTF-8"
-  jsonlite::parse_json(text, simplifyVector = TRUE, simplifyDataFrame = FALSE)
+  jsonlite::parse_json(text, simplifyVector = simplify, simplifyDataFrame = FALSE)
 }
 
 refusal <- function(reply) {
@@ -88,6 +88,7 @@ infer <- function(client, design, points, options) {
   on.exit(close(connection))
   json_length <- c(as.numeric(reply$headers[["inference-header-content-length"]]), length(reply$content))[1]
   head <- from_json(readBin(connection, "raw", json_length))
+  for (text in jsonlite::parse_json(c(head$parameters$warnings, "[]")[1])) warning(text, call. = FALSE)
   arrays <- lapply(head$outputs, read_tensor, connection = connection)
   names(arrays) <- vapply(head$outputs, `[[`, "", "name")
   if (is.null(head$parameters[["outputs"]])) return(list(arrays))

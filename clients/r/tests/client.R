@@ -43,4 +43,11 @@ if (nzchar(Sys.getenv("LOCALGP_URL"))) {
     lgp_append(client, "frame", runs[1, ], results[1, ])$row_count == 61,
     identical(as.Date(lgp_rows(client, "frame")$day[1:60]), runs$day)
   )
+  best <- lgp_optimize(client, "frame", output = "wear", constraints = list(cost = c(NA, 30)))
+  chosen <- lgp_suggest(client, "frame", output = "wear", among = runs[5:6, ], pending = runs[5, ])
+  stopifnot(
+    best$point$gear == "1", abs(best$outputs$wear$mean - 4.2) < 0.05, chosen$points$gear == "3",
+    lgp_sensitivity(client, "frame", output = "cost")$total[2] > 0.99,
+    abs(lgp_propagate(client, "frame", output = "cost", thresholds = 31.5)$exceedance - 0.5) < 0.01
+  )
 }

@@ -69,7 +69,7 @@ static lgp_status measure_all(lgp_study *study) {
 }
 
 lgp_status lgp_measure_importance(const lgp_design *design, lgp_runner *runner, lgp_error *error) {
-    lgp_study study = {.design = design, .runner = runner, .error = error};
+    lgp_study study = {.design = design, .smooth = true, .runner = runner, .error = error};
     const lgp_status status = measure_all(&study);
     lgp_scratch_free(&study.scratch);
     return status;

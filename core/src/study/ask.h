@@ -7,17 +7,25 @@ enum {
     LGP_ASK_NOISE = 1 << 1,    /* That variance is a new run's instead. */
     LGP_ASK_JOINT = 1 << 2,
     LGP_ASK_MODEL_SCALE = 1 << 3, /* On which errors are nearly normal: see lgp_plan.keeps_logarithm. */
-    LGP_ASK_SMOOTH = 1 << 4,
+
 };
 
 /* The work needs its points and its means, and any other arrays that are wanted. */
 lgp_status lgp_ask(lgp_study *study, size_t output, unsigned asked, lgp_work work);
 
 /* The means of the study's own output at some places. */
-lgp_status lgp_ask_places(lgp_study *study, unsigned asked, const double *places, size_t count, double *means);
+lgp_status lgp_ask_places(lgp_study *study, const double *places, size_t count, double *means);
 
 /* Joint draws of that output's surface at some places, draw by draw. */
 lgp_status lgp_ask_draws(lgp_study *study, const double *places, size_t place_count, size_t count, double *draws);
+
+/* Makes the study use the smooth surface if that agrees with the default one, even in the region's tails. It can
+ * then afford far more points. */
+lgp_status lgp_prefer_smooth(lgp_study *study);
+
+/* The needs of a study that does that, whichever way it goes. */
+lgp_study_needs lgp_needs_either_way(const lgp_study *study, const void *terms,
+                                     lgp_study_needs (*needs)(const lgp_study *, const void *));
 
 /* Fails if an output of the study cannot be predicted. The functions below need that to have passed. */
 lgp_status lgp_check_study(const lgp_study *study);

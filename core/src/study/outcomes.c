@@ -83,7 +83,7 @@ static lgp_status advance(sampling *run, const layer *to, size_t block, double s
     for (size_t at = 0; at < chains * inputs; at++)
         places[at] =
             lgp_normal_cdf(kept * lgp_normal_quantile(before[at]) + run->stride * lgp_random_normal(&run->random));
-    LGP_TRY(lgp_ask_places(run->study, 0, places, chains, values));
+    LGP_TRY(lgp_ask_places(run->study, places, chains, values));
     double refused = 0;
     for (size_t i = 0; i < chains; i++) {
         if (side * values[i] > cut) continue;
@@ -155,7 +155,7 @@ lgp_status lgp_sample_outcomes(lgp_study *study, const lgp_questions *questions,
                     .ranked = lgp_scratch_take(scratch, size, sizeof(lgp_entry))};
     layer first = {.values = lgp_study_doubles(study, size), .weight = 1 / (double)size};
     LGP_TRY(lgp_spread_places(study, size, study->design->inputs, &run.random, &first.places));
-    LGP_TRY(lgp_ask_places(study, 0, first.places, size, first.values));
+    LGP_TRY(lgp_ask_places(study, first.places, size, first.values));
     outcomes->mean = lgp_mean_of(first.values, size);
     outcomes->variance = lgp_variance_of(first.values, size);
 

@@ -29,7 +29,7 @@ static lgp_status estimate_mean(const propagation *run, lgp_estimate *mean) {
     double *places;
     double means[DRAWN], changes[LGP_STUDY_DRAWS];
     LGP_TRY(lgp_spread_places(study, DRAWN, study->design->inputs, &random, &places));
-    LGP_TRY(lgp_ask_places(study, 0, places, DRAWN, means));
+    LGP_TRY(lgp_ask_places(study, places, DRAWN, means));
     LGP_TRY(lgp_ask_draws(study, places, DRAWN, LGP_STUDY_DRAWS, draws));
     for (size_t draw = 0; draw < LGP_STUDY_DRAWS; draw++)
         changes[draw] = lgp_mean_of(draws + draw * DRAWN, DRAWN) - lgp_mean_of(means, DRAWN);
@@ -141,6 +141,7 @@ lgp_status lgp_propagate(lgp_study *study, const lgp_questions *questions, lgp_p
         .exceedance = lgp_scratch_take(&study->scratch, questions->threshold_count, sizeof(lgp_estimate)),
         .outside_shares = lgp_study_doubles(study, questions->threshold_count)};
     lgp_outcomes outcomes;
+    LGP_TRY(lgp_prefer_smooth(study));
     LGP_TRY(lgp_sample_outcomes(study, questions, &outcomes));
     propagation run = {.study = study, .outcomes = &outcomes};
     found->deviation = sqrt(outcomes.variance);
@@ -155,7 +156,8 @@ lgp_status lgp_propagate(lgp_study *study, const lgp_questions *questions, lgp_p
     return LGP_OK;
 }
 
-lgp_study_needs lgp_propagate_needs(const lgp_study *study, const lgp_questions *questions) {
+static lgp_study_needs needs_of(const lgp_study *study, const void *terms) {
+    const lgp_questions *questions = terms;
     const size_t size = lgp_layer_size(study);
     const size_t layers = 1 + 2 * LGP_MOST_LAYERS;
     const size_t inputs = study->design->inputs;
@@ -166,4 +168,8 @@ lgp_study_needs lgp_propagate_needs(const lgp_study *study, const lgp_questions 
                                  sizeof(double)};
     lgp_add_joint_needs(study, study->output, DRAWN, LGP_STUDY_DRAWS, 1 + questions->threshold_count, &needs);
     return needs;
+}
+
+lgp_study_needs lgp_propagate_needs(const lgp_study *study, const lgp_questions *questions) {
+    return lgp_needs_either_way(study, questions, needs_of);
 }

@@ -45,7 +45,7 @@ static index_pair estimate(const double *values, size_t count) {
     return (index_pair){first / (double)count / variance, total / (double)count / variance};
 }
 
-static lgp_status open_sets(lgp_study *study, unsigned asked, size_t count, lgp_random *random, pair_sets *sets) {
+static lgp_status open_sets(lgp_study *study, size_t count, lgp_random *random, pair_sets *sets) {
     const size_t inputs = study->design->inputs;
     *sets =
         (pair_sets){count, lgp_study_doubles(study, SETS * count * inputs), lgp_study_doubles(study, SETS * count)};
@@ -55,24 +55,24 @@ static lgp_status open_sets(lgp_study *study, unsigned asked, size_t count, lgp_
         sets->places[at] = both[2 * at];
         sets->places[count * inputs + at] = both[2 * at + 1];
     }
-    return lgp_ask_places(study, asked, sets->places, 2 * count, sets->values);
+    return lgp_ask_places(study, sets->places, 2 * count, sets->values);
 }
 
-static lgp_status mix_input(lgp_study *study, unsigned asked, const pair_sets *sets, size_t k) {
+static lgp_status mix_input(lgp_study *study, const pair_sets *sets, size_t k) {
     const size_t inputs = study->design->inputs;
     const size_t size = sets->count * inputs;
     double *mixed = sets->places + SET_MIXED * size;
     memcpy(mixed, sets->places, size * sizeof *mixed);
     for (size_t at = k; at < size; at += inputs) mixed[at] = sets->places[SET_B * size + at];
-    return lgp_ask_places(study, asked, mixed, sets->count, sets->values + SET_MIXED * sets->count);
+    return lgp_ask_places(study, mixed, sets->count, sets->values + SET_MIXED * sets->count);
 }
 
 lgp_status lgp_rough_totals(lgp_study *study, size_t count, double *totals) {
     lgp_random random = lgp_study_random(study, LGP_FOR_POINTS);
     pair_sets sets;
-    LGP_TRY(open_sets(study, LGP_ASK_SMOOTH, count, &random, &sets));
+    LGP_TRY(open_sets(study, count, &random, &sets));
     for (size_t k = 0; k < study->design->inputs; k++) {
-        LGP_TRY(mix_input(study, LGP_ASK_SMOOTH, &sets, k));
+        LGP_TRY(mix_input(study, &sets, k));
         totals[k] = estimate(sets.values, count).total;
     }
     return LGP_OK;
@@ -95,12 +95,12 @@ static lgp_status replicate(lgp_study *study, lgp_random *random, replicated *in
     for (size_t r = 0; r < REPLICATES; r++) {
         const lgp_scratch earlier = study->scratch;
         pair_sets sets;
-        LGP_TRY(open_sets(study, 0, count, random, &sets));
+        LGP_TRY(open_sets(study, count, random, &sets));
         *mean += lgp_mean_of(sets.values, 2 * count) / REPLICATES;
         *variance += lgp_variance_of(sets.values, 2 * count) / REPLICATES;
         for (size_t k = 0; k < study->design->inputs; k++) {
             if (study->region[k].kind == LGP_FIXED) continue;
-            LGP_TRY(mix_input(study, 0, &sets, k));
+            LGP_TRY(mix_input(study, &sets, k));
             const index_pair indices = estimate(sets.values, count);
             inputs[k].first[r] = indices.first;
             inputs[k].total[r] = indices.total;
@@ -120,7 +120,7 @@ static lgp_status set_indices(lgp_study *study, const pair_sets *drawn, size_t k
     const size_t size = SETS * drawn->count;
     const lgp_scratch earlier = study->scratch;
     double *draws = lgp_study_doubles(study, LGP_STUDY_DRAWS * size);
-    LGP_TRY(mix_input(study, 0, drawn, k));
+    LGP_TRY(mix_input(study, drawn, k));
     LGP_TRY(lgp_ask_draws(study, drawn->places, size, LGP_STUDY_DRAWS, draws));
     const index_pair of_mean = estimate(drawn->values, drawn->count);
     double first[LGP_STUDY_DRAWS], total[LGP_STUDY_DRAWS];
@@ -169,7 +169,7 @@ static lgp_status set_effect(lgp_study *study, const pair_sets *sets, size_t k, 
         const double place = effect_place(marginal, step);
         if (isnan(place)) continue;
         for (size_t i = 0; i < count; i++) moved[i * inputs + k] = place;
-        LGP_TRY(lgp_ask_places(study, 0, moved, count, values));
+        LGP_TRY(lgp_ask_places(study, moved, count, values));
         influence->x[influence->effect_count] = lgp_marginal_quantile(marginal, place);
         influence->effect[influence->effect_count++] =
             mean + lgp_mean_of(values, count) - lgp_mean_of(sets->values, count);
@@ -184,7 +184,8 @@ lgp_status lgp_sensitivity(lgp_study *study, lgp_sensitivities *found) {
     lgp_random random = lgp_study_random(study, LGP_FOR_POINTS);
     pair_sets drawn;
     double mean = 0;
-    LGP_TRY(open_sets(study, 0, DRAWN_PAIRS, &random, &drawn));
+    LGP_TRY(lgp_prefer_smooth(study));
+    LGP_TRY(open_sets(study, DRAWN_PAIRS, &random, &drawn));
     LGP_TRY(replicate(study, &random, replicates, &mean, &found->variance));
     for (size_t k = 0; k < inputs; k++) {
         if (study->region[k].kind != LGP_FIXED && found->variance > 0)
@@ -194,7 +195,8 @@ lgp_status lgp_sensitivity(lgp_study *study, lgp_sensitivities *found) {
     return LGP_OK;
 }
 
-lgp_study_needs lgp_sensitivity_needs(const lgp_study *study) {
+static lgp_study_needs needs_of(const lgp_study *study, const void *terms) {
+    (void)terms;
     const size_t inputs = study->design->inputs;
     const size_t pairs = lgp_most(pairs_for(study), DRAWN_PAIRS);
     size_t points = REPLICATES * pairs_for(study) * (inputs + 2);
@@ -203,4 +205,8 @@ lgp_study_needs lgp_sensitivity_needs(const lgp_study *study) {
                              pairs * 4 * SETS * (inputs + 1) * sizeof(double)};
     lgp_add_joint_needs(study, study->output, SETS * DRAWN_PAIRS, LGP_STUDY_DRAWS, inputs, &needs);
     return needs;
+}
+
+lgp_study_needs lgp_sensitivity_needs(const lgp_study *study) {
+    return lgp_needs_either_way(study, NULL, needs_of);
 }

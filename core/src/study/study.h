@@ -31,6 +31,7 @@ typedef struct {
     lgp_constraint constraints[LGP_MOST_CONSTRAINTS];
     double level; /* Of the intervals. */
 
+    bool smooth; /* It asks the smooth surface for everything. */
     lgp_runner *runner;
     lgp_scratch scratch; /* Holds the study's answer too. The caller frees it. */
     lgp_error *error;

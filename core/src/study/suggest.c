@@ -15,6 +15,7 @@
 #define NOISY 1e-2  /* A site may be repeated if its noise's deviation is this many of the output's spreads. */
 #define JITTER 1e-9 /* The least noise, as a share of the largest variance. */
 #define UPDATE_SECONDS 1e-9
+#define LATEST_ROWS 5000 /* That are never suggested again, unless runs may repeat. */
 
 /* The pool holds the pending points, then the choices, then any that only stand for the region. */
 typedef struct {
@@ -74,9 +75,12 @@ static double exploring_merit(const run_pool *pool, size_t i) {
     return log(fall + LGP_TINY) + lgp_log_feasibility(&pool->judge, beliefs, i);
 }
 
-static lgp_status take_pending(void *context, size_t task, lgp_workspace *workspace, lgp_error *error) {
+static lgp_status take_earlier_runs(void *context, size_t task, lgp_workspace *workspace, lgp_error *error) {
     (void)task;
     run_pool *pool = context;
+    const lgp_design *design = pool->study->design;
+    for (size_t row = design->rows - lgp_least(design->rows, LATEST_ROWS); row < design->rows; row++)
+        rule_out(pool, lgp_design_row(design, row));
     for (size_t i = 0; i < pool->first_choice && !lgp_cancelled(workspace->cancel); i++) take_as_run(pool, i);
     return lgp_check_cancel(workspace->cancel, error);
 }
@@ -151,7 +155,7 @@ static lgp_status fill_pool(run_pool *pool, const lgp_wanted_runs *wanted, const
 
     double *choices = pool->beliefs.points + pool->first_choice * inputs;
     size_t count = most_choices(study, wanted);
-    pool->may_repeat = wanted->among.count == 0 && is_noisy(study);
+    pool->may_repeat = wanted->among.count == 0 && study->goal == LGP_EXPLORE && is_noisy(study);
     if (wanted->among.count > 0) {
         LGP_TRY(lgp_propose_among(study, &pool->judge, wanted->among, &count, choices));
     } else if (study->goal == LGP_EXPLORE) {
@@ -212,13 +216,19 @@ lgp_status lgp_suggest(lgp_study *study, const lgp_wanted_runs *wanted, lgp_sugg
         isinf(pool.judge.incumbent) && (study->goal == LGP_MINIMIZE || study->goal == LGP_MAXIMIZE);
     LGP_TRY(fill_pool(&pool, wanted, &rows));
     LGP_TRY(predict_pool(&pool));
-    LGP_TRY(runner->run_tasks(runner, 1, LGP_SHORT_TASK, take_pending, &pool, study->error));
+    LGP_TRY(runner->run_tasks(runner, 1, LGP_SHORT_TASK, take_earlier_runs, &pool, study->error));
     for (size_t i = 0; i < wanted->count; i++) {
         LGP_TRY(runner->run_tasks(runner, 1, LGP_SHORT_TASK, take_best, &pool, study->error));
+        if (pool.chosen == SIZE_MAX &&
+            is_noisy(study)) { /* Every choice has been run, but another run tells more. */
+            memset(pool.taken, 0, pool.beliefs.count * sizeof *pool.taken);
+            LGP_TRY(runner->run_tasks(runner, 1, LGP_SHORT_TASK, take_best, &pool, study->error));
+        }
         if (pool.chosen == SIZE_MAX)
-            return lgp_fail(study->error, LGP_INVALID,
-                            "count is %zu, but the bounds%s leave only %zu distinct points that are not pending",
-                            wanted->count, wanted->among.count ? " and among" : "", i);
+            return lgp_fail(
+                study->error, LGP_INVALID,
+                "count is %zu, but the bounds%s leave only %zu distinct points that are neither run nor pending",
+                wanted->count, wanted->among.count ? " and among" : "", i);
         memcpy(suggestions->points + i * inputs, pool.beliefs.points + pool.chosen * inputs,
                inputs * sizeof(double));
         suggestions->scores[i] = pool.score;

@@ -3,6 +3,7 @@
 import json
 import os
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -54,6 +55,7 @@ class Prediction:
     nugget: Floats | None = None
     gradient: Floats | None = None
     covariance: Floats | None = None
+    samples: Floats | None = None  # By draw, and then by point.
     outside: NDArray[np.bool_] | None = None
     local_rows: NDArray[np.int32] | None = None  # A list that is shorter than the size is padded with -1.
 
@@ -230,6 +232,28 @@ class Client:
         """By output: `rmse`, `q2`, `crps` and `coverage` on held-out rows, and those rows' predictions."""
         return dict(self._json("GET", name, "/validation", query=options)["outputs"])
 
+    def _study(self, route: str, name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        body = {"design": name, **given}
+        for key in {"among", "pending"} & set(given):
+            body[key] = _tables.json_rows(given[key], self.describe(name)["inputs"])
+        return dict(self._send("POST", f"/{route}", _wire.encode_json(body)).json())
+
+    def suggest(self, name: str, **given: Any) -> dict[str, Any]:
+        """The next runs, as `points`. Fields are those of POST /suggest: `count`, `goal`, `bounds` and so on."""
+        return self._study("suggest", name, given)
+
+    def optimize(self, name: str, **given: Any) -> dict[str, Any]:
+        """The best `point` of the surface. Fields are those of POST /optimize."""
+        return self._study("optimize", name, given)
+
+    def sensitivity(self, name: str, **given: Any) -> dict[str, Any]:
+        """Sobol indices, as `first` and `total`, and main `effects`. Fields are those of POST /sensitivity."""
+        return self._study("sensitivity", name, given)
+
+    def propagate(self, name: str, **given: Any) -> dict[str, Any]:
+        """The output's distribution, and its `exceedance` of thresholds. Fields are those of POST /propagate."""
+        return self._study("propagate", name, given)
+
     def predict(self, name: str, points: Any, *, progress: bool | None = None, **options: Any) -> Prediction:
         """Predicts at rows of numbers, or at a frame's rows. Options are those of POST /predict.
 
@@ -242,7 +266,7 @@ class Client:
         if len(starts) not in (1, len(points)):
             raise DataError(f"lengthscale has {len(starts)} values, but there are {len(points)} points")
         parts: list[dict[str, NDArray[Any]]] = []
-        done, size = 0, len(points) if options.get("joint") else _FIRST_PART
+        done, size = 0, len(points) if options.get("joint") or options.get("samples") else _FIRST_PART
         pinned = design.get("model_digest", design["digest"])
         with _progress_bar(progress, total=len(points), unit="point") as bar:
             while done < len(points) or not parts:
@@ -253,6 +277,8 @@ class Client:
                 bar.update(len(points[part]))
                 done += size
                 size = int(np.clip(size * _PART_SECONDS / (time.monotonic() - began), 1, _LARGEST_PART))
+        for warning in json.loads(parameters.get("warnings", "[]")):
+            warnings.warn(warning, stacklevel=2)
         outputs = json.loads(parameters["outputs"]) if "outputs" in parameters else None
         known = {field.name for field in fields(Prediction)}
         axis = 1 if outputs else 0

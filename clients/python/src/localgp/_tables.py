@@ -151,6 +151,10 @@ def points(data: Any, design: Mapping[str, Any]) -> Floats:
     )
 
 
+def json_rows(data: Any, names: Sequence[str]) -> list[tuple[Any, ...]]:
+    return list(zip(*map(_cells, columns(data, names)), strict=True)) if len(data) else []
+
+
 def read_rows(text: str, design: Mapping[str, Any]) -> NDArray[Any]:
     """A design's own CSV, as floats, or as objects if it has labels or dates."""
     header, *lines = csv.reader(io.StringIO(text))

@@ -24,6 +24,15 @@ def option_text(value: Any) -> str:
     return ",".join(map(option_text, value)) if np.ndim(value) else repr(float(value)).removesuffix(".0")
 
 
+def encode_json(body: Mapping[str, Any]) -> bytes:
+    """Arrays become lists, and dates their ISO text."""
+
+    def plain(value: Any) -> Any:
+        return value.isoformat() if hasattr(value, "isoformat") else value.tolist()
+
+    return json.dumps(body, default=plain).encode()
+
+
 def encode_points(points: Floats, options: Mapping[str, Any]) -> tuple[bytes, int]:
     """A body with a binary tensor, and the length of its JSON."""
     tensor = {

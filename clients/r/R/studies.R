@@ -1,0 +1,42 @@
+# jsonlite writes 15 digits at most, so numbers go as text of our own. NA and an infinite bound are null.
+as_json <- function(value) {
+  if (is.list(value) && !is.null(names(value))) {
+    members <- paste0(vapply(names(value), as_json, ""), ":", vapply(value, as_json, ""))
+    return(paste0("{", paste(members, collapse = ","), "}"))
+  }
+  if (is.null(value)) return("null")
+  if (is.list(value) || length(value) != 1) return(paste0("[", toString(vapply(as.list(value), as_json, "")), "]"))
+  if (is.numeric(value) || is.na(value)) return(if (is.finite(value)) sprintf("%.17g", value) else "null")
+  as.character(jsonlite::toJSON(if (is_date(value)) iso_text(value) else as.character(value), auto_unbox = TRUE))
+}
+
+as_row_lists <- function(data, columns) {
+  columns <- unname(as_columns(data, columns))
+  lapply(seq_along(columns[[1]]), function(i) lapply(columns, `[`, i))
+}
+
+as_frame <- function(rows, columns) {
+  values <- lapply(seq_along(columns), function(k) unlist(lapply(rows, `[[`, k)))
+  as.data.frame(stats::setNames(values, columns), optional = TRUE)
+}
+
+study <- function(client, route, name, fields) {
+  for (key in intersect(c("among", "pending"), names(fields))) {
+    fields[[key]] <- as_row_lists(fields[[key]], lgp_describe(client, name)$inputs)
+  }
+  reply <- send(client, "POST", route, charToRaw(enc2utf8(as_json(c(list(design = name), fields)))))
+  answer <- from_json(reply$content)
+  rows <- from_json(reply$content, simplify = FALSE)
+  if (route == "/suggest") answer$points <- as_frame(rows$points, answer$inputs)
+  if (route == "/optimize") answer$point <- as_frame(list(rows$point), answer$inputs)
+  for (text in answer$warnings) warning(text, call. = FALSE)
+  answer
+}
+
+lgp_suggest <- function(client, name, ...) study(client, "/suggest", name, list(...))
+
+lgp_optimize <- function(client, name, ...) study(client, "/optimize", name, list(...))
+
+lgp_sensitivity <- function(client, name, ...) study(client, "/sensitivity", name, list(...))
+
+lgp_propagate <- function(client, name, ...) study(client, "/propagate", name, list(...))
