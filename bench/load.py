@@ -116,8 +116,9 @@ def many_designs(folder: Path) -> None:
                 min(seconds(server.call, "GET", path) for _ in range(5)) for path in ("/metrics", "/designs")
             )
             print(
-                f"{count} designs: start {start:.2f} s, {server.memory() / 1e6:.0f} MB, /metrics {1e3 * metrics:.1f} ms,"
-                f" /designs {1e3 * listing:.0f} ms, one more stored in {1e3 * np.median(storing):.1f} ms"
+                f"{count} designs: start {start:.2f} s, {server.memory() / 1e6:.0f} MB,"
+                f" /metrics {1e3 * metrics:.1f} ms, /designs {1e3 * listing:.0f} ms,"
+                f" one more stored in {1e3 * np.median(storing):.1f} ms"
             )
 
 

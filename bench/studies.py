@@ -53,7 +53,7 @@ def optimisation(folder: Path) -> None:
             ]
             each = (time.monotonic() - began) / len(SEEDS)
             print(
-                f"{name:8} regret: median {np.median(regrets):.2g}, mean {np.mean(regrets):.2g}; {each:.1f} s a search",
+                f"{name:8} regret: median {np.median(regrets):.2g}, mean {np.mean(regrets):.2g}; {each:.1f} s",
                 flush=True,
             )
             print("        ", " ".join(f"{regret:.2g}" for regret in regrets))

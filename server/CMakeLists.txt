@@ -5,7 +5,7 @@ pkg_check_modules(SQLITE REQUIRED IMPORTED_TARGET GLOBAL sqlite3)
 # `engine` is what localgp-mpi needs too, which is all that does not speak HTTP.
 add_library(engine STATIC
     base/files.c base/flags.c base/host.c base/log.c
-    store/backup.c store/catalog.c store/catalog_commit.c store/catalog_reload.c store/catalog_write.c
+    store/backup.c store/catalog_commit.c store/catalog_open.c store/catalog_reload.c store/catalog_write.c
     store/condition.c store/database.c store/schema.c store/served.c store/store.c store/store_read.c
     store/store_write.c store/table_rule.c
     compute/cache.c compute/cache_file.c compute/dispatch.c compute/pool.c compute/schedule.c

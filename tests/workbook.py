@@ -26,10 +26,10 @@ def parts(sheets):
     for number, (name, rows) in enumerate(sheets.items(), 1):
         listed += f'<sheet name="{name}" r:id="r{number}"/>'
         links += f'<Relationship Id="r{number}" Target="worksheets/sheet{number}.xml"/>'
-        lines = "".join(
-            f'<row r="{i}">{"".join(cell(f"{chr(65 + k)}{i}", value, strings) for k, value in enumerate(row))}</row>'
-            for i, row in enumerate(rows, 1)
-        )
+        lines = ""
+        for i, row in enumerate(rows, 1):
+            cells = [cell(f"{chr(65 + k)}{i}", value, strings) for k, value in enumerate(row)]
+            lines += f'<row r="{i}">{"".join(cells)}</row>'
         files[f"xl/worksheets/sheet{number}.xml"] = f"<worksheet><sheetData>{lines}</sheetData></worksheet>"
     return {
         "xl/workbook.xml": f'<workbook xmlns:r="r"><sheets>{listed}</sheets></workbook>',

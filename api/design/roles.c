@@ -110,6 +110,7 @@ static lgp_status set_noise_aside(casting *cast, const json_t *pairs) {
 static lgp_status choose_outputs(casting *cast, const char *list) {
     LGP_TRY(lgp_choose_by_text(&cast->offer, "outputs", list, &cast->outputs, cast->error));
     if (list && cast->outputs.count == 0) return lgp_fail(cast->error, LGP_INVALID, "outputs names no column");
+    if (!cast->outputs.columns) return lgp_no_memory(cast->error);
     for (size_t k = cast->table->width; cast->outputs.count == 0 && k-- > 0;) {
         if (!cast->passed[k]) cast->outputs.columns[cast->outputs.count++] = k;
     }

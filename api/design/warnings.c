@@ -40,7 +40,7 @@ static lgp_status warn_of_components(const lgp_design *design, json_t *warnings,
         left_out += weight * lgp_reduction_row(reduction, LGP_LEFT_OUT)[output];
         whole += weight * lgp_square(lgp_output_column(design, output)->spread);
     }
-    if (!(left_out > MUCH_LEFT_OUT * whole)) return LGP_OK;
+    if (!reduction || !(left_out > MUCH_LEFT_OUT * whole)) return LGP_OK;
     return lgp_note(warnings, error,
                     "the outputs' %zu components leave out %.2g%% of their variance, which the error bars include: "
                     "unless that is noise, "

@@ -107,7 +107,8 @@ static lgp_status read_tecplot(lgp_table *table, lgp_cursor *cursor, lgp_error *
  * values. */
 static size_t geoeas_columns(lgp_table *table, lgp_cursor *cursor) {
     lgp_record record;
-    if (!lgp_next_record(cursor, &record) || !lgp_next_record(cursor, &record)) return 0;
+    lgp_record title;
+    if (!lgp_next_record(cursor, &title) || !lgp_next_record(cursor, &record)) return 0;
     record = from_byte(record, 0);
     size_t count = 0;
     size_t digits = 0;

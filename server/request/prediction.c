@@ -131,7 +131,7 @@ lgp_status prediction_admit_study(http_exchange *exchange, http_prediction *pred
 }
 
 lgp_status prediction_answer(http_exchange *exchange, http_prediction *prediction, lgp_error *error) {
-    if (!prediction->outputs.columns)
+    if (prediction->outputs.count == 0)
         LGP_TRY(lgp_choose_outputs(&prediction->request, prediction->emulator, false, &prediction->outputs, error));
     LGP_TRY(prediction_admit(exchange, prediction, prediction->points.rows.count, error));
     LGP_TRY(lgp_answers_compute(&prediction->request, prediction->emulator, &prediction->outputs,

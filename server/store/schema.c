@@ -57,7 +57,7 @@ bool schema_is_present(int format) { return format == PRESENT_FORMAT; }
 const char *schema_designs(int format) { return format == OLDEST_FORMAT ? FORMAT_1_DESIGNS : "designs"; }
 
 lgp_status schema_migrate(const sql_database *database, lgp_error *error) {
-    int format;
+    int format = SCHEMA_BLANK;
     LGP_TRY(schema_read(database, &format, error));
     if (format == PRESENT_FORMAT) return LGP_OK;
     for (; format < PRESENT_FORMAT; format++) LGP_TRY(database_run(database, steps[format], error));

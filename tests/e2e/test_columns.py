@@ -159,7 +159,7 @@ def test_a_curve_shares_components(tmp_path):
         design = server.put("c", table(columns), QUICK + "&outputs=3-62")
         assert 2 <= design["model"]["v_30"]["components"] <= 12
         got = server.predict("c", points, outputs="v_*", level=0.95)["outputs"]
-        assert np.array([got[f"v_{k}"]["mean"] for k in range(60)]).T == pytest.approx(curves(points), abs=2e-3)
+        assert pytest.approx(curves(points), abs=2e-3) == np.array([got[f"v_{k}"]["mean"] for k in range(60)]).T
         assert server.predict("c", points, output="v_7")["mean"] == got["v_7"]["mean"]
     asked = table({"a": points[:, 0], "b": points[:, 1]}).encode()
     lines = localgp(

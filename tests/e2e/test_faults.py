@@ -222,7 +222,8 @@ def test_a_body_far_past_the_limit_gets_its_413(folder, chunked):
 
 def test_a_declared_body_holds_no_memory(folder):
     with Server(folder, "--max-memory", "600M") as server:
-        request = b"POST /predict HTTP/1.1\r\nHost: localhost\r\nContent-Length: 500000000\r\nExpect: 100-continue\r\n\r\n"
+        request = b"POST /predict HTTP/1.1\r\nHost: localhost\r\n"
+        request += b"Content-Length: 500000000\r\nExpect: 100-continue\r\n\r\n"
         for connection in [send(server, request) for _ in range(3)]:
             assert b" 100 " in connection.recv(99)
             assert server.metric("request_bytes") == 0

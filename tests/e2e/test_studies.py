@@ -124,7 +124,8 @@ def test_indices_their_intervals_and_importance(server):
     ranges = {f"x{k}": {"uniform": [-np.pi, np.pi]} for k in (1, 2, 3)}
     widths = []
     for rows in (50, 250):
-        design = put(server, ishigami, np.pi * (2 * hypercube(np.random.default_rng(7), rows, 3) - 1))
+        x = np.pi * (2 * hypercube(np.random.default_rng(7), rows, 3) - 1)
+        design = server.put("study", np.c_[x, ishigami(x)])
         got = ask(server, "/sensitivity", distributions=ranges)
         widths.append(np.subtract(got["total_upper"], got["total_lower"]).mean())
     assert got["first"] + got["total"] == pytest.approx([*ISHIGAMI_FIRST, *ISHIGAMI_TOTAL], abs=0.01)

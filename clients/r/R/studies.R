@@ -1,13 +1,15 @@
 # jsonlite writes 15 digits at most, so numbers go as text of our own. NA and an infinite bound are null.
-as_json <- function(value) {
-  if (is.list(value) && !is.null(names(value))) {
-    members <- paste0(vapply(names(value), as_json, ""), ":", vapply(value, as_json, ""))
-    return(paste0("{", paste(members, collapse = ","), "}"))
-  }
-  if (is.null(value)) return("null")
-  if (is.list(value) || length(value) != 1) return(paste0("[", toString(vapply(as.list(value), as_json, "")), "]"))
+scalar_json <- function(value) {
   if (is.numeric(value) || is.na(value)) return(if (is.finite(value)) sprintf("%.17g", value) else "null")
   as.character(jsonlite::toJSON(if (is_date(value)) iso_text(value) else as.character(value), auto_unbox = TRUE))
+}
+
+as_json <- function(value) {
+  if (is.null(value)) return("null")
+  if (!is.list(value) && length(value) == 1) return(scalar_json(value))
+  items <- vapply(as.list(value), as_json, "")
+  if (!is.list(value) || is.null(names(value))) return(paste0("[", paste(items, collapse = ","), "]"))
+  paste0("{", paste0(vapply(names(value), scalar_json, ""), ":", items, collapse = ","), "}")
 }
 
 as_row_lists <- function(data, columns) {

@@ -52,7 +52,8 @@ as_numbers <- function(column, name, design) {
   if (!is.null(labels)) {
     places <- match(as.character(column), labels) - 1
     if (!anyNA(places)) return(places)
-    stop("'", column[is.na(places)][1], "' is not a label of '", name, "', which has: ", toString(labels), call. = FALSE)
+    unknown <- column[is.na(places)][1]
+    stop("'", unknown, "' is not a label of '", name, "', which has: ", toString(labels), call. = FALSE)
   }
   if (name %in% design$dates) return(as.double(if (is_date(column)) as.POSIXct(column) else read_dates(column)))
   if (!is.numeric(column) && !is.logical(column)) stop("the column '", name, "' must be numeric", call. = FALSE)

@@ -44,7 +44,8 @@ if (nzchar(Sys.getenv("LOCALGP_URL"))) {
     identical(as.Date(lgp_rows(client, "frame")$day[1:60]), runs$day)
   )
   best <- lgp_optimize(client, "frame", output = "wear", constraints = list(cost = c(NA, 30)))
-  chosen <- lgp_suggest(client, "frame", output = "wear", among = runs[5:6, ], pending = runs[5, ])
+  later <- data.frame(gear = c("2", "3"), day = as.Date("2024-03-10"))
+  chosen <- lgp_suggest(client, "frame", output = "wear", among = later, pending = later[1, ])
   stopifnot(
     best$point$gear == "1", abs(best$outputs$wear$mean - 4.2) < 0.05, chosen$points$gear == "3",
     lgp_sensitivity(client, "frame", output = "cost")$total[2] > 0.99,

@@ -25,7 +25,7 @@ double lgp_normal_cdf(double z) { return 0.5 * std::erfc(-z / M_SQRT2); }
 double lgp_normal_quantile(double probability) {
     using namespace boost::math::policies;
     using in_doubles = policy<promote_double<false>, domain_error<ignore_error>, overflow_error<ignore_error>>;
-    const double inside = std::clamp(probability, least_probability, 1 - least_probability);
+    const double inside = std::min(std::max(probability, least_probability), 1 - least_probability);
     return -M_SQRT2 * boost::math::erfc_inv(2 * inside, in_doubles());
 }
 

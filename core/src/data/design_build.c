@@ -104,7 +104,7 @@ static lgp_status survey(lgp_design *design, lgp_error *error) {
         design->index_cache = new_index_cache();
     }
     LGP_TRY(lgp_design_check_shape(design->rows, design->inputs, design->outputs + design->extras, error));
-    design->columns = malloc(lgp_design_width(design) * sizeof *design->columns);
+    design->columns = malloc((lgp_design_width(design) + 1) * sizeof *design->columns);
     if (!design->index_cache || !design->columns) return lgp_no_memory(error);
 
     LGP_TRY(find_ranges(design, error));

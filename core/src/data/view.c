@@ -125,9 +125,9 @@ static lgp_status fill_rows(const lgp_design *design, size_t target, const lgp_v
     const size_t width = rows->inputs + 1;
     const lgp_column *column = column_of(design, target);
     const bool knows_noise = column && column->noise_column;
-    rows->values = malloc(rows->rows * width * sizeof *rows->values);
-    if (knows_noise) rows->row_noise = malloc(rows->rows * sizeof *rows->row_noise);
-    if (design->grouped) rows->groups = malloc(rows->rows * sizeof *rows->groups);
+    rows->values = malloc((rows->rows * width + 1) * sizeof *rows->values);
+    if (knows_noise) rows->row_noise = malloc((rows->rows + 1) * sizeof *rows->row_noise);
+    if (design->grouped) rows->groups = malloc((rows->rows + 1) * sizeof *rows->groups);
     if (!rows->values || (knows_noise && !rows->row_noise) || (design->grouped && !rows->groups))
         return lgp_no_memory(error);
     for (size_t i = 0; i < rows->rows; i++) {

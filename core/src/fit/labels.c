@@ -54,7 +54,7 @@ static void place_by_average(const label_fit *fit, size_t k, double *places) {
 
 static lgp_status encode_apart(const label_fit *fit, lgp_encoding *encoding) {
     const lgp_design *design = fit->design;
-    size_t ranks[LGP_MAX_INPUTS];
+    size_t ranks[LGP_MAX_INPUTS] = {0};
     for (size_t k = 0; k < design->inputs; k++) ranks[k] = first_rank(labels_of(design, k));
     LGP_TRY(lgp_encoding_new(design, ranks, encoding, fit->error));
     for (size_t k = 0; k < design->inputs; k++) {
@@ -83,7 +83,7 @@ static lgp_status measure_effects(const label_fit *fit, const lgp_view *view, si
     const size_t labels = labels_of(design, k);
     const size_t count = labels * PROBES;
     const size_t coordinates = view->design->inputs;
-    double *room = malloc(count * (coordinates + 2) * sizeof *room);
+    double *room = malloc((count * (coordinates + 2) + 1) * sizeof *room);
     if (!room) return lgp_no_memory(fit->error);
     for (size_t i = 0; i < count; i++) {
         const size_t label = i / PROBES;

@@ -135,7 +135,7 @@ void lgp_sum_components(const lgp_design *design, size_t output, const lgp_work 
         add_multiple(work->covariance, components[c].covariance, count * count, inflation * loading * loading);
     }
     for (size_t i = 0; work->covariance && i < count; i++) work->covariance[i * count + i] = work->variance[i];
-    if (variance) memcpy(work->df, components->df, count * sizeof *work->df);
+    if (variance && components->df) memcpy(work->df, components->df, count * sizeof *work->df);
 }
 
 static void copy_if_wanted(void *to, const void *from, size_t bytes) {

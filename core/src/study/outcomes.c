@@ -59,7 +59,7 @@ static double next_cut(const sampling *run, const layer *from, double side) {
 static void keep_between(const sampling *run, const layer *from, double low, double high) {
     lgp_outcomes *outcomes = run->outcomes;
     const size_t inputs = run->study->design->inputs;
-    const size_t thinning = run->size / LGP_WITNESSES;
+    const size_t thinning = lgp_most(run->size / LGP_WITNESSES, 1);
     for (size_t i = 0; i < run->size; i++) {
         if (from->values[i] < low || from->values[i] > high) continue;
         outcomes->all[outcomes->count++] = (lgp_outcome){from->values[i], from->weight};
