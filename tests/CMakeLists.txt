@@ -55,7 +55,7 @@ target_link_libraries(localgp-starved PRIVATE program
     -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=aligned_alloc,--wrap=strdup)
 
 if(CMAKE_C_COMPILER_ID STREQUAL Clang AND LOCALGP_SANITIZE MATCHES fuzzer-no-link)
-    foreach(target table request)
+    foreach(target table request model)
         add_executable(fuzz_${target} fuzz/${target}.c)
         target_link_libraries(fuzz_${target} PRIVATE api -fsanitize=fuzzer)
     endforeach()

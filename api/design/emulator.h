@@ -22,6 +22,7 @@ typedef struct {
     lgp_digest model_digest;      /* Of those, the settings and the models. Set once it is stored. */
     lgp_digest upload_digest;     /* The digest before anything was appended. */
     bool uploaded;                /* It came over HTTP, so no table on the command line holds its rows. */
+    bool imported;                /* Its models came from a model file, and have yet to be prepared. */
     size_t appended, fitted_rows; /* Rows added since the upload; rows at the time of the last fit. */
     json_t *inputs, *outputs;     /* Arrays of names. */
     json_t *extras;               /* Those of the columns of standard errors and groups, which come last. */

@@ -253,3 +253,22 @@ lgp_status lgp_models_from_json(const json_t *models, lgp_design *design, lgp_er
     if (read == LGP_NO_MEMORY) return lgp_no_memory(error);
     return read == LGP_OK ? LGP_OK : lgp_fail(error, LGP_IO, "a model is damaged");
 }
+
+void lgp_digest_model_texts(lgp_emulator *emulator, const char *settings, const char *models) {
+    const char *const decisive[] = {emulator->digest.hex, settings, models};
+    emulator->model_digest = lgp_digest_of_texts(decisive, NULL, LGP_COUNT(decisive));
+}
+
+lgp_status lgp_take_model_digest(lgp_emulator *emulator, lgp_error *error) {
+    json_t *json = lgp_models_to_json(emulator->design);
+    lgp_text settings = {0};
+    lgp_text models = {0};
+    lgp_put_json(&settings, emulator->settings);
+    lgp_put_json(&models, json);
+    const lgp_status status = lgp_text_status(settings.failed ? &settings : &models, error);
+    if (status == LGP_OK) lgp_digest_model_texts(emulator, settings.data, models.data);
+    lgp_text_free(&settings);
+    lgp_text_free(&models);
+    json_decref(json);
+    return status;
+}

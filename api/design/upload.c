@@ -2,6 +2,7 @@
 
 #include "api/design/adopt.h"
 #include "api/design/lists.h"
+#include "api/design/model_file.h"
 #include "api/table/open.h"
 
 static const char *const keys[] = {"inputs", "outputs", "delimiter",  "decimal",
@@ -57,4 +58,27 @@ lgp_status lgp_upload_table(FILE *file, const lgp_upload_settings *settings, lgp
 lgp_status lgp_upload_finish(lgp_emulator *emulator, lgp_rows *rows, lgp_error *error) {
     const size_t count = rows->count;
     return lgp_emulator_adopt(emulator, lgp_rows_take(rows, lgp_emulator_width(emulator)), count, error);
+}
+
+static bool gives_any(const lgp_upload_settings *settings) {
+    for (size_t i = 0; i < LGP_SETTINGS; i++) {
+        if (settings->given.texts[i]) return true;
+    }
+    return settings->inputs || settings->outputs;
+}
+
+lgp_status lgp_upload_design(FILE *file, const lgp_upload_settings *settings, lgp_emulator *emulator,
+                             lgp_error *error) {
+    if (ungetc(fgetc(file), file) == LGP_MODEL_FILE_MARK) {
+        if (gives_any(settings))
+            return lgp_fail(
+                error, LGP_INVALID,
+                "a model file has its own columns and settings: store it as it is, and then fit it again");
+        return lgp_read_model_file(file, &settings->format, emulator, error);
+    }
+    lgp_rows rows = {0};
+    lgp_status status = lgp_upload_table(file, settings, emulator, &rows, error);
+    if (status == LGP_OK) status = lgp_upload_finish(emulator, &rows, error);
+    lgp_rows_free(&rows);
+    return status;
 }

@@ -24,6 +24,10 @@ lgp_status lgp_upload_json(const json_t *body, const lgp_upload_settings *settin
 /* Makes the rows the emulator's design, and leaves them empty. */
 lgp_status lgp_upload_finish(lgp_emulator *emulator, lgp_rows *rows, lgp_error *error);
 
+/* Gives an emulator with no columns its design, from a table or from a model file. */
+lgp_status lgp_upload_design(FILE *file, const lgp_upload_settings *settings, lgp_emulator *emulator,
+                             lgp_error *error);
+
 /* For the two readers. */
 
 /* The format for a table of the emulator's, under the gathered settings. It borrows *missing_values, which the

@@ -46,10 +46,9 @@ static const json_t *place_of(const lgp_coding *coding, const char *label) {
 
 static lgp_status check_label(const lgp_coding *coding, const char *label, lgp_error *error) {
     const size_t size = strlen(label);
-    bool plain = size > 0 && size <= MAX_LABEL_BYTES;
-    for (size_t at = 0; at < size; at++) plain = plain && (unsigned char)label[at] >= ' ';
+
     const lgp_record record = {label, size, 0};
-    if (!plain || lgp_trimmed(&record).size != size)
+    if (!lgp_is_plain_word(label, MAX_LABEL_BYTES) || lgp_trimmed(&record).size != size)
         return lgp_fail(error, LGP_INVALID,
                         "'%.60s' cannot be a label of '%.60s': a label has 1 to %d bytes, no control characters, "
                         "and no blank at either end",

@@ -162,3 +162,9 @@ static void put_cell(lgp_text *text, const char *cell, size_t size, bool quoted)
 
 void lgp_put_csv_cell(lgp_text *text, const char *cell, size_t size) { put_cell(text, cell, size, false); }
 void lgp_put_quoted_cell(lgp_text *text, const char *cell, size_t size) { put_cell(text, cell, size, true); }
+
+bool lgp_is_plain_word(const char *word, size_t most) {
+    size_t size = 0;
+    while ((unsigned char)word[size] >= ' ') size++;
+    return size > 0 && size <= most && !word[size];
+}

@@ -40,5 +40,8 @@ void lgp_put_quoted_cell(lgp_text *text, const char *cell, size_t size);
 /* Whether a text begins with such an apostrophe, which a reader takes off. */
 bool lgp_is_guarded(const char *text);
 
+/* Whether it has 1 to `most` bytes, and no control character. */
+bool lgp_is_plain_word(const char *word, size_t most);
+
 /* The length of the UTF-8 character at `at`, or 0 if there is no valid one. */
 size_t lgp_utf8_length(const char *at, size_t left);

@@ -32,7 +32,7 @@ enum {
     SEARCHES = SUGGEST | OPTIMIZE,
     INTEGRATES = SENSITIVITY | PROPAGATE,
     STUDIES = SEARCHES | INTEGRATES,
-    TAKES_DESIGN = TAKES_OPTIONS | STUDIES,
+    TAKES_DESIGN = TAKES_OPTIONS | STUDIES | EXPORT,
     COMPUTES = SERVE | TAKES_DESIGN,
     READS = COMPUTES | ADD,
 };
@@ -47,7 +47,7 @@ enum {
 static const flag_spec flag_table[] = {
     {"db", "FILE", TEXT, SERVE | ADD | BACKUP, AT(db), "localgp.db", "The database of designs."},
     {"db", "FILE", TEXT, TAKES_DESIGN, AT(db), NULL, "Take DESIGN from this database."},
-    {"out", "FILE", TEXT, PREDICT | SAMPLE | STUDIES, AT(out), NULL,
+    {"out", "FILE", TEXT, PREDICT | SAMPLE | STUDIES | EXPORT, AT(out), NULL,
      "Also -o. Write here; the file appears only once it is whole."},
     {"name", "NAME", TEXT, ADD, AT(name), NULL, "The design's name. By default the file's stem."},
     {"force", "", SWITCH, ADD, AT(force), NULL, "Replace the design even if appended rows would be lost."},
@@ -100,6 +100,8 @@ static const flag_spec flag_table[] = {
     {"deterministic", "", TABLE, READS, 0, NULL, "The rows have no noise."},
     {"default-design", "NAME", TEXT, SERVE, AT(default_design), NULL, "The design for requests that name none."},
     {"read-only", "", SWITCH, SERVE, AT(read_only), NULL, "Refuse writes, and never write to the database."},
+    {"private", "", SWITCH, SERVE, AT(is_private), NULL,
+     "Serve only the parent process, from memory, and end with it."},
     {"token-file", "FILE", TEXT, SERVE, AT(token_file), NULL, "Require the bearer token that this file holds."},
     {"tls-cert", "FILE", TEXT, SERVE, AT(tls_cert), NULL, "Serve HTTPS with this PEM certificate chain."},
     {"tls-key", "FILE", TEXT, SERVE, AT(tls_key), NULL, "Its PEM private key."},
@@ -324,6 +326,12 @@ lgp_status flags_parse(unsigned command, int count, char **arguments, program_fl
         } else {
             flags->operands[flags->operand_count++] = arguments[at];
         }
+    }
+    if (flags->is_private) {
+
+        flags->host = "127.0.0.1";
+        flags->port = 0;
+        flags->cache_size = 0;
     }
     if (flags->db && (command & TAKES_OPTIONS)) flags->request.outputs = flags->upload.outputs;
     return check_ranges(command, flags, error);

@@ -16,6 +16,7 @@ enum {
     OPTIMIZE = 1 << 8,
     SENSITIVITY = 1 << 9,
     PROPAGATE = 1 << 10,
+    EXPORT = 1 << 11,
 };
 
 /* A field of a study, as its flag gave it. */
@@ -34,7 +35,7 @@ typedef struct {
     const char *among, *pending;
     size_t study_count;
     study_flag study[MOST_STUDY_FLAGS];
-    bool json, read_only, allow_open_writes, force, queries, help;
+    bool is_private, json, read_only, allow_open_writes, force, queries, help;
 
     lgp_upload_settings upload;
     lgp_request request;

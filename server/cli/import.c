@@ -26,16 +26,6 @@ void stem_of(const char *path, char name[LGP_NAME_SIZE]) {
     name[size] = '\0';
 }
 
-static lgp_status read_rows(FILE *file, const program_flags *flags, lgp_emulator *emulator, lgp_error *error) {
-    lgp_rows rows = {0};
-    lgp_status status = lgp_upload_table(file, &flags->upload, emulator, &rows, error);
-    if (status != LGP_OK) goto done;
-    status = lgp_upload_finish(emulator, &rows, error);
-done:
-    lgp_rows_free(&rows);
-    return status;
-}
-
 lgp_status read_design(const char *path, const program_flags *flags, lgp_emulator **read, lgp_error *error) {
     *read = NULL;
     char stem[LGP_NAME_SIZE];
@@ -45,7 +35,8 @@ lgp_status read_design(const char *path, const program_flags *flags, lgp_emulato
     LGP_TRY(open_input(path, &file, error));
 
     lgp_emulator *emulator = lgp_emulator_new(flags->name ? flags->name : stem);
-    const lgp_status status = emulator ? read_rows(file, flags, emulator, error) : lgp_no_memory(error);
+    const lgp_status status =
+        emulator ? lgp_upload_design(file, &flags->upload, emulator, error) : lgp_no_memory(error);
     close_input(file);
     if (status != LGP_OK) {
         lgp_emulator_release(emulator);

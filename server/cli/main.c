@@ -38,6 +38,11 @@ static const cli_command commands[] = {
      STUDY_DETAILS
      "  localgp propagate wing.csv --distributions '{\"mach\": {\"normal\": [0.8, 0.02]}}' --thresholds 0.6",
      run_propagate},
+    {"export", EXPORT, 1, 1, "localgp export DESIGN -o FILE [flags]",
+     "Write a design's rows, settings and fitted models as one file.",
+     "DESIGN is a table, which is fitted, or with --db a stored name. The file serves wherever a table does.\n\n"
+     "  localgp export wing --db localgp.db -o wing.lgp",
+     run_export},
     {"sample", SAMPLE, 1, 1, "localgp sample borehole|grid2d|booster [flags]", "Write a table of a test function.",
      "  borehole  water flow; 8 inputs on a Latin hypercube; 8000 rows unless --rows says otherwise\n"
      "  grid2d    a wavy surface on a regular grid; 2 inputs; 40401 rows\n"

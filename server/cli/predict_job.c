@@ -64,6 +64,8 @@ static lgp_status load_table(predict_job *job, lgp_error *error) {
         lgp_option_or(&job->flags->request.options, LGP_OPTION_PRESET, LGP_PRESET_AUTO) == LGP_PRESET_AUTO;
     fit_progress progress = fit_progress_begin();
     pool_runner workers = pool_as_runner(job->pool, &progress.watch, NULL);
+    if (job->emulator->imported) return lgp_prepare(job->emulator->design, NULL, &workers.runner, error);
+    job->emulator->fitted_rows = job->emulator->design->rows;
     if (!needs_fit && json_object_set_new(job->emulator->settings, "effort", json_string("none")) != 0)
         return lgp_no_memory(error);
     if (!needs_fit) job->emulator->design->effort = LGP_NO_EFFORT;

@@ -7,6 +7,7 @@
 #include "server/base/log.h"
 #include "server/cli/command.h"
 #include "server/cli/import.h"
+#include "server/cli/private.h"
 #include "server/http/http.h"
 #include "server/request/jobs.h"
 
@@ -23,6 +24,7 @@ static const struct timespec closing_tick = {.tv_nsec = 10000000};
 typedef struct {
     lgp_watch watch;
     http_service *service;
+    private_terms *ownership;
     atomic_bool failed;
     lgp_error error;
 } design_loader;
@@ -91,7 +93,11 @@ static void *load_and_follow(void *context) {
     service_phase expected = LOADING; /* A signal may have come meanwhile. */
     if (!atomic_compare_exchange_strong(&service->phase, &expected, READY)) return NULL;
     log_message("info", "ready");
-    follow_database(loader);
+    if (service->flags->is_private) {
+        private_announce(service);
+    } else {
+        follow_database(loader);
+    }
     return NULL;
 }
 
@@ -139,6 +145,7 @@ static void keep_time(http_service *service, http_server *server, const design_l
         if (service->phase == LOADING && loader->failed) service->phase = CLOSING;
         if (service->phase == DRAINING && now() >= phase_ends) service->phase = CLOSING;
         if (service->phase == ABORTING && now() >= phase_ends) return;
+        if (service->flags->is_private) private_check_parent(loader->ownership);
         http_sweep(server);
     }
 }
@@ -174,17 +181,21 @@ static lgp_status start_pool(http_service *service, lgp_error *error) {
     return pool_start(&config, &service->pool, error);
 }
 
-static lgp_status serve(http_service *service, lgp_index_cache *indexes, http_server **server, lgp_error *error) {
+static lgp_status serve(http_service *service, private_terms *ownership, lgp_index_cache *indexes,
+                        http_server **server, lgp_error *error) {
     const sigset_t signals = take_over_signals();
     log_start(strcmp(service->flags->log, "json") == 0);
-    LGP_TRY(catalog_open(service->flags->db, service->flags->read_only, indexes, &service->catalog, error));
+    if (service->flags->is_private) LGP_TRY(private_begin(ownership, service, error));
+    const char *path = service->flags->is_private ? NULL : service->flags->db;
+    LGP_TRY(catalog_open(path, service->flags->read_only, indexes, &service->catalog, error));
     LGP_TRY(start_pool(service, error));
     catalog_on_full_disk(service->catalog, pool_give_up_disk, service->pool);
     service->jobs = jobs_new(service);
     if (!service->jobs) return lgp_no_memory(error);
     LGP_TRY(http_start(service, server, error));
 
-    design_loader loader = {.watch = {.check = still_wanted, .interval = WATCH_SECONDS}, .service = service};
+    design_loader loader = {
+        .watch = {.check = still_wanted, .interval = WATCH_SECONDS}, .service = service, .ownership = ownership};
     pthread_t thread;
     if (pthread_create(&thread, NULL, load_and_follow, &loader) != 0) return lgp_no_memory(error);
     keep_time(service, *server, &loader, &signals);
@@ -199,7 +210,8 @@ lgp_status run_serve(const program_flags *flags, lgp_index_cache *indexes, lgp_e
     admission_init(&service.admission, flags->max_queue, flags->max_memory, flags->max_jobs);
 
     http_server *server = NULL;
-    const lgp_status status = serve(&service, indexes, &server, error);
+    private_terms ownership;
+    const lgp_status status = serve(&service, &ownership, indexes, &server, error);
     http_stop(server);
     jobs_free(service.jobs);
     pool_stop(service.pool);

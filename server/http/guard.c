@@ -93,7 +93,7 @@ static bool same_secret(const char *sent, const char *secret) {
 lgp_status guard_access(const http_exchange *exchange, lgp_error *error) {
     const char *token = exchange->service->token;
     const char *sent = exchange_header(exchange, "Authorization");
-    if (token && !exchange->route->doc.open) {
+    if (token && (!exchange->route->doc.open || exchange->service->flags->is_private)) {
         const size_t scheme = strlen("Bearer ");
         if (!sent || strncasecmp(sent, "Bearer ", scheme) != 0)
             return lgp_fail(error, LGP_UNAUTHORIZED, "this server needs the header 'Authorization: Bearer TOKEN'");

@@ -198,7 +198,7 @@ static lgp_status read_secrets(http_server *server, lgp_error *error) {
     const program_flags *flags = server->service->flags;
     if (flags->tls_cert) LGP_TRY(read_small_file(flags->tls_cert, &server->certificate, error));
     if (flags->tls_key) LGP_TRY(read_small_file(flags->tls_key, &server->key, error));
-    if (!flags->token_file) return LGP_OK;
+    if (!flags->token_file || flags->is_private) return LGP_OK;
     LGP_TRY(read_small_file(flags->token_file, &server->token, error));
     char *token = server->token.data + strspn(server->token.data, " \t\r\n");
     char *end = token + strcspn(token, " \t\r\n");
@@ -272,6 +272,7 @@ lgp_status http_start(http_service *service, http_server **started, lgp_error *e
     http_listener listener;
     LGP_TRY(listener_open(service->flags, connections, &listener, error));
     service->loopback = listener.loopback;
+    snprintf(service->url, sizeof service->url, "%s", listener.url);
     LGP_TRY(start_daemon(server, listener.socket, connections, error));
     log_message("info", "listening on %s", listener.url);
     return LGP_OK;

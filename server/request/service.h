@@ -21,6 +21,7 @@ typedef struct {
     struct request_metrics *metrics;
     struct job_table *jobs;
     char *token; /* NULL for none. */
+    char url[128];
     bool loopback;
     _Atomic service_phase phase;
     atomic_size_t connections, requests; /* Open; in progress. */

@@ -10,7 +10,7 @@ route_handler get_validation; /* validation.c */
 
 route_handler post_suggest, post_optimize, post_sensitivity, post_propagate; /* studies.c */
 
-route_handler list_designs, get_design, delete_design, get_rows; /* designs.c */
+route_handler list_designs, get_design, delete_design, get_rows, get_export; /* designs.c */
 
 /* jobs.c */
 route_handler get_job, delete_job;

@@ -44,8 +44,9 @@ static lgp_status finish_rows(design_write *write, lgp_error *error) {
 
 static lgp_status read_table(FILE *file, void *context, lgp_error *error) {
     table_upload *upload = context;
-    LGP_TRY(lgp_upload_table(file, &upload->settings, upload->write->emulator, &upload->write->rows, error));
-    return finish_rows(upload->write, error);
+    design_write *write = upload->write;
+    if (write->kind == WRITE_UPLOAD) return lgp_upload_design(file, &upload->settings, write->emulator, error);
+    return lgp_upload_table(file, &upload->settings, write->emulator, &write->rows, error);
 }
 
 static lgp_status read_json(http_exchange *exchange, const table_upload *upload, lgp_error *error) {
@@ -94,7 +95,10 @@ static lgp_status admit_copy(http_exchange *exchange, const lgp_design *design, 
 static lgp_status read_upload(http_exchange *exchange, design_write *write, lgp_error *error) {
     LGP_TRY(begin_write(exchange, write, error));
     LGP_TRY(read_rows(exchange, write, error));
-    return admit_fit(exchange, write->emulator->design, NULL, write->emulator->design->rows, error);
+    const lgp_design *design = write->emulator->design;
+    if (!write->emulator->imported) return admit_fit(exchange, design, NULL, design->rows, error);
+    LGP_TRY(exchange_admit_memory(exchange, lgp_prepared_bytes(design), error));
+    return admit_core_seconds(exchange, lgp_append_cost(design, 0), error);
 }
 
 lgp_status put_design(http_exchange *exchange, lgp_error *error) {

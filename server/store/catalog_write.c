@@ -29,9 +29,19 @@ static lgp_status fit(design_catalog *catalog, lgp_emulator *emulator, const wri
     return lgp_fit_models(design, terms->runner, error);
 }
 
+static lgp_status prepare_import(design_catalog *catalog, lgp_emulator *emulator, const write_terms *terms,
+                                 lgp_error *error) {
+    lgp_design *design = emulator->design;
+    LGP_TRY(check_memory(catalog, emulator->name, lgp_design_own_bytes(design), terms, error));
+    lgp_design_use_index_cache(design, catalog->indexes);
+    emulator->imported = false;
+    return lgp_prepare(design, NULL, terms->runner, error);
+}
+
 static lgp_status fit_and_replace(design_catalog *catalog, lgp_emulator *fresh, design_condition condition,
                                   const write_terms *terms, put_outcome *outcome, lgp_error *error) {
     fresh->upload_digest = fresh->digest;
+    if (fresh->imported) LGP_TRY(prepare_import(catalog, fresh, terms, error));
     if (fresh->fitted_rows == 0) LGP_TRY(fit(catalog, fresh, terms, error));
     LGP_TRY(commit_version(catalog, fresh, 0, condition, terms, error));
     *outcome = fresh->version == 1 ? PUT_CREATED : PUT_REPLACED;
@@ -40,7 +50,8 @@ static lgp_status fit_and_replace(design_catalog *catalog, lgp_emulator *fresh, 
 
 static bool is_same_upload(const lgp_emulator *served, const lgp_emulator *fresh) {
     return served && served->appended == 0 && lgp_same_digest(&served->digest, &fresh->digest) &&
-           json_equal(served->notes, fresh->notes) && lgp_same_settings(served, fresh);
+           json_equal(served->notes, fresh->notes) && lgp_same_settings(served, fresh) &&
+           (!fresh->imported || lgp_same_digest(&served->model_digest, &fresh->model_digest));
 }
 
 static lgp_status put_upload(design_catalog *catalog, lgp_emulator **emulator, const write_terms *terms,
@@ -109,7 +120,13 @@ static lgp_status put_table_once(design_catalog *catalog, lgp_emulator *fresh, p
     if (status != LGP_OK) return status;
     *outcome = verdict == TABLE_IS_OUTDATED ? PUT_OUTDATED : PUT_UNCHANGED;
     if (verdict == TABLE_IS_OUTDATED) return LGP_OK;
-    if (verdict == TABLE_IS_STORED) return apply_table_settings(catalog, fresh, terms, outcome, error);
+    if (verdict == TABLE_IS_STORED && fresh->imported) {
+        const bool has_its_model =
+            judged.appended > 0 || lgp_same_digest(&judged.model_digest, &fresh->model_digest);
+        if (has_its_model || (rule == PUT_AT_START && judged.uploaded)) return LGP_OK;
+    } else if (verdict == TABLE_IS_STORED) {
+        return apply_table_settings(catalog, fresh, terms, outcome, error);
+    }
     return fit_and_replace(catalog, fresh, unchanged_from(&judged.model_digest), terms, outcome, error);
 }
 

@@ -73,7 +73,8 @@ lgp_status database_open(sql_database *database, database_access access, lgp_err
     static const int modes[] = {[TO_READ] = SQLITE_OPEN_READONLY,
                                 [TO_WRITE] = SQLITE_OPEN_READWRITE,
                                 [TO_CREATE] = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE};
-    if (!sql_open(database->path, modes[access], NULL, PATIENCE_MS, &database->handle) ||
+    const int mode = modes[access] | (database->in_memory ? SQLITE_OPEN_MEMORY : 0);
+    if (!sql_open(database->path, mode, NULL, PATIENCE_MS, &database->handle) ||
         sqlite3_create_function(database->handle, "hash", -1, SQLITE_UTF8 | SQLITE_DETERMINISTIC, NULL, hash, NULL,
                                 NULL) != SQLITE_OK)
         return database_failure(database, error);

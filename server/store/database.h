@@ -6,6 +6,7 @@
 typedef struct {
     sqlite3 *handle;
     const char *path; /* Borrowed. */
+    bool in_memory;   /* The path then only names it in messages. */
 } sql_database;
 
 typedef enum { TO_READ, TO_WRITE, TO_CREATE } database_access;

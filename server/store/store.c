@@ -41,17 +41,20 @@ static lgp_status connect_to_file(design_store *store, database_access access, l
     if (access == TO_CREATE) LGP_TRY(migrate(store, error));
     LGP_TRY(database_end(&store->database, store_begin_reading(store, error), error));
     store->data_version = NEVER_READ;
-    if (stat(store->path, &store->file) == 0) return LGP_OK;
+    if (store->database.in_memory || stat(store->path, &store->file) == 0) return LGP_OK;
     return lgp_fail(error, LGP_IO, "%s: %s", store->path, strerror(errno));
 }
 
 lgp_status store_open(const char *path, database_access access, design_store **opened, lgp_error *error) {
+    const bool in_memory = !path;
+    if (in_memory) path = "the private database";
     const size_t path_bytes = strlen(path) + 1;
     design_store *store = calloc(1, sizeof *store + path_bytes);
     *opened = store;
     if (!store) return lgp_no_memory(error);
     memcpy(store->path, path, path_bytes);
     store->database.path = store->path;
+    store->database.in_memory = in_memory;
     store->access = access;
     return connect_to_file(store, access, error);
 }
@@ -77,6 +80,7 @@ static lgp_status reconnect(design_store *store, lgp_error *error) {
 lgp_status store_changed(design_store *store, bool *changed, lgp_error *error) {
     *changed = false;
     struct stat file;
+    if (store->database.in_memory) return LGP_OK;
     if (stat(store->path, &file) != 0) return lgp_fail(error, LGP_IO, "%s: %s", store->path, strerror(errno));
     const bool was_replaced = file.st_ino != store->file.st_ino || file.st_dev != store->file.st_dev;
     if (was_replaced) LGP_TRY(reconnect(store, error));

@@ -15,7 +15,7 @@ typedef struct {
     char path[];
 } design_store;
 
-/* TO_CREATE also migrates the file. Close the store even if this fails. */
+/* TO_CREATE also migrates the file. A NULL path keeps the designs in memory. Close the store even if this fails. */
 lgp_status store_open(const char *path, database_access access, design_store **opened, lgp_error *error);
 void store_close(design_store *store);
 

@@ -90,8 +90,7 @@ static lgp_status save_description(design_store *store, lgp_emulator *emulator, 
         status = lgp_text_status(&texts[i], error);
     }
     if (status != LGP_OK) goto done;
-    const char *const decisive[] = {emulator->digest.hex, texts[SETTINGS].data, texts[MODELS].data};
-    emulator->model_digest = lgp_digest_of_texts(decisive, NULL, LGP_COUNT(decisive));
+    lgp_digest_model_texts(emulator, texts[SETTINGS].data, texts[MODELS].data);
     status = insert_description(store, emulator, texts, error);
 done:
     for (size_t i = 0; i < TEXTS; i++) lgp_text_free(&texts[i]);

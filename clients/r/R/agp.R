@@ -43,7 +43,7 @@ aGP <- function(X, Z, XX, start = 6, end = 50, d = NULL, g = 1 / 10000, method =
   )
   # A name that is not drawn from R's generator, which would disturb the script's random numbers.
   name <- paste0("agp-", basename(tempdir()), "-", basename(tempfile("")))
-  lgp_put(client, name, unname(as_rows(X)), as.vector(as_rows(Z)))
+  lgp_put(client, name, unname(as_rows(X)), as.vector(as_rows(Z)), effort = "none")
   on.exit(lgp_delete(client, name))
   answer <- do.call(lgp_predict, c(list(client, name, if (is.data.frame(XX)) as_rows(XX) else XX), options))
   fitted <- data.frame(d = answer$lengthscale, g = answer$nugget)[c(d$mle, g$mle)]

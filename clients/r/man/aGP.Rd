@@ -2,8 +2,8 @@
 \alias{aGP}
 \title{Local Approximate Gaussian-Process Prediction, with laGP's Arguments}
 \description{
-Stores the design on a localgp server, predicts under the \code{paper} preset, and deletes the design again. A script
-moves over from laGP by changing its \code{library} line.
+Stores the design on a localgp server, predicts under the \code{paper} preset, and deletes the design again.
+It takes those of laGP's arguments that are listed here.
 }
 \usage{
 aGP(X, Z, XX, start = 6, end = 50, d = NULL, g = 1/10000, method = "alc", Xi.ret = TRUE,

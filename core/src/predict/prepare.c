@@ -35,6 +35,22 @@ double lgp_append_cost(const lgp_design *design, size_t more) {
     return seconds;
 }
 
+size_t lgp_prepared_bytes(const lgp_design *design) {
+    size_t bytes = 0;
+    for (size_t i = 0; design->composition && i < design->composition->view_count; i++) {
+        if (design->composition->views[i].design) bytes += lgp_prepared_bytes(design->composition->views[i].design);
+    }
+    for (size_t output = 0; design->models && output < design->outputs; output++) {
+        const lgp_learned *learned = design->models[output].learned;
+        if (!learned) continue;
+        const size_t centres = lgp_is_exact(learned) ? design->site_count : learned->global.count;
+        size_t values = lgp_strip_start(centres) + centres * lgp_form_features(&learned->global.form);
+        if (learned->local) values += design->rows * (lgp_form_features(&learned->coordinates) + 1);
+        bytes += values * sizeof(double);
+    }
+    return bytes;
+}
+
 typedef struct {
     const lgp_derivation *from;
     size_t first_row;

@@ -9,6 +9,9 @@ bool lgp_models_suit(const lgp_model *models, const lgp_design *design);
 /* The estimated seconds of one core that lgp_prepare takes, if `more` rows are appended to a prepared design. */
 double lgp_append_cost(const lgp_design *design, size_t more);
 
+/* About the memory that its stages will take. */
+size_t lgp_prepared_bytes(const lgp_design *design);
+
 /* Makes the design's stages. `earlier`, unless NULL, has the same models and the first of the rows, and saves work.
  */
 lgp_status lgp_prepare(lgp_design *design, const lgp_design *earlier, lgp_runner *runner, lgp_error *error);

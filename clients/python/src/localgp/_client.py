@@ -5,6 +5,7 @@ import os
 import time
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from . import _tables, _wire
-from ._errors import DataError, LocalGPError
+from ._errors import DataError, LocalGPError, Unreachable
 from ._tables import Floats
 
 _FIRST_PART, _LARGEST_PART, _PART_SECONDS = 2000, 100_000, 2.0
@@ -99,7 +100,23 @@ class Client:
             backoff_factor=0.2,
             raise_on_status=False,
         )
-        self._pool = urllib3.PoolManager(retries=retry, ca_certs=ca_file, timeout=urllib3.Timeout(connect=30))
+        self._pool_settings: dict[str, Any] = {"retries": retry, "ca_certs": ca_file}
+        self._pools: dict[int, urllib3.PoolManager] = {}  # By process, since a forked one must not share sockets.
+        self._described: dict[str, dict[str, Any]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has the token too."""
+        return vars(self) | {"_pools": {}, "_described": {}}
+
+    def _request(self, method: str, url: str, **request: Any) -> urllib3.BaseHTTPResponse:
+        if os.getpid() not in self._pools:
+            self._pools[os.getpid()] = urllib3.PoolManager(
+                timeout=urllib3.Timeout(connect=30), **self._pool_settings
+            )
+        try:
+            return self._pools[os.getpid()].request(method, url, **request)
+        except urllib3.exceptions.HTTPError as error:
+            raise Unreachable(f"{self.url} did not answer: {getattr(error, 'reason', error)}") from error
 
     def _send(
         self,
@@ -111,7 +128,7 @@ class Client:
     ) -> urllib3.BaseHTTPResponse:
         encoded = urlencode({key: _wire.option_text(value) for key, value in (query or {}).items()})
         sent = self._headers | {key: value for key, value in (headers or {}).items() if value}
-        reply = self._pool.request(method, f"{self.url}{path}?{encoded}".rstrip("?"), body=body, headers=sent)
+        reply = self._request(method, f"{self.url}{path}?{encoded}".rstrip("?"), body=body, headers=sent)
         if reply.status < 400:
             return reply
         try:
@@ -183,7 +200,19 @@ class Client:
         self, name: str, path: str | os.PathLike[str], *, progress: bool | None = None, **settings: Any
     ) -> dict[str, Any]:
         """Stores a table as it is on disk. Settings are those of PUT /designs/{name}, such as `outputs`."""
-        return self._write("PUT", name, "", progress, body=Path(path).read_bytes(), query=settings)
+        return self.put_bytes(name, Path(path).read_bytes(), progress=progress, **settings)
+
+    def put_bytes(self, name: str, body: bytes, *, progress: bool | None = None, **settings: Any) -> dict[str, Any]:
+        """Stores the bytes of a table or of a model file."""
+        return self._write("PUT", name, "", progress, body=body, query=settings)
+
+    def export(self, name: str) -> bytes:
+        """The design's model file."""
+        return self._send("GET", f"/designs/{quote(name, safe='')}/export").data
+
+    def publish(self, name: str, model: Any) -> dict[str, Any]:
+        """Stores a `Model` as it was fitted."""
+        return self.put_bytes(name, model.__getstate__())
 
     def append(
         self,
@@ -226,6 +255,7 @@ class Client:
         return _tables.read_rows(reply.data.decode(), design)
 
     def delete(self, name: str) -> None:
+        self._described.pop(name, None)
         self._json("DELETE", name)
 
     def validate(self, name: str, **options: Any) -> dict[str, Any]:
@@ -260,25 +290,38 @@ class Client:
         A large batch goes in parts, all pinned to one version of the design. By default a progress bar shows
         on a terminal.
         """
-        design = self.describe(name)
-        points = _tables.points(points, design)
+        if known := self._described.get(name):
+            try:
+                return self._predict(known, points, progress, options)
+            except LocalGPError as error:
+                if error.status != 412 and not isinstance(error, DataError):  # Either may mean that it has changed.
+                    raise
+        design = self._described[name] = self.describe(name)
+        return self._predict(design, points, progress, options)
+
+    def _predict(
+        self, design: Mapping[str, Any], points: Any, progress: bool | None, options: dict[str, Any]
+    ) -> Prediction:
+        name, points = design["name"], _tables.points(points, design)
         starts = np.atleast_1d(options.get("lengthscale", 0))
         if len(starts) not in (1, len(points)):
             raise DataError(f"lengthscale has {len(starts)} values, but there are {len(points)} points")
         parts: list[dict[str, NDArray[Any]]] = []
         done, size = 0, len(points) if options.get("joint") or options.get("samples") else _FIRST_PART
         pinned = design.get("model_digest", design["digest"])
-        with _progress_bar(progress, total=len(points), unit="point") as bar:
+        shows_bar = progress or len(points) > size
+        with _progress_bar(progress, total=len(points), unit="point") if shows_bar else nullcontext() as bar:
             while done < len(points) or not parts:
                 part, began = slice(done, done + size), time.monotonic()
                 own = options | {"lengthscale": starts[part]} if len(starts) > 1 else options
                 arrays, parameters = self._infer(name, points[part], own, pinned)
                 parts.append(arrays)
-                bar.update(len(points[part]))
+                if bar is not None:
+                    bar.update(len(points[part]))
                 done += size
                 size = int(np.clip(size * _PART_SECONDS / (time.monotonic() - began), 1, _LARGEST_PART))
         for warning in json.loads(parameters.get("warnings", "[]")):
-            warnings.warn(warning, stacklevel=2)
+            warnings.warn(warning, stacklevel=3)
         outputs = json.loads(parameters["outputs"]) if "outputs" in parameters else None
         known = {field.name for field in fields(Prediction)}
         axis = 1 if outputs else 0

@@ -1,5 +1,7 @@
 """What the package raises."""
 
+import urllib3
+
 
 class LocalGPError(Exception):
     """A request failed. If the server refused it, the message is its own, and `status` is the HTTP status."""
@@ -11,3 +13,7 @@ class LocalGPError(Exception):
 
 class DataError(LocalGPError, ValueError):
     """Rows or points cannot be sent as they are."""
+
+
+class Unreachable(LocalGPError, urllib3.exceptions.HTTPError):
+    """The connection failed."""

@@ -1,0 +1,67 @@
+# A model holds its own model file, so saveRDS keeps it whole. The engine is given that when it is first needed.
+
+as_model <- function(name, formula = NULL) {
+  client <- lgp_engine()
+  file <- send(client, "GET", design_path(name, "/export"))$content
+  design <- lgp_describe(client, name)
+  lgp_delete(client, name)
+  structure(list(file = file, design = design, formula = formula), class = "lgp_model")
+}
+
+# The name under which the engine has it.
+served <- function(model) {
+  name <- model$design$model_digest
+  if (inherits(try(lgp_describe(lgp_engine(), name), TRUE), "try-error")) lgp_publish(lgp_engine(), name, model)
+  name
+}
+
+lgp_publish <- function(client, name, model) send_write(client, "PUT", design_path(name), model$file, list())
+
+inputs_of <- function(formula, data) {
+  stats::model.frame(stats::delete.response(stats::terms(formula, data = data)), data, na.action = stats::na.pass)
+}
+
+lgp_model <- function(formula, data, ...) {
+  formula <- stats::formula(stats::terms(formula, data = data, simplify = TRUE))
+  frame <- stats::model.frame(formula, data, na.action = stats::na.pass)
+  outputs <- if (is.matrix(frame[[1]])) frame[[1]] else frame[1]
+  name <- basename(tempfile("fit"))
+  lgp_put(lgp_engine(), name, inputs_of(formula, data), outputs, ...)
+  as_model(name, formula)
+}
+
+lgp_load <- function(path) {
+  name <- basename(tempfile("load"))
+  send_write(lgp_engine(), "PUT", design_path(name), readBin(path, "raw", file.size(path)), list())
+  as_model(name)
+}
+
+lgp_save <- function(model, path) writeBin(model$file, path)
+
+predict.lgp_model <- function(object, newdata, ...) {
+  points <- if (is.null(object$formula)) newdata else inputs_of(object$formula, newdata)
+  lgp_predict(lgp_engine(), served(object), points, ...)
+}
+
+print.lgp_model <- function(x, ...) {
+  design <- x$design
+  cat("A localgp model of ", design$row_count, " rows, with the inputs ", toString(design$inputs), ".\n", sep = "")
+  shown <- utils::head(design$model, 10)
+  for (output in names(shown)) cat(output, ": ", shown[[output]]$summary, "\n", sep = "")
+  for (text in design$warnings) cat("Warning: ", text, "\n", sep = "")
+  invisible(x)
+}
+
+summary.lgp_model <- function(object, ...) {
+  scores <- lgp_validate(lgp_engine(), served(object), ...)
+  do.call(rbind, lapply(scores, function(own) as.data.frame(own[c("count", "rmse", "q2", "coverage")])))
+}
+
+plot.lgp_model <- function(x, output = x$design$outputs[1], ...) {
+  held_out <- lgp_validate(lgp_engine(), served(x), output = output)[[1]]$held_out
+  reach <- 2 * sqrt(held_out$variance)
+  plot(held_out$truth, held_out$mean, xlab = output, ylab = "predicted without the row", ...)
+  graphics::segments(held_out$truth, held_out$mean - reach, y1 = held_out$mean + reach)
+  graphics::abline(0, 1, col = "grey")
+  invisible(held_out)
+}

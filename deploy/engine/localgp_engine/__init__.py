@@ -1,0 +1,1 @@
+"""Holds the localgp program, which the package localgp starts when it needs it."""

@@ -1,0 +1,142 @@
+"""Python with no server."""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from harness import BUILD, ROOT, wait_until
+
+START = """
+import copy, gc, multiprocessing, pickle, sys
+import numpy as np, pandas as pd, pytest
+import localgp
+rng = np.random.default_rng(1)
+frame = pd.DataFrame({"<b>heat": rng.random(40), "alloy": rng.choice(["a", "b"], 40)})
+frame["day"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.integers(0, 99, 40), "D")
+frame["y_1"] = frame["<b>heat"] ** 2 + (frame["alloy"] == "a")
+frame["y_2"] = frame["day"].dt.dayofyear
+model = localgp.fit(frame, outputs="y_*", effort="quick")
+def ask(model):
+    return model.predict(frame, output="y_1").variance.tolist()
+"""
+
+
+def start(code, folder, *arguments):
+    variables = {
+        "PYTHONPATH": ROOT / "clients/python/src",
+        "LOCALGP_PROGRAM": BUILD / "localgp",
+        "MPLBACKEND": "Agg",
+    }
+    variables = os.environ | {key: str(value) for key, value in variables.items()} | {"TMPDIR": str(folder)}
+    command = [sys.executable, "-B", "-u", "-c", START + code, *arguments]
+    return subprocess.Popen(command, cwd=folder, env=variables, stdout=subprocess.PIPE, start_new_session=True)
+
+
+def test_a_model_is_saved_copied_plotted_and_published(server, tmp_path):
+    code = """
+assert model.predict(frame, output="y_1").mean == pytest.approx(frame["y_1"].to_numpy(), abs=1e-3)
+model.save("m.lgp")
+frame.to_parquet("m.parquet")
+refitted = localgp.fit("m.parquet", outputs="y_*", effort="quick")
+for other in localgp.load("m.lgp"), pickle.loads(pickle.dumps(model)), refitted:
+    assert ask(other) == ask(model)
+twin = copy.deepcopy(model)
+assert twin.append(frame[:3].assign(alloy="c"))["row_count"] == 43 and len(model.rows()) == 40
+assert "&lt;b&gt;heat" in model._repr_html_() and "40 rows" in repr(model)
+assert [model.plot_slice(name).get_xlabel() for name in frame.columns[:3]] == list(frame.columns[:3])
+assert model.plot_validation().get_xlabel() == "y_1" and len(model.plot_sensitivity().patches) == 6
+client = pickle.loads(pickle.dumps(localgp.Client(sys.argv[1])))
+client.publish("published", model)
+assert client.predict("published", frame, output="y_1").variance.tolist() == ask(model)
+client.publish("published", twin)
+assert client.predict("published", ["0.5", "c", "2024-01-05"], output="y_2").mean == pytest.approx([5], abs=0.5)
+del twin, other, refitted
+gc.collect()
+assert len(localgp._engine.client().designs()) == 1
+"""
+    assert start(code, tmp_path, server.url).wait() == 0
+
+
+def test_the_regressor_is_a_scikit_learn_estimator(tmp_path):
+    code = """
+from sklearn.utils.estimator_checks import check_estimator
+from localgp.sklearn import LocalGPRegressor
+engine = localgp._engine.client()
+token = engine._headers["Authorization"].split()[1]
+import os
+os.environ |= {"LOCALGP_URL": engine.url, "LOCALGP_TOKEN": token}
+check_estimator(LocalGPRegressor())
+x = rng.random((30, 2))
+y = np.c_[x.sum(1), np.sin(9 * x[:, 0])]
+fitted = LocalGPRegressor(token=token).fit(x, y, noise_sd=0.01)
+assert token not in repr(fitted) and token.encode() not in pickle.dumps(fitted)
+_, covariance = fitted.predict(x[:5], return_cov=True)
+assert np.diagonal(covariance).T == pytest.approx(fitted.predict(x[:5], return_std=True)[1] ** 2)
+assert fitted.sample_y(x[:5], 500).mean(-1) == pytest.approx(y[:5], abs=0.05)
+copy.deepcopy(fitted).fit(x, y[:, 0])
+assert engine.describe(fitted.design_["name"])["row_count"] == 30
+"""
+    assert start(code, tmp_path).wait() == 0
+
+
+def has_ended(pid):
+    status = Path(f"/proc/{pid}/stat")
+    try:
+        return status.read_text().split()[2] == "Z"
+    except OSError:
+        return True
+
+
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
+def test_forked_workers_share_an_engine_that_ends_with_its_parent(tmp_path, ending):
+    code = """
+def work(seed):
+    return ask(model) if seed % 2 else ask(pickle.loads(pickle.dumps(model)))
+with multiprocessing.get_context("fork").Pool(3) as pool:
+    assert pool.map(work, range(12)) == [ask(model)] * 12
+print(localgp._engine._running[1].pid)
+x = rng.random((2000, 20))
+localgp.fit(x, np.sin(9 * x).sum(1), effort="thorough")
+"""
+    with start(code, tmp_path) as parent:
+        engine = int(parent.stdout.readline())
+        busy = int(Path(f"/proc/{engine}/stat").read_text().split()[13]) + 50
+        wait_until(lambda: int(Path(f"/proc/{engine}/stat").read_text().split()[13]) > busy)
+        os.killpg(parent.pid, ending)
+        assert parent.wait() != 0
+    wait_until(lambda: has_ended(engine), 10)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_the_engine_installs_with_pip(tmp_path):
+    install = [sys.executable, "-m", "pip", "install", "-q", "--target", tmp_path / "site", ROOT]
+    subprocess.check_call(install, env=os.environ | {"CMAKE_BUILD_PARALLEL_LEVEL": str(os.cpu_count())})
+    variables = {key: value for key, value in os.environ.items() if not key.startswith("LOCALGP_")}
+    variables["PYTHONPATH"] = f"{tmp_path / 'site'}:{ROOT / 'clients/python/src'}"
+    code = START + "print(localgp._engine._program(), len(ask(model)))"
+    said = subprocess.check_output([sys.executable, "-B", "-c", code], env=variables, text=True)
+    assert said.split() == [str(tmp_path / "site/localgp_engine/localgp"), "40"]
+
+
+def test_r_fits_a_formula_and_saves_it_whole(tmp_path):
+    subprocess.check_call(["R", "CMD", "INSTALL", "-l", tmp_path, ROOT / "clients/r"])
+    variables = os.environ | {"R_LIBS": str(tmp_path), "LOCALGP_PROGRAM": str(BUILD / "localgp")}
+
+    def run(code):
+        return subprocess.check_output(
+            ["Rscript", "-e", "library(localgp)", "-e", code], cwd=tmp_path, env=variables
+        )
+
+    show = 'cat(sprintf("%.17g", predict(model, iris[c(1, 150), ], output = "Petal.Width")$mean))'
+    fit = (
+        'model <- lgp_model(cbind(Petal.Width, Sepal.Width) ~ Species + sqrt(Petal.Length), iris, effort = "quick")'
+    )
+    check = 'stopifnot(summary(model)["Petal.Width", "q2"] > 0.9, length(plot(model)$mean) == 150)'
+    first = run(f'{fit}; {check}; saveRDS(model, "m.rds"); lgp_save(model, "m.lgp"); {show}')
+    assert [float(value) for value in first.split()] == pytest.approx([0.2, 1.9], abs=0.15)
+    assert run(f'model <- readRDS("m.rds"); {show}') == first
+    assert run('cat(lgp_load("m.lgp")$design$categories$Species)') == b"setosa versicolor virginica"
