@@ -91,3 +91,13 @@ def test_cuda_absent_means_the_cpu_or_a_reason(folder):
         "serve", "--db", folder / "designs.db", "--device", "cuda", check=False, env=os.environ | hidden, timeout=60
     )
     assert (done.returncode, done.stderr.decode()) == (1, f"localgp: --device cuda: {reason}\n")
+
+
+def test_cuda_runs_a_studys_batches(folder, server):
+    with on_standin(folder, "--device", "cuda") as gpu:
+        got = gpu.call("POST", "/suggest", {"among": [[0.1, 0.1], [3, 3]]}).json()
+        assert (
+            got["points"]
+            == server.call("POST", "/suggest?design=wing", {"among": [[0.1, 0.1], [3, 3]]}).json()["points"]
+        )
+        assert gpu.metric('points_total{device="cuda') > 0

@@ -140,3 +140,44 @@ def test_r_fits_a_formula_and_saves_it_whole(tmp_path):
     assert [float(value) for value in first.split()] == pytest.approx([0.2, 1.9], abs=0.15)
     assert run(f'model <- readRDS("m.rds"); {show}') == first
     assert run('cat(lgp_load("m.lgp")$design$categories$Species)') == b"setosa versicolor virginica"
+
+
+LAGP_SCRIPT = """
+library(localgp)
+client <- lgp_engine()
+Sys.setenv(LOCALGP_URL = client$url, LOCALGP_TOKEN = client$token)
+near <- function(a, b, by) stopifnot(length(a) == length(b), max(abs(a - b) / (abs(b) + 1e-3)) < by)
+set.seed(1)
+X <- matrix(runif(1200), ncol = 2)
+truth <- function(x) sin(9 * x[, 1]) + x[, 2]
+Z <- truth(X)
+XX <- matrix(runif(12, 0.2, 0.8), ncol = 2)
+
+out <- suppressMessages(aGP(X, Z, XX, d = list(ab = c(1.5, NA)), method = "alcray", omp.threads = 2))
+name <- lgp_designs(client)[[1]]$name
+near(out$mean, lgp_predict(client, name, XX, preset = "paper")$mean, 1e-6)
+stopifnot(identical(aGP(X, Z, XX, d = out$d, g = out$g)$mean, out$mean), lgp_designs(client)[[1]]$name == name)
+held <- aGP(X, Z, XX, d = list(start = 3 * out$mle$d, mle = FALSE, ab = out$d$ab))
+stopifnot(all(held$llik < out$llik), is.null(held$mle))
+
+nuggets <- c(1e-4, 1e-2)[c(1, 2, 2, 1, 2, 1)]
+each <- aGP(X, Z, XX, g = nuggets)
+stopifnot(identical(each$var[nuggets == 1e-4], out$var[nuggets == 1e-4]), all(each$var[2:3] > out$var[2:3]))
+
+one <- laGP(XX[1, , drop = FALSE], 6, 50, X, Z)
+near(c(one$mean, one$s2 * one$df / (one$df - 2), one$llik), c(out$mean[1], out$var[1], out$llik[1]), 1e-9)
+stopifnot(identical(dim(laGP(XX, 6, 50, X, Z, lite = FALSE)$Sigma), c(6L, 6L)))
+
+fixed <- list(start = 0.1, mle = FALSE)
+near(aGPsep(X, Z, XX, d = fixed)$mean, aGP(X, Z, XX, d = fixed)$mean, 1e-6)
+near(aGPsep(X, Z, XX, d = fixed)$var, aGP(X, Z, XX, d = fixed)$var, 1e-6)
+separate <- aGPsep(X, Z, XX, d = list(max = 20))
+stopifnot(all(separate$mle$d.2 > 3 * separate$mle$d.1), max(abs(separate$mean - truth(XX))) < 0.005)
+"""
+
+
+def test_lagps_functions_agree_with_the_server_and_each_other(tmp_path):
+    subprocess.check_call(["R", "CMD", "INSTALL", "-l", tmp_path, ROOT / "clients/r"])
+    (tmp_path / "script.R").write_text(LAGP_SCRIPT)
+    variables = os.environ | {"R_LIBS": str(tmp_path), "LOCALGP_PROGRAM": str(BUILD / "localgp")}
+    assert subprocess.run(["Rscript", tmp_path / "script.R"], env=variables, check=False).returncode == 0

@@ -3,8 +3,8 @@ library(localgp)
 message_of <- function(expression) tryCatch(expression, error = conditionMessage)
 x <- matrix(c(1, 2, 3, 4))
 stopifnot(
-  grepl("cannot honour the argument numrays", message_of(aGP(x, x, x, numrays = 3))),
-  grepl("cannot honour method 'alcray'", message_of(aGP(x, x, x, method = "alcray"))),
+  grepl("cannot honour the argument rays", message_of(aGP(x, x, x, rays = 3))),
+  grepl("cannot honour method 'fish'", message_of(aGP(x, x, x, method = "fish"))),
   grepl("cannot honour d$tol", message_of(aGP(x, x, x, d = list(tol = 1))), fixed = TRUE)
 )
 
