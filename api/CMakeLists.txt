@@ -19,3 +19,7 @@ add_library(api STATIC
 embed_files(openapi/openapi.c openapi/openapi.json)
 target_include_directories(api PUBLIC ${XXHASH_INCLUDE} PRIVATE ${FAST_FLOAT_INCLUDE})
 target_link_libraries(api PUBLIC core PkgConfig::JANSSON PRIVATE PkgConfig::ZLIB PkgConfig::ZIP PkgConfig::EXPAT)
+
+# The library saves and loads models through this layer.
+target_sources(liblocalgp PRIVATE design/library.c)
+target_link_libraries(liblocalgp PRIVATE api)

@@ -20,8 +20,8 @@ add_library(core STATIC ${simd}
     src/base/status.c src/base/student.c
     src/simd/dispatch.c
     src/data/design.c src/data/design_build.c src/data/encoding.c src/data/form.c src/data/index.c src/data/kdtree.c
-    src/data/model.c src/data/nearest.c src/data/observations.c src/data/settings.c src/data/sites.c
-    src/data/surface.c src/data/synthetic.c src/data/view.c
+    src/data/model.c src/data/nearest.c src/data/numbered_settings.c src/data/observations.c src/data/settings.c
+    src/data/sites.c src/data/surface.c src/data/synthetic.c src/data/view.c
     src/plan/cost.c src/plan/options.c src/plan/paper.c src/plan/plan.c src/plan/work.c
     src/predict/batch.c src/predict/composed.c src/predict/cpu.c src/predict/draws.c src/predict/global.c
     src/predict/indexing.c src/predict/inherit.c src/predict/joining.c src/predict/joint.c src/predict/local.c
@@ -45,6 +45,7 @@ target_link_libraries(core PUBLIC PkgConfig::OPENBLAS PkgConfig::NLOPT OpenMP::O
 add_library(liblocalgp SHARED src/localgp.c)
 target_compile_definitions(liblocalgp PRIVATE LGP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(liblocalgp PRIVATE core)
+target_link_options(liblocalgp PRIVATE -Wl,--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 target_include_directories(liblocalgp INTERFACE $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
 set_target_properties(liblocalgp PROPERTIES OUTPUT_NAME localgp EXPORT_NAME localgp PUBLIC_HEADER ${CMAKE_CURRENT_SOURCE_DIR}/include/localgp.h
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})

@@ -19,6 +19,7 @@ enum {
     LGP_OK = 0,
     LGP_INVALID = 1, /* The arguments are wrong, or so extreme that an answer would not be finite. */
     LGP_NO_MEMORY = 2,
+    LGP_CANCELLED = 16, /* The design's watcher asked for it. */
     LGP_TOO_LARGE = 18, /* Past a limit, which the message names. */
 };
 
@@ -53,12 +54,34 @@ LGP_API lgp_status lgp_design_new(const double *x, const double *y, size_t rows,
                                   lgp_design **design, lgp_error *error);
 
 /** Sets how the next fit is made: ("effort", "quick") or ("deterministic", "true"), or with the number of one
- * column, counted from 1 through the inputs and then the outputs, ("log", "3") or ("linear", "1"). */
+ * column, counted from 1 through the inputs and then the outputs, ("log", "3"), ("linear", "1"), ("periodic",
+ * "2:360"),
+ * ("sphere", "1,2"), or ("categories", "1") for a column that numbers its labels from 0.
+ * ("noise_sd", "3:4") takes column 4 as the standard errors of column 3, and ("groups", "4") as the rows' groups.
+ * That column must be the last output, and stops being one. Groups may also be an input. */
 LGP_API lgp_status lgp_design_set(lgp_design *design, const char *name, const char *value, lgp_error *error);
+
+/** Returns 0 to go on. `share_done` is that of a fit or of a batch, from 0 to 1. */
+typedef int lgp_watcher(void *context, double share_done);
+
+/** From now on, a fit or a prediction calls the watcher now and then, on the caller's thread, and ends with
+ * LGP_CANCELLED if it says so. A cancelled fit leaves no model. NULL ends the watching. */
+LGP_API void lgp_design_watch(lgp_design *design, lgp_watcher *watcher, void *context);
 
 /** Fits the `auto` preset to every output, on OpenMP's threads. The `paper` preset needs no fit.
  *  No other thread may use the design during this call; afterwards any number may predict from it at once. */
 LGP_API lgp_status lgp_design_fit(lgp_design *design, lgp_error *error);
+
+/** Writes a fitted design as a model file, whose columns are named x1, x2, ... and y1, y2, ... Release the bytes
+ * with free(). A build with LOCALGP_LIBRARY_ONLY has neither this nor lgp_design_load. */
+LGP_API lgp_status lgp_design_save(const lgp_design *design, void **bytes, size_t *size, lgp_error *error);
+
+/** Reads a model file, and fits nothing. In its points a label is its place from 0, and a date seconds since 1970.
+ */
+LGP_API lgp_status lgp_design_load(const void *bytes, size_t size, lgp_design **design, lgp_error *error);
+
+LGP_API size_t lgp_design_inputs(const lgp_design *design);
+LGP_API size_t lgp_design_outputs(const lgp_design *design);
 
 /** Accepts NULL. */
 LGP_API void lgp_design_free(lgp_design *design);

@@ -1,39 +1,49 @@
 /* The public calls that fit and predict, on the library's own threads. */
 #include <stdlib.h>
 
-#include "core/src/data/settings.h"
+#include "core/src/data/numbered_settings.h"
 #include "core/src/fit/fit.h"
 #include "core/src/predict/batch.h"
 #include "core/src/predict/team.h"
 
 const char *lgp_version(void) { return LGP_VERSION; }
 
-static lgp_status set_scale_by_number(lgp_design *design, const char *name, const char *value,
-                                      lgp_scale_setting scale, lgp_error *error) {
-    char *end;
-    const size_t number = strtoul(value, &end, 10);
-    if (*end || number < 1 || number > lgp_design_width(design))
-        return lgp_fail(error, LGP_INVALID, "%s is '%.40s', but must be a column from 1 to %zu", name, value,
-                        lgp_design_width(design));
-    return lgp_set_scale(design, number - 1, value, scale, error);
-}
+size_t lgp_design_inputs(const lgp_design *design) { return design->inputs; }
+
+size_t lgp_design_outputs(const lgp_design *design) { return design->outputs; }
 
 lgp_status lgp_design_set(lgp_design *design, const char *name, const char *value, lgp_error *error) {
-    if (strcmp(name, "effort") == 0) return lgp_effort_named(value, &design->effort, error);
-    if (strcmp(name, "log") == 0) return set_scale_by_number(design, name, value, LGP_LOG_SCALE, error);
-    if (strcmp(name, "linear") == 0) return set_scale_by_number(design, name, value, LGP_LINEAR_SCALE, error);
-    if (strcmp(name, "deterministic") != 0)
-        return lgp_fail(error, LGP_INVALID,
-                        "there is no setting '%.40s': they are effort, log, linear and deterministic", name);
-    if (strcmp(value, "true") != 0 && strcmp(value, "false") != 0)
-        return lgp_fail(error, LGP_INVALID, "deterministic is '%.40s', but must be true or false", value);
-    design->deterministic = strcmp(value, "true") == 0;
-    return LGP_OK;
+    return lgp_set_by_number(design, name, value, error);
+}
+
+void lgp_design_watch(lgp_design *design, lgp_watcher *watcher, void *context) {
+    design->watcher = watcher;
+    design->watcher_context = context;
+}
+
+#define WATCH_SECONDS 0.05
+
+typedef struct {
+    lgp_watch watch;
+    const lgp_design *design;
+    size_t points; /* 0 in a fit. */
+} caller_watch;
+
+static lgp_status ask_watcher(lgp_watch *watch, size_t points_done, lgp_error *error) {
+    const caller_watch *own = LGP_CONTAINER(watch, caller_watch, watch);
+    const double share = own->points ? fmin((double)points_done / (double)own->points, 1) : watch->share_done;
+    if (!own->design->watcher || own->design->watcher(own->design->watcher_context, share) == 0) return LGP_OK;
+    return lgp_fail(error, LGP_CANCELLED, "the watcher cancelled the work");
+}
+
+static caller_watch watch_for(const lgp_design *design, size_t points) {
+    return (caller_watch){{.check = ask_watcher, .interval = WATCH_SECONDS}, design, points};
 }
 
 lgp_status lgp_design_fit(lgp_design *design, lgp_error *error) {
     lgp_runner *team;
-    LGP_TRY(lgp_team_new(NULL, &team, error));
+    caller_watch own = watch_for(design, 0);
+    LGP_TRY(lgp_team_new(&own.watch, &team, error));
     const lgp_status status = lgp_fit_models(design, team, error);
     lgp_team_free(team);
     return status;
@@ -57,12 +67,13 @@ lgp_status lgp_predict(const lgp_design *design, size_t output, const lgp_option
     LGP_TRY(check_batch(batch, design->inputs, means_alone, error));
     lgp_plan plan = {0};
     lgp_runner *team = NULL;
+    caller_watch own = watch_for(design, batch->count);
     double *scratch = malloc((2 * batch->count + 1) * sizeof *scratch); /* For what the caller does not want. */
     if (!scratch) return lgp_no_memory(error);
 
     lgp_status status = lgp_plan_make(design, output, options, batch->count, &plan, error);
     if (status != LGP_OK) goto done;
-    status = lgp_team_new(NULL, &team, error);
+    status = lgp_team_new(&own.watch, &team, error);
     if (status != LGP_OK) goto done;
     const lgp_work work = {.count = batch->count,
                            .points = batch->points,

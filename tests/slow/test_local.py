@@ -112,14 +112,22 @@ localgp.fit(x, np.sin(9 * x).sum(1), effort="thorough")
     assert list(tmp_path.iterdir()) == []
 
 
-def test_the_engine_installs_with_pip(tmp_path):
-    install = [sys.executable, "-m", "pip", "install", "-q", "--target", tmp_path / "site", ROOT]
-    subprocess.check_call(install, env=os.environ | {"CMAKE_BUILD_PARALLEL_LEVEL": str(os.cpu_count())})
+def test_the_wheels_hold_all_that_they_need(tmp_path):
+    subprocess.check_call([ROOT / "deploy/wheel.sh", tmp_path])
+    site = tmp_path / "site"
+    subprocess.check_call(
+        [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, *tmp_path.glob("*.whl")]
+    )
     variables = {key: value for key, value in os.environ.items() if not key.startswith("LOCALGP_")}
-    variables["PYTHONPATH"] = f"{tmp_path / 'site'}:{ROOT / 'clients/python/src'}"
     code = START + "print(localgp._engine._program(), len(ask(model)))"
-    said = subprocess.check_output([sys.executable, "-B", "-c", code], env=variables, text=True)
-    assert said.split() == [str(tmp_path / "site/localgp_engine/localgp"), "40"]
+    said = subprocess.check_output(
+        [sys.executable, "-c", code], env=variables | {"PYTHONPATH": str(site)}, text=True
+    )
+    assert said.split() == [str(site / "localgp_engine/localgp"), "40"]
+    linked = subprocess.check_output(["ldd", site / "localgp_engine/localgp"], text=True).splitlines()
+    outside = {line.split(".so")[0].strip() for line in linked if "=>" in line and str(site) not in line}
+    assert outside <= {"libc", "libm", "libstdc++", "libgcc_s", "libz", "libexpat"}  # Every Python has these.
+    assert (site / "localgp_engine/notices/libnlopt0").exists()
 
 
 def test_r_fits_a_formula_and_saves_it_whole(tmp_path):

@@ -4,9 +4,9 @@
 
 /* The failures that localgp.h does not name. Layers above `core` number their own from LGP_FIRST_FREE_STATUS. */
 enum {
-    LGP_CANCELLED = 16, /* The caller gave up. */
-    LGP_DEVICE = 17,    /* A GPU failed. */
-    LGP_INTERNAL = 19,  /* A library that we rely on failed. */
+
+    LGP_DEVICE = 17,   /* A GPU failed. */
+    LGP_INTERNAL = 19, /* A library that we rely on failed. */
     LGP_FIRST_FREE_STATUS = 64,
 };
 

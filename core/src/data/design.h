@@ -84,6 +84,9 @@ struct lgp_design {
     const lgp_design *parent;
     uint64_t fingerprint; /* Of the values of a view or a derived design. */
 
+    lgp_watcher *watcher; /* The library's caller's. May be NULL. */
+    void *watcher_context;
+
     lgp_model *models;            /* By output. NULL until fitted. */
     lgp_stages *stages;           /* By output. NULL until prepared. */
     lgp_composition *composition; /* If set, its views have the models instead. */
