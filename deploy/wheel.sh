@@ -5,12 +5,12 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 out=${1:-dist}
 # shellcheck source=deploy/packages.sh
 source "$root/deploy/packages.sh"
-install_missing "${build_packages[@]}" python3-venv patchelf
+install_missing "${build_packages[@]}" python3-venv
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 /usr/bin/python3 -m venv "$work/tools"
 export PATH=$work/tools/bin:$PATH
-pip install -q 'auditwheel>=6.4' wheel
+pip install -q 'auditwheel>=6.4' patchelf wheel
 
 cp -r "$root/clients/python" "$work/client"
 pip wheel -q --no-deps -w "$out" "$work/client"
