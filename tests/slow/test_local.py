@@ -94,6 +94,8 @@ def has_ended(pid):
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
 def test_forked_workers_share_an_engine_that_ends_with_its_parent(tmp_path, ending):
     code = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell has its background jobs ignore it.
 def work(seed):
     return ask(model) if seed % 2 else ask(pickle.loads(pickle.dumps(model)))
 with multiprocessing.get_context("fork").Pool(3) as pool:

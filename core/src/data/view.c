@@ -74,7 +74,7 @@ static void weigh_rows(const lgp_design *design, size_t target, const lgp_view *
 /* Numbers the distinct values of the group column. */
 static lgp_status number_groups(const lgp_design *design, const lgp_view *view, size_t count, uint32_t *groups,
                                 lgp_error *error) {
-    lgp_entry *sorted = malloc(count * sizeof *sorted);
+    lgp_entry *sorted = malloc((count + 1) * sizeof *sorted);
     if (!sorted) return lgp_no_memory(error);
     for (uint32_t i = 0; i < count; i++)
         sorted[i] = (lgp_entry){lgp_design_row(design, lgp_whole_row(view, i))[design->group_column], i, 0};
@@ -136,7 +136,7 @@ static lgp_status fill_rows(const lgp_design *design, size_t target, const lgp_v
         rows->values[i * width + rows->inputs] = lgp_target_at(design, target, row);
     }
     if (knows_noise) weigh_rows(design, target, view, rows->rows, rows->row_noise);
-    return design->grouped ? number_groups(design, view, rows->rows, rows->groups, error) : LGP_OK;
+    return rows->groups ? number_groups(design, view, rows->rows, rows->groups, error) : LGP_OK;
 }
 
 lgp_status lgp_view_open(const lgp_design *design, size_t target, lgp_view *view, lgp_error *error) {
