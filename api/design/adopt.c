@@ -11,8 +11,6 @@
 #include <stdint.h>
 #include <string.h>
 
-#define POLE 90
-
 static const json_t *setting(const lgp_emulator *emulator, const char *key) {
     return json_object_get(emulator->settings, key);
 }
@@ -60,7 +58,7 @@ static lgp_status apply_angles(lgp_emulator *emulator, lgp_error *error) {
     LGP_TRY(give_meaning(emulator, "sphere", json_string_value(json_array_get(sphere, 0)), LGP_LONGITUDE, &column,
                          error));
     LGP_TRY(give_meaning(emulator, "sphere", name, LGP_LATITUDE, &column, error));
-    if (column->min >= -POLE && column->max <= POLE) return LGP_OK;
+    if (column->min >= -LGP_MAX_LATITUDE && column->max <= LGP_MAX_LATITUDE) return LGP_OK;
     return lgp_fail(error, LGP_INVALID,
                     "sphere takes the longitude and then the latitude, but '%.60s' goes from %g to %g", name,
                     column->min, column->max);

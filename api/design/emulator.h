@@ -6,6 +6,7 @@
 #include "core/src/data/design.h"
 
 #define LGP_NAME_SIZE 65
+#define LGP_MAX_COLUMN_NAME 255 /* Bytes. */
 
 typedef struct {
     char hex[33];

@@ -18,7 +18,6 @@
 #define HEAD_BYTES 128
 #define BLOCK_BYTES ((size_t)1 << 20)
 #define MOST_JSON_VALUES 50000000
-#define MAX_NAME_BYTES 255
 
 static uint64_t checksum(const char *description, size_t description_size, const void *rows, size_t row_bytes) {
     return XXH3_64bits_withSeed(rows, row_bytes, XXH3_64bits(description, description_size));
@@ -110,7 +109,7 @@ static bool has_sound_names(const lgp_emulator *emulator) {
     json_t *seen = json_object();
     for (size_t k = 0; k < lgp_emulator_width(emulator); k++) {
         const char *name = lgp_column_name(emulator, k);
-        if (lgp_is_plain_word(name, MAX_NAME_BYTES)) seen = lgp_json_set(seen, name, json_true());
+        if (lgp_is_plain_word(name, LGP_MAX_COLUMN_NAME)) seen = lgp_json_set(seen, name, json_true());
     }
     const bool sound = json_object_size(seen) == lgp_emulator_width(emulator);
     json_decref(seen);
@@ -124,7 +123,7 @@ static bool has_sound_labels(const lgp_emulator *emulator) {
         if (json_object_size(json_object_get(emulator->label_places, name)) != json_array_size(labels))
             return false;
         for (size_t i = 0; i < json_array_size(labels); i++) {
-            if (!lgp_is_plain_word(lgp_string_at(labels, i), MAX_NAME_BYTES)) return false;
+            if (!lgp_is_plain_word(lgp_string_at(labels, i), LGP_MAX_COLUMN_NAME)) return false;
         }
     }
     return true;

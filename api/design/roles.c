@@ -8,8 +8,6 @@
 #include <stdint.h>
 #include <string.h>
 
-#define MAX_NAME_BYTES 255
-
 typedef enum { UNUSED, INPUT, OUTPUT, IGNORED, NOISE, GROUP } column_role;
 static const char *const role_keys[] = {"", "inputs", "outputs", "ignore", "noise_sd", "groups"};
 
@@ -173,9 +171,9 @@ static lgp_status check_name(const casting *cast, size_t k) {
         return lgp_fail(cast->error, LGP_TOO_LARGE,
                         "a design may have %d inputs and %d columns at most: choose some with inputs= and outputs=",
                         LGP_MAX_INPUTS, LGP_MAX_COLUMNS);
-    if (!*name || strlen(name) > MAX_NAME_BYTES)
+    if (!*name || strlen(name) > LGP_MAX_COLUMN_NAME)
         return lgp_fail(cast->error, LGP_INVALID, "a column's name must have 1 to %d bytes, but '%.40s' has %zu",
-                        MAX_NAME_BYTES, name, strlen(name));
+                        LGP_MAX_COLUMN_NAME, name, strlen(name));
     for (const char *at = name; *at; at++) {
         if ((unsigned char)*at < ' ')
             return lgp_fail(cast->error, LGP_INVALID, "the column name '%.60s' holds a control character", name);

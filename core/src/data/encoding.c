@@ -5,7 +5,6 @@
 #include <string.h>
 
 #define DEGREE (M_PI / 180)
-#define POLE 90
 
 size_t lgp_coordinates_of(const lgp_design *design, const lgp_encoding *encoding, size_t k) {
     switch (design->columns[k].meaning) {
@@ -61,7 +60,7 @@ lgp_status lgp_check_points(const lgp_design *design, const double *points, size
         if (column->meaning != LGP_CATEGORY && column->meaning != LGP_LATITUDE) continue;
         for (size_t i = 0; i < count; i++) {
             const double x = points[i * design->inputs + k];
-            if (column->meaning == LGP_LATITUDE && fabs(x) > POLE)
+            if (column->meaning == LGP_LATITUDE && fabs(x) > LGP_MAX_LATITUDE)
                 return lgp_fail(error, LGP_INVALID, "points[%zu][%zu] is %g, but a latitude is from -90 to 90", i,
                                 k, x);
             if (column->meaning == LGP_CATEGORY && !(x >= 0 && x <= column->max && x == floor(x)))

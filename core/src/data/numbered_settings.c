@@ -7,8 +7,6 @@
 #include <math.h>
 #include <string.h>
 
-#define POLE 90
-
 /* A column, and perhaps a second number after a colon or a comma. */
 typedef struct {
     lgp_design *design;
@@ -67,7 +65,7 @@ static lgp_status set_sphere(const setting *given) {
     bool is_sound = is_free_input(design, given->second) && given->second != (double)given->column + 1;
     for (size_t k = 0; k < design->inputs; k++) is_sound = is_sound && design->columns[k].meaning != LGP_LATITUDE;
     lgp_column *latitude = is_sound ? &design->columns[(size_t)given->second - 1] : NULL;
-    if (!latitude || latitude->min < -POLE || latitude->max > POLE)
+    if (!latitude || latitude->min < -LGP_MAX_LATITUDE || latitude->max > LGP_MAX_LATITUDE)
         return refuse(given, "the one longitude and latitude, as in 1,2");
     LGP_TRY(give_meaning(given, LGP_LONGITUDE));
     latitude->meaning = LGP_LATITUDE;
