@@ -72,6 +72,12 @@ void lgp_select(lgp_entry *entries, size_t count, size_t rank) {
 
 enum { INSERTION_LIMIT = 32 }; /* Up to this many wanted entries, insertion beats halving. */
 
+/* Moves an entry into its place among the sorted ones before it. */
+static void sink(lgp_entry *entries, size_t place) {
+    for (; place > 0 && before(&entries[place], &entries[place - 1]); place--)
+        swap(&entries[place], &entries[place - 1]);
+}
+
 void lgp_sort_least(lgp_entry *entries, size_t count, size_t wanted) {
     if (wanted > INSERTION_LIMIT) {
         const size_t half = wanted / 2;
@@ -80,16 +86,25 @@ void lgp_sort_least(lgp_entry *entries, size_t count, size_t wanted) {
         lgp_sort_least(entries + half, count - half, wanted - half);
         return;
     }
-    for (size_t i = 1; i < count && wanted > 0; i++) {
-        size_t place = i;
-        if (i >= wanted) {
-            if (!before(&entries[i], &entries[wanted - 1])) continue;
-            place = wanted - 1;
-            swap(&entries[i], &entries[place]);
-        }
-        for (; place > 0 && before(&entries[place], &entries[place - 1]); place--)
-            swap(&entries[place], &entries[place - 1]);
+    if (wanted == 0) return;
+    const size_t sorted = wanted < count ? wanted : count;
+    for (size_t i = 1; i < sorted; i++) sink(entries, i);
+    for (size_t i = sorted; i < count; i++) {
+        const double bar = entries[wanted - 1].key;
+        while (i + 1 < count && entries[i].key > bar) i++;
+        if (!before(&entries[i], &entries[wanted - 1])) continue;
+        swap(&entries[i], &entries[wanted - 1]);
+        sink(entries, wanted - 1);
     }
+}
+
+double lgp_greatest_key(const lgp_entry *entries, size_t count) {
+    uint64_t greatest = 0; /* The bits of such keys are in the same order, and compare sooner. */
+    for (size_t i = 0; i < count; i++) {
+        const uint64_t bits = lgp_to_bits(entries[i].key);
+        greatest = bits > greatest ? bits : greatest;
+    }
+    return lgp_from_bits(greatest);
 }
 
 double lgp_quantile(lgp_entry *entries, size_t count, double probability) {

@@ -15,6 +15,9 @@ void lgp_select(lgp_entry *entries, size_t count, size_t rank);
 /* Puts the least `wanted` entries first, in order. */
 void lgp_sort_least(lgp_entry *entries, size_t count, size_t wanted);
 
+/* Of keys that are not negative. */
+double lgp_greatest_key(const lgp_entry *entries, size_t count);
+
 /* The keys' quantile, interpolated as R and numpy do by default. Reorders the entries, whose rows must differ. */
 double lgp_quantile(lgp_entry *entries, size_t count, double probability);
 

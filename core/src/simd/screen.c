@@ -1,35 +1,9 @@
-/* ALC for the Gaussian kernel, screened in single precision. Compiled once for each instruction set.
- *
- * It chooses the rows that alc.c does. Floats give each candidate a ceiling that its score cannot exceed, with half
- * the memory traffic and twice the lanes. The few candidates whose ceilings reach the best exact score are then
- * scored in doubles.
- *
- * Floats would not do for K itself, whose entries are all near 1. But with z = (x - q) sqrt(2 / lengthscale),
- * dividing each candidate's value by its correlation with the query leaves the query's value plus an independent
- * process, whose covariances are small:
- *
- *     H(c, p) = expm1(z_c . z_p),    H(c, c) = sigma_c^2 = expm1(|z_c|^2) + nugget exp(|z_c|^2).
- *
- * Let L be the Cholesky factor of H on the chosen rows, M its inverse, and w = M 1. A candidate has the row
- * l = M H(chosen, c), the variance s = sigma^2 - l . l and the residual u = 1 - l . w. Choosing it adds its gain,
- * u^2 / s, to the precision at the query, which is 1 + w . w.
- *
- * The ceilings come from a backward error analysis. A candidate's floats solve L l = H(chosen, c) + d exactly, for
- * some d with |d_j| <= sigma_c slip_j. So l_j is off by at most sigma_c |M_j| . slip, and u by at most
- * sigma_c |M' w| . slip. */
-#include "core/src/base/arena.h"
-#include "core/src/simd/simd.h"
-#include "core/src/simd/vector.h"
+/* ALC for the Gaussian kernel, screened in single precision as ceilings.h sets out. Compiled once for each
+ * instruction set. This file has the floats, and the choice among their ceilings. */
+#include "core/src/simd/screen_factor.h"
+#include "core/src/simd/screen_plane.h"
 
-enum { GROUP = 8, LANES = 2 * LGP_LANES, WIDTH = GROUP * LANES, BLOCK = 4 * LGP_LANES };
-
-#define ROUNDING (1.25 * 0x1p-24) /* Of one float operation, with room for the terms of higher order. */
-#define MAX_REACH 4               /* Of |z|^2. Beyond it the ceilings are too high to be of use. */
-#define MAX_DEGREE 20             /* What expm1's series needs at that reach. */
-#define LEAST_NUGGET 1e-7         /* Below it, floats cannot tell a variance from zero. */
-#define MOST_NUGGET 1e3           /* Above it, the gains sink into the rounding of the ceilings. */
-#define CANDIDATES_A_ROW 6        /* With fewer, scoring the contenders costs what the floats save. */
-#define MOST_FINAL_ERROR 0.22     /* Of u. Beyond it, so many contend in the last steps that doubles are cheaper. */
+enum { LANES = 2 * LGP_LANES, WIDTH = GROUP * LANES };
 
 typedef struct {
     floats part[GROUP];
@@ -38,79 +12,53 @@ typedef struct {
 /* A panel's strips: sigma, u, a floor under s, z, then l. A floor of infinity takes a candidate out. */
 enum { SIGMA, RESIDUAL, FLOOR, INPUTS };
 
-/* A candidate, scored in doubles. */
-typedef struct {
-    size_t candidate;
-    uint64_t key;
-    double sigma2, variance, residual, *z, *l;
-} contender;
-
-/* What a pass over the panels needs, beside the pivot. The errors are in units of sigma. */
-typedef struct {
-    int degree;
-    float scale, w, l_error, u_error, least_nugget;
-} screen_step;
-
 typedef struct {
     const lgp_alc *search;
-    size_t panel_count, height, stride;
+    size_t panel_count, height;
     strip *panels;
     float *peaks; /* By panel: its highest ceiling. */
-    float *pivot; /* In the order of the strips. */
-    float series[MAX_DEGREE + 1];
-    double stretch, least_nugget, reach; /* reach is the greatest |z|^2. */
 
-    /* Of the n chosen rows. Every array is zero from n on. */
-    size_t n;
-    double *z;                    /* By input. */
-    double *by_rows, *by_columns; /* M, both ways. */
-    double *w, *beta, *slip, *h;  /* beta is M' w, and h is room for a column. */
-    double precision;
+    float *pivot; /* In the order of the strips. */
+    float series[LGP_MAX_DEGREE + 1];
+    double least_nugget, reach;
+
+    screen_factor factor;
     contender best, rival;
+    bool on_plane; /* Then the panels hold no l. */
+    screen_plane plane;
+    plane_polynomial polynomial;
 } screen_state;
 
 /* False if the scratch memory is too small, as it is where the candidates are too few for a screen to pay. */
 static bool lay_out(screen_state *state) {
     const lgp_alc *search = state->search;
     lgp_arena arena = {(char *)search->scratch, 0};
-    state->panel_count = (search->count + WIDTH - 1) / WIDTH;
-
-    state->height = INPUTS + search->dim + search->size - 1;
-    state->stride = lgp_round_up(search->size, BLOCK) + LGP_PAD;
-    double **columns[] = {&state->w, &state->beta, &state->slip, &state->h, &state->best.l, &state->rival.l};
-    for (size_t i = 0; i < LGP_COUNT(columns); i++) *columns[i] = lgp_take_doubles(&arena, state->stride);
-    state->z = lgp_take_doubles(&arena, search->dim * state->stride);
-    state->by_rows = lgp_take_doubles(&arena, search->size * state->stride);
-    state->by_columns = lgp_take_doubles(&arena, search->size * state->stride);
+    state->panel_count = lgp_steps_in(search->count, WIDTH);
+    state->height = INPUTS + search->dim + (state->on_plane ? 0 : search->size - 1);
+    lay_out_factor(&state->factor, &arena);
+    contender *contenders[] = {&state->best, &state->rival};
+    for (size_t i = 0; i < LGP_COUNT(contenders); i++) {
+        contenders[i]->z = lgp_take_doubles(&arena, search->dim);
+        contenders[i]->l = lgp_take_doubles(&arena, state->factor.stride);
+    }
     const size_t zeroed = arena.used;
-    state->best.z = lgp_take_doubles(&arena, search->dim);
-    state->rival.z = lgp_take_doubles(&arena, search->dim);
     state->pivot = lgp_take(&arena, state->height, sizeof(float));
     state->peaks = lgp_take(&arena, state->panel_count, sizeof(float));
+    if (state->on_plane) lay_out_plane(&state->plane, &arena, search->size, state->reach);
     state->panels = lgp_take(&arena, state->panel_count * state->height, sizeof(strip));
     if (arena.used > lgp_alc_scratch(search->count, search->dim, search->size) * sizeof(double)) return false;
     memset(search->scratch, 0, zeroed);
+    for (size_t i = 0; i < state->factor.stride; i++) state->factor.ordinal[i] = (double)i;
     return true;
 }
 
+LGP_SHARED strip *panel_at(const screen_state *state, size_t number) {
+    return state->panels + number * state->height;
+}
+
 LGP_SHARED float *cell(const screen_state *state, size_t candidate, size_t field) {
-    return (float *)&state->panels[candidate / WIDTH * state->height + field] + candidate % WIDTH;
+    return (float *)&panel_at(state, candidate / WIDTH)[field] + candidate % WIDTH;
 }
-
-/* How many terms of expm1's series a float needs, for arguments up to `reach`. */
-static int degree_for(const screen_state *state, double reach) {
-    const double negligible = 0x1p-25;
-    double power = reach * reach;
-    int degree = 2;
-    while (degree < MAX_DEGREE && power * state->series[degree + 1] > negligible) {
-        power *= reach;
-        degree++;
-    }
-    return degree;
-}
-
-/* The relative error of that series, in roundings, where its argument is a sum of `terms` products. */
-static double series_error(size_t terms, double reach) { return ((double)terms + 5) * (1 + reach) + 5; }
 
 LGP_SHARED void expm1_of(floats t[GROUP], const float *series, int degree) {
     floats sum[GROUP];
@@ -124,43 +72,45 @@ LGP_SHARED void expm1_of(floats t[GROUP], const float *series, int degree) {
 /* False if the candidates are too far, or their nuggets too extreme, for floats. */
 static bool measure(screen_state *state) {
     const lgp_alc *search = state->search;
-    double farthest = 0;
-    double least_nugget = INFINITY;
-    for (size_t c = 0; c < search->count; c++) {
-        const double distance = search->candidates[c].key;
+    state->least_nugget = search->nugget_factor ? INFINITY : search->nugget;
+    for (size_t c = 0; search->nugget_factor && c < search->count; c++) {
         const double nugget = lgp_candidate_nugget(search, c);
-        farthest = distance > farthest ? distance : farthest;
-        least_nugget = nugget < least_nugget ? nugget : least_nugget;
+        if (nugget < state->least_nugget) state->least_nugget = nugget;
     }
-    state->stretch = sqrt(2 / search->lengthscale);
-    state->reach = farthest * 2 / search->lengthscale;
-    state->least_nugget = least_nugget;
+    state->reach = lgp_greatest_key(search->candidates, search->count) * 2 / search->lengthscale;
+    state->on_plane = plane_suits(search->dim, state->reach);
+    return lgp_screen_suits(state->reach, state->least_nugget, search->nugget);
+}
 
-    double inverse_factorial = 1;
-    for (int k = 1; k <= MAX_DEGREE; k++) {
-        inverse_factorial /= k;
-        state->series[k] = (float)inverse_factorial;
+/* Fills a panel with z, and for now with |z|^2 as sigma and the nugget as the floor. */
+static void gather_panel(const screen_state *state, size_t number) {
+    const lgp_alc *search = state->search;
+    const double stretch = state->factor.stretch;
+    const double rate = 2 / search->lengthscale;
+    const size_t first = number * WIDTH;
+    const size_t count = lgp_least(WIDTH, search->count - first);
+    strip *panel = panel_at(state, number);
+    if (count < WIDTH) memset(panel, 0, (INPUTS + search->dim) * sizeof *panel);
+    const double *x[WIDTH];
+    for (size_t i = 0; i < count; i++) {
+        x[i] = lgp_candidate_point(search, first + i);
+        ((float *)&panel[SIGMA])[i] = (float)(search->candidates[first + i].key * rate);
+        ((float *)&panel[FLOOR])[i] = (float)lgp_candidate_nugget(search, first + i);
     }
-    return state->reach <= MAX_REACH && least_nugget >= LEAST_NUGGET && search->nugget <= MOST_NUGGET;
+    for (size_t k = 0; k < search->dim; k++) {
+        const double origin = search->q[k];
+        for (size_t i = 0; i < count; i++) ((float *)&panel[INPUTS + k])[i] = (float)((x[i][k] - origin) * stretch);
+    }
 }
 
 static void gather(const screen_state *state) {
-    const lgp_alc *search = state->search;
-    const double rate = 2 / search->lengthscale;
-    for (size_t c = 0; c < state->panel_count * WIDTH; c++) {
-        const size_t from = c < search->count ? c : 0;
-        const double *x = lgp_candidate_point(search, from);
-        float *own = cell(state, c, 0);
-        own[(size_t)SIGMA * WIDTH] = (float)(search->candidates[from].key * rate);
-        own[(size_t)FLOOR * WIDTH] = (float)lgp_candidate_nugget(search, from);
-        for (size_t k = 0; k < search->dim; k++)
-            own[(INPUTS + k) * WIDTH] = (float)((x[k] - search->q[k]) * state->stretch);
-    }
-    const int degree = degree_for(state, state->reach);
-    const float error = (float)(ROUNDING * series_error(1, state->reach));
-    for (strip *panel = state->panels; panel < state->panels + state->panel_count * state->height;
-         panel += state->height) {
+    const int degree = lgp_series_degree(state->series, state->reach);
+    const float error = (float)lgp_series_error(1, state->reach);
+    for (size_t number = 0; number < state->panel_count; number++) {
+        strip *panel = panel_at(state, number);
+        gather_panel(state, number);
         expm1_of(panel[SIGMA].part, state->series, degree);
+
         UNROLLED for (int u = 0; u < GROUP; u++) {
             const floats sigma2 = panel[SIGMA].part[u] + panel[FLOOR].part[u] * (1 + panel[SIGMA].part[u]);
             panel[SIGMA].part[u] = floats_sqrt(sigma2 * (1 + error));
@@ -168,134 +118,38 @@ static void gather(const screen_state *state) {
             panel[FLOOR].part[u] = sigma2 * (1 - error);
         }
     }
-    for (size_t c = search->count; c < state->panel_count * WIDTH; c++) *cell(state, c, FLOOR) = INFINITY;
+    for (size_t c = state->search->count; c < state->panel_count * WIDTH; c++) *cell(state, c, FLOOR) = INFINITY;
 }
 
-/* out = the sum over k of weight[k] times row or column k of M, skipping the zeros above its diagonal. */
-LGP_SHARED void combine(const screen_state *state, bool rows, const double *weight, double *out) {
-    const double *matrix = rows ? state->by_rows : state->by_columns;
-    for (size_t i = 0; i < state->n; i += BLOCK) {
-        const size_t first = rows ? i : 0;
-        const size_t end = rows ? state->n : lgp_least(state->n, i + BLOCK);
-        vec sum[4] = {{0}};
-        for (size_t k = first; k < end; k++) {
-            const vec *line = (const vec *)&matrix[k * state->stride + i];
-            UNROLLED for (int u = 0; u < 4; u++) sum[u] += line[u] * weight[k];
-        }
-        UNROLLED for (int u = 0; u < 4; u++)((vec *)&out[i])[u] = sum[u];
-    }
+static lgp_screen_step step_for(const screen_state *state, const lgp_pivot_effect *effect, int degree) {
+    return lgp_step_for(effect, degree, state->factor.n, state->factor.precision, state->least_nugget);
 }
 
-/* Scores a candidate in doubles, and makes it the best if it is better. */
-static void contend(screen_state *state, size_t candidate) {
-    const lgp_alc *search = state->search;
-    const lgp_entry *entry = &search->candidates[candidate];
-    const double *x = lgp_candidate_point(search, candidate);
-    contender c = state->rival;
-    for (size_t k = 0; k < search->dim; k++) c.z[k] = (x[k] - search->q[k]) * state->stretch;
-    for (size_t i = 0; i < state->n; i += LGP_LANES) {
-        vec t = {0};
-        for (size_t k = 0; k < search->dim; k++) t += *(const vec *)&state->z[k * state->stride + i] * c.z[k];
-        *(vec *)&state->h[i] = lgp_exp(t) - 1;
-    }
-    combine(state, false, state->h, c.l);
-    vec ll = {0};
-    vec lw = {0};
-    for (size_t i = 0; i < state->n; i += LGP_LANES) {
-        const vec l = *(const vec *)&c.l[i];
-        ll += l * l;
-        lw += l * *(const vec *)&state->w[i];
-    }
-    const double spread = lgp_exp(splat(entry->key * 2 / search->lengthscale))[0];
-    c.sigma2 = (spread - 1) + lgp_candidate_nugget(search, candidate) * spread;
-    c.candidate = candidate;
-    c.variance = c.sigma2 - vec_sum(ll);
-    c.residual = 1 - vec_sum(lw);
-    const double u2 = c.residual * c.residual;
-    c.key = lgp_score_key(u2 / (state->precision * (state->precision * c.variance + u2)), entry->row);
-    if (c.key >= state->best.key) {
-        state->rival = state->best;
-        state->best = c;
-    }
+LGP_SHARED floats ceiling(const strip *panel, int u, const lgp_screen_step *step) {
+    return lgp_ceiling(panel[RESIDUAL].part[u], panel[FLOOR].part[u], panel[SIGMA].part[u], step);
 }
 
-/* The roundings in a candidate's next value of l: the series', and one for each partial sum. Those sums are
- * conditional covariances with the pivot, so its conditional deviations bound them. */
-static double slip_of(const screen_state *state, const contender *pivot, double reach) {
-    double variance = pivot->sigma2;
-    for (size_t k = 0; k < state->n; k++) {
-        variance -= pivot->l[k] * pivot->l[k];
-        state->h[k] = variance;
+/* Updates a panel's candidates by their next values of l, and returns their highest ceiling. */
+LGP_SHARED float update(strip *panel, const floats l[GROUP], const lgp_screen_step *step) {
+    floats peak = {0};
+    UNROLLED for (int u = 0; u < GROUP; u++) {
+        panel[RESIDUAL].part[u] -= l[u] * step->w;
+        panel[FLOOR].part[u] = lgp_next_floor(panel[FLOOR].part[u], l[u], panel[SIGMA].part[u], step);
+        peak = floats_max(peak, ceiling(panel, u, step));
     }
-    vec sums = {0};
-    for (size_t i = 0; i < state->n; i += LGP_LANES) sums += vec_sqrt(*(const vec *)&state->h[i]);
-    return ROUNDING * (series_error(state->search->dim, reach) * sqrt(pivot->sigma2) + vec_sum(sums));
+    return floats_greatest(peak);
 }
 
-/* Adds the best contender to the chosen rows. */
-static screen_step adopt(screen_state *state) {
-    const contender *pivot = &state->best;
-    const size_t dim = state->search->dim;
-    const size_t j = state->n;
-    const double scale = 1 / sqrt(pivot->variance);
-    const double w = pivot->residual * scale;
-    const double reach = sqrt(state->search->candidates[pivot->candidate].key * state->reach) * state->stretch;
+/* Passes alternate in direction, as in alc.c. */
+static void extend_columns(const screen_state *state, lgp_screen_step step) {
 
-    for (size_t k = 0; k < dim; k++) {
-        state->z[k * state->stride + j] = pivot->z[k];
-        state->pivot[INPUTS + k] = (float)pivot->z[k];
-    }
-    for (size_t k = 0; k < j; k++) state->pivot[INPUTS + dim + k] = (float)pivot->l[k];
-    *cell(state, pivot->candidate, FLOOR) = INFINITY;
-    state->slip[j] = slip_of(state, pivot, reach);
-    state->w[j] = w;
-    state->precision += w * w;
-
-    /* Row j of M, and with it the bounds on the errors of l and u. */
-    double *row = state->by_rows + j * state->stride;
-    combine(state, true, pivot->l, row);
-    row[j] = -1;
-    vec l_error = {0};
-    vec u_error = {0};
-    for (size_t i = 0; i <= j; i += LGP_LANES) {
-        const vec m = *(vec *)&row[i] * -scale;
-        const vec beta = *(vec *)&state->beta[i] + w * m;
-        const vec slip = *(const vec *)&state->slip[i];
-        *(vec *)&row[i] = m;
-        *(vec *)&state->beta[i] = beta;
-        l_error += vec_max(m, -m) * slip;
-        u_error += vec_max(beta, -beta) * slip;
-    }
-    for (size_t k = 0; k <= j; k++) state->by_columns[k * state->stride + j] = row[k];
-    state->n++;
-
-    /* Each update of u rounds a value of at most 1 + sigma |w|. */
-    const double updates =
-        ROUNDING * (double)(state->n + 2) * (sqrt(state->precision) + 1 / sqrt(state->least_nugget));
-    return (screen_step){.degree = degree_for(state, reach),
-                         .scale = (float)scale,
-                         .w = (float)w,
-                         .l_error = (float)vec_sum(l_error),
-                         .u_error = (float)(vec_sum(u_error) + updates),
-                         .least_nugget = (float)state->least_nugget};
-}
-
-/* No variance falls below the nugget. */
-LGP_SHARED floats ceiling(const strip *panel, int u, const screen_step *step) {
-    const floats residual = floats_abs(panel[RESIDUAL].part[u]) + step->u_error * panel[SIGMA].part[u];
-    return residual * residual / floats_max(panel[FLOOR].part[u], (floats){0} + step->least_nugget);
-}
-
-/* Gives every candidate its next value of l. Passes alternate in direction, as in alc.c. */
-static void extend(const screen_state *state, screen_step step) {
     const size_t columns = INPUTS + state->search->dim;
-    const size_t last = columns + state->n - 1;
+    const size_t last = columns + state->factor.n - 1;
     const float *restrict pivot = state->pivot;
     for (size_t turn = 0; turn < state->panel_count; turn++) {
-        const size_t p = state->n % 2 ? state->panel_count - 1 - turn : turn;
-        strip *restrict panel = state->panels + p * state->height;
+        const size_t number = state->factor.n % 2 ? state->panel_count - 1 - turn : turn;
+        strip *restrict panel = panel_at(state, number);
         floats sum[GROUP] = {{0}};
-        floats peak = {0};
         for (size_t k = INPUTS; k < columns; k++) {
             UNROLLED for (int u = 0; u < GROUP; u++) sum[u] += panel[k].part[u] * pivot[k];
         }
@@ -304,28 +158,52 @@ static void extend(const screen_state *state, screen_step step) {
             UNROLLED for (int u = 0; u < GROUP; u++) sum[u] -= panel[k].part[u] * pivot[k];
         }
         UNROLLED for (int u = 0; u < GROUP; u++) {
-            const floats l = sum[u] * step.scale;
-            panel[last].part[u] = l;
-            const floats most = floats_abs(l) + step.l_error * panel[SIGMA].part[u];
-            panel[RESIDUAL].part[u] -= l * step.w;
-            panel[FLOOR].part[u] = panel[FLOOR].part[u] * (1 - 0x1p-21F) - most * most;
-            peak = floats_max(peak, ceiling(panel, u, &step));
+            sum[u] *= step.scale;
+            panel[last].part[u] = sum[u];
         }
-        state->peaks[p] = floats_greatest(peak);
+        state->peaks[number] = update(panel, sum, &step);
     }
 }
 
-/* The gain that a rival needs if it is to tie with the best, less the rounding of a ceiling. */
-static float bar_of(const screen_state *state) {
-    const double gain = state->best.residual * state->best.residual / state->best.variance;
-    return (float)fmax(0, gain * (1 - 0x1p-20 * (1 + gain / state->precision)));
+static void extend_plane(const screen_state *state, lgp_screen_step step) {
+    for (size_t number = 0; number < state->panel_count; number++) {
+        strip *panel = panel_at(state, number);
+        floats l[GROUP];
+        evaluate(&state->polynomial, panel[INPUTS].part, panel[INPUTS + 1].part, l);
+        state->peaks[number] = update(panel, l, &step);
+    }
 }
 
-/* The error of u grows about as the rows to the power 1.5, so a search that will end badly can be given up at once.
- */
-static bool promising(const screen_state *state, const screen_step *step) {
-    const double growth = (double)state->search->size / (double)state->n;
-    return step->u_error * growth * sqrt(growth) < MOST_FINAL_ERROR;
+/* These two add the best contender to the chosen rows, and give every candidate its next value of l. */
+static lgp_screen_step advance_columns(screen_state *state) {
+    const contender *pivot = &state->best;
+    screen_factor *factor = &state->factor;
+    const size_t dim = state->search->dim;
+    const double reach = sqrt(state->search->candidates[pivot->candidate].key * state->reach) * factor->stretch;
+    for (size_t k = 0; k < dim; k++) state->pivot[INPUTS + k] = (float)pivot->z[k];
+    for (size_t k = 0; k < factor->n; k++) state->pivot[INPUTS + dim + k] = (float)pivot->l[k];
+    const lgp_pivot_effect effect = adopt(factor, pivot, column_slip(factor, pivot, reach));
+    const lgp_screen_step step = step_for(state, &effect, lgp_series_degree(state->series, reach));
+    extend_columns(state, step);
+    return step;
+}
+
+static lgp_screen_step advance_plane(screen_state *state) {
+    const double slip = add_row(&state->plane, state->factor.n, state->best.z);
+    lgp_pivot_effect effect = adopt(&state->factor, &state->best, slip);
+    fit_polynomial(&state->plane, &state->factor, &state->polynomial, &effect);
+    const lgp_screen_step step = step_for(state, &effect, state->polynomial.degree);
+    extend_plane(state, step);
+    return step;
+}
+
+/* Scores a candidate in doubles, and makes it the best if it is better. */
+static void contend(screen_state *state, size_t candidate) {
+    score(&state->factor, candidate, &state->rival);
+    if (state->rival.key < state->best.key) return;
+    const contender beaten = state->best;
+    state->best = state->rival;
+    state->rival = beaten;
 }
 
 /* The search for a step's best candidate. */
@@ -335,36 +213,33 @@ typedef struct {
 } election;
 
 /* Scores a panel's candidates, highest ceiling first, until none reaches the bar. False if too many do. */
-LGP_SHARED bool contend_in_panel(screen_state *state, const screen_step *step, size_t number, election *election) {
-    union {
-        floats part[GROUP];
-        float each[WIDTH];
-    } ceilings;
-    const strip *panel = state->panels + number * state->height;
-    UNROLLED for (int u = 0; u < GROUP; u++) ceilings.part[u] = ceiling(panel, u, step);
+LGP_SHARED bool contend_in_panel(screen_state *state, const lgp_screen_step *step, size_t number,
+                                 election *election) {
+    const strip *panel = panel_at(state, number);
+    floats ceilings[GROUP];
+    UNROLLED for (int u = 0; u < GROUP; u++) ceilings[u] = ceiling(panel, u, step);
     for (;;) {
         floats peak = {0};
-        UNROLLED for (int u = 0; u < GROUP; u++) peak = floats_max(peak, ceilings.part[u]);
+        UNROLLED for (int u = 0; u < GROUP; u++) peak = floats_max(peak, ceilings[u]);
         const float highest = floats_greatest(peak);
         if (highest <= election->bar) return true;
         if (election->allowed == 0) return false;
         election->allowed--;
-
-        size_t i = 0;
-        while (i + 1 < WIDTH && ceilings.each[i] != highest) i++;
-        ceilings.each[i] = 0;
-        contend(state, number * WIDTH + i);
-        election->bar = bar_of(state);
+        int u = 0;
+        while (u + 1 < GROUP && !floats_within((floats){0} + highest, ceilings[u])) u++;
+        const int lane = __builtin_ctz(floats_within((floats){0} + highest, ceilings[u]) | 1U << (LANES - 1));
+        ceilings[u][lane] = 0;
+        contend(state, number * WIDTH + (size_t)(u * LANES + lane));
+        election->bar = lgp_bar(state->best.residual, state->best.variance, state->factor.precision);
     }
 }
 
 /* Finds the best candidate, starting at the panel with the highest ceiling. False if a screen would not pay. */
-static bool elect(screen_state *state, const screen_step *step) {
+static bool elect(screen_state *state, const lgp_screen_step *step) {
     size_t number = 0;
-    for (size_t other = 1; other < state->panel_count; other++) {
+    for (size_t other = 1; other < state->panel_count; other++)
         number = state->peaks[other] > state->peaks[number] ? other : number;
-    }
-    election election = {.bar = 0, .allowed = 8 + state->search->count / 8};
+    election election = {.bar = 0, .allowed = lgp_most_contenders(state->search->count)};
     for (size_t turn = 0; turn < state->panel_count; turn++) {
         const bool may_hold_best = !(state->peaks[number] <= election.bar);
         if (may_hold_best && !contend_in_panel(state, step, number, &election)) return false;
@@ -374,23 +249,27 @@ static bool elect(screen_state *state, const screen_step *step) {
 }
 
 bool LGP_FOR_ISA(lgp_screen)(const lgp_alc *search, uint32_t *chosen) {
-    if (search->kernel != LGP_GAUSSIAN || search->count < CANDIDATES_A_ROW * search->size) return false;
-    screen_state state = {.search = search, .precision = 1};
+    if (search->kernel != LGP_GAUSSIAN || search->count < LGP_SCREEN_BREADTH * search->size) return false;
+    screen_state state = {.search = search,
+                          .factor = {.search = search, .stretch = sqrt(2 / search->lengthscale), .precision = 1}};
     if (!measure(&state) || !lay_out(&state)) return false;
+    lgp_fill_series(state.series);
+
     gather(&state);
 
-    screen_step step = {0};
-    while (!lgp_cancelled(search->cancel)) {
+    lgp_screen_step step = {0};
+    for (size_t n = 0; !lgp_cancelled(search->cancel); n++) {
         state.best.key = 0;
-        if (state.n < search->start) {
-            contend(&state, state.n);
-        } else if (!promising(&state, &step) || !elect(&state, &step)) {
-            return false;
+        if (n < search->start) {
+            contend(&state, n);
+        } else {
+            const bool promising = state.on_plane || lgp_screen_is_promising(step.u_error, n, search->size);
+            if (!promising || !elect(&state, &step)) return false;
         }
-        chosen[state.n] = (uint32_t)state.best.candidate;
-        if (state.n + 1 == search->size) return true;
-        step = adopt(&state);
-        extend(&state, step);
+        chosen[n] = (uint32_t)state.best.candidate;
+        if (n + 1 == search->size) return true;
+        *cell(&state, state.best.candidate, FLOOR) = INFINITY;
+        step = state.on_plane ? advance_plane(&state) : advance_columns(&state);
     }
     return false;
 }

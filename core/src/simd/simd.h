@@ -41,7 +41,7 @@ static inline double lgp_candidate_nugget(const lgp_alc *search, size_t c) {
 }
 
 static inline size_t lgp_alc_scratch(size_t count, size_t dim, size_t size) {
-    return (lgp_round_up(count, LGP_PANEL) + LGP_PANEL) * (dim + 3 + size) + LGP_PANEL;
+    return (lgp_round_up(count, LGP_PANEL) + LGP_PANEL) * (dim + 4 + size) + LGP_PANEL;
 }
 
 /* Points that a global stage correlates with: `count` of them, by feature. */
@@ -59,6 +59,10 @@ typedef struct {
     double *scratch;    /* A value for each centre. */
 } lgp_pull;
 
+typedef struct {
+    double one, other;
+} lgp_distance_pair;
+
 #define LGP_EXPLAIN_GROUP 6 /* Points that `explain` takes through a strip together. */
 
 typedef struct {
@@ -70,6 +74,8 @@ typedef struct {
     /* From a leaf's codes and box (see codes.h), a bit for each point within `limit`, and for a few just beyond.
      * The box must itself be within the limit. */
     uint64_t (*sift)(const uint32_t *codes, const double *box, size_t dim, const double *q, double limit);
+    /* lgp_box_distance, to rounding, for two boxes. */
+    lgp_distance_pair (*box_distances)(const double *one, const double *other, size_t dim, const double *q);
     /* The kernel, or the derivative that `order` names, at each squared distance. */
     void (*correlate)(int kernel, int order, const double *distance, size_t count, double lengthscale, double *out);
     /* Cholesky factor, in place, of the leading n x n block of a matrix stored by columns, of which it reads the

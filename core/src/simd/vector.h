@@ -71,10 +71,38 @@ LGP_SHARED float greatest_of_four(__m128 x) {
 
 LGP_SHARED floats floats_abs(floats x) { return (floats)((float_bits)x & INT32_MAX); }
 
+/* The first `count` values, or as many as fit, from any address. The other lanes are 0. */
+LGP_SHARED vec vec_load_first(const double *values, size_t count) {
+    vec loaded = {0};
+    if (count >= LGP_LANES) {
+        memcpy(&loaded, values, sizeof loaded);
+        return loaded;
+    }
+#if LGP_LANES == 8
+    return _mm512_maskz_loadu_pd((__mmask8)((1U << count) - 1), values);
+#elif LGP_LANES == 4
+    return _mm256_maskload_pd(values, (__m256i)((vec){0, 1, 2, 3} < (double)count));
+#else
+    loaded[0] = values[0];
+    return loaded;
+#endif
+}
+
 LGP_SHARED double vec_sum(vec x) {
     double sum = x[0];
     UNROLLED for (int lane = 1; lane < LGP_LANES; lane++) sum += x[lane];
     return sum;
+}
+
+/* The same in another order, whose additions need not wait for each other. */
+LGP_SHARED double vec_total(vec x) {
+#if LGP_LANES == 8
+    return _mm512_reduce_add_pd(x);
+#elif LGP_LANES == 4
+    return (x[0] + x[2]) + (x[1] + x[3]);
+#else
+    return x[0] + x[1];
+#endif
 }
 
 typedef vec lgp_real;

@@ -70,6 +70,28 @@ TEST(the_screen_breaks_ties_as_doubles_do) {
     check_design(6, 4);
 }
 
+/* From the densest rows, whose polynomials are shortest, to the sparsest that polynomials serve. */
+TEST(polynomials_choose_the_rows_that_doubles_do) {
+    enum { TRIALS = 150 };
+    lgp_design *design = random_design(ROWS, 2, 0, 1);
+    lgp_index *index = built_index(design, NULL);
+    double *points = random_values((size_t)2 * TRIALS, 3);
+    FOR_EACH_ISA (isa) {
+        uint64_t random = 1;
+        size_t finished = 0;
+        for (size_t i = 0; i < TRIALS; i++) {
+            lgp_alc search = {.kernel = LGP_GAUSSIAN, .start = 6, .size = SIZE, .count = 600, .q = points + 2 * i};
+            search.lengthscale = log_uniform(0.15, 100, &random);
+            search.nugget = log_uniform(1e-5, 1e-2, &random);
+            finished += check_search(*isa, &index->tree, search);
+        }
+        assert_true(finished >= TRIALS * 3 / 4);
+    }
+    lgp_index_release(index);
+    lgp_design_free(design);
+    free(points);
+}
+
 TEST(the_screen_declines_what_floats_cannot_bound) {
     lgp_design *design = random_design(ROWS, 4, 0, 1);
     lgp_index *index = built_index(design, NULL);
@@ -93,6 +115,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_screen_chooses_the_rows_that_doubles_do),
         cmocka_unit_test(the_screen_breaks_ties_as_doubles_do),
+        cmocka_unit_test(polynomials_choose_the_rows_that_doubles_do),
         cmocka_unit_test(the_screen_declines_what_floats_cannot_bound),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
