@@ -3,6 +3,7 @@
 #include <pthread.h>
 #include <semaphore.h>
 #include <stdatomic.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 
@@ -65,6 +66,26 @@ bool lgp_blas_is_outdated(void) {
     return __builtin_cpu_supports("avx2") && strcmp(openblas_get_corename(), "Prescott") == 0;
 #else
     return false;
+#endif
+}
+
+/* Only a build of OpenBLAS that chooses its routines at run time has these. */
+__attribute__((weak)) void gotoblas_dynamic_init(void);
+__attribute__((weak)) void gotoblas_dynamic_quit(void);
+
+/* The variable is its only way to be told, and is safe to set only before there are other threads. */
+__attribute__((constructor)) void lgp_blas_correct_fallback(void) {
+#if defined(__x86_64__)
+    static const char variable[] = "OPENBLAS_CORETYPE";
+    __builtin_cpu_init();
+    if (!gotoblas_dynamic_init || !gotoblas_dynamic_quit || getenv(variable)) return;
+    if (!lgp_blas_is_outdated() || !__builtin_cpu_supports("fma")) return;
+    const bool has_avx512 = __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") &&
+                            __builtin_cpu_supports("avx512vl");
+    if (setenv(variable, has_avx512 ? "SkylakeX" : "Haswell", 1) != 0) return;
+    gotoblas_dynamic_quit();
+    gotoblas_dynamic_init();
+    unsetenv(variable);
 #endif
 }
 

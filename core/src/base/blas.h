@@ -10,6 +10,14 @@
  * space, it would try for ever. Any further callers wait their turn. Only the first call that succeeds counts. */
 lgp_status lgp_blas_prepare(size_t callers, lgp_error *error);
 
+/* OpenBLAS falls back to its oldest routines, several times slower, on a processor that is newer than itself. This
+ * gives it those that the processor can run, unless OPENBLAS_CORETYPE names some. It is called as the code loads.
+ */
+void lgp_blas_correct_fallback(void);
+
+/* Whether it has the oldest routines all the same. */
+bool lgp_blas_is_outdated(void);
+
 /* Bracket every use of it. */
 void lgp_blas_enter(void);
 void lgp_blas_leave(void);
@@ -17,9 +25,6 @@ void lgp_blas_leave(void);
 void dpotrf_(const char *triangle, const blasint *n, double *a, const blasint *stride, blasint *info, size_t);
 
 /* LAPACK, on the lower triangle of an n x n matrix that is stored by columns. Each brackets itself. */
-
-/* Whether OpenBLAS has failed to recognise a modern processor, and fallen back to routines several times slower. */
-bool lgp_blas_is_outdated(void);
 
 /* Replaces a matrix by its Cholesky factor L. False if it is not positive definite. */
 bool lgp_cholesky(double *matrix, size_t n, size_t stride);
