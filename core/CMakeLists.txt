@@ -17,16 +17,16 @@ endif()
 # The programs and tests link this, and use its private headers.
 add_library(core STATIC ${simd}
     src/base/blas.c src/base/chance.cpp src/base/definite.c src/base/minimise.c src/base/order.c src/base/scratch.c
-    src/base/status.c src/base/student.c
+    src/base/sharing.c src/base/status.c src/base/student.c
     src/simd/dispatch.c
-    src/data/design.c src/data/design_build.c src/data/encoding.c src/data/form.c src/data/index.c src/data/kdtree.c
+    src/data/columns.c src/data/design.c src/data/design_build.c src/data/encoding.c src/data/form.c src/data/index.c src/data/kdtree.c
     src/data/model.c src/data/nearest.c src/data/numbered_settings.c src/data/observations.c src/data/settings.c
-    src/data/sites.c src/data/surface.c src/data/synthetic.c src/data/view.c
+    src/data/shortlist.c src/data/sites.c src/data/surface.c src/data/synthetic.c src/data/view.c
     src/plan/cost.c src/plan/options.c src/plan/paper.c src/plan/plan.c src/plan/work.c
     src/predict/batch.c src/predict/composed.c src/predict/cpu.c src/predict/draws.c src/predict/global.c
     src/predict/indexing.c src/predict/inherit.c src/predict/joining.c src/predict/joint.c src/predict/local.c
     src/predict/moments.c src/predict/mspe.c src/predict/outside.c src/predict/prepare.c src/predict/query.c
-    src/predict/stages.c src/predict/team.c src/predict/workspace.c
+    src/predict/run.c src/predict/stages.c src/predict/team.c src/predict/workspace.c
     src/analysis/holdout.c src/analysis/leave_out.c src/analysis/validate.c
     src/fit/basis.c src/fit/budget.c src/fit/calibrate.c src/fit/candidate.c src/fit/coverage.c src/fit/directions.c
     src/fit/fit.c src/fit/importance.c src/fit/labels.c src/fit/large.c src/fit/likelihood.c src/fit/local_trial.c

@@ -120,13 +120,23 @@ DEVICE uint32_t list_leaves(const query_block &block, lgp_subtree at, double lim
     return length;
 }
 
+DEVICE void collect(const query_block &block, uint32_t slot, double exclusion_distance, double limit,
+                    lgp_entry *found) {
+    const lgp_kdtree &tree = block.launch.tree;
+    const lgp_entry entry = {lgp_slot_distance(&tree, slot, block.shared<double>(block.layout.q)), tree.rows[slot],
+                             slot};
+    if (entry.key <= limit && entry.key > exclusion_distance) found[atomicAdd(&block.state().count, 1U)] = entry;
+}
+
 /* Sifts the four points whose codes share a word, and collects those that are within the limit. */
 DEVICE void sift(const query_block &block, lgp_subtree leaf, uint32_t word, double exclusion_distance, double limit,
                  lgp_entry *found) {
     const lgp_kdtree &tree = block.launch.tree;
     const double *q = block.shared<double>(block.layout.q);
     const double *box = tree.boxes + leaf.node * tree.dim * 2;
-    const double unit = 1 / lgp_code_reach(box, block.dim, limit);
+    double diagonal = 0;
+    for (size_t k = 0; k < block.dim; k++) diagonal += lgp_square(lgp_code_step(box, block.dim, k));
+    const double unit = 1 / lgp_code_reach(diagonal, limit);
     float sum[LGP_CODES_A_WORD] = {0, 0, 0, 0};
     for (size_t k = 0; k < block.dim; k++) {
         const float step = (float)(lgp_code_step(box, block.dim, k) * unit);
@@ -141,10 +151,7 @@ DEVICE void sift(const query_block &block, lgp_subtree leaf, uint32_t word, doub
     for (int byte = 0; byte < LGP_CODES_A_WORD; byte++) near |= (uint32_t)(sum[byte] <= 1) << byte;
     for (uint32_t byte = 0; byte < LGP_CODES_A_WORD; byte++) {
         const uint32_t slot = leaf.first_leaf * LGP_LEAF + byte * LGP_CODE_WORDS + word;
-        if (!(near >> byte & 1) || slot >= tree.count) continue;
-        const lgp_entry entry = {lgp_slot_distance(&tree, slot, q), tree.rows[slot], slot};
-        if (entry.key <= limit && entry.key > exclusion_distance)
-            found[atomicAdd(&block.state().count, 1U)] = entry;
+        if (near >> byte & 1 && slot < tree.count) collect(block, slot, exclusion_distance, limit, found);
     }
 }
 
@@ -196,6 +203,11 @@ DEVICE const lgp_entry *find_candidates(const query_block &block, double exclusi
         if (state.branch.leaves == 0) break;
         search_branch(block, list, exclusion_distance);
     }
+    static_assert(LGP_LOOSE_ROOM <= LEAVES_A_ROUND * LGP_LEAF, "the list has room for one round more");
+    FOR_EACH (i, block.launch.tree.loose)
+        collect(block, (uint32_t)block.launch.tree.count + i, exclusion_distance, list.limit, list.found);
+    __syncthreads();
+    list.count = state.count;
     trim(block, list, (uint32_t)block.launch.recipe.candidates);
     count = list.count;
     return list.found;

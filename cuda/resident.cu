@@ -49,14 +49,15 @@ static lgp_status upload(const T *host, size_t count, cudaStream_t stream, T **d
 static lgp_status upload_index(const lgp_index *index, cudaStream_t stream, resident_index *resident,
                                lgp_error *error) {
     const lgp_kdtree &tree = index->tree;
-    LGP_TRY(upload(tree.points, tree.count * tree.dim, stream, &resident->points, error));
+    const size_t count = tree.count + tree.loose;
+    LGP_TRY(upload(tree.points, count * tree.dim, stream, &resident->points, error));
     LGP_TRY(upload(tree.codes, tree.leaf_count * tree.dim * LGP_CODE_WORDS, stream, &resident->codes, error));
     LGP_TRY(upload(tree.boxes, (2 * tree.leaf_count - 1) * 2 * tree.dim, stream, &resident->boxes, error));
-    LGP_TRY(upload(tree.rows, tree.count, stream, &resident->rows, error));
+    LGP_TRY(upload(tree.rows, count, stream, &resident->rows, error));
     LGP_TRY(upload(index->map_values, 2 * tree.dim, stream, &resident->map, error));
     uint32_t *slots = static_cast<uint32_t *>(calloc(index->design->rows, sizeof(uint32_t)));
     if (!slots) return lgp_no_memory(error);
-    for (uint32_t slot = 0; slot < tree.count; slot++) slots[tree.rows[slot]] = slot;
+    for (uint32_t slot = 0; slot < count; slot++) slots[tree.rows[slot]] = slot;
     const lgp_status status = upload(slots, index->design->rows, stream, &resident->slots, error);
     free(slots);
     return status;
@@ -127,8 +128,8 @@ lgp_status make_resident(const lgp_plan *plan, int device, cudaStream_t stream, 
     note_outcome(resident, status);
     LGP_TRY(status);
     const lgp_kdtree &tree = plan->index->tree;
-    launch->tree = lgp_kdtree{tree.count,     tree.dim,        tree.leaf_count, resident->points,
-                              resident->rows, resident->codes, resident->boxes};
+    launch->tree = lgp_kdtree{tree.count,      tree.dim,        tree.leaf_count, resident->points, resident->rows,
+                              resident->codes, resident->boxes, tree.loose,      nullptr,          nullptr};
     launch->map = lgp_input_map{tree.dim, resident->map, resident->map + tree.dim};
     launch->slots = resident->slots;
     launch->y = resident->responses[plan->output];

@@ -31,6 +31,17 @@ lgp_design *random_design(size_t rows, size_t dim, double noise, uint64_t seed) 
     return design;
 }
 
+lgp_design *appended_design(size_t settled, size_t later, size_t dim) {
+    const lgp_design rows = {.rows = settled + later,
+                             .inputs = dim,
+                             .outputs = 1,
+                             .values = random_values((settled + later) * (dim + 1), later),
+                             .settled_rows = settled};
+    lgp_design *design;
+    assert_ok(lgp_design_adopt_rows(rows, NULL, &design, &test_error));
+    return design;
+}
+
 lgp_design *sample_design(const char *function, size_t rows) {
     const lgp_function *f = lgp_function_find(function);
     lgp_design *design;

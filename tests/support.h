@@ -46,6 +46,9 @@ double *random_values(size_t count, uint64_t seed);
 /* Random points in the unit cube, under a smooth function plus uniform noise of the given width. */
 lgp_design *random_design(size_t rows, size_t dim, double noise, uint64_t seed);
 
+/* A random design whose last `later` rows came after its fit. */
+lgp_design *appended_design(size_t settled, size_t later, size_t dim);
+
 lgp_design *sample_design(const char *function, size_t rows);
 
 void build_index(lgp_index *index);

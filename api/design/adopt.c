@@ -117,18 +117,31 @@ static lgp_status apply_settings(lgp_emulator *emulator, lgp_error *error) {
     return apply_scale(emulator, "linear", LGP_LINEAR_SCALE, error);
 }
 
-lgp_status lgp_emulator_adopt(lgp_emulator *emulator, double *values, size_t rows, lgp_error *error) {
+lgp_design lgp_emulator_shape(const lgp_emulator *emulator, size_t rows) {
     const char *missing = json_string_value(setting(emulator, "missing"));
-    const lgp_design given = {.rows = rows,
-                              .inputs = json_array_size(emulator->inputs),
-                              .outputs = json_array_size(emulator->outputs),
-                              .extras = json_array_size(emulator->extras),
-                              .values = values,
-                              .has_gaps = missing && strcmp(missing, "keep") == 0};
-    LGP_TRY(lgp_design_adopt_rows(given, &emulator->design, error));
-    LGP_TRY(lgp_take_digest(emulator, error));
+    return (lgp_design){.rows = rows,
+                        .inputs = json_array_size(emulator->inputs),
+                        .outputs = json_array_size(emulator->outputs),
+                        .extras = json_array_size(emulator->extras),
+                        .has_gaps = missing && strcmp(missing, "keep") == 0,
+                        .settled_rows = emulator->fitted_rows};
+}
+
+static lgp_status adopt(lgp_emulator *emulator, lgp_design rows, const lgp_emulator *earlier, lgp_error *error) {
+    LGP_TRY(lgp_design_adopt_rows(rows, earlier ? earlier->design : NULL, &emulator->design, error));
+    LGP_TRY(lgp_take_digest(emulator, earlier, error));
     LGP_TRY(apply_settings(emulator, error));
     return lgp_examine_rows(emulator, error);
+}
+
+lgp_status lgp_emulator_adopt_rows(lgp_emulator *emulator, lgp_design rows, lgp_error *error) {
+    return adopt(emulator, rows, NULL, error);
+}
+
+lgp_status lgp_emulator_adopt(lgp_emulator *emulator, double *values, size_t rows, lgp_error *error) {
+    lgp_design given = lgp_emulator_shape(emulator, rows);
+    given.values = values;
+    return adopt(emulator, given, NULL, error);
 }
 
 /* Turns the places of labels in the upload's lists into their places in the emulator's. */
@@ -144,18 +157,17 @@ static lgp_status relabel(lgp_emulator *emulator, const lgp_emulator *upload, do
     return LGP_OK;
 }
 
-lgp_status lgp_emulator_extend(lgp_emulator *emulator, const lgp_design *earlier, const lgp_emulator *upload,
+lgp_status lgp_emulator_extend(lgp_emulator *emulator, const lgp_emulator *earlier, const lgp_emulator *upload,
                                const lgp_rows *more, lgp_error *error) {
-    const size_t width = lgp_design_width(earlier);
+    const size_t width = lgp_design_width(earlier->design);
     const size_t count = upload ? more->count : 0;
-    double *values = malloc((earlier->rows + count) * width * sizeof *values);
-    if (!values) return lgp_no_memory(error);
-    double *added = values + earlier->rows * width;
-    memcpy(values, earlier->values, earlier->rows * width * sizeof *values);
-    if (count) memcpy(added, more->values, count * width * sizeof *values);
+    lgp_design rows = lgp_emulator_shape(emulator, earlier->design->rows + count);
+    LGP_TRY(lgp_reserve_rows(&rows, earlier->design, error));
+    double *added = rows.values + earlier->design->rows * width;
+    if (count) memcpy(added, more->values, count * width * sizeof *added);
     const lgp_status status = count ? relabel(emulator, upload, added, count, error) : LGP_OK;
-    if (status == LGP_OK) return lgp_emulator_adopt(emulator, values, earlier->rows + count, error);
-    free(values);
+    if (status == LGP_OK) return adopt(emulator, rows, earlier, error);
+    lgp_free_rows(&rows);
     return status;
 }
 

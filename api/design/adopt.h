@@ -7,9 +7,15 @@
  * emulator its digest and its findings. */
 lgp_status lgp_emulator_adopt(lgp_emulator *emulator, double *values, size_t rows, lgp_error *error);
 
+/* The counts of a design of its columns, for lgp_reserve_rows. */
+lgp_design lgp_emulator_shape(const lgp_emulator *emulator, size_t rows);
+
+/* lgp_emulator_adopt, for those with their values. */
+lgp_status lgp_emulator_adopt_rows(lgp_emulator *emulator, lgp_design rows, lgp_error *error);
+
 /* The same with the rows of an earlier version, which has the same columns, and then more. Those were read for
  * `upload`, which may have other labels. It may be NULL if there are none. */
-lgp_status lgp_emulator_extend(lgp_emulator *emulator, const lgp_design *earlier, const lgp_emulator *upload,
+lgp_status lgp_emulator_extend(lgp_emulator *emulator, const lgp_emulator *earlier, const lgp_emulator *upload,
                                const lgp_rows *more, lgp_error *error);
 
 /* Whether the rows of one could be those of the other, but for their labels. */

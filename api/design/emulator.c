@@ -7,6 +7,10 @@
 #include "api/text/json.h"
 #include "core/src/data/design_build.h"
 
+struct lgp_digest_state {
+    XXH3_state_t hash;
+};
+
 lgp_emulator *lgp_emulator_new(const char *name) {
     lgp_emulator *emulator = calloc(1, sizeof *emulator);
     if (!emulator) return NULL;
@@ -55,6 +59,7 @@ void lgp_emulator_release(lgp_emulator *emulator) {
                        emulator->notes,  emulator->findings,     emulator->settings};
     for (size_t i = 0; i < LGP_COUNT(owned); i++) json_decref(owned[i]);
     lgp_design_free(emulator->design);
+    free(emulator->digest_state);
     free(emulator);
 }
 
@@ -147,29 +152,44 @@ lgp_digest lgp_digest_of_texts(const char *const *texts, const size_t *sizes, si
 }
 
 /* Stored designs are checked against their digests, so this is part of the database's format. */
-static lgp_digest digest_of(const lgp_emulator *emulator, const lgp_text *columns) {
+static lgp_status digest_columns(const lgp_emulator *emulator, XXH3_state_t *state, lgp_error *error) {
     const lgp_design *design = emulator->design;
     const uint64_t shape[] = {design->inputs, design->outputs};
-    XXH3_state_t state;
-    XXH3_INITSTATE(&state);
-    XXH3_128bits_reset(&state);
-    XXH3_128bits_update(&state, shape, sizeof shape);
+    XXH3_128bits_update(state, shape, sizeof shape);
     for (size_t k = 0; k < lgp_design_width(design); k++)
-        XXH3_128bits_update(&state, lgp_column_name(emulator, k), strlen(lgp_column_name(emulator, k)) + 1);
-    if (strcmp(columns->data, "{}") != 0) XXH3_128bits_update(&state, columns->data, columns->size);
-    XXH3_128bits_update(&state, design->values, design->rows * lgp_design_width(design) * sizeof *design->values);
-    return finish_digest(&state);
-}
+        XXH3_128bits_update(state, lgp_column_name(emulator, k), strlen(lgp_column_name(emulator, k)) + 1);
 
-lgp_status lgp_take_digest(lgp_emulator *emulator, lgp_error *error) {
     json_t *columns = lgp_columns_to_json(emulator);
     lgp_text text = {0};
     lgp_put_json(&text, columns);
     const lgp_status status = lgp_text_status(&text, error);
-    if (status == LGP_OK) emulator->digest = digest_of(emulator, &text);
+    if (status == LGP_OK && strcmp(text.data, "{}") != 0) XXH3_128bits_update(state, text.data, text.size);
     lgp_text_free(&text);
     json_decref(columns);
     return status;
+}
+
+lgp_status lgp_take_digest(lgp_emulator *emulator, const lgp_emulator *earlier, lgp_error *error) {
+    const lgp_design *design = emulator->design;
+    XXH3_state_t state;
+    XXH3_INITSTATE(&state);
+    XXH3_128bits_reset(&state);
+    size_t first_row = 0;
+    if (earlier && earlier->digest_state && json_equal(earlier->labels, emulator->labels)) {
+        state = earlier->digest_state->hash;
+        first_row = earlier->design->rows;
+    } else {
+        LGP_TRY(digest_columns(emulator, &state, error));
+    }
+    XXH3_128bits_update(&state, lgp_design_row(design, first_row),
+                        (design->rows - first_row) * lgp_design_width(design) * sizeof *design->values);
+    emulator->digest = finish_digest(&state);
+    if (!design->sharing) return LGP_OK;
+
+    emulator->digest_state = aligned_alloc(_Alignof(lgp_digest_state), sizeof(lgp_digest_state));
+    if (!emulator->digest_state) return lgp_no_memory(error);
+    emulator->digest_state->hash = state;
+    return LGP_OK;
 }
 
 lgp_status lgp_find_output(const lgp_emulator *emulator, const char *name, size_t *output, lgp_error *error) {

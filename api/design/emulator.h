@@ -12,6 +12,8 @@ typedef struct {
     char hex[33];
 } lgp_digest;
 
+typedef struct lgp_digest_state lgp_digest_state;
+
 /* Immutable once it is shared, and counted, so that a request sees one version from start to end.
  * Nothing that may outlive it refers to its JSON values: jansson's own counts do not order one thread's reads
  * before another's free. */
@@ -34,6 +36,7 @@ typedef struct {
     json_t *notes;        /* What the reader skipped or assumed. */
     json_t *settings;     /* Those that were given: see settings.h. */
     lgp_design *design;
+    lgp_digest_state *digest_state; /* Of a design that can grow in place: where its digest left off. */
 } lgp_emulator;
 
 /* With one reference, empty arrays and no design. NULL if memory is short. */
@@ -66,8 +69,8 @@ json_t *lgp_columns_to_json(const lgp_emulator *emulator);
 /* Takes copies of those. LGP_IO, with no message, if they are amiss. */
 lgp_status lgp_columns_from_json(lgp_emulator *emulator, const json_t *columns);
 
-/* Of its columns and its design's rows. */
-lgp_status lgp_take_digest(lgp_emulator *emulator, lgp_error *error);
+/* Of its columns and its design's rows. `earlier`, unless NULL, has the same names and the first of the rows. */
+lgp_status lgp_take_digest(lgp_emulator *emulator, const lgp_emulator *earlier, lgp_error *error);
 
 /* The name of column k, counting the inputs, the outputs and then the extras. */
 const char *lgp_column_name(const lgp_emulator *emulator, size_t k);

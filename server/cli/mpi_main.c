@@ -69,9 +69,10 @@ static void broadcast(void *data, size_t size) {
 
 static lgp_status send_design(const lgp_emulator *emulator, lgp_error *error) {
     const lgp_design *design = emulator->design;
-    json_t *head = json_pack("{s:o, s:O, s:O, s:O, s:I, s:o}", "columns", lgp_columns_to_json(emulator), "settings",
-                             emulator->settings, "inputs", emulator->inputs, "outputs", emulator->outputs, "rows",
-                             (json_int_t)design->rows, "models", lgp_models_to_json(design));
+    json_t *head = json_pack("{s:o, s:O, s:O, s:O, s:I, s:I, s:o}", "columns", lgp_columns_to_json(emulator),
+                             "settings", emulator->settings, "inputs", emulator->inputs, "outputs",
+                             emulator->outputs, "rows", (json_int_t)design->rows, "fitted_rows",
+                             (json_int_t)emulator->fitted_rows, "models", lgp_models_to_json(design));
     lgp_text text = {0};
     lgp_put_json(&text, head);
     json_decref(head);
@@ -97,6 +98,7 @@ static lgp_status receive_rows(predict_job *job, const json_t *head, lgp_error *
     double *values = malloc(bytes);
     if (!values) return lgp_no_memory(error);
     broadcast(values, bytes);
+    emulator->fitted_rows = (size_t)json_number_value(json_object_get(head, "fitted_rows"));
     LGP_TRY(lgp_emulator_adopt(emulator, values, rows, error));
     lgp_design_use_index_cache(emulator->design, job->indexes);
 

@@ -81,7 +81,7 @@ static lgp_status revise(const lgp_emulator *old, const json_t *changes, lgp_emu
     (*next)->appended = old->appended;
     (*next)->uploaded = old->uploaded;
     LGP_TRY(lgp_change_settings(*next, changes, error));
-    return lgp_emulator_extend(*next, old->design, NULL, NULL, error);
+    return lgp_emulator_extend(*next, old, NULL, NULL, error);
 }
 
 static lgp_status fit_revision(design_catalog *catalog, const lgp_emulator *old, lgp_emulator *next,
@@ -162,23 +162,39 @@ static lgp_status join_notes(json_t *notes, const json_t *earlier, const json_t 
     return LGP_OK;
 }
 
+/* Makes the next version of a design, with more rows. Only if it keeps the last fit can it be made quickly. The
+ * caller releases *grown, even on failure. */
+static lgp_status lengthen(design_catalog *catalog, const lgp_emulator *old, const lgp_emulator *upload,
+                           const lgp_rows *rows, bool keeps_fit, lgp_emulator **grown, lgp_error *error) {
+    lgp_emulator_release(*grown);
+    lgp_emulator *next = lgp_emulator_like(old);
+    *grown = next;
+    if (!next) return lgp_no_memory(error);
+    next->upload_digest = old->upload_digest;
+    next->uploaded = old->uploaded;
+    next->appended = old->appended + rows->count;
+    next->fitted_rows = keeps_fit ? old->fitted_rows : 0;
+    LGP_TRY(join_notes(next->notes, old->notes, upload->notes, error));
+    LGP_TRY(lgp_emulator_extend(next, old, upload, rows, error));
+    lgp_design_use_index_cache(next->design, catalog->indexes);
+    return LGP_OK;
+}
+
 static lgp_status grow(design_catalog *catalog, const lgp_emulator *old, const lgp_emulator *upload,
-                       const lgp_rows *rows, const write_terms *terms, lgp_emulator *grown, lgp_error *error) {
+                       const lgp_rows *rows, const write_terms *terms, lgp_emulator **grown, lgp_error *error) {
     LGP_TRY(check_emulator(terms->condition, old, error));
     if (!lgp_same_columns(old, upload))
         return lgp_fail(error, LGP_CHANGED, "'%s' was replaced by a design with other columns", old->name);
-    LGP_TRY(join_notes(grown->notes, old->notes, upload->notes, error));
-    LGP_TRY(lgp_emulator_extend(grown, old->design, upload, rows, error));
-    grown->upload_digest = old->upload_digest;
-    grown->uploaded = old->uploaded;
-    grown->appended = old->appended + rows->count;
-    grown->fitted_rows = old->fitted_rows;
-    lgp_design_use_index_cache(grown->design, catalog->indexes);
     bool inherited = false;
-    if (!catalog_refits_at(old, grown->design->rows))
-        LGP_TRY(lgp_inherit_models(grown->design, old->design, terms->runner, &inherited, error));
-    if (!inherited) LGP_TRY(fit(catalog, grown, terms, error));
-    return commit_version(catalog, grown, old->design->rows, unchanged_from(&old->model_digest), terms, error);
+    if (!catalog_refits_at(old, old->design->rows + rows->count)) {
+        LGP_TRY(lengthen(catalog, old, upload, rows, true, grown, error));
+        LGP_TRY(lgp_inherit_models((*grown)->design, old->design, terms->runner, &inherited, error));
+    }
+    if (!inherited) {
+        LGP_TRY(lengthen(catalog, old, upload, rows, false, grown, error));
+        LGP_TRY(fit(catalog, *grown, terms, error));
+    }
+    return commit_version(catalog, *grown, old->design->rows, unchanged_from(&old->model_digest), terms, error);
 }
 
 static lgp_status append_once(design_catalog *catalog, const lgp_emulator *upload, const lgp_rows *rows,
@@ -188,8 +204,7 @@ static lgp_status append_once(design_catalog *catalog, const lgp_emulator *uploa
     LGP_TRY(begin_change(catalog, &claim, upload->name, terms->runner, error));
     lgp_status status = catalog_get(catalog, upload->name, &old, error);
     if (status != LGP_OK) goto done;
-    *grown = lgp_emulator_like(old);
-    status = *grown ? grow(catalog, old, upload, rows, terms, *grown, error) : lgp_no_memory(error);
+    status = grow(catalog, old, upload, rows, terms, grown, error);
 done:
     end_change(catalog, &claim);
     lgp_emulator_release(old);

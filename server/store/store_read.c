@@ -3,6 +3,7 @@
 
 #include "api/design/adopt.h"
 #include "api/design/model_json.h"
+#include "core/src/data/design_build.h"
 #include "server/base/sql.h"
 #include "server/store/schema.h"
 #include "server/store/store.h"
@@ -147,15 +148,16 @@ static lgp_status load_rows(design_store *store, lgp_emulator *emulator, size_t 
     sqlite3_stmt *select;
     LGP_TRY(database_prepare(&store->database, "SELECT data FROM chunks WHERE design = ? ORDER BY first_row",
                              emulator->name, &select, error));
-    char *values = malloc(bytes);
-    lgp_status status = values ? read_chunks(store, select, emulator, values, bytes, error) : lgp_no_memory(error);
+    lgp_design given = lgp_emulator_shape(emulator, rows);
+    lgp_status status = lgp_reserve_rows(&given, NULL, error);
+    if (status == LGP_OK) status = read_chunks(store, select, emulator, (char *)given.values, bytes, error);
     sqlite3_finalize(select);
     if (status != LGP_OK) {
-        free(values);
+        lgp_free_rows(&given);
         return status;
     }
 
-    status = lgp_emulator_adopt(emulator, (double *)values, rows, error);
+    status = lgp_emulator_adopt_rows(emulator, given, error);
     if (status == LGP_NO_MEMORY) return status;
     if (status == LGP_OK && lgp_same_digest(&emulator->digest, digest)) return LGP_OK;
     return damaged(store, emulator, "its rows do not match its digest", error);

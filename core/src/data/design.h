@@ -1,5 +1,6 @@
 /* A design's rows, and what is derived from them once. design_build.h makes and frees it. */
 #pragma once
+#include "core/src/base/sharing.h"
 #include "core/src/data/limits.h"
 #include "core/src/data/model.h"
 #include "core/src/data/surface.h"
@@ -61,6 +62,12 @@ struct lgp_design {
     bool has_gaps;       /* A missing output, or its standard error, is NaN. */
     lgp_column *columns; /* In the same order. */
 
+    /* A large design can grow at a cost that does not depend on its size. Its versions share their values. Its
+     * columns' centres and spreads, on which its sites and trees depend, stay those of its first rows. */
+    lgp_sharing *sharing;  /* Counts rows. NULL unless it is large. */
+    size_t settled_rows;   /* Those first rows, which were there when it was fitted. All, unless they are many. */
+    uint32_t *site_hashes; /* By row. NULL unless it is large. */
+
     size_t site_count;
     uint32_t *sites;     /* The first row at each site. NULL if no row repeats. */
     uint32_t *site_of;   /* By row: the first row at its site. NULL if no row repeats. */
@@ -93,6 +100,9 @@ struct lgp_design {
     lgp_index_cache *index_cache; /* Holds this design's indexes, perhaps with those of others. */
     struct lgp_index *indexes; /* Those, which the cache changes under its lock even while the design is in use. */
 };
+
+/* A smaller design is quickly made again. */
+#define LGP_LARGE_ROWS 16384
 
 static inline size_t lgp_design_width(const lgp_design *design) {
     return design->inputs + design->outputs + design->extras;

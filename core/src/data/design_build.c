@@ -3,124 +3,70 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "core/src/base/pages.h"
+#include "core/src/data/columns.h"
 #include "core/src/data/index.h"
 #include "core/src/data/sites.h"
 
-#define SPREAD_SAMPLE 4096   /* Rows that a column's centre, spread and levels are taken from. */
-#define NORMAL_90_WIDTH 3.29 /* Deviations between a normal distribution's 5% and 95% quantiles. */
-#define LEAST_SPREAD 1e-290  /* Its inverse is finite. */
-#define GRID_LEVELS 5        /* An input with fewer is likely a category, which queries do not fall between. */
-#define GRID_FILL 0.2        /* The share of a grid's cells that the sites must fill. */
-
-static lgp_status refuse_value(const lgp_design *design, size_t row, size_t k, lgp_error *error) {
-    const bool is_input = k < design->inputs;
-    return lgp_fail(error, LGP_INVALID, "%s[%zu][%zu] is %g, but values must be finite and within %g",
-                    is_input ? "x" : "y", row, is_input ? k : k - design->inputs, lgp_design_row(design, row)[k],
-                    LGP_MAX_VALUE);
-}
-
-static lgp_status find_ranges(lgp_design *design, lgp_error *error) {
-    const size_t width = lgp_design_width(design);
-    for (size_t k = 0; k < width; k++) design->columns[k] = (lgp_column){.min = INFINITY, .max = -INFINITY};
-    for (size_t row = 0; row < design->rows; row++) {
-        for (size_t k = 0; k < width; k++) {
-            const double value = design->values[row * width + k];
-            lgp_column *column = &design->columns[k];
-            if (!(fabs(value) <= LGP_MAX_VALUE)) {
-                if (!(isnan(value) && design->has_gaps && k >= design->inputs))
-                    return refuse_value(design, row, k, error);
-                column->missing++;
-            }
-            if (value < column->min) column->min = value;
-            if (value > column->max) column->max = value;
-        }
-    }
-    return LGP_OK;
-}
-
-static void summarise(lgp_column *column, lgp_entry *sample, size_t count) {
-    column->centre = lgp_quantile(sample, count, 0.5);
-    double width = lgp_quantile(sample, count, 0.95) - lgp_quantile(sample, count, 0.05);
-    if (width <= 0) width = column->max - column->min;
-    column->spread = width > 0 ? fmax(width / NORMAL_90_WIDTH, LEAST_SPREAD) : 0;
-
-    lgp_sort_least(sample, count, count);
-    size_t distinct = 1;
-    for (size_t i = 1; i < count; i++) {
-        if (sample[i].key != sample[i - 1].key) distinct++;
-    }
-    column->levels = 2 * distinct <= count ? distinct : 0;
-}
-
-static lgp_status find_spreads(lgp_design *design, lgp_error *error) {
-    const size_t count = lgp_least(design->rows, SPREAD_SAMPLE);
-    lgp_entry *sample = malloc(count * sizeof *sample);
-    if (!sample) return lgp_no_memory(error);
-    for (size_t k = 0; k < lgp_design_width(design); k++) {
-        uint32_t present = 0;
-        for (size_t i = 0; i < count; i++) {
-            const size_t row = count == design->rows ? i : lgp_mix(i) % design->rows;
-            sample[present] = (lgp_entry){lgp_design_row(design, row)[k], present, 0};
-            if (!isnan(sample[present].key)) present++;
-        }
-        if (present > 0) summarise(&design->columns[k], sample, present);
-    }
-    free(sample);
-    return LGP_OK;
-}
-
-static bool is_grid(const lgp_design *design) {
-    double cells = 1;
-    size_t varying = 0;
-    bool any_fine = false;
-    for (size_t k = 0; k < design->inputs; k++) {
-        const lgp_column *column = &design->columns[k];
-        if (column->levels == 0) return false;
-        cells *= (double)column->levels;
-        if (column->spread > 0) varying++;
-        if (column->levels >= GRID_LEVELS) any_fine = true;
-    }
-    return varying >= 2 && any_fine && (double)design->site_count >= GRID_FILL * cells;
-}
-
-static lgp_status find_grid(lgp_design *design, lgp_error *error) {
-    const lgp_design *original = lgp_original(design);
-    if (!is_grid(original)) return LGP_OK;
-    design->gridded = calloc(design->inputs, sizeof *design->gridded);
-    if (!design->gridded) return lgp_no_memory(error);
-    for (size_t k = 0; k < original->inputs; k++) design->gridded[k] = original->columns[k].levels >= GRID_LEVELS;
-    return LGP_OK;
-}
+#define ROOM_PARTS 4 /* A large design has room for one more row in this many: it is fitted again by then. */
 
 static lgp_index_cache *new_index_cache(void) {
     const size_t machine_bytes = (size_t)sysconf(_SC_PHYS_PAGES) * (size_t)sysconf(_SC_PAGESIZE);
     return lgp_index_cache_new(machine_bytes / 4, "a quarter of the machine's memory");
 }
 
-static lgp_status survey(lgp_design *design, lgp_error *error) {
+static size_t room_for(size_t rows) { return rows < LGP_LARGE_ROWS ? rows : rows + rows / ROOM_PARTS; }
+
+lgp_status lgp_reserve_rows(lgp_design *rows, const lgp_design *earlier, lgp_error *error) {
+    if (earlier && lgp_sharing_join(earlier->sharing, earlier->rows, rows->rows)) {
+        rows->values = earlier->values;
+        rows->sharing = earlier->sharing;
+        return LGP_OK;
+    }
+    const size_t row_bytes = lgp_design_width(rows) * sizeof(double);
+    const size_t room = room_for(rows->rows);
+    rows->values = lgp_allocate_pages(room * row_bytes);
+    if (!rows->values) return lgp_no_memory(error);
+    if (room > rows->rows) rows->sharing = lgp_sharing_new(rows->rows, room);
+    if (earlier) memcpy(rows->values, earlier->values, earlier->rows * row_bytes);
+    return LGP_OK;
+}
+
+/* For values that came from elsewhere. Pages that are never written cost nothing, and a failure only time. */
+static void leave_room(lgp_design *design) {
+    const size_t room = room_for(design->rows);
+    if (design->sharing || room == design->rows) return;
+    double *values = realloc(design->values, room * lgp_design_width(design) * sizeof *values);
+    if (!values) return;
+    design->values = values;
+    design->sharing = lgp_sharing_new(design->rows, room);
+}
+
+static lgp_status survey(lgp_design *design, const lgp_design *earlier, lgp_error *error) {
     if (design->index_cache) {
         lgp_index_cache_retain(design->index_cache);
     } else {
         design->index_cache = new_index_cache();
     }
+    if (!design->index_cache) return lgp_no_memory(error);
     LGP_TRY(lgp_design_check_shape(design->rows, design->inputs, design->outputs + design->extras, error));
-    design->columns = malloc((lgp_design_width(design) + 1) * sizeof *design->columns);
-    if (!design->index_cache || !design->columns) return lgp_no_memory(error);
+    if (design->settled_rows < LGP_LARGE_ROWS || design->settled_rows > design->rows)
+        design->settled_rows = design->rows;
+    leave_room(design);
 
-    LGP_TRY(find_ranges(design, error));
-    LGP_TRY(find_spreads(design, error));
-    LGP_TRY(lgp_find_sites(design, error));
-    return find_grid(design, error);
+    LGP_TRY(lgp_survey_columns(design, earlier, error));
+    LGP_TRY(lgp_find_sites(design, earlier, error));
+    return lgp_find_grid(design, error);
 }
 
 void lgp_free_rows(const lgp_design *rows) {
-    free(rows->values);
+    if (lgp_sharing_leave(rows->sharing)) free(rows->values);
     if (rows->parent) return; /* The rest are borrowed. */
     free(rows->row_noise);
     free(rows->groups);
 }
 
-lgp_status lgp_design_adopt_rows(lgp_design rows, lgp_design **made, lgp_error *error) {
+lgp_status lgp_design_adopt_rows(lgp_design rows, const lgp_design *earlier, lgp_design **made, lgp_error *error) {
     *made = NULL;
     lgp_design *design = malloc(sizeof *design);
     if (!design) {
@@ -128,7 +74,7 @@ lgp_status lgp_design_adopt_rows(lgp_design rows, lgp_design **made, lgp_error *
         return lgp_no_memory(error);
     }
     *design = rows;
-    const lgp_status status = survey(design, error);
+    const lgp_status status = survey(design, earlier && earlier->has_gaps == rows.has_gaps ? earlier : NULL, error);
     if (status != LGP_OK) {
         lgp_design_free(design);
         return status;
@@ -140,30 +86,29 @@ lgp_status lgp_design_adopt_rows(lgp_design rows, lgp_design **made, lgp_error *
 lgp_status lgp_design_adopt(double *values, size_t rows, size_t inputs, size_t outputs, lgp_design **made,
                             lgp_error *error) {
     return lgp_design_adopt_rows((lgp_design){.rows = rows, .inputs = inputs, .outputs = outputs, .values = values},
-                                 made, error);
+                                 NULL, made, error);
 }
 
-lgp_status lgp_design_within(const lgp_design *whole, lgp_design rows, lgp_design **made, lgp_error *error) {
+/* A sum over the values, so that it can go on from that of the first of them. */
+static uint64_t fingerprint_of(const lgp_design *rows, const lgp_design *earlier) {
+    const size_t width = lgp_design_width(rows);
+    const bool goes_on = earlier && !rows->row_noise; /* New rows can change the noise of the old. */
+    const uint64_t spacing = lgp_mix(0);
+    uint64_t sum = goes_on ? earlier->fingerprint : 0;
+    for (size_t at = goes_on ? earlier->rows * width : 0; at < rows->rows * width; at++)
+        sum += lgp_mix(lgp_to_bits(rows->values[at]) + at * spacing);
+    for (size_t row = 0; rows->row_noise && row < rows->rows; row++)
+        sum = lgp_mix(sum ^ lgp_to_bits(rows->row_noise[row]));
+    return sum;
+}
+
+lgp_status lgp_design_within(const lgp_design *whole, lgp_design rows, const lgp_design *earlier, lgp_design **made,
+                             lgp_error *error) {
     rows.effort = whole->effort;
     rows.deterministic = whole->deterministic;
     rows.index_cache = whole->index_cache;
-    for (size_t at = 0; at < rows.rows * (rows.inputs + 1); at++)
-        rows.fingerprint = lgp_mix(rows.fingerprint ^ lgp_to_bits(rows.values[at]));
-    for (size_t row = 0; rows.row_noise && row < rows.rows; row++)
-        rows.fingerprint = lgp_mix(rows.fingerprint ^ lgp_to_bits(rows.row_noise[row]));
-    return lgp_design_adopt_rows(rows, made, error);
-}
-
-lgp_status lgp_design_derive(const lgp_design *parent, double *values, size_t inputs, lgp_design **made,
-                             lgp_error *error) {
-    const lgp_design rows = {.rows = parent->rows,
-                             .inputs = inputs,
-                             .outputs = 1,
-                             .values = values,
-                             .row_noise = parent->row_noise,
-                             .groups = parent->groups,
-                             .parent = parent};
-    return lgp_design_within(parent, rows, made, error);
+    rows.fingerprint = fingerprint_of(&rows, earlier);
+    return lgp_design_adopt_rows(rows, earlier, made, error);
 }
 
 lgp_status lgp_design_new(const double *x, const double *y, size_t rows, size_t inputs, size_t outputs,
@@ -270,6 +215,7 @@ void lgp_design_free(lgp_design *design) {
     free(design->columns);
     free(design->sites);
     free(design->site_of);
+    free(design->site_hashes);
     free(design->site_values);
     free(design->gridded);
     free(design);

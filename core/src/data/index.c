@@ -3,6 +3,8 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 
+#include "core/src/data/sites.h"
+
 #define OVERHEAD 65536 /* Even a tiny index counts for this many bytes, which keeps the lists short. */
 
 struct lgp_index_cache {
@@ -109,6 +111,15 @@ static lgp_status make_room(lgp_index_cache *cache, const lgp_index *wanted, lgp
 
 static double scale_of(const lgp_index_key *key, size_t k) { return key->scales ? key->scales[k] : 1; }
 
+/* It follows from the rows alone, so a design has the same tree whether it was appended to or loaded. */
+static size_t loose_count(const lgp_design *design, lgp_row_set set) {
+    const size_t count = lgp_design_count(design, set);
+    if (set == LGP_RAW_ROWS || !design->sites) return (count - design->settled_rows) % LGP_LOOSE_ROOM;
+    size_t later = 0;
+    while (design->sites[count - 1 - later] >= design->settled_rows) later++;
+    return later % LGP_LOOSE_ROOM;
+}
+
 static lgp_index *unbuilt_index(const lgp_index_key *key) {
     const lgp_design *design = key->design;
     const size_t dim = design->inputs;
@@ -127,7 +138,8 @@ static lgp_index *unbuilt_index(const lgp_index_key *key) {
                                .stride = lgp_design_width(design),
                                .count = lgp_design_count(design, key->row_set),
                                .rows = key->row_set == LGP_SITES ? design->sites : NULL,
-                               .map = {dim, own_centre, own_scales}};
+                               .map = {dim, own_centre, own_scales},
+                               .loose = loose_count(design, key->row_set)};
     pthread_mutex_init(&index->lock, NULL);
     pthread_cond_init(&index->build_ended, NULL);
     return index;
@@ -185,6 +197,38 @@ bool lgp_index_is_built(lgp_index_key key) {
     const bool built = index && __atomic_load_n(&index->progress, __ATOMIC_RELAXED) == LGP_BUILT;
     pthread_mutex_unlock(&cache->lock);
     return built;
+}
+
+/* Under the lock. It evicts nothing, since the index can as well be built when it is needed. */
+static void extend_index(const lgp_design *design, const lgp_index *earlier, lgp_index **retired) {
+    lgp_index_cache *cache = design->index_cache;
+    lgp_index *index =
+        unbuilt_index(&(lgp_index_key){design, earlier->space.map.scales, earlier->row_set, earlier->ad_hoc});
+    if (!index) return;
+    const bool has_the_points =
+        memcmp(index->map_values, earlier->map_values, design->inputs * sizeof(double)) == 0 &&
+        (index->row_set == LGP_RAW_ROWS || lgp_keeps_sites(design, earlier->design));
+    const bool fits = cache->bytes + bytes_of(index) <= cache->budget;
+    if (!has_the_points || !fits || !lgp_kdtree_extend(&earlier->tree, &index->space, &index->tree)) {
+        push(retired, index);
+        return;
+    }
+    index->progress = LGP_BUILT;
+    cache->bytes += bytes_of(index);
+    push(indexes_of(design), index);
+    TAILQ_INSERT_TAIL(&cache->by_age, index, by_age);
+}
+
+void lgp_indexes_extend(const lgp_design *design, const lgp_design *earlier) {
+    lgp_index_cache *cache = design->index_cache;
+    if (cache != earlier->index_cache || design->settled_rows != earlier->settled_rows) return;
+    lgp_index *retired = NULL;
+    pthread_mutex_lock(&cache->lock);
+    for (const lgp_index *index = earlier->indexes; index; index = index->next) {
+        if (__atomic_load_n(&index->progress, __ATOMIC_ACQUIRE) == LGP_BUILT) extend_index(design, index, &retired);
+    }
+    pthread_mutex_unlock(&cache->lock);
+    free_indexes(retired);
 }
 
 void lgp_index_release(lgp_index *index) {

@@ -59,6 +59,10 @@ bool lgp_index_is_built(lgp_index_key key);
 lgp_attachment *lgp_index_attachment(const lgp_index *index, int device);
 void lgp_index_attach(lgp_index *index, lgp_attachment *attachment);
 
+/* Gives a design that is not yet in use each index that it can share with `earlier`, which has the first of its
+ * rows. */
+void lgp_indexes_extend(const lgp_design *design, const lgp_design *earlier);
+
 /* These three concern all the indexes of one design. */
 size_t lgp_indexes_bytes(const lgp_design *design);
 void lgp_indexes_drop(const lgp_design *design);

@@ -4,8 +4,12 @@
  * lgp_left_leaves() of them to its left child, which is the next node; its right child follows the left subtree.
  *
  * A leaf also holds its points as codes (see codes.h). Where the boxes stop pruning, with many inputs, a search
- * becomes a vector scan of those: an eighth of the design's bytes. */
+ * becomes a vector scan of those: an eighth of the design's bytes.
+ *
+ * The last few rows that were appended to a design are loose: they have slots after the leaves', and every search
+ * measures them all. So the next version's tree can have the same arrays, with more of those. */
 #pragma once
+#include "core/src/base/sharing.h"
 #include "core/src/simd/simd.h"
 
 /* Some rows of a design, and the map from their inputs to coordinates. */
@@ -14,7 +18,11 @@ typedef struct {
     size_t stride, count;
     const uint32_t *rows; /* The `count` rows to take. NULL for the first `count`. */
     lgp_input_map map;
+    size_t loose; /* Of the count. Fewer than LGP_LOOSE_ROOM. */
 } lgp_space;
+
+#define LGP_LOOSE_ROOM 1024
+#define LGP_SAMPLED_ONE_IN 32
 
 static inline const double *lgp_space_inputs(const lgp_space *space, size_t row) {
     return space->values + row * space->stride;
@@ -24,12 +32,16 @@ static inline double lgp_row_coordinate(const lgp_space *space, size_t row, size
     return lgp_coordinate(&space->map, lgp_space_inputs(space, row), k);
 }
 
-typedef struct {
-    size_t count, dim, leaf_count;
+typedef struct lgp_kdtree {
+    size_t count; /* Of the points in leaves. */
+    size_t dim, leaf_count;
     double *points;  /* By slot, then input. Leaf i has the LGP_LEAF slots from i * LGP_LEAF on. */
     uint32_t *rows;  /* By slot. */
     uint32_t *codes; /* By leaf, then input: LGP_CODE_WORDS words. */
     double *boxes;   /* By node: the least value of each input, then the greatest. */
+    size_t loose;
+    struct lgp_kdtree *sample; /* Of a large tree's points, from which a search guesses its limit. May be NULL. */
+    lgp_sharing *sharing;      /* Counts the loose points. */
 } lgp_kdtree;
 
 LGP_SHARED double lgp_slot_distance(const lgp_kdtree *tree, size_t slot, const double *q) {
@@ -64,7 +76,10 @@ LGP_SHARED lgp_subtree lgp_child(lgp_subtree parent, bool right) {
     return child;
 }
 
-/* Slightly too small, so that however the sums are rounded no point of the box is nearer. */
+LGP_SHARED double *lgp_box_of(const lgp_kdtree *tree, lgp_subtree subtree) {
+    return tree->boxes + (size_t)subtree.node * 2 * tree->dim;
+}
+
 LGP_SHARED double lgp_box_distance(const lgp_kdtree *tree, size_t node, const double *q) {
     const double *low = tree->boxes + node * 2 * tree->dim;
     const double *high = low + tree->dim;
@@ -75,7 +90,7 @@ LGP_SHARED double lgp_box_distance(const lgp_kdtree *tree, size_t node, const do
         const double gap = nearest - q[k];
         sum += gap * gap;
     }
-    return sum * (1 - 1e-12);
+    return sum * LGP_BOX_MARGIN;
 }
 
 /* Replaces the subtree on top of a stack by its two children, the nearer on top. */
@@ -92,7 +107,7 @@ LGP_SHARED void lgp_open_subtree(const lgp_kdtree *tree, const double *q, lgp_su
 
 size_t lgp_kdtree_bytes(size_t count, size_t dim);
 /* A tree is built in steps, which may be spread over threads: open it; split each large subtree, parents first;
- * fill each of the others; join the boxes of those that were split, children first. */
+ * fill each of the others; join the boxes of those that were split, children first; finish it. */
 typedef struct {
     const lgp_space *space;
     lgp_kdtree *tree;
@@ -104,6 +119,7 @@ lgp_status lgp_kdtree_open(const lgp_space *space, lgp_kdtree *tree, lgp_tree_bu
 void lgp_kdtree_split(const lgp_tree_builder *builder, lgp_subtree subtree);
 void lgp_kdtree_fill(const lgp_tree_builder *builder, lgp_subtree subtree);
 void lgp_kdtree_join(const lgp_tree_builder *builder, lgp_subtree subtree);
+lgp_status lgp_kdtree_finish(const lgp_space *space, lgp_kdtree *tree, lgp_error *error);
 
 static inline lgp_subtree lgp_root(const lgp_kdtree *tree) {
     lgp_subtree root = {0, 0, (uint32_t)tree->leaf_count, 0};
@@ -113,6 +129,9 @@ static inline lgp_subtree lgp_root(const lgp_kdtree *tree) {
 /* All of that, on the caller's thread. */
 lgp_status lgp_kdtree_build(const lgp_space *space, lgp_kdtree *tree, lgp_error *error);
 void lgp_kdtree_free(lgp_kdtree *tree);
+
+/* Makes the tree of a space that is an earlier one's with more loose rows. False if it must be built instead. */
+bool lgp_kdtree_extend(const lgp_kdtree *earlier, const lgp_space *space, lgp_kdtree *tree);
 
 /* Entries that a search for k neighbours needs room for. */
 #define LGP_SEARCH_ROOM(k) (2 * ((size_t)(k) + LGP_LEAF))

@@ -1,8 +1,12 @@
 #include "core/src/data/sites.h"
+#include "core/src/base/pages.h"
 
 #include <stdlib.h>
 
 #define COPY_TOLERANCE 1e-6 /* Of the output's spread. Rows that agree this well are copies, not replicates. */
+
+#define LEAST_TABLE 4096 /* So that the old rows of a design seldom meet one of a few new ones. */
+#define ROWS_AHEAD 16
 
 /* Adding 0 makes -0 hash as 0 does. */
 static uint64_t absorb(uint64_t hash, double value) { return lgp_mix(hash ^ lgp_to_bits(value + 0.0)); }
@@ -22,31 +26,110 @@ static bool same_site(const lgp_design *design, size_t row, size_t other) {
     return true;
 }
 
-/* Sets first[row] to the first row at the same site, and counts the sites. */
-static lgp_status group_rows(lgp_design *design, uint32_t *first, lgp_error *error) {
-    size_t capacity = 16;
-    while (capacity < 2 * design->rows) capacity *= 2;
-    uint32_t *table = malloc(capacity * sizeof *table); /* Open addressing over rows. */
-    if (!table) return lgp_no_memory(error);
-    for (size_t at = 0; at < capacity; at++) table[at] = LGP_NO_ROW;
+/* Hashing in a pass of its own lets the misses of the cache in the next pass overlap. */
+static void hash_rows(lgp_design *design, size_t first_row) {
+    for (size_t row = first_row; row < design->rows; row++) {
+        uint64_t sum = 0;
+        for (size_t k = 0; k < design->inputs; k++) sum += absorb(k << 20, cell_of(design, row, k));
+        design->site_hashes[row] = (uint32_t)sum;
+    }
+}
 
-    /* Hashing in a pass of its own lets the misses of the cache in the next pass overlap. */
-    uint32_t *hashes = first;
-    for (size_t row = 0; row < design->rows; row++) {
-        uint64_t hash = 0;
-        for (size_t k = 0; k < design->inputs; k++) hash = absorb(hash, cell_of(design, row, k));
-        hashes[row] = (uint32_t)hash;
+/* The first rows of some sites, by open addressing. */
+typedef struct {
+    uint32_t *rows;
+    size_t mask;
+} site_table;
+
+static lgp_status open_table(site_table *table, size_t count, lgp_error *error) {
+    size_t capacity = LEAST_TABLE;
+    while (capacity < 2 * count) capacity *= 2;
+    *table = (site_table){lgp_allocate_pages(capacity * sizeof *table->rows), capacity - 1};
+    if (!table->rows) return lgp_no_memory(error);
+    for (size_t at = 0; at < capacity; at++) table->rows[at] = LGP_NO_ROW;
+    return LGP_OK;
+}
+
+/* The place of a row's site, which holds LGP_NO_ROW if the table lacks it. */
+static inline uint32_t *look_up(const site_table *table, const lgp_design *design, size_t row) {
+    const uint32_t *hashes = design->site_hashes;
+    size_t at = hashes[row] & table->mask;
+    while (table->rows[at] != LGP_NO_ROW) {
+        if (hashes[table->rows[at]] == hashes[row] && same_site(design, table->rows[at], row)) break;
+        at = (at + 1) & table->mask;
     }
-    for (size_t row = 0; row < design->rows; row++) {
-        size_t at = hashes[row] & (capacity - 1);
-        while (table[at] != LGP_NO_ROW && !same_site(design, table[at], row)) at = (at + 1) & (capacity - 1);
-        if (table[at] == LGP_NO_ROW) {
-            table[at] = (uint32_t)row;
-            design->site_count++;
-        }
-        first[row] = table[at];
+    return &table->rows[at];
+}
+
+/* Sets first[i] to the first row at the same site as row first_row + i, and counts the sites that are new. */
+static lgp_status group_rows(lgp_design *design, size_t first_row, uint32_t *first, lgp_error *error) {
+    site_table table;
+    LGP_TRY(open_table(&table, design->rows - first_row, error));
+    for (size_t row = first_row; row < design->rows; row++) {
+        if (row + ROWS_AHEAD < design->rows)
+            __builtin_prefetch(&table.rows[design->site_hashes[row + ROWS_AHEAD] & table.mask]);
+        uint32_t *place = look_up(&table, design, row);
+        if (*place == LGP_NO_ROW) *place = (uint32_t)row;
+        first[row - first_row] = *place;
     }
-    free(table);
+    for (size_t row = 0; row < first_row; row++) {
+        uint32_t *place = look_up(&table, design, row);
+        if (*place != LGP_NO_ROW && row < *place) *place = (uint32_t)row;
+    }
+    for (size_t row = first_row; row < design->rows; row++) {
+        if (first_row > 0) first[row - first_row] = *look_up(&table, design, row);
+        if (first[row - first_row] == row) design->site_count++;
+    }
+    free(table.rows);
+    return LGP_OK;
+}
+
+bool lgp_keeps_sites(const lgp_design *design, const lgp_design *earlier) {
+    design = lgp_original(design);
+    earlier = lgp_original(earlier);
+    for (size_t k = 0; k < design->inputs; k++) {
+        const lgp_column *column = &design->columns[k];
+        if (column->centre != earlier->columns[k].centre || column->spread != earlier->columns[k].spread)
+            return false;
+    }
+    return true;
+}
+
+/* Sets site_count, and site_of if any row repeats. The rows of `earlier` keep their sites. */
+static lgp_status find_repeats(lgp_design *design, const lgp_design *earlier, lgp_error *error) {
+    const size_t known = earlier ? earlier->rows : 0;
+    const size_t count = design->rows - known;
+    uint32_t *first = lgp_allocate_pages((count + 1) * sizeof *first);
+    design->site_hashes = lgp_allocate_pages(design->rows * sizeof *design->site_hashes);
+    lgp_status status = first && design->site_hashes ? LGP_OK : lgp_no_memory(error);
+    if (status != LGP_OK) goto done;
+    if (earlier) {
+        memcpy(design->site_hashes, earlier->site_hashes, known * sizeof *design->site_hashes);
+        design->site_count = earlier->site_count;
+    }
+    hash_rows(design, known);
+    status = group_rows(design, known, first, error);
+    if (status != LGP_OK || design->site_count == design->rows) goto done;
+
+    design->site_of = malloc(design->rows * sizeof *design->site_of);
+    if (!design->site_of) {
+        status = lgp_no_memory(error);
+        goto done;
+    }
+    for (size_t row = 0; row < known; row++)
+        design->site_of[row] = earlier->site_of ? earlier->site_of[row] : (uint32_t)row;
+    memcpy(design->site_of + known, first, count * sizeof *first);
+done:
+    free(first);
+    return status;
+}
+
+static lgp_status copy_repeats(lgp_design *design, const lgp_design *parent, lgp_error *error) {
+    design->site_count = parent->site_count;
+    if (!parent->site_of) return LGP_OK;
+    design->site_of = malloc(design->rows * sizeof *design->site_of);
+    if (!design->site_of) return lgp_no_memory(error);
+    memcpy(design->site_of, parent->site_of, design->rows * sizeof *design->site_of);
     return LGP_OK;
 }
 
@@ -107,20 +190,18 @@ static lgp_status merge_rows(lgp_design *design, lgp_error *error) {
     return LGP_OK;
 }
 
-lgp_status lgp_find_sites(lgp_design *design, lgp_error *error) {
-    const lgp_design *parent = design->parent;
-    design->site_of = calloc(design->rows, sizeof *design->site_of);
-    if (!design->site_of) return lgp_no_memory(error);
-    if (parent) {
-        design->site_count = parent->site_count;
-        if (parent->site_of) memcpy(design->site_of, parent->site_of, design->rows * sizeof *design->site_of);
+lgp_status lgp_find_sites(lgp_design *design, const lgp_design *earlier, lgp_error *error) {
+    if (design->parent) {
+        LGP_TRY(copy_repeats(design, design->parent, error));
     } else {
-        LGP_TRY(group_rows(design, design->site_of, error));
+        const bool goes_on = earlier && earlier->site_hashes && lgp_keeps_sites(design, earlier);
+        LGP_TRY(find_repeats(design, goes_on ? earlier : NULL, error));
     }
-    if (design->site_count < design->rows) return merge_rows(design, error);
-    free(design->site_of);
-    design->site_of = NULL;
-    return LGP_OK;
+    if (design->rows < LGP_LARGE_ROWS) {
+        free(design->site_hashes);
+        design->site_hashes = NULL;
+    }
+    return design->site_of ? merge_rows(design, error) : LGP_OK;
 }
 
 double lgp_site_order(const lgp_design *design, size_t row) {

@@ -8,8 +8,12 @@
 #define LGP_SITE_RESOLUTION 0x1p-26
 #define LGP_CELL_OFFSET 0.4142 /* Keeps round numbers away from the edges of a grid's cells. */
 
-/* Sets the design's site_count, sites, site_of and site_values. */
-lgp_status lgp_find_sites(lgp_design *design, lgp_error *error);
+/* Sets the design's site_count, sites, site_of, site_values and site_hashes. `earlier`, unless NULL, has the first
+ * of the rows, and saves work. */
+lgp_status lgp_find_sites(lgp_design *design, const lgp_design *earlier, lgp_error *error);
+
+/* Whether the rows of `earlier`, which are the first of the design's, are at the same sites in both. */
+bool lgp_keeps_sites(const lgp_design *design, const lgp_design *earlier);
 
 /* Averages a value of each row over the sites of a design that has repeats. `arrays` is LGP_SITE_ARRAYS zeroed
  * values a row, which the result refers to. `spread` is that of the values. */

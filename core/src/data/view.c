@@ -148,7 +148,7 @@ lgp_status lgp_view_open(const lgp_design *design, size_t target, lgp_view *view
         lgp_free_rows(&rows);
         return status;
     }
-    LGP_TRY(lgp_design_within(design, rows, &view->design, error));
+    LGP_TRY(lgp_design_within(design, rows, NULL, &view->design, error));
     mark_columns(design, target, view);
     return design->grouped ? check_groups(view->design, error) : LGP_OK;
 }

@@ -221,8 +221,8 @@ static lgp_status search_on_sample(tuning_state *tuning) {
     }
     for (size_t i = 0; i < count; i++) rows[i] = problem->sample[i].row;
     for (size_t k = 0; k < inputs; k++) centre[k] = design->columns[k].centre;
-    index.space =
-        (lgp_space){design->values, lgp_design_width(design), count, rows, {inputs, centre, tuning->best.scales}};
+    index.space = (lgp_space){
+        design->values, lgp_design_width(design), count, rows, {inputs, centre, tuning->best.scales}, 0};
     status = lgp_plan_outline(design, problem->output, NULL, 1, &tuning->trials.plan, tuning->error);
     if (status != LGP_OK) goto done;
     tuning->trials.plan.index = &index;

@@ -32,3 +32,6 @@ typedef struct {
 
 /* The part of some work from point `first` on. */
 lgp_work lgp_work_slice(const lgp_work *work, const lgp_plan *plan, size_t first, size_t count);
+
+/* Exchanges all the answers of two points that are not joint. */
+void lgp_swap_answers(const lgp_work *work, const lgp_plan *plan, size_t one, size_t other);

@@ -2,8 +2,8 @@
 
 #include "core/src/base/student.h"
 #include "core/src/predict/composed.h"
-#include "core/src/predict/indexing.h"
 #include "core/src/predict/joining.h"
+#include "core/src/predict/run.h"
 #include "core/src/predict/stages.h"
 
 static lgp_status check_finite(const lgp_plan *plan, const lgp_work *work, lgp_error *error) {

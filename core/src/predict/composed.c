@@ -4,6 +4,7 @@
 
 #include "core/src/base/student.h"
 #include "core/src/data/encoding.h"
+#include "core/src/predict/run.h"
 #include "core/src/predict/stages.h"
 #include <string.h>
 

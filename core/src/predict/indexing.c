@@ -59,7 +59,8 @@ lgp_status lgp_build_tree(lgp_runner *runner, const lgp_space *space, lgp_kdtree
     const lgp_status status = top.subtrees ? build_levels(runner, &top, bottom_width, error) : lgp_no_memory(error);
     free(top.subtrees);
     free(top.builder.entries);
-    if (status != LGP_OK) lgp_kdtree_free(tree);
+    if (status == LGP_OK) return lgp_kdtree_finish(space, tree, error);
+    lgp_kdtree_free(tree);
     return status;
 }
 
@@ -89,13 +90,8 @@ lgp_status lgp_build_index(lgp_runner *runner, lgp_index *index, lgp_error *erro
 
     const lgp_status status = lgp_build_tree(runner, &index->space, &index->tree, error);
     pthread_mutex_lock(&index->lock);
-    __atomic_store_n(&index->progress, status == LGP_OK ? LGP_BUILT : LGP_UNBUILT, __ATOMIC_RELAXED);
+    __atomic_store_n(&index->progress, status == LGP_OK ? LGP_BUILT : LGP_UNBUILT, __ATOMIC_RELEASE);
     pthread_cond_broadcast(&index->build_ended);
     pthread_mutex_unlock(&index->lock);
     return status;
-}
-
-lgp_status lgp_run_plan(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
-    LGP_TRY(lgp_build_index(runner, plan->index, error));
-    return runner->predict(runner, plan, work, error);
 }

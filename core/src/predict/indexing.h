@@ -8,6 +8,3 @@ lgp_status lgp_build_tree(lgp_runner *runner, const lgp_space *space, lgp_kdtree
 
 /* Builds the index's tree unless it has one, or waits for the thread that is building it. Accepts NULL. */
 lgp_status lgp_build_index(lgp_runner *runner, lgp_index *index, lgp_error *error);
-
-/* The runner's `predict`, once the plan's index is built. */
-lgp_status lgp_run_plan(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work, lgp_error *error);

@@ -57,10 +57,15 @@ lgp_status lgp_inherit_models(lgp_design *design, const lgp_design *earlier, lgp
     *inherited = false;
     if (earlier->composition) {
         LGP_TRY(copy_views(design, earlier, inherited, error));
+    } else if (!earlier->models) { /* Under the effort `none` there is nothing to fit. */
+        *inherited = design->effort == LGP_NO_EFFORT;
     } else if (lgp_has_plain_columns(design)) {
         LGP_TRY(copy_own_models(design, earlier, inherited, error));
     }
-    if (*inherited) return lgp_prepare(design, earlier, runner, error);
+    if (*inherited) {
+        lgp_indexes_extend(design, earlier);
+        return lgp_prepare(design, earlier, runner, error);
+    }
     lgp_design_set_models(design, NULL);
     return LGP_OK;
 }

@@ -84,17 +84,25 @@ static lgp_status derive_rows(void *context, size_t task, lgp_workspace *workspa
 }
 
 lgp_status lgp_derive(const lgp_derivation *from, lgp_runner *runner, lgp_design **derived, lgp_error *error) {
-    const size_t coordinates = lgp_form_features(from->coordinates);
-    const size_t row_bytes = (coordinates + 1) * sizeof(double);
-    derived_rows rows = {from, from->earlier ? from->earlier->rows : 0, malloc(from->design->rows * row_bytes)};
-    if (!rows.values) return lgp_no_memory(error);
-    if (from->earlier) memcpy(rows.values, from->earlier->values, rows.first_row * row_bytes);
-
-    const size_t tasks = lgp_steps_in(from->design->rows - rows.first_row, TASK_ROWS);
+    const lgp_design *parent = from->design;
+    lgp_design own = {.rows = parent->rows,
+                      .inputs = lgp_form_features(from->coordinates),
+                      .outputs = 1,
+                      .settled_rows = parent->settled_rows,
+                      .row_noise = parent->row_noise,
+                      .groups = parent->groups,
+                      .parent = parent};
+    LGP_TRY(lgp_reserve_rows(&own, from->earlier, error));
+    derived_rows rows = {from, from->earlier ? from->earlier->rows : 0, own.values};
+    const size_t tasks = lgp_steps_in(parent->rows - rows.first_row, TASK_ROWS);
     const lgp_status status = runner->run_tasks(runner, tasks, LGP_SHORT_TASK, derive_rows, &rows, error);
-    if (status == LGP_OK) return lgp_design_derive(from->design, rows.values, coordinates, derived, error);
-    free(rows.values);
-    return status;
+    if (status != LGP_OK) {
+        lgp_free_rows(&own);
+        return status;
+    }
+    LGP_TRY(lgp_design_within(parent, own, from->earlier, derived, error));
+    if (from->earlier) lgp_indexes_extend(*derived, from->earlier);
+    return LGP_OK;
 }
 
 typedef struct {

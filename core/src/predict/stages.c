@@ -4,8 +4,8 @@
 
 #include "core/src/base/definite.h"
 #include "core/src/data/observations.h"
-#include "core/src/predict/indexing.h"
 #include "core/src/predict/moments.h"
+#include "core/src/predict/run.h"
 
 /* One piece's passage through the stages. Its means and gradients are sums over them. */
 typedef struct {

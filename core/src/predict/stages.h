@@ -2,8 +2,5 @@
 #pragma once
 #include "core/src/predict/runner.h"
 
-/* A batch goes through in pieces of about this many features, which bounds its memory. */
-#define LGP_PIECE_VALUES 500000
-
 /* Fills every array of the work, the intervals included, and counts its points as done. */
 lgp_status lgp_predict_stages(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work, lgp_error *error);

@@ -16,10 +16,12 @@ LGP_SHARED double lgp_code_step(const double *box, size_t dim, size_t k) {
     return (box[dim + k] - box[k]) * (1.0 / LGP_MAX_CODE);
 }
 
-/* A point within the squared distance `limit` has a code within this distance, even if that is summed in floats. */
-LGP_SHARED double lgp_code_reach(const double *box, size_t dim, double limit) {
+/* A point within the squared distance `limit` has a code within this distance, even if that is summed in floats.
+ * `diagonal` is the sum of the squares of the steps. */
+LGP_SHARED double lgp_code_reach(double diagonal, double limit) {
     const double rounding = 1.001;
-    double diagonal = 0;
-    for (size_t k = 0; k < dim; k++) diagonal += lgp_square(lgp_code_step(box, dim, k));
     return (sqrt(limit) + 0.5 * sqrt(diagonal)) * rounding + 1e-150;
 }
+
+/* Makes a distance to a box slightly too small, so that however the sums are rounded no point of it is nearer. */
+#define LGP_BOX_MARGIN (1 - 1e-12)

@@ -39,20 +39,47 @@ static uint64_t scan(const double *x, size_t dim, const double *q, double limit,
     return within;
 }
 
+LGP_SHARED vec gap_to_box(const double *box, size_t dim, size_t k, vec q) {
+    return vec_min(vec_max(q, vec_load_first(box + k, dim - k)), vec_load_first(box + dim + k, dim - k)) - q;
+}
+
+static lgp_distance_pair box_distances(const double *one, const double *other, size_t dim, const double *q) {
+    vec sums[2] = {{0}};
+    for (size_t k = 0; k < dim; k += LGP_LANES) {
+        const vec at = vec_load_first(q + k, dim - k);
+        const vec gaps[2] = {gap_to_box(one, dim, k, at), gap_to_box(other, dim, k, at)};
+        sums[0] += gaps[0] * gaps[0];
+        sums[1] += gaps[1] * gaps[1];
+    }
+    return (lgp_distance_pair){vec_total(sums[0]) * LGP_BOX_MARGIN, vec_total(sums[1]) * LGP_BOX_MARGIN};
+}
+
+/* lgp_code_step, for the inputs from k on. */
+LGP_SHARED vec code_steps(const double *box, size_t dim, size_t k) {
+    return (vec_load_first(box + dim + k, dim - k) - vec_load_first(box + k, dim - k)) * (1.0 / LGP_MAX_CODE);
+}
+
 /* Lengths are taken in units of the reach, which keeps them in a float's range. */
 static uint64_t sift(const uint32_t *codes, const double *box, size_t dim, const double *q, double limit) {
     enum { LANES = 2 * LGP_LANES, GROUP = LGP_CODE_WORDS / LANES };
-    const double unit = 1 / lgp_code_reach(box, dim, limit);
+    typedef float half_floats __attribute__((vector_size(sizeof(vec) / 2)));
+    vec diagonal = {0};
+    for (size_t k = 0; k < dim; k += LGP_LANES) diagonal += code_steps(box, dim, k) * code_steps(box, dim, k);
+    const double unit = 1 / lgp_code_reach(vec_total(diagonal), limit);
+
     floats sum[LGP_CODES_A_WORD][GROUP] = {{{0}}};
-    for (size_t k = 0; k < dim; k++) {
-        const floats step = (float)(lgp_code_step(box, dim, k) * unit) - (floats){0};
-        const float offset = (float)((q[k] - box[k]) * unit);
-        UNROLLED for (int u = 0; u < GROUP; u++) {
-            const float_bits word = ((const float_bits *)&codes[k * LGP_CODE_WORDS])[u];
-            UNROLLED for (int byte = 0; byte < LGP_CODES_A_WORD; byte++) {
-                const floats code = __builtin_convertvector((word >> (8 * byte)) & LGP_MAX_CODE, floats);
-                const floats delta = code * step - offset;
-                sum[byte][u] += delta * delta;
+    for (size_t first = 0; first < dim; first += LGP_LANES) {
+        const vec from_box = vec_load_first(q + first, dim - first) - vec_load_first(box + first, dim - first);
+        const half_floats offsets = __builtin_convertvector(from_box * unit, half_floats);
+        const half_floats steps = __builtin_convertvector(code_steps(box, dim, first) * unit, half_floats);
+        for (size_t k = 0; k < lgp_least(LGP_LANES, dim - first); k++) {
+            UNROLLED for (int u = 0; u < GROUP; u++) {
+                const float_bits word = ((const float_bits *)&codes[(first + k) * LGP_CODE_WORDS])[u];
+                UNROLLED for (int byte = 0; byte < LGP_CODES_A_WORD; byte++) {
+                    const floats code = __builtin_convertvector((word >> (8 * byte)) & LGP_MAX_CODE, floats);
+                    const floats delta = code * steps[k] - offsets[k];
+                    sum[byte][u] += delta * delta;
+                }
             }
         }
     }
@@ -179,6 +206,7 @@ const lgp_simd LGP_FOR_ISA(lgp_simd) = {
     .distances = distances,
     .scan = scan,
     .sift = sift,
+    .box_distances = box_distances,
     .correlate = correlate,
     .factor = factor,
     .back_solve = back_solve,

@@ -30,15 +30,10 @@ static double minute(double u) { return 1e-161 * u; }
 static double offset(double u) { return 1e9 + 1e-5 * u; }
 static double strays(double u) { return pow(u, -9); }
 
-static void check_search(double (*place)(double), size_t rows, size_t dim, size_t k, double exclusion_distance) {
-    double *values = random_values(rows * (dim + 1), rows + dim);
-    double *q = random_values(dim, k);
-    for (size_t i = 0; i < rows * (dim + 1); i++) values[i] = place(values[i]);
-    for (size_t i = 0; i < dim; i++) q[i] = place(1.2 * q[i]);
-    lgp_design *design;
-    lgp_index *index;
-    assert_ok(lgp_design_adopt(values, rows, dim, 1, &design, &test_error));
-    index = built_index(design, NULL);
+static void check_against_scan(const lgp_design *design, const double *q, size_t k, double exclusion_distance) {
+    const size_t rows = design->rows;
+    const size_t dim = design->inputs;
+    lgp_index *index = built_index(design, NULL);
     lgp_entry *all = (lgp_entry *)random_values(2 * rows, 0);
     lgp_entry *found = (lgp_entry *)random_values(2 * LGP_SEARCH_ROOM(k), 0);
     size_t count = 0;
@@ -56,10 +51,45 @@ static void check_search(double (*place)(double), size_t rows, size_t dim, size_
         for (size_t i = 0; i < lgp_least(k, count); i++) assert_int_equal(found[i].row, all[i].row);
     }
     lgp_index_release(index);
-    lgp_design_free(design);
-    free(q);
     free(all);
     free(found);
+}
+
+static void check_search(double (*place)(double), size_t rows, size_t dim, size_t k, double exclusion_distance) {
+    double *values = random_values(rows * (dim + 1), rows + dim);
+    double *q = random_values(dim, k);
+    for (size_t i = 0; i < rows * (dim + 1); i++) values[i] = place(values[i]);
+    for (size_t i = 0; i < dim; i++) q[i] = place(1.2 * q[i]);
+    lgp_design *design;
+    assert_ok(lgp_design_adopt(values, rows, dim, 1, &design, &test_error));
+    check_against_scan(design, q, k, exclusion_distance);
+    lgp_design_free(design);
+    free(q);
+}
+
+/* An exclusion, of which the sample knows nothing, makes the guess too tight. */
+TEST(a_guess_at_the_limit_loses_no_neighbour) {
+    lgp_design *design = random_design(21000, 5, 0, 1);
+    lgp_index *index = built_index(design, NULL);
+    assert_non_null(index->tree.sample);
+    for (size_t i = 0; i < 12; i++)
+        check_against_scan(design, lgp_design_row(design, i), 300 + 50 * i, i % 3 ? -1 : 0.1);
+    check_search(eighths, 21000, 4, 700, -1);
+    lgp_index_release(index);
+    lgp_design_free(design);
+}
+
+TEST(rows_that_lie_outside_the_tree_are_found) {
+    const size_t later[] = {1, LGP_LOOSE_ROOM - 1, LGP_LOOSE_ROOM + 70};
+    for (size_t i = 0; i < LGP_COUNT(later); i++) {
+        lgp_design *design = appended_design(LGP_LARGE_ROWS, later[i], 3);
+        lgp_index *index = built_index(design, NULL);
+        assert_int_equal(index->tree.loose, later[i] % LGP_LOOSE_ROOM);
+        for (size_t k = 1; k < 2000; k *= 12)
+            check_against_scan(design, lgp_design_row(design, design->rows - 1), k, -1);
+        lgp_index_release(index);
+        lgp_design_free(design);
+    }
 }
 
 TEST(the_tree_finds_exactly_what_a_scan_does) {
@@ -177,6 +207,8 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(selection_agrees_with_a_full_sort_even_among_ties),
         cmocka_unit_test(the_tree_finds_exactly_what_a_scan_does),
+        cmocka_unit_test(a_guess_at_the_limit_loses_no_neighbour),
+        cmocka_unit_test(rows_that_lie_outside_the_tree_are_found),
         cmocka_unit_test(the_codes_lose_no_neighbour_at_any_scale),
         cmocka_unit_test(indexes_are_shared_and_the_oldest_idle_one_makes_way),
         cmocka_unit_test(ad_hoc_indexes_do_not_push_out_a_models_own),

@@ -2,6 +2,8 @@
 #include <float.h>
 #include <stdio.h>
 
+#include "core/src/base/blas.h"
+#include "core/src/simd/codes.h"
 #include "tests/support.h"
 
 TEST(the_vector_exp_is_within_two_ulp) {
@@ -89,6 +91,26 @@ TEST(distances_and_their_weighted_sums_match_plain_loops) {
     free(weight);
 }
 
+TEST(the_distances_to_two_boxes_match_plain_loops) {
+    for (size_t dim = 1; dim < 20; dim++) {
+        double *q = random_values(dim, dim);
+        double *boxes = random_values(4 * dim, dim + 100);
+        double want[2] = {0};
+        for (size_t i = 0; i < 2 * dim; i++) {
+            double *low = &boxes[i / dim * 2 * dim + i % dim];
+            low[dim] = *low + low[dim] / 4;
+            want[i / dim] += pow(q[i % dim] - lgp_clamp(q[i % dim], *low, low[dim]), 2);
+        }
+        FOR_EACH_ISA (isa) {
+            const lgp_distance_pair got = (*isa)->box_distances(boxes, boxes + 2 * dim, dim, q);
+            assert_close(got.one, want[0] * LGP_BOX_MARGIN, 1e-14);
+            assert_close(got.other, want[1] * LGP_BOX_MARGIN, 1e-14);
+        }
+        free(q);
+        free(boxes);
+    }
+}
+
 static void check_factor(const lgp_simd *simd, size_t n) {
     const size_t stride = lgp_round_up(n + 2, LGP_PAD);
     double *a = random_values(stride * stride, n);
@@ -132,12 +154,39 @@ TEST(an_instruction_set_can_be_forced_and_an_unknown_one_is_refused) {
     unsetenv("LOCALGP_ISA");
 }
 
+#if defined(__x86_64__)
+__attribute__((weak)) void gotoblas_dynamic_quit(void);
+__attribute__((weak)) void gotoblas_dynamic_init(void);
+
+TEST(openblas_is_taken_off_its_oldest_routines) {
+    if (!gotoblas_dynamic_init || !__builtin_cpu_supports("avx2")) skip();
+    assert_false(lgp_blas_is_outdated());
+    setenv("OPENBLAS_CORETYPE", "Prescott", 1); /* As it does on a processor that it does not know. */
+    gotoblas_dynamic_quit();
+    gotoblas_dynamic_init();
+    lgp_blas_correct_fallback();
+    assert_true(lgp_blas_is_outdated());
+
+    unsetenv("OPENBLAS_CORETYPE");
+    lgp_blas_correct_fallback();
+    assert_false(lgp_blas_is_outdated());
+    double matrix[] = {4, 2, 2, 10};
+    assert_ok(lgp_blas_prepare(1, &test_error));
+    assert_true(lgp_cholesky(matrix, 2, 2));
+    assert_close(matrix[3], 3, 1e-15);
+}
+#endif
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_vector_exp_is_within_two_ulp),
         cmocka_unit_test(every_kernel_and_its_derivatives_match_their_formulas),
         cmocka_unit_test(a_huge_distance_has_a_finite_negligible_correlation),
         cmocka_unit_test(distances_and_their_weighted_sums_match_plain_loops),
+        cmocka_unit_test(the_distances_to_two_boxes_match_plain_loops),
+#if defined(__x86_64__)
+        cmocka_unit_test(openblas_is_taken_off_its_oldest_routines),
+#endif
         cmocka_unit_test(a_factor_multiplies_back_and_solves_at_every_size),
         cmocka_unit_test(an_instruction_set_can_be_forced_and_an_unknown_one_is_refused),
     };
