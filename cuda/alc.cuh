@@ -17,21 +17,6 @@ DEVICE void gather(const query_block &block, const lgp_entry *candidates, uint32
     __syncthreads();
 }
 
-/* The candidate with the greatest key in the block, or LGP_NO_ROW. */
-DEVICE uint32_t elect(block_state &state, leader own) {
-    for (int distance = WARP / 2; distance > 0; distance /= 2) {
-        const leader other = {__shfl_xor_sync(~0U, own.key, distance),
-                              __shfl_xor_sync(~0U, own.candidate, distance)};
-        if (other.key > own.key) own = other;
-    }
-    if (threadIdx.x % WARP == 0) state.leaders[threadIdx.x / WARP] = own;
-    __syncthreads();
-    for (int warp = 0; warp < WARPS; warp++) {
-        if (state.leaders[warp].key > own.key) own = state.leaders[warp];
-    }
-    return own.candidate;
-}
-
 /* Adds candidate p as column j, and returns the best candidate for the next step. */
 DEVICE uint32_t extend(const query_block &block, const lgp_entry *candidates, uint32_t count, uint32_t p,
                        uint32_t j, double rate) {
@@ -64,7 +49,7 @@ DEVICE uint32_t extend(const query_block &block, const lgp_entry *candidates, ui
             variance > LGP_SUNK ? lgp_score_key(LGP_SCORE(covariance, variance), candidates[c].row) : 0;
         if (key > best.key) best = leader{key, c};
     }
-    return elect(block.state(), best);
+    return elect(block.state(), best).candidate;
 }
 
 /* Lists the local design's rows in shared memory, and returns how many there are. */

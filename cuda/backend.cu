@@ -12,8 +12,8 @@ extern "C" {
 #include "core/src/predict/outside.h"
 }
 
-#define ROUNDS_A_CHUNK                                                                                             \
-    4 /* Points for each block in a launch: enough to hide its tail, and few enough to cancel soon. */
+/* Points for each block in a launch: enough to hide its tail, and few enough to cancel soon. */
+#define ROUNDS_A_CHUNK 4
 #define SLAB_MEMORY_PARTS 8      /* A channel's slabs may take one part in this many of the device's memory. */
 #define DRIVER_SHARED_BYTES 1024 /* What the driver keeps of each block's shared memory. */
 
@@ -43,9 +43,20 @@ struct gpu_backend {
     size_t shared_limit; /* For each block. */
     gpu_channel channels[2];
     surface_shelf shelf;
+    uint32_t *screened; /* On the device. Null without the screen. */
 };
 
-static entry_function entry_for(const lgp_plan *plan) { return plan->surface ? global_entry() : local_entry(); }
+static bool screens(const gpu_backend *gpu, const lgp_recipe &recipe) {
+    return gpu->screened && recipe.kernel == LGP_GAUSSIAN && recipe.start < recipe.size;
+}
+
+static entry_function entry_for(const gpu_backend *gpu, const lgp_plan *plan) {
+    return plan->surface ? global_entry() : local_entry(screens(gpu, plan->recipe));
+}
+
+static block_layout layout_for(const gpu_backend *gpu, const lgp_plan *plan) {
+    return lay_out(&plan->recipe, plan->index->tree.dim, gpu->shared_limit, screens(gpu, plan->recipe));
+}
 
 /* An array of lgp_work, in the order of the transfer buffer: those that go in, both ways, then out. */
 struct work_field {
@@ -106,8 +117,8 @@ static lgp_status reserve(gpu_buffer *buffer, size_t bytes, bool pinned, lgp_err
     return LGP_OK;
 }
 
-static lgp_status send(gpu_channel *channel, const lgp_plan *plan, launch_arguments launch, const lgp_work &chunk,
-                       size_t blocks, lgp_error *error) {
+static lgp_status send(const gpu_backend *gpu, gpu_channel *channel, const lgp_plan *plan, launch_arguments launch,
+                       const lgp_work &chunk, size_t blocks, lgp_error *error) {
     const transfer_plan transfer = plan_transfer(plan, chunk);
     LGP_TRY(reserve(&channel->pinned, transfer.bytes, true, error));
     LGP_TRY(reserve(&channel->arrays, transfer.bytes, false, error));
@@ -124,7 +135,7 @@ static lgp_status send(gpu_channel *channel, const lgp_plan *plan, launch_argume
     void *arguments[] = {&launch};
     CUDA_TRY(cudaMemcpyAsync(channel->arrays.data, channel->pinned.data, transfer.in_bytes, cudaMemcpyHostToDevice,
                              channel->stream));
-    CUDA_TRY(cudaLaunchKernel(entry_for(plan), dim3((unsigned)blocks), dim3(THREADS), arguments,
+    CUDA_TRY(cudaLaunchKernel(entry_for(gpu, plan), dim3((unsigned)blocks), dim3(THREADS), arguments,
                               launch.layout.shared_bytes, channel->stream));
     CUDA_TRY(cudaMemcpyAsync(channel->pinned.data + transfer.out_from, channel->arrays.data + transfer.out_from,
                              transfer.bytes - transfer.out_from, cudaMemcpyDeviceToHost, channel->stream));
@@ -167,7 +178,8 @@ static lgp_status describe_launch(gpu_backend *gpu, const lgp_plan *plan, launch
         return hold_surface(&gpu->shelf, plan, stream, &launch->surface, error);
     }
     launch->recipe = plan->recipe;
-    launch->layout = lay_out(&plan->recipe, plan->index->tree.dim, gpu->shared_limit);
+    launch->layout = layout_for(gpu, plan);
+    launch->screened = gpu->screened;
     return make_resident(plan, gpu->device, stream, launch, error);
 }
 
@@ -176,7 +188,7 @@ static lgp_status run_chunks(gpu_backend *gpu, const lgp_plan *plan, const lgp_w
     LGP_TRY(describe_launch(gpu, plan, &launch, error));
 
     int blocks_each = 0;
-    CUDA_TRY(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&blocks_each, entry_for(plan), THREADS,
+    CUDA_TRY(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&blocks_each, entry_for(gpu, plan), THREADS,
                                                            launch.layout.shared_bytes));
     const size_t running_at_once = (size_t)blocks_each * (size_t)gpu->processors;
     const size_t blocks = lgp_most(1, lgp_least(running_at_once, gpu->slab_budget / launch.layout.slab_bytes));
@@ -187,8 +199,8 @@ static lgp_status run_chunks(gpu_backend *gpu, const lgp_plan *plan, const lgp_w
         const size_t count = lgp_least(chunk_points, work->count - first);
         if (lgp_cancelled(work->cancel)) return lgp_fail(error, LGP_CANCELLED, "the work was cancelled");
         if (channel->pending.count) LGP_TRY(collect(channel, plan, error));
-        LGP_TRY(
-            send(channel, plan, launch, lgp_work_slice(work, plan, first, count), lgp_least(blocks, count), error));
+        LGP_TRY(send(gpu, channel, plan, launch, lgp_work_slice(work, plan, first, count), lgp_least(blocks, count),
+                     error));
     }
     return work->outside ? mark_outside(plan, work, error) : LGP_OK;
 }
@@ -224,7 +236,7 @@ static bool accepts(const lgp_backend *backend, const lgp_plan *plan) {
         return plan->surface->strips != nullptr; /* The small surface of the noise stays on the CPU. */
     if (plan->gridded != nullptr || plan->holds_groups_out || recipe.method == LGP_MSPE) return false;
     if (recipe.size > MAX_DEVICE_SIZE || recipe.candidates > MAX_DEVICE_CANDIDATES) return false;
-    const size_t slab_bytes = lay_out(&recipe, plan->index->tree.dim, gpu->shared_limit).slab_bytes;
+    const size_t slab_bytes = layout_for(gpu, plan).slab_bytes;
     return slab_bytes <= gpu->slab_budget && !is_waiting_for_room(plan->index, gpu->device);
 }
 
@@ -238,6 +250,7 @@ static void free_backend(lgp_backend *backend) {
         if (channel.arrays.data) defer_failure(gpu->device, cudaFree(channel.arrays.data));
         if (channel.slabs.data) defer_failure(gpu->device, cudaFree(channel.slabs.data));
     }
+    if (gpu->screened) defer_failure(gpu->device, cudaFree(gpu->screened));
     free(gpu);
 }
 
@@ -252,6 +265,29 @@ lgp_status lgp_gpu_count(size_t *count, lgp_error *error) {
     return *count ? LGP_OK : lgp_fail(error, LGP_DEVICE, "there is no GPU");
 }
 
+static lgp_status allow_shared_memory(const gpu_backend *gpu, entry_function entry, lgp_error *error) {
+    return CUDA(cudaFuncSetAttribute(entry, cudaFuncAttributeMaxDynamicSharedMemorySize, (int)gpu->shared_limit));
+}
+
+static lgp_status prepare_screen(gpu_backend *gpu, lgp_error *error) {
+    const uint32_t none = 0;
+    cudaStream_t stream = gpu->channels[0].stream;
+    LGP_TRY(allow_shared_memory(gpu, local_entry(true), error));
+    CUDA_TRY(cudaMalloc(reinterpret_cast<void **>(&gpu->screened), sizeof none));
+    CUDA_TRY(cudaMemcpyAsync(gpu->screened, &none, sizeof none, cudaMemcpyHostToDevice, stream));
+    return CUDA(cudaStreamSynchronize(stream));
+}
+
+lgp_status lgp_gpu_screened(lgp_backend *backend, uint32_t *count, lgp_error *error) {
+    const gpu_backend *gpu = reinterpret_cast<gpu_backend *>(backend);
+    cudaStream_t stream = gpu->channels[0].stream;
+    *count = 0;
+    if (!gpu->screened) return LGP_OK;
+    CUDA_TRY(cudaSetDevice(gpu->device));
+    CUDA_TRY(cudaMemcpyAsync(count, gpu->screened, sizeof *count, cudaMemcpyDeviceToHost, stream));
+    return CUDA(cudaStreamSynchronize(stream));
+}
+
 static lgp_status prepare(gpu_backend *gpu, lgp_error *error) {
     cudaDeviceProp properties;
     cudaFuncAttributes attributes;
@@ -261,12 +297,12 @@ static lgp_status prepare(gpu_backend *gpu, lgp_error *error) {
     /* A waiting thread must not take a CPU worker's core. */
     CUDA_TRY(cudaSetDeviceFlags(cudaDeviceScheduleBlockingSync));
     CUDA_TRY(cudaGetDeviceProperties(&properties, gpu->device));
-    CUDA_TRY(cudaFuncGetAttributes(&attributes, local_entry())); /* Fails if we have no code for this device. */
+    CUDA_TRY(
+        cudaFuncGetAttributes(&attributes, local_entry(false))); /* Fails if we have no code for this device. */
     /* A block's share of a multiprocessor, but no less than every device gives. */
     const size_t share = properties.sharedMemPerMultiprocessor / BLOCKS_A_PROCESSOR - DRIVER_SHARED_BYTES;
     gpu->shared_limit = lgp_most(properties.sharedMemPerBlock, lgp_least(share, properties.sharedMemPerBlockOptin));
-    CUDA_TRY(
-        cudaFuncSetAttribute(local_entry(), cudaFuncAttributeMaxDynamicSharedMemorySize, (int)gpu->shared_limit));
+    LGP_TRY(allow_shared_memory(gpu, local_entry(false), error));
     CUDA_TRY(cudaDriverGetVersion(&driver));
     for (gpu_channel &channel : gpu->channels)
         CUDA_TRY(cudaStreamCreateWithFlags(&channel.stream, cudaStreamNonBlocking));
@@ -277,7 +313,7 @@ static lgp_status prepare(gpu_backend *gpu, lgp_error *error) {
     return LGP_OK;
 }
 
-lgp_status lgp_gpu_backend_new(size_t device, lgp_backend **backend, lgp_error *error) {
+lgp_status lgp_gpu_backend_new(size_t device, bool screens, lgp_backend **backend, lgp_error *error) {
     gpu_backend *gpu = static_cast<gpu_backend *>(calloc(1, sizeof(gpu_backend)));
     *backend = nullptr;
     if (!gpu) return lgp_no_memory(error);
@@ -285,7 +321,8 @@ lgp_status lgp_gpu_backend_new(size_t device, lgp_backend **backend, lgp_error *
     gpu->backend.predict = predict;
     gpu->backend.free = free_backend;
     gpu->device = (int)device;
-    const lgp_status status = prepare(gpu, error);
+    lgp_status status = prepare(gpu, error);
+    if (status == LGP_OK && screens) status = prepare_screen(gpu, error);
     if (status == LGP_OK) {
         *backend = &gpu->backend;
     } else {

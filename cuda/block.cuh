@@ -30,3 +30,25 @@ struct query_block {
 
 /* Shares the indexes below `count` among the block's threads. */
 #define FOR_EACH(index, count) for (uint32_t index = threadIdx.x; (index) < (count); (index) += THREADS)
+
+/* Every lane gets the sum. */
+DEVICE double warp_sum(double x) {
+    for (int distance = WARP / 2; distance > 0; distance /= 2)
+        x += lgp_from_bits(__shfl_xor_sync(~0U, lgp_to_bits(x), distance));
+    return x;
+}
+
+/* Every thread gets the leader with the greatest key in the block. A barrier must come before the next call. */
+DEVICE leader elect(block_state &state, leader own) {
+    for (int distance = WARP / 2; distance > 0; distance /= 2) {
+        const leader other = {__shfl_xor_sync(~0U, own.key, distance),
+                              __shfl_xor_sync(~0U, own.candidate, distance)};
+        if (other.key > own.key) own = other;
+    }
+    if (threadIdx.x % WARP == 0) state.leaders[threadIdx.x / WARP] = own;
+    __syncthreads();
+    for (int warp = 0; warp < WARPS; warp++) {
+        if (state.leaders[warp].key > own.key) own = state.leaders[warp];
+    }
+    return own;
+}

@@ -19,6 +19,8 @@ enum {
     LEAVES_A_ROUND = 16,
     RADIX = 256,          /* Of a selection, which settles one byte in each pass. */
     SLAB_ALIGNMENT = 256, /* So that a warp's loads coalesce. */
+    SCREEN_VECTORS = 6,
+    SERIES_TERMS = 21,
     MAX_DEVICE_SIZE = 256,
     MAX_DEVICE_CANDIDATES = 65536,
 };
@@ -51,15 +53,16 @@ struct block_state {
     uint32_t bound_row;
 
     leader leaders[WARPS];
+    double screen_sums[2];
 };
 
 /* Byte offsets in shared memory and in the block's slab of global memory. */
 struct block_layout {
     uint32_t stride, room; /* Candidates, padded for coalescing; entries that a search holds. */
-    uint32_t q, pivot, nearest, rows, hot, shared_bytes;
-    size_t entries, x, columns, local_x, local_y, local_nugget_factor, distance, cold, slab_bytes;
-    /* `hot`, in shared memory, first holds the leaf list. Then it holds ALC's v and r, and later the fit's factor,
-     * if they fit there; else they use `cold` in the slab. */
+    uint32_t q, pivot, nearest, rows, screen_vectors, series, hot, shared_bytes;
+    size_t entries, x, columns, inverse, local_x, local_y, local_nugget_factor, distance, cold, slab_bytes;
+    /* `hot`, in shared memory, first holds the leaf list. Then it holds ALC's v and r or the screen's floats, and
+     * later the fit's factor, if they fit there; else they use `cold` in the slab. */
     uint32_t search_is_hot, factor_is_hot;
 };
 
@@ -82,7 +85,8 @@ struct launch_arguments {
     const double *y, *nugget_factor; /* By row. The factors may be null. */
     lgp_work work;
     block_layout layout;
-    char *slabs; /* One for each block. */
+    char *slabs;        /* One for each block. */
+    uint32_t *screened; /* Counts the searches that the screen sees through. */
 };
 
 /* Column j of the local design's matrices holds rows j to n + 1: the query is row n, and the response row n + 1. */
@@ -94,7 +98,7 @@ static inline size_t claim(size_t *used, size_t bytes, size_t alignment) {
     return at;
 }
 
-static inline block_layout lay_out(const lgp_recipe *recipe, size_t dim, size_t shared_limit) {
+static inline block_layout lay_out(const lgp_recipe *recipe, size_t dim, size_t shared_limit, bool screens) {
     const size_t size = (size_t)recipe->size;
     const size_t cell = sizeof(double);
     block_layout layout = {};
@@ -108,6 +112,8 @@ static inline block_layout lay_out(const lgp_recipe *recipe, size_t dim, size_t 
     layout.pivot = (uint32_t)claim(&used, cell * (dim + size), cell);
     layout.nearest = (uint32_t)claim(&used, sizeof(uint32_t) * size, cell);
     layout.rows = (uint32_t)claim(&used, sizeof(uint32_t) * size, cell);
+    layout.screen_vectors = (uint32_t)claim(&used, screens ? cell * SCREEN_VECTORS * size : 0, cell);
+    layout.series = (uint32_t)claim(&used, screens ? sizeof(float) * SERIES_TERMS : 0, cell);
     layout.search_is_hot = used + search <= shared_limit;
     layout.factor_is_hot = used + factor <= shared_limit;
     size_t hot = sizeof(leaf_list);
@@ -120,6 +126,7 @@ static inline block_layout lay_out(const lgp_recipe *recipe, size_t dim, size_t 
     layout.entries = claim(&used, 2 * sizeof(lgp_entry) * layout.room, SLAB_ALIGNMENT);
     layout.x = claim(&used, cell * dim * layout.stride, SLAB_ALIGNMENT);
     layout.columns = claim(&used, recipe->start < recipe->size ? cell * size * layout.stride : 0, SLAB_ALIGNMENT);
+    layout.inverse = claim(&used, screens ? cell * size * size : 0, SLAB_ALIGNMENT);
     layout.local_x = claim(&used, cell * dim * (size + 1), SLAB_ALIGNMENT);
     layout.local_y = claim(&used, cell * size, SLAB_ALIGNMENT);
     layout.local_nugget_factor = claim(&used, cell * size, SLAB_ALIGNMENT);
@@ -139,5 +146,5 @@ static inline block_layout lay_out_global(size_t stride) {
 
 /* The device's entry points, for cudaLaunchKernel and the occupancy calculator. Each takes one launch_arguments. */
 typedef void (*entry_function)(launch_arguments);
-entry_function local_entry();
+entry_function local_entry(bool screens);
 entry_function global_entry();

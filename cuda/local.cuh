@@ -30,12 +30,6 @@ DEVICE void load_local(const query_block &block, uint32_t n) {
     __syncthreads();
 }
 
-DEVICE double warp_sum(double x) {
-    for (int distance = WARP / 2; distance > 0; distance /= 2)
-        x += lgp_from_bits(__shfl_xor_sync(~0U, lgp_to_bits(x), distance));
-    return x;
-}
-
 /* Factors K as L D L', which takes one barrier a column; column j is left as L's times D[j].
  * Only thread 0 may read s.sums before the next barrier. */
 DEVICE void factor(const query_block &block, uint32_t n, double lengthscale, double nugget) {

@@ -4,6 +4,7 @@
 #include "cuda/alc.cuh"
 #include "cuda/local.cuh"
 #include "cuda/neighbours.cuh"
+#include "cuda/screen.cuh"
 
 DEVICE void begin(const query_block &block, size_t i, bool known) {
     const lgp_work &work = block.launch.work;
@@ -49,7 +50,19 @@ DEVICE void answer(const query_block &block, size_t i, uint32_t n) {
     __syncthreads();
 }
 
-DEVICE void predict_point(const query_block &block, size_t i) {
+template <bool screens>
+DEVICE uint32_t find_rows(const query_block &block, const lgp_entry *candidates, uint32_t count, uint32_t start,
+                          uint32_t size) {
+    if (screens) {
+        const bool screened = screen_rows(block, candidates, count, start, size);
+        __syncthreads();
+        if (screened && threadIdx.x == 0) atomicAdd(block.launch.screened, 1U);
+        if (screened) return size;
+    }
+    return choose_rows(block, candidates, count, start, size);
+}
+
+template <bool screens> DEVICE void predict_point(const query_block &block, size_t i) {
     const lgp_work &work = block.launch.work;
     const lgp_recipe &recipe = block.launch.recipe;
     const bool known = work.known && work.known[i];
@@ -64,19 +77,21 @@ DEVICE void predict_point(const query_block &block, size_t i) {
     rank_nearest(block, candidates, count, start);
     for (int stage = 0; stage < (known ? 1 : recipe.stages); stage++) {
         n = known ? recall_rows(block, work.rows + i * (size_t)recipe.size)
-                  : choose_rows(block, candidates, count, start, size);
+                  : find_rows<screens>(block, candidates, count, start, size);
         load_local(block, n);
         if (!known && recipe.fit != LGP_FIT_NONE) fit(block, n);
     }
     answer(block, i, n);
 }
 
+/* The screen has a program of its own, so that the plain one does not pay for its registers. */
+template <bool screens>
 static __global__ void __launch_bounds__(THREADS, BLOCKS_A_PROCESSOR)
     predict(const __grid_constant__ launch_arguments launch) {
     const query_block block = {launch, launch.layout, launch.slabs + blockIdx.x * launch.layout.slab_bytes,
                                (uint32_t)launch.tree.dim};
     if (threadIdx.x == 0) block.state().recipe = launch.recipe;
-    for (size_t i = blockIdx.x; i < launch.work.count; i += gridDim.x) predict_point(block, i);
+    for (size_t i = blockIdx.x; i < launch.work.count; i += gridDim.x) predict_point<screens>(block, i);
 }
 
-entry_function local_entry() { return predict; }
+entry_function local_entry(bool screens) { return screens ? predict<true> : predict<false>; }

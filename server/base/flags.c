@@ -76,6 +76,8 @@ static const flag_spec flag_table[] = {
     {"threads", "N", COUNT, READS, AT(threads), NULL, "CPU workers. By default, as many as the process may use."},
     {"device", "auto|cpu|cuda", WORD, COMPUTES, AT(device), "auto",
      "Where to predict. cpu and cuda give repeatable bits."},
+    {"gpu-screen", "", SWITCH, COMPUTES, AT(gpu_screen), NULL,
+     "Let GPUs choose rows in single precision. `localgp devices` shows whether it pays."},
     {"inputs", "A,B", TABLE, READS, 0, NULL,
      "Input columns: names, numbers, v_* or 3-7. By default all but the outputs."},
     {"outputs", "Y,Z", TABLE, READS, 0, NULL, "Output columns. By default the last."},

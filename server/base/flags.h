@@ -35,7 +35,7 @@ typedef struct {
     const char *among, *pending;
     size_t study_count;
     study_flag study[MOST_STUDY_FLAGS];
-    bool is_private, json, read_only, allow_open_writes, force, queries, help;
+    bool is_private, json, read_only, allow_open_writes, force, queries, gpu_screen, help;
 
     lgp_upload_settings upload;
     lgp_request request;

@@ -28,6 +28,7 @@ void print_warnings(const lgp_emulator *emulator) {
 lgp_status start_workers(const program_flags *flags, worker_pool **pool, lgp_error *error) {
     const pool_config config = {.threads = flags->threads,
                                 .device = flags->device,
+                                .gpu_screen = flags->gpu_screen,
                                 .cache_path = flags->cache_file,
                                 .cache_bytes = flags->cache_file ? flags->cache_size : 0,
                                 .quiet = true};

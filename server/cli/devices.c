@@ -1,4 +1,4 @@
-/* Checks each GPU against the CPU, on a test function under both presets. */
+/* Checks each GPU against the CPU, and its screen against its doubles, on a test function under both presets. */
 #include <stdlib.h>
 
 #include "core/src/data/design_build.h"
@@ -22,6 +22,7 @@
 /* Rounding can tip a near tie between rows, so a few points may differ, but not by far. */
 #define LEAST_AGREEMENT 0.9
 #define MOST_DEVIATIONS 3
+#define LEAST_SAME 0.999 /* With and without the screen. Only scores within rounding of each other can differ. */
 
 typedef struct {
     double mean[MOST_POINTS], variance[MOST_POINTS], df[MOST_POINTS];
@@ -31,11 +32,11 @@ typedef struct {
 
 typedef struct {
     lgp_backend *cpu;
-    lgp_backend *gpus[POOL_MAX_GPUS];
+    lgp_backend *gpus[POOL_MAX_GPUS], *screens[POOL_MAX_GPUS];
     size_t gpu_count;
     lgp_design *design;
     double points[MOST_POINTS * INPUTS];
-    timed_answers from_cpu, from_gpu;
+    timed_answers from_cpu, from_gpu, from_screen;
 } device_check;
 
 /* Doubles the batch until it takes long enough to time. */
@@ -69,6 +70,29 @@ static lgp_status compare(const lgp_backend *backend, const timed_answers *cpu, 
     return lgp_fail(error, LGP_DEVICE, "%s disagrees with the CPU", backend->name);
 }
 
+/* The same rows give the same bits. */
+static lgp_status check_screen(device_check *check, lgp_backend *screen, const lgp_plan *plan, lgp_error *error) {
+    const timed_answers *plain = &check->from_gpu;
+    const timed_answers *screened = &check->from_screen;
+    uint32_t before;
+    uint32_t after;
+    LGP_TRY(lgp_gpu_screened(screen, &before, error));
+    LGP_TRY(time_backend(screen, plan, check->points, &check->from_screen, error));
+    LGP_TRY(lgp_gpu_screened(screen, &after, error));
+    if (after == before) {
+        puts("        --gpu-screen does not apply");
+        return LGP_OK;
+    }
+    const size_t count = lgp_least(plain->count, screened->count);
+    size_t same = 0;
+    for (size_t i = 0; i < count; i++) same += screened->mean[i] == plain->mean[i];
+    printf("        %9.1f us a point with --gpu-screen, %.2f times as fast; %zu of %zu are the same\n",
+           1e6 * screened->seconds, plain->seconds / screened->seconds, same, count);
+    if ((double)same >= LEAST_SAME * (double)count) return LGP_OK;
+    return lgp_fail(error, LGP_DEVICE, "the screen changes the answers of %s: do not use --gpu-screen",
+                    screen->name);
+}
+
 static lgp_status check_plan(device_check *check, const char *preset, const lgp_plan *plan, lgp_error *error) {
     LGP_TRY(time_backend(check->cpu, plan, check->points, &check->from_cpu, error));
     printf("\n%s, size %d, %d candidates:\n", preset, plan->recipe.size, plan->recipe.candidates);
@@ -77,6 +101,7 @@ static lgp_status check_plan(device_check *check, const char *preset, const lgp_
         printf("  cuda%-2zu", i);
         LGP_TRY(time_backend(check->gpus[i], plan, check->points, &check->from_gpu, error));
         LGP_TRY(compare(check->gpus[i], &check->from_cpu, &check->from_gpu, error));
+        LGP_TRY(check_screen(check, check->screens[i], plan, error));
     }
     return LGP_OK;
 }
@@ -127,7 +152,8 @@ static lgp_status open_devices(device_check *check, size_t threads, lgp_error *e
     if (lgp_gpu_count(&check->gpu_count, error) != LGP_OK) printf("cuda   none: %s\n", error->message);
     check->gpu_count = lgp_least(check->gpu_count, POOL_MAX_GPUS);
     for (size_t i = 0; i < check->gpu_count; i++) {
-        LGP_TRY(lgp_gpu_backend_new(i, &check->gpus[i], error));
+        LGP_TRY(lgp_gpu_backend_new(i, false, &check->gpus[i], error));
+        LGP_TRY(lgp_gpu_backend_new(i, true, &check->screens[i], error));
         printf("cuda%-2zu %s\n", i, check->gpus[i]->name);
     }
     return LGP_OK;
@@ -147,7 +173,10 @@ lgp_status run_devices(const program_flags *flags, lgp_index_cache *indexes, lgp
     const lgp_status status = check_devices(check, flags->threads, error);
     lgp_design_free(check->design);
     lgp_backend_free(check->cpu);
-    for (size_t i = 0; i < check->gpu_count; i++) lgp_backend_free(check->gpus[i]);
+    for (size_t i = 0; i < check->gpu_count; i++) {
+        lgp_backend_free(check->gpus[i]);
+        lgp_backend_free(check->screens[i]);
+    }
     free(check);
     return status;
 }

@@ -172,6 +172,7 @@ static lgp_status start_pool(http_service *service, lgp_error *error) {
     const program_flags *flags = service->flags;
     pool_config config = {.threads = flags->threads,
                           .device = flags->device,
+                          .gpu_screen = flags->gpu_screen,
                           .cache_path = flags->cache_file,
                           .cache_bytes = flags->cache_size};
     /* Read-only replicas may share a folder, so by default each keeps a cache that is its own. */

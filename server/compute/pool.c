@@ -103,13 +103,13 @@ static lgp_status add_worker(worker_pool *pool, worker_kind kind, lgp_error *err
     return lgp_cpu_backend_new(NULL, &worker->cpu, error);
 }
 
-static lgp_status add_gpu_worker(worker_pool *pool, bool quiet, lgp_error *error) {
+static lgp_status add_gpu_worker(worker_pool *pool, const pool_config *config, lgp_error *error) {
     pool_worker *worker = &pool->workers[pool->worker_count];
     LGP_TRY(add_worker(pool, GPU_WORKER, error));
     worker->gpu_number = pool->counts.gpus++;
-    const lgp_status status = lgp_gpu_backend_new(worker->gpu_number, &worker->gpu, error);
+    const lgp_status status = lgp_gpu_backend_new(worker->gpu_number, config->gpu_screen, &worker->gpu, error);
     if (status == LGP_OK) {
-        if (!quiet) log_message("info", "GPU %zu is %s", worker->gpu_number, worker->gpu->name);
+        if (!config->quiet) log_message("info", "GPU %zu is %s", worker->gpu_number, worker->gpu->name);
         return LGP_OK;
     }
     if (pool->gpu_only) return status;
@@ -130,10 +130,10 @@ static void *own_team(void *context) {
     return NULL;
 }
 
-static lgp_status start_workers(worker_pool *pool, size_t gpus, bool quiet, lgp_error *error) {
+static lgp_status start_workers(worker_pool *pool, size_t gpus, const pool_config *config, lgp_error *error) {
     for (size_t i = 0; i < pool->cpus; i++) LGP_TRY(add_worker(pool, CPU_WORKER, error));
     LGP_TRY(add_worker(pool, SPARE_WORKER, error));
-    for (size_t i = 0; i < gpus; i++) LGP_TRY(add_gpu_worker(pool, quiet, error));
+    for (size_t i = 0; i < gpus; i++) LGP_TRY(add_gpu_worker(pool, config, error));
     if ((size_t)omp_get_thread_limit() < pool->worker_count)
         return lgp_fail(error, LGP_INVALID, "OMP_THREAD_LIMIT is below the %zu threads that are needed",
                         pool->worker_count);
@@ -146,8 +146,8 @@ lgp_status pool_start(const pool_config *config, worker_pool **started, lgp_erro
     size_t gpus;
     LGP_TRY(count_gpus(config, &gpus, error));
     if (!config->quiet && lgp_blas_is_outdated())
-        log_message("warning",
-                    "OpenBLAS does not know this processor, so fits are slow: set OPENBLAS_CORETYPE=Haswell");
+        log_message("warning", "OpenBLAS is using its oldest routines, so fits are slow: unset OPENBLAS_CORETYPE, "
+                               "or install a build of it for all processors");
     const size_t workers = config->threads + 1 + gpus; /* With the spare. */
     LGP_TRY(lgp_blas_prepare(workers, error));
     worker_pool *pool = calloc(1, sizeof *pool + workers * sizeof *pool->workers);
@@ -159,7 +159,7 @@ lgp_status pool_start(const pool_config *config, worker_pool **started, lgp_erro
     for (int kind = 0; kind < WORKER_KINDS; kind++) condition_init(&pool->wake[kind]);
     TAILQ_INIT(&pool->queue);
 
-    const lgp_status status = start_workers(pool, gpus, config->quiet, error);
+    const lgp_status status = start_workers(pool, gpus, config, error);
     if (status != LGP_OK) {
         pool_stop(pool);
         return status;

@@ -15,16 +15,18 @@
 /* Under a sanitizer the stand-in is slow, so fewer points are taken. */
 static size_t points_of(size_t count) { return getenv("STANDIN_FEW") ? lgp_most(count / 8, 1) : count; }
 
-static lgp_backend *open_gpu(void) {
+static lgp_backend *open_gpu_with(bool screens) {
     size_t count;
     lgp_backend *gpu;
     if (lgp_gpu_count(&count, &test_error) != LGP_OK) {
         printf("skipped: %s\n", test_error.message);
         exit(77);
     }
-    assert_ok(lgp_gpu_backend_new(count - 1, &gpu, &test_error));
+    assert_ok(lgp_gpu_backend_new(count - 1, screens, &gpu, &test_error));
     return gpu;
 }
+
+static lgp_backend *open_gpu(void) { return open_gpu_with(false); }
 
 static trial *run_on(lgp_backend *gpu, trial *t) {
     assert_true(gpu->accepts(gpu, &t->plan));
@@ -168,6 +170,52 @@ TEST(cuda_agrees_at_the_papers_sizes) {
     lgp_design_free(design);
 }
 
+/* Frees the design, and returns the share of the points that the screen saw through. */
+static double compare_screen(lgp_design *design, const char *options, size_t count) {
+    lgp_backend *plain = open_gpu();
+    lgp_backend *screen = open_gpu_with(true);
+    double *points = random_values(count * design->inputs, count);
+    trial *want = run_on(plain, trial_new(design, options, points, count));
+    trial *got = run_on(screen, trial_new(design, options, points, count));
+    assert_same_bits(got, want);
+    uint32_t screened;
+    assert_ok(lgp_gpu_screened(screen, &screened, &test_error));
+    trial_free(got);
+    trial_free(want);
+    free(points);
+    lgp_design_free(design);
+    plain->free(plain);
+    screen->free(screen);
+    return screened / (double)count;
+}
+
+TEST(cuda_screen_chooses_the_rows_that_doubles_do) {
+    const size_t count = points_of(8);
+    assert_true(compare_screen(sample_design("grid2d", 40401), "preset=paper fit=none", count) == 1);
+    assert_true(compare_screen(sample_design("borehole", 8000), "preset=paper size=35 candidates=333", count) == 1);
+    assert_true(compare_screen(random_design(900, 40, 0.1, 1), "preset=paper size=9 start=1 stages=2", count) >= 1);
+}
+
+TEST(cuda_screen_leaves_to_doubles_what_floats_cannot_bound) {
+    static const char *const unfit[] = {"kernel=matern52", "nugget=1e-9", "lengthscale=1e-4", "candidates=20"};
+    for (size_t i = 0; i < LGP_COUNT(unfit); i++) {
+        char options[96];
+        snprintf(options, sizeof options, "preset=paper size=12 fit=none %s", unfit[i]);
+        assert_true(compare_screen(random_design(500, 3, 0, 1), options, 1) == 0);
+    }
+    const char *given_up = "preset=paper size=70 candidates=500 fit=none nugget=2e-7 lengthscale=0.5";
+    assert_true(compare_screen(random_design(500, 2, 0, 1), given_up, 1) == 0);
+}
+
+TEST(cuda_finds_rows_that_lie_outside_the_tree) {
+    lgp_design *design = appended_design(LGP_LARGE_ROWS, 100, 3);
+    double points[6];
+    memcpy(points, lgp_design_row(design, design->rows - 1), 3 * sizeof *points);
+    memcpy(points + 3, lgp_design_row(design, LGP_LARGE_ROWS), 3 * sizeof *points);
+    compare(design, "preset=paper size=8 candidates=30", points, 2);
+    lgp_design_free(design);
+}
+
 TEST(cuda_leaves_mspe_joint_and_size_512_to_the_cpu) {
     static const char *const variants[] = {"preset=paper method=mspe", "preset=paper joint=true",
                                            "preset=paper size=512"};
@@ -282,7 +330,7 @@ TEST(cuda_reports_the_failure_of_any_call_and_leaks_nothing) {
         trial *t = trial_new(design, "preset=paper method=nn fit=none size=3", design->values, 9);
         snprintf(which, sizeof which, "any:%ld", failures + 1);
         standin_fail(which);
-        lgp_status status = lgp_gpu_backend_new(0, &gpu, &test_error);
+        lgp_status status = lgp_gpu_backend_new(0, true, &gpu, &test_error);
         if (status == LGP_OK) status = gpu->predict(gpu, &t->plan, &t->work, &test_error);
         reached = standin_calls_left() <= 0;
         failures += reached;
@@ -319,6 +367,9 @@ int main(void) {
         cmocka_unit_test(cuda_agrees_on_global_stages_of_every_form),
         cmocka_unit_test(cuda_agrees_at_the_papers_sizes),
         cmocka_unit_test(cuda_leaves_mspe_joint_and_size_512_to_the_cpu),
+        cmocka_unit_test(cuda_screen_chooses_the_rows_that_doubles_do),
+        cmocka_unit_test(cuda_screen_leaves_to_doubles_what_floats_cannot_bound),
+        cmocka_unit_test(cuda_finds_rows_that_lie_outside_the_tree),
         cmocka_unit_test(cuda_matches_lagp),
         cmocka_unit_test(cuda_gives_the_same_bits_alone_in_a_batch_in_any_thread_order_and_from_the_cache),
 #ifdef STANDIN

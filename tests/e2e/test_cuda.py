@@ -79,6 +79,15 @@ def test_cuda_devices_command_checks_each_against_the_cpu():
     ).stdout
     assert "cuda0  CPU stand-in" in shown
     assert len(re.findall(r" (\d+) of \1 agree", shown)) == 2
+    assert re.search(r"with --gpu-screen.* (\d+) of \1 are the same", shown)
+
+
+def test_cuda_screen_changes_no_answer(folder, points):
+    answers = []
+    for flags in ([], ["--gpu-screen"]):
+        with on_standin(folder, "--device", "cuda", *flags) as gpu:
+            answers.append(gpu.predict("wing", points[:4], **ASK | {"candidates": 200}))
+    assert answers[0] == answers[1]
 
 
 def test_cuda_absent_means_the_cpu_or_a_reason(folder):
