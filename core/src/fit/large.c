@@ -28,6 +28,8 @@
 #define MOST_CORRELATIONS 4e9 /* In the pass that takes the global mean from every row, which a load repeats. */
 #define FEWEST_CENTRES 100
 
+#define WITHIN_REACH 100 /* All the centres may well cut the error of the trial's few by this factor. */
+
 #define MARGIN 0.99       /* A trial must have less than this share of the best one's error. */
 #define WORTH_A_TURN 0.97 /* After a turn that gains this much, there is another. */
 #define HOPELESS 4        /* A global stage with this many times the local one's error leaves it nothing to gain. */
@@ -156,14 +158,26 @@ static lgp_status try_structure(large_fit *fit) {
     return try_global(fit, TRIAL_CENTRES);
 }
 
+/* Whether the global stage is so good that the cheapest local stage will do. A thorough fit goes on regardless. */
+static bool leaves_little(const large_fit *fit) {
+    const lgp_design *design = fit->problem.design;
+    return fit->global_miss < LGP_NEGLIGIBLE && !design->gridded && !design->groups &&
+           design->effort != LGP_THOROUGH;
+}
+
+static lgp_status enlarge_global(large_fit *fit) {
+    if (leaves_little(fit)) return LGP_OK;
+    LGP_TRY(lgp_form_copy(&fit->spare.form, &fit->learned->global.form, fit->error));
+    return try_global(fit, most_centres(fit));
+}
+
 static lgp_status improve_global(large_fit *fit) {
     static const double lengthenings[] = {1, 2};
     for (size_t i = 0; fit->best.design && i < LGP_COUNT(lengthenings); i++) {
         LGP_TRY(use_local_metric(fit, lengthenings[i]));
         LGP_TRY(try_global(fit, TRIAL_CENTRES));
     }
-    LGP_TRY(lgp_form_copy(&fit->spare.form, &fit->learned->global.form, fit->error));
-    return try_global(fit, most_centres(fit));
+    return enlarge_global(fit);
 }
 
 /* For the option `smooth`. The variance is what the centres would leave if they were observed exactly, and the
@@ -197,6 +211,7 @@ static lgp_status calibrate_global(large_fit *fit) {
  * between them. */
 static lgp_status try_residuals(large_fit *fit) {
     const lgp_learned *learned = fit->learned;
+
     const double unit = learned->log_output ? lgp_problem_column(&fit->problem)->centre : 1;
     const double global_error = fit->global_miss * learned->response_map.scale * unit;
     if (fit->problem.design->gridded || fit->problem.design->groups || global_error > HOPELESS * fit->least_error)
@@ -230,12 +245,13 @@ static lgp_status run_steps(large_fit *fit, lgp_design *design) {
     LGP_TRY(search(fit));
     LGP_TRY(try_structure(fit));
     lgp_report(&fit->problem, 0.4);
-    fit->problem.negligible = fit->global_miss < LGP_NEGLIGIBLE && !design->gridded && !design->groups;
-    if (!fit->problem.negligible) {
+    if (fit->global_miss < WITHIN_REACH * LGP_NEGLIGIBLE) LGP_TRY(enlarge_global(fit));
+    if (!leaves_little(fit)) {
         LGP_TRY(try_turns(fit));
         lgp_report(&fit->problem, 0.6);
         LGP_TRY(improve_global(fit));
     }
+    fit->problem.negligible = leaves_little(fit);
     LGP_TRY(lgp_prepare_output(design, fit->problem.output, NULL, fit->problem.runner, fit->error));
     LGP_TRY(calibrate_global(fit));
     lgp_report(&fit->problem, 0.8);
