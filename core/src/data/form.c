@@ -77,6 +77,11 @@ void lgp_form_warp(const lgp_form *form, const double *inputs, double *warped) {
     for (size_t k = 0; k < form->inputs; k++) warped[k] = lgp_warp(lgp_form_unit(form, inputs, k), warps[k]) - 0.5;
 }
 
+bool lgp_same_warps(const lgp_form *form, const lgp_form *other) {
+    const size_t bytes = (LGP_WARP + 1) * form->inputs * sizeof(double);
+    return memcmp(lgp_form_row(form, LGP_LOW), lgp_form_row(other, LGP_LOW), bytes) == 0;
+}
+
 void lgp_form_project(const lgp_form *form, const double *warped, double *features, size_t stride) {
     for (size_t k = 0; form->axes && k < form->inputs; k++)
         features[k * stride] = exp(lgp_form_row(form, LGP_LOG_RATE)[k]) * warped[k];

@@ -71,6 +71,9 @@ double lgp_form_warp_slope(const lgp_form *form, const double *inputs, size_t k)
 /* A point's warped inputs, less a half. */
 void lgp_form_warp(const lgp_form *form, const double *inputs, double *warped);
 
+/* Whether lgp_form_warp gives the same for both. */
+bool lgp_same_warps(const lgp_form *form, const lgp_form *other);
+
 /* These write a point's features `stride` values apart. */
 void lgp_form_project(const lgp_form *form, const double *warped, double *features, size_t stride);
 void lgp_form_place(const lgp_form *form, const double *inputs, double *features, size_t stride);

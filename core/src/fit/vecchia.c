@@ -183,6 +183,8 @@ static void load_target(const lgp_vecchia *vecchia, size_t target, lgp_local *lo
     const uint32_t *neighbours = vecchia->neighbours + target * LGP_NEIGHBOURS;
     size_t n = 0;
     while (n < LGP_NEIGHBOURS && neighbours[n] != LGP_NO_ROW) n++;
+    for (size_t i = 0; i < n; i++)
+        lgp_prefetch_row(&vecchia->space, &vecchia->response, row_at(vecchia, neighbours[i]));
     lgp_local_begin(local, n);
     for (size_t i = 0; i <= n; i++) {
         const size_t position = i < n ? neighbours[i] : vecchia->targets[target];

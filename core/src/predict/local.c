@@ -48,10 +48,7 @@ void lgp_local_measure(lgp_local *local) {
 void lgp_local_load(lgp_local *local, const lgp_plan *plan, const uint32_t *rows, size_t n, const double *q) {
     const lgp_response *response = &plan->response;
     const lgp_space *space = &plan->index->space;
-    for (size_t i = 0; i < n; i++) { /* In a large design each row is a miss of the cache. */
-        __builtin_prefetch(lgp_space_inputs(space, rows[i]));
-        __builtin_prefetch(response->y + rows[i] * response->stride);
-    }
+    for (size_t i = 0; i < n; i++) lgp_prefetch_row(space, response, rows[i]);
     lgp_local_begin(local, n);
     for (size_t i = 0; i < n; i++) lgp_local_place(local, i, space, response, &plan->recipe.response_map, rows[i]);
     for (size_t k = 0; k < local->dim; k++) local->x[k * local->stride + n] = q[k];

@@ -30,6 +30,13 @@ static inline double lgp_local_z(const lgp_local *local, size_t j) {
 /* The first row of column j that vector code touches. */
 static inline size_t lgp_local_top(size_t j) { return j / LGP_PAD * LGP_PAD; }
 
+/* In a large design each row is a miss of the cache, or two. */
+static inline void lgp_prefetch_row(const lgp_space *space, const lgp_response *response, size_t row) {
+    __builtin_prefetch(lgp_space_inputs(space, row));
+    __builtin_prefetch(lgp_space_inputs(space, row) + space->map.dim - 1);
+    __builtin_prefetch(response->y + row * response->stride);
+}
+
 /* Lays out room for up to `size` rows. */
 void lgp_local_take(lgp_local *local, lgp_arena *arena, size_t dim, size_t size);
 

@@ -68,14 +68,18 @@ static lgp_status derive_rows(void *context, size_t task, lgp_workspace *workspa
     double *k = lgp_take_doubles(&arena, LGP_MOST_CENTRES);
     double *q = lgp_take_doubles(&arena, LGP_MOST_FEATURES);
 
+    const bool shares_warps = global && lgp_same_warps(global->form, from->coordinates);
     const size_t first = rows->first_row + task * TASK_ROWS;
     for (size_t row = first; row < lgp_least(first + TASK_ROWS, from->design->rows); row++) {
         const double *source = lgp_design_row(from->design, row);
         double *values = rows->values + row * (coordinates + 1);
-        lgp_form_place(from->coordinates, source, values, 1);
+        double warped[LGP_MAX_INPUTS];
+        lgp_form_warp(from->coordinates, source, warped);
+        lgp_form_project(from->coordinates, warped, values, 1);
         double response = lgp_learned_response(from->learned, source[from->design->inputs + from->output]);
         if (global) {
-            lgp_form_place(global->form, source, q, 1);
+            if (!shares_warps) lgp_form_warp(global->form, source, warped);
+            lgp_form_project(global->form, warped, q, 1);
             response -= lgp_surface_mean(global, workspace->simd, q, k);
         }
         values[coordinates] = lgp_clamp(response, -LGP_MAX_VALUE, LGP_MAX_VALUE);
