@@ -1,67 +1,65 @@
-"""localgp beside two exact Gaussian-process packages on a small table, all on two threads."""
+"""The speed of the exact process that a small table gets."""
 
 import functools
-import time
-import warnings
+import json
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from harness import Floats, Server, sample
-from peers import THREADS, Predictor, ask, report, standardised
-from timing import seconds, timed_predict
+from accuracy import read_sets
+from harness import Floats, Server
+from peers import SMALL_ROWS, THREADS, fit_scikit_learn
+from timing import micro, seconds, timed_predict
+
+BATCH = 10_000
+KERNEL_OPERATIONS = 30  # For one correlation, from its squared distance: a root, an exponential and a polynomial.
 
 
-def scikit_learn(x: Floats, y: Floats) -> Predictor:
-    """A Matérn 5/2 with a scale for each input, and a fitted nugget."""
-    from sklearn.gaussian_process import GaussianProcessRegressor
-    from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
-
-    kernel = ConstantKernel() * Matern(np.ones(x.shape[1]), nu=2.5) + WhiteKernel(1e-4, (1e-10, 1))
-    with warnings.catch_warnings(action="ignore"):
-        model = GaussianProcessRegressor(kernel).fit(x, y)
-
-    def predict(points: Floats) -> tuple[Floats, Floats]:
-        mean, deviation = model.predict(points, return_std=True)
-        return mean, deviation**2
-
-    return predict
-
-
-def libkriging(x: Floats, y: Floats) -> Predictor:
-    """A Matérn 5/2, with its default constant mean, likelihood and optimiser."""
-    import pylibkriging
-
-    model = pylibkriging.Kriging(np.asfortranarray(y[:, None]), np.asfortranarray(x), "matern5_2")
-
-    def predict(points: Floats) -> tuple[Floats, Floats]:
-        mean, deviation, *_ = model.predict(np.asfortranarray(points), True, False, False)
-        return mean, deviation**2
-
-    return predict
+def infer(server: Server, points: Floats, outputs: list[str]) -> None:
+    """A batch as binary tensors of the Open Inference Protocol."""
+    tensor = {"name": "points", "datatype": "FP64", "shape": points.shape}
+    head = {
+        "inputs": [tensor | {"parameters": {"binary_data_size": points.nbytes}}],
+        "outputs": [{"name": name, "parameters": {"binary_data": True}} for name in outputs],
+        "parameters": {"variance": "variance" in outputs},
+    }
+    text = json.dumps(head).encode()
+    headers = {"Inference-Header-Content-Length": str(len(text))}
+    reply = server.call("POST", "/v2/models/set/infer", text + points.tobytes(), headers)
+    if reply.status != 200:
+        raise RuntimeError(reply.error)
 
 
-def contest(folder: Path, train: Floats, test: Floats) -> None:
-    print(f"{len(train)} rows, {train.shape[1] - 1} inputs")
-    with Server(folder, "--threads", THREADS, "--device", "cpu") as server:
-        for effort in ("quick", "normal"):
-            fitting = seconds(server.put, "set", train, f"?effort={effort}")
-            report(f"localgp, {effort}", fitting, functools.partial(ask, server), test)
-    for fit in (scikit_learn, libkriging):
-        began = time.perf_counter()
-        with threadpool_limits(THREADS):
-            predict = standardised(fit, train)
-            report(fit.__name__, time.perf_counter() - began, predict, test)
+def race(server: Server, train: Floats) -> None:
+    x, y = train[:, :-1], train[:, -1]
+    rows, inputs = x.shape
+    unit = np.random.default_rng(1).random((BATCH, inputs))
+    points = x.min(axis=0) + unit * np.ptp(x, axis=0)
+    peer = fit_scikit_learn((x - x.min(axis=0)) / np.ptp(x, axis=0), (y - y.mean()) / y.std(), 2.5)
+    for outputs in (["mean"], ["mean", "variance"]):
+        ask_peer = functools.partial(peer.predict, unit, return_std="variance" in outputs)
+        with threadpool_limits(1):
+            turns = [(seconds(infer, server, points, outputs), seconds(ask_peer)) for _ in range(9)]
+        ours, theirs = np.min(turns, axis=0) / BATCH
+        peak = max(micro("peak")["flops"] for _ in range(3))
+        operations = rows * (3 * inputs + KERNEL_OPERATIONS + 2) + (rows**2 if "variance" in outputs else 0)
+        print(
+            f"    {' and '.join(outputs)}: {1e6 * ours:.2f} us a point, {theirs / ours:.2f} times as fast as"
+            f" scikit-learn, and {operations / ours / peak:.0%} of dgemm's {peak / 1e9:.0f} Gflop/s"
+        )
 
 
-def on_borehole(folder: Path) -> None:
-    contest(folder, sample("borehole", 500), sample("borehole", 1000, "--queries"))
-
-
-def on_table(folder: Path, train: Path) -> None:
-    test = train.with_name(train.name.replace("-train", "-test"))
-    contest(folder, np.loadtxt(train, delimiter=",", skiprows=1), np.loadtxt(test, delimiter=",", skiprows=1))
+def against_scikit_learn(folder: Path, data: Path) -> None:
+    """Predictions on one thread, for each small set. The share of the peak counts what a plain Matérn 5/2 needs."""
+    for name, path, _ in read_sets(data):
+        train = np.loadtxt(path, delimiter=",", skiprows=1)
+        if len(train) > SMALL_ROWS:
+            continue
+        print(f"{name}: {len(train)} rows, {train.shape[1] - 1} inputs")
+        with Server(folder, "--threads", 1, "--device", "cpu") as server:
+            server.put("set", train)
+            race(server, train)
 
 
 def stubborn(rows: int) -> Floats:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +12,26 @@ from harness import BUILD, localgp
 from timing import micro
 
 ROWS = 1_024_000
+PAPER_FLAGS = "--preset=paper", "--size=60", "--candidates=5772", "--lengthscale-max=20"
 
 
-def run_job(folder: Path, function: str, rows: int, queries: int, output: str, *flags: object) -> float:
-    """Prints the time, the peak memory and the error. Returns the seconds a point."""
-    design, points, answers = (folder / f"{name}.csv" for name in ("design", "queries", "answers"))
-    localgp("sample", function, "--rows", rows, "-o", design)
-    localgp("sample", function, "--queries", "--rows", queries, "-o", points)
-    command = [BUILD / "localgp", "predict", design, points, "-o", answers, "--outputs", output, *flags]
+@dataclass
+class Job:
+    folder: Path
+    output: str
+
+
+def write_job(folder: Path, function: str, rows: int, queries: int, output: str) -> Job:
+    folder.mkdir(exist_ok=True)
+    localgp("sample", function, "--rows", rows, "-o", folder / "design.csv")
+    localgp("sample", function, "--queries", "--rows", queries, "-o", folder / "queries.csv")
+    return Job(folder, output)
+
+
+def run_job(build: Path, job: Job, *flags: str) -> float:
+    """Prints the time, the peak memory and the error. Returns the seconds."""
+    design, points, answers = (job.folder / f"{name}.csv" for name in ("design", "queries", "answers"))
+    command = [build / "localgp", "predict", design, points, "-o", answers, "--outputs", job.output, *flags]
     began = time.perf_counter()
     _, status, usage = os.wait4(subprocess.Popen(list(map(str, command))).pid, 0)
     took = time.perf_counter() - began
@@ -26,12 +39,14 @@ def run_job(folder: Path, function: str, rows: int, queries: int, output: str, *
         raise RuntimeError(f"localgp predict ended with status {status}")
     with answers.open() as file:
         names = file.readline().strip().split(",")
-        truth, mean = np.loadtxt(file, delimiter=",", usecols=(names.index(output), names.index("mean"))).T
+        columns = names.index(job.output), names.index("mean")
+        truth, mean = np.loadtxt(file, delimiter=",", usecols=columns, ndmin=2).T
     print(
-        f"{rows} rows, {len(mean)} queries: {took:.0f} s, {usage.ru_maxrss * 1024 / 1e6:.0f} MB at the peak,"
-        f" MSE {np.mean((mean - truth) ** 2):.3g}"
+        f"{build}, {len(mean)} queries: {took:.1f} s, {usage.ru_maxrss * 1024 / 1e6:.0f} MB at the peak,"
+        f" MSE {np.mean((mean - truth) ** 2):.3g}",
+        flush=True,
     )
-    return took / queries
+    return took
 
 
 def compare(each: float, function: str, rows: int, size: int, candidates: int) -> None:
@@ -40,14 +55,16 @@ def compare(each: float, function: str, rows: int, size: int, candidates: int) -
 
 
 def borehole_paper(folder: Path) -> None:
-    flags = "--preset=paper", "--size=60", "--candidates=5772", "--lengthscale-max=20"
-    compare(run_job(folder, "borehole", ROWS, ROWS, "flow", *flags), "borehole", ROWS, 60, 5772)
+    took = run_job(BUILD, write_job(folder, "borehole", ROWS, ROWS, "flow"), *PAPER_FLAGS)
+    compare(took / ROWS, "borehole", ROWS, 60, 5772)
 
 
 def borehole_auto(folder: Path) -> None:
-    run_job(folder, "borehole", ROWS, ROWS, "flow")
+    run_job(BUILD, write_job(folder, "borehole", ROWS, ROWS, "flow"))
 
 
 def booster(folder: Path) -> None:
+    rows, queries = 37_908, 644_436
     flags = "--inputs=1,2,3", "--preset=paper", "--size=50", "--candidates=1000"
-    compare(run_job(folder, "booster", 37_908, 644_436, "lift", *flags), "booster", 37_908, 50, 1000)
+    took = run_job(BUILD, write_job(folder, "booster", rows, queries, "lift"), *flags)
+    compare(took / queries, "booster", rows, 50, 1000)

@@ -8,71 +8,70 @@ from collections.abc import Callable
 from pathlib import Path
 
 import accuracy
+import against
+import exact
 import load
 import peers
 import records
 import scaling
-import small
 import speed
 import storage
 import studies
 
-SUITES: dict[str, Callable[[Path], None]] = {
-    "speed": speed.against_baseline,
-    "borehole": speed.borehole_table,
-    "latency": speed.latency,
-    "record": records.borehole_paper,
-    "record-auto": records.borehole_auto,
-    "case-study": records.booster,
-    "scaling": scaling.both,
-    "peers": peers.on_borehole,
-    "exact-peers": small.on_borehole,
-    "fit": small.budgets,
-    "accuracy": accuracy.booster,
-    "optimisation": studies.optimisation,
-    "indices": studies.indices,
-    "studies": studies.times,
-    "tables": storage.reading,
-    "store": storage.storing,
-    "cache": storage.cache,
-    "load": load.all_of_it,
-    "load-fit": load.beside_a_fit,
-    "designs": load.many_designs,
-    "client": load.python_client,
-    "mpi": speed.mpi,
+# Each takes a folder to work in, and then the paths of the flags that are named here.
+SUITES: dict[str, tuple[Callable[..., None], list[str]]] = {
+    "speed": (speed.against_baseline, []),
+    "borehole": (speed.borehole_table, []),
+    "latency": (speed.latency, []),
+    "record": (records.borehole_paper, []),
+    "record-auto": (records.borehole_auto, []),
+    "case-study": (records.booster, []),
+    "scaling": (scaling.both, []),
+    "fit": (exact.budgets, []),
+    "accuracy": (accuracy.booster, []),
+    "optimisation": (studies.optimisation, []),
+    "indices": (studies.indices, []),
+    "studies": (studies.times, []),
+    "tables": (storage.reading, []),
+    "store": (storage.storing, []),
+    "cache": (storage.cache, []),
+    "load": (load.all_of_it, []),
+    "load-fit": (load.beside_a_fit, []),
+    "designs": (load.many_designs, []),
+    "client": (load.python_client, []),
+    "mpi": (speed.mpi, []),
+    "peers": (peers.on_borehole, []),
+    "sets": (accuracy.data_sets, ["data"]),
+    "sets-peers": (peers.on_data_sets, ["data"]),
+    "sets-exact": (exact.against_scikit_learn, ["data"]),
+    "against-points": (against.points, ["against"]),
+    "against-local": (against.local_stage, ["against", "data"]),
+    "against-record": (against.record, ["against"]),
+    "against-record-auto": (against.record_auto, ["against"]),
+    "against-append": (against.append, ["against"]),
+    "against-start": (against.start, ["against"]),
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)} (default: speed)")
-    parser.add_argument(
-        "--data", type=Path, help="also score NAME-train.csv on NAME-test.csv for each NAME in this folder"
-    )
-    parser.add_argument("--peers", action="store_true", help="with --data: run the peers on those sets too")
-    parser.add_argument("--against", type=Path, help="also time predictions beside those of this build folder")
-    parser.add_argument(
-        "--small", type=Path, help="also run exact-peers on this NAME-train.csv and its NAME-test.csv"
-    )
+    parser.add_argument("suites", nargs="*", default=["speed"], help=f"any of {', '.join(SUITES)} (default: speed)")
+    parser.add_argument("--data", type=Path, help="a folder of sets, each a NAME-train.csv and a NAME-test.csv")
+    parser.add_argument("--against", type=Path, help="the folder of another build")
     arguments = parser.parse_args()
-    if unknown := set(arguments.suites) - set(SUITES):
-        parser.error(f"there is no suite {unknown.pop()}")
+    paths = vars(arguments)
+    for name in arguments.suites:
+        if name not in SUITES:
+            parser.error(f"there is no suite {name}")
+        if missing := [flag for flag in SUITES[name][1] if not paths[flag]]:
+            parser.error(f"{name} needs --{missing[0]}")
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(model[1] if model else platform.machine())
-    for name in arguments.suites or ([] if arguments.data or arguments.small else ["speed"]):
+    for name in arguments.suites:
         print(f"\n## {name}", flush=True)
+        suite, flags = SUITES[name]
         with tempfile.TemporaryDirectory() as folder:
-            SUITES[name](Path(folder))
-    if arguments.small:
-        with tempfile.TemporaryDirectory() as folder:
-            small.on_table(Path(folder), arguments.small)
-    if arguments.against:
-        print(f"\n## against {arguments.against}", flush=True)
-        with tempfile.TemporaryDirectory() as folder:
-            speed.against_build(Path(folder), arguments.against.resolve())
-    if arguments.data:
-        with tempfile.TemporaryDirectory() as folder:
-            (peers.on_data_sets if arguments.peers else accuracy.data_sets)(Path(folder), arguments.data)
+            suite(Path(folder), *(paths[flag].resolve() for flag in flags))
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import os
 import statistics
 import subprocess
 from pathlib import Path
-from typing import Any
+
 
 import numpy as np
 
@@ -48,28 +48,6 @@ def against_baseline(folder: Path) -> None:
             if has_gpu:
                 each = min(timed_predict(gpu, "grid2d", queries[: 50 * count], **options)[0] for _ in range(3))
                 print(f"    GPU: {1e6 * each:.1f} us a point, {min(plain) / each:.0f} times the baseline")
-
-
-def against_build(folder: Path, other: Path) -> None:
-    """The work of `against_baseline`, and `auto`, on one thread of this build and of another, in short turns."""
-    design, queries = sample("grid2d", 40401), sample("grid2d", 500, "--queries")[:, :2]
-    cases: list[dict[str, Any]] = [
-        {"preset": "paper", "size": size, "candidates": candidates} for size, candidates, _ in SPEED_CASES
-    ]
-    (folder / "other").mkdir()
-    flags = ("--threads", 1, "--device", "cpu")
-    with Server(folder, *flags) as ours, Server(folder / "other", *flags, program=other / "localgp") as theirs:
-        ours.put("grid2d", design)
-        theirs.put("grid2d", design)
-        for options in [*cases, {"preset": "auto"}]:
-            turns = [
-                [timed_predict(one, "grid2d", queries, **options) for one in (ours, theirs)] for _ in range(21)
-            ]
-            ratio = statistics.median(new[0] / old[0] for new, old in turns)
-            same = all(json.loads(new[1])["mean"] == json.loads(old[1])["mean"] for new, old in turns)
-            print(
-                f"{options}: {ratio:.3f} times the other build's time, with {'the same' if same else 'other'} means"
-            )
 
 
 def borehole_table(folder: Path) -> None:

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from functions import HARTMANN_LEAST, ISHIGAMI_FIRST, ISHIGAMI_TOTAL, hartmann, hypercube, ishigami
 from harness import Floats, Server
 from peers import THREADS
-from small import scikit_learn
+from peers import scikit_learn
 from timing import seconds
 
 SEEDS = range(1, 11)
@@ -66,7 +66,7 @@ def salib_indices(x: Floats, seed: int) -> tuple[Floats, Floats]:
 
     problem = {"num_vars": 3, "names": ["a", "b", "c"], "bounds": [[-np.pi, np.pi]] * 3}
     y = ishigami(x)
-    means, _ = scikit_learn(x, (y - y.mean()) / y.std())(
+    means, _ = scikit_learn(x, (y - y.mean()) / y.std(), 2.5)(
         sampling.sample(problem, 8192, calc_second_order=False, seed=seed)
     )
     found = analysis.analyze(problem, means, calc_second_order=False, seed=seed)

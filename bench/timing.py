@@ -1,8 +1,8 @@
 """Ways to time things."""
 
-import functools
+
 import json
-import os
+
 import subprocess
 import time
 from collections.abc import Callable
@@ -18,19 +18,10 @@ def seconds(action: Callable[..., object], *arguments: Any, **settings: Any) -> 
     return time.perf_counter() - began
 
 
-@functools.cache
-def blas_settings() -> dict[str, str]:
-    """OpenBLAS falls back to its oldest kernels on a CPU that it does not know, which would flatter us."""
-    flags = Path("/proc/cpuinfo").read_text().split()
-    if json.loads(subprocess.check_output([BUILD / "localgp-bench", "peak"]))["core"] != "Prescott":
-        return {}
-    return {"OPENBLAS_CORETYPE": "SkylakeX" if "avx512dq" in flags else "Haswell"} if "avx2" in flags else {}
-
-
 def micro(*arguments: object) -> Any:
     """A timing from bench/micro.c."""
     command = [str(BUILD / "localgp-bench"), *map(str, arguments)]
-    return json.loads(subprocess.check_output(command, env=os.environ | blas_settings()))
+    return json.loads(subprocess.check_output(command))
 
 
 def timed_predict(server: Endpoint, design: str, points: Floats, **options: Any) -> tuple[float, bytes]:
