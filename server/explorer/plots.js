@@ -1,111 +1,175 @@
-// Plots as SVG. Users' names reach the page only as text nodes.
+// Plots as SVG. Each replaces what its holder had.
 
-const WIDTH = 440, HEIGHT = 290, LEFT = 64, TOP = 10, BOTTOM = 42;
+import { Axis, extent } from "./axes.js";
+
+const LARGE = { width: 440, height: 290, left: 68, right: 22, ticks: 6 };
+const SMALL = { width: 220, height: 140, left: 50, right: 16, ticks: 4 };
+const TOP = 10;
+const BOTTOM = 42;
+const LETTER = 7; // About the width of one.
 const VIRIDIS = [[68, 1, 84], [65, 68, 135], [42, 120, 142], [34, 168, 132], [122, 209, 81], [253, 231, 37]];
+const MISS = 1.96; // Deviations.
 
-export const extent = values => values.reduce(([a, b], v) => [Math.min(a, v), Math.max(b, v)], [Infinity, -Infinity]);
-
-/** A number with enough digits to tell apart values that are `step` from each other. */
-export function format(value, step = Math.abs(value) / 100) {
-  if (value === 0 || !Number.isFinite(value)) return String(value);
-  const digits = Math.floor(Math.log10(Math.abs(value))) - Math.floor(Math.log10(step || 1e-300)) + 1;
-  const rounded = Number(value.toPrecision(Math.min(Math.max(digits, 1), 15)));
-  const [plain, exponent] = [String(rounded), rounded.toExponential()];
-  return plain.length > exponent.length + 1 ? exponent : plain;
-}
-
-function add(parent, tag, attributes, text) {
+function add(parent, tag, attributes) {
   const node = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
   for (const [key, value] of Object.entries(attributes)) node.setAttribute(key, value);
-  if (text !== undefined) node.textContent = text.length > 44 ? `${text.slice(0, 43)}…` : text;
   return node;
 }
 
-function scale([low, high], from, to) {
-  if (!(high - low > 1e-12 * Math.abs(high))) [low, high] = [low - (Math.abs(low) || 1) / 2, high + (Math.abs(high) || 1) / 2];
-  const place = value => from + (value - low) / (high - low) * (to - from);
-  place.invert = at => low + Math.min(Math.max((at - from) / (to - from), 0), 1) * (high - low);
-  const power = 10 ** Math.floor(Math.log10((high - low) / 5));
-  const step = power * [1, 2, 5, 10].find(factor => (high - low) / (power * factor) <= 6);
-  const first = Math.ceil(low / step);
-  place.ticks = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step)
-    .map(value => [place(value), format(value, step)]);
-  return place;
+/** A text that is wider than `room` is cut, and shows whole under the pointer. */
+function write(svg, attributes, text, room = Infinity) {
+  const letters = [...text];
+  const most = Math.max(Math.floor(room / LETTER), 2);
+  const node = add(svg, "text", attributes);
+  node.textContent = letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
+  if (letters.length > most) add(node, "title", {}).textContent = text;
 }
 
-function frame(holder, description, [xTitle, xRange], [yTitle, yRange], right = 16) {
+function begin(holder, description, width, height) {
   holder.replaceChildren();
-  const svg = add(holder, "svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": description });
-  const [end, floor] = [WIDTH - right, HEIGHT - BOTTOM];
-  const [x, y] = [scale(xRange, LEFT, end), scale(yRange, floor, TOP)];
-  const crowded = x.ticks.some(([, label]) => label.length > 7);
-  x.ticks.forEach(([at, label], i) => {
-    add(svg, "line", { x1: at, x2: at, y1: TOP, y2: floor + 4, class: "grid" });
-    if (!crowded || i % 2 === 0) add(svg, "text", { x: at, y: floor + 17, "text-anchor": "middle" }, label);
-  });
-  for (const [at, label] of y.ticks) {
-    add(svg, "line", { x1: LEFT - 4, x2: end, y1: at, y2: at, class: "grid" });
-    add(svg, "text", { x: LEFT - 7, y: at + 4, "text-anchor": "end" }, label);
+  return add(holder, "svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": description });
+}
+
+const titleOf = axis => (axis.log ? `${axis.title} (log scale)` : axis.title);
+
+/** A frame with two axes, and ways to draw in their units. */
+class Plot {
+  constructor(holder, description, across, up, size = LARGE) {
+    const longestTick = Math.max(...up.ticks(size.ticks).map(([, text]) => text.length));
+    const needed = Math.min(LETTER * longestTick + size.left - 6 * LETTER, size.width / 3.5);
+    this.svg = begin(holder, description, size.width, size.height);
+    this.left = Math.max(size.left, needed);
+    this.right = size.width - size.right;
+    this.floor = size.height - BOTTOM;
+    this.x = value => this.left + across.shareOf(value) * (this.right - this.left);
+    this.y = value => this.floor - up.shareOf(value) * (this.floor - TOP);
+    this.drawAcross(across, size.ticks);
+    this.drawUp(up, size.ticks);
   }
-  add(svg, "text", { x: (LEFT + end) / 2, y: HEIGHT - 6, "text-anchor": "middle", class: "title" }, xTitle);
-  upright(svg, 12, yTitle);
-  const path = (xs, ys, kind) => add(svg, "path", { d: `M${xs.map((v, i) => `${x(v)},${y(ys[i])}`).join("L")}`, class: kind });
-  const dot = (a, b, r, kind) => add(svg, "circle", { cx: x(a), cy: y(b), r, class: kind });
-  return { svg, x, y, path, dot, end, floor };
+
+  drawAcross(axis, most) {
+    const ticks = axis.ticks(most);
+    const room = (this.right - this.left) / ticks.length;
+    const widest = LETTER * Math.max(...ticks.map(([, text]) => text.length));
+    const every = axis.labels ? 1 : Math.ceil(widest / room);
+    ticks.forEach(([value, text], i) => {
+      const x = this.x(value);
+      add(this.svg, "line", { x1: x, x2: x, y1: TOP, y2: this.floor + 4, class: "grid" });
+      if (i % every === 0) write(this.svg, { x, y: this.floor + 17, "text-anchor": "middle" }, text, room * every);
+    });
+    const place = { x: (this.left + this.right) / 2, y: this.floor + BOTTOM - 6 };
+    write(this.svg, { ...place, "text-anchor": "middle", class: "title" }, titleOf(axis), this.right - this.left);
+  }
+
+  drawUp(axis, most) {
+    const room = axis.labels ? this.left - 22 : Infinity;
+    for (const [value, text] of axis.ticks(most)) {
+      const y = this.y(value);
+      add(this.svg, "line", { x1: this.left - 4, x2: this.right, y1: y, y2: y, class: "grid" });
+      write(this.svg, { x: this.left - 7, y: y + 4, "text-anchor": "end" }, text, room);
+    }
+    if (axis.title) this.upright(12, titleOf(axis));
+  }
+
+  upright(x, title) {
+    const transform = `translate(${x} ${(TOP + this.floor) / 2}) rotate(-90)`;
+    write(this.svg, { transform, "text-anchor": "middle", class: "title" }, title, this.floor);
+  }
+
+  path(xs, ys, kind) {
+    add(this.svg, "path", { d: `M${xs.map((x, i) => `${this.x(x)},${this.y(ys[i])}`).join("L")}`, class: kind });
+  }
+
+  band(xs, lower, upper) {
+    this.path([...xs, ...[...xs].reverse()], [...upper, ...[...lower].reverse()], "band");
+  }
+
+  dot(x, y, r, kind) {
+    add(this.svg, "circle", { cx: this.x(x), cy: this.y(y), r, class: kind });
+  }
 }
 
-function upright(svg, x, title) {
-  const transform = `translate(${x} ${(TOP + HEIGHT - BOTTOM) / 2}) rotate(-90)`;
-  add(svg, "text", { transform, "text-anchor": "middle", class: "title" }, title);
-}
-
-export function drawSlice(holder, input, output, xs, { mean, lower, upper }, at) {
-  const range = extent([...lower, ...upper]);
-  const plot = frame(holder, `${output} along ${input}`, [input, extent(xs)], [output, range]);
-  plot.path([...xs, ...[...xs].reverse()], [...upper, ...[...lower].reverse()], "band");
-  plot.path(xs, mean, "curve");
-  plot.path([at, at], range, "guide");
+/** A mean, with its interval if it has one, and a guide at the value `marked`. Labels get a dot each. */
+export function drawCurve(holder, across, up, xs, { mean, lower, upper }, { marked, small = false } = {}) {
+  const plot = new Plot(holder, `${up.title} along ${across.title}`, across, up, small ? SMALL : LARGE);
+  if (across.labels) {
+    xs.forEach((x, i) => {
+      if (lower) plot.band([x - 0.25, x + 0.25], [lower[i], lower[i]], [upper[i], upper[i]]);
+      plot.dot(x, mean[i], 4, "level");
+    });
+  } else {
+    if (lower) plot.band(xs, lower, upper);
+    plot.path(xs, mean, "curve");
+  }
+  if (marked !== undefined) plot.path([marked, marked], [up.low, up.high], "guide");
 }
 
 /** An image of shares from 0 to 1, given row by row from the bottom. */
-function paint(svg, shares, columns, box) {
+function paint(svg, shares, columns, attributes) {
   const canvas = Object.assign(document.createElement("canvas"), { width: columns, height: shares.length / columns });
   const context = canvas.getContext("2d");
   shares.forEach((share, i) => {
-    const at = Math.min(share * (VIRIDIS.length - 1), VIRIDIS.length - 1.001), stop = Math.floor(at);
-    context.fillStyle = `rgb(${VIRIDIS[stop].map((c, k) => c + (at - stop) * (VIRIDIS[stop + 1][k] - c))})`;
+    const at = Math.min(Math.max(share, 0) * (VIRIDIS.length - 1), VIRIDIS.length - 1.001);
+    const [from, to] = VIRIDIS.slice(Math.floor(at));
+    context.fillStyle = `rgb(${from.map((value, k) => value + (at % 1) * (to[k] - value))})`;
     context.fillRect(i % columns, canvas.height - 1 - Math.floor(i / columns), 1, 1);
   });
-  add(svg, "image", { ...box, href: canvas.toDataURL(), preserveAspectRatio: "none" });
+  add(svg, "image", { ...attributes, href: canvas.toDataURL(), preserveAspectRatio: "none" });
 }
 
-/** Returns a function that gives the two inputs under a click. */
-export function drawMap(holder, across, up, title, values, point, rows) {
-  const plot = frame(holder, `${title} over ${across[0]} and ${up[0]}`, across, up, 96);
-  const [low, high] = extent(values), height = plot.floor - TOP;
-  const shares = values.map(value => high > low ? (value - low) / (high - low) : 0.5);
-  paint(plot.svg, shares, Math.sqrt(values.length), { x: LEFT, y: TOP, width: plot.end - LEFT, height });
-  paint(plot.svg, Array.from({ length: 64 }, (_, i) => i / 63), 1, { x: plot.end + 10, y: TOP, width: 12, height });
-  for (const [at, label] of scale([low, high], plot.floor, TOP).ticks) add(plot.svg, "text", { x: plot.end + 26, y: at + 4 }, label);
-  upright(plot.svg, WIDTH - 5, title);
-  for (const [a, b] of rows) plot.dot(a, b, 2.2, "chosen-row");
+function drawKey(plot, colours) {
+  const height = plot.floor - TOP;
+  const shares = Array.from({ length: 64 }, (_, i) => i / 63);
+  paint(plot.svg, shares, 1, { x: plot.right + 10, y: TOP, width: 12, height });
+  for (const [value, text] of colours.ticks(LARGE.ticks)) {
+    write(plot.svg, { x: plot.right + 26, y: plot.floor - colours.shareOf(value) * height + 4 }, text);
+  }
+  plot.upright(LARGE.width - 5, titleOf(colours));
+}
+
+/** `grid` is an array for each row, from the bottom. Returns a function that gives the two values under a click. */
+export function drawMap(holder, across, up, colours, grid, point, rows) {
+  const plot = new Plot(holder, `${colours.title} over ${across.title} and ${up.title}`, across, up, { ...LARGE, right: 96 });
+  const box = { x: plot.left, y: TOP, width: plot.right - plot.left, height: plot.floor - TOP };
+  const kind = across.labels || up.labels ? "blocky" : "";
+  paint(plot.svg, grid.flat().map(value => colours.shareOf(value)), grid[0].length, { ...box, class: kind });
+  drawKey(plot, colours);
+  for (const [x, y] of rows) plot.dot(x, y, 2.2, "chosen-row");
   plot.dot(...point, 6, "marker");
   return event => {
     const at = new DOMPoint(event.clientX, event.clientY).matrixTransform(plot.svg.getScreenCTM().inverse());
-    return [plot.x.invert(at.x), plot.y.invert(at.y)];
+    return [across.valueAt((at.x - box.x) / box.width), up.valueAt((plot.floor - at.y) / box.height)];
   };
 }
 
-export function drawHeldOut(againstTruth, errors, output, { truth, mean, variance }) {
-  const range = extent([...truth, ...mean]), span = extent(mean);
-  const z = truth.map((value, i) => Math.min(Math.max((value - mean[i]) / Math.sqrt(variance[i]) || 0, -6), 6));
-  const first = frame(againstTruth, "Predictions against the truth", [`true ${output}`, range], ["predicted", range]);
-  const second = frame(errors, "Errors in deviations", [`predicted ${output}`, span], ["error, in deviations", [-6, 6]]);
+export function drawHeldOut(againstTruth, errors, output, log, { truth, mean, variance }) {
+  const farthest = 6; // Deviations. A larger error is drawn there.
+  const range = extent([...truth, ...mean]);
+  const predicted = new Axis(`predicted ${output}`, range, { log });
+  const first = new Plot(againstTruth, "Predictions against the truth", new Axis(`true ${output}`, range, { log }), predicted);
+  const second = new Plot(errors, "Errors in deviations", predicted, new Axis("error, in deviations", [-farthest, farthest]));
   first.path(range, range, "guide");
-  second.path([span[0], span[1], span[1], span[0]], [1.96, 1.96, -1.96, -1.96], "band");
+  second.band(range, [-MISS, -MISS], [MISS, MISS]);
   truth.forEach((value, i) => {
-    const kind = Math.abs(z[i]) > 1.96 ? "miss" : "hit";
+    const error = (value - mean[i]) / Math.sqrt(variance[i]) || 0;
+    const kind = Math.abs(error) > MISS ? "miss" : "hit";
     first.dot(value, mean[i], 2, kind);
-    second.dot(mean[i], z[i], 2, kind);
+    second.dot(mean[i], Math.min(Math.max(error, -farthest), farthest), 2, kind);
+  });
+}
+
+/** A bar for each of some { name, first, total, lower, upper }. */
+export function drawIndices(holder, indices) {
+  const [left, right, pitch] = [130, LARGE.width - 50, 24];
+  const svg = begin(holder, "Sobol indices", LARGE.width, pitch * indices.length + 6);
+  const greatest = Math.max(...indices.map(index => index.upper)) || 1;
+  const x = share => left + Math.max(share, 0) / greatest * (right - left);
+  indices.forEach(({ name, first, total, lower, upper }, i) => {
+    const y = pitch * (i + 0.5) + 3;
+    write(svg, { x: left - 8, y: y + 4, "text-anchor": "end", class: "title" }, name, left - 12);
+    add(svg, "rect", { x: left, y: y - 8, width: x(total) - left, height: 16, class: "total" });
+    add(svg, "rect", { x: left, y: y - 8, width: x(first) - left, height: 16, class: "first" });
+    add(svg, "line", { x1: x(lower), x2: x(upper), y1: y, y2: y, class: "whisker" });
+    write(svg, { x: x(upper) + 6, y: y + 4 }, `${(100 * total).toFixed(1)}%`);
   });
 }

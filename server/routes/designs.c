@@ -15,6 +15,7 @@ static lgp_status list_one(const lgp_emulator *emulator, void *context, lgp_erro
 }
 
 lgp_status list_designs(http_exchange *exchange, lgp_error *error) {
+    if (exchange->service->flags->read_only) exchange_add_header(exchange, "Localgp-Read-Only", "true");
     lgp_put(&exchange->reply, "{\"designs\":[");
     LGP_TRY(lgp_text_status(&exchange->reply, error));
     LGP_TRY(catalog_each(exchange->service->catalog, list_one, exchange, error));

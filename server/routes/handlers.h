@@ -7,6 +7,7 @@
 
 route_handler post_predict;   /* predict.c */
 route_handler get_validation; /* validation.c */
+route_handler post_preview;   /* preview.c */
 
 route_handler post_suggest, post_optimize, post_sensitivity, post_propagate; /* studies.c */
 
@@ -18,6 +19,13 @@ lgp_status answer_write(http_exchange *exchange, design_write *write, lgp_error 
 
 route_handler put_design, post_rows, post_fit;     /* uploads.c */
 route_handler get_page, get_health, get_readiness; /* pages.c */
+
+/* The files server/explorer/NAME.js, which are served as /NAME.js. */
+// clang-format off
+#define EXPLORER_SCRIPTS(EACH)                                                                                     \
+    EACH(axes) EACH(calls) EACH(chosen) EACH(dom) EACH(explorer) EACH(files) EACH(inputs) EACH(model) EACH(plots)  \
+    EACH(point) EACH(remedies) EACH(studies) EACH(surface) EACH(upload)
+// clang-format on
 
 /* umbridge.c */
 route_handler umbridge_info, umbridge_model_info, umbridge_input_sizes, umbridge_output_sizes, umbridge_evaluate,

@@ -1,10 +1,9 @@
 /* Runs a write within its request or as a job, and the routes that follow jobs. */
-#include "server/request/jobs.h"
-
 #include <microhttpd.h>
 #include <stdlib.h>
 
 #include "server/base/host.h"
+#include "server/request/jobs.h"
 #include "server/routes/handlers.h"
 
 #define MOST_WAIT 30 /* Seconds. */

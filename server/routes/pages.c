@@ -4,17 +4,17 @@
 
 LGP_EMBED(explorer_html, "explorer/index.html");
 LGP_EMBED(explorer_css, "explorer/explorer.css");
-LGP_EMBED(explorer_js, "explorer/explorer.js");
-LGP_EMBED(plots_js, "explorer/plots.js");
+
+#define EMBED_SCRIPT(name) LGP_EMBED(name##_js, "explorer/" #name ".js");
+EXPLORER_SCRIPTS(EMBED_SCRIPT)
+
+#define SCRIPT_PAGE(name) {"/" #name ".js", "text/javascript", name##_js},
 
 static const struct {
     const char *path, *type, *content;
-} pages[] = {
-    {"/", "text/html; charset=utf-8", explorer_html},
-    {"/explorer.css", "text/css", explorer_css},
-    {"/explorer.js", "text/javascript", explorer_js},
-    {"/plots.js", "text/javascript", plots_js},
-};
+} pages[] = {{"/", "text/html; charset=utf-8", explorer_html},
+             {"/explorer.css", "text/css", explorer_css},
+             EXPLORER_SCRIPTS(SCRIPT_PAGE)};
 
 lgp_status get_page(http_exchange *exchange, lgp_error *error) {
     for (size_t i = 0; i < LGP_COUNT(pages); i++) {

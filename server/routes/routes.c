@@ -1,8 +1,9 @@
 #include "server/routes/routes.h"
-#include "server/routes/handlers.h"
-#include "server/routes/metrics.h"
 
 #include <microhttpd.h>
+
+#include "server/routes/handlers.h"
+#include "server/routes/metrics.h"
 
 static route_handler get_openapi;
 
@@ -15,12 +16,15 @@ static route_handler get_openapi;
 #define OIP(method, path, operation, open)                                                                         \
     { method, path, operation, LGP_OIP, open }
 
+#define SCRIPT_ROUTE(name) {OPEN("/" #name ".js", NULL), get_page, QUICK},
+
 static const http_route routes[] = {
     {NATIVE("POST", "/predict", "predict"), post_predict, PREDICTS},
     {NATIVE("POST", "/suggest", "suggest"), post_suggest, 0},
     {NATIVE("POST", "/optimize", "optimize"), post_optimize, 0},
     {NATIVE("POST", "/sensitivity", "sensitivity"), post_sensitivity, 0},
     {NATIVE("POST", "/propagate", "propagate"), post_propagate, 0},
+    {NATIVE("POST", "/preview", "preview"), post_preview, 0},
     {NATIVE("GET", "/designs", "listDesigns"), list_designs, 0},
     {NATIVE("GET", "/designs/{name}", "getDesign"), get_design, 0},
     {NATIVE("PUT", "/designs/{name}", "putDesign"), put_design, WRITES},
@@ -38,8 +42,7 @@ static const http_route routes[] = {
     {OPEN("/openapi.json", "openapi"), get_openapi, QUICK},
     {OPEN("/", "explorer"), get_page, QUICK},
     {OPEN("/explorer.css", NULL), get_page, QUICK},
-    {OPEN("/explorer.js", NULL), get_page, QUICK},
-    {OPEN("/plots.js", NULL), get_page, QUICK},
+
     {UMBRIDGE("GET", "/Info", "umbridgeInfo"), umbridge_info, 0},
     {UMBRIDGE("POST", "/ModelInfo", "umbridgeModelInfo"), umbridge_model_info, 0},
     {UMBRIDGE("POST", "/InputSizes", "umbridgeInputSizes"), umbridge_input_sizes, 0},
@@ -57,7 +60,7 @@ static const http_route routes[] = {
     {OIP("GET", "/v2/models/{name}/versions/{version}", NULL, false), oip_model, 0},
     {OIP("GET", "/v2/models/{name}/versions/{version}/ready", NULL, false), oip_model_ready, 0},
     {OIP("POST", "/v2/models/{name}/versions/{version}/infer", NULL, false), oip_infer, PREDICTS},
-};
+    EXPLORER_SCRIPTS(SCRIPT_ROUTE)};
 
 _Static_assert(LGP_COUNT(routes) <= MAX_ROUTES, "raise MAX_ROUTES");
 
