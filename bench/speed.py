@@ -6,7 +6,6 @@ import statistics
 import subprocess
 from pathlib import Path
 
-
 import numpy as np
 
 from harness import BUILD, Server, encode, localgp, sample

@@ -11,8 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from functions import HARTMANN_LEAST, ISHIGAMI_FIRST, ISHIGAMI_TOTAL, hartmann, hypercube, ishigami
 from harness import Floats, Server
-from peers import THREADS
-from peers import scikit_learn
+from peers import THREADS, scikit_learn
 from timing import seconds
 
 SEEDS = range(1, 11)

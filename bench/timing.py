@@ -1,8 +1,6 @@
 """Ways to time things."""
 
-
 import json
-
 import subprocess
 import time
 from collections.abc import Callable

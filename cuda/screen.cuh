@@ -1,6 +1,6 @@
 /* The single-precision screen of screen.c, under the rules of ceilings.h, whose symbols these are. The pass over
- * the candidates moves half the bytes that alc.cuh's does, and uses no doubles. Those are left to the chosen rows.
- */
+ * the candidates moves half the bytes that alc.cuh's does, and uses no doubles. Those are left to
+ * the chosen rows. */
 #pragma once
 #include "cuda/block.cuh"
 

@@ -1,15 +1,15 @@
 #include "api/design/adopt.h"
 
+#include <math.h>
+#include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "api/design/findings.h"
 #include "api/design/values.h"
 #include "api/text/json.h"
 #include "core/src/data/design_build.h"
 #include "core/src/data/settings.h"
-#include <math.h>
-#include <stdint.h>
-#include <string.h>
 
 static const json_t *setting(const lgp_emulator *emulator, const char *key) {
     return json_object_get(emulator->settings, key);

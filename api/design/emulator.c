@@ -87,13 +87,6 @@ size_t lgp_column_named(const lgp_emulator *emulator, const char *name) {
     return SIZE_MAX;
 }
 
-json_t *lgp_column_names(const lgp_emulator *emulator) {
-    json_t *names = json_array();
-    for (size_t k = 0; k < lgp_emulator_width(emulator); k++)
-        names = lgp_json_with(names, json_string(lgp_column_name(emulator, k)));
-    return names;
-}
-
 json_t *lgp_identity_json(const lgp_emulator *emulator) {
     return json_pack("{s:s, s:I, s:s, s:s}", "design", emulator->name, "version", (json_int_t)emulator->version,
                      "digest", emulator->digest.hex, "model_digest", emulator->model_digest.hex);

@@ -78,8 +78,5 @@ const char *lgp_column_name(const lgp_emulator *emulator, size_t k);
 /* The column that has exactly this name, or SIZE_MAX. */
 size_t lgp_column_named(const lgp_emulator *emulator, const char *name);
 
-/* The names of all its columns. NULL if memory is short. */
-json_t *lgp_column_names(const lgp_emulator *emulator);
-
 /* `name` may be NULL if there is only one output. */
 lgp_status lgp_find_output(const lgp_emulator *emulator, const char *name, size_t *output, lgp_error *error);

@@ -1,7 +1,10 @@
 #include "api/design/findings.h"
 
 #include <ctype.h>
+#include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <strings.h>
 
 #include "api/text/json.h"
@@ -9,9 +12,6 @@
 #include "api/text/number.h"
 #include "core/src/base/blas.h"
 #include "core/src/base/shared.h"
-#include <math.h>
-#include <stdio.h>
-#include <string.h>
 
 #define SAMPLE_ROWS 1000
 #define MOST_OF_COLUMNS 20  /* Findings. */
@@ -68,8 +68,8 @@ static bool is_code(const lgp_design *design, size_t k, double value) {
     double low = INFINITY;
     double high = -INFINITY;
     size_t repeats = 0;
-    size_t changes =
-        0; /* Among the other values, which are not worth a warning if they are few levels themselves. */
+    /* Among the other values, which are not worth a warning if they are few levels themselves. */
+    size_t changes = 0;
     double seen[FEWEST_OTHER_VALUES];
     for (size_t i = 0; i < sample_size(design); i++) {
         const double x = sampled_row(design, i)[k];

@@ -1,4 +1,6 @@
 /* The library's calls that save and load a model. Its designs have no names, so they are given some here. */
+#include <stdint.h>
+
 #include "api/design/model_file.h"
 #include "api/design/values.h"
 #include "api/text/json.h"
@@ -6,7 +8,6 @@
 #include "core/src/data/settings.h"
 #include "core/src/predict/prepare.h"
 #include "core/src/predict/team.h"
-#include <stdint.h>
 
 static bool number_names(json_t *names, const char *prefix, size_t count) {
     for (size_t k = 0; k < count; k++) {

@@ -1,13 +1,13 @@
 #include "api/design/lists.h"
 
 #include <fnmatch.h>
+#include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "api/text/notes.h"
 #include "api/text/number.h"
-#include <stdint.h>
-#include <stdio.h>
-#include <string.h>
 
 #define WORD_BYTES 300
 #define MOST_WORDS 20000
@@ -73,8 +73,9 @@ static lgp_status take_word(list_reading *list, const char *word) {
 
 static lgp_status take_text(list_reading *list, const char *text) {
     for (text += strspn(text, " "); *text; text += strspn(text, ", ")) {
-        const bool rest_is_one_name = strlen(text) < WORD_BYTES && lgp_find_name(list->offer->names, text) !=
-                                                                       SIZE_MAX; /* A name may hold commas. */
+        /* A name may hold commas. */
+        const bool rest_is_one_name =
+            strlen(text) < WORD_BYTES && lgp_find_name(list->offer->names, text) != SIZE_MAX;
         const size_t size = rest_is_one_name ? strlen(text) : strcspn(text, ",");
         char word[WORD_BYTES];
         snprintf(word, sizeof word, "%.*s", (int)lgp_least(size, sizeof word), text);

@@ -1,4 +1,4 @@
-/* One file with a design's rows, settings and fitted models. docs/storage.md describes it. */
+/* One file with a design's rows, settings and fitted models. docs/format.md describes it. */
 #pragma once
 #include "api/design/emulator.h"
 #include "api/table/table.h"

@@ -1,12 +1,12 @@
 #include "api/design/model_json.h"
 
+#include <stdlib.h>
+
 #include "api/design/form_json.h"
 #include "core/src/data/design_build.h"
 #include "core/src/data/view.h"
 #include "core/src/plan/options.h"
 #include "core/src/predict/prepare.h"
-
-#include <stdlib.h>
 
 /* The fields that are single numbers. */
 static const struct {

@@ -1,12 +1,12 @@
 /* The roles of a new design's columns: inputs, outputs, standard errors, groups, and those that are left out. */
+#include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "api/design/columns.h"
 #include "api/design/lists.h"
 #include "api/design/values.h"
 #include "api/text/notes.h"
-#include <stdint.h>
-#include <string.h>
 
 typedef enum { UNUSED, INPUT, OUTPUT, IGNORED, NOISE, GROUP } column_role;
 static const char *const role_keys[] = {"", "inputs", "outputs", "ignore", "noise_sd", "groups"};
@@ -174,10 +174,8 @@ static lgp_status check_name(const casting *cast, size_t k) {
     if (!*name || strlen(name) > LGP_MAX_COLUMN_NAME)
         return lgp_fail(cast->error, LGP_INVALID, "a column's name must have 1 to %d bytes, but '%.40s' has %zu",
                         LGP_MAX_COLUMN_NAME, name, strlen(name));
-    for (const char *at = name; *at; at++) {
-        if ((unsigned char)*at < ' ')
-            return lgp_fail(cast->error, LGP_INVALID, "the column name '%.60s' holds a control character", name);
-    }
+    if (!lgp_is_plain_word(name, LGP_MAX_COLUMN_NAME))
+        return lgp_fail(cast->error, LGP_INVALID, "the column name '%.60s' holds a control character", name);
     const json_t *places = json_object_get(cast->columns_named, name);
     if (json_array_size(places) == 1) return LGP_OK;
     return lgp_fail(cast->error, LGP_INVALID, "columns %.0f and %.0f are both named '%.60s'",

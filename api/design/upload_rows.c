@@ -1,16 +1,16 @@
 /* From the cells of a table to the rows of a design. */
 #include <ctype.h>
+#include <math.h>
+#include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "api/design/columns.h"
 #include "api/design/upload.h"
 #include "api/design/values.h"
 #include "api/text/json.h"
 #include "api/text/notes.h"
-#include <math.h>
-#include <stdint.h>
-#include <stdio.h>
-#include <string.h>
 
 #define LISTED_DROPS 5
 #define SUM_TOLERANCE 1e-3

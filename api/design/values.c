@@ -1,13 +1,13 @@
 #include "api/design/values.h"
 
+#include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "api/table/survey.h"
 #include "api/text/json.h"
 #include "api/text/notes.h"
 #include "api/text/number.h"
-#include <math.h>
-#include <string.h>
 
 #define MAX_LABEL_BYTES 255
 #define MAX_GROUP_LABELS 1000000

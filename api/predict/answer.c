@@ -1,9 +1,10 @@
 #include "api/predict/answer.h"
+
+#include <stdlib.h>
+
 #include "core/src/predict/batch.h"
 #include "core/src/predict/composed.h"
 #include "core/src/predict/draws.h"
-
-#include <stdlib.h>
 
 static const char one_design_warning[] =
     "this joint prediction rests on one local design, so its means suit only points that lie close together: for "

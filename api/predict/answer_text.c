@@ -33,7 +33,8 @@ static void put_array_json(lgp_text *text, const lgp_array *array) {
     lgp_put(text, "]");
 }
 
-void lgp_put_identity(lgp_text *text, const lgp_emulator *emulator) {
+/* lgp_identity_json, without its allocations. */
+static void put_identity(lgp_text *text, const lgp_emulator *emulator) {
     lgp_putf(text, "\"design\":\"%s\",\"version\":%lld,\"digest\":\"%s\",\"model_digest\":\"%s\"", emulator->name,
              (long long)emulator->version, emulator->digest.hex, emulator->model_digest.hex);
 }
@@ -61,7 +62,7 @@ static void put_listed_json(lgp_text *text, const lgp_answers *answers) {
 
 void lgp_put_answers_json(lgp_text *text, const lgp_answers *answers, const json_t *warnings) {
     lgp_put(text, "{");
-    lgp_put_identity(text, answers->items->emulator);
+    put_identity(text, answers->items->emulator);
     if (answers->listed) {
         put_listed_json(text, answers);
     } else {

@@ -5,9 +5,6 @@
 /* Value `at` of the flattened array, as JSON. The padding of local_rows is -1. */
 void lgp_put_value(lgp_text *text, const lgp_array *array, size_t at);
 
-/* The members that name a version of a design, with no braces. */
-void lgp_put_identity(lgp_text *text, const lgp_emulator *emulator);
-
 /* The warnings may be NULL. */
 void lgp_put_answers_json(lgp_text *text, const lgp_answers *answers, const json_t *warnings);
 

@@ -1,12 +1,13 @@
 #include "api/predict/validation.h"
 
-#include "api/text/json.h"
-#include "core/src/analysis/validate.h"
 #include <stdlib.h>
 
+#include "api/text/json.h"
+#include "core/src/analysis/validate.h"
+
 #define WORST_ROWS 5
-#define MOST_LISTED_ROWS                                                                                           \
-    2000000 /* Over all the outputs. Past it, the rows themselves are left out of the report. */
+/* Over all the outputs. Past it, the rows themselves are left out of the report. */
+#define MOST_LISTED_ROWS 2000000
 
 static double level_of(const lgp_request *request) {
     return lgp_option_or(&request->options, LGP_OPTION_LEVEL, LGP_DEFAULT_LEVEL);

@@ -3,8 +3,8 @@
 #include "api/predict/request.h"
 #include "core/src/predict/runner.h"
 
-/* Refuses what does not apply to validation, and finds the outputs that are asked for, as lgp_choose_outputs does.
- */
+/* Refuses what does not apply to validation, and finds the outputs that are asked for,
+ * as lgp_choose_outputs does. */
 lgp_status lgp_validation_outputs(const lgp_emulator *emulator, const lgp_request *request, lgp_choice *outputs,
                                   lgp_error *error);
 

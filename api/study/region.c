@@ -1,11 +1,12 @@
 #include "api/study/region.h"
 
-#include "api/design/values.h"
-#include "api/text/json.h"
 #include <math.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <string.h>
+
+#include "api/design/values.h"
+#include "api/text/json.h"
 
 #define FARTHEST_DEVIATIONS 9 /* That any sample reaches. */
 

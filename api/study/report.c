@@ -1,12 +1,13 @@
 #include "api/study/report.h"
 
+#include <math.h>
+#include <stdio.h>
+
 #include "api/text/json.h"
 #include "core/src/study/ask.h"
 #include "core/src/study/optimize.h"
 #include "core/src/study/sensitivity.h"
 #include "core/src/study/support.h"
-#include <math.h>
-#include <stdio.h>
 
 #define MUCH_OUTSIDE 0.05
 #define MOSTLY_OUTSIDE 0.5

@@ -1,11 +1,12 @@
 #include "api/study/request.h"
 
-#include "api/study/region.h"
-#include "api/text/json.h"
-#include "core/src/study/ask.h"
 #include <math.h>
 #include <stdint.h>
 #include <string.h>
+
+#include "api/study/region.h"
+#include "api/text/json.h"
+#include "core/src/study/ask.h"
 
 #define MOST_FIELDS 12
 #define COMMON_FIELDS "design", "output", "timeout", "seed"

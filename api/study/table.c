@@ -1,8 +1,9 @@
 #include "api/study/table.h"
 
-#include "api/text/json.h"
 #include <stdio.h>
 #include <string.h>
+
+#include "api/text/json.h"
 
 #define GAP 2
 

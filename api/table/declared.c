@@ -2,10 +2,10 @@
 
 #include <ctype.h>
 #include <stdlib.h>
+#include <string.h>
 #include <strings.h>
 
 #include "api/text/notes.h"
-#include <string.h>
 
 #define MOST_OPENING_LINES 20 /* Before a Tecplot file's variables. */
 

@@ -1,4 +1,5 @@
 #include "api/table/delimited.h"
+
 #include <stdlib.h>
 #include <string.h>
 

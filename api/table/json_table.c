@@ -1,12 +1,12 @@
 #include "api/table/json_table.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "api/table/survey.h"
 #include "api/text/json.h"
-#include <stdio.h>
-#include <string.h>
 
 typedef struct {
     size_t count;

@@ -1,4 +1,5 @@
 #include "api/table/npy.h"
+
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>

@@ -9,8 +9,8 @@ typedef struct {
     size_t capacity; /* Values. */
 } lgp_rows;
 
-/* Makes room for `more` rows, and points *room at the first of them. The caller fills them, and raises the count.
- */
+/* Makes room for `more` rows, and points *room at the first of them. The caller fills them, and
+ * raises the count. */
 lgp_status lgp_rows_reserve(lgp_rows *rows, size_t more, size_t width, double **room, lgp_error *error);
 
 /* Hands over the malloc'd values, with no spare room, and leaves the rows empty. */

@@ -51,8 +51,8 @@ static lgp_status unpack(lgp_source *source, lgp_error *error) {
         if (below->at == below->end) LGP_TRY(fill(below, error));
         source->ended = below->at == below->end && !source->in_member;
         if (source->ended) break;
-        const bool is_padding =
-            !source->in_member && below->buffer[below->at] == 0; /* As tapes and tar leave it. */
+        /* As tapes and tar leave it. */
+        const bool is_padding = !source->in_member && below->buffer[below->at] == 0;
         if (is_padding) {
             below->at++;
             continue;

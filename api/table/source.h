@@ -1,8 +1,9 @@
 /* A table's bytes as a stream: unpacked if they are gzip, and turned into UTF-8 if they are UTF-16. */
 #pragma once
-#include "api/text/status.h"
 #include <stdbool.h>
 #include <stdio.h>
+
+#include "api/text/status.h"
 
 typedef struct lgp_source lgp_source;
 

@@ -1,10 +1,11 @@
 /* A table that is being read, for designs and for queries. open.h opens a file as one. */
 #pragma once
+#include <stdint.h>
+
 #include "api/table/records.h"
 #include "api/table/source.h"
 #include "api/text/date.h"
 #include "api/text/notes.h"
-#include <stdint.h>
 
 /* What the reader would otherwise work out, and its limits. */
 typedef struct {
@@ -12,8 +13,8 @@ typedef struct {
     enum { LGP_HEADER_DETECT, LGP_HEADER_YES, LGP_HEADER_NO } header;
     const char *sheet;            /* Of a workbook. NULL for the first that holds a table. */
     const json_t *missing_values; /* Further spellings of a missing value, as strings. May be NULL. */
-    const json_t
-        *known_names; /* Of a design's inputs, if the table is for one. A line that has them is the header. */
+    /* Of a design's inputs, if the table is for one. A line that has them is the header. */
+    const json_t *known_names;
     size_t max_rows;
     lgp_source_terms source;
 } lgp_table_format;

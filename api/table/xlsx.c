@@ -2,14 +2,14 @@
 
 #include <ctype.h>
 #include <math.h>
+#include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "api/table/zipped_xml.h"
 #include "api/text/notes.h"
 #include "api/text/number.h"
-#include <stdint.h>
-#include <stdio.h>
-#include <string.h>
 
 #define MOST_ROWS 1048576
 #define ROWS_OF_A_TABLE 3 /* With numbers. A sheet with fewer is taken only if no other has so many. */

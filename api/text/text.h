@@ -1,8 +1,9 @@
 /* A growing text or message body, and the ways to write into it that keep users' text from becoming markup. */
 #pragma once
-#include "api/text/status.h"
 #include <jansson.h>
 #include <stdbool.h>
+
+#include "api/text/status.h"
 
 /* Starts zeroed. Once memory has run short, `failed` is set and further writes do nothing. */
 typedef struct {

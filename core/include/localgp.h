@@ -76,8 +76,8 @@ LGP_API lgp_status lgp_design_fit(lgp_design *design, lgp_error *error);
  * with free(). A build with LOCALGP_LIBRARY_ONLY has neither this nor lgp_design_load. */
 LGP_API lgp_status lgp_design_save(const lgp_design *design, void **bytes, size_t *size, lgp_error *error);
 
-/** Reads a model file, and fits nothing. In its points a label is its place from 0, and a date seconds since 1970.
- */
+/** Reads a model file, and fits nothing. In its points a label is its place from 0, and a date
+ * seconds since 1970. */
 LGP_API lgp_status lgp_design_load(const void *bytes, size_t size, lgp_design **design, lgp_error *error);
 
 LGP_API size_t lgp_design_inputs(const lgp_design *design);

@@ -29,8 +29,8 @@ static void write_out(const lgp_text *text) {
 }
 
 static void *write_lines(void *unused) {
-    const struct timespec gathering = {.tv_nsec =
-                                           1000000}; /* So that a busy server wakes it for many lines at once. */
+    /* So that a busy server wakes it for many lines at once. */
+    const struct timespec gathering = {.tv_nsec = 1000000};
     size_t reported = 0;
     pthread_mutex_lock(&sink.lock);
     for (;;) {

@@ -1,10 +1,11 @@
 /* Small helpers over SQLite. */
 #pragma once
-#include "server/base/host.h"
 #include <sqlite3.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
+
+#include "server/base/host.h"
 
 #define SQL_TEXT_(value) #value
 #define SQL_TEXT(value) SQL_TEXT_(value)

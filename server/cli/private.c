@@ -3,11 +3,11 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <poll.h>
+#include <stdio.h>
 #include <sys/random.h>
 #include <unistd.h>
 
 #include "server/base/log.h"
-#include <stdio.h>
 
 lgp_status private_begin(private_terms *terms, http_service *service, lgp_error *error) {
     uint64_t secret[2];

@@ -1,10 +1,10 @@
 /* The commands suggest, optimize, sensitivity and propagate. */
+#include <stdint.h>
 #include <unistd.h>
 
 #include "api/study/report.h"
 #include "api/study/table.h"
 #include "server/cli/predict_job.h"
-#include <stdint.h>
 
 static lgp_status gather_fields(const program_flags *flags, json_t *fields, lgp_error *error) {
     for (const study_flag *flag = flags->study; flag < flags->study + flags->study_count; flag++) {

@@ -1,5 +1,5 @@
-/* The inside of the pool: its queue, and how workers draw slices from it. pool.c starts them and submits to them.
- */
+/* The inside of the pool: its queue, and how workers draw slices from it. pool.c starts them and
+ * submits to them. */
 #pragma once
 #include <sys/queue.h>
 

@@ -33,8 +33,8 @@ typedef struct {
     double used;       /* Its account of the workers' time. */
 } pool_runner;
 
-/* The watch may be NULL. The digest is that of the design which will be predicted, or NULL to leave the cache out.
- */
+/* The watch may be NULL. The digest is that of the design which will be predicted, or NULL to leave
+ * the cache out. */
 pool_runner pool_as_runner(worker_pool *pool, lgp_watch *watch, const lgp_digest *cache_digest);
 
 /* The estimated seconds of one core that all workers together get through in a second. */

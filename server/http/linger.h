@@ -2,6 +2,6 @@
  * rest of a refused body is read and dropped, for a bounded time, by a thread of its own. */
 #pragma once
 
-/* Keeps the connection open after its owner has closed this descriptor. `farewell`, unless NULL, is written first.
- */
+/* Keeps the connection open after its owner has closed this descriptor. `farewell`, unless NULL,
+ * is written first. */
 void linger_on(int socket, const char *farewell);

@@ -6,8 +6,8 @@
 
 #define SMALL_BYTES ((size_t)64 << 10) /* Requests this small are bounded by the number of connections. */
 
-/* As shares of the whole limit on work, each with its least number of seconds: a small request, and their budget.
- */
+/* As shares of the whole limit on work, each with its least number of seconds: a small request,
+ * and their budget. */
 #define SMALL_REQUEST (1.0 / 200)
 #define LEAST_SMALL_REQUEST 0.01
 #define SMALL_BUDGET (1.0 / 20)

@@ -10,8 +10,8 @@
 #define USUAL_PACKING 5          /* and about how many it does. */
 #define TABLE_SECONDS 4e-9       /* For each byte. */
 #define JSON_SECONDS 30e-9
-#define LEAST_PACKED_SECONDS                                                                                       \
-    0.05 /* It may take far longer than it seems to, so the pool must take it for long work. */
+/* It may take far longer than it seems to, so the pool must take it for long work. */
+#define LEAST_PACKED_SECONDS 0.05
 #define UNPACKED_AT_ONCE ((size_t)1 << 16)
 
 typedef struct body_reading {

@@ -1,5 +1,5 @@
-/* Reads a request's body. A long one is work like any other: admitted, run by a worker in its turn, and cancelled.
- */
+/* Reads a request's body. A long one is work like any other: admitted, run by a worker in its
+ * turn, and cancelled. */
 #pragma once
 #include "server/request/exchange.h"
 

@@ -13,8 +13,8 @@ job_table *jobs_new(http_service *service);
 /* Waits for every job to end. Accepts NULL. */
 void jobs_free(job_table *jobs);
 
-/* Takes the write and the ticket, which it leaves zeroed, unless it fails. The deadline is on the clock of now().
- */
+/* Takes the write and the ticket, which it leaves zeroed, unless it fails. The deadline is on the
+ * clock of now(). */
 lgp_status jobs_start(job_table *jobs, design_write *write, admission_ticket *ticket, double deadline, job_id *id,
                       lgp_error *error);
 

@@ -21,8 +21,8 @@ lgp_status prediction_begin(http_exchange *exchange, http_prediction *prediction
 /* Takes the request's design, or the default, and checks If-Match. */
 lgp_status prediction_find_design(http_exchange *exchange, http_prediction *prediction, lgp_error *error);
 
-/* Checks the limits, and asks once for all that the request will run: a batch of `points` for each of its outputs.
- */
+/* Checks the limits, and asks once for all that the request will run: a batch of `points` for each
+ * of its outputs. */
 lgp_status prediction_admit(http_exchange *exchange, http_prediction *prediction, size_t points, lgp_error *error);
 
 /* The same for a study that is given `points`, and takes about this long on one core. */

@@ -6,6 +6,6 @@
 /* The file appears only once it is whole. */
 lgp_status store_backup(const char *database, const char *file, size_t *designs, lgp_error *error);
 
-/* Leaves the file as it is. A database that is too damaged to be overwritten is first renamed to DATABASE.damaged.
- */
+/* Leaves the file as it is. A database that is too damaged to be overwritten is first
+ * renamed to DATABASE.damaged. */
 lgp_status store_restore(const char *file, const char *database, size_t *designs, lgp_error *error);

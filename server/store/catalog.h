@@ -53,8 +53,8 @@ static inline bool catalog_refits_at(const lgp_emulator *emulator, size_t rows) 
     return 4 * rows >= 5 * emulator->fitted_rows;
 }
 
-/* `upload` names the columns of the rows, and has the reader's notes. The caller releases *grown, even on failure.
- */
+/* `upload` names the columns of the rows, and has the reader's notes. The caller releases *grown,
+ * even on failure. */
 lgp_status catalog_append(design_catalog *catalog, const lgp_emulator *upload, const lgp_rows *rows,
                           const write_terms *terms, lgp_emulator **grown, lgp_error *error);
 

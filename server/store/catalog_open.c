@@ -1,9 +1,8 @@
-#include "server/store/catalog.h"
-
 #include <stdlib.h>
 
 #include "core/src/data/index.h"
 #include "server/base/host.h"
+#include "server/store/catalog.h"
 #include "server/store/catalog_state.h"
 
 lgp_status catalog_open(const char *path, bool read_only, lgp_index_cache *indexes, design_catalog **opened,

@@ -22,11 +22,9 @@ static const char *const steps[] = {
         "PRAGMA application_id = " SQL_TEXT(APPLICATION_ID),
     [1] = "CREATE TABLE next (name TEXT PRIMARY KEY, version INTEGER NOT NULL, digest TEXT NOT NULL,"
           " model_digest TEXT NOT NULL, upload_digest TEXT NOT NULL, appended INTEGER NOT NULL,"
-          " uploaded INTEGER NOT NULL, row_count INTEGER NOT NULL, fitted_rows INTEGER NOT NULL, inputs TEXT NOT "
-          "NULL,"
-          " outputs TEXT NOT NULL, columns TEXT NOT NULL, notes TEXT NOT NULL, settings TEXT NOT NULL, models TEXT "
-          "NOT NULL,"
-          " checksum TEXT NOT NULL);"
+          " uploaded INTEGER NOT NULL, row_count INTEGER NOT NULL, fitted_rows INTEGER NOT NULL,"
+          " inputs TEXT NOT NULL, outputs TEXT NOT NULL, columns TEXT NOT NULL, notes TEXT NOT NULL,"
+          " settings TEXT NOT NULL, models TEXT NOT NULL, checksum TEXT NOT NULL);"
           "INSERT INTO next SELECT * FROM " FORMAT_1_DESIGNS ";"
           "DROP TABLE designs; ALTER TABLE next RENAME TO designs",
 };

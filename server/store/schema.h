@@ -1,4 +1,4 @@
-/* The database's formats, and the way from each to the next. docs/storage.md describes them. */
+/* The database's formats, and the way from each to the next. docs/format.md describes them. */
 #pragma once
 #include "server/store/database.h"
 
@@ -6,9 +6,8 @@
 
 /* The columns of a design that its checksum covers, in their order. The checksum follows them. */
 #define DESIGN_COLUMNS                                                                                             \
-    "name, version, digest, model_digest, upload_digest, appended, uploaded, row_count, fitted_rows, inputs, "     \
-    "outputs, "                                                                                                    \
-    "columns, notes, settings, models"
+    "name, version, digest, model_digest, upload_digest, appended, uploaded, row_count, fitted_rows, "             \
+    "inputs, outputs, columns, notes, settings, models"
 
 /* These are called within a transaction. */
 

@@ -1,4 +1,4 @@
-/* The designs in the database; docs/storage.md has its format. One thread at a time may use a store. */
+/* The designs in the database; docs/format.md has its format. One thread at a time may use a store. */
 #pragma once
 #include <sys/stat.h>
 

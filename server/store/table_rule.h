@@ -1,5 +1,5 @@
-/* A table that is named on the command line may be stored again and again, so it must not undo what came after it.
- */
+/* A table that is named on the command line may be stored again and again, so it must not undo what
+ * came after it. */
 #pragma once
 #include "server/store/store.h"
 

@@ -28,8 +28,8 @@ lgp_status lgp_holdout_every_row(const lgp_design *design, size_t output, lgp_ho
 lgp_status lgp_holdout_like(const lgp_design *design, size_t output, const lgp_holdout *other, lgp_holdout *holdout,
                             lgp_error *error);
 
-/* Makes a plan leave out, for each row, every row at its site or in its group, and on a grid those in line with it.
- */
+/* Makes a plan leave out, for each row, every row at its site or in its group, and on a grid those in
+ * line with it. */
 void lgp_holdout_cut(lgp_holdout *holdout, lgp_plan *plan);
 void lgp_holdout_free(lgp_holdout *holdout);
 

@@ -12,8 +12,8 @@ typedef struct {
 
 size_t lgp_fold_of(const lgp_design *design, size_t row);
 
-/* The most rows that should be left out at once. On a grid each takes those in line with it, which costs far more.
- */
+/* The most rows that should be left out at once. On a grid each takes those in line with it, which
+ * costs far more. */
 size_t lgp_leave_out_limit(const lgp_design *design);
 
 /* The estimated seconds of one core. */

@@ -1,10 +1,12 @@
 #include "core/src/analysis/validate.h"
+
+#include <stdlib.h>
+
 #include "core/src/analysis/leave_out.h"
 #include "core/src/base/student.h"
 #include "core/src/predict/batch.h"
 #include "core/src/predict/composed.h"
 #include "core/src/predict/moments.h"
-#include <stdlib.h>
 
 #define MOST_ROWS 1000 /* Enough to place a coverage within a percent or two. */
 

@@ -41,8 +41,8 @@ static size_t pivot_sample_size(size_t count) {
     return 127;
 }
 
-/* Puts the pivot first. It is the like quantile of a pseudo-random sample, so it falls close to the wanted entry.
- */
+/* Puts the pivot first. It is the like quantile of a pseudo-random sample, so it falls close to
+ * the wanted entry. */
 static void choose_pivot(lgp_entry *entries, size_t count, size_t rank) {
     const size_t sample = pivot_sample_size(count);
     for (size_t i = 0; i < sample; i++) {

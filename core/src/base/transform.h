@@ -46,8 +46,8 @@ LGP_SHARED double lgp_user_slope(const lgp_input_map *inputs, const lgp_response
     return slope * response->scale / inputs->scales[k];
 }
 
-/* A logarithm is kept within this, and its variance below the second, so that every moment of the output is finite.
- */
+/* A logarithm is kept within this, and its variance below the second, so that every moment of the
+ * output is finite. */
 #define LGP_MOST_LOGARITHM 230
 #define LGP_MOST_LOG_VARIANCE 100
 

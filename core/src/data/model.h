@@ -44,8 +44,8 @@ static inline bool lgp_has_local(lgp_stage_choice choice) {
 }
 
 struct lgp_learned {
-    lgp_stage_choice
-        stages; /* By default. The global stage alone can always answer: that is the option `smooth`. */
+    /* By default. The global stage alone can always answer: that is the option `smooth`. */
+    lgp_stage_choice stages;
     bool log_output;
     lgp_response_map response_map; /* Of the output, or of its logarithm. */
     double error; /* Of the default stages on held-out rows: see lgp_holdout_error. Only for show. */

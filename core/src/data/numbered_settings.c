@@ -1,11 +1,11 @@
 #include "core/src/data/numbered_settings.h"
 
+#include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "core/src/data/design_build.h"
 #include "core/src/data/settings.h"
-#include <math.h>
-#include <string.h>
 
 /* A column, and perhaps a second number after a colon or a comma. */
 typedef struct {

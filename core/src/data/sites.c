@@ -1,7 +1,8 @@
 #include "core/src/data/sites.h"
-#include "core/src/base/pages.h"
 
 #include <stdlib.h>
+
+#include "core/src/base/pages.h"
 
 #define COPY_TOLERANCE 1e-6 /* Of the output's spread. Rows that agree this well are copies, not replicates. */
 

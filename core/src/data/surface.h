@@ -1,5 +1,5 @@
-/* A global stage that is ready to predict: its centres as features, their weights, and the inverse of their factor.
- */
+/* A global stage that is ready to predict: its centres as features, their weights, and the inverse
+ * of their factor. */
 #pragma once
 #include "core/src/data/form.h"
 #include "core/src/simd/simd.h"

@@ -1,8 +1,8 @@
 /* Test functions with known answers. */
 #pragma once
-#include "core/src/base/status.h"
-
 #include <stdint.h>
+
+#include "core/src/base/status.h"
 
 typedef struct {
     const char *name;

@@ -1,10 +1,10 @@
 #include "core/src/data/view.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 #include "core/src/base/order.h"
 #include "core/src/data/design_build.h"
-#include <math.h>
 
 #define LEAST_ROW_NOISE 1e-10 /* Of the average. A row that is said to be exact must still leave a factor. */
 

@@ -1,11 +1,11 @@
 /* The bases are found by subspace iteration on a sample of the rows. */
 #include "core/src/fit/basis.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 #include "core/src/base/blas.h"
 #include "core/src/base/order.h"
-#include <math.h>
 
 #define SAMPLE_VALUES 10000000
 #define FEWEST_SAMPLED 500

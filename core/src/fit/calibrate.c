@@ -18,9 +18,8 @@
 #define WIDENING_DOUBT 5
 #define MOST_MISS 1e6 /* In deviations. It keeps a quantile finite. */
 
-#define GAPS_BEGIN                                                                                                 \
-    0.9 /* The quantile of the held-out rows' unexplained shares beyond which a point is in a gap.                 \
-         */
+/* The quantile of the held-out rows' unexplained shares beyond which a point is in a gap. */
+#define GAPS_BEGIN 0.9
 #define LEAST_UNEXPLAINED 1e-15 /* Below it is rounding. */
 #define GAP_TRIALS 600
 #define GAP_ROWS 200        /* Rows that are cut out around each, */
@@ -106,8 +105,8 @@ static double calibrate_inflation(const lgp_trials *trials, lgp_model *model) {
 }
 
 /* Chooses how far the local estimate of the variance is drawn towards the model's own, and returns the best score.
- * The model's variance goes with its own lengthscale, so a model that fits that at each point takes the local one.
- */
+ * The model's variance goes with its own lengthscale, so a model that fits that at each point takes
+ * the local one. */
 static double calibrate_locality(const lgp_trials *trials, lgp_model *model) {
     const int last_step = model->fit == LGP_FIT_NONE ? 0 : LOCALITY_STEPS;
     lgp_model trial = *model;
@@ -189,8 +188,8 @@ lgp_status lgp_calibrate_gaps(lgp_trials *trials, lgp_model *model, lgp_error *e
     LGP_TRY(predict_held_out(trials, model, error));
     model->gaps.to = fmax(surface_share_quantile(trials, 0.5), LEAST_GAP_RANGE * model->gaps.from);
 
-    /* A narrowing that was learnt beside the rows is not trusted away from them, so the factor at least undoes it.
-     */
+    /* A narrowing that was learnt beside the rows is not trusted away from them, so the factor at
+     * least undoes it. */
     const double least_factor = fmin(1 / model->inflation, MOST_GAP_FACTOR);
     for (int step = 0;; step++) {
         const double factor = exp2((double)step / GAP_STEPS_A_DOUBLING);

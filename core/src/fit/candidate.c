@@ -7,8 +7,8 @@
 
 #define PARAMETER_CHARGE 1.5 /* Nats. */
 #define TOLERANCE 0.01       /* Nats. */
-#define WORTH_A_RESTART                                                                                            \
-    1 /* Nats. Rounding can end a line search early, so a climb that gained this begins again. */
+/* Nats. Rounding can end a line search early, so a climb that gained this begins again. */
+#define WORTH_A_RESTART 1
 #define MOST_NUGGET 1e4
 #define NOISELESS_NUGGET 1e-10
 #define USUAL_NUGGET 0.01

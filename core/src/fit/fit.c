@@ -1,5 +1,6 @@
 #include "core/src/fit/fit.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 #include "core/src/data/design_build.h"
@@ -9,7 +10,6 @@
 #include "core/src/fit/problem.h"
 #include "core/src/fit/reduce.h"
 #include "core/src/plan/cost.h"
-#include <math.h>
 
 #define FIT_SECONDS 30
 #define FIT_SECONDS_A_ROW 0.012

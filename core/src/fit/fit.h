@@ -1,5 +1,5 @@
-/* Fitting the `auto` preset: directly (outputs.h), or through views (labels.h) that outputs may share (reduce.h).
- */
+/* Fitting the `auto` preset: directly (outputs.h), or through views (labels.h) that outputs
+ * may share (reduce.h). */
 #pragma once
 #include "core/src/predict/runner.h"
 

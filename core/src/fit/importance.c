@@ -1,10 +1,11 @@
 #include "core/src/fit/importance.h"
 
+#include <math.h>
+#include <stdint.h>
+
 #include "core/src/data/encoding.h"
 #include "core/src/study/ask.h"
 #include "core/src/study/sensitivity.h"
-#include <math.h>
-#include <stdint.h>
 
 #define POINTS 8192 /* In all. */
 #define LEAST_PAIRS 16

@@ -1,21 +1,21 @@
 #include "core/src/fit/labels.h"
 
+#include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "core/src/data/design_build.h"
 #include "core/src/data/view.h"
 #include "core/src/fit/directions.h"
 #include "core/src/predict/batch.h"
-#include <math.h>
-#include <string.h>
 
 #define MOST_APART 48   /* Labels that get a coordinate each. More start from one, their average output, */
 #define AVERAGE_DOUBT 2 /* which is drawn towards the whole average as if by this many further rows. */
 #define PROBES 64       /* Points at which the labels' effects are compared. */
 #define MOST_RANK 4
 #define LEAST_SHARE 0.003 /* Of the effects' variation, for a further coordinate. */
-#define FLATTERY                                                                                                   \
-    1 /* Places are fitted to the rows that test them. Each counts as this many rows' worth of error. */
+/* Places are fitted to the rows that test them. Each counts as this many rows' worth of error. */
+#define FLATTERY 1
 #define FIRST_SHARE 0.3 /* Of the time. */
 
 typedef struct {

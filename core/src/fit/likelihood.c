@@ -23,8 +23,8 @@ double lgp_likelihood_cost(const lgp_form *form, size_t count) {
 void lgp_likelihood_take(lgp_likelihood *likelihood, lgp_arena *arena) {
     const lgp_form *form = likelihood->form;
     const size_t count = likelihood->count;
-    const size_t stride =
-        lgp_round_up(count, LGP_PAD) | LGP_PAD; /* An odd number of lines spreads over the cache. */
+    /* An odd number of lines spreads over the cache. */
+    const size_t stride = lgp_round_up(count, LGP_PAD) | LGP_PAD;
     const size_t features = lgp_form_features(form);
     lgp_surface *surface = &likelihood->surface;
     *surface = (lgp_surface){.form = form, .count = count, .stride = stride};

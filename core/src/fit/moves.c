@@ -3,8 +3,8 @@
 #include "core/src/fit/directions.h"
 
 #define EVEN_NUGGET 1e-4
-#define LIVE_NUGGET                                                                                                \
-    1e-7               /* Nearer its floor a nugget has no gradient, so it could not rise under a new structure. */
+/* Nearer its floor a nugget has no gradient, so it could not rise under a new structure. */
+#define LIVE_NUGGET 1e-7
 #define LIVE_RATE 0.05 /* Nor has the rate of an input that looks idle. */
 #define SHORT_SPACINGS 3
 #define LEAST_SHORT_RATE 2

@@ -1,5 +1,6 @@
 #include "core/src/fit/reduce.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 #include "core/src/analysis/validate.h"
@@ -9,7 +10,6 @@
 #include "core/src/fit/basis.h"
 #include "core/src/fit/labels.h"
 #include "core/src/fit/problem.h"
-#include <math.h>
 
 /* Outputs move together if one component for every few of them holds this share of their variance. */
 #define OUTPUTS_A_COMPONENT 3

@@ -85,8 +85,8 @@ static lgp_status search(small_fit *fit) {
     free(training->observations[other_scale]);
     training->observations[other_scale] = NULL;
     LGP_TRY(find_finalists(fit, SECOND_SEARCH_SHARE));
-    fit->seconds *=
-        1 - (NOISE_SHARE + SECOND_SEARCH_SHARE) / (POLISH_SHARE + FOLDS_SHARE); /* The later steps pay. */
+    /* The later steps pay. */
+    fit->seconds *= 1 - (NOISE_SHARE + SECOND_SEARCH_SHARE) / (POLISH_SHARE + FOLDS_SHARE);
     return LGP_OK;
 }
 

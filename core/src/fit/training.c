@@ -1,7 +1,8 @@
 #include "core/src/fit/training.h"
-#include "core/src/fit/sample.h"
 
 #include <stdlib.h>
+
+#include "core/src/fit/sample.h"
 
 #define LEAST_LOG_RATIO 1.05 /* An output that varies less is the same on either scale. */
 #define RANGE_WIDTHS 3       /* A unit range ends no farther than this from the bulk of the sites. */

@@ -1,12 +1,12 @@
 #include "core/src/predict/composed.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "core/src/base/student.h"
 #include "core/src/data/encoding.h"
 #include "core/src/predict/run.h"
 #include "core/src/predict/stages.h"
-#include <string.h>
 
 typedef struct {
     lgp_runner *runner;

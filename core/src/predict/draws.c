@@ -1,10 +1,11 @@
 #include "core/src/predict/draws.h"
 
+#include <math.h>
+
 #include "core/src/base/blas.h"
 #include "core/src/base/scratch.h"
 #include "core/src/plan/cost.h"
 #include "core/src/predict/batch.h"
-#include <math.h>
 
 #define TASK_DRAWS 64
 #define JITTER 1e-10 /* Of the largest variance. */

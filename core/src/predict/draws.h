@@ -4,8 +4,8 @@
 #include "core/src/predict/runner.h"
 
 /* Writes `count` draws over the points, draw by draw, on the output's own scale. Each is a multivariate Student-t,
- * on the scale of the model, whose mean and variance at a point are those that the plan predicts. It must be joint.
- */
+ * on the scale of the model, whose mean and variance at a point are those that the plan predicts. It
+ * must be joint. */
 lgp_status lgp_draw(lgp_runner *runner, const lgp_plan *plan, const double *points, size_t point_count,
                     lgp_random random, size_t count, double *draws, lgp_error *error);
 

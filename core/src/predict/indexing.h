@@ -1,5 +1,5 @@
-/* Builds an index's tree as a runner's tasks, so that it is shared among threads and cancelled like any other work.
- */
+/* Builds an index's tree as a runner's tasks, so that it is shared among threads and cancelled like
+ * any other work. */
 #pragma once
 #include "core/src/predict/runner.h"
 

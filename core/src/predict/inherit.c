@@ -1,9 +1,10 @@
 #include "core/src/predict/inherit.h"
 
+#include <string.h>
+
 #include "core/src/data/design_build.h"
 #include "core/src/data/view.h"
 #include "core/src/predict/prepare.h"
-#include <string.h>
 
 /* A model says nothing of a column that was constant when it was fitted, nor of a label that it has not seen. */
 static bool shows_something_new(const lgp_design *design, const lgp_design *earlier) {

@@ -1,8 +1,9 @@
 #include "core/src/predict/joining.h"
 
+#include <math.h>
+
 #include "core/src/base/definite.h"
 #include "core/src/base/scratch.h"
-#include <math.h>
 
 typedef struct {
     lgp_runner *runner;

@@ -1,5 +1,5 @@
-/* Readies the learned models of a design to predict: after a fit, a load or an append, with the same bits in each.
- */
+/* Readies the learned models of a design to predict: after a fit, a load or an append, with the same
+ * bits in each. */
 #pragma once
 #include "core/src/predict/runner.h"
 
@@ -12,8 +12,8 @@ double lgp_append_cost(const lgp_design *design, size_t more);
 /* About the memory that its stages will take. */
 size_t lgp_prepared_bytes(const lgp_design *design);
 
-/* Makes the design's stages. `earlier`, unless NULL, has the same models and the first of the rows, and saves work.
- */
+/* Makes the design's stages. `earlier`, unless NULL, has the same models and the first of the rows,
+ * and saves work. */
 lgp_status lgp_prepare(lgp_design *design, const lgp_design *earlier, lgp_runner *runner, lgp_error *error);
 
 /* The same for one output. It keeps a derived design that the output's stages hold already. */

@@ -2,8 +2,8 @@
 #pragma once
 #include "core/src/predict/runner.h"
 
-/* A batch goes through in pieces of about this many values, which bounds the memory that it needs beside its own.
- */
+/* A batch goes through in pieces of about this many values, which bounds the memory that it needs
+ * beside its own. */
 #define LGP_PIECE_VALUES 500000
 
 /* The runner's `predict`, once the plan's index is built. A large batch on a large tree is put in an order in which

@@ -1,7 +1,8 @@
 /* What the searches that stay on the CPU (mspe and joint) share: a plain partial factor, stored by columns. */
 #pragma once
-#include "core/src/simd/simd.h"
 #include <string.h>
+
+#include "core/src/simd/simd.h"
 
 /* Copies the candidates' coordinates into x, by input, with columns of `stride` values. */
 static inline void lgp_gather_candidates(const lgp_alc *search, size_t stride, double *x) {

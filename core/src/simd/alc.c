@@ -35,7 +35,6 @@ typedef struct {
     size_t j;
     double rate, scale;
     double bar; /* A candidate whose score is lower cannot be the best. */
-
 } alc_step;
 
 LGP_SHARED double *cell(const alc_state *state, size_t place, size_t field) {

@@ -142,7 +142,6 @@ LGP_SHARED float update(strip *panel, const floats l[GROUP], const lgp_screen_st
 
 /* Passes alternate in direction, as in alc.c. */
 static void extend_columns(const screen_state *state, lgp_screen_step step) {
-
     const size_t columns = INPUTS + state->search->dim;
     const size_t last = columns + state->factor.n - 1;
     const float *restrict pivot = state->pivot;

@@ -1,10 +1,11 @@
 #include "core/src/study/ask.h"
 
+#include <math.h>
+
 #include "core/src/plan/cost.h"
 #include "core/src/predict/batch.h"
 #include "core/src/predict/draws.h"
 #include "core/src/study/interval.h"
-#include <math.h>
 
 #define PIECE_POINTS 16384
 #define COMPARED ((size_t)256) /* Points at which two surfaces are compared, */

@@ -1,4 +1,5 @@
 #include "core/src/study/interval.h"
+
 #include <math.h>
 
 lgp_estimate lgp_estimate_of(double value, const double changes[LGP_STUDY_DRAWS], double error, double level) {

@@ -1,7 +1,8 @@
 #include "core/src/study/merit.h"
 
-#include "core/src/study/ask.h"
 #include <math.h>
+
+#include "core/src/study/ask.h"
 
 #define LEAST_DEVIATION 1e-150
 #define MOST_DEVIATIONS 1e50 /* Its square is finite. */

@@ -1,13 +1,13 @@
 /* Well-spread points and the best rows are ranked, and NLopt descends from the best of them that lie apart. */
 #include "core/src/study/optimize.h"
 
+#include <math.h>
 #include <nlopt.h>
+#include <string.h>
 
 #include "core/src/base/order.h"
 #include "core/src/study/ask.h"
 #include "core/src/study/starts.h"
-#include <math.h>
-#include <string.h>
 
 #define SPREAD_A_START 128
 #define APART 0.1       /* Starts differ by this much in some input's place. */
@@ -81,8 +81,8 @@ static double unit_of(const lgp_study *study, size_t model) {
     return lgp_spread_or_one(lgp_output_column(study->design, lgp_model_output(study, model)));
 }
 
-/* How far a model's mean is from a value, in spreads and times a sign, with the slopes of that if they are wanted.
- */
+/* How far a model's mean is from a value, in spreads and times a sign, with the slopes of that if
+ * they are wanted. */
 static double signed_gap(const descent *run, size_t model, double sign, double value, double *slopes) {
     const lgp_study *study = run->study;
     const size_t inputs = study->design->inputs;

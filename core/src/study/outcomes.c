@@ -1,11 +1,11 @@
 #include "core/src/study/outcomes.h"
 
+#include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "core/src/study/ask.h"
 #include "core/src/study/interval.h"
-#include <math.h>
-#include <string.h>
 
 #define LAYER_SECONDS 1.0
 #define LEAST_LAYER 4096

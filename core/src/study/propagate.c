@@ -1,9 +1,10 @@
 #include "core/src/study/propagate.h"
 
-#include "core/src/study/ask.h"
-#include "core/src/study/support.h"
 #include <math.h>
 #include <string.h>
+
+#include "core/src/study/ask.h"
+#include "core/src/study/support.h"
 
 #define DRAWN ((size_t)512) /* Points at which the surface is drawn. */
 #define CHAIN_DEPENDENCE 4  /* A chain's points are worth this many times fewer independent ones. */
@@ -38,8 +39,8 @@ static lgp_status estimate_mean(const propagation *run, lgp_estimate *mean) {
     return LGP_OK;
 }
 
-/* How often witness i should be drawn: by its weight, and by how easily a draw could take it across the threshold.
- */
+/* How often witness i should be drawn: by its weight, and by how easily a draw could take it
+ * across the threshold. */
 static double interest_of(const propagation *run, size_t i, double model_threshold) {
     const double deviations =
         fabs(run->witnesses.mean[i] - model_threshold) / sqrt(run->witnesses.variance[i] + LGP_TINY);

@@ -2,12 +2,13 @@
  * tries a few random steps, takes the best, and lengthens or shortens its stride by whether that gained. */
 #include "core/src/study/proposals.h"
 
+#include <math.h>
+#include <string.h>
+
 #include "core/src/base/order.h"
 #include "core/src/study/ask.h"
 #include "core/src/study/optimize.h"
 #include "core/src/study/starts.h"
-#include <math.h>
-#include <string.h>
 
 #define SPREAD 2048
 #define NEAR_ROWS 512 /* Points around the best rows, */

@@ -1,7 +1,8 @@
 #include "core/src/study/region.h"
 
-#include "core/src/base/chance.h"
 #include <math.h>
+
+#include "core/src/base/chance.h"
 
 lgp_marginal lgp_whole_range(const lgp_column *column) {
     if (column->meaning == LGP_CATEGORY)

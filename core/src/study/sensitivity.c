@@ -3,9 +3,10 @@
  * and on posterior draws at a few, to see how far those move them. */
 #include "core/src/study/sensitivity.h"
 
-#include "core/src/study/ask.h"
 #include <math.h>
 #include <string.h>
+
+#include "core/src/study/ask.h"
 
 #define REPLICATES 8 /* Independent shifts of the sequence, whose scatter gives the error of sampling. */
 #define SECONDS 2.0  /* For the mean surface. */

@@ -1,7 +1,8 @@
 #include "core/src/study/starts.h"
 
-#include "core/src/base/order.h"
 #include <math.h>
+
+#include "core/src/base/order.h"
 
 #define SEEN_ROWS 200000
 #define MISS_WEIGHT 1e3 /* Beside the output, each in its spreads. */

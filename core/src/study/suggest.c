@@ -2,13 +2,14 @@
  * having given its mean. That leaves the means as they are, and lowers the covariance by a matrix of rank one. */
 #include "core/src/study/suggest.h"
 
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
 #include "core/src/base/blas.h"
 #include "core/src/study/ask.h"
 #include "core/src/study/proposals.h"
 #include "core/src/study/starts.h"
-#include <math.h>
-#include <stdint.h>
-#include <string.h>
 
 #define REGION_POINTS ((size_t)1024) /* Over which `explore` cuts the variance. */
 #define EDGE 0.1    /* Its choices reach the bounds: places within this of one are moved towards it. */

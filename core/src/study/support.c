@@ -1,8 +1,9 @@
 #include "core/src/study/support.h"
 
+#include <math.h>
+
 #include "core/src/study/ask.h"
 #include "core/src/study/interval.h"
-#include <math.h>
 
 #define SAMPLE ((size_t)1024) /* Points, and rows. */
 
