@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Tries the package, the README's two commands and both images on a fresh Debian root. Needs root, and half an hour.
-#   tests/images.sh [package] [readme] [cpu] [cuda]
+# Tries the package, the wheels, the README's two commands and both images on a fresh Debian root. Needs root, and half an hour.
+#   tests/images.sh [package] [wheels] [readme] [cpu] [cuda]
 # With no container engine or registry, the root comes from debootstrap and buildah runs the steps in a chroot.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -42,6 +42,17 @@ package() {
     predicts $! "$work/package.log"
 }
 
+# The root has Python, and none of the libraries that the engine needs.
+wheels() {
+    deploy/wheel.sh "$work/wheels"
+    /usr/bin/python3 -m venv "$work/tools"
+    "$work/tools/bin/pip" download -q -d "$work/wheels" "$work"/wheels/localgp-*.whl
+    "${buildah[@]}" run -v "$work/wheels:/wheels" "$("${buildah[@]}" from localhost/base)" -- sh -ec '
+        apt-get update -qq && apt-get install -y -qq --no-install-recommends python3-venv >/dev/null 2>&1
+        python3 -m venv /venv && /venv/bin/pip install -q --no-index --find-links /wheels localgp localgp-engine
+        /venv/bin/python -c "import localgp; print(localgp.fit([[0], [1], [2], [3]], [0, 1, 4, 9]).predict([[2]]).mean)"'
+}
+
 readme() {
     local run=("${buildah[@]}" run -v "$work/clone:/clone" --workingdir /clone "$("${buildah[@]}" from localhost/base)" --)
     "${run[@]}" env LOCALGP_PORT=$port deploy/quickstart.sh >"$work/readme.log" 2>&1 &
@@ -66,7 +77,7 @@ image() {
 cpu() { image cpu; }
 cuda() { image cuda -v "$(realpath /usr/local/cuda):/usr/local/cuda:ro"; }
 
-[ $# -gt 0 ] || set -- package readme cpu cuda
+[ $# -gt 0 ] || set -- package wheels readme cpu cuda
 for part; do
     echo "== $part"
     "$part"
