@@ -23,6 +23,12 @@ export function table(headings, rows) {
   return element("table", {}, head, element("tbody", {}, ...rows.map(cells => line("td", cells))));
 }
 
+/** A cell of a user's table. A number with ten decimals or more is rounded, and anything else is left as it is. */
+export function shortened(text) {
+  const digits = 7;
+  return /^-?\d+\.\d{10,}(e[+-]?\d+)?$/i.test(text) ? String(Number(Number(text).toPrecision(digits))) : text;
+}
+
 export const scrolling = node => element("div", { className: "scrolls", tabIndex: 0 }, node);
 
 export const listItems = texts => texts.map(text => element("li", {}, text));

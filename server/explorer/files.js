@@ -2,7 +2,7 @@
 
 import { action, upon } from "./calls.js";
 import { callPinned, chosen, designPath, presetFields } from "./chosen.js";
-import { $, button, cellsOf, download, element, scrolling, table, takeFiles, warningList } from "./dom.js";
+import { $, button, cellsOf, download, element, scrolling, shortened, table, takeFiles, warningList } from "./dom.js";
 
 const SHOWN_ROWS = 5;
 const SHOWN_BYTES = 1 << 20;
@@ -10,7 +10,7 @@ const SHOWN_BYTES = 1 << 20;
 async function firstRows(blob) {
   const wholeLines = (await blob.slice(0, SHOWN_BYTES).text()).split("\n").slice(0, -1);
   const [headings = [], ...rows] = wholeLines.slice(0, 1 + SHOWN_ROWS).map(cellsOf);
-  return table(headings, rows);
+  return table(headings, rows.map(cells => cells.map(shortened)));
 }
 
 const answerTable = action("Predicting the table…", "files-failure", async (signal, file) => {

@@ -20,7 +20,8 @@ function importanceSentence() {
     share += input.importance;
   }
   if (share === 0) return "No input makes a difference.";
-  return `About ${Math.round(100 * share)}% of the variation comes from ${new Intl.ListFormat("en").format(names)}.`;
+  const percent = Math.round(100 * share);
+  return `${percent < 100 ? `About ${percent}%` : "Nearly all"} of the variation comes from ${new Intl.ListFormat("en").format(names)}.`;
 }
 
 function describe() {

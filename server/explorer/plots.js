@@ -3,7 +3,7 @@
 import { Axis, extent } from "./axes.js";
 
 const LARGE = { width: 440, height: 290, left: 68, right: 22, ticks: 6 };
-const SMALL = { width: 220, height: 140, left: 50, right: 16, ticks: 4 };
+const SMALL = { width: 220, height: 140, left: 50, right: 16, ticks: 5 };
 const TOP = 10;
 const BOTTOM = 42;
 const LETTER = 7; // About the width of one.

@@ -2,7 +2,7 @@
 // stored is announced as "stored".
 
 import { action, announce, call, upon } from "./calls.js";
-import { $, button, counted, element, offer, table, takeFiles } from "./dom.js";
+import { $, button, counted, element, offer, shortened, table, takeFiles } from "./dom.js";
 import { remediesFor } from "./remedies.js";
 
 const ROLES = {
@@ -81,7 +81,7 @@ function applyRemedy({ role, first, last, settings = {}, missing }) {
 function showWarnings(problem, warnings) {
   const item = (message, className) => {
     const remedies = remediesFor(message, draft.columns).map(remedy => button(remedy.text, () => applyRemedy(remedy)));
-    return element("li", { className }, message, ...remedies);
+    return element("li", { className }, message, element("div", {}, ...remedies));
   };
   const items = warnings.map(message => item(message, ""));
   $("upload-warnings").replaceChildren(...(problem ? [item(problem, "problem")] : []), ...items);
@@ -98,7 +98,7 @@ function drawColumns(rows) {
       giveRole(select.value, at);
       showPreview();
     };
-    return [name, select, holds, ...rows.map(cells => cells[at])];
+    return [name, select, holds, ...rows.map(cells => shortened(cells[at]))];
   });
   const names = draft.columns.map(column => column.name);
   $("upload-columns").replaceChildren(table(["Column", "Role", "Holds", ...rows.map((_, i) => `Row ${i + 1}`)], lines));

@@ -169,6 +169,8 @@ def test_a_workbook_of_labels_dates_decades_and_markup(page, blank):
     assert page.each("#upload-columns td:first-child") == names
     assert roles(page) == ["category", "input", "input", "output"]
     store(page)
+    page.pick("#across", names[2])
+    page.settle()
     assert "<b>wear</b> (log scale)" in page.text("#slice")
     assert {"0.01", "1", "10"} <= set(page.each("#slice text"))
 
@@ -255,7 +257,7 @@ def test_each_warning_has_its_remedy(page, blank):
     assert (design["row_count"], design["inputs"]) == (117, ["a", "b", "mode"])
     assert design["settings"]["noise_sd"] == dict.fromkeys(["lift", "drag", "moment"], "se")
 
-    page.drop("gaps.csv", "0,1,2\n1,5,2\n2,,3\n3,4,4\n4,1,6\n5,2,2\n")
+    page.drop("gaps.csv", "0,1,2\n1.5,5,2\n2,,3\n3,4,4\n4,1,6\n5,2,2\n")
     remedy(page, "Use header=true")
     remedy(page, "Drop such rows")
     assert page.text("#upload-counts").startswith("2 inputs and 1 output in 4 rows.")
