@@ -37,7 +37,7 @@ function linearTicks(low, high, most) {
 
 function logTicks(low, high, most) {
   const decades = Math.log10(high / low);
-  if (decades < 1) return linearTicks(low, high, most);
+  if (decades < 0.8) return linearTicks(low, high, most);
   const factors = 3 * decades <= most + 1 ? [1, 2, 5] : 2 * decades <= most + 1 ? [1, 3] : [1];
   const powers = multiples(Math.log10(low) - 1, Math.log10(high), Math.ceil(decades / most));
   const values = powers.flatMap(power => factors.map(factor => factor * 10 ** power));

@@ -49,9 +49,10 @@ class Plot {
 
   drawAcross(axis, most) {
     const ticks = axis.ticks(most);
-    const room = (this.right - this.left) / ticks.length;
+    const gaps = ticks.slice(1).map(([value], i) => this.x(value) - this.x(ticks[i][0]));
+    const room = Math.min(this.right - this.left, ...gaps);
     const widest = LETTER * Math.max(...ticks.map(([, text]) => text.length));
-    const every = axis.labels ? 1 : Math.ceil(widest / room);
+    const every = axis.labels ? 1 : Math.ceil((widest + LETTER) / room);
     ticks.forEach(([value, text], i) => {
       const x = this.x(value);
       add(this.svg, "line", { x1: x, x2: x, y1: TOP, y2: this.floor + 4, class: "grid" });

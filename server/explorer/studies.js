@@ -14,14 +14,15 @@ function ask(signal, study, fields, headers) {
   return callPinned(study, { method: "POST", body, headers, signal });
 }
 
-/** On one scale, so that their sizes compare. */
+/** On one scale, so that their sizes compare. The axes are linear, as are the steps and the averages that they show. */
 function showEffects(inputs, effects) {
   const range = extent(inputs.flatMap(input => effects[input.name].mean));
-  const up = new Axis("", range, { log: chosen.model.output_scale === "log" });
+  const up = new Axis("", range);
   for (const input of inputs) {
     const { x, mean } = effects[input.name];
     const holder = $("effects").appendChild(element("div", {}));
-    drawCurve(holder, input.axis, up, x.map(value => input.read(value)), { mean }, { small: true });
+    const across = new Axis(input.name, input.range, { dates: input.dates, labels: input.labels });
+    drawCurve(holder, across, up, x.map(value => input.read(value)), { mean }, { small: true });
   }
 }
 
