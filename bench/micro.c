@@ -90,7 +90,7 @@ static void time_factor(size_t n) {
         memcpy(a, original, stride * stride * sizeof *a);
         const double began = now();
         if (repeat % 2) dpotrf_("L", &(blasint){(blasint)n}, a, &(blasint){(blasint)stride}, &(blasint){0}, 1);
-        if (repeat % 2 == 0) simd->factor(a, stride, n, inverse);
+        if (repeat % 2 == 0) simd->factor(a, stride, n, stride, inverse);
         best[repeat % 2] = fmin(best[repeat % 2], now() - began);
     }
     lgp_blas_leave();

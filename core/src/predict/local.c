@@ -59,11 +59,9 @@ void lgp_local_load(lgp_local *local, const lgp_plan *plan, const uint32_t *rows
 static void fill(lgp_local *local, double lengthscale, double nugget) {
     const size_t n = local->n;
     const size_t stride = local->stride;
+    local->simd->correlate_lower(local->kernel, local->distance, stride, n, n + 2, lengthscale, local->factor);
     for (size_t j = 0; j < n; j++) {
-        const size_t top = lgp_local_top(j);
         double *column = local->factor + j * stride;
-        local->simd->correlate(local->kernel, LGP_VALUE, local->distance + j * stride + top, stride - top,
-                               lengthscale, column + top);
         column[j] = 1 + nugget * local->nugget_factor[j];
         column[n + 1] = local->y[j];
     }
@@ -117,7 +115,7 @@ lgp_sums lgp_local_factor(lgp_local *local, double lengthscale, double nugget) {
         if (factor_with_blas(local)) return sum_up(local);
     }
     fill(local, lengthscale, nugget);
-    local->simd->factor(local->factor, local->stride, local->n, local->inverse);
+    local->simd->factor(local->factor, local->stride, local->n, local->n + 2, local->inverse);
     return sum_up(local);
 }
 

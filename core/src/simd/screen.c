@@ -129,15 +129,11 @@ LGP_SHARED floats ceiling(const strip *panel, int u, const lgp_screen_step *step
     return lgp_ceiling(panel[RESIDUAL].part[u], panel[FLOOR].part[u], panel[SIGMA].part[u], step);
 }
 
-/* Updates a panel's candidates by their next values of l, and returns their highest ceiling. */
-LGP_SHARED float update(strip *panel, const floats l[GROUP], const lgp_screen_step *step) {
-    floats peak = {0};
-    UNROLLED for (int u = 0; u < GROUP; u++) {
-        panel[RESIDUAL].part[u] -= l[u] * step->w;
-        panel[FLOOR].part[u] = lgp_next_floor(panel[FLOOR].part[u], l[u], panel[SIGMA].part[u], step);
-        peak = floats_max(peak, ceiling(panel, u, step));
-    }
-    return floats_greatest(peak);
+/* Updates a vector of a panel's candidates by their next values of l, and returns their ceilings. */
+LGP_SHARED floats update(strip *panel, int u, floats l, const lgp_screen_step *step) {
+    panel[RESIDUAL].part[u] -= l * step->w;
+    panel[FLOOR].part[u] = lgp_next_floor(panel[FLOOR].part[u], l, panel[SIGMA].part[u], step);
+    return ceiling(panel, u, step);
 }
 
 /* Passes alternate in direction, as in alc.c. */
@@ -156,20 +152,34 @@ static void extend_columns(const screen_state *state, lgp_screen_step step) {
         for (size_t k = columns; k < last; k++) {
             UNROLLED for (int u = 0; u < GROUP; u++) sum[u] -= panel[k].part[u] * pivot[k];
         }
+        floats peak = {0};
         UNROLLED for (int u = 0; u < GROUP; u++) {
-            sum[u] *= step.scale;
-            panel[last].part[u] = sum[u];
+            panel[last].part[u] = sum[u] * step.scale;
+            peak = floats_max(peak, update(panel, u, panel[last].part[u], &step));
         }
-        state->peaks[number] = update(panel, sum, &step);
+        state->peaks[number] = floats_greatest(peak);
     }
 }
 
-static void extend_plane(const screen_state *state, lgp_screen_step step) {
+LGP_SHARED void extend_plane_with(int degree, const screen_state *state, const lgp_screen_step *step) {
     for (size_t number = 0; number < state->panel_count; number++) {
         strip *panel = panel_at(state, number);
-        floats l[GROUP];
-        evaluate(&state->polynomial, panel[INPUTS].part, panel[INPUTS + 1].part, l);
-        state->peaks[number] = update(panel, l, &step);
+        floats peak = {0};
+        for (int first = 0; first < GROUP; first += AT_ONCE) {
+            floats l[AT_ONCE];
+            evaluate(state->polynomial.terms, degree, &panel[INPUTS].part[first], &panel[INPUTS + 1].part[first],
+                     l);
+            UNROLLED for (int u = 0; u < AT_ONCE; u++) peak =
+                floats_max(peak, update(panel, first + u, l[u], step));
+        }
+        state->peaks[number] = floats_greatest(peak);
+    }
+}
+
+/* Each degree gets a loop of its own. */
+static void extend_plane(const screen_state *state, lgp_screen_step step) {
+    UNROLLED for (int degree = 2; degree <= HIGH_DEGREE; degree++) {
+        if (degree == step.degree) extend_plane_with(degree, state, &step);
     }
 }
 

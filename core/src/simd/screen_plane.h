@@ -14,6 +14,9 @@
 /* Most chosen rows lie near the query, and have no use for the high terms. */
 enum { LOW_DEGREE = 5, HIGH_DEGREE = 8, PART_TERMS = 24, PART_VECTORS = PART_TERMS / LGP_LANES };
 
+/* Vectors that a polynomial is evaluated for together. Each takes four registers, and more than two would spill. */
+enum { AT_ONCE = 2 };
+
 #define PLANE_REACH 1      /* Beyond it, the terms past HIGH_DEGREE matter. */
 #define NEAR_SLIP 2e-9     /* A row that slips by less goes without its high terms. */
 #define LOST_RESIDUAL 2e-3 /* The error that a short polynomial may add to u, */
@@ -147,24 +150,21 @@ static inline void fit_polynomial(screen_plane *plane, const screen_factor *fact
 }
 
 /* The terms with x^a, less that factor and y^lowest, by Horner's rule. */
-LGP_SHARED void along_y(const plane_polynomial *polynomial, int a, int lowest, const floats *y, floats sum[GROUP]) {
-    int b = polynomial->degree - a;
-    const float first = polynomial->terms[term_of(a, b--)];
-    UNROLLED for (int u = 0; u < GROUP; u++) sum[u] = first * y[u] + polynomial->terms[term_of(a, b)];
-    while (b-- > lowest) {
-        UNROLLED for (int u = 0; u < GROUP; u++) sum[u] = sum[u] * y[u] + polynomial->terms[term_of(a, b)];
+LGP_SHARED void along_y(const float *terms, int degree, int a, int lowest, const floats *y, floats sum[AT_ONCE]) {
+    UNROLLED for (int u = 0; u < AT_ONCE; u++) sum[u] = terms[term_of(a, degree - a)] - (floats){0};
+    UNROLLED for (int b = degree - a - 1; b >= lowest; b--) {
+        UNROLLED for (int u = 0; u < AT_ONCE; u++) sum[u] = sum[u] * y[u] + terms[term_of(a, b)];
     }
 }
 
-/* By Horner's rule in x, for a panel's vectors at once. */
-LGP_SHARED void evaluate(const plane_polynomial *polynomial, const floats *x, const floats *y, floats sum[GROUP]) {
-    floats part[GROUP];
-    UNROLLED for (int u = 0; u < GROUP; u++) sum[u] =
-        polynomial->terms[term_of(polynomial->degree, 0)] - (floats){0};
-    for (int a = polynomial->degree - 1; a > 0; a--) {
-        along_y(polynomial, a, 0, y, part);
-        UNROLLED for (int u = 0; u < GROUP; u++) sum[u] = sum[u] * x[u] + part[u];
+/* By Horner's rule in x. The degree must be a constant, so that the loops unroll. */
+LGP_SHARED void evaluate(const float *terms, int degree, const floats *x, const floats *y, floats sum[AT_ONCE]) {
+    floats part[AT_ONCE];
+    along_y(terms, degree, degree, 0, y, sum);
+    UNROLLED for (int a = degree - 1; a > 0; a--) {
+        along_y(terms, degree, a, 0, y, part);
+        UNROLLED for (int u = 0; u < AT_ONCE; u++) sum[u] = sum[u] * x[u] + part[u];
     }
-    along_y(polynomial, 0, 1, y, part);
-    UNROLLED for (int u = 0; u < GROUP; u++) sum[u] = sum[u] * x[u] + part[u] * y[u];
+    along_y(terms, degree, 0, 1, y, part);
+    UNROLLED for (int u = 0; u < AT_ONCE; u++) sum[u] = sum[u] * x[u] + part[u] * y[u];
 }

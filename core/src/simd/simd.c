@@ -108,6 +108,24 @@ static void correlate(int kernel, int order, const double *distance, size_t coun
                          (vec *)out);
 }
 
+/* The factor works on blocks of four columns, and on whole vectors. */
+enum { ROWS_TOGETHER = LGP_LANES < 4 ? 4 : LGP_LANES };
+
+LGP_SHARED void correlate_lower_with(int kernel, const double *distance, size_t stride, size_t n, size_t rows,
+                                     double rate, double *out) {
+    for (size_t j = 0; j < n; j++) {
+        const size_t top = j / ROWS_TOGETHER * ROWS_TOGETHER;
+        const size_t vectors = (lgp_round_up(rows, ROWS_TOGETHER) - top) / LGP_LANES;
+        const size_t at = j * stride + top;
+        correlate_with(kernel, LGP_VALUE, (const vec *)&distance[at], vectors, rate, (vec *)&out[at]);
+    }
+}
+
+static void correlate_lower(int kernel, const double *distance, size_t stride, size_t n, size_t rows,
+                            double lengthscale, double *out) {
+    WITH_CONSTANT_KERNEL(kernel, correlate_lower_with, distance, stride, n, rows, 1 / lengthscale, out);
+}
+
 /* Takes columns 0 to j - 1 out of columns j to j + 3, for `height` vectors of rows from row i, all in registers. */
 LGP_SHARED void update_block(double *a, size_t stride, size_t i, size_t j, int height) {
     vec sum[4][3];
@@ -124,8 +142,9 @@ LGP_SHARED void update_block(double *a, size_t stride, size_t i, size_t j, int h
     }
 }
 
-/* Factors the 4 x 4 block on the diagonal at j, and solves the rows from `first` on against it. */
-LGP_SHARED void finish_block(double *a, size_t stride, size_t first, size_t j, size_t n, double *inverse) {
+/* Factors the 4 x 4 block on the diagonal at j, and solves the rows from `first` to `end` against it. */
+LGP_SHARED void finish_block(double *a, size_t stride, size_t first, size_t end, size_t j, size_t n,
+                             double *inverse) {
     double l[4][4], scale[4];
     UNROLLED for (int c = 0; c < 4; c++) {
         UNROLLED for (int r = c; r < 4; r++) {
@@ -138,7 +157,7 @@ LGP_SHARED void finish_block(double *a, size_t stride, size_t first, size_t j, s
         inverse[j + c] = scale[c];
         UNROLLED for (int r = c + 1; r < 4; r++) l[r][c] *= scale[c];
     }
-    for (size_t i = first; i < stride; i += LGP_LANES) {
+    for (size_t i = first; i < end; i += LGP_LANES) {
         vec solved[4];
         UNROLLED for (int c = 0; c < 4; c++) {
             vec *cell = (vec *)&a[(j + c) * stride + i];
@@ -150,16 +169,17 @@ LGP_SHARED void finish_block(double *a, size_t stride, size_t first, size_t j, s
     }
 }
 
-static void factor(double *a, size_t stride, size_t n, double *inverse) {
+static void factor(double *a, size_t stride, size_t n, size_t rows, double *inverse) {
+    const size_t end = lgp_round_up(rows, ROWS_TOGETHER);
     const size_t lanes = LGP_LANES;
     for (size_t j = 0; j < n; j += 4) {
         const size_t first = j / lanes * lanes;
         size_t i = first;
         /* Three vectors at a time fill the registers, but four that are left go faster as two and two. */
-        for (; i + 3 * lanes <= stride && i + 4 * lanes != stride; i += 3 * lanes) update_block(a, stride, i, j, 3);
-        for (; i + 2 * lanes <= stride; i += 2 * lanes) update_block(a, stride, i, j, 2);
-        if (i < stride) update_block(a, stride, i, j, 1);
-        finish_block(a, stride, first, j, n, inverse);
+        for (; i + 3 * lanes <= end && i + 4 * lanes != end; i += 3 * lanes) update_block(a, stride, i, j, 3);
+        for (; i + 2 * lanes <= end; i += 2 * lanes) update_block(a, stride, i, j, 2);
+        if (i < end) update_block(a, stride, i, j, 1);
+        finish_block(a, stride, first, end, j, n, inverse);
     }
 }
 
@@ -208,6 +228,7 @@ const lgp_simd LGP_FOR_ISA(lgp_simd) = {
     .sift = sift,
     .box_distances = box_distances,
     .correlate = correlate,
+    .correlate_lower = correlate_lower,
     .factor = factor,
     .back_solve = back_solve,
     .weigh = weigh,

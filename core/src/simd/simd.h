@@ -78,10 +78,13 @@ typedef struct {
     lgp_distance_pair (*box_distances)(const double *one, const double *other, size_t dim, const double *q);
     /* The kernel, or the derivative that `order` names, at each squared distance. */
     void (*correlate)(int kernel, int order, const double *distance, size_t count, double lengthscale, double *out);
+    /* The kernel for the first n columns of a matrix, from the diagonal down to `rows`, both rounded outwards. */
+    void (*correlate_lower)(int kernel, const double *distance, size_t stride, size_t n, size_t rows,
+                            double lengthscale, double *out);
     /* Cholesky factor, in place, of the leading n x n block of a matrix stored by columns, of which it reads the
-     * lower triangle. The rows from n to `stride` become L^-1 times themselves. inverse[j] is 1 / L[j][j], or 0 for
+     * lower triangle. The rows from n to `rows` become L^-1 times themselves. inverse[j] is 1 / L[j][j], or 0 for
      * a row that is passed over. Columns up to the next multiple of 4 must exist, and every entry be finite. */
-    void (*factor)(double *a, size_t stride, size_t n, double *inverse);
+    void (*factor)(double *a, size_t stride, size_t n, size_t rows, double *inverse);
     /* Solves L' x = row `row` of such a factor. x has `stride` values, and is 0 from n on. */
     void (*back_solve)(const double *a, size_t stride, size_t n, const double *inverse, size_t row, double *x);
     /* sum[k] += the sum over i of weight[i] * (x[k][i] - q[k])^2, left in LGP_PAD partial sums for each k. */

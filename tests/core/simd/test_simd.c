@@ -118,7 +118,7 @@ static void check_factor(const lgp_simd *simd, size_t n) {
     double *inverse = random_values(stride, 1);
     double *x = random_values(stride, 1);
     for (size_t j = 0; j < n; j++) original[j * stride + j] = a[j * stride + j] = (double)n + 1;
-    simd->factor(a, stride, n, inverse);
+    simd->factor(a, stride, n, n + 2, inverse);
     simd->back_solve(a, stride, n, inverse, n + 1, x);
     for (size_t j = 0; j < n; j++) {
         double solved = 0;
@@ -134,6 +134,29 @@ static void check_factor(const lgp_simd *simd, size_t n) {
     free(original);
     free(inverse);
     free(x);
+}
+
+static void check_triangle(const lgp_simd *simd, int kernel, size_t n) {
+    const size_t stride = lgp_round_up(n + 2, LGP_PAD);
+    double *distance = random_values(stride * stride, n);
+    double *want = random_values(stride * stride, 1);
+    double *got = random_values(stride * stride, 2);
+    for (size_t at = 0; at < stride * stride; at++) distance[at] = fabs(distance[at]);
+    simd->correlate(kernel, LGP_VALUE, distance, stride * stride, 0.3, want);
+    simd->correlate_lower(kernel, distance, stride, n, n + 2, 0.3, got);
+    for (size_t j = 0; j < n; j++)
+        assert_memory_equal(&got[j * stride + j], &want[j * stride + j], (n + 2 - j) * sizeof *got);
+    free(distance);
+    free(want);
+    free(got);
+}
+
+TEST(a_triangle_of_correlations_has_the_bits_of_the_whole_matrix) {
+    FOR_EACH_ISA (isa) {
+        for (int kernel = LGP_GAUSSIAN; kernel <= LGP_EXPONENTIAL; kernel++) {
+            for (size_t n = 1; n <= 20; n++) check_triangle(*isa, kernel, n);
+        }
+    }
 }
 
 TEST(a_factor_multiplies_back_and_solves_at_every_size) {
@@ -187,6 +210,7 @@ int main(void) {
 #if defined(__x86_64__)
         cmocka_unit_test(openblas_is_taken_off_its_oldest_routines),
 #endif
+        cmocka_unit_test(a_triangle_of_correlations_has_the_bits_of_the_whole_matrix),
         cmocka_unit_test(a_factor_multiplies_back_and_solves_at_every_size),
         cmocka_unit_test(an_instruction_set_can_be_forced_and_an_unknown_one_is_refused),
     };
