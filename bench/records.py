@@ -1,6 +1,5 @@
 """The paper's largest runs, each as one `localgp predict` from CSV files to a CSV file."""
 
-import os
 import subprocess
 import time
 from dataclasses import dataclass
@@ -32,17 +31,16 @@ def run_job(build: Path, job: Job, *flags: str) -> float:
     """Prints the time, the peak memory and the error. Returns the seconds."""
     design, points, answers = (job.folder / f"{name}.csv" for name in ("design", "queries", "answers"))
     command = [build / "localgp", "predict", design, points, "-o", answers, "--outputs", job.output, *flags]
+    peak = job.folder / "peak"  # From GNU time, since a child of Python would start with Python's own peak.
     began = time.perf_counter()
-    _, status, usage = os.wait4(subprocess.Popen(list(map(str, command))).pid, 0)
+    subprocess.run(["time", "--format=%M", "--output", str(peak), *map(str, command)], check=True)
     took = time.perf_counter() - began
-    if status:
-        raise RuntimeError(f"localgp predict ended with status {status}")
     with answers.open() as file:
         names = file.readline().strip().split(",")
         columns = names.index(job.output), names.index("mean")
         truth, mean = np.loadtxt(file, delimiter=",", usecols=columns, ndmin=2).T
     print(
-        f"{build}, {len(mean)} queries: {took:.1f} s, {usage.ru_maxrss * 1024 / 1e6:.0f} MB at the peak,"
+        f"{build}, {len(mean)} queries: {took:.1f} s, {int(peak.read_text()) * 1024 / 1e6:.0f} MB at the peak,"
         f" MSE {np.mean((mean - truth) ** 2):.3g}",
         flush=True,
     )

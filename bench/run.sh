@@ -4,7 +4,7 @@ set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 # shellcheck source=deploy/packages.sh
 source "$root/deploy/packages.sh"
-install_missing "${build_packages[@]}" "${test_packages[@]}" python3-venv wrk
+install_missing "${build_packages[@]}" "${test_packages[@]}" python3-venv time wrk
 cmake -S "$root" -B "$root/build" -DLOCALGP_TESTS=ON >/dev/null
 cmake --build "$root/build" --parallel "$(nproc)" >/dev/null
 venv=$root/build/bench-venv
