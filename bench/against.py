@@ -36,7 +36,7 @@ def both(folder: Path, other: Path, *flags: object) -> Iterator[list[Server]]:
 
 def add(home: Path, program: Path, table: Path) -> None:
     command = [program, "add", table, "--name", "set", "--force", "--db", home / "designs.db"]
-    subprocess.run(command, check=True, capture_output=True)
+    subprocess.run(list(map(str, command)), check=True, capture_output=True)
 
 
 def race(servers: list[Server], label: str, points: Floats, **options: Any) -> None:

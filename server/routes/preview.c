@@ -20,7 +20,7 @@ lgp_status post_preview(http_exchange *exchange, lgp_error *error) {
     for (size_t i = 0; i < exchange->parameter_count; i++)
         LGP_TRY(lgp_upload_set(&table.settings, exchange->parameters[i].key, exchange->parameters[i].value, error));
     if (lgp_is_json(exchange->body.data, exchange->body.size))
-        return lgp_fail(error, LGP_INVALID, "a preview takes a table, and not JSON");
+        return lgp_fail(error, LGP_INVALID, "the body is empty or is JSON, but a preview takes a table");
     const lgp_status status = body_table(exchange, &table.settings.format, read_table, &table, error);
     if (status == LGP_OK) return exchange_reply_json(exchange, table.preview, error);
     json_decref(table.preview);

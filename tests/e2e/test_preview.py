@@ -62,3 +62,9 @@ def test_a_preview_is_bounded_and_is_no_write(tmp_path, folder):
         assert [server.call("POST", "/preview", body).status for body in (b"", b'{"x": [1]}')] == [400, 400]
     with Server(tmp_path) as server:
         assert "Localgp-Read-Only" not in server.call("GET", "/designs").headers
+
+
+def test_a_body_that_is_no_table_is_refused(server):
+    for body in (b"", b'{"x": [[1]]}'):
+        reply = server.call("POST", "/preview", body)
+        assert (reply.status, reply.error) == (400, "the body is empty or is JSON, but a preview takes a table")
