@@ -67,4 +67,5 @@ def test_a_preview_is_bounded_and_is_no_write(tmp_path, folder):
 def test_a_body_that_is_no_table_is_refused(server):
     for body in (b"", b'{"x": [[1]]}'):
         reply = server.call("POST", "/preview", body)
-        assert (reply.status, reply.error) == (400, "the body is empty or is JSON, but a preview takes a table")
+        assert reply.status == 400
+        assert reply.error["message"] == "the body is empty or is JSON, but a preview takes a table"
