@@ -119,10 +119,12 @@ static lgp_status show_first_rows(previewing *view) {
 }
 
 static lgp_status open_from_start(previewing *view) {
-    lgp_table_close(view->table);
-    view->table = NULL;
     if (fseek(view->file, 0, SEEK_SET) != 0) return lgp_fail(view->error, LGP_IO, "the table cannot be read again");
-    return lgp_table_open(view->file, &view->format, &view->table, view->error);
+    lgp_table_close(view->table);
+    lgp_table *table;
+    const lgp_status status = lgp_table_open(view->file, &view->format, &table, view->error);
+    view->table = status == LGP_OK ? table : NULL;
+    return status;
 }
 
 static lgp_status fill_preview(previewing *view) {

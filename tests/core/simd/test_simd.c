@@ -182,7 +182,10 @@ __attribute__((weak)) void gotoblas_dynamic_quit(void);
 __attribute__((weak)) void gotoblas_dynamic_init(void);
 
 TEST(openblas_is_taken_off_its_oldest_routines) {
-    if (!gotoblas_dynamic_init || !__builtin_cpu_supports("avx2")) skip();
+    if (!gotoblas_dynamic_init || !__builtin_cpu_supports("avx2")) {
+        skip();
+        return;
+    }
     assert_false(lgp_blas_is_outdated());
     setenv("OPENBLAS_CORETYPE", "Prescott", 1); /* As it does on a processor that it does not know. */
     gotoblas_dynamic_quit();
