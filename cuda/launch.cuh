@@ -59,7 +59,8 @@ struct block_state {
 /* Byte offsets in shared memory and in the block's slab of global memory. */
 struct block_layout {
     uint32_t stride, room; /* Candidates, padded for coalescing; entries that a search holds. */
-    uint32_t q, pivot, nearest, rows, screen_vectors, series, hot, shared_bytes;
+    uint32_t q, pivot, nearest, rows, screen_vectors, series;
+    size_t hot, shared_bytes;
     size_t entries, x, columns, inverse, local_x, local_y, local_nugget_factor, distance, cold, slab_bytes;
     /* `hot`, in shared memory, first holds the leaf list. Then it holds ALC's v and r or the screen's floats, and
      * later the fit's factor, if they fit there; else they use `cold` in the slab. */
@@ -119,8 +120,8 @@ static inline block_layout lay_out(const lgp_recipe *recipe, size_t dim, size_t 
     size_t hot = sizeof(leaf_list);
     if (layout.search_is_hot && search > hot) hot = search;
     if (layout.factor_is_hot && factor > hot) hot = factor;
-    layout.hot = (uint32_t)claim(&used, hot, cell);
-    layout.shared_bytes = (uint32_t)used;
+    layout.hot = claim(&used, hot, cell);
+    layout.shared_bytes = used;
 
     used = 0;
     layout.entries = claim(&used, 2 * sizeof(lgp_entry) * layout.room, SLAB_ALIGNMENT);

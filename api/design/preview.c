@@ -121,9 +121,9 @@ static lgp_status show_first_rows(previewing *view) {
 static lgp_status open_from_start(previewing *view) {
     if (fseek(view->file, 0, SEEK_SET) != 0) return lgp_fail(view->error, LGP_IO, "the table cannot be read again");
     lgp_table_close(view->table);
-    lgp_table *table;
+    lgp_table *table = NULL;
     const lgp_status status = lgp_table_open(view->file, &view->format, &table, view->error);
-    view->table = status == LGP_OK ? table : NULL;
+    view->table = table; /* Even after a failure, it must be closed. */
     return status;
 }
 

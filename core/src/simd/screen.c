@@ -178,8 +178,15 @@ LGP_SHARED void extend_plane_with(int degree, const screen_state *state, const l
 
 /* Each degree gets a loop of its own. */
 static void extend_plane(const screen_state *state, lgp_screen_step step) {
-    UNROLLED for (int degree = 2; degree <= HIGH_DEGREE; degree++) {
-        if (degree == step.degree) extend_plane_with(degree, state, &step);
+    _Static_assert(HIGH_DEGREE == 8, "each degree needs its case");
+    switch (step.degree) {
+    case 2: extend_plane_with(2, state, &step); break;
+    case 3: extend_plane_with(3, state, &step); break;
+    case 4: extend_plane_with(4, state, &step); break;
+    case 5: extend_plane_with(5, state, &step); break;
+    case 6: extend_plane_with(6, state, &step); break;
+    case 7: extend_plane_with(7, state, &step); break;
+    default: extend_plane_with(8, state, &step); break;
     }
 }
 
