@@ -7,6 +7,10 @@
 #include "core/src/predict/moments.h"
 #include "core/src/predict/run.h"
 
+/* A global stage's share of the variance is a difference of numbers near 1, so less than this is rounding. Any
+ * noise hides that. With none, all points get this much in common, so that near ones stay correlated. */
+#define UNRESOLVED_SHARE 1e-14
+
 /* One piece's passage through the stages. Its means and gradients are sums over them. */
 typedef struct {
     lgp_runner *runner;
@@ -94,12 +98,15 @@ static lgp_status vary_noise(staged_piece *piece) {
 static void spread_from_shares(const staged_piece *piece) {
     const lgp_work *work = &piece->work;
     const double amplitude = piece->learned->surface_factor * piece->learned->global.form.values[LGP_SIGNAL];
+    const bool with_noise = piece->plan->recipe.noise;
+    const double common = with_noise ? 0 : amplitude * UNRESOLVED_SHARE;
     for (size_t i = 0; i < work->count; i++) {
-        work->variance[i] = amplitude * work->variance[i] + (piece->plan->recipe.noise ? piece->noise[i] : 0);
+        work->variance[i] = amplitude * work->variance[i] + (with_noise ? piece->noise[i] : common);
         work->df[i] = lgp_global_df(&piece->stages->global);
     }
     if (!work->covariance) return;
-    for (size_t at = 0; at < work->count * work->count; at++) work->covariance[at] *= amplitude;
+    for (size_t at = 0; at < work->count * work->count; at++)
+        work->covariance[at] = amplitude * work->covariance[at] + common;
     lgp_make_definite(work->covariance, work->variance, work->count, amplitude);
 }
 
