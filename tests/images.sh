@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Tries the package, the wheels, the README's two commands and both images on a fresh Debian root. Needs root, and half an hour.
+# Tries the package, the wheels, the README's two commands and both images on a fresh Debian root. Needs root, and ten minutes.
 #   tests/images.sh [package] [wheels] [readme] [cpu] [cuda]
 # With no container engine or registry, the root comes from debootstrap and buildah runs the steps in a chroot.
 set -euo pipefail
