@@ -10,8 +10,8 @@ add_library(api STATIC
     text/date.c text/errors.c text/json.c text/notes.c text/number.cpp text/text.c
     table/declared.c table/delimited.c table/head.c table/json_table.c table/layout.c table/npy.c table/open.c
     table/records.c table/rows.c table/source.c table/survey.c table/table.c table/xlsx.c table/zipped_xml.c
-    design/adopt.c design/columns.c design/describe.c design/emulator.c design/findings.c design/form_json.c
-    design/lists.c design/model_file.c design/model_json.c design/preview.c design/roles.c design/settings.c design/summary.c
+    design/adopt.c design/columns.c design/describe.c design/emulator.c design/findings.c design/describe_model.c
+    design/lists.c design/model_file.c design/model_json.c design/preview.c design/roles.c design/settings.c design/model_upgrade.c
     design/upload.c design/upload_json.c design/upload_rows.c design/values.c design/warnings.c
     predict/answer.c predict/answer_text.c predict/points.c predict/request.c predict/tensors.c predict/validation.c
     study/region.c study/report.c study/request.c study/table.c

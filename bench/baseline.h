@@ -3,6 +3,7 @@
  * baseline and the tests' oracle, so it shares no numerics with the library. Only the Gaussian kernel, on unscaled
  * inputs. */
 #pragma once
+#include "core/src/base/formulas.h"
 #include "core/src/data/design.h"
 
 typedef struct baseline baseline;

@@ -10,8 +10,8 @@
 #include "api/design/upload.h"
 #include "bench/baseline.h"
 #include "core/src/base/blas.h"
-#include "core/src/data/design_build.h"
 #include "core/src/data/synthetic.h"
+#include "core/src/model/design_build.h"
 #include "core/src/plan/plan.h"
 #include "server/base/host.h"
 
@@ -44,7 +44,7 @@ static void time_baseline(char **arguments) {
                           &error));
     for (size_t i = 0; i < LGP_COUNT(settings); i++)
         need(lgp_options_set(&options, settings[i][0], settings[i][1], &error));
-    need(lgp_plan_make(design, 0, &options, count, &plan, &error));
+    need(lgp_plan_make(&(lgp_plan_terms){.design = design, .options = &options}, &plan, &error));
     baseline *plain = baseline_new(design, &plan.recipe);
     double *queries = lgp_synthetic_queries(function, count, 1);
     double squares = 0;

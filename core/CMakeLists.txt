@@ -16,33 +16,39 @@ endif()
 
 # The programs and tests link this, and use its private headers.
 add_library(core STATIC ${simd}
-    src/base/blas.c src/base/chance.cpp src/base/definite.c src/base/minimise.c src/base/order.c src/base/scratch.c
-    src/base/sharing.c src/base/status.c src/base/student.c
+    src/base/blas.c src/base/chance.cpp src/base/definite.c src/base/minimise.c src/base/order.c src/base/scores.c
+    src/base/scratch.c src/base/sharing.c src/base/status.c src/base/student.c
     src/simd/dispatch.c
-    src/data/columns.c src/data/design.c src/data/design_build.c src/data/encoding.c src/data/form.c src/data/index.c src/data/kdtree.c
-    src/data/model.c src/data/nearest.c src/data/numbered_settings.c src/data/observations.c src/data/settings.c
-    src/data/shortlist.c src/data/sites.c src/data/surface.c src/data/synthetic.c src/data/view.c
+    src/data/columns.c src/data/design.c src/data/encoding.c src/data/expansion.c src/data/form.c
+    src/data/observations.c src/data/settings.c src/data/sites.c src/data/surface.c src/data/synthetic.c
+    src/search/index.c src/search/kdtree.c src/search/nearest.c src/search/shortlist.c
     src/plan/cost.c src/plan/options.c src/plan/paper.c src/plan/plan.c src/plan/work.c
-    src/predict/batch.c src/predict/composed.c src/predict/cpu.c src/predict/draws.c src/predict/global.c
-    src/predict/indexing.c src/predict/inherit.c src/predict/joining.c src/predict/joint.c src/predict/local.c
-    src/predict/moments.c src/predict/mspe.c src/predict/outside.c src/predict/prepare.c src/predict/query.c
-    src/predict/run.c src/predict/stages.c src/predict/team.c src/predict/workspace.c
-    src/analysis/holdout.c src/analysis/leave_out.c src/analysis/validate.c
-    src/fit/basis.c src/fit/budget.c src/fit/calibrate.c src/fit/candidate.c src/fit/coverage.c src/fit/directions.c
-    src/fit/fit.c src/fit/importance.c src/fit/labels.c src/fit/large.c src/fit/likelihood.c src/fit/local_trial.c
-    src/fit/low_rank.c src/fit/moves.c src/fit/noise.c src/fit/outputs.c src/fit/plain.c src/fit/reduce.c
-    src/fit/sample.c src/fit/scales.c src/fit/small.c src/fit/structure.c src/fit/training.c src/fit/tune.c
-    src/fit/vecchia.c
+    src/predict/cpu.c src/predict/first_need.c src/predict/global.c src/predict/indexing.c src/predict/joint.c
+    src/predict/local.c src/predict/mspe.c src/predict/query.c src/predict/run.c src/predict/team.c
+    src/predict/workspace.c
+    src/model/batch.c src/model/belief.c src/model/conditioning.c src/model/design_build.c src/model/draws.c
+    src/model/expansion.c src/model/global.c src/model/inquiry.c src/model/kinds.c src/model/leave_out.c
+    src/model/link.c src/model/local.c src/model/map.c src/model/mix.c src/model/model.c src/model/outside.c
+    src/model/residual.c src/model/roots.c src/model/rows.c src/model/stage.c src/model/view.c
+    src/analysis/holdout.c src/analysis/surprise.c src/analysis/validate.c
     src/study/ask.c src/study/interval.c src/study/merit.c src/study/optimize.c src/study/outcomes.c
     src/study/propagate.c src/study/proposals.c src/study/region.c src/study/sensitivity.c src/study/starts.c
     src/study/suggest.c src/study/support.c
-    src/localgp.c)
+    src/fit/coverage.c src/fit/directions.c src/fit/sample.c
+    src/fit/local/budget.c src/fit/local/calibrate.c src/fit/local/plain.c src/fit/local/scales.c
+    src/fit/local/tune.c src/fit/local/vecchia.c
+    src/fit/global/candidate.c src/fit/global/large.c src/fit/global/likelihood.c src/fit/global/local_trial.c
+    src/fit/global/low_rank.c src/fit/global/moves.c src/fit/global/noise.c src/fit/global/small.c
+    src/fit/global/structure.c src/fit/global/training.c
+    src/fit/outputs/basis.c src/fit/outputs/fit.c src/fit/outputs/importance.c src/fit/outputs/labels.c
+    src/fit/outputs/outputs.c src/fit/outputs/reduce.c
+    src/localgp.c src/numbered_settings.c)
 target_include_directories(core PUBLIC include)
 target_compile_definitions(core PRIVATE LGP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(core PUBLIC PkgConfig::OPENBLAS PkgConfig::NLOPT OpenMP::OpenMP_C Threads::Threads m)
 
 # Users link this, which exports only what localgp.h declares.
-add_library(liblocalgp SHARED src/localgp.c)
+add_library(liblocalgp SHARED src/localgp.c src/numbered_settings.c)
 target_compile_definitions(liblocalgp PRIVATE LGP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(liblocalgp PRIVATE core)
 target_link_options(liblocalgp PRIVATE -Wl,--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)

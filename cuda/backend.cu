@@ -8,9 +8,7 @@
 #include "cuda/resident.cuh"
 #include "cuda/surfaces.cuh"
 
-extern "C" {
-#include "core/src/predict/outside.h"
-}
+extern "C" {}
 
 /* Points for each block in a launch: enough to hide its tail, and few enough to cancel soon. */
 #define ROUNDS_A_CHUNK 4
@@ -64,7 +62,7 @@ struct work_field {
     bool in, out;
 };
 
-enum { WORK_FIELDS = 11 };
+enum { WORK_FIELDS = 12 };
 
 struct transfer_plan {
     work_field fields[WORK_FIELDS];
@@ -92,6 +90,7 @@ static transfer_plan plan_transfer(const lgp_plan *plan, const lgp_work &chunk) 
                                {offsetof(lgp_work, mean), cell, false, true},
                                {offsetof(lgp_work, variance), cell, false, true},
                                {offsetof(lgp_work, df), cell, false, true},
+                               {offsetof(lgp_work, noise), cell, false, true},
                                {offsetof(lgp_work, gradient), point, false, true}},
                               {},
                               0,
@@ -156,20 +155,6 @@ static lgp_status collect(gpu_channel *channel, const lgp_plan *plan, lgp_error 
     return LGP_OK;
 }
 
-/* This needs no local design, so the host does it while the last chunks run. */
-static lgp_status mark_outside(const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
-    const lgp_input_map *map = &plan->index->space.map;
-    auto *q = static_cast<double *>(malloc(map->dim * sizeof(double)));
-    if (!q) return lgp_no_memory(error);
-    for (size_t i = 0; i < work->count; i++) {
-        const double *point = work->points + i * map->dim;
-        lgp_coordinates(map, point, q, 1);
-        work->outside[i] = lgp_is_outside(plan->index, *lgp_simd_supported(), point, q);
-    }
-    free(q);
-    return LGP_OK;
-}
-
 static lgp_status describe_launch(gpu_backend *gpu, const lgp_plan *plan, launch_arguments *launch,
                                   lgp_error *error) {
     cudaStream_t stream = gpu->channels[0].stream;
@@ -202,7 +187,7 @@ static lgp_status run_chunks(gpu_backend *gpu, const lgp_plan *plan, const lgp_w
         LGP_TRY(send(gpu, channel, plan, launch, lgp_work_slice(work, plan, first, count), lgp_least(blocks, count),
                      error));
     }
-    return work->outside ? mark_outside(plan, work, error) : LGP_OK;
+    return LGP_OK;
 }
 
 /* What a global stage leaves unwritten must not be copied back. */

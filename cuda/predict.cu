@@ -39,6 +39,7 @@ DEVICE void answer(const query_block &block, size_t i, uint32_t n) {
         work.mean[i] = lgp_user_mean(&state.recipe.response_map, state.sums.zw);
         work.variance[i] = lgp_variance(&state.recipe, &state.sums, state.nugget);
         work.df[i] = lgp_degrees_of_freedom(&state.sums);
+        if (work.noise) work.noise[i] = lgp_noise_variance(&state.recipe, &state.sums, state.nugget);
         if (work.lengthscale) work.lengthscale[i] = state.lengthscale;
         if (work.nugget) work.nugget[i] = state.nugget;
     }

@@ -15,7 +15,7 @@ static lgp_status replace(held_surface *place, const lgp_surface *surface, cudaS
     void *memory = place->arrays;
     *place = held_surface{};
     if (memory) CUDA_TRY(cudaFree(memory));
-    CUDA_TRY(cudaMalloc(&memory, lgp_surface_bytes(surface)));
+    CUDA_TRY(cudaMalloc(&memory, lgp_surface_bytes(surface->form, surface->count, surface->strips != nullptr)));
     place->arrays = static_cast<double *>(memory);
     LGP_TRY(upload(surface, stream, place->arrays, error));
     place->fingerprint = surface->fingerprint;

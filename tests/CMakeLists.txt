@@ -10,7 +10,7 @@ function(add_cmocka name source)
 endfunction()
 
 add_cmocka(simd core/simd/test_simd.c)
-add_cmocka(index core/data/test_index.c)
+add_cmocka(index core/search/test_index.c)
 add_cmocka(screen core/simd/test_screen.c)
 add_cmocka(predict core/predict/test_predict.c baseline)
 add_cmocka(fit core/fit/test_fit.c)

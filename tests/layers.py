@@ -8,9 +8,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 
 # A folder may include from itself and from those before it.
-CORE = [f"core/src/{name}" for name in ("base", "simd", "data", "plan", "predict", "analysis", "study", "fit")] + [
-    "core/src"
-]
+FOLDERS = "base simd data search plan predict model analysis study fit fit/local fit/global fit/outputs"
+CORE = [*(f"core/src/{name}" for name in FOLDERS.split()), "core/src"]
 API = [f"api/{name}" for name in ("text", "table", "design", "predict", "study", "openapi")]
 SERVER = [f"server/{name}" for name in ("base", "store", "compute", "request", "routes", "http", "cli")]
 ORDER = [*CORE, "cuda", *API, *SERVER]

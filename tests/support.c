@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "core/src/model/inquiry.h"
 #include "core/src/predict/indexing.h"
 #include "core/src/predict/team.h"
 
@@ -36,7 +37,7 @@ lgp_design *appended_design(size_t settled, size_t later, size_t dim) {
                              .inputs = dim,
                              .outputs = 1,
                              .values = random_values((settled + later) * (dim + 1), later),
-                             .settled_rows = settled};
+                             .fitted_rows = settled};
     lgp_design *design;
     assert_ok(lgp_design_adopt_rows(rows, NULL, &design, &test_error));
     return design;
@@ -93,12 +94,16 @@ trial *trial_new(const lgp_design *design, const char *options, const double *po
     char name[32], value[512];
     for (int used = 0; sscanf(options, " %31[^=]=%511s%n", name, value, &used) == 2; options += used)
         assert_ok(lgp_options_set(&t->options, name, value, &test_error));
-    assert_ok(lgp_plan_make(design, 0, &t->options, count, &t->plan, &test_error));
+    assert_ok(lgp_options_set(&t->options, "plain", "true", &test_error));
+    lgp_inquiry inquiry;
+    assert_ok(lgp_inquire(design, 0, &t->options, count, &inquiry, &test_error));
+    const lgp_plan_terms terms = lgp_plain_terms(&inquiry);
+    assert_ok(lgp_plan_make(&terms, &t->plan, &test_error));
     build_index(t->plan.index);
     const size_t bytes = count * sizeof(double);
     t->work = (lgp_work){.count = count,
                          .points = points,
-                         .lengthscales = t->plan.lengthscales,
+                         .lengthscales = inquiry.lengthscales,
                          .mean = poisoned(bytes),
                          .variance = poisoned(bytes),
                          .df = poisoned(bytes),
@@ -106,15 +111,15 @@ trial *trial_new(const lgp_design *design, const char *options, const double *po
                          .nugget = poisoned(bytes),
                          .rows = poisoned(count * (size_t)t->plan.recipe.size * sizeof(uint32_t)),
                          .gradient = poisoned(bytes * design->inputs),
-                         .outside = poisoned(count),
+                         .noise = poisoned(bytes),
                          .covariance = t->plan.joint ? poisoned(bytes * count) : NULL};
     return t;
 }
 
 void trial_free(trial *t) {
     const lgp_work *work = &t->work;
-    void *arrays[] = {work->mean, work->variance, work->df,      work->lengthscale, work->nugget,
-                      work->rows, work->gradient, work->outside, work->covariance};
+    void *arrays[] = {work->mean, work->variance, work->df,    work->lengthscale, work->nugget,
+                      work->rows, work->gradient, work->noise, work->covariance};
     for (size_t i = 0; i < LGP_COUNT(arrays); i++) free(arrays[i]);
     lgp_plan_free(&t->plan);
     lgp_options_clear(&t->options);

@@ -8,8 +8,8 @@
 
 #include <cmocka.h>
 
-#include "core/src/data/design_build.h"
 #include "core/src/data/synthetic.h"
+#include "core/src/model/design_build.h"
 #include "core/src/plan/backend.h"
 #include "core/src/predict/cpu.h"
 
@@ -63,7 +63,7 @@ void fit_quickly(lgp_design *design);
 /* Over the unit cube, with random warps and rates, and a nugget of 0.01. The caller frees its values. */
 lgp_form random_form(size_t inputs, int kernel, bool additive, size_t directions, uint64_t seed);
 
-/* A plan, and room for every kind of answer, filled with NaN. */
+/* The plan of the plain model or of the paper's method, and room for every kind of answer, filled with NaN. */
 typedef struct {
     lgp_options options;
     lgp_plan plan;

@@ -8,113 +8,97 @@
 #include "api/design/findings.h"
 #include "api/design/values.h"
 #include "api/text/json.h"
-#include "core/src/data/design_build.h"
 #include "core/src/data/settings.h"
+#include "core/src/model/design_build.h"
 
 static const json_t *setting(const lgp_emulator *emulator, const char *key) {
     return json_object_get(emulator->settings, key);
 }
 
-static lgp_status apply_scale(lgp_emulator *emulator, const char *key, lgp_scale_setting scale, lgp_error *error) {
-    const json_t *names = setting(emulator, key);
-    for (size_t i = 0; i < json_array_size(names); i++) {
-        const char *name = json_string_value(json_array_get(names, i));
-        const size_t k = lgp_column_named(emulator, name);
-        if (k == SIZE_MAX) continue;
-        if (scale == LGP_LOG_SCALE && emulator->design->columns[k].meaning != LGP_QUANTITY)
-            return lgp_fail(error, LGP_INVALID, "log names the column '%.60s', but it holds labels or angles",
-                            name);
-        LGP_TRY(lgp_set_scale(emulator->design, k, name, scale, error));
-    }
+/* The columns are found by their names, of which the second may be NULL. */
+static lgp_status apply(lgp_emulator *emulator, lgp_setting_id id, lgp_setting_value value, lgp_error *error) {
+    value.column = lgp_column_named(emulator, value.name);
+    value.second = value.second_name ? lgp_column_named(emulator, value.second_name) : 0;
+    if (value.column == SIZE_MAX || value.second == SIZE_MAX)
+        return lgp_fail(error, LGP_INVALID, "%s names a column that the design lacks", lgp_setting_table[id].name);
+    return lgp_setting_table[id].apply(emulator->design, &value, error);
+}
+
+static lgp_status apply_word(lgp_emulator *emulator, lgp_setting_id id, const char *text, lgp_error *error) {
+    if (!text) return LGP_OK;
+    lgp_setting_value value = {0};
+    LGP_TRY(lgp_find_word(&lgp_setting_table[id], text, &value.word, error));
+    return lgp_setting_table[id].apply(emulator->design, &value, error);
+}
+
+static lgp_status apply_to_each(lgp_emulator *emulator, lgp_setting_id id, lgp_error *error) {
+    const json_t *names = setting(emulator, lgp_setting_table[id].name);
+    for (size_t i = 0; i < json_array_size(names); i++)
+        LGP_TRY(apply(emulator, id, (lgp_setting_value){.name = lgp_string_at(names, i)}, error));
     return LGP_OK;
 }
 
-static lgp_status give_meaning(lgp_emulator *emulator, const char *key, const char *name, lgp_meaning meaning,
-                               lgp_column **column, lgp_error *error) {
-    const size_t k = lgp_column_named(emulator, name);
-    if (k >= emulator->design->inputs)
-        return lgp_fail(error, LGP_INVALID, "%s names '%.60s', which is not an input", key, name ? name : "");
-    *column = &emulator->design->columns[k];
-    if ((*column)->meaning != LGP_QUANTITY)
-        return lgp_fail(error, LGP_INVALID,
-                        "%s names '%.60s', which is a category, periodic or on the sphere already", key, name);
-    (*column)->meaning = meaning;
-    return LGP_OK;
-}
-
-static lgp_status apply_angles(lgp_emulator *emulator, lgp_error *error) {
-    lgp_column *column;
+/* The setting is an object from a column's name to a period, or to another name. */
+static lgp_status apply_to_pairs(lgp_emulator *emulator, lgp_setting_id id, lgp_error *error) {
     const char *name;
-    json_t *period;
-    json_object_foreach ((json_t *)setting(emulator, "periodic"), name, period) {
-        LGP_TRY(give_meaning(emulator, "periodic", name, LGP_PERIODIC, &column, error));
-        column->period = json_number_value(period);
-        if (!(column->period > 0))
-            return lgp_fail(error, LGP_INVALID, "the period of '%.60s' must be a positive number", name);
+    json_t *second;
+    json_object_foreach ((json_t *)setting(emulator, lgp_setting_table[id].name), name, second) {
+        const lgp_setting_value value = {.name = name,
+                                         .second_name = json_is_string(second) ? json_string_value(second) : name,
+                                         .period = json_number_value(second)};
+        LGP_TRY(apply(emulator, id, value, error));
     }
-    const json_t *sphere = setting(emulator, "sphere");
-    if (json_array_size(sphere) == 0) return LGP_OK;
-    name = json_string_value(json_array_get(sphere, 1));
-    LGP_TRY(give_meaning(emulator, "sphere", json_string_value(json_array_get(sphere, 0)), LGP_LONGITUDE, &column,
-                         error));
-    LGP_TRY(give_meaning(emulator, "sphere", name, LGP_LATITUDE, &column, error));
-    if (column->min >= -LGP_MAX_LATITUDE && column->max <= LGP_MAX_LATITUDE) return LGP_OK;
-    return lgp_fail(error, LGP_INVALID,
-                    "sphere takes the longitude and then the latitude, but '%.60s' goes from %g to %g", name,
-                    column->min, column->max);
-}
-
-static lgp_status check_labels(const lgp_emulator *emulator, size_t k, const json_t *labels, lgp_error *error) {
-    const lgp_design *design = emulator->design;
-    const size_t count = json_array_size(labels);
-    const bool is_output = k >= design->inputs && k < design->inputs + design->outputs;
-    bool sound = !is_output && design->columns[k].min == 0 && design->columns[k].max + 1 == (double)count &&
-                 design->columns[k].missing == 0 && (k >= design->inputs || count <= LGP_MAX_LABELS);
-    for (size_t row = 0; sound && row < design->rows; row++)
-        sound = lgp_design_row(design, row)[k] == floor(lgp_design_row(design, row)[k]);
-    return sound ? LGP_OK
-                 : lgp_fail(error, LGP_INVALID, "the column '%.60s' does not match its labels",
-                            lgp_column_name(emulator, k));
+    return LGP_OK;
 }
 
 static lgp_status apply_labels(lgp_emulator *emulator, lgp_error *error) {
+    const lgp_design *design = emulator->design;
     for (size_t k = 0; json_object_size(emulator->labels) && k < lgp_emulator_width(emulator); k++) {
-        const json_t *labels = json_object_get(emulator->labels, lgp_column_name(emulator, k));
+        const char *name = lgp_column_name(emulator, k);
+        const json_t *labels = json_object_get(emulator->labels, name);
         if (!labels) continue;
-        LGP_TRY(check_labels(emulator, k, labels, error));
-        if (k < emulator->design->inputs) emulator->design->columns[k].meaning = LGP_CATEGORY;
+        const lgp_column *column = &design->columns[k];
+        bool matches =
+            column->min == 0 && column->max + 1 == (double)json_array_size(labels) && column->missing == 0;
+        const bool is_extra = k >= design->inputs + design->outputs;
+        for (size_t row = 0; is_extra && matches && row < design->rows; row++)
+            matches = lgp_design_row(design, row)[k] == floor(lgp_design_row(design, row)[k]);
+        if (!matches) return lgp_fail(error, LGP_INVALID, "the column '%.60s' does not match its labels", name);
+        if (!is_extra) LGP_TRY(apply(emulator, LGP_SET_CATEGORIES, (lgp_setting_value){.name = name}, error));
     }
     return LGP_OK;
 }
 
-static lgp_status apply_to_output(lgp_emulator *emulator, size_t k, lgp_error *error) {
-    lgp_design *design = emulator->design;
-    const char *name = lgp_column_name(emulator, k);
-    if (design->rows - design->columns[k].missing < LGP_MIN_ROWS)
-        return lgp_fail(error, LGP_INVALID, "the output '%.60s' has a value in only %zu rows, but needs %d", name,
-                        design->rows - design->columns[k].missing, LGP_MIN_ROWS);
-    const size_t noise =
-        lgp_column_named(emulator, json_string_value(json_object_get(setting(emulator, "noise_sd"), name)));
-    if (noise == SIZE_MAX || noise < design->inputs + design->outputs) return LGP_OK;
-    if (design->deterministic)
-        return lgp_fail(error, LGP_INVALID, "deterministic says that there is no noise, but noise_sd gives some");
-    design->columns[k].noise_column = noise;
+static lgp_status check_outputs(const lgp_emulator *emulator, lgp_error *error) {
+    const lgp_design *design = emulator->design;
+    for (size_t output = 0; output < design->outputs; output++) {
+        const size_t present = design->rows - lgp_output_column(design, output)->missing;
+        if (present < LGP_MIN_ROWS)
+            return lgp_fail(error, LGP_INVALID, "the output '%.60s' has a value in only %zu rows, but needs %d",
+                            lgp_string_at(emulator->outputs, output), present, LGP_MIN_ROWS);
+    }
     return LGP_OK;
 }
 
 static lgp_status apply_settings(lgp_emulator *emulator, lgp_error *error) {
-    lgp_design *design = emulator->design;
-    const char *effort = json_string_value(setting(emulator, "effort"));
-    if (effort) LGP_TRY(lgp_effort_named(effort, &design->effort, error));
-    design->deterministic = json_is_true(setting(emulator, "deterministic"));
-    design->group_column = lgp_column_named(emulator, json_string_value(setting(emulator, "groups")));
-    design->grouped = design->group_column != SIZE_MAX && design->columns[design->group_column].missing == 0;
-    for (size_t output = 0; output < design->outputs; output++)
-        LGP_TRY(apply_to_output(emulator, design->inputs + output, error));
+    const json_t *sphere = setting(emulator, "sphere");
+    const char *groups = json_string_value(setting(emulator, "groups"));
+    LGP_TRY(check_outputs(emulator, error));
+    LGP_TRY(apply_word(emulator, LGP_SET_EFFORT, json_string_value(setting(emulator, "effort")), error));
+    LGP_TRY(apply_word(emulator, LGP_SET_DETERMINISTIC,
+                       json_is_true(setting(emulator, "deterministic")) ? "true" : NULL, error));
+    if (groups) LGP_TRY(apply(emulator, LGP_SET_GROUPS, (lgp_setting_value){.name = groups}, error));
+    LGP_TRY(apply_to_pairs(emulator, LGP_SET_NOISE_SD, error));
     LGP_TRY(apply_labels(emulator, error));
-    LGP_TRY(apply_angles(emulator, error));
-    LGP_TRY(apply_scale(emulator, "log", LGP_LOG_SCALE, error));
-    return apply_scale(emulator, "linear", LGP_LINEAR_SCALE, error);
+    LGP_TRY(apply_to_pairs(emulator, LGP_SET_PERIODIC, error));
+    if (json_array_size(sphere) > 0) {
+        const char *latitude = lgp_string_at(sphere, 1);
+        LGP_TRY(apply(
+            emulator, LGP_SET_SPHERE,
+            (lgp_setting_value){.name = lgp_string_at(sphere, 0), .second_name = latitude ? latitude : ""}, error));
+    }
+    LGP_TRY(apply_to_each(emulator, LGP_SET_LOG, error));
+    return apply_to_each(emulator, LGP_SET_LINEAR, error);
 }
 
 lgp_design lgp_emulator_shape(const lgp_emulator *emulator, size_t rows) {
@@ -124,7 +108,7 @@ lgp_design lgp_emulator_shape(const lgp_emulator *emulator, size_t rows) {
                         .outputs = json_array_size(emulator->outputs),
                         .extras = json_array_size(emulator->extras),
                         .has_gaps = missing && strcmp(missing, "keep") == 0,
-                        .settled_rows = emulator->fitted_rows};
+                        .fitted_rows = emulator->fitted_rows};
 }
 
 static lgp_status adopt(lgp_emulator *emulator, lgp_design rows, const lgp_emulator *earlier, lgp_error *error) {

@@ -1,52 +1,18 @@
 #include "api/design/describe.h"
 
+#include "api/design/describe_model.h"
 #include "api/design/settings.h"
-#include "api/design/summary.h"
 #include "api/design/warnings.h"
 #include "api/text/json.h"
 #include "core/src/data/encoding.h"
+#include "core/src/model/model.h"
 #include "core/src/plan/options.h"
-
-/* By input. That of a view's coordinates goes to the input that they encode. */
-static json_t *describe_importance(const lgp_design *design, size_t output) {
-    const double *shares = lgp_model_for(design, output)->importance;
-    if (!design->composition) return lgp_json_reals(shares, design->inputs);
-    double sums[LGP_MAX_INPUTS] = {0};
-    for (size_t k = 0; k < design->inputs; k++) {
-        for (size_t j = 0; j < lgp_coordinates_of(design, &lgp_view_for(design, output)->encoding, k); j++)
-            sums[k] += *shares++;
-    }
-    return lgp_json_reals(sums, design->inputs);
-}
-
-static json_t *describe_model(const lgp_design *design, size_t output) {
-    const lgp_model *model = lgp_model_for(design, output);
-    const size_t coordinates = design->composition ? lgp_view_for(design, output)->design->inputs : design->inputs;
-    double noise = model->noise;
-    double mean = model->response_map.centre;
-    if (lgp_is_shared(design, output)) {
-        noise = sqrt(lgp_reduction_row(&design->composition->reduction, LGP_LEFT_OUT)[output]);
-        mean = lgp_reduction_row(&design->composition->reduction, LGP_CENTRE)[output];
-    }
-    json_t *object = json_object();
-    object = lgp_json_set(object, "kernel", json_string(lgp_choice_name(LGP_OPTION_KERNEL, model->kernel)));
-    object = lgp_json_set(object, "scales", lgp_json_reals(model->scales, coordinates));
-    object = lgp_json_set(object, "importance", describe_importance(design, output));
-    object = lgp_json_set(object, "nugget", json_real(model->nugget));
-    object = lgp_json_set(object, "noise_sd", json_real(noise));
-    object = lgp_json_set(object, "mean", json_real(mean));
-    object = lgp_json_set(object, "fit", json_string(lgp_choice_name(LGP_OPTION_FIT, model->fit)));
-    object = lgp_json_set(object, "size", json_integer(model->size));
-    object = lgp_json_set(object, "candidates", json_integer(model->candidates));
-    return lgp_json_set(object, "variance_factor", json_real(model->inflation));
-}
 
 static json_t *describe_models(const lgp_emulator *emulator) {
     const lgp_design *design = emulator->design;
     json_t *models = json_object();
-    for (size_t output = 0; output < design->outputs && lgp_model_for(design, output); output++)
-        models = lgp_json_set(models, lgp_string_at(emulator->outputs, output),
-                              lgp_add_summary(describe_model(design, output), emulator, output));
+    for (size_t output = 0; output < design->outputs && lgp_is_fitted(design); output++)
+        models = lgp_json_set(models, lgp_string_at(emulator->outputs, output), lgp_describe_model(design, output));
     return models;
 }
 

@@ -5,7 +5,7 @@
 #include <xxhash.h>
 
 #include "api/text/json.h"
-#include "core/src/data/design_build.h"
+#include "core/src/model/design_build.h"
 
 struct lgp_digest_state {
     XXH3_state_t hash;
@@ -58,6 +58,7 @@ void lgp_emulator_release(lgp_emulator *emulator) {
                        emulator->labels, emulator->label_places, emulator->dates,
                        emulator->notes,  emulator->findings,     emulator->settings};
     for (size_t i = 0; i < LGP_COUNT(owned); i++) json_decref(owned[i]);
+    free(emulator->model_text);
     lgp_design_free(emulator->design);
     free(emulator->digest_state);
     free(emulator);

@@ -36,6 +36,7 @@ typedef struct {
     json_t *notes;        /* What the reader skipped or assumed. */
     json_t *settings;     /* Those that were given: see settings.h. */
     lgp_design *design;
+    char *model_text;               /* Its design's model as JSON, once that has been read or stored. */
     lgp_digest_state *digest_state; /* Of a design that can grow in place: where its digest left off. */
 } lgp_emulator;
 

@@ -4,9 +4,9 @@
 #include "api/design/model_file.h"
 #include "api/design/values.h"
 #include "api/text/json.h"
-#include "core/src/data/composition.h"
 #include "core/src/data/settings.h"
-#include "core/src/predict/prepare.h"
+#include "core/src/fit/outputs/fit.h"
+#include "core/src/model/model.h"
 #include "core/src/predict/team.h"
 
 static bool number_names(json_t *names, const char *prefix, size_t count) {
@@ -48,7 +48,7 @@ static json_t *settings_of(const lgp_emulator *emulator) {
         if (column->noise_column) noise = lgp_json_set(noise, name, name_of(emulator, column->noise_column));
     }
     json_t *settings =
-        json_pack("{s:s, s:b, s:o, s:o, s:o, s:o}", "effort", lgp_effort_names[design->effort], "deterministic",
+        json_pack("{s:s, s:b, s:o, s:o, s:o, s:o}", "effort", lgp_effort_name(design->effort), "deterministic",
                   design->deterministic, "log", logged, "linear", linear, "periodic", periods, "noise_sd", noise);
     if (settings && json_object_size(noise) == 0) json_object_del(settings, "noise_sd");
     if (longitude != SIZE_MAX)
@@ -69,7 +69,7 @@ static lgp_status write_file(lgp_emulator *emulator, lgp_text *file, lgp_error *
     }
     json_decref(emulator->settings);
     emulator->settings = settings_of(emulator);
-    emulator->fitted_rows = design->rows;
+    emulator->fitted_rows = design->fitted_rows;
     lgp_put_model_file(file, emulator);
     return lgp_text_status(file, error);
 }
@@ -77,7 +77,7 @@ static lgp_status write_file(lgp_emulator *emulator, lgp_text *file, lgp_error *
 lgp_status lgp_design_save(const lgp_design *design, void **bytes, size_t *size, lgp_error *error) {
     *bytes = NULL;
     *size = 0;
-    if (!lgp_model_for(design, 0) || design->effort == LGP_NO_EFFORT)
+    if (!lgp_is_fitted(design) || design->effort == LGP_NO_EFFORT)
         return lgp_fail(error, LGP_INVALID,
                         "there is no model to save: call lgp_design_fit first, with an effort other than none");
     lgp_emulator *emulator = lgp_emulator_new("model");
@@ -97,7 +97,7 @@ static lgp_status read_file(FILE *file, lgp_emulator *emulator, lgp_error *error
     LGP_TRY(lgp_read_model_file(file, &LGP_ANY_TABLE, emulator, error));
     lgp_runner *team;
     LGP_TRY(lgp_team_new(NULL, &team, error));
-    const lgp_status status = lgp_prepare(emulator->design, NULL, team, error);
+    const lgp_status status = lgp_prepare(emulator->design, team, error);
     lgp_team_free(team);
     return status;
 }

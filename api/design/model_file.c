@@ -6,15 +6,17 @@
 #include <xxhash.h>
 
 #include "api/design/adopt.h"
-#include "api/design/form_json.h"
 #include "api/design/model_json.h"
 #include "api/design/settings.h"
 #include "api/design/values.h"
-#include "core/src/data/design_build.h"
+#include "core/src/model/design_build.h"
 #include <string.h>
 
+#include "api/text/json.h"
+
 #define MAGIC "\x01localgp model "
-#define FORMAT 1
+#define FORMAT 2
+#define OLDEST_FORMAT 1 /* They differ only in the layout of the model: see model_upgrade.h. */
 #define HEAD_BYTES 128
 #define BLOCK_BYTES ((size_t)1 << 20)
 #define MOST_JSON_VALUES 50000000
@@ -37,10 +39,13 @@ void lgp_put_model_file(lgp_text *file, const lgp_emulator *emulator) {
     object = lgp_json_set(object, "columns", lgp_columns_to_json(emulator));
     object = lgp_json_set(object, "notes", json_deep_copy(emulator->notes));
     object = lgp_json_set(object, "settings", json_deep_copy(emulator->settings));
-    object = lgp_json_set(object, "models", lgp_models_to_json(design));
     lgp_text description = {0};
     lgp_put_json(&description, object);
     json_decref(object);
+    if (!description.failed) description.size--; /* Its closing brace. */
+    lgp_put(&description, ",\"models\":");
+    lgp_put_model_text(&description, emulator);
+    lgp_put(&description, "}");
 
     const size_t row_bytes = design->rows * lgp_design_width(design) * sizeof(double);
     if (description.failed) {
@@ -97,7 +102,7 @@ static lgp_status read_parts(model_reading *reading) {
     const size_t description_size = strtoul(at, &at, 10);
     const size_t row_bytes = strtoul(at, &at, 10);
     const uint64_t sum = strtoull(at, &at, 16);
-    if (format != FORMAT || *at != '\n') return damaged(reading, "its first line is unreadable");
+    if (format < OLDEST_FORMAT || *at != '\n') return damaged(reading, "its first line is unreadable");
     LGP_TRY(read_part(reading, description_size, &reading->description));
     LGP_TRY(read_part(reading, row_bytes, &reading->rows));
     if (fgetc(reading->file) != EOF) return damaged(reading, "something follows its rows");
@@ -130,7 +135,7 @@ static bool has_sound_labels(const lgp_emulator *emulator) {
 }
 
 static lgp_status read_description(model_reading *reading, lgp_emulator *emulator) {
-    static const char *const setting_keys[] = {LGP_FIT_KEYS, LGP_READING_KEYS};
+    const char *setting_keys[LGP_SETTINGS];
     const lgp_text *text = &reading->description;
     size_t values;
     LGP_TRY(lgp_json_measure(text->data, text->size, MOST_JSON_VALUES, &values, reading->error));
@@ -145,7 +150,7 @@ static lgp_status read_description(model_reading *reading, lgp_emulator *emulato
         if (!lgp_json_append_copies(lists[i], list)) return lgp_no_memory(reading->error);
     }
     const json_t *settings = json_object_get(reading->object, "settings");
-    LGP_TRY(lgp_check_keys(settings, setting_keys, LGP_COUNT(setting_keys), reading->error));
+    LGP_TRY(lgp_check_keys(settings, setting_keys, lgp_list_settings(setting_keys), reading->error));
     const lgp_status status = lgp_columns_from_json(emulator, json_object_get(reading->object, "columns"));
     if (status == LGP_NO_MEMORY || !lgp_json_set_copies(emulator->settings, settings))
         return lgp_no_memory(reading->error);
@@ -163,9 +168,8 @@ static lgp_status adopt_rows(model_reading *reading, lgp_emulator *emulator) {
                         reading->limits->max_rows);
     LGP_TRY(lgp_design_check_shape(rows, json_array_size(emulator->inputs), json_array_size(emulator->outputs),
                                    reading->error));
-    int fitted_rows;
-    if (!lgp_read_whole(reading->object, "fitted_rows", 1, (int)rows, &fitted_rows))
-        return damaged(reading, "its description is unreadable");
+    const double fitted_rows = json_number_value(json_object_get(reading->object, "fitted_rows"));
+    if (fitted_rows < 1 || fitted_rows > (double)rows) return damaged(reading, "its description is unreadable");
     emulator->fitted_rows = (size_t)fitted_rows;
     double *values = (double *)reading->rows.data;
     reading->rows = (lgp_text){0};
@@ -176,11 +180,8 @@ static lgp_status read_model(model_reading *reading, lgp_emulator *emulator) {
     LGP_TRY(read_parts(reading));
     LGP_TRY(read_description(reading, emulator));
     LGP_TRY(adopt_rows(reading, emulator));
-    const lgp_design *design = emulator->design;
-    const json_t *models = json_object_get(reading->object, "models");
-    const size_t views = json_array_size(json_object_get(models, "views"));
-    LGP_TRY(charge(reading, views * design->rows * (design->inputs + 1) * sizeof(double)));
-    const lgp_status status = lgp_models_from_json(models, emulator->design, reading->error);
+    const lgp_status status =
+        lgp_read_model(emulator, json_object_get(reading->object, "models"), NULL, reading->error);
     if (status != LGP_OK) return status == LGP_IO ? damaged(reading, "a model is unreadable") : status;
     emulator->imported = true;
     return lgp_take_model_digest(emulator, reading->error);

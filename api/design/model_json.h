@@ -1,18 +1,14 @@
-/* Fitted models as they are stored: every field, exactly. This is part of the database's format. */
+/* A design's model as it is stored: every field of every stage, exactly. This is part of the database's format. */
 #pragma once
 #include "api/design/emulator.h"
-#include "api/text/json.h"
-#include "core/src/data/design.h"
+#include "api/text/text.h"
 
-/* An array with each output's model, which is empty if the design has none. For a design with views it is an object
- * of those and their reduction. NULL if memory is short. */
-json_t *lgp_models_to_json(const lgp_design *design);
+/* As it was read or last stored, or else from the model. */
+void lgp_put_model_text(lgp_text *text, const lgp_emulator *emulator);
 
-/* Gives the design its models, which lgp_prepare then readies. LGP_IO if a model is damaged. */
-lgp_status lgp_models_from_json(const json_t *models, lgp_design *design, lgp_error *error);
+/* Gives the emulator's design a model, which lgp_prepare then readies. `source` is the text that `stored` was
+ * parsed from, or NULL. LGP_IO if it is damaged. */
+lgp_status lgp_read_model(lgp_emulator *emulator, const json_t *stored, const char *source, lgp_error *error);
 
-/* Sets the digest of an emulator's rows, settings and models, from the texts of the last two as they are stored. */
-void lgp_digest_model_texts(lgp_emulator *emulator, const char *settings, const char *models);
-
-/* The same, making those texts. */
+/* Sets the digest of an emulator's rows, settings and model. */
 lgp_status lgp_take_model_digest(lgp_emulator *emulator, lgp_error *error);

@@ -7,43 +7,30 @@
 #include "api/text/number.h"
 #include "core/src/data/settings.h"
 
-static const char *const keys[LGP_SETTINGS] = {LGP_FIT_KEYS, LGP_READING_KEYS};
-
-static lgp_status check_word(const char *key, const char *text, lgp_error *error) {
-    if (strcmp(key, "effort") == 0 || strcmp(key, "deterministic") == 0)
-        return lgp_design_set(&(lgp_design){0}, key, text, error);
-    if (strcmp(key, "missing") != 0 || strcmp(text, "refuse") == 0 || strcmp(text, "drop") == 0 ||
-        strcmp(text, "keep") == 0)
-        return LGP_OK;
-    return lgp_fail(error, LGP_INVALID, "missing is '%.40s', but must be one of: refuse, drop, keep", text);
+static lgp_status check_word(const lgp_setting *setting, const char *text, lgp_error *error) {
+    size_t word;
+    return setting->words ? lgp_find_word(setting, text, &word, error) : LGP_OK;
 }
 
 lgp_status lgp_give_setting(lgp_given_settings *given, const char *key, const char *value, lgp_error *error) {
-    for (size_t setting = 0; setting < LGP_SETTINGS; setting++) {
-        if (strcmp(key, keys[setting]) != 0) continue;
-        given->texts[setting] = value;
-        for (size_t at = 0, size = strlen(value), length; at < size; at += length) {
-            length = lgp_utf8_length(value + at, size - at);
-            if (length == 0) return lgp_fail(error, LGP_INVALID, "%s is not UTF-8 text", key);
-        }
-        return check_word(key, value, error);
-    }
-    return LGP_NOT_FOUND;
-}
-
-static bool is_word(const char *key) {
-    return strcmp(key, "effort") == 0 || strcmp(key, "deterministic") == 0 || strcmp(key, "missing") == 0;
+    const lgp_setting *setting = lgp_setting_find(key);
+    if (!setting) return LGP_NOT_FOUND;
+    given->texts[setting - lgp_setting_table] = value;
+    if (!lgp_is_utf8(value, strlen(value))) return lgp_fail(error, LGP_INVALID, "%s is not UTF-8 text", key);
+    return check_word(setting, value, error);
 }
 
 /* A setting that is one word becomes a string. */
-static lgp_status gather_field(json_t *gathered, const char *key, const json_t *field, lgp_error *error) {
-    if (!is_word(key))
+static lgp_status gather_field(json_t *gathered, const lgp_setting *setting, const json_t *field,
+                               lgp_error *error) {
+    const char *key = setting->name;
+    if (!setting->words)
         return json_object_set_new(gathered, key, json_deep_copy(field)) == 0 ? LGP_OK : lgp_no_memory(error);
     field = lgp_unbox(field);
     const char *word = json_string_value(field);
     if (json_is_boolean(field)) word = json_is_true(field) ? "true" : "false";
     if (!word) return lgp_fail(error, LGP_INVALID, "%s cannot be %s", key, lgp_json_kind(field));
-    LGP_TRY(check_word(key, word, error));
+    LGP_TRY(check_word(setting, word, error));
     return json_object_set_new(gathered, key, json_string(word)) == 0 ? LGP_OK : lgp_no_memory(error);
 }
 
@@ -52,33 +39,35 @@ lgp_status lgp_gather_settings(const lgp_given_settings *given, const json_t *bo
     *gathered = json_object();
     if (!*gathered) return lgp_no_memory(error);
     for (size_t setting = 0; setting < LGP_SETTINGS; setting++) {
-        const char *key = keys[setting];
+        const char *key = lgp_setting_table[setting].name;
         const char *text = given->texts[setting];
         const json_t *field = json_object_get(body, key);
         if (text && field)
             return lgp_fail(error, LGP_INVALID, "%s is given both in the query and in the body", key);
         if (text && json_object_set_new(*gathered, key, json_string(text)) != 0) return lgp_no_memory(error);
-        if (field) LGP_TRY(gather_field(*gathered, key, field, error));
+        if (field) LGP_TRY(gather_field(*gathered, &lgp_setting_table[setting], field, error));
     }
     return LGP_OK;
 }
 
 lgp_status lgp_check_append_settings(const json_t *gathered, lgp_error *error) {
     for (size_t setting = 0; setting < LGP_SETTINGS; setting++) {
-        const char *key = keys[setting];
-        if (!json_object_get(gathered, key) || strncmp(key, "missing", strlen("missing")) == 0) continue;
+        const char *key = lgp_setting_table[setting].name;
+        if (!json_object_get(gathered, key) || lgp_setting_table[setting].scope == LGP_OF_ROWS) continue;
         return lgp_fail(error, LGP_INVALID, "%s does not apply to an append: change it with %s", key,
-                        setting < LGP_FIT_SETTINGS ? "POST /designs/{name}/fit" : "a PUT of the whole table");
+                        lgp_setting_table[setting].scope == LGP_OF_FIT ? "POST /designs/{name}/fit"
+                                                                       : "a PUT of the whole table");
     }
     return LGP_OK;
 }
 
 lgp_status lgp_check_refit_settings(const json_t *gathered, lgp_error *error) {
-    for (size_t setting = LGP_FIT_SETTINGS; setting < LGP_SETTINGS; setting++) {
-        if (json_object_get(gathered, keys[setting]))
+    for (size_t setting = 0; setting < LGP_SETTINGS; setting++) {
+        if (lgp_setting_table[setting].scope != LGP_OF_FIT &&
+            json_object_get(gathered, lgp_setting_table[setting].name))
             return lgp_fail(error, LGP_INVALID,
                             "%s decides how a table is read: change it with a PUT of the whole table",
-                            keys[setting]);
+                            lgp_setting_table[setting].name);
     }
     return LGP_OK;
 }
@@ -191,7 +180,7 @@ lgp_status lgp_change_settings(lgp_emulator *emulator, const json_t *changes, lg
 }
 
 json_t *lgp_describe_settings(const lgp_emulator *emulator) {
-    json_t *settings = json_pack("{s:s, s:b, s:[], s:[]}", "effort", lgp_effort_names[LGP_NORMAL], "deterministic",
+    json_t *settings = json_pack("{s:s, s:b, s:[], s:[]}", "effort", lgp_effort_name(LGP_NORMAL), "deterministic",
                                  false, "log", "linear");
     if (settings && lgp_json_set_copies(settings, emulator->settings)) return settings;
     json_decref(settings);
@@ -199,14 +188,14 @@ json_t *lgp_describe_settings(const lgp_emulator *emulator) {
 }
 
 static bool is_default(const json_t *value) {
-    if (json_is_string(value)) return strcmp(json_string_value(value), lgp_effort_names[LGP_NORMAL]) == 0;
+    if (json_is_string(value)) return strcmp(json_string_value(value), lgp_effort_name(LGP_NORMAL)) == 0;
     return !json_is_true(value) && json_array_size(value) == 0 && json_object_size(value) == 0;
 }
 
 bool lgp_same_settings(const lgp_emulator *a, const lgp_emulator *b) {
     for (size_t setting = 0; setting < LGP_SETTINGS; setting++) {
-        const json_t *one = json_object_get(a->settings, keys[setting]);
-        const json_t *other = json_object_get(b->settings, keys[setting]);
+        const json_t *one = json_object_get(a->settings, lgp_setting_table[setting].name);
+        const json_t *other = json_object_get(b->settings, lgp_setting_table[setting].name);
         if (!json_equal(one, other) && !(is_default(one) && is_default(other))) return false;
     }
     return true;

@@ -1,11 +1,7 @@
 /* A design's settings. An emulator keeps those that were given as a JSON object, with its columns by name. */
 #pragma once
 #include "api/design/emulator.h"
-
-/* Those of a fit, which can be changed later, and those of the reading of a table. */
-#define LGP_FIT_KEYS "effort", "deterministic", "log", "linear", "periodic", "sphere"
-#define LGP_READING_KEYS "categories", "ignore", "noise_sd", "groups", "missing_values", "missing"
-enum { LGP_SET_EFFORT, LGP_SET_DETERMINISTIC, LGP_SET_LOG, LGP_FIT_SETTINGS = 6, LGP_SETTINGS = 12 };
+#include "core/src/data/settings.h"
 
 /* Settings as query parameters or flags give them. Each is borrowed, or NULL. */
 typedef struct {

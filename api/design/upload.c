@@ -5,9 +5,6 @@
 #include "api/design/model_file.h"
 #include "api/table/open.h"
 
-static const char *const keys[] = {"inputs", "outputs", "delimiter",  "decimal",
-                                   "header", "sheet",   LGP_FIT_KEYS, LGP_READING_KEYS};
-
 lgp_status lgp_upload_set(lgp_upload_settings *settings, const char *key, const char *value, lgp_error *error) {
     if (strcmp(key, "inputs") == 0) {
         settings->inputs = value;
@@ -20,7 +17,9 @@ lgp_status lgp_upload_set(lgp_upload_settings *settings, const char *key, const 
     lgp_status status = lgp_table_format_set(&settings->format, key, value, error);
     if (status == LGP_NOT_FOUND) status = lgp_give_setting(&settings->given, key, value, error);
     if (status != LGP_NOT_FOUND) return status;
-    return lgp_unknown("parameter", key, keys, LGP_COUNT(keys), error);
+    enum { OWN_KEYS = 6 };
+    const char *keys[OWN_KEYS + LGP_SETTINGS] = {"inputs", "outputs", "delimiter", "decimal", "header", "sheet"};
+    return lgp_unknown("parameter", key, keys, OWN_KEYS + lgp_list_settings(keys + OWN_KEYS), error);
 }
 
 lgp_status lgp_upload_format(const lgp_upload_settings *settings, const json_t *gathered,

@@ -147,8 +147,9 @@ static lgp_status read_parts(const json_upload *upload, const lgp_upload_setting
 
 lgp_status lgp_upload_json(const json_t *body, const lgp_upload_settings *settings, lgp_emulator *emulator,
                            lgp_rows *rows, lgp_error *error) {
-    static const char *const keys[] = {"x", "y", "inputs", "outputs", LGP_FIT_KEYS, LGP_READING_KEYS};
-    LGP_TRY(lgp_check_keys(body, keys, LGP_COUNT(keys), error));
+    enum { OWN_KEYS = 4 };
+    const char *keys[OWN_KEYS + LGP_SETTINGS] = {"x", "y", "inputs", "outputs"};
+    LGP_TRY(lgp_check_keys(body, keys, OWN_KEYS + lgp_list_settings(keys + OWN_KEYS), error));
     if (settings->inputs || settings->outputs)
         return lgp_fail(error, LGP_INVALID,
                         "inputs= and outputs= choose a table's columns; in JSON, name them in the body");

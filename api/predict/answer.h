@@ -2,6 +2,7 @@
 #pragma once
 #include "api/predict/points.h"
 #include "api/predict/request.h"
+#include "core/src/model/inquiry.h"
 #include "core/src/predict/runner.h"
 
 #define LGP_MAX_ARRAYS 12
@@ -27,18 +28,17 @@ typedef struct {
     size_t output;
     size_t array_count;
     lgp_array arrays[LGP_MAX_ARRAYS];
-    bool has_one_design; /* See lgp_plan_has_one_design. */
 } lgp_answer;
 
-/* The values that the answer to a request will hold, from the outline of its plan. */
-size_t lgp_answer_values(const lgp_request *request, const lgp_plan *outline, size_t points);
+/* The values that the answer to a request will hold. */
+size_t lgp_answer_values(const lgp_request *request, const lgp_inquiry *inquiry, size_t points);
 
 /* Those for some outputs. Starts zeroed. */
 typedef struct {
     size_t count;
     lgp_answer *items;
-    bool listed;         /* They were asked for as a list, so even one is written as a list of them. */
-    const char *warning; /* May be NULL. */
+    bool listed;       /* They were asked for as a list, so even one is written as a list of them. */
+    lgp_error warning; /* Its message may be empty. */
 } lgp_answers;
 
 /* Plans and predicts. The emulator must outlive the answers. Free them even if this fails. */
@@ -56,3 +56,6 @@ const lgp_array *lgp_answer_array(const lgp_answer *answer, const char *name);
 
 /* The data of the array that has this name, or NULL. */
 void *lgp_answer_data(const lgp_answer *answer, const char *name);
+
+/* Sets the message if the inquiry is answered otherwise than its sender may think. */
+void lgp_warn_of(const lgp_inquiry *inquiry, size_t points, lgp_error *warning);

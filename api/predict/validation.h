@@ -11,3 +11,6 @@ lgp_status lgp_validation_outputs(const lgp_emulator *emulator, const lgp_reques
 /* Validates each of those outputs. The caller releases the report. */
 lgp_status lgp_validation_report(const lgp_emulator *emulator, const lgp_request *request,
                                  const lgp_choice *outputs, lgp_runner *runner, json_t **report, lgp_error *error);
+
+/* The memory that one of its outputs takes in a report, with this many rows held out. */
+size_t lgp_validation_report_bytes(size_t rows, size_t outputs);

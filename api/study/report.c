@@ -101,7 +101,7 @@ static lgp_status optimize(reporting *report) {
         double mean = 0;
         double variance = 0;
         status = lgp_ask(study, lgp_model_output(study, m), LGP_ASK_NOISE,
-                         (lgp_work){.count = 1, .points = found.point, .mean = &mean, .variance = &variance});
+                         (lgp_prediction){.count = 1, .points = found.point, .mean = &mean, .variance = &variance});
         outputs = lgp_json_set(outputs, output_name(report, m),
                                json_pack("{s:f, s:f}", "mean", mean, "variance", variance));
     }

@@ -168,3 +168,11 @@ bool lgp_is_plain_word(const char *word, size_t most) {
     while ((unsigned char)word[size] >= ' ') size++;
     return size > 0 && size <= most && !word[size];
 }
+
+bool lgp_is_utf8(const char *text, size_t size) {
+    for (size_t at = 0, length; at < size; at += length) {
+        length = lgp_utf8_length(text + at, size - at);
+        if (length == 0) return false;
+    }
+    return true;
+}

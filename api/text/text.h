@@ -46,3 +46,5 @@ bool lgp_is_plain_word(const char *word, size_t most);
 
 /* The length of the UTF-8 character at `at`, or 0 if there is no valid one. */
 size_t lgp_utf8_length(const char *at, size_t left);
+
+bool lgp_is_utf8(const char *text, size_t size);

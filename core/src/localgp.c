@@ -1,9 +1,8 @@
 /* The public calls that fit and predict, on the library's own threads. */
 #include <stdlib.h>
 
-#include "core/src/data/numbered_settings.h"
-#include "core/src/fit/fit.h"
-#include "core/src/predict/batch.h"
+#include "core/src/fit/outputs/fit.h"
+#include "core/src/model/batch.h"
 #include "core/src/predict/team.h"
 
 const char *lgp_version(void) { return LGP_VERSION; }
@@ -11,10 +10,6 @@ const char *lgp_version(void) { return LGP_VERSION; }
 size_t lgp_design_inputs(const lgp_design *design) { return design->inputs; }
 
 size_t lgp_design_outputs(const lgp_design *design) { return design->outputs; }
-
-lgp_status lgp_design_set(lgp_design *design, const char *name, const char *value, lgp_error *error) {
-    return lgp_set_by_number(design, name, value, error);
-}
 
 void lgp_design_watch(lgp_design *design, lgp_watcher *watcher, void *context) {
     design->watcher = watcher;
@@ -65,30 +60,21 @@ lgp_status lgp_predict(const lgp_design *design, size_t output, const lgp_option
                        lgp_error *error) {
     const bool means_alone = options && !lgp_option_or(options, LGP_OPTION_VARIANCE, true);
     LGP_TRY(check_batch(batch, design->inputs, means_alone, error));
-    lgp_plan plan = {0};
-    lgp_runner *team = NULL;
+    lgp_inquiry inquiry;
+    LGP_TRY(lgp_inquire(design, output, options, batch->count, &inquiry, error));
+    const lgp_prediction prediction = {.count = batch->count,
+                                       .points = batch->points,
+                                       .mean = batch->mean,
+                                       .variance = batch->variance,
+                                       .df = batch->df,
+                                       .lower = batch->lower,
+                                       .upper = batch->upper,
+                                       .gradient = batch->gradient,
+                                       .covariance = batch->covariance};
+    lgp_runner *team;
     caller_watch own = watch_for(design, batch->count);
-    double *scratch = malloc((2 * batch->count + 1) * sizeof *scratch); /* For what the caller does not want. */
-    if (!scratch) return lgp_no_memory(error);
-
-    lgp_status status = lgp_plan_make(design, output, options, batch->count, &plan, error);
-    if (status != LGP_OK) goto done;
-    status = lgp_team_new(&own.watch, &team, error);
-    if (status != LGP_OK) goto done;
-    const lgp_work work = {.count = batch->count,
-                           .points = batch->points,
-                           .lengthscales = plan.lengthscales,
-                           .mean = batch->mean,
-                           .variance = means_alone ? scratch : batch->variance,
-                           .df = batch->df && !means_alone ? batch->df : scratch + batch->count,
-                           .gradient = batch->gradient,
-                           .covariance = batch->covariance,
-                           .lower = batch->lower,
-                           .upper = batch->upper};
-    status = lgp_predict_batch(team, &plan, &work, error);
-done:
+    LGP_TRY(lgp_team_new(&own.watch, &team, error));
+    const lgp_status status = lgp_predict_batch(team, &inquiry, &prediction, error);
     lgp_team_free(team);
-    lgp_plan_free(&plan);
-    free(scratch);
     return status;
 }

@@ -13,8 +13,7 @@ typedef enum {
     SWITCH,
     COUNT,
     SECONDS,
-    TABLE, /* A setting of the table's reader, or of its fit. */
-    LOG,   /* A WORD for the form of the log, or else a TABLE setting. */
+    TABLE, /* A parameter of an upload. */
     FIELD, /* Of a study. */
 } flag_type;
 
@@ -81,25 +80,11 @@ static const flag_spec flag_table[] = {
     {"inputs", "A,B", TABLE, READS, 0, NULL,
      "Input columns: names, numbers, v_* or 3-7. By default all but the outputs."},
     {"outputs", "Y,Z", TABLE, READS, 0, NULL, "Output columns. By default the last."},
-    {"categories", "A,B", TABLE, READS, 0, NULL,
-     "Columns of labels. Text with few distinct values is such anyway."},
-    {"ignore", "A,B", TABLE, READS, 0, NULL, "Columns to leave out."},
-    {"periodic", "A:PERIOD", TABLE, READS, 0, NULL, "Inputs that wrap, such as angle:360,hour:24."},
-    {"sphere", "LON,LAT", TABLE, READS, 0, NULL, "Longitude and latitude, in degrees."},
-    {"noise-sd", "SE", TABLE, READS, 0, NULL, "The column of each row's standard error; or Y:SE,Z:SE2."},
-    {"groups", "A", TABLE, READS, 0, NULL, "Rows that share this column's value are held out together."},
-    {"missing", "refuse|drop|keep", TABLE, READS, 0, NULL, "What to do with rows that lack a value."},
-    {"missing-values", "V,W", TABLE, READS, 0, NULL, "Further spellings of a missing value, such as -9999."},
     {"sheet", "NAME", TABLE, READS, 0, NULL, "A workbook's sheet. By default the first that holds a table."},
     {"delimiter", "NAME", TABLE, READS, 0, NULL,
      "comma, semicolon, tab, bar or blanks. By default it is detected."},
     {"decimal", "point|comma", TABLE, READS, 0, NULL, "The decimal mark. By default it is detected."},
     {"header", "true|false", TABLE, READS, 0, NULL, "Whether the table has a header. By default it is detected."},
-    {"effort", "LEVEL", TABLE, READS, 0, NULL, "How long the fit may search: none, quick, normal or thorough."},
-    {"log", "A,Y", TABLE, ADD | TAKES_DESIGN, 0, NULL,
-     "Columns to model on a log scale. By default the data decide."},
-    {"linear", "A,Y", TABLE, READS, 0, NULL, "Columns to model as they are."},
-    {"deterministic", "", TABLE, READS, 0, NULL, "The rows have no noise."},
     {"default-design", "NAME", TEXT, SERVE, AT(default_design), NULL, "The design for requests that name none."},
     {"read-only", "", SWITCH, SERVE, AT(read_only), NULL, "Refuse writes, and never write to the database."},
     {"private", "", SWITCH, SERVE, AT(is_private), NULL,
@@ -136,9 +121,18 @@ static const flag_spec flag_table[] = {
      "Patience with idle connections and slow senders."},
     {"drain-seconds", "SECONDS", SECONDS, SERVE, AT(drain_seconds), "0",
      "After SIGTERM, keep serving for this long."},
-    {"log", "text|json", LOG, SERVE, AT(log), "text", "The form of the log. Other words are columns, as for add."},
+    {"log-format", "text|json", WORD, SERVE, AT(log_format), "text", "The form of the log."},
     {"help", "", SWITCH, ~0U, AT(help), NULL, "Show this help."},
 };
+
+#define FLAG_COUNT (LGP_COUNT(flag_table) + LGP_SETTINGS)
+
+/* Those of the table above, and then a design's settings. */
+static flag_spec flag_at(size_t i) {
+    if (i < LGP_COUNT(flag_table)) return flag_table[i];
+    const lgp_setting *setting = &lgp_setting_table[i - LGP_COUNT(flag_table)];
+    return (flag_spec){setting->name, setting->example, TABLE, READS, 0, NULL, setting->help};
+}
 
 /* Whether the value is one of some words between bars. */
 static bool is_word(const char *words, const char *value) {
@@ -180,14 +174,8 @@ static lgp_status set_flag(program_flags *flags, const flag_spec *flag, const ch
         flags->study_count = lgp_most(flags->study_count, i + 1);
         return LGP_OK;
     }
-    const bool names_columns = flag->type == LOG && !is_word(flag->placeholder, value);
-    if (flag->type == TABLE || names_columns) {
-        char key[64];
-        snprintf(key, sizeof key, "%s", flag->name);
-        replace_all(key, '-', '_');
-        return lgp_upload_set(&flags->upload, key, value, error);
-    }
-    if (flag->type == TEXT || flag->type == LOG || (flag->type == WORD && is_word(flag->placeholder, value))) {
+    if (flag->type == TABLE) return lgp_upload_set(&flags->upload, flag->name, value, error);
+    if (flag->type == TEXT || (flag->type == WORD && is_word(flag->placeholder, value))) {
         *(const char **)field = value;
     } else if (flag->type == SWITCH && is_word("true|1|yes|false|0|no", value)) {
         *(bool *)field = is_word("true|1|yes", value);
@@ -219,18 +207,20 @@ static lgp_status read_variable(program_flags *flags, const flag_spec *flag, lgp
     return value && *value ? set_flag(flags, flag, variable, value, error) : LGP_OK;
 }
 
-static const flag_spec *find_flag(unsigned command, const char *name) {
-    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++) {
-        if ((flag->commands & command) && strcmp(flag->name, name) == 0) return flag;
+/* A setting is known by its `key`, which has underscores for dashes. */
+static bool find_flag(unsigned command, const char *name, const char *key, flag_spec *flag) {
+    for (size_t i = 0; i < FLAG_COUNT; i++) {
+        *flag = flag_at(i);
+        if ((flag->commands & command) && strcmp(flag->name, flag->type == TABLE ? key : name) == 0) return true;
     }
-    return NULL;
+    return false;
 }
 
 static lgp_status unknown_flag(unsigned command, const char *name, lgp_error *error) {
-    const char *known[LGP_COUNT(flag_table) + LGP_OPTION_COUNT];
+    const char *known[FLAG_COUNT + LGP_OPTION_COUNT];
     size_t count = 0;
-    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++) {
-        if (flag->commands & command) known[count++] = flag->name;
+    for (size_t i = 0; i < FLAG_COUNT; i++) {
+        if (flag_at(i).commands & command) known[count++] = flag_at(i).name;
     }
     for (size_t i = 0; (command & TAKES_OPTIONS) && i < LGP_OPTION_COUNT; i++)
         known[count++] = lgp_option_table[i].name;
@@ -269,7 +259,8 @@ static lgp_status read_flag(unsigned command, int count, char **arguments, int *
     memcpy(key, name, sizeof key);
     replace_all(key, '-', '_');
 
-    const flag_spec *flag = find_flag(command, name);
+    flag_spec found;
+    const flag_spec *flag = find_flag(command, name, key, &found) ? &found : NULL;
     const lgp_option *option = lgp_option_find(key);
     const bool of_request =
         (command & TAKES_OPTIONS) && (option || is_word("output|include|cache|timeout|samples|seed", key));
@@ -283,11 +274,12 @@ static lgp_status read_flag(unsigned command, int count, char **arguments, int *
 }
 
 static lgp_status read_defaults(unsigned command, program_flags *flags, lgp_error *error) {
-    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++) {
-        if (!(flag->commands & command)) continue;
-        if (flag->initial) LGP_TRY(set_flag(flags, flag, flag->name, flag->initial, error));
-        const bool has_variable = (flag->commands & SERVE) && flag->offset != AT(help);
-        if (has_variable) LGP_TRY(read_variable(flags, flag, error));
+    for (size_t i = 0; i < FLAG_COUNT; i++) {
+        const flag_spec flag = flag_at(i);
+        if (!(flag.commands & command)) continue;
+        if (flag.initial) LGP_TRY(set_flag(flags, &flag, flag.name, flag.initial, error));
+        const bool has_variable = (flag.commands & SERVE) && flag.offset != AT(help);
+        if (has_variable) LGP_TRY(read_variable(flags, &flag, error));
     }
     return LGP_OK;
 }
@@ -296,8 +288,10 @@ static lgp_status check_ranges(unsigned command, const program_flags *flags, lgp
     if (flags->threads < 1 || flags->threads > MAX_THREADS)
         return lgp_fail(error, LGP_INVALID, "--threads must be from 1 to %d", MAX_THREADS);
     if (command == SERVE && flags->upload.given.texts[LGP_SET_LOG] && flags->operand_count == 0)
-        return lgp_fail(error, LGP_INVALID, "--log is '%.40s', but with no table it must be text or json",
-                        flags->upload.given.texts[LGP_SET_LOG]);
+        return lgp_fail(
+            error, LGP_INVALID,
+            "--log names the columns '%.40s', but there is no table: for the form of the log, give --log-format",
+            flags->upload.given.texts[LGP_SET_LOG]);
     if (flags->port > MAX_PORT) return lgp_fail(error, LGP_INVALID, "--port must be from 0 to %d", MAX_PORT);
     const bool timeout_is_sound = flags->read_timeout > 0 && flags->read_timeout <= MAX_PATIENCE;
     const bool connections_are_sound = flags->max_connections >= 1 && flags->max_connections <= MAX_PATIENCE;
@@ -366,8 +360,9 @@ static void print_option(FILE *out, const lgp_option *option) {
 
 void flags_print_help(unsigned command, FILE *out) {
     fputs("\nFlags:\n", out);
-    for (const flag_spec *flag = flag_table; flag < flag_table + LGP_COUNT(flag_table); flag++) {
-        if (flag->commands & command) print_flag(out, flag->name, flag->placeholder, flag->help, flag->initial);
+    for (size_t i = 0; i < FLAG_COUNT; i++) {
+        const flag_spec flag = flag_at(i);
+        if (flag.commands & command) print_flag(out, flag.name, flag.placeholder, flag.help, flag.initial);
     }
     if (!(command & TAKES_OPTIONS)) return;
     fputs("\nOptions of the prediction:\n", out);

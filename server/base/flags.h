@@ -26,7 +26,7 @@ typedef struct {
 enum { MOST_STUDY_FLAGS = 16 };
 
 typedef struct {
-    const char *db, *host, *device, *name, *out, *default_design, *log;
+    const char *db, *host, *device, *name, *out, *default_design, *log_format;
     const char *token_file, *tls_cert, *tls_key, *cors, *allow_host, *cache_file;
     size_t port, threads, rows, seed, cache_size, index_memory, design_memory, max_jobs;
     size_t max_body, max_json_values, max_points, max_rows, max_size, max_candidates, max_joint, max_memory,

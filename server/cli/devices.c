@@ -1,8 +1,9 @@
 /* Checks each GPU against the CPU, and its screen against its doubles, on a test function under both presets. */
 #include <stdlib.h>
 
-#include "core/src/data/design_build.h"
 #include "core/src/data/synthetic.h"
+#include "core/src/model/design_build.h"
+#include "core/src/model/inquiry.h"
 #include "core/src/predict/cpu.h"
 #include "core/src/predict/indexing.h"
 #include "core/src/predict/team.h"
@@ -112,9 +113,13 @@ static lgp_status check_preset(device_check *check, const char *preset, lgp_erro
     lgp_runner *team = NULL;
     lgp_status status = lgp_options_set(&options, "preset", preset, error);
     if (status != LGP_OK) goto done;
-    status = lgp_options_set(&options, "method", "alc", error); /* So that auto is a local stage. */
+    status = lgp_options_set(&options, "plain", "true", error);
     if (status != LGP_OK) goto done;
-    status = lgp_plan_make(check->design, 0, &options, MOST_POINTS, &plan, error);
+    lgp_inquiry inquiry;
+    status = lgp_inquire(check->design, 0, &options, MOST_POINTS, &inquiry, error);
+    if (status != LGP_OK) goto done;
+    const lgp_plan_terms terms = lgp_plain_terms(&inquiry);
+    status = lgp_plan_make(&terms, &plan, error);
     if (status != LGP_OK) goto done;
     status = lgp_team_new(NULL, &team, error);
     if (status != LGP_OK) goto done;

@@ -1,6 +1,8 @@
 
 #include "server/cli/command.h"
 
+#include "core/src/base/blas.h"
+
 #define STUDY_DETAILS                                                                                              \
     "DESIGN is a table, or with --db a stored name. A terminal gets a table, and a pipe or a file CSV.\n\n"
 
@@ -70,6 +72,7 @@ static void print_help(FILE *out) {
 }
 
 int main(int count, char **arguments) {
+    lgp_blas_correct_fallback();
     const char *word = count > 1 ? arguments[1] : "";
     for (const cli_command *command = commands; command < commands + LGP_COUNT(commands); command++) {
         if (strcmp(command->name, word) == 0) return command_main(command, count - 2, arguments + 2);

@@ -11,8 +11,9 @@
 
 #include "api/design/adopt.h"
 #include "api/design/model_json.h"
-#include "core/src/data/design_build.h"
-#include "core/src/predict/prepare.h"
+#include "core/src/base/blas.h"
+#include "core/src/fit/outputs/fit.h"
+#include "core/src/model/design_build.h"
 #include "server/cli/predict_job.h"
 
 #define LEADER 0
@@ -69,11 +70,14 @@ static void broadcast(void *data, size_t size) {
 
 static lgp_status send_design(const lgp_emulator *emulator, lgp_error *error) {
     const lgp_design *design = emulator->design;
-    json_t *head = json_pack("{s:o, s:O, s:O, s:O, s:I, s:I, s:o}", "columns", lgp_columns_to_json(emulator),
-                             "settings", emulator->settings, "inputs", emulator->inputs, "outputs",
-                             emulator->outputs, "rows", (json_int_t)design->rows, "fitted_rows",
-                             (json_int_t)emulator->fitted_rows, "models", lgp_models_to_json(design));
     lgp_text text = {0};
+    lgp_put_model_text(&text, emulator);
+    json_t *head =
+        json_pack("{s:o, s:O, s:O, s:O, s:I, s:I, s:o}", "columns", lgp_columns_to_json(emulator), "settings",
+                  emulator->settings, "inputs", emulator->inputs, "outputs", emulator->outputs, "rows",
+                  (json_int_t)design->rows, "fitted_rows", (json_int_t)emulator->fitted_rows, "models",
+                  text.failed ? NULL : json_loads(text.data, 0, NULL));
+    lgp_text_clear(&text);
     lgp_put_json(&text, head);
     json_decref(head);
     const lgp_status status = lgp_text_status(&text, error);
@@ -102,9 +106,9 @@ static lgp_status receive_rows(predict_job *job, const json_t *head, lgp_error *
     LGP_TRY(lgp_emulator_adopt(emulator, values, rows, error));
     lgp_design_use_index_cache(emulator->design, job->indexes);
 
-    LGP_TRY(lgp_models_from_json(json_object_get(head, "models"), emulator->design, error));
+    LGP_TRY(lgp_read_model(emulator, json_object_get(head, "models"), NULL, error));
     pool_runner workers = pool_as_runner(job->pool, NULL, NULL);
-    return lgp_prepare(emulator->design, NULL, &workers.runner, error);
+    return lgp_prepare(emulator->design, &workers.runner, error);
 }
 
 static lgp_status receive_design(predict_job *job, lgp_text *text, lgp_error *error) {
@@ -310,6 +314,7 @@ static const cli_command command = {
     .run = run};
 
 int main(int count, char **arguments) {
+    lgp_blas_correct_fallback();
     if (count == 2 && strcmp(arguments[1], "--version") == 0) return printf("localgp-mpi %s\n", lgp_version()) < 0;
     int level;
     MPI_Init_thread(&count, &arguments, MPI_THREAD_FUNNELED, &level);

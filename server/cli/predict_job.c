@@ -4,9 +4,8 @@
 #include <unistd.h>
 
 #include "api/predict/answer_text.h"
-#include "core/src/data/design_build.h"
-#include "core/src/fit/fit.h"
-#include "core/src/predict/prepare.h"
+#include "core/src/fit/outputs/fit.h"
+#include "core/src/model/design_build.h"
 #include "server/cli/import.h"
 
 #define COUNTED_AT_ONCE 4096
@@ -51,7 +50,7 @@ static lgp_status load_stored(predict_job *job, lgp_error *error) {
     if (status != LGP_OK) goto done;
     lgp_design_use_index_cache(job->emulator->design, job->indexes);
     pool_runner workers = pool_as_runner(job->pool, NULL, NULL);
-    status = lgp_prepare(job->emulator->design, NULL, &workers.runner, error);
+    status = lgp_prepare(job->emulator->design, &workers.runner, error);
 done:
     store_close(store);
     return status;
@@ -64,7 +63,7 @@ static lgp_status load_table(predict_job *job, lgp_error *error) {
         lgp_option_or(&job->flags->request.options, LGP_OPTION_PRESET, LGP_PRESET_AUTO) == LGP_PRESET_AUTO;
     fit_progress progress = fit_progress_begin();
     pool_runner workers = pool_as_runner(job->pool, &progress.watch, NULL);
-    if (job->emulator->imported) return lgp_prepare(job->emulator->design, NULL, &workers.runner, error);
+    if (job->emulator->imported) return lgp_prepare(job->emulator->design, &workers.runner, error);
     job->emulator->fitted_rows = job->emulator->design->rows;
     if (!needs_fit && json_object_set_new(job->emulator->settings, "effort", json_string("none")) != 0)
         return lgp_no_memory(error);
@@ -147,7 +146,7 @@ lgp_status predict_job_predict(predict_job *job, const lgp_points *points, bool 
         lgp_answers_compute(request, job->emulator, &job->outputs, points, &workers.runner, &answers, error);
     if (status != LGP_OK) goto done;
     job->done += workers.runner.points_done;
-    if (answers.warning) print_line("localgp: warning: ", answers.warning);
+    if (*answers.warning.message) print_line("localgp: warning: ", answers.warning.message);
     if (header) lgp_put_answers_header(csv, points, &answers);
     lgp_put_answers_rows(csv, points, &answers);
     status = lgp_text_status(csv, error);

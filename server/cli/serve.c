@@ -185,7 +185,7 @@ static lgp_status start_pool(http_service *service, lgp_error *error) {
 static lgp_status serve(http_service *service, private_terms *ownership, lgp_index_cache *indexes,
                         http_server **server, lgp_error *error) {
     const sigset_t signals = take_over_signals();
-    log_start(strcmp(service->flags->log, "json") == 0);
+    log_start(strcmp(service->flags->log_format, "json") == 0);
     if (service->flags->is_private) LGP_TRY(private_begin(ownership, service, error));
     const char *path = service->flags->is_private ? NULL : service->flags->db;
     LGP_TRY(catalog_open(path, service->flags->read_only, indexes, &service->catalog, error));

@@ -3,7 +3,8 @@
 #include <microhttpd.h>
 
 #include "api/design/values.h"
-#include "core/src/data/design_build.h"
+#include "core/src/model/design_build.h"
+#include "core/src/model/model.h"
 
 #define STREAM_BLOCK_BYTES 32768
 #define STREAM_VALUES 4096  /* Of a design, turned into text at a time. */

@@ -2,14 +2,16 @@
 
 #include <stdlib.h>
 
+#include "api/predict/validation.h"
 #include "core/src/analysis/validate.h"
+#include "core/src/model/draws.h"
 #include "core/src/plan/cost.h"
 #include "core/src/predict/cpu.h"
-#include "core/src/predict/draws.h"
 #include "server/request/body.h"
 
 #define ANSWER_VALUE_BYTES 48 /* The double, and its text in a buffer that grows by halves. */
 
+#define BELIEF_VALUES 4     /* Of a component at a point. */
 #define QUICKLY_PARSED 4096 /* Bytes of a body. After a longer one, the client may have left already. */
 
 lgp_status prediction_begin(http_exchange *exchange, http_prediction *prediction, lgp_error *error) {
@@ -37,56 +39,72 @@ static lgp_status within(size_t value, size_t limit, const char *what, const cha
     return lgp_fail(error, LGP_TOO_LARGE, "%s is %zu, past the %zu of %s", what, value, limit, flag);
 }
 
-static lgp_status check_limits(const program_flags *flags, const lgp_plan *plan, size_t points, bool draws,
+static lgp_status check_limits(const program_flags *flags, const lgp_needs *needs, size_t points, bool joint,
                                lgp_error *error) {
     LGP_TRY(within(points, flags->max_points, "the number of points", "--max-points", error));
-    LGP_TRY(within((size_t)plan->recipe.size, flags->max_size, "size", "--max-size", error));
-    LGP_TRY(
-        within((size_t)plan->recipe.candidates, flags->max_candidates, "candidates", "--max-candidates", error));
-    if (!plan->joint && !draws) return LGP_OK;
-    return within(points, flags->max_joint, "the number of joint points", "--max-joint", error);
-}
-
-static size_t workspace_bytes(const program_flags *flags, const lgp_plan *plan, size_t points) {
-    const size_t workspace = lgp_cpu_workspace_bytes(plan, points);
-    const size_t workers = plan->joint ? 1 : lgp_least(points, flags->threads);
-    return workspace > LGP_ORDINARY_WORKSPACE ? workspace * workers : 0;
-}
-
-static double point_cost(const http_prediction *prediction, const lgp_plan *outline, size_t points) {
-    const bool runs_plain_too =
-        outline->stages != LGP_PLAIN && (prediction->request.include & ~LGP_INCLUDE_GRADIENT);
-    double seconds = lgp_plan_cost(outline);
-    if (runs_plain_too) seconds += lgp_plain_cost(outline);
-    if (prediction->validates) seconds += lgp_validation_overhead(outline) / (double)points;
-    return seconds;
+    LGP_TRY(within(needs->size, flags->max_size, "size", "--max-size", error));
+    LGP_TRY(within(needs->candidates, flags->max_candidates, "candidates", "--max-candidates", error));
+    return joint ? within(points, flags->max_joint, "the number of joint points", "--max-joint", error) : LGP_OK;
 }
 
 /* What all of a request's batches will take. */
 typedef struct {
-    double point_seconds, index_seconds; /* Of one core. The first is for all the outputs. */
-    double joint_seconds;                /* Of one core, for draws and for joining points. */
+    double point_seconds, other_seconds; /* Of one core. The first is for all the outputs. */
     size_t workspace_bytes, answer_bytes;
-    bool has_components;
+    size_t components; /* That some of its outputs share. They are predicted once. */
 } request_needs;
 
-static void add_needs(const program_flags *flags, const http_prediction *prediction, const lgp_plan *outline,
-                      size_t points, request_needs *needs) {
-    const size_t values = lgp_answer_values(&prediction->request, outline, points);
-    /* A validation's batches each end before the next begins. */
-    if (prediction->validates) needs->answer_bytes = 0;
-    needs->answer_bytes += values * ANSWER_VALUE_BYTES;
-    if (outline->joins_points || prediction->request.samples > 0) {
-        needs->joint_seconds += lgp_draw_cost(outline, points, prediction->request.samples);
-        needs->workspace_bytes = lgp_most(needs->workspace_bytes, lgp_draw_bytes(outline, points));
+static lgp_status add_draws(const program_flags *flags, const lgp_inquiry *inquiry, size_t points, size_t draws,
+                            request_needs *total, lgp_error *error) {
+    lgp_inquiry joint;
+    lgp_needs needs;
+    LGP_TRY(lgp_inquire_jointly(inquiry, &joint, error));
+    LGP_TRY(lgp_inquiry_needs(&joint, &(lgp_demand){.points = points}, &needs, error));
+    LGP_TRY(check_limits(flags, &needs, points, true, error));
+    total->other_seconds += lgp_joint_cost(&needs, points, draws);
+    total->workspace_bytes = lgp_most(total->workspace_bytes, lgp_joint_bytes(&needs, points, draws));
+    return LGP_OK;
+}
+
+static lgp_status add_stages(const program_flags *flags, const http_prediction *prediction,
+                             const lgp_inquiry *inquiry, size_t points, request_needs *total, lgp_error *error) {
+    const lgp_request *request = &prediction->request;
+    const bool joint = inquiry->call.joint != LGP_APART;
+    const lgp_demand demand = {.points = points,
+                               .designs = request->include & ~(LGP_INCLUDE_GRADIENT | LGP_INCLUDE_OUTSIDE),
+                               .outside = request->include & LGP_INCLUDE_OUTSIDE,
+                               .held_out = prediction->validates};
+    lgp_needs needs;
+    LGP_TRY(lgp_inquiry_needs(inquiry, &demand, &needs, error));
+    LGP_TRY(check_limits(flags, &needs, points, joint, error));
+    total->point_seconds += needs.point_seconds;
+    total->other_seconds += needs.setup_seconds;
+
+    size_t bytes = needs.workspace_bytes > LGP_ORDINARY_WORKSPACE
+                       ? needs.workspace_bytes * lgp_least(points, flags->threads)
+                       : 0;
+    if (joint) bytes = lgp_joint_bytes(&needs, points, 0);
+    total->workspace_bytes = lgp_most(total->workspace_bytes, bytes);
+    total->answer_bytes +=
+        needs.components * points *
+        (BELIEF_VALUES + (request->include & LGP_INCLUDE_GRADIENT ? inquiry->design->inputs : 0)) * sizeof(double);
+    return request->samples ? add_draws(flags, inquiry, points, request->samples, total, error) : LGP_OK;
+}
+
+static lgp_status add_output(const program_flags *flags, const http_prediction *prediction, size_t output,
+                             size_t points, request_needs *total, lgp_error *error) {
+    lgp_inquiry inquiry;
+    LGP_TRY(
+        lgp_inquire(prediction->emulator->design, output, &prediction->request.options, points, &inquiry, error));
+    const size_t components = inquiry.traits.components;
+    if (prediction->validates) {
+        total->answer_bytes += lgp_validation_report_bytes(points, prediction->outputs.count);
+    } else {
+        total->answer_bytes += lgp_answer_values(&prediction->request, &inquiry, points) * ANSWER_VALUE_BYTES;
     }
-    if (lgp_plan_is_shared(outline) && needs->has_components) return;
-    if (lgp_plan_is_shared(outline))
-        needs->answer_bytes += outline->whole->composition->reduction.components * values * sizeof(double);
-    needs->has_components = needs->has_components || lgp_plan_is_shared(outline);
-    needs->point_seconds += point_cost(prediction, outline, points);
-    needs->index_seconds += lgp_index_cost(outline, &prediction->request.options);
-    needs->workspace_bytes = lgp_most(needs->workspace_bytes, workspace_bytes(flags, outline, points));
+    if (components && total->components) return LGP_OK;
+    total->components += components;
+    return add_stages(flags, prediction, &inquiry, points, total, error);
 }
 
 static lgp_status admit(http_exchange *exchange, http_prediction *prediction, double seconds, size_t bytes,
@@ -103,21 +121,15 @@ static lgp_status admit(http_exchange *exchange, http_prediction *prediction, do
 
 lgp_status prediction_admit(http_exchange *exchange, http_prediction *prediction, size_t points, lgp_error *error) {
     http_service *service = exchange->service;
-    const lgp_request *request = &prediction->request;
     const size_t outputs = prediction->outputs.count;
     request_needs needs = {0};
-    for (size_t i = 0; i < outputs; i++) {
-        lgp_plan outline;
-        LGP_TRY(lgp_plan_outline(prediction->emulator->design, prediction->outputs.columns[i], &request->options,
-                                 points, &outline, error));
-        LGP_TRY(check_limits(service->flags, &outline, points, request->samples > 0, error));
-        add_needs(service->flags, prediction, &outline, points, &needs);
-    }
+    for (size_t i = 0; i < outputs; i++)
+        LGP_TRY(add_output(service->flags, prediction, prediction->outputs.columns[i], points, &needs, error));
 
     exchange->points = points * outputs;
     exchange->point_seconds = needs.point_seconds / (double)outputs / pool_capacity(service->pool);
-    const double seconds = exchange->point_seconds * (double)exchange->points +
-                           (needs.index_seconds + needs.joint_seconds) / (double)service->flags->threads;
+    const double seconds =
+        exchange->point_seconds * (double)exchange->points + needs.other_seconds / (double)service->flags->threads;
     return admit(exchange, prediction, seconds, needs.workspace_bytes + needs.answer_bytes, error);
 }
 
@@ -136,9 +148,9 @@ lgp_status prediction_answer(http_exchange *exchange, http_prediction *predictio
     LGP_TRY(prediction_admit(exchange, prediction, prediction->points.rows.count, error));
     LGP_TRY(lgp_answers_compute(&prediction->request, prediction->emulator, &prediction->outputs,
                                 &prediction->points, &prediction->workers.runner, &prediction->answers, error));
-    if (!prediction->answers.warning) return LGP_OK;
+    if (!*prediction->answers.warning.message) return LGP_OK;
     if (!prediction->points.warnings) prediction->points.warnings = json_array();
-    return lgp_note(prediction->points.warnings, error, "%s", prediction->answers.warning);
+    return lgp_note(prediction->points.warnings, error, "%s", prediction->answers.warning.message);
 }
 
 void prediction_free(http_prediction *prediction) {

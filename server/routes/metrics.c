@@ -2,7 +2,8 @@
 
 #include <stdlib.h>
 
-#include "core/src/data/design_build.h"
+#include "core/src/model/design_build.h"
+#include "core/src/model/model.h"
 #include "server/base/host.h"
 #include "server/base/log.h"
 #include "server/request/jobs.h"

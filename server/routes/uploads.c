@@ -3,8 +3,8 @@
 #include "api/predict/request.h"
 #include "api/text/json.h"
 #include "core/src/data/settings.h"
-#include "core/src/fit/fit.h"
-#include "core/src/predict/prepare.h"
+#include "core/src/fit/outputs/fit.h"
+#include "core/src/model/model.h"
 #include "server/request/body.h"
 #include "server/routes/handlers.h"
 
@@ -82,8 +82,9 @@ static lgp_status admit_core_seconds(http_exchange *exchange, double seconds, lg
 static lgp_status admit_fit(http_exchange *exchange, const lgp_design *design, const json_t *settings, size_t rows,
                             lgp_error *error) {
     const char *named = json_string_value(json_object_get(settings, "effort"));
-    lgp_effort effort = design->effort;
-    if (named) LGP_TRY(lgp_effort_named(named, &effort, error));
+    size_t word = design->effort;
+    if (named) LGP_TRY(lgp_find_word(&lgp_setting_table[LGP_SET_EFFORT], named, &word, error));
+    const lgp_effort effort = (lgp_effort)word;
     LGP_TRY(exchange_admit_memory(exchange, lgp_fit_bytes(design, rows, effort), error));
     return admit_core_seconds(exchange, lgp_fit_cost(design, rows, effort), error);
 }
@@ -97,8 +98,9 @@ static lgp_status read_upload(http_exchange *exchange, design_write *write, lgp_
     LGP_TRY(read_rows(exchange, write, error));
     const lgp_design *design = write->emulator->design;
     if (!write->emulator->imported) return admit_fit(exchange, design, NULL, design->rows, error);
-    LGP_TRY(exchange_admit_memory(exchange, lgp_prepared_bytes(design), error));
-    return admit_core_seconds(exchange, lgp_append_cost(design, 0), error);
+    const lgp_load load = lgp_model_load(design, 0);
+    LGP_TRY(exchange_admit_memory(exchange, load.bytes, error));
+    return admit_core_seconds(exchange, load.seconds, error);
 }
 
 lgp_status put_design(http_exchange *exchange, lgp_error *error) {
@@ -120,12 +122,13 @@ static lgp_status read_append(http_exchange *exchange, const lgp_emulator *old, 
                         max_rows);
     LGP_TRY(admit_copy(exchange, old->design, error));
     if (catalog_refits_at(old, rows)) return admit_fit(exchange, old->design, NULL, rows, error);
-    return admit_core_seconds(exchange, lgp_append_cost(old->design, write->rows.count), error);
+    return admit_core_seconds(exchange, lgp_model_load(old->design, write->rows.count).seconds, error);
 }
 
 /* Leaves in `revised`, which names the design's columns, only the settings that the request gives. */
 static lgp_status read_changes(http_exchange *exchange, lgp_emulator *revised, lgp_error *error) {
-    static const char *const keys[] = {LGP_FIT_KEYS, LGP_READING_KEYS};
+    const char *keys[LGP_SETTINGS];
+    lgp_list_settings(keys);
     lgp_given_settings given = {0};
     for (size_t i = 0; i < exchange->parameter_count; i++) {
         const char *key = exchange->parameters[i].key;

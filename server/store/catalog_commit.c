@@ -1,5 +1,6 @@
 /* What every change to a design goes through: its turn among the writers, and its commit. */
-#include "core/src/data/design_build.h"
+#include "core/src/model/design_build.h"
+#include "core/src/model/model.h"
 #include "server/base/host.h"
 #include "server/base/log.h"
 #include "server/store/catalog_state.h"

@@ -1,6 +1,6 @@
 #include <stdlib.h>
 
-#include "core/src/data/index.h"
+#include "core/src/search/index.h"
 #include "server/base/host.h"
 #include "server/store/catalog.h"
 #include "server/store/catalog_state.h"

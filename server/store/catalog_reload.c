@@ -1,9 +1,10 @@
 /* Brings the designs in memory into step with what other processes have written. */
 #include <stdlib.h>
 
-#include "core/src/data/design_build.h"
+#include "core/src/fit/outputs/fit.h"
+#include "core/src/model/design_build.h"
+#include "core/src/model/model.h"
 #include "core/src/predict/indexing.h"
-#include "core/src/predict/prepare.h"
 #include "server/base/log.h"
 #include "server/store/catalog.h"
 #include "server/store/catalog_state.h"
@@ -18,11 +19,12 @@ static bool is_current(design_catalog *catalog, const store_entry *entry) {
 
 /* So that no request waits for it. If it cannot be built now, the first request that needs it is told why. */
 static void build_first_index(const lgp_design *design, lgp_runner *runner) {
-    if (design->composition) design = lgp_view_for(design, 0)->design;
-    const lgp_design *derived = design->stages ? design->stages->local : NULL;
-    lgp_plan plan;
-    if (lgp_plan_make(derived ? derived : design, 0, NULL, 1, &plan, NULL) == LGP_OK)
-        lgp_build_index(runner, plan.index, NULL);
+    lgp_plan plan = {0};
+    if (!lgp_is_fitted(design)) return;
+    const lgp_traits usual = lgp_traits_of(design, 0, LGP_USUAL);
+    if (!usual.local) return;
+    const lgp_plan_terms terms = {.design = usual.local_design, .output = 0, .model = usual.local};
+    if (lgp_plan_make(&terms, &plan, NULL) == LGP_OK) lgp_build_index(runner, plan.index, NULL);
     lgp_plan_free(&plan);
 }
 
@@ -31,7 +33,7 @@ static lgp_status load(design_catalog *catalog, const char *name, lgp_runner *ru
     LGP_TRY(served_make_room(&catalog->served, error));
     LGP_TRY(store_load(catalog->store, name, &emulator, error));
     lgp_design_use_index_cache(emulator->design, catalog->indexes);
-    const lgp_status status = lgp_prepare(emulator->design, NULL, runner, error);
+    const lgp_status status = lgp_prepare(emulator->design, runner, error);
     if (status != LGP_OK) goto done;
     build_first_index(emulator->design, runner);
     served_publish(&catalog->served, emulator);

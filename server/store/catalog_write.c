@@ -3,12 +3,11 @@
 
 #include "api/design/settings.h"
 #include "api/text/json.h"
-#include "core/src/data/design_build.h"
-#include "core/src/fit/fit.h"
-#include "core/src/predict/prepare.h"
+#include "core/src/fit/outputs/fit.h"
+#include "core/src/model/design_build.h"
 
 #include "api/design/adopt.h"
-#include "core/src/predict/inherit.h"
+#include "core/src/model/model.h"
 #include "server/store/catalog.h"
 #include "server/store/catalog_state.h"
 #include "server/store/table_rule.h"
@@ -35,7 +34,7 @@ static lgp_status prepare_import(design_catalog *catalog, lgp_emulator *emulator
     LGP_TRY(check_memory(catalog, emulator->name, lgp_design_own_bytes(design), terms, error));
     lgp_design_use_index_cache(design, catalog->indexes);
     emulator->imported = false;
-    return lgp_prepare(design, NULL, terms->runner, error);
+    return lgp_prepare(design, terms->runner, error);
 }
 
 static lgp_status fit_and_replace(design_catalog *catalog, lgp_emulator *fresh, design_condition condition,
@@ -188,7 +187,9 @@ static lgp_status grow(design_catalog *catalog, const lgp_emulator *old, const l
     bool inherited = false;
     if (!catalog_refits_at(old, old->design->rows + rows->count)) {
         LGP_TRY(lengthen(catalog, old, upload, rows, true, grown, error));
-        LGP_TRY(lgp_inherit_models((*grown)->design, old->design, terms->runner, &inherited, error));
+        LGP_TRY(lgp_carry_model_over((*grown)->design, old->design, terms->runner, &inherited, error));
+        if (inherited) (*grown)->model_text = strdup(old->model_text);
+        if (inherited && !(*grown)->model_text) return lgp_no_memory(error);
     }
     if (!inherited) {
         LGP_TRY(lengthen(catalog, old, upload, rows, false, grown, error));

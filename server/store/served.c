@@ -2,7 +2,8 @@
 
 #include <stdlib.h>
 
-#include "core/src/data/design_build.h"
+#include "core/src/model/design_build.h"
+#include "core/src/model/model.h"
 
 void design_list_release(design_list *list) {
     for (size_t i = 0; i < list->count; i++) lgp_emulator_release(list->items[i]);

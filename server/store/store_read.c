@@ -3,7 +3,8 @@
 
 #include "api/design/adopt.h"
 #include "api/design/model_json.h"
-#include "core/src/data/design_build.h"
+#include "api/text/json.h"
+#include "core/src/model/design_build.h"
 #include "server/base/sql.h"
 #include "server/store/schema.h"
 #include "server/store/store.h"
@@ -180,7 +181,7 @@ static bool is_readable(const lgp_emulator *emulator, size_t rows) {
 static lgp_status load_models(design_store *store, sqlite3_stmt *row, lgp_emulator *emulator, lgp_error *error) {
     json_t *models = NULL;
     LGP_TRY(load_json(row, MODELS, &models, error));
-    const lgp_status status = lgp_models_from_json(models, emulator->design, error);
+    const lgp_status status = lgp_read_model(emulator, models, text_at(row, MODELS), error);
     json_decref(models);
     return status == LGP_IO ? damaged(store, emulator, "its model is unreadable", error) : status;
 }

@@ -79,22 +79,24 @@ static lgp_status insert_description(design_store *store, const lgp_emulator *em
 }
 
 static lgp_status save_description(design_store *store, lgp_emulator *emulator, lgp_error *error) {
-    json_t *models = lgp_models_to_json(emulator->design);
+    LGP_TRY(lgp_take_model_digest(emulator, error));
     json_t *columns = lgp_columns_to_json(emulator);
-    const json_t *values[TEXTS] = {emulator->inputs, emulator->outputs,  columns,
-                                   emulator->notes,  emulator->settings, models};
+    const json_t *values[TEXTS] = {emulator->inputs, emulator->outputs, columns, emulator->notes,
+                                   emulator->settings};
     lgp_text texts[TEXTS] = {{0}};
     lgp_status status = LGP_OK;
     for (size_t i = 0; i < TEXTS && status == LGP_OK; i++) {
-        lgp_put_json(&texts[i], values[i]);
+        if (i == MODELS) {
+            lgp_put_model_text(&texts[i], emulator);
+        } else {
+            lgp_put_json(&texts[i], values[i]);
+        }
         status = lgp_text_status(&texts[i], error);
     }
     if (status != LGP_OK) goto done;
-    lgp_digest_model_texts(emulator, texts[SETTINGS].data, texts[MODELS].data);
     status = insert_description(store, emulator, texts, error);
 done:
     for (size_t i = 0; i < TEXTS; i++) lgp_text_free(&texts[i]);
-    json_decref(models);
     json_decref(columns);
     return status;
 }

@@ -45,9 +45,9 @@ static void compare(const lgp_design *design, const char *options, const double 
         same += rows_agree;
         assert_close(got->work.mean[i], want->work.mean[i],
                      (rows_agree ? LGP_GPU_TOLERANCE : 1) * sqrt(want->work.variance[i]));
-        assert_int_equal(got->work.outside[i], want->work.outside[i]);
         if (!rows_agree) continue;
         assert_close(got->work.variance[i] / want->work.variance[i], 1, LGP_GPU_TOLERANCE);
+        assert_close(got->work.noise[i], want->work.noise[i], LGP_GPU_TOLERANCE * want->work.variance[i]);
         assert_close(got->work.df[i], want->work.df[i], 0);
         for (size_t at = i * dim; at < (i + 1) * dim; at++)
             assert_close(got->work.gradient[at], want->work.gradient[at],
@@ -136,7 +136,7 @@ TEST(cuda_agrees_on_global_stages_of_every_form) {
     lgp_backend *gpu = open_gpu();
     lgp_design *design = random_design(300, 3, 0.02, 1);
     lgp_observation *sites;
-    assert_ok(lgp_observe(design, 0, &(lgp_learned){.response_map = {0, 1}}, NULL, 300, &sites, &test_error));
+    assert_ok(lgp_observe(design, 0, &(lgp_link){.map = {0, 1}}, NULL, 300, &sites, &test_error));
     for (size_t turn = 0; turn <= SURFACES; turn++) {
         const size_t variant = turn % SURFACES;
         lgp_form form = random_form(3, (int)variant % 3, variant % 2, variant % 4, variant);

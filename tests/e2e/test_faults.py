@@ -68,7 +68,8 @@ def test_any_change_to_a_stored_design_is_noticed(folder, change):
 
 def test_a_model_can_be_pinned(server):
     server.put("pinned", line(20))
-    design = server.call("POST", "/designs/pinned/rows", "20,4.4\n").json()
+    expected = server.predict("pinned", [20])["mean"][0]
+    design = server.call("POST", "/designs/pinned/rows", f"20,{expected}\n").json()
     ask = {"design": "pinned", "points": [1]}
     assert server.call("POST", "/predict", ask).json()["model_digest"] == design["model_digest"]
     for status in (200, 412):
@@ -246,11 +247,13 @@ def test_a_huge_workspace_is_given_back(folder):
         wait_until(lambda: server.memory() < 80e6, 30)
 
 
-def test_validation_is_charged_for_one_output_at_a_time(folder):
+def test_validation_is_charged_for_its_whole_report(folder):
     x = np.random.default_rng(1).random((500, 1))
+    path = "/designs/many/validation?preset=paper&size=8&candidates=8"
     with Server(folder, "--max-memory", "1M") as server:
-        server.put("many", x * np.arange(1, 32), "?effort=none&outputs=" + ",".join(map(str, range(2, 32))))
-        assert len(server.get("/designs/many/validation?preset=paper&size=8&candidates=8")["outputs"]) == 30
+        server.put("many", x * np.arange(1, 32), "?effort=none&outputs=2-31")
+        assert "--max-memory" in server.call("GET", path).error["message"]
+        assert len(server.get(path + "&outputs=x2,x3,x4")["outputs"]) == 3
 
 
 def test_designs_have_a_budget_that_refuses_only_growth(folder):

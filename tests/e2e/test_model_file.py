@@ -40,7 +40,9 @@ def test_a_file_of_format_1_opens_whole(server):
     design = server.put("fixture", FIXTURE.read_bytes())
     assert (design["row_count"], design["categories"], design["dates"]) == (12, {"alloy": ["a", "b"]}, ["day"])
     assert server.predict("fixture", [["b", "2024-01-04"]])["mean"] == pytest.approx([8], abs=0.05)
-    assert server.call("GET", "/designs/fixture/export").body == FIXTURE.read_bytes()
+    assert server.call("GET", "/designs/fixture/export").body == FIXTURE.read_bytes().replace(
+        b"model 1", b"model 2"
+    )
     assert server.call("POST", "/designs/fixture/rows", "b,2024-02-01,36\n").json()["row_count"] == 13
 
 
@@ -51,7 +53,7 @@ def test_a_file_of_format_1_opens_whole(server):
         (lambda file: file + b"\n", "follows"),
         (lambda file: file[:-1] + bytes([file[-1] ^ 1]), "checksum"),
         (lambda file: file.replace(b'"alloy"', b'"allot"'), "checksum"),
-        (lambda file: file.replace(b"model 1", b"model 2"), "newer"),
+        (lambda file: file.replace(b"model 1", b"model 3"), "newer"),
     ],
 )
 def test_a_damaged_file_is_refused(server, change, words):

@@ -115,7 +115,7 @@ def test_an_appended_row_counts_at_once_and_a_restart_changes_no_bit(learned, na
     server.put("growing", DESIGNS[name], QUICK)
     beyond = np.array([[1.5, 1.5, 0.5]])
     before = arrays(server, "growing", beyond)
-    wanted = before["mean"] * 1.05
+    wanted = before["mean"] + 3 * np.sqrt(before["variance"])
     grown = server.call("POST", "/designs/growing/rows", npy(np.column_stack([beyond, wanted]))).json()
     after = arrays(server, "growing", beyond)
     assert grown["fitted_row_count"] == len(DESIGNS[name])
@@ -178,7 +178,7 @@ def test_settings_are_kept_changed_by_a_fit_and_obeyed(server):
 def test_a_table_takes_settings_as_flags_and_keeps_its_appended_rows(tmp_path):
     np.savetxt(tmp_path / "runs.csv", table(40)[:, [3, 0, 1, 2]], delimiter=",", header="y,a,b,c", comments="")
     with Server(
-        tmp_path, tmp_path / "runs.csv", "--outputs", "y", "--log", 1, "--log", "json", until="ready"
+        tmp_path, tmp_path / "runs.csv", "--outputs", "y", "--log", 1, "--log-format", "json", until="ready"
     ) as server:
         assert server.get("/designs/runs")["settings"]["log"] == ["y"]
         server.call("POST", "/designs/runs/rows", "a,b,c,y\n0.5,0.5,0.5,3\n").json()

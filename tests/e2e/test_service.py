@@ -249,7 +249,7 @@ def test_other_sites_pages_are_kept_out_unless_allowed(server, folder):
 
 def test_one_log_line_a_request_with_its_id_and_counts_in_the_metrics(folder):
     with Server(
-        folder, "--log", "json", env={"LOCALGP_PORT": "tcp://localgp:80", "LOCALGP_DEFAULT_DESIGN": "a\nb"}
+        folder, "--log-format", "json", env={"LOCALGP_PORT": "tcp://localgp:80", "LOCALGP_DEFAULT_DESIGN": "a\nb"}
     ) as server:
         own = server.call("POST", "/predict", {"points": [0, 0]}, {"X-Request-Id": "trace-7"})
         made = server.call("POST", "/predict", {"design": "wing", "points": [[0, 0]] * 3}, {"X-Request-Id": 'a" b'})

@@ -37,7 +37,8 @@ def test_a_designs_life(folder):
 
 def test_a_restart_fits_nothing_and_answers_the_same(folder, points):
     with Server(folder, "--cache-size", 0) as server:
-        server.call("POST", "/designs/wing/rows", "y,x2,x1\n0.5,0,0\n").json()
+        expected = server.predict("wing", [0, 0])["mean"][0]
+        server.call("POST", "/designs/wing/rows", f"y,x2,x1\n{expected},0,0\n").json()
         before = server.get("/designs/wing"), server.predict("wing", points)
     assert before[0]["fitted_row_count"] == 400  # A new fit, on 401 rows, would show.
     with Server(folder, folder / "wing.csv", "--cache-size", 0) as server:
@@ -125,7 +126,7 @@ def test_format_1_is_served_untouched_until_a_writer_migrates_it(tmp_path):
         assert "fit it again" in reader.call("POST", "/predict", ask | {"smooth": True}).error["message"]
         assert path.read_bytes() == (ROOT / "tests/fixtures/format-1.db").read_bytes()
         with Server(tmp_path) as writer:
-            assert path.read_bytes()[60:64] == b"\0\0\0\2"  # SQLite keeps user_version there.
+            assert path.read_bytes()[60:64] == b"\0\0\0\3"  # SQLite keeps user_version there.
             assert writer.call("POST", "/predict", ask).json() == before
             assert writer.call("POST", "/designs/curve/fit?effort=quick").json()["version"] == 3
         wait_until(lambda: reader.get("/designs/curve")["version"] == 3)
@@ -143,7 +144,7 @@ def in_format_1(path, statement):
 
 
 DAMAGE = {
-    "newer": (lambda path: sql(path, "PRAGMA user_version = 3"), b"format 3, from a newer localgp"),
+    "newer": (lambda path: sql(path, "PRAGMA user_version = 4"), b"format 4, from a newer localgp"),
     "older": (lambda path: sql(path, "PRAGMA user_version = 0"), b"format 0, older than any"),
     "foreign": (lambda path: sql(path, "PRAGMA application_id = 0"), b"not a localgp database"),
     "not-sqlite": (lambda path: path.write_text("x,y\n" * 99), b"not a localgp database"),

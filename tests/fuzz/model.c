@@ -5,8 +5,8 @@
 #include "api/design/describe.h"
 #include "api/design/model_file.h"
 #include "api/design/values.h"
-#include "core/src/predict/batch.h"
-#include "core/src/predict/prepare.h"
+#include "core/src/fit/outputs/fit.h"
+#include "core/src/model/batch.h"
 #include "core/src/predict/team.h"
 
 static lgp_error error;
@@ -18,13 +18,16 @@ static void use(const lgp_emulator *emulator, lgp_runner *runner) {
     lgp_put_design_rows(&text, emulator, 0, design->rows);
     lgp_put_model_file(&text, emulator);
     lgp_text_free(&text);
-    double mean, variance, df, lower;
-    const lgp_work work = {
-        .count = 1, .points = design->values, .mean = &mean, .variance = &variance, .df = &df, .lower = &lower};
-    lgp_plan plan;
-    if (lgp_plan_make(design, 0, NULL, 1, &plan, &error) != LGP_OK) return;
-    if (lgp_predict_batch(runner, &plan, &work, &error) == LGP_OK && !(variance >= 0)) abort();
-    lgp_plan_free(&plan);
+    double mean, variance, lower, nugget;
+    const lgp_prediction prediction = {.count = 1,
+                                       .points = design->values,
+                                       .mean = &mean,
+                                       .variance = &variance,
+                                       .lower = &lower,
+                                       .nugget = &nugget};
+    lgp_inquiry inquiry;
+    if (lgp_inquire(design, 0, NULL, 1, &inquiry, &error) != LGP_OK) return;
+    if (lgp_predict_batch(runner, &inquiry, &prediction, &error) == LGP_OK && !(variance >= 0)) abort();
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
@@ -43,7 +46,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     FILE *file = fmemopen(bytes.data, bytes.size, "rb");
     lgp_emulator *emulator = lgp_emulator_new("fuzz");
     if (lgp_read_model_file(file, &LGP_ANY_TABLE, emulator, &error) == LGP_OK &&
-        lgp_prepare(emulator->design, NULL, runner, &error) == LGP_OK)
+        lgp_prepare(emulator->design, runner, &error) == LGP_OK)
         use(emulator, runner);
     lgp_emulator_release(emulator);
     fclose(file);

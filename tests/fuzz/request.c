@@ -8,8 +8,8 @@
 #include "api/predict/tensors.h"
 #include "api/study/request.h"
 #include "api/text/json.h"
-#include "core/src/data/design_build.h"
 #include "core/src/data/synthetic.h"
+#include "core/src/model/design_build.h"
 #include "core/src/predict/team.h"
 
 static lgp_emulator *design;

@@ -6,19 +6,11 @@
 #include "core/src/base/arena.h"
 #include "core/src/data/sites.h"
 
-#define GRID_OVERDRAW 10    /* On a grid, sites are drawn from this many times as many. */
-#define MOST_DISTANCE 1e290 /* Finite, whatever the scales. */
+#define GRID_OVERDRAW 10 /* On a grid, sites are drawn from this many times as many. */
 
 void lgp_holdout_cut(lgp_holdout *holdout, lgp_plan *plan) {
-    const lgp_design *design = plan->design;
-    /* Of a site's cell, squared. A plan of stages is given a site's first row, at no distance. */
-    double diagonal = 0;
-    for (size_t k = 0; plan->index && k < design->inputs; k++)
-        diagonal += lgp_square(LGP_SITE_RESOLUTION * design->columns[k].spread / plan->index->space.map.scales[k]);
-    for (size_t i = 0; i < holdout->work.count; i++)
-        holdout->exclusion_distances[i] = fmin(diagonal, MOST_DISTANCE);
-    plan->gridded = design->gridded;
-    plan->holds_groups_out = design->groups;
+    const double distance = lgp_plan_hold_out(plan);
+    for (size_t i = 0; i < holdout->work.count; i++) holdout->exclusion_distances[i] = distance;
 }
 
 /* Takes the logarithm of its cell's width along input k from each site's key. `sorted` is scratch. */
@@ -60,8 +52,7 @@ static double *lay_out(lgp_holdout *holdout, lgp_arena *arena, size_t count, siz
     lgp_work *work = &holdout->work;
     double **columns[] = {&holdout->truth, &holdout->exclusion_distances,
                           &work->mean,     &work->variance,
-                          &work->df,       &holdout->lower,
-                          &holdout->upper, &work->nugget,
+                          &work->df,       &work->nugget,
                           &work->signal,   &work->unexplained};
     for (size_t i = 0; i < LGP_COUNT(columns); i++) *columns[i] = lgp_take_doubles(arena, count);
     holdout->rows = lgp_take(arena, count, sizeof *holdout->rows);
@@ -125,56 +116,9 @@ lgp_status lgp_holdout_from_sample(const lgp_design *design, size_t output, cons
     return status;
 }
 
-lgp_status lgp_holdout_every_row(const lgp_design *design, size_t output, lgp_holdout *holdout, lgp_error *error) {
-    *holdout = (lgp_holdout){0};
-    lgp_entry *rows = malloc(design->rows * sizeof *rows);
-    if (!rows) return lgp_no_memory(error);
-    for (uint32_t row = 0; row < design->rows; row++) rows[row] = (lgp_entry){.row = row};
-    const lgp_status status = draw(design, output, rows, design->rows, design->rows, holdout, error);
-    free(rows);
-    return status;
-}
-
-lgp_status lgp_holdout_like(const lgp_design *design, size_t output, const lgp_holdout *other, lgp_holdout *holdout,
-                            lgp_error *error) {
-    *holdout = (lgp_holdout){0};
-    lgp_entry *rows = malloc((other->work.count + 1) * sizeof *rows);
-    if (!rows) return lgp_no_memory(error);
-    for (size_t i = 0; i < other->work.count; i++) rows[i] = (lgp_entry){.row = other->rows[i]};
-    const lgp_status status = hold(design, output, rows, other->work.count, holdout, error);
-    free(rows);
-    return status;
-}
-
 void lgp_holdout_free(lgp_holdout *holdout) {
     free(holdout->memory);
     *holdout = (lgp_holdout){0};
-}
-
-double lgp_crps(double error, double deviation) {
-    if (!(deviation > 1e-8 * fabs(error))) return fabs(error);
-    const double z = error / deviation;
-    return deviation * (z * erf(z * M_SQRT1_2) + (M_SQRT2 * exp(-0.5 * z * z) - 1) / sqrt(M_PI));
-}
-
-lgp_scores lgp_holdout_scores(const lgp_holdout *holdout) {
-    const lgp_work *work = &holdout->work;
-    const double n = (double)work->count;
-    double average = 0;
-    for (size_t i = 0; i < work->count; i++) average += holdout->truth[i] / n;
-
-    lgp_scores sums = {0};
-    double variation = 0;
-    for (size_t i = 0; i < work->count; i++) {
-        const double truth = holdout->truth[i];
-        const double miss = truth - work->mean[i];
-        sums.rmse += miss * miss;
-        sums.crps += lgp_crps(miss, sqrt(work->variance[i]));
-        if (work->lower[i] <= truth && truth <= work->upper[i]) sums.coverage++;
-        variation += lgp_square(truth - average);
-    }
-    const double q2 = variation > 0 ? fmax(1 - sums.rmse / variation, -LGP_MAX_VALUE) : 1;
-    return (lgp_scores){sqrt(sums.rmse / n), sums.crps / n, sums.coverage / n, q2};
 }
 
 double lgp_holdout_error(const lgp_holdout *holdout) {

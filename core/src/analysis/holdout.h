@@ -1,4 +1,4 @@
-/* Rows that are predicted from the rest of the design, for tuning and for validation. */
+/* Rows that are predicted from the rest of the design by a local plan, and the choice of such rows. */
 #pragma once
 #include "core/src/plan/work.h"
 
@@ -8,8 +8,7 @@ typedef struct {
     uint32_t *rows, *groups;
     double *truth;
     double *exclusion_distances;
-    double *lower, *upper; /* Room for the work's intervals, if they are wanted. */
-    double next;           /* The site order just past the sites that these were drawn from. */
+    double next; /* The site order just past the sites that these were drawn from. */
     char *memory;
 } lgp_holdout;
 
@@ -22,27 +21,10 @@ lgp_status lgp_holdout_make(const lgp_design *design, size_t output, double from
 lgp_status lgp_holdout_from_sample(const lgp_design *design, size_t output, const lgp_entry *sample, size_t count,
                                    size_t most, lgp_holdout *holdout, lgp_error *error);
 
-lgp_status lgp_holdout_every_row(const lgp_design *design, size_t output, lgp_holdout *holdout, lgp_error *error);
-
-/* The rows that another holdout has, of a design with the same sites. */
-lgp_status lgp_holdout_like(const lgp_design *design, size_t output, const lgp_holdout *other, lgp_holdout *holdout,
-                            lgp_error *error);
-
 /* Makes a plan leave out, for each row, every row at its site or in its group, and on a grid those in
  * line with it. */
 void lgp_holdout_cut(lgp_holdout *holdout, lgp_plan *plan);
 void lgp_holdout_free(lgp_holdout *holdout);
-
-/* The continuous ranked probability score of a normal prediction. */
-double lgp_crps(double error, double deviation);
-
-typedef struct {
-    double rmse, crps;
-    double coverage; /* Of the work's intervals. */
-    double q2;       /* 1 less the squared errors' share of the rows' variance. */
-} lgp_scores;
-
-lgp_scores lgp_holdout_scores(const lgp_holdout *holdout);
 
 /* What models are compared by: the geometric mean of the RMSE and the mean absolute error. */
 double lgp_holdout_error(const lgp_holdout *holdout);

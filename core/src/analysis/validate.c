@@ -1,160 +1,122 @@
 #include "core/src/analysis/validate.h"
 
-#include <stdlib.h>
+#include "core/src/analysis/holdout.h"
+#include "core/src/model/leave_out.h"
+#include "core/src/model/rows.h"
 
-#include "core/src/analysis/leave_out.h"
-#include "core/src/base/student.h"
-#include "core/src/predict/batch.h"
-#include "core/src/predict/composed.h"
-#include "core/src/predict/moments.h"
-
-#define MOST_ROWS 1000 /* Enough to place a coverage within a percent or two. */
-
+#define MOST_ROWS 1000        /* Enough to place a coverage within a percent or two. */
 #define MOST_SMALL_ROWS 10000 /* A design with few sites but more rows than this has one row of each validated. */
-
-/* The learned model of a plan, if it has one. */
-static const lgp_learned *learned_of(const lgp_plan *plan) {
-    return plan->row_set == LGP_SITES ? plan->design->models[plan->output].learned : NULL;
-}
-
-static bool is_left_out(const lgp_plan *plan) {
-    return plan->stages == LGP_GLOBAL && lgp_is_exact(learned_of(plan));
-}
 
 size_t lgp_validation_rows(const lgp_design *design) {
     if (design->site_count > LGP_MOST_CENTRES) return MOST_ROWS;
     return design->rows <= MOST_SMALL_ROWS ? design->rows : design->site_count;
 }
 
-double lgp_validation_overhead(const lgp_plan *outline) {
-    const size_t models = lgp_plan_is_shared(outline) ? outline->whole->composition->reduction.components : 1;
-    return is_left_out(outline) ? (double)models * lgp_leave_out_cost(outline->design) : 0;
+/* Lists some rows of the design that the traits name, or if `rows` is NULL its first, as rows of the whole. */
+static lgp_status list_rows(const lgp_traits *traits, const uint32_t *rows, size_t count,
+                            lgp_validation *validation, lgp_error *error) {
+    uint32_t *listed = lgp_scratch_take(&validation->scratch, count, sizeof *listed);
+    LGP_TRY(lgp_scratch_status(&validation->scratch, error));
+    for (uint32_t i = 0; i < count; i++) {
+        const uint32_t row = rows ? rows[i] : i;
+        listed[i] = traits->rows ? traits->rows[row] : row;
+    }
+    validation->predicted.count = count;
+    validation->predicted.held_out = listed;
+    return LGP_OK;
 }
 
-static lgp_status choose_rows(const lgp_plan *plan, lgp_holdout *holdout, lgp_error *error) {
-    const lgp_design *design = plan->design;
-    const lgp_learned *learned = learned_of(plan);
-    const bool small = learned && lgp_is_exact(learned);
-    if (small && !design->gridded && !design->groups && design->rows <= MOST_SMALL_ROWS)
-        return lgp_holdout_every_row(design, plan->output, holdout, error);
-    if (small) {
-        const size_t most = lgp_least(design->site_count, lgp_leave_out_limit(design));
-        return lgp_holdout_make(design, plan->output, 0, most, holdout, error);
-    }
-    if (learned && plan->stages != LGP_PLAIN)
-        return lgp_holdout_make(design, plan->output, learned->fresh_from, learned->fresh_count, holdout, error);
-    const double first_untuned = design->models ? design->models[plan->output].tuned_below : 0;
-    return lgp_holdout_make(design, plan->output, first_untuned, MOST_ROWS, holdout, error);
-}
+static lgp_status choose_rows(const lgp_inquiry *inquiry, lgp_validation *validation, lgp_error *error) {
+    const lgp_traits *traits = &inquiry->traits;
+    const lgp_design *design = traits->source.design;
+    if (traits->validates_all && !design->gridded && !design->groups && design->rows <= MOST_SMALL_ROWS)
+        return list_rows(traits, NULL, design->rows, validation, error);
 
-static lgp_status predict_left_out(const lgp_plan *plan, lgp_holdout *holdout, lgp_runner *runner,
-                                   lgp_error *error) {
-    const lgp_learned *learned = learned_of(plan);
-    const lgp_work *work = &holdout->work;
-    double *noise = holdout->exclusion_distances; /* They have no other use here. */
-    lgp_left_out *results = malloc((work->count + 1) * sizeof *results);
-    if (!results) return lgp_no_memory(error);
-    const lgp_status status =
-        lgp_leave_out(plan->design, plan->output, learned, holdout, LGP_WITH_LINES, runner, results, error);
-    for (size_t i = 0; i < work->count && status == LGP_OK; i++) {
-        noise[i] = learned->noise_factor * results[i].noise_variance;
-        work->mean[i] = results[i].mean;
-        work->variance[i] =
-            learned->surface_factor * results[i].surface_variance + (plan->recipe.noise ? noise[i] : 0);
-        work->df[i] = lgp_global_df(&plan->design->stages[plan->output].global);
+    double from = traits->fresh_from;
+    size_t most = traits->fresh_count ? traits->fresh_count : MOST_ROWS;
+    if (traits->validates_all) {
+        from = 0;
+        most = lgp_least(design->site_count, lgp_leave_out_limit(design));
     }
-    if (status == LGP_OK) lgp_to_output(plan, work, noise);
-    runner->points_done += work->count;
-    free(results);
+    if (!inquiry->tree && lgp_is_fitted(design)) /* The paper's method is judged on the plain model's rows. */
+        from = lgp_traits_of(design, inquiry->call.output, LGP_PLAIN).fresh_from;
+    lgp_holdout holdout;
+    lgp_status status = lgp_holdout_make(design, traits->source.output, from, most, &holdout, error);
+    if (status == LGP_OK) status = list_rows(traits, holdout.rows, holdout.work.count, validation, error);
+    lgp_holdout_free(&holdout);
     return status;
 }
 
+/* A tree that is not the design's own may model something other than an output, so its source tells the truth. */
+static lgp_status read_rows(const lgp_inquiry *inquiry, lgp_runner *runner, lgp_validation *validation,
+                            lgp_error *error) {
+    const lgp_row_source *own = &lgp_inquiry_tree(inquiry)->source;
+    const lgp_design *design = inquiry->design;
+    lgp_prediction *predicted = &validation->predicted;
+    double *points = lgp_scratch_doubles(&validation->scratch, predicted->count * design->inputs);
+    double *truth = lgp_scratch_doubles(&validation->scratch, predicted->count);
+    LGP_TRY(lgp_scratch_status(&validation->scratch, error));
+    predicted->points = points;
+    predicted->truth = truth;
+    for (size_t i = 0; i < predicted->count; i++) {
+        const double *row = lgp_design_row(design, predicted->held_out[i]);
+        memcpy(points + i * design->inputs, row, design->inputs * sizeof *row);
+        truth[i] = row[design->inputs + inquiry->call.output];
+        if (!own->above) continue;
+
+        lgp_row_block block = {.first = predicted->held_out[i], .count = 1};
+        const lgp_status status = lgp_read_rows(own, runner, &block, error);
+        if (status == LGP_OK) truth[i] = *block.y;
+        lgp_row_block_free(&block);
+        LGP_TRY(status);
+    }
+    return LGP_OK;
+}
+
 /* The scores square the errors. */
-static lgp_status check_squares(const lgp_work *work, lgp_error *error) {
-    for (size_t i = 0; i < work->count; i++) {
-        if (!isfinite(lgp_square(work->mean[i]) + work->variance[i]))
+static lgp_status check_squares(const lgp_prediction *predicted, lgp_error *error) {
+    for (size_t i = 0; i < predicted->count; i++) {
+        if (!isfinite(lgp_square(predicted->mean[i]) + predicted->variance[i]))
             return lgp_fail(error, LGP_INVALID,
                             "a prediction overflows: the options are too extreme for this design");
     }
     return LGP_OK;
 }
 
-lgp_status lgp_validate_on(const lgp_design *design, size_t output, const lgp_options *options,
-                           const lgp_holdout *like, lgp_runner *runner, lgp_holdout *holdout, lgp_error *error) {
-    *holdout = (lgp_holdout){0};
-    lgp_plan plan;
-    LGP_TRY(lgp_plan_make(design, output, options, 1, &plan, error));
-
-    plan.for_fit = runner->fits;
-    lgp_status status =
-        like ? lgp_holdout_like(design, output, like, holdout, error) : choose_rows(&plan, holdout, error);
-    if (status != LGP_OK) goto done;
-    lgp_holdout_cut(holdout, &plan);
-    holdout->work.lower = holdout->lower;
-    holdout->work.upper = holdout->upper;
-    holdout->work.nugget = NULL; /* Only a fit needs these three. */
-    holdout->work.signal = NULL;
-    holdout->work.unexplained = NULL;
-    if (is_left_out(&plan)) {
-        status = predict_left_out(&plan, holdout, runner, error);
+lgp_status lgp_validate(const lgp_inquiry *inquiry, const lgp_validation *like, lgp_memo *memo, lgp_runner *runner,
+                        lgp_validation *validation, lgp_error *error) {
+    *validation = (lgp_validation){.predicted.memo = memo};
+    lgp_prediction *predicted = &validation->predicted;
+    if (like) {
+        predicted->count = like->predicted.count;
+        predicted->held_out = like->predicted.held_out;
     } else {
-        status = lgp_predict_batch(runner, &plan, &holdout->work, error);
+        LGP_TRY(choose_rows(inquiry, validation, error));
     }
-    if (status != LGP_OK) goto done;
-    status = check_squares(&holdout->work, error);
-done:
-    lgp_plan_free(&plan);
-    return status;
+    double **columns[] = {&predicted->mean,  &predicted->variance, &predicted->df,
+                          &predicted->lower, &predicted->upper,    &predicted->crps};
+    for (size_t i = 0; i < LGP_COUNT(columns); i++)
+        *columns[i] = lgp_scratch_doubles(&validation->scratch, predicted->count);
+    LGP_TRY(read_rows(inquiry, runner, validation, error));
+    LGP_TRY(lgp_predict_batch(runner, inquiry, predicted, error));
+    return check_squares(predicted, error);
 }
 
-void lgp_component_holdouts_free(lgp_component_holdouts *components) {
-    for (size_t c = 0; c < LGP_MOST_COMPONENTS; c++) lgp_holdout_free(&components->holdouts[c]);
-    components->count = 0;
-}
+lgp_scores lgp_validation_scores(const lgp_validation *validation) {
+    const lgp_prediction *predicted = &validation->predicted;
+    const double n = (double)predicted->count;
+    double average = 0;
+    for (size_t i = 0; i < predicted->count; i++) average += predicted->truth[i] / n;
 
-lgp_status lgp_validate_components(const lgp_design *design, size_t count, const lgp_options *options,
-                                   lgp_runner *runner, lgp_component_holdouts *components, lgp_error *error) {
-    const size_t points_done = runner->points_done;
-    for (; components->count < count; components->count++) {
-        const size_t c = components->count;
-        LGP_TRY(lgp_validate_on(lgp_component_view(design, c)->design, 0, options,
-                                c > 0 ? components->holdouts : NULL, runner, &components->holdouts[c], error));
-        runner->points_done = points_done;
+    lgp_scores sums = {0};
+    double variation = 0;
+    for (size_t i = 0; i < predicted->count; i++) {
+        const double truth = predicted->truth[i];
+        sums.rmse += lgp_square(truth - predicted->mean[i]);
+        sums.crps += predicted->crps[i];
+        if (predicted->lower[i] <= truth && truth <= predicted->upper[i]) sums.coverage++;
+        variation += lgp_square(truth - average);
     }
-    return LGP_OK;
-}
-
-lgp_status lgp_sum_holdouts(const lgp_design *design, size_t output, const lgp_component_holdouts *components,
-                            lgp_holdout *holdout, lgp_error *error) {
-    lgp_work works[LGP_MOST_COMPONENTS];
-    for (size_t c = 0; c < components->count; c++) works[c] = components->holdouts[c].work;
-    LGP_TRY(lgp_holdout_like(design, output, components->holdouts, holdout, error));
-    lgp_sum_components(design, output, works, false, &holdout->work);
-    return LGP_OK;
-}
-
-static lgp_status validate_shared(const lgp_plan *outline, lgp_runner *runner, lgp_component_holdouts *components,
-                                  lgp_holdout *holdout, lgp_error *error) {
-    const lgp_design *design = outline->whole;
-    lgp_work *work = &holdout->work;
-    LGP_TRY(lgp_validate_components(design, design->composition->reduction.components, outline->options, runner,
-                                    components, error));
-    LGP_TRY(lgp_sum_holdouts(design, outline->whole_output, components, holdout, error));
-    work->lower = holdout->lower;
-    work->upper = holdout->upper;
-    lgp_intervals(outline->level, work->count, work->mean, work->variance, work->df, work->lower, work->upper);
-    runner->points_done += work->count;
-    return check_squares(work, error);
-}
-
-lgp_status lgp_validate(const lgp_design *design, size_t output, const lgp_options *options, lgp_runner *runner,
-                        lgp_component_holdouts *components, lgp_holdout *holdout, lgp_error *error) {
-    *holdout = (lgp_holdout){0};
-    lgp_plan outline;
-    LGP_TRY(lgp_plan_outline(design, output, options, 1, &outline, error));
-    if (lgp_plan_is_shared(&outline)) return validate_shared(&outline, runner, components, holdout, error);
-    LGP_TRY(lgp_validate_on(outline.design, outline.output, options, NULL, runner, holdout, error));
-    for (size_t i = 0; outline.whole && i < holdout->work.count; i++)
-        holdout->rows[i] = (uint32_t)lgp_whole_row(lgp_view_for(design, output), holdout->rows[i]);
-    return LGP_OK;
+    const double q2 = variation > 0 ? fmax(1 - sums.rmse / variation, -LGP_MAX_VALUE) : 1;
+    return (lgp_scores){sqrt(sums.rmse / n), sums.crps / n, sums.coverage / n, q2};
 }

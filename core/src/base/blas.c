@@ -74,7 +74,7 @@ __attribute__((weak)) void gotoblas_dynamic_init(void);
 __attribute__((weak)) void gotoblas_dynamic_quit(void);
 
 /* The variable is its only way to be told, and is safe to set only before there are other threads. */
-__attribute__((constructor)) void lgp_blas_correct_fallback(void) {
+void lgp_blas_correct_fallback(void) {
 #if defined(__x86_64__)
     static const char variable[] = "OPENBLAS_CORETYPE";
     __builtin_cpu_init();

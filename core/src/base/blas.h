@@ -11,8 +11,8 @@
 lgp_status lgp_blas_prepare(size_t callers, lgp_error *error);
 
 /* OpenBLAS falls back to its oldest routines, several times slower, on a processor that is newer than itself. This
- * gives it those that the processor can run, unless OPENBLAS_CORETYPE names some. It is called as
- * the code loads. */
+ * gives it those that the processor can run, unless OPENBLAS_CORETYPE names some. That starts it afresh, so only a
+ * program's own `main` may call this, before it has threads. */
 void lgp_blas_correct_fallback(void);
 
 /* Whether it has the oldest routines all the same. */

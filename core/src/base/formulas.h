@@ -3,7 +3,7 @@
 #include "core/src/base/transform.h"
 
 /* Part of every cache key. Raise it with any change that alters the bits of a fitted value or the chosen rows. */
-#define LGP_ALGORITHM_VERSION 2
+#define LGP_ALGORITHM_VERSION 3
 
 enum { LGP_PRESET_AUTO, LGP_PRESET_PAPER };
 enum { LGP_ALC, LGP_NN, LGP_MSPE };
@@ -88,6 +88,10 @@ LGP_SHARED double lgp_unexplained(const lgp_recipe *recipe, double ww, double nu
 
 LGP_SHARED double lgp_variance(const lgp_recipe *recipe, const lgp_sums *sums, double nugget) {
     return lgp_amplitude(recipe, lgp_local_signal(sums)) * lgp_unexplained(recipe, sums->ww, nugget);
+}
+
+LGP_SHARED double lgp_noise_variance(const lgp_recipe *recipe, const lgp_sums *sums, double nugget) {
+    return lgp_amplitude(recipe, lgp_local_signal(sums)) * nugget;
 }
 
 /* With a = K^-1 y, the mean is the sum of a_i K(s_i). Given the sum of a_i K'(s_i) (q - x_i) for one coordinate,

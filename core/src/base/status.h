@@ -7,6 +7,7 @@ enum {
 
     LGP_DEVICE = 17,   /* A GPU failed. */
     LGP_INTERNAL = 19, /* A library that we rely on failed. */
+    LGP_UNSUITED = 20, /* A model cannot serve these rows. */
     LGP_FIRST_FREE_STATUS = 64,
 };
 
@@ -23,6 +24,9 @@ __attribute__((format(printf, 2, 3))) void lgp_set_error(lgp_error *error, const
         const lgp_status tried = (call);                                                                           \
         if (tried != LGP_OK) return tried;                                                                         \
     } while (0)
+
+/* The rest of an array that may be NULL. */
+#define LGP_SKIP(array, n) ((array) ? (array) + (n) : NULL)
 
 #define LGP_COUNT(array) (sizeof(array) / sizeof((array)[0]))
 

@@ -31,3 +31,13 @@ lgp_response lgp_design_response(const lgp_design *design, size_t output, lgp_ro
                           .nugget_factor = own + design->rows,
                           .within = design->row_noise ? NULL : own + 2 * design->rows};
 }
+
+bool lgp_shows_something_new(const lgp_design *design, const lgp_design *earlier) {
+    for (size_t k = 0; k < design->inputs + design->outputs; k++) {
+        const lgp_column *now = &design->columns[k];
+        const lgp_column *before = &earlier->columns[k];
+        if (before->spread == 0 && now->spread > 0) return true;
+        if (now->meaning == LGP_CATEGORY && now->max > before->max) return true;
+    }
+    return false;
+}

@@ -1,9 +1,9 @@
 /* A design's rows, and what is derived from them once. design_build.h makes and frees it. */
 #pragma once
 #include "core/src/base/sharing.h"
+#include "core/src/base/status.h"
+#include "core/src/base/transform.h"
 #include "core/src/data/limits.h"
-#include "core/src/data/model.h"
-#include "core/src/data/surface.h"
 
 /* The user's settings for a fit. Each is 0 by default. */
 typedef enum { LGP_NORMAL, LGP_NO_EFFORT, LGP_QUICK, LGP_THOROUGH, LGP_EFFORTS } lgp_effort;
@@ -47,13 +47,7 @@ typedef enum {
 enum { LGP_SITE_ARRAYS = 3 }; /* For each output: y, nugget_factor and within. */
 
 typedef struct lgp_index_cache lgp_index_cache;
-typedef struct lgp_composition lgp_composition;
-
-/* What a learned model needs to predict. It follows from the model and the rows, so it is not stored. */
-typedef struct {
-    lgp_surface global, noise;
-    lgp_design *local; /* A derived design: the local stage's coordinates, and what the global stage leaves. */
-} lgp_stages;
+typedef struct lgp_model lgp_model;
 
 struct lgp_design {
     size_t rows, inputs, outputs;
@@ -65,7 +59,7 @@ struct lgp_design {
     /* A large design can grow at a cost that does not depend on its size. Its versions share their values. Its
      * columns' centres and spreads, on which its sites and trees depend, stay those of its first rows. */
     lgp_sharing *sharing;  /* Counts rows. NULL unless it is large. */
-    size_t settled_rows;   /* Those first rows, which were there when it was fitted. All, unless they are many. */
+    size_t settled_rows;   /* Those first rows: the fitted ones if they are many, and else all. */
     uint32_t *site_hashes; /* By row. NULL unless it is large. */
 
     size_t site_count;
@@ -83,7 +77,7 @@ struct lgp_design {
     bool grouped; /* Rows that have the same value in a column are held out together. */
     size_t group_column;
 
-    /* Of a view (see composition.h), and of what is derived from one. Each is by row, and may be NULL. */
+    /* Of a view (see model/view.h), and of what is derived from one. Each is by row, and may be NULL. */
     double *row_noise; /* The factor on the nugget. */
     uint32_t *groups;
 
@@ -94,9 +88,9 @@ struct lgp_design {
     lgp_watcher *watcher; /* The library's caller's. May be NULL. */
     void *watcher_context;
 
-    lgp_model *models;            /* By output. NULL until fitted. */
-    lgp_stages *stages;           /* By output. NULL until prepared. */
-    lgp_composition *composition; /* If set, its views have the models instead. */
+    lgp_model *model;   /* NULL until it is fitted: see model/model.h. */
+    size_t fitted_rows; /* The first rows, which the fit saw. */
+
     lgp_index_cache *index_cache; /* Holds this design's indexes, perhaps with those of others. */
     struct lgp_index *indexes; /* Those, which the cache changes under its lock even while the design is in use. */
 };
@@ -143,3 +137,7 @@ bool lgp_has_plain_columns(const lgp_design *design);
 lgp_status lgp_design_check_shape(size_t rows, size_t inputs, size_t outputs, lgp_error *error);
 
 lgp_response lgp_design_response(const lgp_design *design, size_t output, lgp_row_set set);
+
+/* Whether a column varies that was constant in an earlier version, or has a label that it lacked. A model of that
+ * version says nothing of either. */
+bool lgp_shows_something_new(const lgp_design *design, const lgp_design *earlier);

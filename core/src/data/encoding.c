@@ -8,7 +8,7 @@
 
 size_t lgp_coordinates_of(const lgp_design *design, const lgp_encoding *encoding, size_t k) {
     switch (design->columns[k].meaning) {
-    case LGP_CATEGORY: return encoding->ranks[k];
+    case LGP_CATEGORY: return lgp_rank_of(encoding, k);
     case LGP_PERIODIC: return 2;
     case LGP_LONGITUDE: return 3;
     case LGP_LATITUDE: return 0;
@@ -22,36 +22,33 @@ size_t lgp_coordinate_count(const lgp_design *design, const lgp_encoding *encodi
     return count;
 }
 
-static size_t places_before(const lgp_design *design, const size_t *ranks, size_t end) {
+static size_t places_before(const lgp_design *design, const lgp_encoding *encoding, size_t end) {
     size_t count = 0;
     for (size_t k = 0; k < end; k++) {
-        if (ranks[k]) count += ranks[k] * lgp_label_count(&design->columns[k]);
+        if (lgp_rank_of(encoding, k)) count += lgp_rank_of(encoding, k) * lgp_label_count(&design->columns[k]);
     }
     return count;
 }
 
-size_t lgp_place_count(const lgp_design *design, const lgp_encoding *encoding) {
-    return places_before(design, encoding->ranks, design->inputs);
-}
-
 double *lgp_places_of(const lgp_design *design, const lgp_encoding *encoding, size_t k) {
-    return encoding->places + places_before(design, encoding->ranks, k);
+    return encoding->places.values + places_before(design, encoding, k);
 }
 
-lgp_status lgp_encoding_new(const lgp_design *design, const size_t *ranks, lgp_encoding *encoding,
+lgp_status lgp_encoding_set(lgp_encoding *encoding, const lgp_design *design, const double *ranks,
                             lgp_error *error) {
-    encoding->ranks = malloc(design->inputs * sizeof *ranks);
-    encoding->places = calloc(places_before(design, ranks, design->inputs) + 1, sizeof *encoding->places);
-    if (!encoding->ranks || !encoding->places) return lgp_no_memory(error);
-    memcpy(encoding->ranks, ranks, design->inputs * sizeof *ranks);
-    return LGP_OK;
+    LGP_TRY(lgp_numbers_set(&encoding->ranks, ranks, design->inputs, error));
+    return lgp_numbers_set(&encoding->places, NULL, places_before(design, encoding, design->inputs), error);
 }
 
-lgp_status lgp_encoding_copy(const lgp_design *design, const lgp_encoding *source, lgp_encoding *encoding,
-                             lgp_error *error) {
-    LGP_TRY(lgp_encoding_new(design, source->ranks, encoding, error));
-    memcpy(encoding->places, source->places, lgp_place_count(design, source) * sizeof *source->places);
-    return LGP_OK;
+bool lgp_encoding_suits(const lgp_encoding *encoding, const lgp_design *design) {
+    if (encoding->ranks.count != design->inputs) return false;
+    for (size_t k = 0; k < design->inputs; k++) {
+        const double rank = encoding->ranks.values[k];
+        const bool is_category = design->columns[k].meaning == LGP_CATEGORY;
+        if (is_category ? !(rank >= 1 && rank <= design->columns[k].max + 1) : rank != 0) return false;
+    }
+    return encoding->places.count == places_before(design, encoding, design->inputs) &&
+           lgp_coordinate_count(design, encoding) <= LGP_MAX_INPUTS;
 }
 
 lgp_status lgp_check_points(const lgp_design *design, const double *points, size_t count, lgp_error *error) {
@@ -82,14 +79,15 @@ static size_t latitude_of(const lgp_design *design) {
 static double angle_of(double x, double period) { return 2 * M_PI * remainder(x, period) / period; }
 
 void lgp_encode(const lgp_design *design, const lgp_encoding *encoding, const double *inputs, double *out) {
-    const double *places = encoding->places;
+    const double *places = encoding->places.values;
     for (size_t k = 0; k < design->inputs; out += lgp_coordinates_of(design, encoding, k), k++) {
         const lgp_column *column = &design->columns[k];
         if (column->meaning == LGP_QUANTITY) {
             out[0] = inputs[k];
         } else if (column->meaning == LGP_CATEGORY) {
-            memcpy(out, places + (size_t)inputs[k] * encoding->ranks[k], encoding->ranks[k] * sizeof *out);
-            places += lgp_label_count(column) * encoding->ranks[k];
+            memcpy(out, places + (size_t)inputs[k] * lgp_rank_of(encoding, k),
+                   lgp_rank_of(encoding, k) * sizeof *out);
+            places += lgp_label_count(column) * lgp_rank_of(encoding, k);
         } else if (column->meaning == LGP_PERIODIC) {
             sincos(angle_of(inputs[k], column->period), &out[0], &out[1]);
         } else if (column->meaning == LGP_LONGITUDE) {

@@ -1,20 +1,28 @@
 /* From a design's inputs to the coordinates of a view. A quantity stays as it is, a periodic input goes onto a
  * circle, longitude and latitude onto a sphere, and a label to its place. */
 #pragma once
-#include "core/src/data/composition.h"
+#include "core/src/data/expansion.h"
+
+/* Where each category's labels lie. Starts zeroed. */
+typedef struct {
+    lgp_numbers ranks;  /* By input: a category's coordinates. 0 for any other input. */
+    lgp_numbers places; /* For each category in turn, by label and then coordinate. */
+} lgp_encoding;
+
+static inline size_t lgp_rank_of(const lgp_encoding *encoding, size_t k) {
+    return (size_t)encoding->ranks.values[k];
+}
 
 /* The coordinates that input k gives. A latitude gives none, since its longitude gives all three. */
 size_t lgp_coordinates_of(const lgp_design *design, const lgp_encoding *encoding, size_t k);
 size_t lgp_coordinate_count(const lgp_design *design, const lgp_encoding *encoding);
 
-/* The values in `places`. */
-size_t lgp_place_count(const lgp_design *design, const lgp_encoding *encoding);
-
-/* Makes an encoding with these ranks and zeroed places. Free it even if this fails. */
-lgp_status lgp_encoding_new(const lgp_design *design, const size_t *ranks, lgp_encoding *encoding,
+/* Gives an encoding these ranks, and zeroed places. */
+lgp_status lgp_encoding_set(lgp_encoding *encoding, const lgp_design *design, const double *ranks,
                             lgp_error *error);
-lgp_status lgp_encoding_copy(const lgp_design *design, const lgp_encoding *source, lgp_encoding *encoding,
-                             lgp_error *error);
+
+/* Whether it has a place for each of the design's labels, and no more. */
+bool lgp_encoding_suits(const lgp_encoding *encoding, const lgp_design *design);
 
 /* The places of input k's labels. */
 double *lgp_places_of(const lgp_design *design, const lgp_encoding *encoding, size_t k);

@@ -56,8 +56,9 @@ lgp_status lgp_form_copy(lgp_form *form, const lgp_form *source, lgp_error *erro
 /* `weights` is room for 1 + parts values, which the covariance borrows. */
 lgp_covariance lgp_form_covariance(const lgp_form *form, double *weights);
 
-/* log(1 + (e^a - 1) u) / a, which takes 0 to 0 and 1 to 1, continued by straight lines a little beyond them. */
-double lgp_warp(double u, double a);
+/* log(1 + (e^a - 1) u) / a, which takes 0 to 0 and 1 to 1, continued by straight lines a little beyond them,
+ * unless it is the logarithm of input k. */
+double lgp_warp(const lgp_form *form, size_t k, double u, double a);
 
 /* The warp that takes the logarithm of input k, or 0 if it has none. */
 double lgp_logging_warp(const lgp_form *form, size_t k);
@@ -71,9 +72,6 @@ double lgp_form_warp_slope(const lgp_form *form, const double *inputs, size_t k)
 /* A point's warped inputs, less a half. */
 void lgp_form_warp(const lgp_form *form, const double *inputs, double *warped);
 
-/* Whether lgp_form_warp gives the same for both. */
-bool lgp_same_warps(const lgp_form *form, const lgp_form *other);
-
 /* These write a point's features `stride` values apart. */
 void lgp_form_project(const lgp_form *form, const double *warped, double *features, size_t stride);
 void lgp_form_place(const lgp_form *form, const double *inputs, double *features, size_t stride);
@@ -81,5 +79,5 @@ void lgp_form_place(const lgp_form *form, const double *inputs, double *features
 /* From slopes along the features, `stride` values apart, to the slope along warped input k. */
 double lgp_form_gather(const lgp_form *form, const double *slopes, size_t stride, size_t k);
 
-/* From slopes along the features to those along the inputs, which are added to the gradient. */
-void lgp_form_add_gradient(const lgp_form *form, const double *inputs, const double *slopes, double *gradient);
+/* From slopes along the features to those along the inputs. */
+void lgp_form_gradient(const lgp_form *form, const double *inputs, const double *slopes, double *gradient);

@@ -6,36 +6,25 @@
 #include "core/src/base/blas.h"
 #include "core/src/data/sites.h"
 
-/* The mean of a site's logarithms is not the logarithm of its mean, so repeated rows are averaged afresh. */
-static lgp_response merge_responses(const lgp_design *design, size_t output, const lgp_learned *learned,
-                                    double *arrays) {
-    const lgp_response raw = lgp_design_response(design, output, LGP_RAW_ROWS);
-    double *by_row = arrays + LGP_SITE_ARRAYS * design->rows;
-    for (size_t row = 0; row < design->rows; row++)
-        by_row[row] = lgp_learned_response(learned, lgp_response_at(&raw, row));
-    return lgp_merge_sites(design, &(lgp_response){.y = by_row, .stride = 1}, 1, arrays);
-}
-
-lgp_status lgp_observe(const lgp_design *design, size_t output, const lgp_learned *learned, const lgp_entry *sample,
-                       size_t count, lgp_observation **made, lgp_error *error) {
-    lgp_observation *observations = malloc(count * sizeof *observations);
-    *made = observations;
-    if (!observations) return lgp_no_memory(error);
-    for (size_t i = 0; i < count; i++) {
+/* Leaves their responses unset. */
+static lgp_observation *list_sites(const lgp_design *design, const lgp_entry *sample, size_t count) {
+    lgp_observation *observations = calloc(count + 1, sizeof *observations);
+    for (size_t i = 0; observations && i < count; i++) {
         const uint32_t row = sample ? sample[i].row : lgp_site_row(design, i);
-        const double *inputs = lgp_design_row(design, row);
-        const double y = lgp_learned_response(learned, inputs[design->inputs + output]);
         observations[i] = (lgp_observation){.row = row,
-                                            .inputs = inputs,
-                                            .y = y,
+                                            .inputs = lgp_design_row(design, row),
                                             .count = 1,
                                             .noise = design->row_noise ? design->row_noise[row] : 1};
     }
-    if (!design->site_of) return LGP_OK;
+    return observations;
+}
 
-    double *arrays = calloc((LGP_SITE_ARRAYS + 1) * design->rows, sizeof *arrays);
+/* The mean of a site's logarithms is not the logarithm of its mean, so repeated rows are averaged afresh. */
+static lgp_status merge_repeats(const lgp_design *design, const double *responses, lgp_observation *observations,
+                                size_t count, lgp_error *error) {
+    double *arrays = calloc(LGP_SITE_ARRAYS * design->rows, sizeof *arrays);
     if (!arrays) return lgp_no_memory(error);
-    const lgp_response merged = merge_responses(design, output, learned, arrays);
+    const lgp_response merged = lgp_merge_sites(design, &(lgp_response){.y = responses, .stride = 1}, 1, arrays);
     for (lgp_observation *one = observations; one < observations + count; one++) {
         one->y = merged.y[one->row];
         if (design->row_noise) one->noise = merged.nugget_factor[one->row];
@@ -47,13 +36,40 @@ lgp_status lgp_observe(const lgp_design *design, size_t output, const lgp_learne
     return LGP_OK;
 }
 
+lgp_status lgp_observe(const lgp_design *design, size_t output, const lgp_link *link, const lgp_entry *sample,
+                       size_t count, lgp_observation **made, lgp_error *error) {
+    *made = list_sites(design, sample, count);
+    if (!*made) return lgp_no_memory(error);
+    const lgp_response raw = lgp_design_response(design, output, LGP_RAW_ROWS);
+    for (lgp_observation *one = *made; one < *made + count; one++)
+        one->y = lgp_link_response(link, lgp_response_at(&raw, one->row));
+    if (!design->site_of) return LGP_OK;
+
+    double *responses = malloc(design->rows * sizeof *responses);
+    if (!responses) return lgp_no_memory(error);
+    for (size_t row = 0; row < design->rows; row++)
+        responses[row] = lgp_link_response(link, lgp_response_at(&raw, row));
+    const lgp_status status = merge_repeats(design, responses, *made, count, error);
+    free(responses);
+    return status;
+}
+
+lgp_status lgp_observe_responses(const lgp_design *design, const double *responses, lgp_observation **made,
+                                 lgp_error *error) {
+    *made = list_sites(design, NULL, design->site_count);
+    if (!*made) return lgp_no_memory(error);
+    if (design->site_of) return merge_repeats(design, responses, *made, design->site_count, error);
+    for (size_t row = 0; row < design->rows; row++) (*made)[row].y = responses[row];
+    return LGP_OK;
+}
+
 lgp_status lgp_observe_noise(lgp_observation *observations, size_t count, const lgp_expansion *noise,
                              const lgp_design *design, lgp_error *error) {
-    if (noise->count == 0) return LGP_OK;
+    if (noise->rows.count == 0) return LGP_OK;
     const lgp_simd *simd;
     lgp_surface surface;
     LGP_TRY(lgp_simd_choose(&simd, error));
-    LGP_TRY(lgp_surface_of(&surface, noise, design, error));
+    LGP_TRY(lgp_surface_of(&surface, noise, design, 0, error));
 
     _Alignas(LGP_ALIGNMENT) double k[LGP_MOST_CENTRES];
     double q[LGP_MOST_FEATURES];
@@ -62,18 +78,6 @@ lgp_status lgp_observe_noise(lgp_observation *observations, size_t count, const 
         observations[i].noise = lgp_noise_factor(lgp_surface_mean(&surface, simd, q, k));
     }
     lgp_surface_free(&surface);
-    return LGP_OK;
-}
-
-lgp_status lgp_surface_of(lgp_surface *surface, const lgp_expansion *expansion, const lgp_design *design,
-                          lgp_error *error) {
-    *surface = (lgp_surface){0};
-    if (expansion->count == 0) return LGP_OK;
-    LGP_TRY(lgp_surface_open(surface, &expansion->form, expansion->count, error));
-    for (size_t i = 0; i < expansion->count; i++) {
-        lgp_surface_place(surface, i, lgp_design_row(design, expansion->rows[i]));
-        surface->weights[i] = expansion->weights[i];
-    }
     return LGP_OK;
 }
 

@@ -1,6 +1,7 @@
 /* Sites as a global stage sees them, and the exact process that is conditioned on them. */
 #pragma once
-#include "core/src/data/design.h"
+#include "core/src/data/expansion.h"
+#include "core/src/data/link.h"
 
 typedef struct {
     uint32_t row;
@@ -11,10 +12,14 @@ typedef struct {
     double noise;  /* The factor on the nugget here. */
 } lgp_observation;
 
-/* The caller frees *made, even after a failure. The sample may be NULL for the first `count` sites by row. Of the
- * model, only the response's scale is read. The noise is even, unless it is known. */
-lgp_status lgp_observe(const lgp_design *design, size_t output, const lgp_learned *learned, const lgp_entry *sample,
+/* The sites of a sample, or if that is NULL the first `count` by row. Their noise is even, unless it is known. The
+ * caller frees *made, even after a failure. */
+lgp_status lgp_observe(const lgp_design *design, size_t output, const lgp_link *link, const lgp_entry *sample,
                        size_t count, lgp_observation **made, lgp_error *error);
+
+/* The same of every site, given the response of every row. */
+lgp_status lgp_observe_responses(const lgp_design *design, const double *responses, lgp_observation **made,
+                                 lgp_error *error);
 
 /* The factor on the nugget, from the mean of a noise's surface. */
 static inline double lgp_noise_factor(double logarithm) {
@@ -25,10 +30,6 @@ static inline double lgp_noise_factor(double logarithm) {
 /* Sets each observation's noise from an expansion. One with no rows leaves them as they are. */
 lgp_status lgp_observe_noise(lgp_observation *observations, size_t count, const lgp_expansion *noise,
                              const lgp_design *design, lgp_error *error);
-
-/* Makes an expansion ready to give means. One with no rows leaves the surface zeroed. */
-lgp_status lgp_surface_of(lgp_surface *surface, const lgp_expansion *expansion, const lgp_design *design,
-                          lgp_error *error);
 
 /* Makes the surface that is the mean of the form's process, given the observations. *factor becomes its L (see
  * surface.h). The caller frees both, even after a failure. */

@@ -1,28 +1,175 @@
 #include "core/src/data/settings.h"
 
-const char *const lgp_effort_names[LGP_EFFORTS] = {
-    [LGP_NORMAL] = "normal", [LGP_NO_EFFORT] = "none", [LGP_QUICK] = "quick", [LGP_THOROUGH] = "thorough"};
+#include <stdio.h>
 
-lgp_status lgp_effort_named(const char *name, lgp_effort *effort, lgp_error *error) {
-    for (lgp_effort each = 0; each < LGP_EFFORTS; each++) {
-        if (strcmp(name, lgp_effort_names[each]) != 0) continue;
-        *effort = each;
-        return LGP_OK;
-    }
-    return lgp_fail(error, LGP_INVALID, "effort is '%.40s', but must be one of: none, quick, normal, thorough",
-                    name);
+static lgp_status set_effort(lgp_design *design, const lgp_setting_value *value, lgp_error *error) {
+    (void)error;
+    design->effort = (lgp_effort)value->word;
+    return LGP_OK;
 }
 
-lgp_status lgp_set_scale(lgp_design *design, size_t column, const char *name, lgp_scale_setting scale,
-                         lgp_error *error) {
-    const bool can_be_logged = design->columns[column].min > 0;
-    for (size_t row = 0; scale == LGP_LOG_SCALE && !can_be_logged; row++) {
-        const double value = lgp_design_row(design, row)[column];
-        if (value > 0) continue;
-        return lgp_fail(error, LGP_INVALID,
-                        "log names the column '%.60s', but it is %g in row %zu: a log scale needs positive values",
-                        name, value, row + 1);
+static lgp_status refuse_known_noise(lgp_error *error) {
+    return lgp_fail(error, LGP_INVALID, "deterministic says that there is no noise, but noise_sd gives some");
+}
+
+static lgp_status set_deterministic(lgp_design *design, const lgp_setting_value *value, lgp_error *error) {
+    for (size_t output = 0; value->word && output < design->outputs; output++) {
+        if (lgp_output_column(design, output)->noise_column) return refuse_known_noise(error);
     }
-    design->columns[column].scale = scale;
+    design->deterministic = value->word;
     return LGP_OK;
+}
+
+static lgp_status set_log(lgp_design *design, const lgp_setting_value *value, lgp_error *error) {
+    lgp_column *column = &design->columns[value->column];
+    if (column->meaning != LGP_QUANTITY)
+        return lgp_fail(error, LGP_INVALID, "log names the column '%.60s', but it holds labels or angles",
+                        value->name);
+    for (size_t row = 0; column->min <= 0; row++) {
+        const double cell = lgp_design_row(design, row)[value->column];
+        if (cell <= 0)
+            return lgp_fail(
+                error, LGP_INVALID,
+                "log names the column '%.60s', but it is %g in row %zu: a log scale needs positive values",
+                value->name, cell, row + 1);
+    }
+    column->scale = LGP_LOG_SCALE;
+    return LGP_OK;
+}
+
+static lgp_status set_linear(lgp_design *design, const lgp_setting_value *value, lgp_error *error) {
+    (void)error;
+    design->columns[value->column].scale = LGP_LINEAR_SCALE;
+    return LGP_OK;
+}
+
+static lgp_status check_free_input(const lgp_design *design, const char *setting, size_t k, const char *name,
+                                   lgp_error *error) {
+    if (k >= design->inputs)
+        return lgp_fail(error, LGP_INVALID, "%s names '%.60s', which is not an input", setting, name);
+    if (design->columns[k].meaning == LGP_QUANTITY && design->columns[k].scale != LGP_LOG_SCALE) return LGP_OK;
+    return lgp_fail(error, LGP_INVALID,
+                    "%s names '%.60s', which is a category, periodic or on the sphere already, or on a log scale",
+                    setting, name);
+}
+
+static lgp_status set_periodic(lgp_design *design, const lgp_setting_value *value, lgp_error *error) {
+    LGP_TRY(check_free_input(design, "periodic", value->column, value->name, error));
+    if (!(value->period > 0 && value->period <= LGP_MAX_VALUE))
+        return lgp_fail(error, LGP_INVALID, "the period of '%.60s' must be a positive number", value->name);
+    design->columns[value->column].meaning = LGP_PERIODIC;
+    design->columns[value->column].period = value->period;
+    return LGP_OK;
+}
+
+static lgp_status set_sphere(lgp_design *design, const lgp_setting_value *value, lgp_error *error) {
+    LGP_TRY(check_free_input(design, "sphere", value->column, value->name, error));
+    LGP_TRY(check_free_input(design, "sphere", value->second, value->second_name, error));
+    bool is_the_one = value->column != value->second;
+    for (size_t k = 0; k < design->inputs; k++)
+        is_the_one = is_the_one && design->columns[k].meaning != LGP_LATITUDE;
+    if (!is_the_one)
+        return lgp_fail(error, LGP_INVALID, "sphere takes one longitude, and another input as its latitude");
+
+    lgp_column *latitude = &design->columns[value->second];
+    if (latitude->min < -LGP_MAX_LATITUDE || latitude->max > LGP_MAX_LATITUDE)
+        return lgp_fail(error, LGP_INVALID,
+                        "sphere takes the longitude and then the latitude, but '%.60s' goes from %g to %g",
+                        value->second_name, latitude->min, latitude->max);
+    design->columns[value->column].meaning = LGP_LONGITUDE;
+    latitude->meaning = LGP_LATITUDE;
+    return LGP_OK;
+}
+
+static lgp_status set_category(lgp_design *design, const lgp_setting_value *value, lgp_error *error) {
+    LGP_TRY(check_free_input(design, "categories", value->column, value->name, error));
+    lgp_column *column = &design->columns[value->column];
+    bool is_sound = column->min == 0 && column->max < LGP_MAX_LABELS;
+    for (size_t row = 0; row < design->rows && is_sound; row++) {
+        const double cell = lgp_design_row(design, row)[value->column];
+        is_sound = cell == floor(cell);
+    }
+    if (!is_sound)
+        return lgp_fail(error, LGP_INVALID,
+                        "categories names '%.60s', which does not number up to %d labels from 0", value->name,
+                        LGP_MAX_LABELS);
+    column->meaning = LGP_CATEGORY;
+    return LGP_OK;
+}
+
+static lgp_status set_noise(lgp_design *design, const lgp_setting_value *value, lgp_error *error) {
+    const size_t first_extra = design->inputs + design->outputs;
+    if (value->column < design->inputs || value->column >= first_extra || value->second < first_extra)
+        return lgp_fail(error, LGP_INVALID,
+                        "noise_sd takes an output and a column of its own, but names '%.60s' and '%.60s'",
+                        value->name, value->second_name);
+    if (design->deterministic) return refuse_known_noise(error);
+    if (design->columns[value->second].min < 0)
+        return lgp_fail(error, LGP_INVALID, "noise_sd names '%.60s', which has negative values",
+                        value->second_name);
+    design->columns[value->column].noise_column = value->second;
+    return LGP_OK;
+}
+
+static lgp_status set_groups(lgp_design *design, const lgp_setting_value *value, lgp_error *error) {
+    (void)error;
+    design->grouped = design->columns[value->column].missing == 0;
+    design->group_column = value->column;
+    return LGP_OK;
+}
+
+static const char *const efforts[LGP_EFFORTS + 1] = {
+    [LGP_NORMAL] = "normal", [LGP_NO_EFFORT] = "none", [LGP_QUICK] = "quick", [LGP_THOROUGH] = "thorough"};
+static const char *const switches[] = {"false", "true", NULL};
+static const char *const treatments[] = {"refuse", "drop", "keep", NULL};
+
+/* clang-format off */
+const lgp_setting lgp_setting_table[LGP_SETTINGS] = {
+    [LGP_SET_EFFORT] = {"effort", LGP_WORD, efforts, LGP_OF_FIT, set_effort, "LEVEL",
+        "How long the fit may search: none, quick, normal or thorough."},
+    [LGP_SET_DETERMINISTIC] = {"deterministic", LGP_WORD, switches, LGP_OF_FIT, set_deterministic, "",
+        "The rows have no noise."},
+    [LGP_SET_LOG] = {"log", LGP_COLUMNS, NULL, LGP_OF_FIT, set_log, "A,Y",
+        "Columns to model on a log scale. By default the data decide."},
+    [LGP_SET_LINEAR] = {"linear", LGP_COLUMNS, NULL, LGP_OF_FIT, set_linear, "A,Y",
+        "Columns to model as they are."},
+    [LGP_SET_PERIODIC] = {"periodic", LGP_COLUMNS_AND_PERIODS, NULL, LGP_OF_FIT, set_periodic, "A:PERIOD",
+        "Inputs that wrap, such as angle:360,hour:24."},
+    [LGP_SET_SPHERE] = {"sphere", LGP_COLUMN_PAIRS, NULL, LGP_OF_FIT, set_sphere, "LON,LAT",
+        "Longitude and latitude, in degrees."},
+    [LGP_SET_CATEGORIES] = {"categories", LGP_COLUMNS, NULL, LGP_OF_TABLE, set_category, "A,B",
+        "Columns of labels. Text with few distinct values is such anyway."},
+    [LGP_SET_IGNORE] = {"ignore", LGP_COLUMNS, NULL, LGP_OF_TABLE, NULL, "A,B",
+        "Columns to leave out."},
+    [LGP_SET_NOISE_SD] = {"noise_sd", LGP_COLUMN_PAIRS, NULL, LGP_OF_TABLE, set_noise, "SE",
+        "The column of each row's standard error; or Y:SE,Z:SE2."},
+    [LGP_SET_GROUPS] = {"groups", LGP_COLUMNS, NULL, LGP_OF_TABLE, set_groups, "A",
+        "Rows that share this column's value are held out together."},
+    [LGP_SET_MISSING_VALUES] = {"missing_values", LGP_TEXTS, NULL, LGP_OF_ROWS, NULL, "V,W",
+        "Further spellings of a missing value, such as -9999."},
+    [LGP_SET_MISSING] = {"missing", LGP_WORD, treatments, LGP_OF_ROWS, NULL, "refuse|drop|keep",
+        "What to do with rows that lack a value."},
+};
+/* clang-format on */
+
+const lgp_setting *lgp_setting_find(const char *name) {
+    for (size_t i = 0; i < LGP_SETTINGS; i++) {
+        if (strcmp(lgp_setting_table[i].name, name) == 0) return &lgp_setting_table[i];
+    }
+    return NULL;
+}
+
+size_t lgp_list_settings(const char **names) {
+    for (size_t i = 0; i < LGP_SETTINGS; i++) names[i] = lgp_setting_table[i].name;
+    return LGP_SETTINGS;
+}
+
+lgp_status lgp_find_word(const lgp_setting *setting, const char *text, size_t *word, lgp_error *error) {
+    char words[80] = "";
+    for (size_t i = 0, used = 0; setting->words[i]; i++) {
+        *word = i;
+        if (strcmp(setting->words[i], text) == 0) return LGP_OK;
+        used += (size_t)snprintf(words + used, sizeof words - used, "%s%s", i ? ", " : "", setting->words[i]);
+    }
+    return lgp_fail(error, LGP_INVALID, "%s is '%.40s', but must be one of: %s", setting->name, text, words);
 }

@@ -1,11 +1,57 @@
-/* The user's settings for a fit. */
+/* A design's settings. One table gives the library, the routes and the flags their names, words, checks and help.
+ */
 #pragma once
 #include "core/src/data/design.h"
 
-extern const char *const lgp_effort_names[LGP_EFFORTS];
+typedef enum {
+    LGP_SET_EFFORT,
+    LGP_SET_DETERMINISTIC,
+    LGP_SET_LOG,
+    LGP_SET_LINEAR,
+    LGP_SET_PERIODIC,
+    LGP_SET_SPHERE,
+    LGP_SET_CATEGORIES,
+    LGP_SET_IGNORE,
+    LGP_SET_NOISE_SD,
+    LGP_SET_GROUPS,
+    LGP_SET_MISSING_VALUES,
+    LGP_SET_MISSING,
+    LGP_SETTINGS
+} lgp_setting_id;
 
-lgp_status lgp_effort_named(const char *name, lgp_effort *effort, lgp_error *error);
+/* One value of a setting. A list of columns is one value for each. */
+typedef struct {
+    size_t word;                    /* Its place among the setting's words. */
+    size_t column, second;          /* The second is a latitude, or a column of standard errors. */
+    const char *name, *second_name; /* What a refusal calls them. */
+    double period;
+} lgp_setting_value;
 
-/* A refusal calls the column by `name`. */
-lgp_status lgp_set_scale(lgp_design *design, size_t column, const char *name, lgp_scale_setting scale,
-                         lgp_error *error);
+typedef struct {
+    const char *name;
+    enum { LGP_WORD, LGP_COLUMNS, LGP_COLUMNS_AND_PERIODS, LGP_COLUMN_PAIRS, LGP_TEXTS } shape;
+    const char *const *words; /* Those that it may be, and then NULL. */
+
+    /* A later fit may change it; or only a new table; or an append may give it too. */
+    enum { LGP_OF_FIT, LGP_OF_TABLE, LGP_OF_ROWS } scope;
+
+    /* Checks a value against the rows and the other settings, and takes it. NULL if it concerns only a table's
+     * reader. */
+    lgp_status (*apply)(lgp_design *, const lgp_setting_value *, lgp_error *);
+    const char *example, *help;
+} lgp_setting;
+
+extern const lgp_setting lgp_setting_table[LGP_SETTINGS];
+
+/* NULL if there is none of that name. */
+const lgp_setting *lgp_setting_find(const char *name);
+
+/* Writes the names of all, and returns how many. */
+size_t lgp_list_settings(const char **names);
+
+/* The place of a text among the setting's words. */
+lgp_status lgp_find_word(const lgp_setting *setting, const char *text, size_t *word, lgp_error *error);
+
+static inline const char *lgp_effort_name(lgp_effort effort) {
+    return lgp_setting_table[LGP_SET_EFFORT].words[effort];
+}

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "core/src/base/formulas.h"
 #include "core/src/base/pages.h"
 
 #define COPY_TOLERANCE 1e-6 /* Of the output's spread. Rows that agree this well are copies, not replicates. */

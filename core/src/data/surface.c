@@ -31,10 +31,9 @@ void lgp_surface_free(lgp_surface *surface) {
 
 size_t lgp_surface_values(const lgp_surface *surface) { return array_values(surface->form, surface->stride); }
 
-size_t lgp_surface_bytes(const lgp_surface *surface) {
-    if (!surface->features) return 0;
-    const size_t strips = surface->strips ? lgp_strip_start(surface->stride) : 0;
-    return (array_values(surface->form, surface->stride) + strips) * sizeof(double);
+size_t lgp_surface_bytes(const lgp_form *form, size_t count, bool with_inverse) {
+    const size_t stride = lgp_round_up(count, LGP_STRIP);
+    return (array_values(form, stride) + (with_inverse ? lgp_strip_start(stride) : 0)) * sizeof(double);
 }
 
 void lgp_surface_centre(const lgp_surface *surface, size_t i, double *q) {
@@ -96,14 +95,5 @@ lgp_status lgp_surface_keep_inverse(lgp_surface *surface, double *matrix, lgp_er
                 *next++ = j <= i && i < surface->count ? matrix[j * stride + i] : 0;
         }
     }
-    return LGP_OK;
-}
-
-lgp_status lgp_surface_copy_inverse(lgp_surface *surface, const lgp_surface *source, lgp_error *error) {
-    const size_t bytes = lgp_strip_start(surface->stride) * sizeof(double);
-    surface->strips = lgp_allocate_pages(bytes);
-    if (!surface->strips) return lgp_no_memory(error);
-    memcpy(surface->strips, source->strips, bytes);
-    surface->fingerprint = source->fingerprint;
     return LGP_OK;
 }

@@ -21,7 +21,7 @@ typedef struct {
 /* Makes room for `count` centres, which the caller then places. Free the surface even if this fails. */
 lgp_status lgp_surface_open(lgp_surface *surface, const lgp_form *form, size_t count, lgp_error *error);
 void lgp_surface_free(lgp_surface *surface);
-size_t lgp_surface_bytes(const lgp_surface *surface);
+size_t lgp_surface_bytes(const lgp_form *form, size_t count, bool with_inverse);
 
 /* The features, the weights and the covariance's weights lie in one block of this many values. */
 size_t lgp_surface_values(const lgp_surface *surface);
@@ -53,6 +53,3 @@ lgp_status lgp_surface_factor(const lgp_surface *surface, const lgp_simd *simd, 
 
 /* Makes the strips from L, which it overwrites. The weights must be final. */
 lgp_status lgp_surface_keep_inverse(lgp_surface *surface, double *matrix, lgp_error *error);
-
-/* The same, from a surface with the same centres and weights. */
-lgp_status lgp_surface_copy_inverse(lgp_surface *surface, const lgp_surface *source, lgp_error *error);

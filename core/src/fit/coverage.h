@@ -1,7 +1,22 @@
-/* Calibrates the variance of a global stage on errors that it was not fitted to. */
+/* Calibrates a variance on errors that it was not fitted to. */
 #pragma once
-#include "core/src/analysis/leave_out.h"
+#include "core/src/base/order.h"
+#include "core/src/model/leave_out.h"
 
-/* Sets the model's two factors, so that its intervals of 95% cover that share of the sites. Where replicates have
- * measured the noise, only the surface's variance is changed. */
-void lgp_calibrate_global(lgp_learned *learned, const lgp_left_out *results, size_t count, double df);
+#define LGP_COVERAGE 0.95
+
+/* The factor on `variance` at which an interval of that probability just reaches a miss. `fixed` is a further
+ * variance, which the factor leaves as it is, and `deviations` the interval's half-width. */
+double lgp_needed_factor(double miss, double variance, double fixed, double deviations);
+
+/* The factor at which that share of new points will be covered, from those that some held-out points need. Each
+ * entry's row must differ. Unless it `may_narrow`, it is at least 1. */
+double lgp_covering_factor(lgp_entry *needed, size_t count, bool may_narrow);
+
+typedef struct {
+    double surface, noise;
+} lgp_global_factors;
+
+/* Those of a global stage. Where replicates have measured the noise, only the surface's variance is changed. */
+lgp_status lgp_calibrate_global(const lgp_left_out *results, size_t count, double df, bool noise_varies,
+                                lgp_global_factors *factors, lgp_error *error);

@@ -8,8 +8,12 @@ typedef struct {
     /* The first sites in site order, less those that crowd. The fit looks at no others, so its cost is bounded. */
     const lgp_entry *sample;
     size_t sample_count;
-    size_t held_out; /* How many of them tune a local stage. */
-    bool negligible; /* Little is left for that stage, so the cheapest will do. */
+    size_t held_out;              /* How many of them tune a local stage. */
+    bool negligible;              /* Little is left for that stage, so the cheapest will do. */
+    const lgp_local_model *local; /* Of this design and output, once it is fitted. */
+    /* The inputs may have been made to suit these very rows. This is how many times too small that makes the
+     * squared errors on them. */
+    double flattery;
     lgp_runner *runner;
     double done_before, share; /* Of the whole fit: what came before this output's, and what this one is. */
 } lgp_fit_problem;
@@ -29,10 +33,15 @@ static inline bool lgp_output_varies(const lgp_fit_problem *problem) {
 }
 
 /* How much work the search may do, beside that of the normal effort. */
-static inline double lgp_effort_factor(const lgp_design *design) {
-    if (design->effort == LGP_QUICK) return 0.12;
-    return design->effort == LGP_THOROUGH ? 5 : 1;
+static inline double lgp_effort_factor(lgp_effort effort) {
+    if (effort == LGP_QUICK) return 0.12;
+    return effort == LGP_THOROUGH ? 5 : 1;
 }
 
 /* An error below this share of the output's spread is not worth more work. */
 #define LGP_NEGLIGIBLE 1e-5
+
+/* Of the plan of a local model on the problem's rows. */
+static inline lgp_plan_terms lgp_problem_terms(const lgp_fit_problem *problem, const lgp_local_model *model) {
+    return (lgp_plan_terms){.design = problem->design, .output = problem->output, .model = model};
+}

@@ -1,5 +1,6 @@
 /* The sites that a fit looks at. */
 #pragma once
+#include "core/src/base/order.h"
 #include "core/src/data/design.h"
 
 /* The first sites in site order, up to a bound. Rows that crowd, as an optimiser's do, say little about the surface

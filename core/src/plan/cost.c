@@ -8,6 +8,9 @@
 #define GLOBAL_QUERY_COST 300
 #define EXPLAIN_COST 0.03
 
+#define FLOP_SECONDS 4e-11
+#define FACTOR_SECONDS 3e-11 /* A factor and its inverse, for each centre cubed. */
+
 /* On a Zen 3 core with AVX2, for ALC in doubles. The screen can halve that, but whether it applies is known only
  * once a query has its candidates. */
 static const lgp_step_costs timed_costs = {.query = 2000,
@@ -51,41 +54,32 @@ double lgp_recipe_cost(const lgp_step_costs *costs, const lgp_recipe *recipe, si
     return 1e-9 * (costs->query + search + recipe->stages * stage + factor);
 }
 
-static double local_stage_cost(const lgp_recipe *recipe, const lgp_design *design, lgp_row_set row_set) {
-    return lgp_recipe_cost(&timed_costs, recipe, design->inputs, lgp_design_count(design, row_set));
-}
-
-static double global_stage_cost(const lgp_surface *surface, bool means_alone) {
-    const lgp_covariance *covariance = &surface->covariance;
-    const double centres = (double)surface->count;
-    const double correlation = covariance->kernel == LGP_GAUSSIAN ? timed_costs.gaussian : timed_costs.matern;
+double lgp_surface_cost(const lgp_form *form, size_t count, bool means_alone) {
+    const double centres = (double)count;
+    const double correlation = form->kernel == LGP_GAUSSIAN ? timed_costs.gaussian : timed_costs.matern;
     const double each =
-        timed_costs.alc_input * (double)covariance->joint + correlation * (double)(1 + covariance->parts);
+        timed_costs.alc_input * (double)(form->axes + form->directions) + correlation * (double)(1 + form->parts);
     const double variance = means_alone ? 0 : EXPLAIN_COST * centres * centres;
     return 1e-9 * (GLOBAL_QUERY_COST + centres * each + variance);
 }
 
-double lgp_plain_cost(const lgp_plan *plan) { return local_stage_cost(&plan->recipe, plan->design, plan->row_set); }
-
-static double own_cost(const lgp_plan *plan) {
-    if (plan->surface) return global_stage_cost(plan->surface, plan->means_alone);
-    if (plan->stages == LGP_PLAIN) return lgp_plain_cost(plan);
-
-    const lgp_stages *stages = &plan->design->stages[plan->output];
-    double seconds = stages->noise.count ? global_stage_cost(&stages->noise, true) : 0;
-    if (lgp_has_global(plan->stages))
-        seconds += global_stage_cost(&stages->global, plan->means_alone || lgp_has_local(plan->stages));
-    if (lgp_has_local(plan->stages)) {
-        const lgp_recipe recipe = lgp_model_recipe(stages->local->models);
-        seconds += local_stage_cost(&recipe, stages->local, LGP_SITES);
-    }
-    return seconds;
-}
-
 double lgp_plan_cost(const lgp_plan *plan) {
-    const size_t models = lgp_plan_is_shared(plan) ? plan->whole->composition->reduction.components : 1;
-    return (double)models * own_cost(plan);
+    if (plan->surface) return lgp_surface_cost(plan->surface->form, plan->surface->count, plan->means_alone);
+    return lgp_recipe_cost(&timed_costs, &plan->recipe, plan->design->inputs,
+                           lgp_design_count(plan->design, plan->row_set));
 }
+
+double lgp_nearest_cost(const lgp_plan *plan) {
+    const lgp_recipe nearest = {.method = LGP_NN, .size = 1, .candidates = 1};
+    return lgp_recipe_cost(&timed_costs, &nearest, plan->design->inputs,
+                           lgp_design_count(plan->design, plan->row_set));
+}
+
+double lgp_covariance_cost(size_t points, size_t centres) {
+    return FLOP_SECONDS * (double)points * lgp_square((double)(points + centres));
+}
+
+double lgp_factor_cost(size_t centres) { return FACTOR_SECONDS * pow((double)centres, 3); }
 
 double lgp_tree_cost(size_t points, size_t dim) {
     const double a_level = 15e-9; /* For each point. */
@@ -93,13 +87,7 @@ double lgp_tree_cost(size_t points, size_t dim) {
     return (double)points * (a_level * log2(1 + (double)points / LGP_LEAF) + a_value * (double)dim);
 }
 
-double lgp_index_cost(const lgp_plan *outline, const lgp_options *options) {
-    if (outline->stages == LGP_GLOBAL) return 0;
-    lgp_index_key key = lgp_plan_index_key(outline, options);
-    if (lgp_has_local(outline->stages)) {
-        const lgp_design *derived = outline->design->stages[outline->output].local;
-        key = (lgp_index_key){derived, derived->models->scales, LGP_SITES, false};
-    }
+double lgp_index_cost(lgp_index_key key) {
     if (lgp_index_is_built(key)) return 0;
     return lgp_tree_cost(lgp_design_count(key.design, key.row_set), key.design->inputs);
 }

@@ -18,15 +18,13 @@ typedef struct {
 
 double lgp_recipe_cost(const lgp_step_costs *costs, const lgp_recipe *recipe, size_t inputs, size_t rows);
 
-/* By the costs that schedule and admit work. The fit has its own, so these may be timed again at will.
- * For an output that shares components it is the cost of them all, which further outputs need not pay again. */
+/* By the costs that schedule and admit work. The fit has its own, so these may be timed again at will. */
 double lgp_plan_cost(const lgp_plan *plan);
+double lgp_surface_cost(const lgp_form *form, size_t centres, bool means_alone);
+double lgp_nearest_cost(const lgp_plan *plan); /* Of finding a point's nearest row. */
 
-/* That of its recipe alone, which a plan of stages runs too for the fields that describe a local design. */
-double lgp_plain_cost(const lgp_plan *plan);
-
-/* Of building a tree, in all. */
+/* These are of the whole work, and not of a point. */
+double lgp_covariance_cost(size_t points, size_t centres);
+double lgp_factor_cost(size_t centres);
 double lgp_tree_cost(size_t points, size_t dim);
-
-/* Of building the index that an outline needs: 0 if it is built. */
-double lgp_index_cost(const lgp_plan *outline, const lgp_options *options);
+double lgp_index_cost(lgp_index_key key); /* 0 if it is built. */

@@ -58,13 +58,15 @@ const lgp_option lgp_option_table[LGP_OPTION_COUNT] = {
     [LGP_OPTION_NOISE] = {"noise", LGP_SWITCH, 0, 1, switches,
         "true: the variance of a new observation. false: that of the surface."},
     [LGP_OPTION_JOINT] = {"joint", LGP_SWITCH, 0, 1, switches,
-        "Treat the points as one path, and give their full covariance."},
+        "Give the full covariance of the points. Under paper they share one local design."},
     [LGP_OPTION_LEVEL] = {"level", LGP_NUMBER, 1e-6, 1 - 1e-9, NULL,
         "Add the central interval of this probability, such as 0.95."},
     [LGP_OPTION_VARIANCE] = {"variance", LGP_SWITCH, 0, 1, switches,
         "false: the same means alone, by the cheapest way."},
     [LGP_OPTION_SMOOTH] = {"smooth", LGP_SWITCH, 0, 1, switches,
         "Answer from the global stage alone, whose surface has no steps."},
+    [LGP_OPTION_PLAIN] = {"plain", LGP_SWITCH, 0, 1, switches,
+        "Answer from the plain model: a local design on the table's own axes."},
 };
 /* clang-format on */
 

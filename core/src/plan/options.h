@@ -29,10 +29,11 @@ typedef enum {
     LGP_OPTION_LEVEL,
     LGP_OPTION_VARIANCE,
     LGP_OPTION_SMOOTH,
+    LGP_OPTION_PLAIN,
     LGP_OPTION_COUNT
 } lgp_option_id;
 
-/* These and those between describe a local design on the user's own axes, so they are run on the plain model. */
+/* These and those between describe a local design on the user's own axes, which only the plain model has. */
 #define LGP_FIRST_PLAIN_OPTION LGP_OPTION_METHOD
 #define LGP_LAST_PLAIN_OPTION LGP_OPTION_NUGGET_PRIOR
 

@@ -1,6 +1,6 @@
 /* The `paper` preset: the published method, with starting values, bounds and priors by laGP's rules. */
 #pragma once
-#include "core/src/data/index.h"
+#include "core/src/search/index.h"
 
 /* All but the lengthscale, and a nugget that is fitted, which follow from the design. */
 extern const lgp_recipe lgp_paper_recipe;

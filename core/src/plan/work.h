@@ -1,4 +1,4 @@
-/* A batch of points, and where their answers go. */
+/* A batch of points for a back end, and where their answers go. */
 #pragma once
 #include "core/src/plan/plan.h"
 
@@ -13,21 +13,15 @@ typedef struct {
     lgp_cancel cancel;
 
     double *mean, *variance, *df;
+    double *noise; /* The variance of the noise, whether or not `variance` includes it. */
     double *lengthscale, *nugget;
     uint32_t *rows; /* recipe.size a point; see LGP_NO_ROW. A joint prediction has one such list. */
     double *gradient;
-    uint8_t *outside;
     double *covariance; /* Of a joint prediction. */
 
     /* The two factors of the variance, for a plan that is for_fit. */
     double *signal;      /* The local estimate of the process's variance. */
     double *unexplained; /* The share of it that the rows leave at the point, noise included. */
-
-    double *lower, *upper; /* The interval, which lgp_predict_batch adds. */
-
-    /* Outputs that share components may share their answers too, at the same points under the same options. NULL if
-     * not. */
-    struct lgp_component_answers *components;
 } lgp_work;
 
 /* The part of some work from point `first` on. */

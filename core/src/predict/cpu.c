@@ -41,8 +41,6 @@ static void lay_out(lgp_query *query, lgp_arena *arena, size_t points) {
 }
 
 size_t lgp_cpu_workspace_bytes(const lgp_plan *plan, size_t points) {
-    if (plan->stages == LGP_GLOBAL)
-        return lgp_global_workspace_bytes(&plan->design->stages[plan->output].global, plan->joint, points);
     lgp_arena arena = {0};
     lay_out(&(lgp_query){.plan = plan}, &arena, points);
     return arena.used;
@@ -104,9 +102,9 @@ static void predict_point(lgp_query *query, size_t i) {
     lgp_query_answer(query, i, query->q, &sums);
 }
 
-static lgp_status predict(lgp_backend *backend, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
+static lgp_status predict_in(lgp_workspace *workspace, const lgp_plan *plan, const lgp_work *work,
+                             lgp_error *error) {
     if (work->count == 0) return LGP_OK;
-    lgp_workspace *workspace = lgp_cpu_workspace(backend);
     if (plan->surface) return lgp_global_predict(plan, work, workspace, error);
     lgp_query query = {
         .plan = plan, .work = work, .local = {.simd = workspace->simd, .kernel = plan->recipe.kernel}};
@@ -121,6 +119,32 @@ static lgp_status predict(lgp_backend *backend, const lgp_plan *plan, const lgp_
         for (size_t i = 0; i < work->count && !lgp_cancelled(work->cancel); i++) predict_point(&query, i);
     }
     return lgp_check_cancel(work->cancel, error);
+}
+
+static lgp_status predict(lgp_backend *backend, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
+    return predict_in(lgp_cpu_workspace(backend), plan, work, error);
+}
+
+static lgp_workspace *workspace_of(lgp_runner *runner) {
+    return LGP_CONTAINER(runner, lgp_task_runner, runner)->workspace;
+}
+
+static lgp_status predict_in_task(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work,
+                                  lgp_error *error) {
+    lgp_work watched = *work;
+    watched.cancel = workspace_of(runner)->cancel;
+    return predict_in(workspace_of(runner), plan, &watched, error);
+}
+
+static lgp_status run_in_task(lgp_runner *runner, size_t count, double seconds, lgp_task *task, void *context,
+                              lgp_error *error) {
+    (void)seconds;
+    for (size_t i = 0; i < count; i++) LGP_TRY(task(context, i, workspace_of(runner), error));
+    return LGP_OK;
+}
+
+lgp_task_runner lgp_task_runner_on(lgp_workspace *workspace) {
+    return (lgp_task_runner){{.predict = predict_in_task, .run_tasks = run_in_task}, workspace};
 }
 
 static void free_backend(lgp_backend *backend) {

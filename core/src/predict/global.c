@@ -14,20 +14,21 @@ typedef struct {
     double *solved, *path; /* For a covariance: one strip of L^-1 k, and the points by feature. */
 } global_query;
 
-static void lay_out(global_query *query, lgp_arena *arena, bool joint, size_t points) {
-    const lgp_surface *surface = query->surface;
+static void lay_out(global_query *query, lgp_arena *arena, const lgp_form *form, size_t centres, bool joint,
+                    size_t points) {
+    const size_t stride = lgp_round_up(centres, LGP_STRIP);
     query->block = joint ? points : BLOCK_POINTS;
     const size_t padded = lgp_round_up(query->block, LGP_PAD);
-    query->k = lgp_take_doubles(arena, query->block * surface->stride);
-    query->scratch = lgp_take_doubles(arena, lgp_most(surface->stride, padded));
+    query->k = lgp_take_doubles(arena, query->block * stride);
+    query->scratch = lgp_take_doubles(arena, lgp_most(stride, padded));
     if (!joint) return;
     query->solved = lgp_take_doubles(arena, LGP_STRIP * points);
-    query->path = lgp_take_doubles(arena, lgp_feature_count(&surface->covariance) * padded);
+    query->path = lgp_take_doubles(arena, lgp_form_features(form) * padded);
 }
 
-size_t lgp_global_workspace_bytes(const lgp_surface *surface, bool joint, size_t points) {
+size_t lgp_global_workspace_bytes(const lgp_form *form, size_t centres, bool joint, size_t points) {
     lgp_arena arena = {0};
-    lay_out(&(global_query){.surface = surface}, &arena, joint, points);
+    lay_out(&(global_query){0}, &arena, form, centres, joint, points);
     return arena.used;
 }
 
@@ -81,10 +82,11 @@ lgp_status lgp_global_predict(const lgp_plan *plan, const lgp_work *work, lgp_wo
                               lgp_error *error) {
     global_query query = {.surface = plan->surface, .simd = workspace->simd};
     lgp_arena arena;
-    LGP_TRY(lgp_workspace_reserve(workspace, lgp_global_workspace_bytes(plan->surface, plan->joint, work->count),
-                                  &arena, error));
+    LGP_TRY(lgp_workspace_reserve(
+        workspace, lgp_global_workspace_bytes(plan->surface->form, plan->surface->count, plan->joint, work->count),
+        &arena, error));
     const bool joint = plan->joint;
-    lay_out(&query, &arena, joint, work->count);
+    lay_out(&query, &arena, plan->surface->form, plan->surface->count, joint, work->count);
 
     for (size_t first = 0; first < work->count && !lgp_cancelled(work->cancel); first += query.block) {
         const lgp_work block = lgp_work_slice(work, plan, first, lgp_least(query.block, work->count - first));

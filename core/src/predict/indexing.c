@@ -1,13 +1,12 @@
 #include "core/src/predict/indexing.h"
 
 #include <stdlib.h>
-#include <time.h>
 
 #include "core/src/plan/cost.h"
+#include "core/src/predict/first_need.h"
 
 #define TASK_LEAVES 64      /* A subtree of no more is one task, of a few milliseconds. */
 #define SPLIT_SECONDS 15e-9 /* For each point. */
-#define WAIT_NANOSECONDS 20000000
 
 /* The top of the tree, level by level: the children of subtree i are 2 i + 1 and 2 i + 2. */
 typedef struct {
@@ -64,34 +63,11 @@ lgp_status lgp_build_tree(lgp_runner *runner, const lgp_space *space, lgp_kdtree
     return status;
 }
 
-/* Waits a little for another thread's build, and returns how the index stood. If unbuilt, it is now the caller's to
- * build. */
-static int claim(lgp_index *index) {
-    const long second = 1000000000;
-    pthread_mutex_lock(&index->lock);
-    if (index->progress == LGP_BUILDING) {
-        struct timespec until;
-        clock_gettime(CLOCK_REALTIME, &until);
-        until.tv_sec += (until.tv_nsec + WAIT_NANOSECONDS) / second;
-        until.tv_nsec = (until.tv_nsec + WAIT_NANOSECONDS) % second;
-        pthread_cond_timedwait(&index->build_ended, &index->lock, &until);
-    }
-    const int progress = index->progress;
-    if (progress == LGP_UNBUILT) __atomic_store_n(&index->progress, LGP_BUILDING, __ATOMIC_RELAXED);
-    pthread_mutex_unlock(&index->lock);
-    return progress;
+static lgp_status build(void *context, lgp_runner *runner, lgp_error *error) {
+    lgp_index *index = context;
+    return lgp_build_tree(runner, &index->space, &index->tree, error);
 }
 
 lgp_status lgp_build_index(lgp_runner *runner, lgp_index *index, lgp_error *error) {
-    if (!index) return LGP_OK;
-    int progress = claim(index);
-    for (; progress == LGP_BUILDING; progress = claim(index)) LGP_TRY(lgp_check_watch(runner, error));
-    if (progress == LGP_BUILT) return LGP_OK;
-
-    const lgp_status status = lgp_build_tree(runner, &index->space, &index->tree, error);
-    pthread_mutex_lock(&index->lock);
-    __atomic_store_n(&index->progress, status == LGP_OK ? LGP_BUILT : LGP_UNBUILT, __ATOMIC_RELEASE);
-    pthread_cond_broadcast(&index->build_ended);
-    pthread_mutex_unlock(&index->lock);
-    return status;
+    return index ? lgp_make_once(&index->built, build, index, runner, error) : LGP_OK;
 }

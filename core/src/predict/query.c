@@ -1,5 +1,4 @@
 #include "core/src/predict/query.h"
-#include "core/src/predict/outside.h"
 
 void lgp_query_stages(lgp_query *query, size_t count, lgp_chooser *choose) {
     const lgp_plan *plan = query->plan;
@@ -38,12 +37,12 @@ void lgp_query_answer(lgp_query *query, size_t i, const double *q, const lgp_sum
     work->mean[i] = lgp_user_mean(&recipe->response_map, sums->zw);
     work->variance[i] = lgp_variance(recipe, sums, query->nugget);
     work->df[i] = lgp_degrees_of_freedom(sums);
+    if (work->noise) work->noise[i] = lgp_noise_variance(recipe, sums, query->nugget);
     if (work->lengthscale) work->lengthscale[i] = query->lengthscale;
     if (work->nugget) work->nugget[i] = query->nugget;
     if (work->signal) work->signal[i] = lgp_local_signal(sums);
     if (work->unexplained) work->unexplained[i] = lgp_unexplained(recipe, sums->ww, query->nugget);
     if (work->gradient) lgp_local_gradient(&query->local, plan, q, query->lengthscale, work->gradient + i * dim);
-    if (work->outside) work->outside[i] = lgp_is_outside(plan->index, query->local.simd, work->points + i * dim, q);
 }
 
 void lgp_query_rows(const lgp_query *query, uint32_t *out) {

@@ -19,7 +19,7 @@ typedef lgp_status lgp_task(void *context, size_t index, lgp_workspace *workspac
  * a failure skips what has not begun. */
 typedef struct lgp_runner lgp_runner;
 struct lgp_runner {
-    /* Fills the work's arrays, but for the interval. */
+    /* Fills the work's arrays. */
     lgp_status (*predict)(lgp_runner *, const lgp_plan *, const lgp_work *, lgp_error *);
     /* Runs the items on CPUs, in any order. `seconds` is about what one takes. */
     lgp_status (*run_tasks)(lgp_runner *, size_t count, double seconds, lgp_task *task, void *context, lgp_error *);

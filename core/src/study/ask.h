@@ -1,17 +1,18 @@
 /* How a study asks for predictions. Each call is a batch for the runner. */
 #pragma once
+#include "core/src/model/batch.h"
 #include "core/src/study/study.h"
 
 enum {
     LGP_ASK_VARIANCE = 1 << 0, /* Of the surface. */
     LGP_ASK_NOISE = 1 << 1,    /* That variance is a new run's instead. */
     LGP_ASK_JOINT = 1 << 2,
-    LGP_ASK_MODEL_SCALE = 1 << 3, /* On which errors are nearly normal: see lgp_plan.keeps_logarithm. */
+    LGP_ASK_MODEL_SCALE = 1 << 3, /* On which errors are nearly normal: see lgp_prediction. */
 
 };
 
-/* The work needs its points and its means, and any other arrays that are wanted. */
-lgp_status lgp_ask(lgp_study *study, size_t output, unsigned asked, lgp_work work);
+lgp_status lgp_inquire_for(const lgp_study *study, size_t output, unsigned asked, lgp_inquiry *inquiry);
+lgp_status lgp_ask(lgp_study *study, size_t output, unsigned asked, lgp_prediction prediction);
 
 /* The means of the study's own output at some places. */
 lgp_status lgp_ask_places(lgp_study *study, const double *places, size_t count, double *means);
@@ -19,7 +20,8 @@ lgp_status lgp_ask_places(lgp_study *study, const double *places, size_t count, 
 /* Joint draws of that output's surface at some places, draw by draw. */
 lgp_status lgp_ask_draws(lgp_study *study, const double *places, size_t place_count, size_t count, double *draws);
 
-/* Makes the study use the smooth surface if that agrees with the default one, even in the region's tails. It can
+/* Makes the study use the smooth surface if that agrees with the default one, even in the region's tails and at
+ * the rows that could show a narrow feature. It can
  * then afford far more points. */
 lgp_status lgp_prefer_smooth(lgp_study *study);
 

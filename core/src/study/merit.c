@@ -19,10 +19,10 @@ lgp_status lgp_beliefs_open(lgp_study *study, size_t count, lgp_beliefs *beliefs
 
 lgp_status lgp_believe(lgp_study *study, const lgp_beliefs *beliefs) {
     for (size_t m = 0; m < lgp_study_models(study); m++) {
-        const lgp_work work = {.count = beliefs->count,
-                               .points = beliefs->points,
-                               .mean = beliefs->mean + m * beliefs->count,
-                               .variance = beliefs->variance + m * beliefs->count};
+        const lgp_prediction work = {.count = beliefs->count,
+                                     .points = beliefs->points,
+                                     .mean = beliefs->mean + m * beliefs->count,
+                                     .variance = beliefs->variance + m * beliefs->count};
         LGP_TRY(lgp_ask(study, lgp_model_output(study, m), LGP_ASK_VARIANCE | LGP_ASK_MODEL_SCALE, work));
     }
     return LGP_OK;

@@ -69,7 +69,7 @@ static void evaluate(descent *run, const double *place) {
     memcpy(run->place, place, inputs * sizeof *place);
     lgp_place_points(study->region, inputs, place, 1, run->point);
     for (size_t m = 0; m < lgp_study_models(study) && run->status == LGP_OK; m++) {
-        const lgp_work work = {
+        const lgp_prediction work = {
             .count = 1, .points = run->point, .mean = &run->means[m], .gradient = run->gradients + m * inputs};
         run->status = lgp_ask(study, lgp_model_output(study, m), 0, work);
     }
@@ -146,7 +146,7 @@ static lgp_status rank_places(lgp_study *study, const double *places, size_t cou
     lgp_place_points(study->region, study->design->inputs, places, count, points);
     for (size_t m = 0; m < lgp_study_models(study); m++)
         LGP_TRY(lgp_ask(study, lgp_model_output(study, m), 0,
-                        (lgp_work){.count = count, .points = points, .mean = means + m * count}));
+                        (lgp_prediction){.count = count, .points = points, .mean = means + m * count}));
     for (size_t i = 0; i < count; i++) {
         size_t model;
         const double value = lgp_goal_sign(study) * means[i] / unit_of(study, 0);

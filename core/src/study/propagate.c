@@ -13,7 +13,7 @@
 typedef struct {
     lgp_study *study;
     const lgp_outcomes *outcomes;
-    lgp_work witnesses; /* Their points, and their means and variances on the model's scale. */
+    lgp_prediction witnesses; /* Their points, and their means and variances on the model's scale. */
 } propagation;
 
 static double quantile_of(const lgp_outcomes *outcomes, double probability) {
@@ -127,10 +127,10 @@ static lgp_status predict_witnesses(propagation *run) {
     lgp_study *study = run->study;
     const size_t count = run->outcomes->witness_count;
     double *points = lgp_study_doubles(study, count * study->design->inputs);
-    run->witnesses = (lgp_work){.count = count,
-                                .points = points,
-                                .mean = lgp_study_doubles(study, count),
-                                .variance = lgp_study_doubles(study, count)};
+    run->witnesses = (lgp_prediction){.count = count,
+                                      .points = points,
+                                      .mean = lgp_study_doubles(study, count),
+                                      .variance = lgp_study_doubles(study, count)};
     LGP_TRY(lgp_study_status(study));
     lgp_place_points(study->region, study->design->inputs, run->outcomes->witness_places, count, points);
     return lgp_ask(study, study->output, LGP_ASK_VARIANCE | LGP_ASK_MODEL_SCALE, run->witnesses);

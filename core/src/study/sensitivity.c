@@ -68,17 +68,6 @@ static lgp_status mix_input(lgp_study *study, const pair_sets *sets, size_t k) {
     return lgp_ask_places(study, mixed, sets->count, sets->values + SET_MIXED * sets->count);
 }
 
-lgp_status lgp_rough_totals(lgp_study *study, size_t count, double *totals) {
-    lgp_random random = lgp_study_random(study, LGP_FOR_POINTS);
-    pair_sets sets;
-    LGP_TRY(open_sets(study, count, &random, &sets));
-    for (size_t k = 0; k < study->design->inputs; k++) {
-        LGP_TRY(mix_input(study, &sets, k));
-        totals[k] = estimate(sets.values, count).total;
-    }
-    return LGP_OK;
-}
-
 static size_t pairs_for(const lgp_study *study) {
     const size_t inputs = study->design->inputs;
     const double each = REPLICATES * (double)(inputs + 2) * lgp_ask_cost(study, study->output, 0);

@@ -15,6 +15,3 @@ typedef struct {
 
 lgp_status lgp_sensitivity(lgp_study *study, lgp_sensitivities *found);
 lgp_study_needs lgp_sensitivity_needs(const lgp_study *study);
-
-/* The total indices alone, roughly, from `count` pairs of points. */
-lgp_status lgp_rough_totals(lgp_study *study, size_t count, double *totals);

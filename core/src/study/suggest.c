@@ -142,8 +142,8 @@ static size_t most_pooled(const lgp_study *study, const lgp_wanted_runs *wanted)
 
 static bool is_noisy(const lgp_study *study) {
     const lgp_design *design = study->design;
-    return !lgp_is_shared(design, study->output) &&
-           lgp_model_for(design, study->output)->noise > NOISY * lgp_output_column(design, study->output)->spread;
+    return lgp_traits_of(design, study->output, LGP_USUAL).noise_sd >
+           NOISY * lgp_output_column(design, study->output)->spread;
 }
 
 static lgp_status fill_pool(run_pool *pool, const lgp_wanted_runs *wanted, const lgp_beliefs *rows) {
@@ -175,19 +175,17 @@ static lgp_status predict_model(const run_pool *pool, size_t model) {
     const lgp_beliefs *beliefs = &pool->beliefs;
     const size_t output = lgp_model_output(pool->study, model);
     double *noise = beliefs->noise + model * beliefs->count;
-    lgp_work work = {.count = beliefs->count,
-                     .points = beliefs->points,
-                     .mean = beliefs->mean + model * beliefs->count,
-                     .variance = noise};
-    LGP_TRY(lgp_ask(pool->study, output, LGP_ASK_NOISE | LGP_ASK_MODEL_SCALE, work));
-    work.variance = beliefs->variance + model * beliefs->count;
-    work.covariance = covariance_of(pool, model);
+    lgp_prediction work = {.count = beliefs->count,
+                           .points = beliefs->points,
+                           .mean = beliefs->mean + model * beliefs->count,
+                           .variance = beliefs->variance + model * beliefs->count,
+                           .noise = noise,
+                           .covariance = covariance_of(pool, model)};
     LGP_TRY(lgp_ask(pool->study, output, LGP_ASK_JOINT | LGP_ASK_MODEL_SCALE, work));
 
     double largest = 0;
     for (size_t i = 0; i < work.count; i++) largest = fmax(largest, work.variance[i]);
-    for (size_t i = 0; i < work.count; i++)
-        noise[i] = fmax(noise[i] - work.variance[i], JITTER * largest + LGP_TINY);
+    for (size_t i = 0; i < work.count; i++) noise[i] = fmax(noise[i], JITTER * largest + LGP_TINY);
     return LGP_OK;
 }
 

@@ -1,9 +1,11 @@
 #include <omp.h>
 
 #include "core/src/analysis/holdout.h"
+#include "core/src/base/scores.h"
 #include "core/src/data/sites.h"
-#include "core/src/fit/fit.h"
-#include "core/src/fit/vecchia.h"
+#include "core/src/fit/local/vecchia.h"
+#include "core/src/fit/outputs/fit.h"
+#include "core/src/model/model.h"
 #include "core/src/predict/team.h"
 #include "tests/support.h"
 
@@ -59,9 +61,11 @@ TEST(a_fit_does_not_depend_on_the_threads_and_finds_the_noise) {
         trials[i] = run_on_cpu(trial_new(designs[i], "method=alc", points, 20), NULL);
     }
     assert_same_bits(trials[0], trials[1]);
-    const lgp_surface *global = &designs[0]->stages->global;
-    assert_int_equal(global->fingerprint, designs[1]->stages->global.fingerprint);
-    assert_close(designs[0]->models->noise, 0.2 / sqrt(12), 0.012);
+    const lgp_traits smooth[] = {lgp_traits_of(designs[0], 0, LGP_SMOOTH),
+                                 lgp_traits_of(designs[1], 0, LGP_SMOOTH)};
+    assert_memory_equal(smooth[0].global->values, smooth[1].global->values,
+                        lgp_form_size(2, smooth[0].global->directions) * sizeof(double));
+    assert_close(lgp_traits_of(designs[0], 0, LGP_USUAL).noise_sd, 0.2 / sqrt(12), 0.012);
     for (int i = 0; i < 2; i++) {
         trial_free(trials[i]);
         lgp_design_free(designs[i]);
@@ -74,8 +78,9 @@ TEST(validation_uses_no_row_that_tuned_the_model_and_never_the_row_itself) {
     lgp_holdout tuned, fresh;
     fit_quickly(design);
     assert_ok(lgp_holdout_make(design, 0, 0, 60, &tuned, &test_error));
-    assert_close(tuned.next, design->models->tuned_below, 0);
-    assert_ok(lgp_holdout_make(design, 0, design->models->tuned_below, 1000, &fresh, &test_error));
+    const double tuned_below = lgp_traits_of(design, 0, LGP_PLAIN).local->tuned_below;
+    assert_close(tuned.next, tuned_below, 0);
+    assert_ok(lgp_holdout_make(design, 0, tuned_below, 1000, &fresh, &test_error));
     assert_int_equal(fresh.work.count, 60);
     trial *t = trial_new(design, "size=20", fresh.work.points, 60);
     lgp_holdout_cut(&fresh, &t->plan);

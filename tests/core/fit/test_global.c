@@ -1,7 +1,7 @@
 /* The parts of a global stage, each against a plain way to the same number. */
-#include "core/src/analysis/leave_out.h"
-#include "core/src/fit/likelihood.h"
-#include "core/src/fit/low_rank.h"
+#include "core/src/fit/global/likelihood.h"
+#include "core/src/fit/global/low_rank.h"
+#include "core/src/model/leave_out.h"
 #include "core/src/predict/team.h"
 #include "tests/support.h"
 
@@ -9,21 +9,41 @@ enum { SITES = 45, INPUTS = 3 };
 
 static lgp_observation *observe(const lgp_design *design) {
     lgp_observation *sites;
-    assert_ok(lgp_observe(design, 0, &(lgp_learned){.response_map = {0, 1}}, NULL, design->site_count, &sites,
-                          &test_error));
+    assert_ok(lgp_observe(design, 0, &(lgp_link){.map = {0, 1}}, NULL, design->site_count, &sites, &test_error));
     return sites;
+}
+
+/* Of an input that goes from `low` to `low` + 1. */
+static double warp_from(double low, double u, double a) {
+    double values[LGP_FORM_SCALARS + LGP_FIRST_DIRECTION] = {0};
+    const lgp_form form = {.inputs = 1, .values = values};
+    *lgp_form_row(&form, LGP_LOW) = low;
+    *lgp_form_row(&form, LGP_WIDTH) = 1;
+    return lgp_warp(&form, 0, u, a);
+}
+
+static double warp(double u, double a) { return warp_from(0, u, a); }
+
+TEST(beyond_the_rows_a_logarithm_stays_one_and_any_other_warp_is_gentle) {
+    const double low = 0.25;
+    const double a = log((low + 1) / low);
+    static const double inputs[] = {1e-6, 0.01, 0.2, 3, 1e6};
+    for (size_t i = 0; i < LGP_COUNT(inputs); i++)
+        assert_close(warp_from(low, inputs[i] - low, a), log(inputs[i] / low) / a, 1e-9);
+    assert_close(warp_from(low, -0.001, 12), 0, 0.07);
+    assert_close(warp_from(low, 1.001, -12), 1, 0.07);
 }
 
 TEST(a_warp_can_be_the_logarithm_and_rises_everywhere) {
     for (int eighths = 0; eighths <= 8; eighths++) {
         const double u = eighths / 8.0;
-        assert_close(lgp_warp(u, 0), u, 0);
-        assert_close(lgp_warp(u, log(1000)), log10(1 + 999 * u) / 3, 1e-14);
-        assert_close(lgp_warp(u, -2), log1p(expm1(-2) * u) / -2, 1e-14);
+        assert_close(warp(u, 0), u, 0);
+        assert_close(warp(u, log(1000)), log10(1 + 999 * u) / 3, 1e-14);
+        assert_close(warp(u, -2), log1p(expm1(-2) * u) / -2, 1e-14);
     }
     for (int step = -300; step < 300; step++) {
-        assert_true(lgp_warp((step + 1) / 100.0, 9) > lgp_warp(step / 100.0, 9));
-        assert_true(lgp_warp((step + 1) / 100.0, -9) > lgp_warp(step / 100.0, -9));
+        assert_true(warp((step + 1) / 100.0, 9) > warp(step / 100.0, 9));
+        assert_true(warp((step + 1) / 100.0, -9) > warp(step / 100.0, -9));
     }
 }
 
@@ -163,18 +183,18 @@ TEST(a_row_that_is_left_out_is_predicted_as_if_it_and_its_company_were_absent) {
     lgp_design *design;
     assert_ok(lgp_design_adopt(values, SITES, INPUTS, 1, &design, &test_error));
     assert_true(lgp_has_kin(design));
-    lgp_learned learned = {.response_map = {0, 1}};
-    for (size_t fold = 0; fold < LGP_FOLDS; fold++)
-        learned.folds[fold] = random_form(INPUTS, LGP_MATERN52, true, 1, fold);
+    lgp_form folds[LGP_FOLDS];
+    for (size_t fold = 0; fold < LGP_FOLDS; fold++) folds[fold] = random_form(INPUTS, LGP_MATERN52, true, 1, fold);
     lgp_observation *sites = observe(design);
-    lgp_holdout holdout;
+    uint32_t rows[SITES];
+    for (uint32_t row = 0; row < SITES; row++) rows[row] = row;
     lgp_runner *runner;
-    assert_ok(lgp_holdout_every_row(design, 0, &holdout, &test_error));
     assert_ok(lgp_solo_new(&runner, &test_error));
 
     for (lgp_company company = LGP_WITH_LINES; company <= LGP_WITH_KIN; company++) {
         lgp_left_out results[SITES];
-        assert_ok(lgp_leave_out(design, 0, &learned, &holdout, company, runner, results, &test_error));
+        assert_ok(lgp_leave_out(&(lgp_leave_out_terms){design, sites, folds, rows, SITES, company}, runner, results,
+                                &test_error));
         for (size_t i = 0; i < SITES; i++) {
             lgp_observation others[SITES];
             size_t count = 0;
@@ -182,12 +202,11 @@ TEST(a_row_that_is_left_out_is_predicted_as_if_it_and_its_company_were_absent) {
                 if (company == LGP_WITH_KIN ? j / 3 != i / 3 : j != i) others[count++] = sites[j];
             }
             assert_close(results[i].mean,
-                         mean_given(&learned.folds[lgp_fold_of(design, i)], others, count, sites[i].inputs), 1e-10);
+                         mean_given(&folds[lgp_fold_of(design, i)], others, count, sites[i].inputs), 1e-10);
         }
     }
-    for (size_t fold = 0; fold < LGP_FOLDS; fold++) free(learned.folds[fold].values);
+    for (size_t fold = 0; fold < LGP_FOLDS; fold++) free(folds[fold].values);
     lgp_team_free(runner);
-    lgp_holdout_free(&holdout);
     free(sites);
     lgp_design_free(design);
 }
@@ -213,6 +232,7 @@ TEST(a_low_rank_mean_on_every_site_is_the_exact_one) {
 
 int main(void) {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(beyond_the_rows_a_logarithm_stays_one_and_any_other_warp_is_gentle),
         cmocka_unit_test(a_warp_can_be_the_logarithm_and_rises_everywhere),
         cmocka_unit_test(correlations_and_variances_match_plain_loops_whatever_the_batch),
         cmocka_unit_test(the_likelihoods_gradient_agrees_with_finite_differences),

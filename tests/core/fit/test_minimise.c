@@ -18,11 +18,11 @@ TEST(an_optimiser_that_did_nothing_leaves_no_model) {
     for (size_t i = 0; i < LGP_COUNT(failures); i++) {
         forced = failures[i];
         assert_refused(lgp_design_fit(design, &test_error), LGP_INTERNAL, "NLopt");
-        assert_null(design->models);
+        assert_null(design->model);
     }
     forced = 0;
     fit_quickly(design);
-    assert_non_null(design->models);
+    assert_non_null(design->model);
     lgp_design_free(design);
 }
 

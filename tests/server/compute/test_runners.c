@@ -3,7 +3,7 @@
 #include <stdatomic.h>
 #include <time.h>
 
-#include "core/src/predict/batch.h"
+#include "core/src/model/stage.h"
 #include "core/src/predict/team.h"
 #include "server/compute/pool.h"
 #include "tests/support.h"
@@ -30,14 +30,18 @@ static lgp_runner *open_runner(runners *both, int which, lgp_watch *watch) {
 
 static trial *new_trial(void) { return trial_new(design, "preset=paper", points, POINTS); }
 
+static lgp_status run(lgp_runner *runner, trial *t, lgp_error *error) {
+    return lgp_run_leaf(&(lgp_call){.runner = runner, .error = error}, &t->plan, &t->work);
+}
+
 TEST(a_runner_gives_the_bits_of_one_back_end) {
     trial *want = run_on_cpu(new_trial(), NULL);
     for (int which = 0; which < RUNNERS; which++) {
         runners both;
         lgp_runner *runner = open_runner(&both, which, NULL);
         trial *got = new_trial();
-        assert_ok(lgp_predict_batch(runner, &got->plan, &got->work, &test_error));
-        assert_ok(lgp_predict_batch(runner, &got->plan, &got->work, &test_error));
+        assert_ok(run(runner, got, &test_error));
+        assert_ok(run(runner, got, &test_error));
         assert_same_bits(got, want);
         assert_int_equal(runner->points_done, 2 * POINTS);
         trial_free(got);
@@ -88,8 +92,7 @@ TEST(a_watch_ends_a_batch_early_and_the_workers_are_free_again) {
         lgp_watch watch = {.check = stop_once_begun, .interval = 0.001};
         lgp_runner *runner = open_runner(&both, which, &watch);
         trial *t = trial_new(design, "preset=paper", many, MANY);
-        assert_refused(lgp_predict_batch(runner, &t->plan, &t->work, &test_error), LGP_CANCELLED,
-                       "the caller left");
+        assert_refused(run(runner, t, &test_error), LGP_CANCELLED, "the caller left");
         size_t answered = 0;
         for (size_t i = 0; i < MANY; i++) answered += !isnan(t->work.mean[i]);
         assert_in_range(answered, 1, MANY - 1);
@@ -101,9 +104,9 @@ TEST(a_watch_ends_a_batch_early_and_the_workers_are_free_again) {
 }
 
 static void *predict_on_pool(void *argument) {
-    const trial *t = argument;
+    trial *t = argument;
     pool_runner own = pool_as_runner(pool, NULL, NULL);
-    return lgp_predict_batch(&own.runner, &t->plan, &t->work, NULL) == LGP_OK ? argument : NULL;
+    return run(&own.runner, t, NULL) == LGP_OK ? argument : NULL;
 }
 
 TEST(callers_share_the_pool_and_each_gets_its_own_answers) {
@@ -134,7 +137,7 @@ TEST(the_cache_is_asked_only_with_a_digest_and_changes_no_bit) {
     for (int round = 0; round < 2; round++) {
         trial *got = new_trial();
         pool_runner cached = pool_as_runner(pool, NULL, &digest);
-        assert_ok(lgp_predict_batch(&cached.runner, &got->plan, &got->work, &test_error));
+        assert_ok(run(&cached.runner, got, &test_error));
         assert_same_bits(got, want);
         trial_free(got);
     }

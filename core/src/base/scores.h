@@ -1,0 +1,9 @@
+/* The continuous ranked probability score: the mean distance of a prediction's draws from the truth, less half
+ * their mean distance from each other. */
+#pragma once
+
+/* Of a normal prediction. */
+double lgp_crps(double error, double deviation);
+
+/* Of a prediction whose logarithm is normal. */
+double lgp_lognormal_crps(double truth, double centre, double deviation);

@@ -1,7 +1,0 @@
-/* How large a local design a fitted model may have. */
-#pragma once
-#include "core/src/data/design.h"
-
-/* The model with the largest size, up to `most`, that a point's budget allows at `breadth` candidates
- * for each row. */
-lgp_model lgp_sized_model(lgp_model model, const lgp_design *design, int most, double breadth);

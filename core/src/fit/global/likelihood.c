@@ -1,0 +1,212 @@
+#include "core/src/fit/global/likelihood.h"
+
+#include "core/src/base/blas.h"
+
+#define LEAST_SIGNAL 1e-30
+#define WARP_STEP 1e-4 /* Of the difference that gives a warped input's slope by its warp. */
+
+/* Nanoseconds: of each observation cubed; of a pair, alone, for each term of the kernel and for each feature; and
+ * of each value of the observations. */
+#define CUBE_COST 0.03
+#define PAIR_COST 12
+#define TERM_COST 3
+#define FEATURE_COST 0.4
+#define VALUE_COST 100
+
+double lgp_likelihood_cost(const lgp_form *form, size_t count) {
+    const double n = (double)count;
+    const double pair =
+        PAIR_COST + TERM_COST * (double)(1 + form->parts) + FEATURE_COST * (double)lgp_form_features(form);
+    return 1e-9 * n * (CUBE_COST * n * n + 0.5 * pair * n + VALUE_COST * (double)form->inputs);
+}
+
+void lgp_likelihood_take(lgp_likelihood *likelihood, lgp_arena *arena) {
+    const lgp_form *form = likelihood->form;
+    const size_t count = likelihood->count;
+    /* An odd number of lines spreads over the cache. */
+    const size_t stride = lgp_round_up(count, LGP_PAD) | LGP_PAD;
+    const size_t features = lgp_form_features(form);
+    lgp_surface *surface = &likelihood->surface;
+    *surface = (lgp_surface){.form = form, .count = count, .stride = stride};
+    surface->features = lgp_take_doubles(arena, features * stride);
+    double **columns[] = {&surface->weights, &likelihood->ones, &likelihood->column, &likelihood->scratch};
+    for (size_t i = 0; i < LGP_COUNT(columns); i++) *columns[i] = lgp_take_doubles(arena, stride);
+    double **by_feature[] = {&likelihood->covariance_weights, &likelihood->weight_slopes, &likelihood->q,
+                             &likelihood->at_query};
+    for (size_t i = 0; i < LGP_COUNT(by_feature); i++) *by_feature[i] = lgp_take_doubles(arena, features + 1);
+    likelihood->observations = lgp_take(arena, count, sizeof *likelihood->observations);
+    likelihood->warped = lgp_take_doubles(arena, count * form->inputs);
+    likelihood->matrix = lgp_take_doubles(arena, stride * stride);
+    likelihood->slopes = lgp_take_doubles(arena, features * stride);
+}
+
+static double nugget_at(const lgp_likelihood *likelihood, size_t i) {
+    const lgp_observation *observation = &likelihood->observations[i];
+    return fmax(exp(likelihood->form->values[LGP_LOG_NUGGET]) * observation->noise / observation->count,
+                LGP_LEAST_JITTER);
+}
+
+static bool factor(lgp_likelihood *likelihood) {
+    const lgp_form *form = likelihood->form;
+    lgp_surface *surface = &likelihood->surface;
+    surface->covariance = lgp_form_covariance(form, likelihood->covariance_weights);
+    memset(surface->features, 0, lgp_form_features(form) * surface->stride * sizeof(double));
+    for (size_t i = 0; i < surface->count; i++) {
+        double *warped = likelihood->warped + i * form->inputs;
+        lgp_form_warp(form, likelihood->observations[i].inputs, warped);
+        lgp_form_project(form, warped, surface->features + i, surface->stride);
+    }
+    lgp_surface_correlate(surface, likelihood->simd, likelihood->matrix);
+    for (size_t i = 0; i < surface->count; i++)
+        likelihood->matrix[i * surface->stride + i] = 1 + nugget_at(likelihood, i);
+    return lgp_cholesky(likelihood->matrix, surface->count, surface->stride);
+}
+
+/* Replicates are further observations of the noise alone. */
+typedef struct {
+    double count;
+    double squares; /* Over the nugget. */
+} replicate_sums;
+
+static replicate_sums sum_replicates(const lgp_likelihood *likelihood) {
+    const double nugget = exp(likelihood->form->values[LGP_LOG_NUGGET]);
+    replicate_sums sums = {0};
+    for (size_t i = 0; i < likelihood->count; i++) {
+        const lgp_observation *observation = &likelihood->observations[i];
+        sums.count += observation->count - 1;
+        sums.squares += (observation->count - 1) * observation->within / (nugget * observation->noise);
+    }
+    return sums;
+}
+
+/* Leaves K^-1 (y - level) in the weights, and K^-1 1 / sqrt(1' K^-1 1) in `ones`. */
+static double profile(lgp_likelihood *likelihood, replicate_sums replicates) {
+    const size_t count = likelihood->count;
+    const size_t stride = likelihood->surface.stride;
+    double *y = likelihood->surface.weights;
+    double *ones = likelihood->ones;
+    for (size_t i = 0; i < stride; i++) {
+        y[i] = i < count ? likelihood->observations[i].y : 0;
+        ones[i] = i < count;
+    }
+    lgp_solve_forward(likelihood->matrix, count, stride, y);
+    lgp_solve_forward(likelihood->matrix, count, stride, ones);
+    const double precision = likelihood->simd->dot(ones, ones, stride);
+    const double level = likelihood->simd->dot(ones, y, stride) / precision;
+
+    double log_det = log(precision);
+    for (size_t i = 0; i < count; i++) {
+        y[i] -= level * ones[i];
+        ones[i] /= sqrt(precision);
+        log_det += 2 * log(likelihood->matrix[i * stride + i]);
+    }
+    const double freedom = (double)count - 1 + replicates.count;
+    const double signal = (likelihood->simd->dot(y, y, stride) + replicates.squares) / freedom + LEAST_SIGNAL;
+    lgp_solve_backward(likelihood->matrix, count, stride, y);
+    lgp_solve_backward(likelihood->matrix, count, stride, ones);
+
+    double *scalars = likelihood->form->values;
+    scalars[LGP_LEVEL] = level;
+    scalars[LGP_SIGNAL] = signal;
+    return 0.5 * (freedom * log(signal) + log_det + replicates.count * scalars[LGP_LOG_NUGGET]);
+}
+
+/* A change dK moves the loss by half the sum of W dK, where W = K^-1 - ones ones' - weights weights' / signal. This
+ * sums what lies below the diagonal into the slopes, and returns the diagonal's slope by the log of the nugget. */
+static double pull_on_features(lgp_likelihood *likelihood) {
+    const lgp_surface *surface = &likelihood->surface;
+    const size_t count = surface->count;
+    const size_t stride = surface->stride;
+    const size_t features = lgp_form_features(likelihood->form);
+    const double *ones = likelihood->ones;
+    double *w = likelihood->column;
+    memset(likelihood->slopes, 0, features * stride * sizeof(double));
+    memset(likelihood->weight_slopes, 0, (features + 1) * sizeof(double));
+    memset(w, 0, stride * sizeof *w);
+
+    double by_nugget = 0;
+    double squared_errors = 0;
+    for (size_t j = 0; j < count; j++) {
+        const double *inverse = likelihood->matrix + j * stride;
+        const double scaled_weight = surface->weights[j] / likelihood->form->values[LGP_SIGNAL];
+        for (size_t i = j; i < count; i++)
+            w[i] = inverse[i] - ones[j] * ones[i] - scaled_weight * surface->weights[i];
+        by_nugget += 0.5 * w[j] * nugget_at(likelihood, j);
+        squared_errors += lgp_square(surface->weights[j] / inverse[j]);
+        w[j] = 0;
+
+        const size_t top = j / LGP_PAD * LGP_PAD;
+        const lgp_centres below = lgp_surface_centres(surface, top);
+        const lgp_pull pull = {likelihood->at_query, likelihood->slopes + top, likelihood->weight_slopes,
+                               likelihood->scratch};
+        lgp_surface_centre(surface, j, likelihood->q);
+        likelihood->simd->pull(&below, likelihood->q, w + top, &pull);
+        for (size_t k = 0; k < features; k++) likelihood->slopes[k * stride + j] += likelihood->at_query[k];
+    }
+    likelihood->error = sqrt(squared_errors / (double)count);
+    return by_nugget;
+}
+
+/* A feature that is a rate times an input moves with the rate's logarithm by its own value. */
+static double slope_by_log_rate(const lgp_likelihood *likelihood, size_t feature) {
+    const lgp_surface *surface = &likelihood->surface;
+    const size_t at = feature * surface->stride;
+    return likelihood->simd->dot(likelihood->slopes + at, surface->features + at, surface->stride);
+}
+
+static void differentiate_parts(const lgp_likelihood *likelihood, const lgp_form *gradient) {
+    const lgp_covariance *covariance = &likelihood->surface.covariance;
+    double average = 0;
+    for (size_t term = 0; term <= covariance->parts; term++)
+        average += covariance->weights[term] * likelihood->weight_slopes[term];
+    for (size_t k = 0; k < covariance->parts; k++) {
+        lgp_form_row(gradient, LGP_LOG_PART_RATE)[k] = slope_by_log_rate(likelihood, covariance->joint + k);
+        lgp_form_row(gradient, LGP_LOG_PART_WEIGHT)[k] =
+            covariance->weights[1 + k] * (likelihood->weight_slopes[1 + k] - average);
+    }
+}
+
+static void differentiate_input(const lgp_likelihood *likelihood, size_t k, const lgp_form *gradient) {
+    const lgp_form *form = likelihood->form;
+    const size_t stride = likelihood->surface.stride;
+    const double warp = lgp_form_row(form, LGP_WARP)[k];
+    if (form->axes) lgp_form_row(gradient, LGP_LOG_RATE)[k] = slope_by_log_rate(likelihood, k);
+    for (size_t i = 0; i < likelihood->count; i++) {
+        const double *slopes = likelihood->slopes + i;
+        for (size_t r = 0; r < form->directions; r++)
+            lgp_form_row(gradient, LGP_FIRST_DIRECTION + r)[k] +=
+                slopes[(form->axes + r) * stride] * likelihood->warped[i * form->inputs + k];
+        const double u = lgp_form_unit(form, likelihood->observations[i].inputs, k);
+        const double by_warp =
+            (lgp_warp(form, k, u, warp + WARP_STEP) - lgp_warp(form, k, u, warp - WARP_STEP)) / (2 * WARP_STEP);
+        lgp_form_row(gradient, LGP_WARP)[k] += by_warp * lgp_form_gather(form, slopes, stride, k);
+    }
+}
+
+double lgp_likelihood_loss(lgp_likelihood *likelihood, double *gradient) {
+    const lgp_form *form = likelihood->form;
+    if (!factor(likelihood)) return INFINITY;
+    const replicate_sums replicates = sum_replicates(likelihood);
+    const double loss = profile(likelihood, replicates);
+    lgp_invert_by_factor(likelihood->matrix, likelihood->count, likelihood->surface.stride);
+
+    memset(gradient, 0, lgp_form_size(form->inputs, form->directions) * sizeof *gradient);
+    gradient[LGP_LOG_NUGGET] =
+        pull_on_features(likelihood) + 0.5 * (replicates.count - replicates.squares / form->values[LGP_SIGNAL]);
+    const lgp_form by_row = {.inputs = form->inputs, .values = gradient};
+    differentiate_parts(likelihood, &by_row);
+    for (size_t k = 0; k < form->inputs; k++) differentiate_input(likelihood, k, &by_row);
+    return loss;
+}
+
+void lgp_likelihood_mean_slopes(lgp_likelihood *likelihood, double *slopes) {
+    const lgp_form *form = likelihood->form;
+    const lgp_centres centres = lgp_surface_centres(&likelihood->surface, 0);
+    const lgp_pull pull = {.at_query = likelihood->at_query, .scratch = likelihood->scratch};
+    for (size_t i = 0; i < likelihood->count; i++) {
+        lgp_surface_centre(&likelihood->surface, i, likelihood->q);
+        likelihood->simd->pull(&centres, likelihood->q, likelihood->surface.weights, &pull);
+        for (size_t k = 0; k < form->inputs; k++)
+            slopes[i * form->inputs + k] = lgp_form_gather(form, likelihood->at_query, 1, k);
+    }
+}

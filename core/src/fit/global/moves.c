@@ -1,0 +1,166 @@
+#include "core/src/fit/global/moves.h"
+
+#include "core/src/fit/directions.h"
+
+#define EVEN_NUGGET 1e-4
+/* Nearer its floor a nugget has no gradient, so it could not rise under a new structure. */
+#define LIVE_NUGGET 1e-7
+#define LIVE_RATE 0.05 /* Nor has the rate of an input that looks idle. */
+#define SHORT_SPACINGS 3
+#define LEAST_SHORT_RATE 2
+#define LEAST_LOGGING_WARP 0.5 /* A weaker one is found from no warp at all. */
+
+#define MOST_PARTS 64
+#define GENTLE_RATE 1.5
+#define LEAST_PART_WEIGHT 1e-9
+#define SHARP_RATE 12
+#define NEW_DIRECTIONS 3
+
+static double short_rate(const lgp_move_setting *setting) {
+    return pow((double)setting->count, 1 / (double)setting->training->design->inputs) / SHORT_SPACINGS;
+}
+
+static bool any_warp_reaches(const lgp_form *form, const lgp_design *design, double least_logging_warp) {
+    for (size_t k = 0; k < form->inputs; k++) {
+        if (lgp_may_warp(form, design, k) && lgp_logging_warp(form, k) >= least_logging_warp) return true;
+    }
+    return false;
+}
+
+static size_t further_directions(const lgp_form *form) {
+    if (form->inputs < 2 || form->inputs > LGP_MOST_TURNED_INPUTS) return 0;
+    return lgp_least(NEW_DIRECTIONS, lgp_least(form->inputs - 1, LGP_MOST_DIRECTIONS) - form->directions);
+}
+
+bool lgp_move_applies(lgp_move move, const lgp_candidate *candidate, const lgp_move_setting *setting) {
+    const lgp_form *form = &candidate->form;
+    const lgp_design *design = setting->training->design;
+    const bool may_log = candidate->scale == LGP_LINEAR && setting->training->observations[LGP_LOGGED];
+    switch (move) {
+    case LGP_START_SHORT: return short_rate(setting) > LEAST_SHORT_RATE;
+    case LGP_FREE_WARPS: return !candidate->warped && any_warp_reaches(form, design, 0);
+    case LGP_LOG_INPUTS: return any_warp_reaches(form, design, LEAST_LOGGING_WARP);
+    case LGP_LOG_OUTPUT: return may_log;
+    case LGP_LOG_BOTH: return may_log && any_warp_reaches(form, design, 0);
+    case LGP_SHIFT_OUTPUT:
+        return candidate->scale == LGP_LOGGED && candidate->shift == 0 && setting->training->may_shift;
+    case LGP_ADD_GENTLE_PARTS:
+    case LGP_ADD_SHARP_PARTS: return form->parts == 0 && form->inputs <= MOST_PARTS;
+    case LGP_ADD_DIRECTIONS: return further_directions(form) > 0;
+    case LGP_SMOOTHER: return form->kernel > LGP_GAUSSIAN;
+    case LGP_ROUGHER: return form->kernel < LGP_MATERN32;
+    case LGP_GO_ON: return !candidate->converged;
+    default: return true;
+    }
+}
+
+static void fill_row(lgp_form *form, size_t row, double value) {
+    for (size_t k = 0; k < form->inputs; k++) lgp_form_row(form, row)[k] = value;
+}
+
+static void start_even(lgp_form *form, double rate) {
+    form->kernel = LGP_GAUSSIAN;
+    form->values[LGP_LOG_NUGGET] = log(EVEN_NUGGET);
+    fill_row(form, LGP_LOG_RATE, log(rate));
+}
+
+static void start_plain(lgp_form *form, const lgp_local_model *plain, int kernel) {
+    form->kernel = kernel;
+    form->values[LGP_LOG_NUGGET] = log(fmax(plain->nugget, EVEN_NUGGET));
+    for (size_t k = 0; k < form->inputs; k++) {
+        const double rate = lgp_form_row(form, LGP_WIDTH)[k] / plain->scales[k];
+        lgp_form_row(form, LGP_LOG_RATE)[k] = log(lgp_clamp(rate, LIVE_RATE, LGP_MAX_VALUE));
+    }
+}
+
+/* Rates that suited the inputs as they were may be far too high for their logarithms. */
+static void log_inputs(lgp_candidate *candidate, const lgp_design *design) {
+    lgp_form *form = &candidate->form;
+    candidate->warped = true;
+    for (size_t k = 0; k < form->inputs; k++) {
+        if (!lgp_may_warp(form, design, k) || lgp_logging_warp(form, k) == 0) continue;
+        double *log_rate = &lgp_form_row(form, LGP_LOG_RATE)[k];
+        lgp_form_row(form, LGP_WARP)[k] = lgp_logging_warp(form, k);
+        *log_rate = lgp_clamp(*log_rate, log(LIVE_RATE), 0);
+    }
+}
+
+static void add_parts(lgp_form *form, double rate, double weight) {
+    form->parts = form->inputs;
+    fill_row(form, LGP_LOG_PART_RATE, log(rate));
+    fill_row(form, LGP_LOG_PART_WEIGHT, log(weight));
+}
+
+/* A gentle part starts at about the size of what the candidate leaves unexplained, so it spoils little. */
+static void add_gentle_parts(lgp_candidate *candidate) {
+    const double share = candidate->error / candidate->form.values[LGP_SIGNAL];
+    add_parts(&candidate->form, GENTLE_RATE, lgp_clamp(share, LEAST_PART_WEIGHT, 1));
+}
+
+/* A sharp part takes over what the joint kernel saw as short-range or as noise. */
+static void add_sharp_parts(lgp_form *form) {
+    add_parts(form, SHARP_RATE, 1);
+    form->values[LGP_LOG_NUGGET] = fmin(form->values[LGP_LOG_NUGGET], log(10 * EVEN_NUGGET));
+    double *log_rates = lgp_form_row(form, LGP_LOG_RATE);
+    for (size_t k = 0; k < form->inputs; k++) log_rates[k] = fmin(log_rates[k], 0);
+}
+
+/* Each new direction takes the rate that the axes have along it, and the axes keep half of theirs. */
+static void hand_over_rates(lgp_form *form, size_t first, size_t count) {
+    double *log_rates = lgp_form_row(form, LGP_LOG_RATE);
+    for (size_t r = first; r < first + count; r++) {
+        double *direction = lgp_form_row(form, LGP_FIRST_DIRECTION + r);
+        double squares = lgp_square(LIVE_RATE);
+        for (size_t k = 0; k < form->inputs; k++) squares += lgp_square(direction[k] * exp(log_rates[k]));
+        for (size_t k = 0; k < form->inputs; k++) direction[k] *= sqrt(squares);
+    }
+    for (size_t k = 0; k < form->inputs; k++) log_rates[k] -= M_LN2;
+}
+
+static lgp_status add_directions(lgp_candidate *candidate, const lgp_move_setting *setting,
+                                 lgp_workspace *workspace, lgp_error *error) {
+    lgp_form *form = &candidate->form;
+    const size_t inputs = form->inputs;
+    const size_t size = lgp_form_size(inputs, LGP_MOST_DIRECTIONS);
+    lgp_likelihood likelihood;
+    double *room;
+    LGP_TRY(lgp_candidate_likelihood(candidate, setting->training,
+                                     (lgp_climb_terms){setting->count, LGP_EVERY_FOLD, 1},
+                                     size + setting->count * inputs, workspace, &likelihood, &room, error));
+    if (!isfinite(lgp_likelihood_loss(&likelihood, room))) return LGP_OK;
+
+    const size_t had = form->directions;
+    const size_t added = further_directions(form);
+    lgp_likelihood_mean_slopes(&likelihood, room + size);
+    LGP_TRY(lgp_principal_directions(room + size, setting->count, inputs, had + added, room, error));
+    memcpy(lgp_form_row(form, LGP_FIRST_DIRECTION + had), room + had * inputs, added * inputs * sizeof *room);
+    form->directions += added;
+    hand_over_rates(form, had, added);
+    return LGP_OK;
+}
+
+lgp_status lgp_make_move(lgp_move move, lgp_candidate *candidate, const lgp_move_setting *setting,
+                         lgp_workspace *workspace, lgp_error *error) {
+    lgp_form *form = &candidate->form;
+    const bool keeps_the_fit =
+        move == LGP_GO_ON || move == LGP_ADD_DIRECTIONS || move == LGP_ADD_GENTLE_PARTS || move == LGP_FREE_WARPS;
+    if (!keeps_the_fit) form->values[LGP_LOG_NUGGET] = fmax(form->values[LGP_LOG_NUGGET], log(LIVE_NUGGET));
+    if (move == LGP_LOG_OUTPUT || move == LGP_LOG_BOTH) candidate->scale = LGP_LOGGED;
+    switch (move) {
+    case LGP_START_EVEN: start_even(form, sqrt(2 / (double)form->inputs)); break;
+    case LGP_START_SHORT: start_even(form, short_rate(setting)); break;
+    case LGP_START_PLAIN: start_plain(form, setting->plain, LGP_GAUSSIAN); break;
+    case LGP_START_PLAIN_ROUGH: start_plain(form, setting->plain, LGP_MATERN52); break;
+    case LGP_FREE_WARPS: candidate->warped = true; break;
+    case LGP_LOG_INPUTS:
+    case LGP_LOG_BOTH: log_inputs(candidate, setting->training->design); break;
+    case LGP_SHIFT_OUTPUT: candidate->shift = setting->training->output->min; break;
+    case LGP_ADD_GENTLE_PARTS: add_gentle_parts(candidate); break;
+    case LGP_ADD_SHARP_PARTS: add_sharp_parts(form); break;
+    case LGP_ADD_DIRECTIONS: return add_directions(candidate, setting, workspace, error);
+    case LGP_SMOOTHER: form->kernel--; break;
+    case LGP_ROUGHER: form->kernel++; break;
+    default: break;
+    }
+    return LGP_OK;
+}

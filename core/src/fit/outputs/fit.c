@@ -1,0 +1,100 @@
+#include "core/src/fit/outputs/fit.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "core/src/analysis/surprise.h"
+#include "core/src/fit/outputs/importance.h"
+#include "core/src/fit/outputs/labels.h"
+#include "core/src/fit/outputs/reduce.h"
+#include "core/src/fit/problem.h"
+#include "core/src/model/design_build.h"
+#include "core/src/model/mix.h"
+#include "core/src/model/model.h"
+#include "core/src/plan/cost.h"
+
+#define FIT_SECONDS 30
+#define FIT_SECONDS_A_ROW 0.012
+#define FIT_SECONDS_AN_INPUT 0.3
+#define FIT_SECONDS_A_VALUE 1e-4
+#define TREES_A_FIT 4
+#define REDUCTION_SHARE 0.9 /* Of the progress, if it pays. */
+
+static size_t likely_models(const lgp_design *design) { return lgp_least(design->outputs, LGP_MOST_COMPONENTS); }
+
+double lgp_fit_cost(const lgp_design *design, size_t rows, lgp_effort effort) {
+    if (effort == LGP_NO_EFFORT) return 0;
+    const double inputs = (double)design->inputs;
+    const double each_row = FIT_SECONDS_A_ROW + FIT_SECONDS_A_VALUE * inputs;
+    const double search = fmin(FIT_SECONDS + FIT_SECONDS_AN_INPUT * inputs, each_row * (double)rows);
+    const double each = lgp_effort_factor(effort) * search + TREES_A_FIT * lgp_tree_cost(rows, design->inputs);
+    return (double)likely_models(design) * each;
+}
+
+size_t lgp_fit_bytes(const lgp_design *design, size_t rows, lgp_effort effort) {
+    const size_t copy = rows * (lgp_view_coordinates(design) + 1);
+    size_t values = lgp_has_plain_columns(design) ? 0 : copy;
+    if (effort != LGP_NO_EFFORT)
+        values += lgp_strip_start(lgp_least(rows, LGP_EXACT_SITES)) + (rows > LGP_EXACT_SITES ? copy : 0);
+    return likely_models(design) * values * sizeof(double);
+}
+
+static lgp_status fit_views(lgp_design *design, lgp_runner *runner, const bool *alone, lgp_fit_span span,
+                            lgp_error *error) {
+    double count = 0;
+    for (size_t output = 0; output < design->outputs; output++) count += alone[output];
+    double done = 0;
+    for (size_t output = 0; output < design->outputs; output++) {
+        if (!alone[output]) continue;
+        const lgp_fit_span own = lgp_span_part(span, done++ / count, 1 / count);
+        const lgp_status status = lgp_fit_view(lgp_source_of(design, output), design->effort, runner, own,
+                                               &design->model->trees[output], error);
+        if (status == LGP_INVALID && design->outputs > 1)
+            return lgp_fail(error, status, "output %zu: %s", output + 1, error->message);
+        LGP_TRY(status);
+    }
+    return LGP_OK;
+}
+
+static lgp_status fit_trees(lgp_design *design, lgp_runner *runner, bool *alone, lgp_error *error) {
+    LGP_TRY(lgp_model_begin(design, error));
+    LGP_TRY(lgp_reduce(design, runner, (lgp_fit_span){0, REDUCTION_SHARE}, alone, error));
+    const double done = runner->watch ? runner->watch->share_done : 0;
+    const lgp_fit_span rest = {done, 1 - done};
+    const bool needs_views = design->model->shared || !lgp_has_plain_columns(design);
+    return needs_views ? fit_views(design, runner, alone, rest, error)
+                       : lgp_fit_outputs(design, 1, runner, rest, design->model->trees, error);
+}
+
+lgp_status lgp_prepare(lgp_design *design, lgp_runner *runner, lgp_error *error) {
+    LGP_TRY(lgp_model_prepare(design, runner, error));
+    return lgp_measure_importance(design, runner, error);
+}
+
+lgp_status lgp_fit_models(lgp_design *design, lgp_runner *runner, lgp_error *error) {
+    lgp_error own_error;
+    if (!error) error = &own_error;
+    lgp_model_drop(design);
+    design->fitted_rows = design->rows;
+    if (design->effort == LGP_NO_EFFORT && lgp_has_plain_columns(design)) return LGP_OK;
+
+    bool *alone = calloc(design->outputs, sizeof *alone);
+    runner->fits = true;
+    lgp_status status = alone ? fit_trees(design, runner, alone, error) : lgp_no_memory(error);
+    if (status == LGP_OK) status = lgp_prepare(design, runner, error);
+    runner->fits = false;
+    free(alone);
+    if (status != LGP_OK) lgp_model_drop(design);
+    return status;
+}
+
+lgp_status lgp_carry_model_over(lgp_design *grown, const lgp_design *earlier, lgp_runner *runner, bool *carried,
+                                lgp_error *error) {
+    lgp_status status = lgp_model_inherit(grown, earlier, runner, error);
+    bool surprised = status == LGP_UNSUITED;
+    if (status == LGP_OK && lgp_is_fitted(earlier))
+        status = lgp_find_surprise(earlier, grown, runner, &surprised, error);
+    *carried = status == LGP_OK && !surprised;
+    if (!*carried) lgp_model_drop(grown);
+    return status == LGP_UNSUITED ? LGP_OK : status;
+}

@@ -1,9 +1,0 @@
-/* The fit of a design with at most LGP_EXACT_SITES sites: an exact process.
- *
- * The likelihood proposes finalists (structure.h). Each is fitted again without each fold of the sites, and is
- * judged on the fold's leave-one-out errors, as is the plain model. Those errors also calibrate the winner. */
-#pragma once
-#include "core/src/fit/problem.h"
-
-/* Fills the zeroed learned model of an output whose plain model is fitted, and prepares it. */
-lgp_status lgp_fit_small(lgp_design *design, const lgp_fit_problem *problem, lgp_error *error);

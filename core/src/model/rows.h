@@ -1,0 +1,11 @@
+/* The rows of a stage's source, as the stages above it pass them down. */
+#pragma once
+#include "core/src/model/stage.h"
+
+/* Fills a block whose `first` and `count` are set. Free it even if this fails. */
+lgp_status lgp_read_rows(const lgp_row_source *source, lgp_runner *runner, lgp_row_block *block, lgp_error *error);
+void lgp_row_block_free(lgp_row_block *block);
+
+/* Makes a design of all the rows, as the stage's own and its source. It is *derived*: it has a row for each of its
+ * parent's, and the same sites. */
+lgp_status lgp_derive_rows(lgp_stage *stage, const lgp_stage *earlier, lgp_runner *runner, lgp_error *error);
