@@ -58,7 +58,7 @@ def new_inputs(shape):
 
 @pytest.fixture(scope="module")
 def servers(tmp_path_factory):
-    """By history. Each shape NAME is also stored as NAME-grown, with appended rows. Later histories begin from that."""
+    """By history. Each shape NAME is also stored as NAME-grown, with appended rows. Later ones begin from that."""
     first, second, third = (tmp_path_factory.mktemp("laws") for _ in range(3))
     with ExitStack() as stack:
         server = stack.enter_context(Server(first, "--device", "cpu"))

@@ -77,7 +77,7 @@ def test_the_means_are_the_same_bits_however_they_are_asked_for(learned, name):
     assert alone["mean"].tolist() == extras["mean"].tolist() == want["mean"].tolist()
     assert (
         extras["local_rows"].tolist()
-        == arrays(server, name, method="alc", include="local_rows")["local_rows"].tolist()
+        == arrays(server, name, plain=True, include="local_rows")["local_rows"].tolist()
     )
     for i in (0, 17):
         one = arrays(server, name, POINTS[i : i + 1])

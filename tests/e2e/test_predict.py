@@ -60,7 +60,8 @@ def test_each_point_may_have_its_own_lengthscale(server, points):
 def test_the_options_that_are_shown_are_those_of_the_plain_model(server, points):
     model = server.get("/designs/wing")["model"]["y"]
     shown = {key: model[key] for key in ("kernel", "scales", "nugget", "fit", "size", "candidates")}
-    assert server.predict("wing", points[:9], **shown) == server.predict("wing", points[:9], method="alc")
+    assert server.predict("wing", points[:9], **shown) == server.predict("wing", points[:9])
+    assert server.predict("wing", points[:9], **shown, plain=True) == server.predict("wing", points[:9], plain=True)
     assert sum(model["importance"]) == pytest.approx(1)
 
 

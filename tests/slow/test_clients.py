@@ -116,11 +116,11 @@ def test_python_waits_out_a_busy_server(localgp, folder, points):
         wait_until(lambda: b"\nlocalgp_queue_jobs 1" in server.call("GET", "/metrics", None, headers).body)
         many = np.tile(points, (5, 1))  # Under a local stage, too much for the queue of small requests.
         with pytest.raises(localgp.LocalGPError, match="--max-queue"):
-            localgp.Client(server.url, token="secret", retries=0).predict("wing", many, method="alc")
+            localgp.Client(server.url, token="secret", retries=0).predict("wing", many, plain=True)
         threading.Thread(
             target=lambda: (wait_until(lambda: server.log.count("status=429") > 1), hog.close())
         ).start()
-        assert len(localgp.Client(server.url, token="secret").predict("wing", many, method="alc").mean) == 1500
+        assert len(localgp.Client(server.url, token="secret").predict("wing", many, plain=True).mean) == 1500
 
 
 def test_the_regressor_works_in_scikit_learn_and_cleans_up(localgp, server):

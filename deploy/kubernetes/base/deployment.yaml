@@ -17,7 +17,7 @@ spec:
       containers:
         - name: localgp
           image: localgp
-          args: [serve, --read-only, --drain-seconds, "10", --log, json]
+          args: [serve, --read-only, --drain-seconds, "10", --log-format, json]
           ports:
             - {name: http, containerPort: 8080}
           livenessProbe:

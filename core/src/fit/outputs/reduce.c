@@ -63,20 +63,27 @@ static lgp_status fit_components(reduction_fit *fit, lgp_fit_span span) {
         lgp_least(fit->spectrum.count, design->effort == LGP_THOROUGH ? LGP_MOST_COMPONENTS : MOST_AT_NORMAL);
     double errors = 0;
     size_t unpredictable = 0;
+    size_t useful = 1;
+    lgp_stage *mix = &fit->mix->stage;
     for (size_t c = 0; c < most && unpredictable < MOST_UNPREDICTABLE; c++) {
         const double left = variance_after(&fit->spectrum, c);
         if (c > 0 && left <= fmax(MINOR_SHARE * errors, ROUNDING_SHARE * fit->spectrum.total)) break;
         const lgp_effort effort = c < LEADING_COMPONENTS ? design->effort : lesser(design->effort);
         const lgp_fit_span own = lgp_span_part(span, (double)c / (double)most, 1 / (double)most);
-        lgp_stage *mix = &fit->mix->stage;
         lgp_stage **tree = &mix->children[mix->child_count++];
         LGP_TRY(lgp_fit_view(lgp_source_below(mix, c), effort, fit->runner, own, tree, fit->error));
         LGP_TRY(validate(fit, *tree, &fit->components[c]));
 
         const double squared_error = mean_squared_error(&fit->components[c]);
         errors += squared_error;
-        if (squared_error > UNPREDICTABLE * fit->spectrum.variances[c]) unpredictable++;
+        if (squared_error > UNPREDICTABLE * fit->spectrum.variances[c]) {
+            unpredictable++;
+        } else {
+            useful = c + 1;
+        }
     }
+    /* The last ones are noise, which a model of their own could only mistake for a surface. */
+    while (mix->child_count > useful) lgp_stage_free(mix->children[--mix->child_count]);
     return LGP_OK;
 }
 
