@@ -62,6 +62,8 @@ find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 find_package(OpenMP REQUIRED COMPONENTS C)
 pkg_check_modules(OPENBLAS REQUIRED IMPORTED_TARGET openblas)
+find_library(LAPACKE_LIBRARY lapacke REQUIRED) # Its pkg-config file would bring a second LAPACK ahead of OpenBLAS's.
+find_path(LAPACKE_INCLUDE lapacke.h REQUIRED)
 pkg_check_modules(NLOPT REQUIRED IMPORTED_TARGET nlopt)
 
 # For a source that builds files into the program with LGP_EMBED.

@@ -1,11 +1,10 @@
 #include "bench/baseline.h"
 
+#include <lapacke.h>
 #include <stdlib.h>
 
 #include "core/src/base/blas.h"
 #include "core/src/base/order.h"
-
-void dpotri_(const char *triangle, const blasint *n, double *a, const blasint *stride, blasint *info, size_t);
 
 struct baseline {
     const lgp_design *design;
@@ -129,7 +128,6 @@ static void add_row(baseline *plain, int p, int j) {
 /* Sets inverse to K^-1, slope to dK / dlog(theta) and a to K^-1 y, and returns psi. */
 static double invert(baseline *plain, double theta) {
     const blasint n = plain->n;
-    blasint failed;
     for (int j = 0; j < n; j++) {
         for (int i = j; i < n; i++) {
             const double s = plain->distance[j * n + i] / theta;
@@ -138,8 +136,8 @@ static double invert(baseline *plain, double theta) {
             plain->slope[j * n + i] = plain->slope[i * n + j] = s * k;
         }
     }
-    dpotrf_("L", &n, plain->inverse, &n, &failed, 1);
-    dpotri_("L", &n, plain->inverse, &n, &failed, 1);
+    LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', n, plain->inverse, n);
+    LAPACKE_dpotri_work(LAPACK_COL_MAJOR, 'L', n, plain->inverse, n);
     for (int j = 0; j < n; j++) {
         for (int i = j; i < n; i++) plain->inverse[i * n + j] = plain->inverse[j * n + i];
     }

@@ -5,6 +5,7 @@
  *     localgp-bench factor SIZE                                      seconds of our Cholesky factor and OpenBLAS's
  *     localgp-bench read FILE                                        seconds to parse a table, and to only read it
  */
+#include <lapacke.h>
 #include <stdlib.h>
 
 #include "api/design/upload.h"
@@ -89,7 +90,7 @@ static void time_factor(size_t n) {
     for (int repeat = 0; repeat < 60; repeat++) {
         memcpy(a, original, stride * stride * sizeof *a);
         const double began = now();
-        if (repeat % 2) dpotrf_("L", &(blasint){(blasint)n}, a, &(blasint){(blasint)stride}, &(blasint){0}, 1);
+        if (repeat % 2) LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', (lapack_int)n, a, (lapack_int)stride);
         if (repeat % 2 == 0) simd->factor(a, stride, n, stride, inverse);
         best[repeat % 2] = fmin(best[repeat % 2], now() - began);
     }

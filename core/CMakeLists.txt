@@ -44,8 +44,9 @@ add_library(core STATIC ${simd}
     src/fit/outputs/outputs.c src/fit/outputs/reduce.c
     src/localgp.c src/numbered_settings.c)
 target_include_directories(core PUBLIC include)
+target_include_directories(core SYSTEM PUBLIC ${LAPACKE_INCLUDE})
 target_compile_definitions(core PRIVATE LGP_VERSION="${PROJECT_VERSION}")
-target_link_libraries(core PUBLIC PkgConfig::OPENBLAS PkgConfig::NLOPT OpenMP::OpenMP_C Threads::Threads m)
+target_link_libraries(core PUBLIC PkgConfig::OPENBLAS ${LAPACKE_LIBRARY} PkgConfig::NLOPT OpenMP::OpenMP_C Threads::Threads m)
 
 # Users link this, which exports only what localgp.h declares.
 add_library(liblocalgp SHARED src/localgp.c src/numbered_settings.c)

@@ -15,13 +15,28 @@ static const json_t *setting(const lgp_emulator *emulator, const char *key) {
     return json_object_get(emulator->settings, key);
 }
 
+typedef struct {
+    lgp_emulator *emulator;
+    lgp_name_finder parts[3]; /* Of its inputs, outputs and extras. */
+} applying;
+
+/* As lgp_column_named. */
+static size_t column_named(applying *job, const char *name) {
+    for (size_t part = 0, before = 0; part < LGP_COUNT(job->parts);
+         before += json_array_size(job->parts[part++].names)) {
+        const size_t k = lgp_finder_find(&job->parts[part], name);
+        if (k != SIZE_MAX && strcmp(lgp_column_name(job->emulator, before + k), name) == 0) return before + k;
+    }
+    return SIZE_MAX;
+}
+
 /* The columns are found by their names, of which the second may be NULL. */
-static lgp_status apply(lgp_emulator *emulator, lgp_setting_id id, lgp_setting_value value, lgp_error *error) {
-    value.column = lgp_column_named(emulator, value.name);
-    value.second = value.second_name ? lgp_column_named(emulator, value.second_name) : 0;
+static lgp_status apply(applying *job, lgp_setting_id id, lgp_setting_value value, lgp_error *error) {
+    value.column = value.name ? column_named(job, value.name) : SIZE_MAX;
+    value.second = value.second_name ? column_named(job, value.second_name) : 0;
     if (value.column == SIZE_MAX || value.second == SIZE_MAX)
         return lgp_fail(error, LGP_INVALID, "%s names a column that the design lacks", lgp_setting_table[id].name);
-    return lgp_setting_table[id].apply(emulator->design, &value, error);
+    return lgp_setting_table[id].apply(job->emulator->design, &value, error);
 }
 
 static lgp_status apply_word(lgp_emulator *emulator, lgp_setting_id id, const char *text, lgp_error *error) {
@@ -31,27 +46,30 @@ static lgp_status apply_word(lgp_emulator *emulator, lgp_setting_id id, const ch
     return lgp_setting_table[id].apply(emulator->design, &value, error);
 }
 
-static lgp_status apply_to_each(lgp_emulator *emulator, lgp_setting_id id, lgp_error *error) {
+static lgp_status apply_to_each(applying *job, lgp_setting_id id, lgp_error *error) {
+    lgp_emulator *emulator = job->emulator;
     const json_t *names = setting(emulator, lgp_setting_table[id].name);
     for (size_t i = 0; i < json_array_size(names); i++)
-        LGP_TRY(apply(emulator, id, (lgp_setting_value){.name = lgp_string_at(names, i)}, error));
+        LGP_TRY(apply(job, id, (lgp_setting_value){.name = lgp_string_at(names, i)}, error));
     return LGP_OK;
 }
 
 /* The setting is an object from a column's name to a period, or to another name. */
-static lgp_status apply_to_pairs(lgp_emulator *emulator, lgp_setting_id id, lgp_error *error) {
+static lgp_status apply_to_pairs(applying *job, lgp_setting_id id, lgp_error *error) {
+    lgp_emulator *emulator = job->emulator;
     const char *name;
     json_t *second;
     json_object_foreach ((json_t *)setting(emulator, lgp_setting_table[id].name), name, second) {
         const lgp_setting_value value = {.name = name,
                                          .second_name = json_is_string(second) ? json_string_value(second) : name,
                                          .period = json_number_value(second)};
-        LGP_TRY(apply(emulator, id, value, error));
+        LGP_TRY(apply(job, id, value, error));
     }
     return LGP_OK;
 }
 
-static lgp_status apply_labels(lgp_emulator *emulator, lgp_error *error) {
+static lgp_status apply_labels(applying *job, lgp_error *error) {
+    lgp_emulator *emulator = job->emulator;
     const lgp_design *design = emulator->design;
     for (size_t k = 0; json_object_size(emulator->labels) && k < lgp_emulator_width(emulator); k++) {
         const char *name = lgp_column_name(emulator, k);
@@ -64,7 +82,7 @@ static lgp_status apply_labels(lgp_emulator *emulator, lgp_error *error) {
         for (size_t row = 0; is_extra && matches && row < design->rows; row++)
             matches = lgp_design_row(design, row)[k] == floor(lgp_design_row(design, row)[k]);
         if (!matches) return lgp_fail(error, LGP_INVALID, "the column '%.60s' does not match its labels", name);
-        if (!is_extra) LGP_TRY(apply(emulator, LGP_SET_CATEGORIES, (lgp_setting_value){.name = name}, error));
+        if (!is_extra) LGP_TRY(apply(job, LGP_SET_CATEGORIES, (lgp_setting_value){.name = name}, error));
     }
     return LGP_OK;
 }
@@ -80,25 +98,26 @@ static lgp_status check_outputs(const lgp_emulator *emulator, lgp_error *error) 
     return LGP_OK;
 }
 
-static lgp_status apply_settings(lgp_emulator *emulator, lgp_error *error) {
+static lgp_status apply_settings(applying *job, lgp_error *error) {
+    lgp_emulator *emulator = job->emulator;
     const json_t *sphere = setting(emulator, "sphere");
     const char *groups = json_string_value(setting(emulator, "groups"));
     LGP_TRY(check_outputs(emulator, error));
     LGP_TRY(apply_word(emulator, LGP_SET_EFFORT, json_string_value(setting(emulator, "effort")), error));
     LGP_TRY(apply_word(emulator, LGP_SET_DETERMINISTIC,
                        json_is_true(setting(emulator, "deterministic")) ? "true" : NULL, error));
-    if (groups) LGP_TRY(apply(emulator, LGP_SET_GROUPS, (lgp_setting_value){.name = groups}, error));
-    LGP_TRY(apply_to_pairs(emulator, LGP_SET_NOISE_SD, error));
-    LGP_TRY(apply_labels(emulator, error));
-    LGP_TRY(apply_to_pairs(emulator, LGP_SET_PERIODIC, error));
+    if (groups) LGP_TRY(apply(job, LGP_SET_GROUPS, (lgp_setting_value){.name = groups}, error));
+    LGP_TRY(apply_to_pairs(job, LGP_SET_NOISE_SD, error));
+    LGP_TRY(apply_labels(job, error));
+    LGP_TRY(apply_to_pairs(job, LGP_SET_PERIODIC, error));
     if (json_array_size(sphere) > 0) {
         const char *latitude = lgp_string_at(sphere, 1);
         LGP_TRY(apply(
-            emulator, LGP_SET_SPHERE,
+            job, LGP_SET_SPHERE,
             (lgp_setting_value){.name = lgp_string_at(sphere, 0), .second_name = latitude ? latitude : ""}, error));
     }
-    LGP_TRY(apply_to_each(emulator, LGP_SET_LOG, error));
-    return apply_to_each(emulator, LGP_SET_LINEAR, error);
+    LGP_TRY(apply_to_each(job, LGP_SET_LOG, error));
+    return apply_to_each(job, LGP_SET_LINEAR, error);
 }
 
 lgp_design lgp_emulator_shape(const lgp_emulator *emulator, size_t rows) {
@@ -111,21 +130,21 @@ lgp_design lgp_emulator_shape(const lgp_emulator *emulator, size_t rows) {
                         .fitted_rows = emulator->fitted_rows};
 }
 
-static lgp_status adopt(lgp_emulator *emulator, lgp_design rows, const lgp_emulator *earlier, lgp_error *error) {
+lgp_status lgp_emulator_adopt_rows(lgp_emulator *emulator, lgp_design rows, const lgp_emulator *earlier,
+                                   lgp_error *error) {
     LGP_TRY(lgp_design_adopt_rows(rows, earlier ? earlier->design : NULL, &emulator->design, error));
     LGP_TRY(lgp_take_digest(emulator, earlier, error));
-    LGP_TRY(apply_settings(emulator, error));
-    return lgp_examine_rows(emulator, error);
-}
-
-lgp_status lgp_emulator_adopt_rows(lgp_emulator *emulator, lgp_design rows, lgp_error *error) {
-    return adopt(emulator, rows, NULL, error);
+    applying job = {emulator,
+                    {{.names = emulator->inputs}, {.names = emulator->outputs}, {.names = emulator->extras}}};
+    const lgp_status status = apply_settings(&job, error);
+    for (size_t part = 0; part < LGP_COUNT(job.parts); part++) lgp_finder_free(&job.parts[part]);
+    return status == LGP_OK ? lgp_examine_rows(emulator, error) : status;
 }
 
 lgp_status lgp_emulator_adopt(lgp_emulator *emulator, double *values, size_t rows, lgp_error *error) {
     lgp_design given = lgp_emulator_shape(emulator, rows);
     given.values = values;
-    return adopt(emulator, given, NULL, error);
+    return lgp_emulator_adopt_rows(emulator, given, NULL, error);
 }
 
 /* Turns the places of labels in the upload's lists into their places in the emulator's. */
@@ -150,7 +169,7 @@ lgp_status lgp_emulator_extend(lgp_emulator *emulator, const lgp_emulator *earli
     double *added = rows.values + earlier->design->rows * width;
     if (count) memcpy(added, more->values, count * width * sizeof *added);
     const lgp_status status = count ? relabel(emulator, upload, added, count, error) : LGP_OK;
-    if (status == LGP_OK) return adopt(emulator, rows, earlier, error);
+    if (status == LGP_OK) return lgp_emulator_adopt_rows(emulator, rows, earlier, error);
     lgp_free_rows(&rows);
     return status;
 }

@@ -10,8 +10,9 @@ lgp_status lgp_emulator_adopt(lgp_emulator *emulator, double *values, size_t row
 /* The counts of a design of its columns, for lgp_reserve_rows. */
 lgp_design lgp_emulator_shape(const lgp_emulator *emulator, size_t rows);
 
-/* lgp_emulator_adopt, for those with their values. */
-lgp_status lgp_emulator_adopt_rows(lgp_emulator *emulator, lgp_design rows, lgp_error *error);
+/* lgp_emulator_adopt, for those with their values. `earlier`, unless NULL, has the first of them. */
+lgp_status lgp_emulator_adopt_rows(lgp_emulator *emulator, lgp_design rows, const lgp_emulator *earlier,
+                                   lgp_error *error);
 
 /* The same with the rows of an earlier version, which has the same columns, and then more. Those were read for
  * `upload`, which may have other labels. It may be NULL if there are none. */

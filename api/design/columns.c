@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-#define FEW_COLUMNS 2000 /* With more, one that is where it is expected is not looked for again. */
-
 static const char *name_of(const lgp_table *table, size_t k) { return lgp_string_at(table->names, k); }
 static bool is_data(const lgp_table *table, size_t k) { return table->roles[k] == LGP_COLUMN_DATA; }
 
@@ -15,13 +13,14 @@ size_t lgp_data_columns(const lgp_table *table) {
     return count;
 }
 
-static lgp_status check_unique(const lgp_table *table, size_t column, lgp_error *error) {
-    const char *name = name_of(table, column);
-    if (!*name) return LGP_OK;
+/* The finder gives the last column of a name, so any other is a second one. */
+static lgp_status check_unique(const lgp_table *table, lgp_name_finder *finder, const bool *taken,
+                               lgp_error *error) {
     for (size_t k = 0; k < table->width; k++) {
-        if (k != column && strcmp(name_of(table, k), name) == 0)
-            return lgp_fail(error, LGP_INVALID, "columns %zu and %zu are both named '%.60s'",
-                            lgp_least(k, column) + 1, lgp_most(k, column) + 1, name);
+        const size_t last = *name_of(table, k) ? lgp_finder_find(finder, name_of(table, k)) : k;
+        if (last != k && (taken[k] || taken[last]))
+            return lgp_fail(error, LGP_INVALID, "columns %zu and %zu are both named '%.60s'", k + 1, last + 1,
+                            name_of(table, k));
     }
     return LGP_OK;
 }
@@ -36,26 +35,22 @@ static bool has_default_names(const lgp_emulator *emulator) {
 }
 
 /* A column that the table lacks is left as SIZE_MAX. */
-static lgp_status match_by_name(const lgp_table *table, const lgp_emulator *emulator, size_t count, size_t *columns,
-                                size_t *matched, lgp_error *error) {
+static lgp_status match_by_name(const lgp_table *table, lgp_name_finder *finder, const lgp_emulator *emulator,
+                                size_t count, size_t *columns, size_t *matched, lgp_error *error) {
     bool taken[LGP_MAX_CELLS] = {false};
     *matched = 0;
     for (size_t k = count; k-- > 0;) {
-        const char *name = lgp_column_name(emulator, k);
-        const bool is_in_place =
-            table->width == count && count > FEW_COLUMNS && strcmp(name_of(table, k), name) == 0;
-        const size_t column = is_in_place ? k : lgp_find_name(table->names, name);
+        const size_t column = lgp_finder_find(finder, lgp_column_name(emulator, k));
         columns[k] = column;
         if (column == SIZE_MAX) continue;
         if (taken[column])
             return lgp_fail(error, LGP_INVALID,
                             "the column '%.60s' matches two of '%s', whose names differ only in case",
                             name_of(table, column), emulator->name);
-        if (!is_in_place) LGP_TRY(check_unique(table, column, error));
         taken[column] = true;
         ++*matched;
     }
-    return LGP_OK;
+    return check_unique(table, finder, taken, error);
 }
 
 static void match_by_position(const lgp_table *table, size_t *columns) {
@@ -67,8 +62,10 @@ static void match_by_position(const lgp_table *table, size_t *columns) {
 lgp_status lgp_match_columns(const lgp_table *table, const lgp_emulator *emulator, size_t count, size_t *columns,
                              lgp_error *error) {
     size_t matched;
-    LGP_TRY(match_by_name(table, emulator, count, columns, &matched, error));
-    if (matched == count) return LGP_OK;
+    lgp_name_finder finder = {.names = table->names};
+    const lgp_status status = match_by_name(table, &finder, emulator, count, columns, &matched, error);
+    lgp_finder_free(&finder);
+    if (status != LGP_OK || matched == count) return status;
 
     const bool one_side_is_unnamed = !table->has_header || (matched == 0 && has_default_names(emulator));
     if (one_side_is_unnamed && lgp_data_columns(table) == count) {

@@ -2,7 +2,7 @@
 #pragma once
 #include <stdatomic.h>
 
-#include "api/text/notes.h"
+#include "api/text/names.h"
 #include "core/src/data/design.h"
 
 #define LGP_NAME_SIZE 65

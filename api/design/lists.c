@@ -6,19 +6,20 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "api/text/notes.h"
+#include "api/text/names.h"
 #include "api/text/number.h"
 
 #define WORD_BYTES 300
 #define MOST_WORDS 20000
+#define MOST_LOOKS 2000000 /* At a column, for a pattern or a range. */
 
 typedef struct {
     const lgp_offer *offer;
     const char *key;
     lgp_choice *choice;
     bool *chosen;
-    size_t words;
-
+    lgp_name_finder finder;
+    size_t words, looks;
     lgp_error *error;
 } list_reading;
 
@@ -40,11 +41,22 @@ static bool read_range(const char *word, size_t *first, size_t *last) {
     return end > word && !*end;
 }
 
+/* SIZE_MAX if there is none with a name. The search begins where it would be if they were in order. */
+static size_t column_numbered(const lgp_offer *offer, size_t number) {
+    const size_t count = json_array_size(offer->names);
+    for (size_t i = 0; i < count; i++) {
+        const size_t k = (number - 1 + i) % count;
+        if (1 + (offer->numbers ? offer->numbers[k] : k) == number)
+            return *lgp_string_at(offer->names, k) ? k : SIZE_MAX;
+    }
+    return SIZE_MAX;
+}
+
 static lgp_status take_word(list_reading *list, const char *word) {
     const lgp_offer *offer = list->offer;
     size_t first, last;
     const bool by_number = *word == '#' && strchr(word, '-') && read_range(word + 1, &first, &last);
-    const size_t named = *word && !by_number ? lgp_find_name(offer->names, word) : SIZE_MAX;
+    const size_t named = *word && !by_number ? lgp_finder_find(&list->finder, word) : SIZE_MAX;
     if (++list->words > MOST_WORDS)
         return lgp_fail(list->error, LGP_TOO_LARGE, "%s has more than %d entries", list->key, MOST_WORDS);
     if (named != SIZE_MAX) {
@@ -52,16 +64,22 @@ static lgp_status take_word(list_reading *list, const char *word) {
         return LGP_OK;
     }
     const bool is_range = by_number || read_range(word, &first, &last);
+    const size_t numbered = is_range && first == last ? column_numbered(offer, first) : SIZE_MAX;
+    if (numbered != SIZE_MAX) {
+        take_named(list, numbered);
+        return LGP_OK;
+    }
+    list->looks += json_array_size(offer->names);
+    if (list->looks > MOST_LOOKS)
+        return lgp_fail(list->error, LGP_TOO_LARGE,
+                        "%s may have %zu patterns and ranges at most, among so many columns", list->key,
+                        MOST_LOOKS / json_array_size(offer->names));
     bool found = false;
     for (size_t k = 0; k < json_array_size(offer->names); k++) {
         const char *name = lgp_string_at(offer->names, k);
         const size_t number = 1 + (offer->numbers ? offer->numbers[k] : k);
         if (!*name || !(is_range ? first <= number && number <= last : fnmatch(word, name, FNM_CASEFOLD) == 0))
             continue;
-        if (is_range && first == last) {
-            take_named(list, k);
-            return LGP_OK;
-        }
         if (offer->passed && offer->passed[k]) continue;
         take(list, k);
         found = true;
@@ -75,7 +93,7 @@ static lgp_status take_text(list_reading *list, const char *text) {
     for (text += strspn(text, " "); *text; text += strspn(text, ", ")) {
         /* A name may hold commas. */
         const bool rest_is_one_name =
-            strlen(text) < WORD_BYTES && lgp_find_name(list->offer->names, text) != SIZE_MAX;
+            strnlen(text, WORD_BYTES) < WORD_BYTES && lgp_finder_find(&list->finder, text) != SIZE_MAX;
         const size_t size = rest_is_one_name ? strlen(text) : strcspn(text, ",");
         char word[WORD_BYTES];
         snprintf(word, sizeof word, "%.*s", (int)lgp_least(size, sizeof word), text);
@@ -99,13 +117,19 @@ static lgp_status choose(const lgp_offer *offer, const char *key, const char *te
                          lgp_choice *choice, lgp_error *error) {
     const size_t count = json_array_size(offer->names);
     *choice = (lgp_choice){.columns = malloc((count + 1) * sizeof *choice->columns)};
-    list_reading list = {offer, key, choice, calloc(count + 1, sizeof(bool)), 0, error};
+    list_reading list = {.offer = offer,
+                         .key = key,
+                         .choice = choice,
+                         .chosen = calloc(count + 1, sizeof(bool)),
+                         .finder.names = offer->names,
+                         .error = error};
     lgp_status status = choice->columns && list.chosen ? LGP_OK : lgp_no_memory(error);
     if (status == LGP_OK && text) status = take_text(&list, text);
     if (status == LGP_OK && given && !json_is_array(given)) status = take_item(&list, given);
     for (size_t i = 0; status == LGP_OK && i < json_array_size(given); i++)
         status = take_item(&list, json_array_get(given, i));
     free(list.chosen);
+    lgp_finder_free(&list.finder);
     return status;
 }
 

@@ -5,6 +5,7 @@
 
 #include "api/design/columns.h"
 #include "api/design/lists.h"
+#include "api/design/trials.h"
 #include "api/design/values.h"
 #include "api/text/notes.h"
 
@@ -21,7 +22,10 @@ typedef struct {
     size_t group;
     json_t *columns_named; /* By name: an array of the columns that have it. */
     uint8_t roles[LGP_MAX_CELLS];
-    bool passed[LGP_MAX_CELLS];
+    bool passed[LGP_MAX_CELLS], is_category[LGP_MAX_CELLS];
+    const char *tuner; /* The program whose table of trials this is, or NULL. */
+    uint8_t trial_roles[LGP_MAX_CELLS];
+    size_t default_output; /* Its column, or SIZE_MAX. */
     lgp_error *error;
 } casting;
 
@@ -105,47 +109,77 @@ static lgp_status set_noise_aside(casting *cast, const json_t *pairs) {
     return LGP_OK;
 }
 
+/* Numbers that failures outnumber are still meant as numbers. */
+static bool may_be_output(const casting *cast, size_t k) {
+    return !cast->passed[k] && !cast->is_category[k] &&
+           (cast->table->kinds[k] == LGP_HOLDS_NUMBERS || cast->table->notations[k].has_numbers);
+}
+
+/* The last column of numbers. With none, it is the last, whose reading will say what is wrong. */
+static lgp_status choose_default_output(casting *cast) {
+    size_t last = SIZE_MAX;
+    for (size_t k = 0; k < cast->table->width; k++) {
+        if (!cast->passed[k]) last = k;
+        if (may_be_output(cast, k)) cast->default_output = k;
+    }
+    if (last == SIZE_MAX) return lgp_fail(cast->error, LGP_INVALID, "the table has no column left for an output");
+    if (cast->default_output == SIZE_MAX) cast->default_output = last;
+    cast->outputs.columns[cast->outputs.count++] = cast->default_output;
+    if (cast->default_output == last) return LGP_OK;
+    return lgp_note(
+        cast->table->notes, cast->error,
+        "'%.60s' is the last column of numbers, so it was taken as the output; outputs= would name another",
+        name_of(cast, cast->default_output));
+}
+
 static lgp_status choose_outputs(casting *cast, const char *list) {
     LGP_TRY(lgp_choose_by_text(&cast->offer, "outputs", list, &cast->outputs, cast->error));
     if (list && cast->outputs.count == 0) return lgp_fail(cast->error, LGP_INVALID, "outputs names no column");
     if (!cast->outputs.columns) return lgp_no_memory(cast->error);
-    for (size_t k = cast->table->width; cast->outputs.count == 0 && k-- > 0;) {
-        if (!cast->passed[k]) cast->outputs.columns[cast->outputs.count++] = k;
+    for (size_t k = 0; !list && k < cast->table->width; k++) {
+        if (!cast->passed[k] && cast->trial_roles[k] == LGP_TRIAL_RESULT)
+            cast->outputs.columns[cast->outputs.count++] = k;
     }
-    if (cast->outputs.count == 0)
-        return lgp_fail(cast->error, LGP_INVALID, "the table has no column left for an output");
+    if (cast->outputs.count == 0) LGP_TRY(choose_default_output(cast));
     return assign_all(cast, &cast->outputs, OUTPUT);
 }
 
-static bool is_named_category(const casting *cast, size_t k) {
-    for (size_t i = 0; i < cast->categories.count; i++) {
-        if (cast->categories.columns[i] == k) return true;
-    }
-    return false;
+/* Why a column is no input by default, or NULL if it is one. */
+static const char *reason_to_leave_out(const casting *cast, size_t k) {
+    const lgp_column_kind kind = cast->table->kinds[k];
+    if (cast->is_category[k]) return NULL;
+    if (kind == LGP_HOLDS_NOTHING)
+        return "has no values in the first rows, so it was left out; inputs= would keep it";
+    if (kind == LGP_HOLDS_IDS)
+        return "is text that nearly never repeats, so it was left out as an id; categories= would keep it";
+    if (kind == LGP_HOLDS_LABELS && k > cast->default_output && cast->table->notations[k].has_gaps)
+        return "is text after the output that some rows lack, so it was left out as remarks; categories= would "
+               "keep it";
+    return NULL;
 }
 
 static lgp_status take_the_rest(casting *cast) {
+    const size_t most_notes = 20;
     lgp_table *table = cast->table;
+    if (cast->tuner)
+        LGP_TRY(lgp_note(table->notes, cast->error,
+                         "this is a table of trials from %s, so its bookkeeping was left out; inputs= and outputs= "
+                         "would choose otherwise",
+                         cast->tuner));
+    size_t left_out = 0;
     for (size_t k = 0; k < table->width; k++) {
         if (table->roles[k] == LGP_COLUMN_LABELS && cast->roles[k] == UNUSED && (k == 0 || *name_of(cast, k)))
             LGP_TRY(lgp_note(table->notes, cast->error, "column %zu%s%.60s%s was taken as row labels, and left out",
                              k + 1, *name_of(cast, k) ? " ('" : " has no name, so it", name_of(cast, k),
                              *name_of(cast, k) ? "')" : ""));
-        if (cast->passed[k]) continue;
-        if (table->kinds[k] == LGP_HOLDS_NOTHING) {
-            LGP_TRY(lgp_note(table->notes, cast->error,
-                             "'%.60s' has no values in the first rows, so it was left out; inputs= would keep it",
-                             name_of(cast, k)));
-        } else if (table->kinds[k] != LGP_HOLDS_IDS || is_named_category(cast, k)) {
-            cast->inputs.columns[cast->inputs.count++] = k;
-        } else {
-            LGP_TRY(lgp_note(
-                table->notes, cast->error,
-                "'%.60s' is text that nearly never repeats, so it was left out as an id; categories= would keep it",
-                name_of(cast, k)));
-        }
+        if (cast->passed[k] || cast->trial_roles[k] != LGP_ORDINARY_COLUMN) continue;
+        const char *reason = reason_to_leave_out(cast, k);
+        if (!reason) cast->inputs.columns[cast->inputs.count++] = k;
+        if (reason && ++left_out <= most_notes)
+            LGP_TRY(lgp_note(table->notes, cast->error, "'%.60s' %s", name_of(cast, k), reason));
     }
-    return LGP_OK;
+    return left_out > most_notes ? lgp_note(table->notes, cast->error, "%zu columns in all were left out", left_out)
+                                 : LGP_OK;
 }
 
 static lgp_status choose_inputs(casting *cast, const char *list, bool output_is_default) {
@@ -155,9 +189,9 @@ static lgp_status choose_inputs(casting *cast, const char *list, bool output_is_
         const size_t k = cast->inputs.columns[i];
         if (cast->roles[k] == GROUP) cast->roles[k] = UNUSED;
         if (cast->roles[k] == OUTPUT && output_is_default)
-            return lgp_fail(
-                cast->error, LGP_INVALID,
-                "inputs names the last column, '%.60s', so name the output with outputs=", name_of(cast, k));
+            return lgp_fail(cast->error, LGP_INVALID,
+                            "inputs names the last column of numbers, '%.60s', so name the output with outputs=",
+                            name_of(cast, k));
     }
     if (cast->inputs.count > 0) return assign_all(cast, &cast->inputs, INPUT);
     return lgp_fail(cast->error, LGP_INVALID, "the table has no column left for an input; its columns are: %s",
@@ -191,10 +225,10 @@ static lgp_status add_column(const casting *cast, size_t k, json_t *names) {
     if (json_array_append_new(names, json_string(name)) != 0) return lgp_no_memory(cast->error);
     const bool may_be_coded = cast->roles[k] == INPUT || cast->roles[k] == GROUP;
     const lgp_column_kind kind = cast->table->kinds[k];
-    if (is_named_category(cast, k) && !may_be_coded)
+    if (cast->is_category[k] && !may_be_coded)
         return lgp_fail(cast->error, LGP_INVALID, "categories names '%.60s', which is not an input", name);
     if (!may_be_coded) return LGP_OK;
-    if (is_named_category(cast, k) || kind == LGP_HOLDS_LABELS || kind == LGP_HOLDS_IDS)
+    if (cast->is_category[k] || kind == LGP_HOLDS_LABELS || kind == LGP_HOLDS_IDS)
         return lgp_begin_labels(emulator, name, cast->error);
     if (kind == LGP_HOLDS_DATES && json_array_append_new(emulator->dates, json_string(name)) != 0)
         return lgp_no_memory(cast->error);
@@ -250,9 +284,11 @@ static lgp_status keep_noise(const casting *cast, const json_t *pairs) {
 }
 
 static lgp_status cast_columns(casting *cast, const char *inputs, const char *outputs, const json_t *noise) {
+    cast->tuner = lgp_find_trials(cast->table, cast->trial_roles);
     LGP_TRY(name_the_unnamed(cast));
     LGP_TRY(lgp_choose(&cast->offer, "categories", json_object_get(cast->gathered, "categories"), &cast->categories,
                        cast->error));
+    for (size_t i = 0; i < cast->categories.count; i++) cast->is_category[cast->categories.columns[i]] = true;
     LGP_TRY(choose_ignored(cast));
     LGP_TRY(set_noise_aside(cast, noise));
     LGP_TRY(choose_one(cast, "groups", json_object_get(cast->gathered, "groups"), &cast->group));
@@ -272,6 +308,7 @@ lgp_status lgp_choose_columns(lgp_table *table, const char *inputs, const char *
                     .emulator = emulator,
                     .columns = columns,
                     .columns_named = json_object(),
+                    .default_output = SIZE_MAX,
                     .error = error};
     cast.offer = (lgp_offer){.names = table->names, .passed = cast.passed, .owner = "the table's columns"};
     const json_t *given_noise = json_object_get(gathered, "noise_sd");

@@ -1,5 +1,4 @@
 /* From the cells of a table to the rows of a design. */
-#include <ctype.h>
 #include <math.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -7,13 +6,14 @@
 #include <string.h>
 
 #include "api/design/columns.h"
+#include "api/design/trials.h"
 #include "api/design/upload.h"
 #include "api/design/values.h"
+#include "api/table/cells.h"
 #include "api/text/json.h"
 #include "api/text/notes.h"
 
 #define LISTED_DROPS 5
-#define SUM_TOLERANCE 1e-3
 
 typedef enum { REFUSE, DROP, KEEP } missing_rule;
 
@@ -24,9 +24,10 @@ typedef struct {
     bool has_labels;
     size_t *columns;       /* The table's, for each of the design's. */
     size_t *noise_columns; /* By output: the design's column of its standard errors, or 0. */
+    size_t group_column;   /* The design's, or SIZE_MAX. */
     lgp_coding *codings;
-    double output_sum; /* Of the first output, so far. */
-    size_t dropped;
+    size_t state_column; /* Of a table of trials, or SIZE_MAX. */
+    size_t unfinished, dropped;
     char dropped_lines[128]; /* The first few, for the note. */
     lgp_error *error;
 } row_reading;
@@ -76,19 +77,10 @@ static lgp_status check_noise(const row_reading *reading, const double *row) {
     return LGP_OK;
 }
 
-static bool is_noise(const row_reading *reading, size_t k) {
-    for (size_t output = 0; output < reading->outputs; output++) {
-        if (reading->noise_columns[output] == k) return true;
-    }
-    return false;
-}
-
 /* Whether a row with gaps still serves some output. One that lacks its standard error becomes a gap too. */
 static bool serves_an_output(const row_reading *reading, double *row) {
     for (size_t k = 0; k < reading->width; k++) {
-        const bool is_needed =
-            k < reading->inputs || (k >= reading->inputs + reading->outputs && !is_noise(reading, k));
-        if (is_needed && isnan(row[k])) return false;
+        if ((k < reading->inputs || k == reading->group_column) && isnan(row[k])) return false;
     }
     bool serves = false;
     for (size_t output = 0; output < reading->outputs; output++) {
@@ -121,55 +113,17 @@ static void record_drop(row_reading *reading) {
     reading->dropped++;
 }
 
-static bool is_summary_word(lgp_cell cell) {
-    static const char *const words[] = {"total", "totals", "subtotal", "grand total", "sum", "mean", "average"};
-    if (cell.text[cell.size - 1] == ':') cell.size--;
-    for (size_t i = 0; i < LGP_COUNT(words); i++) {
-        if (lgp_cell_is(&cell, words[i])) return true;
-    }
-    return false;
-}
-
-/* The first cell of a row that sums up the others, or NULL. Where such a word could be a label, the output must be
- * the sum. */
-static const lgp_cell *find_summary(const row_reading *reading) {
-    lgp_table *table = reading->table;
-    size_t first = 0;
-    while (first + 1 < table->width && table->cells[first].size == 0 && table->cells[first].text) first++;
-    const lgp_cell *cell = &table->cells[first];
-    if (table->place || cell->size == 0 || !isalpha((unsigned char)*cell->text) || table->rows == 1 ||
-        !is_summary_word(*cell))
-        return NULL;
-    bool is_label = false;
-    for (size_t k = 0; k < reading->width; k++)
-        is_label = is_label || (reading->columns[k] == first && reading->codings[k].labels);
-    double output;
-    if (!is_label) return cell;
-    if (cell->quoted && !table->sheet_file && table->header.data && *table->header.data == '"')
-        return NULL; /* As in a design's own CSV. */
-    const bool is_number =
-        lgp_table_number(table, reading->columns[reading->inputs], &output, reading->error) == LGP_OK;
-    return is_number && fabs(output - reading->output_sum) < SUM_TOLERANCE * fabs(output) ? cell : NULL;
-}
-
 static lgp_status read_row(row_reading *reading, lgp_rows *rows) {
     lgp_table *table = reading->table;
-    const lgp_cell *summary = find_summary(reading);
-    if (summary) {
-        const size_t most_notes = 20;
-        if (json_array_size(table->notes) > most_notes)
-            return lgp_fail(reading->error, LGP_INVALID, "line %zu is one of many rows of totals: take them out",
-                            table->line);
-        return lgp_note(table->notes, reading->error,
-                        "line %zu begins with '%.*s', so it was left out as a summary", table->line,
-                        (int)summary->size, summary->text);
+    if (reading->state_column != SIZE_MAX && !lgp_trial_is_complete(&table->cells[reading->state_column])) {
+        reading->unfinished++;
+        return LGP_OK;
     }
     double *row;
     size_t missing;
     LGP_TRY(lgp_rows_reserve(rows, 1, reading->width, &row, reading->error));
     LGP_TRY(read_values(reading, row, &missing));
     LGP_TRY(check_noise(reading, row));
-    if (!isnan(row[reading->inputs])) reading->output_sum += row[reading->inputs];
     if (missing == SIZE_MAX || (reading->rule == KEEP && serves_an_output(reading, row))) {
         rows->count++;
         return add_labels(reading, row);
@@ -191,6 +145,9 @@ static lgp_status read_rows(row_reading *reading, lgp_rows *rows) {
         if (!more) break;
         LGP_TRY(read_row(reading, rows));
     }
+    if (reading->unfinished > 0)
+        LGP_TRY(lgp_note(table->notes, reading->error, "%zu of %zu trials did not complete, and were left out",
+                         reading->unfinished, table->rows));
     if (reading->dropped == 0) return LGP_OK;
     return lgp_note(table->notes, reading->error, "%zu of %zu rows had missing values and were dropped (%s %s)",
                     reading->dropped, table->rows, lgp_table_unit(table), reading->dropped_lines);
@@ -207,11 +164,10 @@ static lgp_status find_appended_columns(lgp_table *table, const json_t *gathered
                     offered - width);
 }
 
-/* Dropping rows is asked for each time, but a design that keeps its gaps goes on doing so. */
 static lgp_status keep_missing_settings(const lgp_table *table, const json_t *gathered, lgp_emulator *emulator,
                                         lgp_error *error) {
     const json_t *rule = json_object_get(gathered, "missing");
-    const bool keeps = rule && strcmp(json_string_value(rule), "keep") == 0;
+    const bool keeps = rule && strcmp(json_string_value(rule), "refuse") != 0;
     const json_t *values = table->format.missing_values;
     if (keeps && json_object_set_new(emulator->settings, "missing", json_deep_copy(rule)) != 0)
         return lgp_no_memory(error);
@@ -220,13 +176,17 @@ static lgp_status keep_missing_settings(const lgp_table *table, const json_t *ga
     return LGP_OK;
 }
 
+static missing_rule rule_of(const json_t *settings, missing_rule otherwise) {
+    const char *word = json_string_value(json_object_get(settings, "missing"));
+    if (!word) return otherwise;
+    if (strcmp(word, "keep") == 0) return KEEP;
+    return strcmp(word, "drop") == 0 ? DROP : REFUSE;
+}
+
 static lgp_status choose_rule(row_reading *reading, const json_t *gathered, const lgp_emulator *emulator) {
-    const bool design_keeps = json_object_get(emulator->settings, "missing");
-    const char *given = json_string_value(json_object_get(gathered, "missing"));
-    reading->rule = design_keeps ? KEEP : REFUSE;
-    if (!given) return LGP_OK;
-    if (strcmp(given, "keep") != 0) reading->rule = strcmp(given, "drop") == 0 ? DROP : REFUSE;
-    if (strcmp(given, "keep") != 0 || design_keeps) return LGP_OK;
+    const missing_rule stored = rule_of(emulator->settings, REFUSE);
+    reading->rule = rule_of(gathered, stored);
+    if (reading->rule != KEEP || stored == KEEP) return LGP_OK;
     return lgp_fail(reading->error, LGP_INVALID,
                     "missing=keep must be given when the design is stored: give it with a PUT of the whole table");
 }
@@ -240,11 +200,22 @@ static lgp_status begin_reading(row_reading *reading, const json_t *gathered, co
     reading->codings = lgp_codings_of(emulator, reading->width);
     reading->noise_columns = calloc(reading->outputs, sizeof *reading->noise_columns);
     if (!reading->codings || !reading->noise_columns) return lgp_no_memory(reading->error);
+    lgp_name_finder extras = {.names = emulator->extras};
     for (size_t output = 0; noise && output < reading->outputs; output++) {
-        const size_t k = lgp_column_named(
-            emulator, json_string_value(json_object_get(noise, lgp_string_at(emulator->outputs, output))));
-        if (k != SIZE_MAX) reading->noise_columns[output] = k;
+        const char *name = json_string_value(json_object_get(noise, lgp_string_at(emulator->outputs, output)));
+        const size_t k = name ? lgp_finder_find(&extras, name) : SIZE_MAX;
+        if (k != SIZE_MAX) reading->noise_columns[output] = reading->inputs + reading->outputs + k;
     }
+    lgp_finder_free(&extras);
+    reading->group_column =
+        lgp_column_named(emulator, json_string_value(json_object_get(emulator->settings, "groups")));
+
+    reading->state_column = lgp_trial_state_column(reading->table);
+    for (size_t k = 0; k < reading->width; k++) {
+        if (reading->columns[k] == reading->state_column) reading->state_column = SIZE_MAX;
+        if (reading->codings[k].labels) reading->table->kinds[reading->columns[k]] = LGP_HOLDS_LABELS;
+    }
+    LGP_TRY(lgp_table_skip_summaries(reading->table, reading->error));
     return choose_rule(reading, gathered, emulator);
 }
 

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/table/cells.h"
 #include "api/table/survey.h"
 #include "api/text/json.h"
 #include "api/text/notes.h"
@@ -14,11 +15,12 @@
 
 lgp_coding lgp_coding_of(const lgp_emulator *emulator, size_t k) {
     const char *name = lgp_column_name(emulator, k);
+    const bool is_output = k - json_array_size(emulator->inputs) < json_array_size(emulator->outputs);
     return (lgp_coding){.name = name,
                         .labels = json_object_get(emulator->labels, name),
                         .places = json_object_get(emulator->label_places, name),
                         .most_labels = k < json_array_size(emulator->inputs) ? LGP_MAX_LABELS : MAX_GROUP_LABELS,
-                        .is_date = lgp_json_lists(emulator->dates, name)};
+                        .is_date = !is_output && lgp_json_lists(emulator->dates, name)};
 }
 
 lgp_coding *lgp_codings_of(const lgp_emulator *emulator, size_t count) {
@@ -33,9 +35,18 @@ lgp_status lgp_begin_labels(lgp_emulator *emulator, const char *name, lgp_error 
     return begun ? LGP_OK : lgp_no_memory(error);
 }
 
-/* A number is the same label however it is written, so that 1.0 finds 1. */
+static const json_t *place_in_form(const lgp_coding *coding, const char *label, lgp_normal_form form) {
+    char normal[LGP_LONGEST_WORD];
+    return !lgp_is_ascii(label, strlen(label)) && lgp_normalise(label, strlen(label), form, normal)
+               ? json_object_get(coding->places, normal)
+               : NULL;
+}
+
+/* A label is the same however its accents are spelt, and a number however it is written: 1.0 finds 1. */
 static const json_t *place_of(const lgp_coding *coding, const char *label) {
     const json_t *place = json_object_get(coding->places, label);
+    if (!place) place = place_in_form(coding, label, LGP_COMPOSED);
+    if (!place) place = place_in_form(coding, label, LGP_DECOMPOSED);
     double number;
     if (place || !lgp_parse_number(label, strlen(label), '.', &number)) return place;
     char shortest[LGP_NUMBER_SIZE + 1] = "";
@@ -64,6 +75,8 @@ lgp_status lgp_add_label(const lgp_coding *coding, const char *label, double *va
     const size_t count = json_array_size(coding->labels);
     *value = place ? json_number_value(place) : (double)count;
     if (place) return LGP_OK;
+    char composed[LGP_LONGEST_WORD];
+    if (lgp_normalise(label, strlen(label), LGP_COMPOSED, composed)) label = composed;
     LGP_TRY(check_label(coding, label, error));
     const bool added = json_array_append_new(coding->labels, json_string(label)) == 0 &&
                        json_object_set_new(coding->places, label, json_integer((json_int_t)count)) == 0;
@@ -102,6 +115,7 @@ lgp_status lgp_read_json_value(const json_t *given, const lgp_coding *coding, co
     }
     if (coding->is_date) {
         if (text && lgp_parse_date(text, strlen(text), LGP_ORDER_UNKNOWN, value)) return LGP_OK;
+        if (json_is_number(given) && lgp_date_of_number(*value, value)) return LGP_OK;
         return lgp_fail(error, LGP_INVALID, "%s must be a date such as \"2024-03-04\" or \"2024-03-04T12:30:00Z\"",
                         place);
     }
@@ -140,7 +154,8 @@ static bool header_is_misleading(const lgp_emulator *emulator) {
         const char *name = lgp_column_name(emulator, k);
         const lgp_cell cell = {name, strlen(name), false};
         const lgp_record record = {name, strlen(name), 0};
-        if (lgp_cell_is_value(&cell) || lgp_cell_is_missing(&cell) || lgp_comment_mark(&record)) return true;
+        if (lgp_class_of(&cell) != LGP_TEXT_CELL || lgp_cell_is_missing(&cell) || lgp_comment_mark(&record))
+            return true;
         if ((k == 0 && strpbrk(name, "=@")) || (k == 0 && strchr("{[", *name)) || strstr(name, "---") ||
             strncmp(name, "Unnamed", strlen("Unnamed")) == 0)
             return true;

@@ -97,6 +97,8 @@ static json_t *properties_of(const json_t *document, const char *schema) {
 static bool fill_in(json_t *document, const lgp_route *const *routes, size_t count) {
     json_t *options = properties_of(document, "Options");
     if (!add_options(options) || json_object_update(properties_of(document, "Request"), options) != 0) return false;
+    if (json_object_update(properties_of(document, "Upload"), properties_of(document, "Settings")) != 0)
+        return false;
     if (json_object_set_new(json_object_get(document, "info"), "version", json_string(lgp_version())) != 0)
         return false;
     for (size_t i = 0; i < count; i++) {

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "api/design/values.h"
+#include "api/text/json.h"
 
 void lgp_put_value(lgp_text *text, const lgp_array *array, size_t at) {
     switch (array->type) {
@@ -92,35 +93,33 @@ static void end_line(lgp_text *text) {
     if (!text->failed) text->data[text->size - 1] = '\n';
 }
 
-static void put_column_names(lgp_text *text, const lgp_answer *answer, const lgp_array *array, bool prefixed) {
+/* Takes the array. */
+static json_t *with_column_names(json_t *names, const lgp_answer *answer, const lgp_array *array, bool prefixed) {
     for (size_t k = 0; k < csv_columns(array); k++) {
         lgp_text name = {0};
         if (prefixed) lgp_putf(&name, "%s_", lgp_answer_output(answer));
         lgp_put(&name, array->name);
         if (strcmp(array->name, "gradient") == 0) lgp_putf(&name, "_%s", lgp_column_name(answer->emulator, k));
         if (strcmp(array->name, "covariance") == 0 || is_by_draw(array)) lgp_putf(&name, "_%zu", k + 1);
-        lgp_put_csv_cell(text, name.data, name.size);
-        lgp_put(text, ",");
-        if (name.failed) text->failed = true;
+        names = lgp_json_with(names, name.failed ? NULL : json_string(name.data));
         lgp_text_free(&name);
     }
+    return names;
 }
 
 void lgp_put_answers_header(lgp_text *text, const lgp_points *points, const lgp_answers *answers) {
-    const lgp_emulator *emulator = answers->items->emulator;
-    if (points->header.size) {
-        lgp_put(text, points->header.data);
-    } else {
-        for (size_t k = 0; k < emulator->design->inputs; k++) {
-            const char *name = lgp_column_name(emulator, k);
-            lgp_put_csv_cell(text, name, strlen(name));
-            lgp_put(text, ",");
-        }
-    }
+    json_t *names = json_deep_copy(points->names ? points->names : answers->items->emulator->inputs);
     for (const lgp_answer *answer = answers->items; answer < answers->items + answers->count; answer++) {
         for (size_t i = 0; i < answer->array_count; i++)
-            put_column_names(text, answer, &answer->arrays[i], answers->listed || answers->count > 1);
+            names = with_column_names(names, answer, &answer->arrays[i], answers->listed || answers->count > 1);
     }
+    names = lgp_make_distinct(names);
+    if (!names) text->failed = true;
+    for (size_t k = 0; k < json_array_size(names); k++) {
+        lgp_put_csv_cell(text, lgp_string_at(names, k), strlen(lgp_string_at(names, k)));
+        lgp_put(text, ",");
+    }
+    json_decref(names);
     end_line(text);
 }
 

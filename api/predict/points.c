@@ -6,20 +6,21 @@
 
 void lgp_points_free(lgp_points *points) {
     lgp_rows_free(&points->rows);
-    lgp_text_free(&points->header);
+    json_decref(points->names);
+    points->names = NULL;
     lgp_text_free(&points->cells);
     json_decref(points->warnings);
     points->warnings = NULL;
 }
 
 static lgp_status from_object(const json_t *object, const lgp_emulator *emulator, const lgp_coding *codings,
-                              const char *place, double *out, lgp_error *error) {
+                              lgp_name_finder *finder, const char *place, double *out, lgp_error *error) {
     const size_t inputs = emulator->design->inputs;
     for (size_t k = 0; k < inputs; k++) out[k] = NAN;
     const char *key;
     json_t *value;
     json_object_foreach ((json_t *)object, key, value) {
-        const size_t k = lgp_find_name(emulator->inputs, key);
+        const size_t k = lgp_finder_find(finder, key);
         if (k == SIZE_MAX || !isnan(out[k]))
             return lgp_fail(error, LGP_INVALID, "%s has '%.60s', but the inputs of '%s' are, once each: %s", place,
                             key, emulator->name, lgp_list_of(emulator->inputs).text);
@@ -35,9 +36,9 @@ static lgp_status from_object(const json_t *object, const lgp_emulator *emulator
 }
 
 static lgp_status read_point(const json_t *point, const lgp_emulator *emulator, const lgp_coding *codings,
-                             const char *place, double *out, lgp_error *error) {
+                             lgp_name_finder *finder, const char *place, double *out, lgp_error *error) {
     const size_t inputs = emulator->design->inputs;
-    if (json_is_object(point)) return from_object(point, emulator, codings, place, out, error);
+    if (json_is_object(point)) return from_object(point, emulator, codings, finder, place, out, error);
     if (!json_is_array(point) && inputs == 1) return lgp_read_json_value(point, codings, place, out, error);
     if (!json_is_array(point))
         return lgp_fail(error, LGP_INVALID, "%s is %s, but must be %zu values", place, lgp_json_kind(point),
@@ -64,15 +65,20 @@ lgp_status lgp_points_from_json(const json_t *array, const char *key, const lgp_
     const size_t count = single ? 1 : json_array_size(array);
     lgp_coding codings[LGP_MAX_INPUTS];
     for (size_t k = 0; k < inputs; k++) codings[k] = lgp_coding_of(emulator, k);
-    for (size_t i = 0; i < count; i++) {
+    lgp_name_finder finder = {.names = emulator->inputs};
+    lgp_status status = LGP_OK;
+    for (size_t i = 0; i < count && status == LGP_OK; i++) {
         char place[40];
         snprintf(place, sizeof place, single ? "%s" : "%s[%zu]", key, i);
-        double *point;
-        LGP_TRY(lgp_rows_reserve(&points->rows, 1, inputs, &point, error));
-        LGP_TRY(read_point(single ? array : json_array_get(array, i), emulator, codings, place, point, error));
-        points->rows.count++;
+        double *values;
+        status = lgp_rows_reserve(&points->rows, 1, inputs, &values, error);
+        if (status == LGP_OK)
+            status = read_point(single ? array : json_array_get(array, i), emulator, codings, &finder, place,
+                                values, error);
+        if (status == LGP_OK) points->rows.count++;
     }
-    return LGP_OK;
+    lgp_finder_free(&finder);
+    return status;
 }
 
 lgp_status lgp_queries_open(FILE *file, const lgp_table_format *format, const lgp_emulator *emulator, bool echo,
@@ -85,6 +91,8 @@ lgp_status lgp_queries_open(FILE *file, const lgp_table_format *format, const lg
     for (size_t k = 0; k < queries->inputs; k++) queries->codings[k] = lgp_coding_of(emulator, k);
     LGP_TRY(lgp_table_open(file, &own, &queries->table, error));
     LGP_TRY(lgp_match_columns(queries->table, emulator, queries->inputs, queries->columns, error));
+    memset(queries->inputs_at, 0, queries->table->width * sizeof *queries->inputs_at);
+    for (size_t k = 0; k < queries->inputs; k++) queries->inputs_at[queries->columns[k]] = (uint16_t)(k + 1);
     if (queries->table->has_header) return LGP_OK;
     for (size_t k = 0; k < queries->inputs; k++) {
         json_t *name = json_string(lgp_column_name(emulator, k));
@@ -93,14 +101,13 @@ lgp_status lgp_queries_open(FILE *file, const lgp_table_format *format, const lg
     return LGP_OK;
 }
 
-static void echo_header(const lgp_table *table, lgp_text *out) {
+static json_t *echo_names(const lgp_table *table) {
+    json_t *names = json_array();
     for (size_t column = 0; column < table->width; column++) {
-        if (table->roles[column] == LGP_COLUMN_EMPTY) continue;
-        const char *name = lgp_string_at(table->names, column);
-        lgp_put_csv_cell(out, name, strlen(name));
-        lgp_put(out, ",");
+        if (table->roles[column] != LGP_COLUMN_EMPTY)
+            names = lgp_json_with(names, json_string(lgp_string_at(table->names, column)));
     }
-    lgp_put_bytes(out, "", 1);
+    return names;
 }
 
 /* Inputs are written as the values that were read, and other cells as inert text. */
@@ -109,9 +116,8 @@ static void echo_row(const lgp_queries *queries, const double *point, lgp_text *
     lgp_text cell = {0};
     for (size_t column = 0; column < table->width; column++) {
         if (table->roles[column] == LGP_COLUMN_EMPTY) continue;
-        size_t input = 0;
-        while (input < queries->inputs && queries->columns[input] != column) input++;
-        if (input < queries->inputs) {
+        const size_t input = (size_t)queries->inputs_at[column] - 1;
+        if (queries->inputs_at[column]) {
             lgp_put_coded(out, &queries->codings[input], point[input]);
         } else {
             lgp_text_clear(&cell);
@@ -141,9 +147,9 @@ static lgp_status read_query(lgp_queries *queries, lgp_points *points, lgp_error
 
 lgp_status lgp_queries_read(lgp_queries *queries, size_t most, lgp_points *points, lgp_error *error) {
     points->rows.count = 0;
-    lgp_text_clear(&points->header);
     lgp_text_clear(&points->cells);
-    if (queries->echo) echo_header(queries->table, &points->header);
+    if (queries->echo && !points->names) points->names = echo_names(queries->table);
+    if (queries->echo && !points->names) return lgp_no_memory(error);
     while (points->rows.count < most) {
         bool more;
         LGP_TRY(lgp_table_next(queries->table, &more, error));
@@ -152,6 +158,5 @@ lgp_status lgp_queries_read(lgp_queries *queries, size_t most, lgp_points *point
     }
     json_decref(points->warnings);
     points->warnings = json_incref(queries->table->notes);
-    LGP_TRY(lgp_text_status(&points->header, error));
     return lgp_text_status(&points->cells, error);
 }

@@ -7,9 +7,10 @@
 
 typedef struct {
     lgp_rows rows;
-    /* For CSV output: the header of the query's own columns, then their cells for each point. Each of these lines
-     * ends with a zero byte. Empty if the points were not a table, or CSV is not wanted. */
-    lgp_text header, cells;
+    /* For CSV output: the names of the query's own columns, and a line of their cells for each point, which ends
+     * with a zero byte. NULL and empty if the points were not a table, or CSV is not wanted. */
+    json_t *names;
+    lgp_text cells;
     json_t *warnings; /* What the reader of their table skipped or assumed. May be NULL. */
 } lgp_points;
 
@@ -24,6 +25,7 @@ lgp_status lgp_points_from_json(const json_t *array, const char *key, const lgp_
 typedef struct {
     lgp_table *table;
     size_t inputs, columns[LGP_MAX_INPUTS];
+    uint16_t inputs_at[LGP_MAX_CELLS]; /* By the table's column: its input, from 1, or 0. */
     lgp_coding codings[LGP_MAX_INPUTS];
     bool echo; /* Keep the cells for CSV output. */
 } lgp_queries;

@@ -17,7 +17,8 @@ static const json_t *item(const json_t *answer, const char *key, size_t i) {
 
 static json_t *suggestions(const json_t *answer) {
     json_t *table = lgp_json_with(
-        json_array(), lgp_json_with(json_deep_copy(json_object_get(answer, "inputs")), json_string("score")));
+        json_array(),
+        lgp_make_distinct(lgp_json_with(json_deep_copy(json_object_get(answer, "inputs")), json_string("score"))));
     for (size_t i = 0; item(answer, "points", i); i++)
         table =
             lgp_json_with(table, with_copy(json_deep_copy(item(answer, "points", i)), item(answer, "score", i)));
@@ -35,7 +36,7 @@ static json_t *optimum(const json_t *answer) {
             row = with_copy(row, value);
         }
     }
-    return lgp_json_with(lgp_json_with(json_array(), header), row);
+    return lgp_json_with(lgp_json_with(json_array(), lgp_make_distinct(header)), row);
 }
 
 static json_t *indices(const json_t *answer) {
@@ -88,13 +89,9 @@ static size_t put_readable(lgp_text *text, const json_t *cell) {
     char digits[32] = "";
     if (json_is_number(cell)) snprintf(digits, sizeof digits, "%.5g", json_number_value(cell));
     const char *word = json_is_string(cell) ? json_string_value(cell) : digits;
-    if (text) lgp_put(text, word);
+    if (text) lgp_put_printable(text, word);
     size_t width = 0;
-    for (size_t left = strlen(word); left > 0; width++) {
-        const size_t size = lgp_most(lgp_utf8_length(word, left), 1);
-        word += size;
-        left -= size;
-    }
+    for (const char *end = word + strlen(word); word < end; width++) lgp_take_character(&word, end);
     return width;
 }
 

@@ -5,6 +5,7 @@
 
 #include "api/table/declared.h"
 #include "api/table/layout.h"
+#include "api/table/summary.h"
 
 typedef struct {
     lgp_cursor cursor;
@@ -63,15 +64,16 @@ static bool is_comment(const lgp_table *table, const lgp_record *record, size_t 
 static lgp_status check_comment(lgp_table *table, const lgp_record *record, lgp_error *error) {
     const size_t mark = lgp_comment_mark(record);
     const lgp_record rest = {record->text + mark, record->size - mark, record->line};
-    if (!table->has_header || rest.size != table->header.size ||
+    if (!table->has_header || rest.size != strlen(lgp_header_line(table)) ||
         lgp_split(&rest, table->format.delimiter, table->cells) != table->width)
         return LGP_OK;
     bool reordered = false;
+    table->own_names.names = table->names;
     for (size_t k = 0; k < table->width; k++) {
         if (lgp_cell_is(&table->cells[k], lgp_string_at(table->names, k))) continue;
         lgp_text_clear(&table->word);
         lgp_put_cell_word(&table->word, &table->cells[k]);
-        if (table->word.failed || lgp_find_name(table->names, table->word.data) == SIZE_MAX) return LGP_OK;
+        if (table->word.failed || lgp_finder_find(&table->own_names, table->word.data) == SIZE_MAX) return LGP_OK;
         reordered = true;
     }
     return reordered ? lgp_fail(error, LGP_INVALID,
@@ -91,6 +93,9 @@ static lgp_status next_record(lgp_table *table, lgp_record *record, bool *more, 
 
 static lgp_status note_skipped(lgp_table *table, lgp_error *error) {
     text_reader *reader = table->reader;
+    bool is_row;
+    LGP_TRY(lgp_judge_record(table, NULL, &is_row, error));
+    LGP_TRY(lgp_note_summaries(table, error));
     if (reader->headers > 0)
         LGP_TRY(lgp_note(table->notes, error, "%zu line%s that repeated the header skipped", reader->headers,
                          lgp_plural(reader->headers)));
@@ -109,7 +114,7 @@ static lgp_status next(lgp_table *table, bool *more, lgp_error *error) {
         LGP_TRY(next_record(table, &record, more, error));
         if (!*more) return note_skipped(table, error);
 
-        const size_t count = lgp_split(&record, table->format.delimiter, table->cells);
+        const size_t count = lgp_split_row(table, &record);
         const size_t filled = lgp_filled(table->cells, count);
         table->line = record.line;
         const bool empty = filled == 0 && count <= LGP_MAX_CELLS;
@@ -121,7 +126,9 @@ static lgp_status next(lgp_table *table, bool *more, lgp_error *error) {
         if (!is_comment(table, &record, count)) {
             bool is_row;
             LGP_TRY(lgp_judge_record(table, &record, &is_row, error));
-            if (is_row) return check_row(table, count, filled, error);
+            bool is_summary = false;
+            if (is_row) LGP_TRY(lgp_judge_summary(table, count, &is_summary, error));
+            if (is_row && !is_summary) return check_row(table, count, filled, error);
             continue;
         }
         LGP_TRY(check_comment(table, &record, error));

@@ -6,7 +6,7 @@
 #include "api/text/notes.h"
 
 size_t lgp_head_split(const lgp_head *head, const lgp_record *record) {
-    return lgp_least(lgp_split(record, head->table->format.delimiter, head->table->cells), LGP_MAX_CELLS);
+    return lgp_least(lgp_split_row(head->table, record), LGP_MAX_CELLS);
 }
 
 static bool has_content(const lgp_record *record, size_t from) {
@@ -15,25 +15,25 @@ static bool has_content(const lgp_record *record, size_t from) {
 }
 
 /* Names that are numbers count for nothing, since a row could have them. */
-static size_t count_known_names(const lgp_head *head, const lgp_record *record, char delimiter) {
+static size_t count_known_names(lgp_head *head, const lgp_record *record, char delimiter) {
     lgp_table *table = head->table;
     const size_t cells = lgp_least(lgp_split(record, delimiter, table->cells), LGP_MAX_CELLS);
     size_t count = 0;
     for (size_t k = 0; k < cells; k++) {
-        if (table->cells[k].size == 0 || lgp_cell_is_value(&table->cells[k])) continue;
+        if (table->cells[k].size == 0 || lgp_class_of(&table->cells[k]) == LGP_NUMBER_CELL) continue;
         lgp_text_clear(&table->word);
         lgp_put_cell_word(&table->word, &table->cells[k]);
-        if (!table->word.failed && lgp_find_name(table->format.known_names, table->word.data) != SIZE_MAX) count++;
+        if (!table->word.failed && lgp_finder_find(&head->known_names, table->word.data) != SIZE_MAX) count++;
     }
     return count;
 }
 
-static bool has_all_names(const lgp_head *head, const lgp_record *record, char delimiter) {
+static bool has_all_names(lgp_head *head, const lgp_record *record, char delimiter) {
     return count_known_names(head, record, delimiter) >= json_array_size(head->table->format.known_names);
 }
 
 /* The delimiter under which a record has all of the design's names, or 0. */
-static char naming_delimiter(const lgp_head *head, const lgp_record *record) {
+static char naming_delimiter(lgp_head *head, const lgp_record *record) {
     const lgp_table_format *format = &head->table->format;
     if (!format->known_names || format->header == LGP_HEADER_NO || head->table->has_header) return 0;
     for (const char *delimiter = "\t;|, "; *delimiter; delimiter++) {
@@ -42,18 +42,23 @@ static char naming_delimiter(const lgp_head *head, const lgp_record *record) {
     return 0;
 }
 
-static bool names_the_design(const lgp_head *head, const lgp_record *record) {
+static bool names_the_design(lgp_head *head, const lgp_record *record) {
     return naming_delimiter(head, record) != 0;
 }
 
+/* The lines will be read again, so the dialect is left as it was. */
 static lgp_status take_lines(lgp_head *head, lgp_cursor cursor, lgp_error *error) {
+    lgp_table *table = head->table;
+    const lgp_block block = table->block;
+    const size_t notes = json_array_size(table->notes);
     lgp_record comment = {0};
     lgp_record record;
     while (head->count < LGP_HEAD_LINES && lgp_next_record(&cursor, &record)) {
         const size_t mark = lgp_comment_mark(&record);
         bool is_row = true;
-        if (!mark) LGP_TRY(lgp_judge_record(head->table, &record, &is_row, error));
-        if (!is_row || !has_content(&record, mark)) continue;
+        if (!has_content(&record, mark)) continue;
+        if (!mark) LGP_TRY(lgp_judge_record(table, &record, &is_row, error));
+        if (!is_row) continue;
         if (mark) {
             comment = (lgp_record){record.text + mark, record.size - mark, record.line};
             if (head->count == 0 && !head->naming.text && names_the_design(head, &comment)) head->naming = comment;
@@ -62,6 +67,8 @@ static lgp_status take_lines(lgp_head *head, lgp_cursor cursor, lgp_error *error
             comment = (lgp_record){0};
         }
     }
+    table->block = block;
+    while (json_array_size(table->notes) > notes) json_array_remove(table->notes, notes);
     return LGP_OK;
 }
 
@@ -72,9 +79,12 @@ static void measure_lines(lgp_head *head, char delimiter) {
         line->cells = lgp_head_split(head, &line->record);
         line->filled = lgp_filled(cells, line->cells);
         line->numbers = 0;
-
+        line->is_clean = true;
         for (size_t k = 0; k < line->filled; k++) {
-            if (lgp_cell_is_value(&cells[k])) line->numbers++;
+            const lgp_cell_class class = lgp_class_of(&cells[k]);
+            if (class != LGP_TEXT_CELL) line->numbers++;
+            if (class == LGP_TEXT_CELL || (class == LGP_NUMBER_CELL && memchr(cells[k].text, ' ', cells[k].size)))
+                line->is_clean = false;
         }
     }
 }
@@ -93,7 +103,7 @@ static row_counts count_rows(lgp_head *head, char delimiter) {
         if (line->cells < 2 || line->numbers == 0) continue;
         counts.cells = counts.rows == 0 || counts.cells == line->cells ? line->cells : 0;
         counts.rows++;
-        if (line->numbers == line->filled) counts.clean_rows++;
+        if (line->is_clean) counts.clean_rows++;
     }
     return counts;
 }
@@ -120,6 +130,13 @@ static char delimiter_of_quoted_names(const lgp_record *record) {
     return 0;
 }
 
+/* One word, above values that hold blanks of their own, such as "4 Mar 2024". */
+static bool is_one_column(const lgp_head *head) {
+    if (head->count < 2 || lgp_split(&head->lines[0].record, LGP_BLANKS, head->table->cells) != 1) return false;
+    const lgp_cell second = lgp_trimmed(&head->lines[1].record);
+    return lgp_class_of(&second) == LGP_DRESSED_CELL;
+}
+
 /* The delimiter that makes rows of the most lines. A commoner character must do twice as well as a rarer one, which
  * is less likely to be there by chance: "1,5;2,5" is two numbers. Blanks win only if they leave far less text. */
 static char find_delimiter(lgp_head *head) {
@@ -136,7 +153,7 @@ static char find_delimiter(lgp_head *head) {
             best_counts = counts;
         }
     }
-    if (best == LGP_BLANKS) return best;
+    if (best == LGP_BLANKS) return is_one_column(head) ? ',' : best;
     const row_counts blanks = count_rows(head, LGP_BLANKS);
     if (best == '\t' && best_counts.cells && !header_has(head, blanks.cells, best_counts.cells)) return best;
     const bool blanks_are_cleaner = blanks.clean_rows > 2 * best_counts.clean_rows + best_counts.rows / 2;
@@ -158,7 +175,7 @@ static void find_known_first(lgp_head *head) {
             head->naming = line->comment;
             head->known_first = i;
         }
-        if (line->numbers > 0 && (head->known_first != SIZE_MAX || line->numbers == line->filled)) break;
+        if (line->numbers > 0 && (head->known_first != SIZE_MAX || line->is_clean)) break;
         if (!names_the_design(head, &line->record)) continue;
         head->naming = line->record;
         head->known_first = i + 1;
@@ -180,14 +197,14 @@ static size_t typical_cells(const lgp_head *head) {
 }
 
 typedef struct {
-    size_t numbers, texts; /* A missing value is neither. */
+    uint32_t numbers, dressed, texts; /* A missing value is none of these. */
 } cell_counts;
 
 static void count_cell(cell_counts *counts, const lgp_table *table, const lgp_cell *cell) {
-    if (lgp_cell_is_value(cell)) {
-        counts->numbers++;
-    } else if (!lgp_table_is_missing(table, cell)) {
-        counts->texts++;
+    switch (lgp_class_of(cell)) {
+    case LGP_NUMBER_CELL: counts->numbers++; break;
+    case LGP_DRESSED_CELL: counts->dressed++; break;
+    default: counts->texts += !lgp_table_is_missing(table, cell);
     }
 }
 
@@ -199,10 +216,15 @@ static void find_columns(lgp_head *head) {
         if (line->cells != head->cells || !may_be_row(head, line)) continue;
         table->width = lgp_most(table->width, line->filled);
         lgp_head_split(head, &line->record);
-        for (size_t k = 0; k < line->filled; k++) count_cell(&columns[k], table, &table->cells[k]);
+        for (size_t k = 0; k < line->filled; k++) {
+            count_cell(&columns[k], table, &table->cells[k]);
+            head->used[k] |= table->cells[k].size > 0;
+        }
     }
-    for (size_t k = 0; k < table->width; k++)
-        head->numeric[k] = columns[k].numbers > 0 && columns[k].numbers >= columns[k].texts;
+    for (size_t k = 0; k < table->width; k++) {
+        head->numeric[k] = columns[k].numbers + columns[k].dressed >= lgp_most(columns[k].texts, 1);
+        head->plain[k] = columns[k].numbers > columns[k].dressed;
+    }
 }
 
 lgp_status lgp_head_read(lgp_head *head, lgp_cursor cursor, lgp_error *error) {
@@ -239,7 +261,10 @@ static cell_counts count_numeric_cells(const lgp_head *head, const lgp_line *lin
     cell_counts counts = {0};
     lgp_head_split(head, &line->record);
     for (size_t k = 0; k < line->filled; k++) {
-        if (k >= head->table->width || head->numeric[k]) count_cell(&counts, head->table, &head->table->cells[k]);
+        if (k < head->table->width && !head->numeric[k]) continue;
+        count_cell(&counts, head->table, &head->table->cells[k]);
+        *(head->plain[k] ? &counts.texts : &counts.numbers) += counts.dressed;
+        counts.dressed = 0;
     }
     return counts;
 }
@@ -254,4 +279,8 @@ bool lgp_is_like_a_row(const lgp_head *head, const lgp_line *line) {
     const cell_counts counts = count_numeric_cells(head, line);
     if (counts.numbers != counts.texts) return counts.numbers > counts.texts;
     return counts.texts == 0 || line->cells == head->cells;
+}
+
+size_t lgp_words_among_numbers(const lgp_head *head, const lgp_line *line) {
+    return count_numeric_cells(head, line).texts;
 }

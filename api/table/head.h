@@ -2,6 +2,7 @@
 #pragma once
 #include "api/table/survey.h"
 #include "api/table/table.h"
+#include "api/text/names.h"
 
 #define LGP_HEAD_LINES LGP_SURVEYED_ROWS
 
@@ -9,7 +10,8 @@ typedef struct {
     lgp_record record;
     lgp_record comment; /* The last comment between the previous line and this one, without its mark. */
     size_t cells, filled;
-    size_t numbers; /* A date counts as a number. */
+    size_t numbers; /* Dates and other quantities count too. */
+    bool is_clean;  /* It has nothing else, and no number with a blank in it. */
 } lgp_line;
 
 /* It has no blank lines and no comments. Starts zeroed but for the table. */
@@ -21,9 +23,12 @@ typedef struct {
     /* The rows are known to start here if the columns were declared, or if a line names those of a design. Else
      * SIZE_MAX. */
     size_t known_first;
-    lgp_record naming;           /* That line. */
-    size_t cells;                /* In a typical row, trailing empty ones included. */
-    bool numeric[LGP_MAX_CELLS]; /* By column: most rows have a number there. */
+    lgp_record naming; /* That line. */
+    size_t cells;      /* In a typical row, trailing empty ones included. */
+    lgp_name_finder known_names;
+
+    /* By column: some row has a value there; most have a number or the like; most of those are plain numbers. */
+    bool used[LGP_MAX_CELLS], numeric[LGP_MAX_CELLS], plain[LGP_MAX_CELLS];
 } lgp_head;
 
 /* Takes the lines, and finds the table's delimiter and width. */
@@ -39,3 +44,6 @@ bool lgp_head_all(const lgp_head *head, size_t first, size_t k, bool (*test)(con
  * more text than numbers there. */
 bool lgp_is_clean_row(const lgp_head *head, const lgp_line *line);
 bool lgp_is_like_a_row(const lgp_head *head, const lgp_line *line);
+
+/* How many of its cells are text, where rows have numbers. */
+size_t lgp_words_among_numbers(const lgp_head *head, const lgp_line *line);

@@ -5,5 +5,5 @@
 /* Sets the table's width, names, roles, kinds and format, and moves the cursor to the first row. */
 lgp_status lgp_find_layout(lgp_table *table, lgp_cursor *cursor, lgp_error *error);
 
-/* Whether a record among the rows is the header again, or its row of units. */
+/* Whether a record among the rows is a line of the header again. */
 bool lgp_is_recurring(const lgp_table *table, const lgp_record *record);

@@ -27,7 +27,6 @@ static lgp_status open_workbook(lgp_table *table, lgp_error *error) {
     table->sheet_file = fmemopen(table->sheet.data, table->sheet.size, "rb");
     if (!table->sheet_file) return lgp_no_memory(error);
     table->format.delimiter = ',';
-    table->format.decimal = '.';
     LGP_TRY(lgp_source_open(table->sheet_file, &table->format.source, &table->source, error));
     return lgp_table_open_delimited(table, error);
 }
@@ -44,5 +43,6 @@ lgp_status lgp_table_open(FILE *file, const lgp_table_format *format, lgp_table 
     if (format->sheet)
         return lgp_fail(error, LGP_INVALID, "sheet was given, but the table is not an .xlsx workbook");
     if (lgp_source_starts_with(table->source, NPY_MAGIC)) return lgp_table_open_npy(table, error);
+    LGP_TRY(lgp_source_decode(&table->source, error));
     return lgp_table_open_delimited(table, error);
 }

@@ -1,9 +1,7 @@
 #include "api/table/records.h"
 
 #include <ctype.h>
-#include <iconv.h>
 #include <math.h>
-#include <stdint.h>
 #include <string.h>
 #include <strings.h>
 
@@ -48,8 +46,9 @@ size_t lgp_comment_mark(const lgp_record *record) {
 }
 
 bool lgp_is_rule(const lgp_record *record) {
+    if (starts_with(record->text, record->size, "```")) return true;
     size_t at = lgp_comment_mark(record);
-    while (at < record->size && strchr("-=+| \t", record->text[at])) at++;
+    while (at < record->size && strchr("-=+|: \t", record->text[at])) at++;
     return at == record->size && (memmem(record->text, at, "---", 3) || memmem(record->text, at, "===", 3));
 }
 
@@ -100,10 +99,9 @@ bool lgp_next_record(lgp_cursor *cursor, lgp_record *record) {
 
 static bool blank(char byte) { return byte == ' ' || byte == '\t'; }
 
-/* The bytes of the blank that a text starts or ends with. A no-break space is one too. In Windows-1252 it is a
- * single byte, which at the end could also be part of a character of UTF-8. */
+/* The bytes of the blank that a text starts or ends with. A no-break space is one too. */
 static size_t leading_blank(const char *from, const char *to) {
-    if (blank(*from) || *from == '\xa0') return 1;
+    if (blank(*from)) return 1;
     return to - from > 1 && from[0] == '\xc2' && from[1] == '\xa0' ? 2 : 0;
 }
 
@@ -182,46 +180,27 @@ bool lgp_cell_is_missing(const lgp_cell *cell) {
     return stars == cell->size;
 }
 
-static void put_windows_1252(lgp_text *text, char byte) {
-    char utf8[4];
-    char *in = &byte;
-    char *out = utf8;
-    size_t left = 1;
-    size_t room = sizeof utf8;
-    iconv_t converter = iconv_open("UTF-8", "WINDOWS-1252");
-    const bool opened = (intptr_t)converter != -1;
-    if (opened && iconv(converter, &in, &left, &out, &room) != (size_t)-1) {
-        lgp_put_bytes(text, utf8, sizeof utf8 - room);
-    } else {
-        lgp_put(text, "\xef\xbf\xbd"); /* The replacement character. */
-    }
-    if (opened) iconv_close(converter);
-}
-
-static bool is_utf8(const lgp_cell *cell) {
-    size_t at = 0;
-    while (at < cell->size) {
-        const size_t length = lgp_utf8_length(cell->text + at, cell->size - at);
-        if (length == 0) return false;
-        at += length;
-    }
-    return true;
-}
-
 void lgp_put_cell_text(lgp_text *text, const lgp_cell *cell) {
-    const bool utf8 = is_utf8(cell);
     lgp_put(text, "");
     for (size_t at = 0; at < cell->size; at++) {
-        const char byte = cell->text[at];
-        if (byte == '"' && cell->quoted) at++; /* It is doubled. */
-        if (byte == '\0') {
-            lgp_put(text, " ");
-        } else if (utf8 || (unsigned char)byte < 0x80) {
-            lgp_put_bytes(text, &byte, 1);
+        if (cell->text[at] == '"' && cell->quoted && at + 1 < cell->size) at++; /* It is doubled. */
+        lgp_put_bytes(text, cell->text[at] ? &cell->text[at] : " ", 1);
+    }
+}
+
+/* Takes out a terminal's colour codes, and makes a blank of any other control character of ASCII. */
+static char *remove_controls(char *word) {
+    char *to = word;
+    for (const char *at = word; *at; at++) {
+        const size_t code = *at == '\x1b' && at[1] == '[' ? 2 + strspn(at + 2, "0123456789;") : 0;
+        if (code && at[code] == 'm') {
+            at += code;
         } else {
-            put_windows_1252(text, byte);
+            *to++ = (unsigned char)*at < ' ' ? ' ' : *at;
         }
     }
+    *to = '\0';
+    return to;
 }
 
 void lgp_put_cell_word(lgp_text *text, const lgp_cell *cell) {
@@ -230,11 +209,15 @@ void lgp_put_cell_word(lgp_text *text, const lgp_cell *cell) {
     if (text->failed) return;
     text->data[text->size] = '\0';
     char *word = text->data + start;
-    for (char *at = word; *at; at++) {
-        if ((unsigned char)*at < ' ') *at = ' ';
-    }
-    const lgp_cell bare = trimmed(word + (lgp_is_guarded(word) ? 1 : 0), text->data + text->size, false);
+    const char *end = remove_controls(word);
+    const lgp_cell bare = trimmed(word + (lgp_is_guarded(word) ? 1 : 0), end, false);
     memmove(word, bare.text, bare.size);
     word[bare.size] = '\0';
     text->size = start + bare.size;
+}
+
+bool lgp_cell_spells(const lgp_cell *cell, size_t number) {
+    char digits[24];
+    snprintf(digits, sizeof digits, "%zu", number);
+    return lgp_cell_is(cell, digits);
 }

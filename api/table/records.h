@@ -1,4 +1,4 @@
-/* The syntax of a text table: records, cells, and the numbers in them. Nothing here copies or changes the text. */
+/* The syntax of a text table: records, cells, and the numbers in them. The text is UTF-8. */
 #pragma once
 #include "api/text/text.h"
 
@@ -31,7 +31,7 @@ bool lgp_next_record(lgp_cursor *cursor, lgp_record *record);
 /* The length of the comment mark that the record starts with, blanks before it included. 0 if it is no comment. */
 size_t lgp_comment_mark(const lgp_record *record);
 
-/* Whether the record is a ruled line, such as "--- ---" or "# =====". */
+/* Whether the record is a ruled line, such as "--- ---" or "# =====", or the fence of Markdown. */
 bool lgp_is_rule(const lgp_record *record);
 
 /* The whole record, without the blanks at its ends. */
@@ -52,7 +52,10 @@ bool lgp_cell_is_missing(const lgp_cell *cell);
 /* Whether it is this text, in any letter case. */
 bool lgp_cell_is(const lgp_cell *cell, const char *text);
 
-/* Appends the cell as UTF-8. One that is not UTF-8 already is taken as Windows-1252. */
+/* Whether it is this number, in plain digits. */
+bool lgp_cell_spells(const lgp_cell *cell, size_t number);
+
+/* Appends the cell, with its quotes undone. */
 void lgp_put_cell_text(lgp_text *text, const lgp_cell *cell);
 
 /* The same as a name or a label: on one line, and without the apostrophe that guards a formula. */

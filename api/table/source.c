@@ -1,22 +1,22 @@
 #include "api/table/source.h"
 
 #include <errno.h>
-#include <iconv.h>
-#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 #include <zlib.h>
+
+#include "api/table/decoder.h"
 
 #define LOOK_BYTES ((size_t)1 << 20) /* Between calls to the payer. */
 
 /* A stack of layers, each of which fills its buffer from the one below. */
 struct lgp_source {
     lgp_source *below;
-    enum { FILE_LAYER, GZIP_LAYER, UTF16_LAYER } kind;
+    enum { FILE_LAYER, GZIP_LAYER, TEXT_LAYER } kind;
     FILE *file;
     z_stream zlib;
     bool in_member; /* A gzip file is one or more members. */
-    iconv_t converter;
+    lgp_decoder *decoder;
     lgp_source_terms terms;
     size_t at, end, total;
     bool ended;
@@ -72,22 +72,22 @@ static lgp_status unpack(lgp_source *source, lgp_error *error) {
 static lgp_status convert(lgp_source *source, lgp_error *error) {
     lgp_source *below = source->below;
     LGP_TRY(fill(below, error));
-    char *in = below->buffer + below->at;
+    const char *in = below->buffer + below->at;
     char *out = source->buffer + source->end;
-    size_t left = below->end - below->at;
-    size_t room = sizeof source->buffer - source->end;
-    const bool stopped = iconv(source->converter, &in, &left, &out, &room) == (size_t)-1;
-    if (stopped && (errno == EILSEQ || (errno == EINVAL && below->ended)))
-        return lgp_fail(error, LGP_INVALID, "the UTF-16 text is damaged at byte %zu", below->total - left);
-    below->at = below->end - left;
-    source->end = sizeof source->buffer - room;
-    source->ended = below->ended && left == 0;
+    const lgp_decoding result = lgp_decode(source->decoder, &in, below->buffer + below->end, below->ended, &out,
+                                           source->buffer + sizeof source->buffer);
+    below->at = (size_t)(in - below->buffer);
+    if (result == LGP_DAMAGED)
+        return lgp_fail(error, LGP_INVALID, "the %.6s text is damaged before byte %zu",
+                        lgp_decoder_encoding(source->decoder), below->total - (below->end - below->at));
+    source->end = (size_t)(out - source->buffer);
+    source->ended = below->ended && result == LGP_TOOK_ALL;
     return LGP_OK;
 }
 
 static lgp_status decode(lgp_source *source, lgp_error *error) {
     if (source->kind == GZIP_LAYER) return unpack(source, error);
-    if (source->kind == UTF16_LAYER) return convert(source, error);
+    if (source->kind == TEXT_LAYER) return convert(source, error);
     return read_file(source, error);
 }
 
@@ -113,17 +113,6 @@ bool lgp_source_starts_with(const lgp_source *source, const char *prefix) {
            memcmp(source->buffer + source->at, prefix, strlen(prefix)) == 0;
 }
 
-/* By its byte-order mark, or by the zero bytes of its first two characters. NULL if it is not UTF-16. */
-static const char *utf16_form(const lgp_source *source) {
-    if (lgp_source_starts_with(source, "\xff\xfe")) return "UTF-16LE";
-    const char *bytes = source->buffer;
-    const bool long_enough = source->end >= 4;
-    if (long_enough && bytes[0] && !bytes[1] && bytes[2] && !bytes[3]) return "UTF-16LE";
-    if (lgp_source_starts_with(source, "\xfe\xff")) return "UTF-16BE";
-    if (long_enough && !bytes[0] && bytes[1] && !bytes[2] && bytes[3]) return "UTF-16BE";
-    return NULL;
-}
-
 /* A layer counts as a file layer, with nothing to release, until its decoder is ready. */
 static lgp_source *add_layer(lgp_source **top, const lgp_source_terms *terms) {
     lgp_source *source = malloc(sizeof *source);
@@ -143,25 +132,28 @@ static lgp_status add_gzip_layer(lgp_source **top, const lgp_source_terms *terms
     return fill(layer, error);
 }
 
-static lgp_status add_utf16_layer(lgp_source **top, const lgp_source_terms *terms, const char *form,
-                                  lgp_error *error) {
-    lgp_source *layer = add_layer(top, terms);
-    if (!layer) return lgp_no_memory(error);
-    layer->converter = iconv_open("UTF-8", form);
-    if ((intptr_t)layer->converter == -1) return lgp_no_memory(error);
-    layer->kind = UTF16_LAYER;
-    return fill(layer, error);
+static void skip_byte_order_marks(lgp_source *source) {
+    static const char mark[] = "\xef\xbb\xbf";
+    while (lgp_source_starts_with(source, mark)) source->at += strlen(mark);
+}
+
+lgp_status lgp_source_decode(lgp_source **top, lgp_error *error) {
+    const lgp_source *bytes = *top;
+    lgp_source *layer = add_layer(top, &bytes->terms);
+    if (layer) layer->decoder = lgp_decoder_new(bytes->buffer + bytes->at, bytes->end - bytes->at);
+    if (!layer || !layer->decoder) return lgp_no_memory(error);
+    layer->kind = TEXT_LAYER;
+    LGP_TRY(fill(layer, error));
+    skip_byte_order_marks(layer);
+    return LGP_OK;
 }
 
 static lgp_status add_layers(FILE *file, const lgp_source_terms *terms, lgp_source **top, lgp_error *error) {
-    static const char byte_order_mark[] = "\xef\xbb\xbf";
     if (!add_layer(top, terms)) return lgp_no_memory(error);
     (*top)->file = file;
     LGP_TRY(fill(*top, error));
     if (terms->deflated || lgp_source_starts_with(*top, "\x1f\x8b")) LGP_TRY(add_gzip_layer(top, terms, error));
-    const char *form = utf16_form(*top);
-    if (form) LGP_TRY(add_utf16_layer(top, terms, form, error));
-    while (lgp_source_starts_with(*top, byte_order_mark)) (*top)->at += strlen(byte_order_mark);
+    skip_byte_order_marks(*top);
     return LGP_OK;
 }
 
@@ -190,6 +182,6 @@ void lgp_source_close(lgp_source *source) {
     if (!source) return;
     lgp_source_close(source->below);
     if (source->kind == GZIP_LAYER) inflateEnd(&source->zlib);
-    if (source->kind == UTF16_LAYER) iconv_close(source->converter);
+    lgp_decoder_free(source->decoder);
     free(source);
 }

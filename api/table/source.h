@@ -1,4 +1,4 @@
-/* A table's bytes as a stream: unpacked if they are gzip, and turned into UTF-8 if they are UTF-16. */
+/* A table's bytes as a stream: unpacked if they are gzip, and turned into UTF-8 if they are text. */
 #pragma once
 #include <stdbool.h>
 #include <stdio.h>
@@ -20,6 +20,9 @@ typedef struct {
 
 /* Borrows the file. */
 lgp_status lgp_source_open(FILE *file, const lgp_source_terms *terms, lgp_source **source, lgp_error *error);
+
+/* Before any read: from here on the stream is UTF-8, whatever its encoding was. */
+lgp_status lgp_source_decode(lgp_source **source, lgp_error *error);
 
 /* Reads `size` bytes, or fewer at the end. */
 lgp_status lgp_source_read(lgp_source *source, void *out, size_t size, size_t *got, lgp_error *error);

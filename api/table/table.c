@@ -57,7 +57,12 @@ lgp_status lgp_table_new(const lgp_table_format *format, lgp_table **made, lgp_e
     table->format = *format;
     table->names = json_array();
     table->notes = json_array();
-    if (!table->names || !table->notes) return lgp_no_memory(error);
+    table->headings = json_array();
+    table->summaries.repeats = json_object();
+    table->summaries.verdicts = json_object();
+    if (!table->names || !table->notes || !table->headings || !table->summaries.repeats ||
+        !table->summaries.verdicts)
+        return lgp_no_memory(error);
     for (size_t i = 0; i < json_array_size(format->missing_values) && table->code_count < LGP_MOST_CODES; i++) {
         const char *spelling = lgp_string_at(format->missing_values, i);
         if (lgp_parse_number(spelling, strlen(spelling), '.', &table->codes[table->code_count]))
@@ -68,11 +73,14 @@ lgp_status lgp_table_new(const lgp_table_format *format, lgp_table **made, lgp_e
 
 void lgp_table_close(lgp_table *table) {
     if (!table) return;
-    json_decref(table->names);
-    json_decref(table->notes);
+    json_t *owned[] = {table->names, table->notes, table->headings, table->summaries.repeats,
+                       table->summaries.verdicts};
+    for (size_t i = 0; i < LGP_COUNT(owned); i++) json_decref(owned[i]);
+    lgp_finder_free(&table->own_names);
+    free(table->tallies);
     lgp_source_close(table->source);
     if (table->sheet_file) fclose(table->sheet_file);
-    lgp_text *texts[] = {&table->header, &table->units, &table->word, &table->sheet};
+    lgp_text *texts[] = {&table->respelt, &table->word, &table->sheet};
     for (size_t i = 0; i < LGP_COUNT(texts); i++) lgp_text_free(texts[i]);
     free(table->reader);
     free(table);
@@ -109,26 +117,13 @@ lgp_place lgp_table_place(const lgp_table *table, size_t column) {
     return place;
 }
 
-/* The first number that has a decimal mark settles the mark for the rest. */
-static bool parse_cell(lgp_table *table, const lgp_cell *cell, double *value) {
-    char mark = table->format.decimal;
-    if (!mark) mark = memchr(cell->text, ',', cell->size) ? ',' : '.';
-    if (!lgp_parse_number(cell->text, cell->size, mark, value)) return false;
-    if (!table->format.decimal && memchr(cell->text, mark, cell->size)) table->format.decimal = mark;
-    return true;
+lgp_status lgp_table_skip_summaries(lgp_table *table, lgp_error *error) {
+    if (table->numbers) return LGP_OK; /* Only text has them. */
+    table->tallies = calloc(table->width, sizeof *table->tallies);
+    return table->tallies ? LGP_OK : lgp_no_memory(error);
 }
 
-static lgp_status refuse_cell(const lgp_table *table, size_t column, const char *cause, lgp_error *error) {
-    const size_t most_shown = 40;
-    const lgp_cell *cell = &table->cells[column];
-    lgp_text text = {0};
-    lgp_put_cell_text(&text, &(lgp_cell){cell->text, lgp_least(cell->size, most_shown), false});
-    lgp_set_error(error, "%s: '%s' %s", lgp_table_place(table, column).text, text.failed ? "" : text.data, cause);
-    lgp_text_free(&text);
-    return LGP_INVALID;
-}
-
-static bool is_given_spelling(const lgp_table *table, const lgp_cell *cell) {
+bool lgp_is_given_as_missing(const lgp_table *table, const lgp_cell *cell) {
     for (size_t i = 0; i < json_array_size(table->format.missing_values); i++) {
         if (lgp_cell_is(cell, lgp_string_at(table->format.missing_values, i))) return true;
     }
@@ -136,80 +131,5 @@ static bool is_given_spelling(const lgp_table *table, const lgp_cell *cell) {
 }
 
 bool lgp_table_is_missing(const lgp_table *table, const lgp_cell *cell) {
-    return lgp_cell_is_missing(cell) || is_given_spelling(table, cell);
-}
-
-static bool is_code(const lgp_table *table, double value) {
-    for (size_t i = 0; i < table->code_count; i++) {
-        if (value == table->codes[i]) return true;
-    }
-    return false;
-}
-
-static lgp_status refuse_number(const lgp_table *table, size_t column, lgp_error *error) {
-    const char *cause = "is not a number";
-    if (lgp_cell_is_number(&table->cells[column]))
-        cause = "has another decimal mark than the table's: write numbers without thousands separators, and with "
-                "one mark throughout";
-    return refuse_cell(table, column, cause, error);
-}
-
-lgp_status lgp_table_number(lgp_table *table, size_t column, double *value, lgp_error *error) {
-    const lgp_cell *cell = &table->cells[column];
-    if (!cell->text) {
-        *value = table->numbers[column];
-    } else if (!parse_cell(table, cell, value)) {
-        *value = NAN;
-        return lgp_table_is_missing(table, cell) ? LGP_OK : refuse_number(table, column, error);
-    }
-    if (isfinite(*value) && !is_code(table, *value)) return LGP_OK;
-    const bool overflowed = isinf(*value) && cell->text && !lgp_cell_is_missing(cell);
-    *value = NAN;
-    return overflowed ? refuse_cell(table, column, "is too large to be finite", error) : LGP_OK;
-}
-
-lgp_status lgp_table_date(lgp_table *table, size_t column, double *seconds, lgp_error *error) {
-    const lgp_cell *cell = &table->cells[column];
-    *seconds = NAN;
-    if (!cell->text) {
-        if (isnan(table->numbers[column])) return LGP_OK;
-        return lgp_fail(error, LGP_INVALID, "%s is a number, but must be a date such as 2024-03-04",
-                        lgp_table_place(table, column).text);
-    }
-    if (lgp_table_is_missing(table, cell)) return LGP_OK;
-    const lgp_date_order order = table->date_orders[column];
-    if (lgp_parse_date(cell->text, cell->size, order, seconds)) return LGP_OK;
-    const bool has_a_reading = lgp_parse_date(cell->text, cell->size, LGP_DAY_FIRST, seconds) ||
-                               lgp_parse_date(cell->text, cell->size, LGP_MONTH_FIRST, seconds);
-    const char *cause = "is not a date such as 2024-03-04 or 2024-03-04T12:30:00Z";
-    if (has_a_reading) cause = "is a date whose day and month could be swapped: write dates as 2024-03-04";
-    return refuse_cell(table, column, cause, error);
-}
-
-/* Quotes make any text a label, and None is an ordinary one. */
-static bool lacks_label(const lgp_table *table, const lgp_cell *cell) {
-    if (cell->size == 0 || is_given_spelling(table, cell)) return true;
-    return !cell->quoted && !table->place && lgp_cell_is_missing(cell) && !lgp_cell_is(cell, "None");
-}
-
-lgp_status lgp_table_label(lgp_table *table, size_t column, const char **label, lgp_error *error) {
-    lgp_cell cell = table->cells[column];
-    *label = NULL;
-    lgp_text_clear(&table->word);
-    if (!cell.text) {
-        if (isnan(table->numbers[column]) || is_code(table, table->numbers[column])) return LGP_OK;
-        lgp_put_number(&table->word, table->numbers[column]);
-    } else {
-        if (lacks_label(table, &cell)) return LGP_OK;
-        const bool in_apostrophes =
-            table->dialect == LGP_ARFF && cell.size > 2 && cell.text[0] == '\'' && cell.text[cell.size - 1] == '\'';
-        if (in_apostrophes) cell = (lgp_cell){cell.text + 1, cell.size - 2, false};
-        if (table->place) {
-            lgp_put_bytes(&table->word, cell.text, cell.size); /* JSON has no quoting of its own left to undo. */
-        } else {
-            lgp_put_cell_word(&table->word, &cell);
-        }
-    }
-    *label = table->word.data;
-    return lgp_text_status(&table->word, error);
+    return lgp_cell_is_missing(cell) || lgp_is_given_as_missing(table, cell);
 }

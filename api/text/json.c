@@ -126,25 +126,23 @@ lgp_status lgp_json_numbers(const json_t *array, size_t count, const char *place
     return LGP_OK;
 }
 
-/* Levenshtein's distance, over the first bytes and ignoring case. */
+/* The edits from one word to the other, over their first bytes and ignoring case. To swap two neighbours is one. */
 static size_t edit_distance(const char *a, const char *b) {
     enum { COMPARED = 63 };
     const size_t n = strnlen(a, COMPARED);
     const size_t m = strnlen(b, COMPARED);
-    size_t row[COMPARED + 1];
-    for (size_t j = 0; j <= m; j++) row[j] = j;
-    for (size_t i = 1; i <= n; i++) {
-        size_t diagonal = row[0];
-        row[0] = i;
-        for (size_t j = 1; j <= m; j++) {
+    size_t edits[COMPARED + 1][COMPARED + 1];
+    for (size_t i = 0; i <= n; i++) {
+        for (size_t j = 0; j <= m; j++) {
+            edits[i][j] = i + j;
+            if (i == 0 || j == 0) continue;
             const bool same = tolower((unsigned char)a[i - 1]) == tolower((unsigned char)b[j - 1]);
-            const size_t by_replacing = same ? diagonal : diagonal + 1;
-            const size_t by_inserting_or_deleting = lgp_least(row[j], row[j - 1]) + 1;
-            diagonal = row[j];
-            row[j] = lgp_least(by_replacing, by_inserting_or_deleting);
+            const bool swapped = i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1];
+            edits[i][j] = lgp_least(edits[i - 1][j - 1] + !same, lgp_least(edits[i - 1][j], edits[i][j - 1]) + 1);
+            if (swapped) edits[i][j] = lgp_least(edits[i][j], edits[i - 2][j - 2] + 1);
         }
     }
-    return row[m];
+    return edits[n][m];
 }
 
 lgp_status lgp_unknown(const char *what, const char *name, const char *const *known, size_t count,
@@ -154,7 +152,15 @@ lgp_status lgp_unknown(const char *what, const char *name, const char *const *kn
     for (size_t i = 1; i < count; i++) {
         if (edit_distance(name, known[i]) < edit_distance(name, known[nearest])) nearest = i;
     }
-    return lgp_fail(error, LGP_INVALID, "unknown %s '%.60s': did you mean '%s'?", what, name, known[nearest]);
+    const size_t longer = lgp_most(strlen(name), strlen(known[nearest]));
+    if (edit_distance(name, known[nearest]) <= (longer + 1) / 4)
+        return lgp_fail(error, LGP_INVALID, "unknown %s '%.60s': did you mean '%s'?", what, name, known[nearest]);
+    lgp_text list = {0};
+    for (size_t i = 0; i < count; i++) lgp_putf(&list, "%s%s", i ? ", " : "", known[i]);
+    lgp_set_error(error, "unknown %s '%.60s': those taken here are %s", what, name,
+                  list.failed ? "others" : list.data);
+    lgp_text_free(&list);
+    return LGP_INVALID;
 }
 
 lgp_status lgp_check_keys(const json_t *object, const char *const *known, size_t count, lgp_error *error) {

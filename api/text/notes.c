@@ -1,22 +1,13 @@
 #include "api/text/notes.h"
 
-#include <ctype.h>
 #include <stdarg.h>
-#include <stdint.h>
 #include <string.h>
-#include <strings.h>
 
 /* A name in a note may have been cut short in the middle of a character. */
 static void mend_utf8(char *text) {
-    size_t left = strlen(text);
-    while (left > 0) {
-        size_t length = lgp_utf8_length(text, left);
-        if (length == 0) {
-            *text = '?';
-            length = 1;
-        }
-        text += length;
-        left -= length;
+    for (const char *at = text, *end = text + strlen(text); at < end;) {
+        const size_t start = (size_t)(at - text);
+        if (lgp_take_character(&at, end) < 0) memset(text + start, '?', (size_t)(at - text) - start);
     }
 }
 
@@ -28,27 +19,6 @@ lgp_status lgp_note(json_t *notes, lgp_error *error, const char *format, ...) {
     va_end(arguments);
     mend_utf8(note);
     return json_array_append_new(notes, json_string(note)) == 0 ? LGP_OK : lgp_no_memory(error);
-}
-
-/* But for letter case, and for blanks at either end, which a table's reader drops. */
-static bool is_like(const char *own, const char *name) {
-    own += strspn(own, " ");
-    name += strspn(name, " ");
-    while (*own && tolower((unsigned char)*own) == tolower((unsigned char)*name)) {
-        own++;
-        name++;
-    }
-    return !own[strspn(own, " ")] && !name[strspn(name, " ")];
-}
-
-size_t lgp_find_name(const json_t *names, const char *name) {
-    size_t found = SIZE_MAX;
-    for (size_t k = json_array_size(names); k-- > 0;) {
-        const char *own = lgp_string_at(names, k);
-        if (strcmp(own, name) == 0) return k;
-        if (is_like(own, name)) found = k;
-    }
-    return found;
 }
 
 lgp_list lgp_list_of(const json_t *names) {

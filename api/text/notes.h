@@ -9,9 +9,6 @@ static inline const char *lgp_string_at(const json_t *strings, size_t i) {
 /* Appends a note. */
 __attribute__((format(printf, 3, 4))) lgp_status lgp_note(json_t *notes, lgp_error *error, const char *format, ...);
 
-/* The place of this name, preferring the same letter case. SIZE_MAX if there is none. */
-size_t lgp_find_name(const json_t *names, const char *name);
-
 /* "a, b, c", cut short if it is long. For messages. */
 typedef struct {
     char text[240];

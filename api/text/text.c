@@ -51,45 +51,36 @@ void lgp_put_number(lgp_text *text, double value) {
     lgp_put_bytes(text, digits, lgp_format_number(value, digits));
 }
 
-/* The length that a first byte announces, or 0 if it cannot begin a character. */
-static size_t announced_length(unsigned char first) {
-    if (first < 0x80) return 1;
-    if (first < 0xc2) return 0;
-    if (first < 0xe0) return 2;
-    if (first < 0xf0) return 3;
-    return first < 0xf5 ? 4 : 0;
-}
-
-size_t lgp_utf8_length(const char *at, size_t left) {
-    const unsigned char *bytes = (const unsigned char *)at;
-    const size_t length = announced_length(bytes[0]);
-    if (length <= 1) return length;
-    if (length > left) return 0;
-    for (size_t i = 1; i < length; i++) {
-        const bool continues = (bytes[i] & 0xc0) == 0x80;
-        if (!continues) return 0;
-    }
-    const bool overlong = (bytes[0] == 0xe0 && bytes[1] < 0xa0) || (bytes[0] == 0xf0 && bytes[1] < 0x90);
-    const bool unassignable = (bytes[0] == 0xed && bytes[1] > 0x9f) || (bytes[0] == 0xf4 && bytes[1] > 0x8f);
-    return overlong || unassignable ? 0 : length;
-}
-
-void lgp_put_json_string(lgp_text *text, const char *string) {
+/* Every control character is in the first plane. Only those of ASCII are escaped unless `all`. */
+static void put_quoted(lgp_text *text, const char *string, bool all) {
     lgp_put(text, "\"");
     for (const char *at = string, *end = at + strlen(at); at < end;) {
-        const size_t length = lgp_utf8_length(at, (size_t)(end - at));
-        if (length == 0) {
+        const char *start = at;
+        const int32_t character = lgp_take_character(&at, end);
+        if (character < 0) {
             lgp_put(text, "\\ufffd");
-        } else if (*at == '"' || *at == '\\') {
-            lgp_putf(text, "\\%c", *at);
-        } else if ((unsigned char)*at < 0x20 || *at == 0x7f) {
-            lgp_putf(text, "\\u%04x", *at);
+        } else if (character == '"' || character == '\\') {
+            lgp_putf(text, "\\%c", character);
+        } else if (character < ' ' || character == 0x7f || (all && character > 0x7f && lgp_is_control(character))) {
+            lgp_putf(text, "\\u%04x", (unsigned)character);
         } else {
-            lgp_put_bytes(text, at, length);
+            lgp_put_bytes(text, start, (size_t)(at - start));
         }
-        at += length ? length : 1;
     }
     lgp_put(text, "\"");
+}
+
+void lgp_put_json_string(lgp_text *text, const char *string) { put_quoted(text, string, false); }
+void lgp_put_inert_string(lgp_text *text, const char *string) { put_quoted(text, string, true); }
+
+void lgp_put_printable(lgp_text *text, const char *string) {
+    lgp_put(text, "");
+    for (const char *at = string, *end = at + strlen(at); at < end;) {
+        const char *start = at;
+        const int32_t character = lgp_take_character(&at, end);
+        const bool is_printable = character >= 0 && !lgp_is_control(character);
+        lgp_put_bytes(text, is_printable ? start : "?", is_printable ? (size_t)(at - start) : 1);
+    }
 }
 
 static void put_json_object(lgp_text *text, const json_t *object) {
@@ -167,12 +158,4 @@ bool lgp_is_plain_word(const char *word, size_t most) {
     size_t size = 0;
     while ((unsigned char)word[size] >= ' ') size++;
     return size > 0 && size <= most && !word[size];
-}
-
-bool lgp_is_utf8(const char *text, size_t size) {
-    for (size_t at = 0, length; at < size; at += length) {
-        length = lgp_utf8_length(text + at, size - at);
-        if (length == 0) return false;
-    }
-    return true;
 }

@@ -4,6 +4,7 @@
 #include <stdbool.h>
 
 #include "api/text/status.h"
+#include "api/text/unicode.h"
 
 /* Starts zeroed. Once memory has run short, `failed` is set and further writes do nothing. */
 typedef struct {
@@ -31,6 +32,12 @@ void lgp_put_number(lgp_text *text, double value);
 /* Quoted and escaped. Bytes that are not UTF-8 become U+FFFD. */
 void lgp_put_json_string(lgp_text *text, const char *string);
 
+/* The same for a log, with every control character of Unicode's escaped. Stored digests hash the form above. */
+void lgp_put_inert_string(lgp_text *text, const char *string);
+
+/* For a terminal: such characters, and bytes that are not UTF-8, become question marks. */
+void lgp_put_printable(lgp_text *text, const char *string);
+
 /* Compact, with numbers at their shortest. NULL counts as a failed allocation. */
 void lgp_put_json(lgp_text *text, const json_t *value);
 
@@ -43,8 +50,3 @@ bool lgp_is_guarded(const char *text);
 
 /* Whether it has 1 to `most` bytes, and no control character. */
 bool lgp_is_plain_word(const char *word, size_t most);
-
-/* The length of the UTF-8 character at `at`, or 0 if there is no valid one. */
-size_t lgp_utf8_length(const char *at, size_t left);
-
-bool lgp_is_utf8(const char *text, size_t size);

@@ -18,6 +18,11 @@ void close_input(FILE *file) {
     if (file && file != stdin) fclose(file);
 }
 
+bool is_same_file(const char *one, const char *other) {
+    struct stat a, b;
+    return stat(one, &a) == 0 && stat(other, &b) == 0 && a.st_dev == b.st_dev && a.st_ino == b.st_ino;
+}
+
 lgp_status read_small_file(const char *path, lgp_text *text, lgp_error *error) {
     const size_t most_bytes = (size_t)1 << 20;
     FILE *file;

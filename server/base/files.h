@@ -7,6 +7,9 @@
 lgp_status open_input(const char *path, FILE **file, lgp_error *error);
 void close_input(FILE *file);
 
+/* False unless both exist. */
+bool is_same_file(const char *one, const char *other);
+
 /* Reads up to a megabyte. */
 lgp_status read_small_file(const char *path, lgp_text *text, lgp_error *error);
 

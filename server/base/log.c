@@ -113,7 +113,7 @@ static void put_key(lgp_text *line, const char *key) {
 
 void log_string(lgp_text *line, const char *key, const char *value) {
     put_key(line, key);
-    lgp_put_json_string(line, value);
+    lgp_put_inert_string(line, value);
 }
 
 void log_number(lgp_text *line, const char *key, double value) {

@@ -2,17 +2,20 @@
 
 #include <malloc.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 
 #include "api/design/warnings.h"
+#include "server/base/files.h"
 #include "server/base/host.h"
 
 /* A fixed threshold makes large blocks go back to the system when they are freed. */
 #define MMAP_BYTES (256 << 10)
 
 void print_line(const char *prefix, const char *text) {
-    fputs(prefix, stderr);
-    for (; *text; text++) fputc((unsigned char)*text < ' ' ? '?' : *text, stderr);
-    fputc('\n', stderr);
+    lgp_text line = {0};
+    lgp_put_printable(&line, text);
+    fprintf(stderr, "%s%s\n", prefix, line.failed ? "memory is short" : line.data);
+    lgp_text_free(&line);
 }
 
 void print_notes(const char *prefix, const json_t *notes) {
@@ -35,13 +38,43 @@ lgp_status start_workers(const program_flags *flags, worker_pool **pool, lgp_err
     return pool_start(&config, pool, error);
 }
 
+static bool is_database(const char *path) {
+    static const char magic[] = "SQLite format 3";
+    char start[sizeof magic] = "";
+    struct stat file;
+    FILE *opened = stat(path, &file) == 0 && S_ISREG(file.st_mode) ? fopen(path, "rbe") : NULL;
+    if (!opened) return false;
+    const bool matches = fread(start, sizeof start, 1, opened) == 1 && memcmp(start, magic, sizeof magic) == 0;
+    fclose(opened);
+    return matches;
+}
+
+/* Queries may be overwritten, since the answer repeats them. */
+static lgp_status check_not_needed(const char *path, const program_flags *flags, lgp_error *error) {
+    if (is_database(path)) return lgp_fail(error, LGP_INVALID, "-o would overwrite the database %s", path);
+    const char *read[] = {flags->operand_count ? flags->operands[0] : NULL, flags->among, flags->pending};
+    for (size_t i = 0; i < LGP_COUNT(read); i++) {
+        if (read[i] && is_same_file(path, read[i]))
+            return lgp_fail(error, LGP_INVALID, "-o would overwrite %s, which the command reads", read[i]);
+    }
+    return LGP_OK;
+}
+
+static lgp_status check_output(const program_flags *flags, lgp_error *error) {
+    if (!flags->out || strcmp(flags->out, "-") == 0) return LGP_OK;
+    char partial[PATH_BYTES];
+    snprintf(partial, sizeof partial, "%s.partial", flags->out);
+    LGP_TRY(check_not_needed(flags->out, flags, error));
+    return check_not_needed(partial, flags, error);
+}
+
 static lgp_status read_arguments(const cli_command *command, int count, char **arguments, program_flags *flags,
                                  lgp_error *error) {
     LGP_TRY(flags_parse(command->id, count, arguments, flags, error));
     if (flags->help) return LGP_OK;
     if (flags->operand_count < command->least_operands) return lgp_fail(error, LGP_INVALID, "too few arguments");
     if (flags->operand_count > command->most_operands) return lgp_fail(error, LGP_INVALID, "too many arguments");
-    return LGP_OK;
+    return check_output(flags, error);
 }
 
 static int run(const cli_command *command, const program_flags *flags) {

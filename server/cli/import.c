@@ -1,6 +1,7 @@
 #include "server/cli/import.h"
 
 #include <ctype.h>
+#include <stdlib.h>
 
 #include "server/base/files.h"
 
@@ -10,26 +11,30 @@ static const char *base_name(const char *path) {
     return slash ? slash + 1 : path;
 }
 
-void stem_of(const char *path, char name[LGP_NAME_SIZE]) {
+file_stem stem_of(const char *path) {
     const char *base = base_name(path);
     const size_t gz = strlen(".gz");
     size_t size = strlen(base);
     if (size > gz && strcmp(base + size - gz, ".gz") == 0) size -= gz;
     const char *dot = memrchr(base, '.', size);
     if (dot && dot > base) size = (size_t)(dot - base);
-    size = lgp_least(size, LGP_NAME_SIZE - 1);
+    file_stem stem;
+    snprintf(stem.text, sizeof stem.text, "%.*s", (int)size, base);
+    return stem;
+}
 
-    for (size_t i = 0; i < size; i++) {
-        const bool allowed = isalnum((unsigned char)base[i]) || base[i] == '-' || (i > 0 && base[i] == '.');
-        name[i] = allowed ? base[i] : '_';
+/* In the characters that a name may have. */
+static void name_after(const char *stem, char name[LGP_NAME_SIZE]) {
+    snprintf(name, LGP_NAME_SIZE, "%.*s", LGP_NAME_SIZE - 1, stem);
+    for (char *at = name; *at; at++) {
+        if (!isalnum((unsigned char)*at) && *at != '-' && (at == name || *at != '.')) *at = '_';
     }
-    name[size] = '\0';
 }
 
 lgp_status read_design(const char *path, const program_flags *flags, lgp_emulator **read, lgp_error *error) {
     *read = NULL;
     char stem[LGP_NAME_SIZE];
-    stem_of(path, stem);
+    name_after(stem_of(path).text, stem);
     if (flags->name) LGP_TRY(lgp_check_name(flags->name, error));
     FILE *file;
     LGP_TRY(open_input(path, &file, error));
@@ -44,4 +49,30 @@ lgp_status read_design(const char *path, const program_flags *flags, lgp_emulato
     }
     *read = emulator;
     return LGP_OK;
+}
+
+static lgp_status put_in_turn(design_catalog *catalog, lgp_emulator **emulator, put_rule rule, write_terms terms,
+                              put_outcome *outcome, lgp_error *error) {
+    LGP_TRY(turn_join(catalog_writers(catalog), (*emulator)->name, NULL, &terms.turn, error));
+    const lgp_status status = catalog_put(catalog, emulator, rule, &terms, outcome, error);
+    turn_leave(terms.turn);
+    return status;
+}
+
+lgp_status store_design(design_catalog *catalog, const char *path, const program_flags *flags,
+                        lgp_emulator **emulator, put_rule rule, lgp_runner *runner, put_outcome *outcome,
+                        lgp_error *error) {
+    enum { HASH_DIGITS = 8 };
+    char whole_path[PATH_MAX];
+    const write_terms terms = {.runner = runner,
+                               .table = {strcmp(path, "-") ? realpath(path, whole_path) : NULL, flags->name}};
+    const lgp_status status = put_in_turn(catalog, emulator, rule, terms, outcome, error);
+
+    const file_stem stem = stem_of(path);
+    char *name = (*emulator)->name;
+    if (status != LGP_CHANGED || flags->name || strcmp(name, stem.text) == 0) return status;
+    const size_t kept = lgp_least(strlen(name), LGP_NAME_SIZE - HASH_DIGITS - 2);
+    snprintf(name + kept, LGP_NAME_SIZE - kept, "-%.*s", HASH_DIGITS,
+             lgp_digest_of_texts(&(const char *){stem.text}, NULL, 1).hex);
+    return put_in_turn(catalog, emulator, rule, terms, outcome, error);
 }

@@ -46,7 +46,7 @@ static lgp_status load_stored(predict_job *job, lgp_error *error) {
     design_store *store;
     lgp_status status = store_open(job->flags->db, TO_READ, &store, error);
     if (status != LGP_OK) goto done;
-    status = store_load(store, job->flags->operands[0], &job->emulator, error);
+    status = store_load(store, job->flags->operands[0], NULL, &job->emulator, error);
     if (status != LGP_OK) goto done;
     lgp_design_use_index_cache(job->emulator->design, job->indexes);
     pool_runner workers = pool_as_runner(job->pool, NULL, NULL);

@@ -41,10 +41,11 @@ static lgp_status import(design_loader *loader, const char *path, lgp_error *err
     LGP_TRY(read_design(path, service->flags, &emulator, error));
     pool_runner workers = pool_as_runner(service->pool, &loader->watch, NULL);
     put_outcome outcome;
-    const write_terms terms = {.runner = &workers.runner};
-    const lgp_status status = catalog_put(service->catalog, &emulator, PUT_AT_START, &terms, &outcome, error);
+    const lgp_status status = store_design(service->catalog, path, service->flags, &emulator, PUT_AT_START,
+                                           &workers.runner, &outcome, error);
     if (status == LGP_OK && outcome == PUT_OUTDATED) {
-        log_message("warning", "'%s' was uploaded, so it is kept and %s is not stored: `localgp add` replaces it",
+        log_message("warning",
+                    "'%s' was uploaded, so it is kept and %s is not stored: `localgp add --force` replaces it",
                     emulator->name, path);
     } else if (status == LGP_OK && outcome != PUT_UNCHANGED) {
         log_message("info", "stored '%s', version %lld, with %zu rows", emulator->name,
@@ -155,14 +156,11 @@ static lgp_status check_tables(const program_flags *flags, lgp_error *error) {
         return lgp_fail(error, LGP_UNSUPPORTED,
                         "--read-only cannot store tables: store them first with `localgp add`");
     for (size_t i = 0; i < flags->operand_count; i++) {
-        char stem[LGP_NAME_SIZE];
-        stem_of(flags->operands[i], stem);
+        const file_stem stem = stem_of(flags->operands[i]);
         for (size_t j = 0; j < i; j++) {
-            char other[LGP_NAME_SIZE];
-            stem_of(flags->operands[j], other);
-            if (strcmp(stem, other) == 0)
+            if (strcmp(stem.text, stem_of(flags->operands[j]).text) == 0)
                 return lgp_fail(error, LGP_UNSUPPORTED, "%s and %s would both be stored as '%s'",
-                                flags->operands[j], flags->operands[i], stem);
+                                flags->operands[j], flags->operands[i], stem.text);
         }
     }
     return LGP_OK;

@@ -36,8 +36,8 @@ lgp_status run_add(const program_flags *flags, lgp_index_cache *indexes, lgp_err
     if (status != LGP_OK) goto done;
     status = catalog_open(flags->db, false, indexes, &catalog, error);
     if (status != LGP_OK) goto done;
-    const write_terms terms = {.runner = &workers.runner};
-    status = catalog_put(catalog, &emulator, flags->force ? PUT_FORCED : PUT_TABLE, &terms, &outcome, error);
+    status = store_design(catalog, flags->operands[0], flags, &emulator, flags->force ? PUT_FORCED : PUT_TABLE,
+                          &workers.runner, &outcome, error);
     progress_clear(&progress.bar);
     if (status != LGP_OK) goto done;
     report_stored(flags, emulator, outcome);

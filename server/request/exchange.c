@@ -98,16 +98,23 @@ design_condition exchange_condition(const http_exchange *exchange) {
     return (design_condition){exchange_header(exchange, "If-Match"), exchange_header(exchange, "If-None-Match")};
 }
 
-/* A read that has If-None-Match is answered in full, since a refit changes a description but not its ETag. */
-lgp_status exchange_design(http_exchange *exchange, const char *name, lgp_emulator **emulator, lgp_error *error) {
+lgp_status exchange_untagged_design(http_exchange *exchange, const char *name, lgp_emulator **emulator,
+                                    lgp_error *error) {
     LGP_TRY(catalog_get(exchange->service->catalog, name, emulator, error));
-    exchange_tag(exchange, &(*emulator)->digest);
     char version[sizeof exchange->version];
     if (*exchange->version) snprintf(version, sizeof version, "%lld", (long long)(*emulator)->version);
     if (*exchange->version && strcmp(version, exchange->version) != 0)
         return lgp_fail(error, LGP_NOT_FOUND, "'%s' has no version %s: only its latest, %s, is kept",
                         (*emulator)->name, exchange->version, version);
     return check_emulator((design_condition){.match = exchange_header(exchange, "If-Match")}, *emulator, error);
+}
+
+/* A read that has If-None-Match is answered in full, since a refit changes a description but not its ETag. */
+lgp_status exchange_design(http_exchange *exchange, const char *name, lgp_emulator **emulator, lgp_error *error) {
+    *emulator = NULL;
+    const lgp_status status = exchange_untagged_design(exchange, name, emulator, error);
+    if (*emulator) exchange_tag(exchange, &(*emulator)->digest);
+    return status;
 }
 
 static lgp_dialect dialect_of(const http_exchange *exchange) {

@@ -86,6 +86,10 @@ design_condition exchange_condition(const http_exchange *exchange);
  * caller releases it, even on failure. */
 lgp_status exchange_design(http_exchange *exchange, const char *name, lgp_emulator **emulator, lgp_error *error);
 
+/* The same, for a reply whose ETag is not the digest. */
+lgp_status exchange_untagged_design(http_exchange *exchange, const char *name, lgp_emulator **emulator,
+                                    lgp_error *error);
+
 /* Replaces the reply by an error, in the form that the route's protocol has. */
 void exchange_fail(http_exchange *exchange, lgp_status status, const lgp_error *error);
 

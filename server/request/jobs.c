@@ -119,7 +119,7 @@ static void log_end_of(const write_job *job) {
 static void *run_job(void *context) {
     write_job *job = context;
     job_table *jobs = job->table;
-    job->status = write_run(jobs->service, &job->write, &job->watch, &job->result, &job->error);
+    job->status = write_run(jobs->service, &job->write, &job->ticket, &job->watch, &job->result, &job->error);
     write_free(&job->write);
     ticket_shrink(&jobs->service->admission, &job->ticket, 0);
 

@@ -33,3 +33,7 @@ lgp_status prediction_admit_study(http_exchange *exchange, http_prediction *pred
 lgp_status prediction_answer(http_exchange *exchange, http_prediction *prediction, lgp_error *error);
 
 void prediction_free(http_prediction *prediction);
+
+/* Finds the design, and reads the body as a table of its points. Their cells are kept for an answer in CSV. */
+lgp_status prediction_read_table(http_exchange *exchange, http_prediction *prediction, bool keep_cells,
+                                 lgp_error *error);

@@ -4,6 +4,7 @@
 
 #include "api/design/describe.h"
 #include "api/text/notes.h"
+#include "core/src/fit/outputs/fit.h"
 
 void put_description(lgp_text *text, http_service *service, const lgp_emulator *emulator) {
     lgp_error problem;
@@ -26,10 +27,33 @@ static lgp_status change_catalog(design_catalog *catalog, design_write *write, c
     return LGP_OK;
 }
 
-lgp_status write_run(http_service *service, design_write *write, lgp_watch *watch, write_result *result,
-                     lgp_error *error) {
+lgp_status admit_fit(http_service *service, admission_ticket *ticket, const lgp_design *design, size_t rows,
+                     lgp_effort effort, lgp_error *error) {
+    LGP_TRY(admit_memory(&service->admission, ticket, lgp_fit_bytes(design, rows, effort), error));
+    return admit_write(&service->admission, ticket,
+                       lgp_fit_cost(design, rows, effort) / (double)service->flags->threads, error);
+}
+
+typedef struct {
+    http_service *service;
+    admission_ticket *ticket;
+} ticket_holder;
+
+static lgp_status admit_unforeseen_fit(void *context, const lgp_design *design, lgp_error *error) {
+    const ticket_holder *holder = context;
+    return admit_fit(holder->service, holder->ticket, design, design->rows, design->effort, error);
+}
+
+lgp_status write_run(http_service *service, design_write *write, admission_ticket *ticket, lgp_watch *watch,
+                     write_result *result, lgp_error *error) {
     pool_runner workers = pool_as_runner(service->pool, watch, NULL);
-    const write_terms terms = {{write->match, write->none_match}, &workers.runner, service->flags->design_memory};
+    const write_terms terms = {.turn = write->turn,
+                               .condition = {write->match, write->none_match},
+                               .runner = &workers.runner,
+                               .memory_limit = service->flags->design_memory,
+                               .most_rows = service->flags->max_rows,
+                               .admit_fit = write->fit_is_admitted ? NULL : admit_unforeseen_fit,
+                               .context = &(ticket_holder){service, ticket}};
     lgp_emulator *stored = NULL;
     const lgp_status status = change_catalog(service->catalog, write, &terms, &stored, &result->created, error);
     if (status == LGP_OK) {
@@ -41,6 +65,7 @@ lgp_status write_run(http_service *service, design_write *write, lgp_watch *watc
 }
 
 void write_free(design_write *write) {
+    turn_leave(write->turn);
     lgp_emulator_release(write->emulator);
     lgp_rows_free(&write->rows);
     free(write->match);

@@ -43,13 +43,14 @@ static lgp_status put_export(http_exchange *exchange, const lgp_emulator *emulat
     const lgp_design *design = emulator->design;
     LGP_TRY(exchange_admit_memory(exchange, 2 * design->rows * lgp_design_width(design) * sizeof(double), error));
     exchange->content_type = "application/octet-stream";
+    exchange_tag(exchange, &emulator->model_digest);
     lgp_put_model_file(&exchange->reply, emulator);
     return lgp_text_status(&exchange->reply, error);
 }
 
 lgp_status get_export(http_exchange *exchange, lgp_error *error) {
     lgp_emulator *emulator;
-    lgp_status status = exchange_design(exchange, exchange->name, &emulator, error);
+    lgp_status status = exchange_untagged_design(exchange, exchange->name, &emulator, error);
     if (status == LGP_OK) status = put_export(exchange, emulator, error);
     lgp_emulator_release(emulator);
     return status;
@@ -57,7 +58,11 @@ lgp_status get_export(http_exchange *exchange, lgp_error *error) {
 
 lgp_status delete_design(http_exchange *exchange, lgp_error *error) {
     pool_runner workers = pool_as_runner(exchange->service->pool, &exchange->watch, NULL);
-    const write_terms terms = {.condition = exchange_condition(exchange), .runner = &workers.runner};
-    LGP_TRY(catalog_delete(exchange->service->catalog, exchange->name, &terms, error));
+    design_catalog *catalog = exchange->service->catalog;
+    write_terms terms = {.condition = exchange_condition(exchange), .runner = &workers.runner};
+    LGP_TRY(turn_join(catalog_writers(catalog), exchange->name, NULL, &terms.turn, error));
+    const lgp_status status = catalog_delete(catalog, exchange->name, &terms, error);
+    turn_leave(terms.turn);
+    LGP_TRY(status);
     return exchange_reply_json(exchange, json_pack("{s:s}", "deleted", exchange->name), error);
 }

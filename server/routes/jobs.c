@@ -37,16 +37,26 @@ static lgp_status answer_for_job(http_exchange *exchange, const job_id *id, doub
     return accept_job(exchange, id, error);
 }
 
+/* RFC 7240 allows blanks around the equals sign, and quotes around the value. */
+static double preferred_wait(const char *preferences) {
+    for (const char *at = preferences; *at; at += strcspn(at, ",")) {
+        at += strspn(at, ", \t");
+        if (strncasecmp(at, "wait", strlen("wait")) != 0) continue;
+        const char *value = at + strlen("wait");
+        const size_t gap = strspn(value, " \t=\"");
+        if (memchr(value, '=', gap)) return fmin(fmax(strtod(value + gap, NULL), 0), MOST_WAIT);
+    }
+    return 0;
+}
+
 static lgp_status run_as_job(http_exchange *exchange, design_write *write, const char *preferences,
                              lgp_error *error) {
     job_table *jobs = exchange->service->jobs;
-    const char *wait = strcasestr(preferences, "wait=");
     job_id id;
     LGP_TRY(exchange->watch.check(&exchange->watch, 0, error));
     LGP_TRY(jobs_start(jobs, write, &exchange->ticket, exchange->deadline, &id, error));
     exchange->deadline = INFINITY; /* It is the job's now. */
-    const double seconds = wait ? fmin(strtod(wait + strlen("wait="), NULL), MOST_WAIT) : 0;
-    const lgp_status status = answer_for_job(exchange, &id, seconds, error);
+    const lgp_status status = answer_for_job(exchange, &id, preferred_wait(preferences), error);
     if (status != LGP_OK) jobs_cancel(jobs, id.text); /* Nobody has its id. */
     return status;
 }
@@ -60,12 +70,14 @@ lgp_status answer_write(http_exchange *exchange, design_write *write, lgp_error 
     const design_condition condition = exchange_condition(exchange);
     LGP_TRY(copy_text(condition.match, &write->match, error));
     LGP_TRY(copy_text(condition.none_match, &write->none_match, error));
+    LGP_TRY(turn_join(catalog_writers(exchange->service->catalog), exchange->name,
+                      write->kind == WRITE_UPLOAD ? write->emulator : NULL, &write->turn, error));
     const char *preferences = exchange_header(exchange, "Prefer");
     if (preferences && strcasestr(preferences, "respond-async"))
         return run_as_job(exchange, write, preferences, error);
 
     write_result result = {0};
-    LGP_TRY(write_run(exchange->service, write, &exchange->watch, &result, error));
+    LGP_TRY(write_run(exchange->service, write, &exchange->ticket, &exchange->watch, &result, error));
     return reply_with_result(exchange, &result, error);
 }
 

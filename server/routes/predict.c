@@ -16,37 +16,13 @@ static lgp_status read_json(http_exchange *exchange, http_prediction *prediction
     return LGP_OK;
 }
 
-typedef struct {
-    http_prediction *prediction;
-    bool keep_cells;
-} query_table;
-
-static lgp_status read_queries(FILE *file, void *context, lgp_error *error) {
-    const query_table *table = context;
-    http_prediction *prediction = table->prediction;
-    lgp_queries queries;
-    queries.table = NULL;
-    lgp_status status = lgp_queries_open(file, &prediction->request.format, prediction->emulator, table->keep_cells,
-                                         &queries, error);
-    if (status == LGP_OK) status = lgp_queries_read(&queries, SIZE_MAX, &prediction->points, error);
-    lgp_table_close(queries.table);
-    return status;
-}
-
-static lgp_status read_table(http_exchange *exchange, http_prediction *prediction, bool keep_cells,
-                             lgp_error *error) {
-    LGP_TRY(prediction_find_design(exchange, prediction, error));
-    return body_table(exchange, &prediction->request.format, read_queries, &(query_table){prediction, keep_cells},
-                      error);
-}
-
 static lgp_status predict(http_exchange *exchange, http_prediction *prediction, lgp_error *error) {
     const bool csv = exchange_wants_csv(exchange);
     LGP_TRY(prediction_begin(exchange, prediction, error));
     if (lgp_is_json(exchange->body.data, exchange->body.size)) {
         LGP_TRY(read_json(exchange, prediction, error));
     } else {
-        LGP_TRY(read_table(exchange, prediction, csv, error));
+        LGP_TRY(prediction_read_table(exchange, prediction, csv, error));
     }
     LGP_TRY(prediction_answer(exchange, prediction, error));
 

@@ -79,14 +79,13 @@ static lgp_status admit_core_seconds(http_exchange *exchange, double seconds, lg
 }
 
 /* Under the effort that `settings` gives, if it gives one. */
-static lgp_status admit_fit(http_exchange *exchange, const lgp_design *design, const json_t *settings, size_t rows,
-                            lgp_error *error) {
+static lgp_status admit_foreseen_fit(http_exchange *exchange, design_write *write, const lgp_design *design,
+                                     const json_t *settings, size_t rows, lgp_error *error) {
     const char *named = json_string_value(json_object_get(settings, "effort"));
     size_t word = design->effort;
     if (named) LGP_TRY(lgp_find_word(&lgp_setting_table[LGP_SET_EFFORT], named, &word, error));
-    const lgp_effort effort = (lgp_effort)word;
-    LGP_TRY(exchange_admit_memory(exchange, lgp_fit_bytes(design, rows, effort), error));
-    return admit_core_seconds(exchange, lgp_fit_cost(design, rows, effort), error);
+    write->fit_is_admitted = true;
+    return admit_fit(exchange->service, &exchange->ticket, design, rows, (lgp_effort)word, error);
 }
 
 static lgp_status admit_copy(http_exchange *exchange, const lgp_design *design, lgp_error *error) {
@@ -97,7 +96,7 @@ static lgp_status read_upload(http_exchange *exchange, design_write *write, lgp_
     LGP_TRY(begin_write(exchange, write, error));
     LGP_TRY(read_rows(exchange, write, error));
     const lgp_design *design = write->emulator->design;
-    if (!write->emulator->imported) return admit_fit(exchange, design, NULL, design->rows, error);
+    if (!write->emulator->imported) return admit_foreseen_fit(exchange, write, design, NULL, design->rows, error);
     const lgp_load load = lgp_model_load(design, 0);
     LGP_TRY(exchange_admit_memory(exchange, load.bytes, error));
     return admit_core_seconds(exchange, load.seconds, error);
@@ -115,13 +114,11 @@ static lgp_status read_append(http_exchange *exchange, const lgp_emulator *old, 
                               lgp_error *error) {
     LGP_TRY(read_rows(exchange, write, error));
     if (write->rows.count == 0) return lgp_fail(error, LGP_INVALID, "no row is left to append");
+    if (!old) return LGP_OK;
     const size_t rows = old->design->rows + write->rows.count;
-    const size_t max_rows = exchange->service->flags->max_rows;
-    if (rows > max_rows)
-        return lgp_fail(error, LGP_TOO_LARGE, "the design would have %zu rows, past the %zu of --max-rows", rows,
-                        max_rows);
+    LGP_TRY(check_row_count(rows, exchange->service->flags->max_rows, error));
     LGP_TRY(admit_copy(exchange, old->design, error));
-    if (catalog_refits_at(old, rows)) return admit_fit(exchange, old->design, NULL, rows, error);
+    if (catalog_refits_at(old, rows)) return admit_foreseen_fit(exchange, write, old->design, NULL, rows, error);
     return admit_core_seconds(exchange, lgp_model_load(old->design, write->rows.count).seconds, error);
 }
 
@@ -154,15 +151,21 @@ static lgp_status read_fit(http_exchange *exchange, const lgp_emulator *old, des
                            lgp_error *error) {
     const lgp_emulator *changes = write->emulator;
     LGP_TRY(read_changes(exchange, write->emulator, error));
+    if (!old) return LGP_OK;
     LGP_TRY(admit_copy(exchange, old->design, error));
-    return admit_fit(exchange, old->design, changes->settings, old->design->rows, error);
+    return admit_foreseen_fit(exchange, write, old->design, changes->settings, old->design->rows, error);
 }
 
-/* The old version is let go before the write waits its turn. */
+/* It is read against the design that it will find: an upload that is still on its way, or else the served one,
+ * `old`. That is let go before the write waits its turn. */
 static lgp_status change_design(http_exchange *exchange, design_write *write, lgp_error *error) {
-    lgp_emulator *old;
-    LGP_TRY(catalog_get(exchange->service->catalog, exchange->name, &old, error));
-    write->emulator = lgp_emulator_like(old);
+    design_catalog *catalog = exchange->service->catalog;
+    lgp_emulator *old = NULL;
+    LGP_TRY(write_queue_last_upload(catalog_writers(catalog), exchange->name, &write->emulator, error));
+    if (!write->emulator) {
+        LGP_TRY(catalog_get(catalog, exchange->name, &old, error));
+        write->emulator = lgp_emulator_like(old);
+    }
     lgp_status status = begin_write(exchange, write, error);
     if (status == LGP_OK)
         status = write->kind == WRITE_APPEND ? read_append(exchange, old, write, error)

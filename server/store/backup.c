@@ -13,7 +13,7 @@
 static lgp_status load_each(design_store *store, const store_entry *entries, size_t count, lgp_error *error) {
     for (size_t i = 0; i < count; i++) {
         lgp_emulator *emulator;
-        LGP_TRY(store_load(store, entries[i].name, &emulator, error));
+        LGP_TRY(store_load(store, entries[i].name, NULL, &emulator, error));
         lgp_emulator_release(emulator);
     }
     return store_check(store, error);
@@ -39,10 +39,8 @@ static lgp_status copy_pages(const sql_database *from, const sql_database *to, l
 }
 
 static lgp_status check_distinct(const char *database, const char *file, lgp_error *error) {
-    struct stat one, other;
-    const bool both_exist = stat(database, &one) == 0 && stat(file, &other) == 0;
-    if (!both_exist || one.st_dev != other.st_dev || one.st_ino != other.st_ino) return LGP_OK;
-    return lgp_fail(error, LGP_UNSUPPORTED, "%s is the database itself", file);
+    return is_same_file(database, file) ? lgp_fail(error, LGP_UNSUPPORTED, "%s is the database itself", file)
+                                        : LGP_OK;
 }
 
 static lgp_status copy_and_check(const design_store *source, const char *path, size_t *designs, lgp_error *error) {

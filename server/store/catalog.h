@@ -3,6 +3,8 @@
 #include "api/table/rows.h"
 #include "core/src/predict/runner.h"
 #include "server/store/store.h"
+#include "server/store/table_rule.h"
+#include "server/store/turns.h"
 
 typedef struct design_catalog design_catalog;
 
@@ -28,12 +30,25 @@ lgp_status catalog_get(design_catalog *catalog, const char *name, lgp_emulator *
 typedef lgp_status design_visitor(const lgp_emulator *, void *context, lgp_error *);
 lgp_status catalog_each(design_catalog *catalog, design_visitor *visit, void *context, lgp_error *error);
 
+/* Every write first joins this, and leaves it once it has returned. */
+write_queue *catalog_writers(design_catalog *catalog);
+
 /* Each write returns once it is durable and served. It lands only if the runner's watch still wants it then. */
 typedef struct {
+    write_turn *turn;
     design_condition condition;
     lgp_runner *runner;
     size_t memory_limit; /* A write may not raise catalog_bytes past this. 0 for no limit. */
+    size_t most_rows;    /* Of a design after an append. 0 for no limit. */
+    table_origin table;  /* Zeroed unless the rows are from a file on the command line. */
+
+    /* Unless it is NULL, this is called before a fit, and may refuse it. */
+    lgp_status (*admit_fit)(void *context, const lgp_design *, lgp_error *);
+    void *context;
 } write_terms;
+
+/* Fails if an append would leave more rows than a limit, which may be 0 for none. */
+lgp_status check_row_count(size_t rows, size_t most_rows, lgp_error *error);
 
 /* When a new design gives way to the one that is stored under its name. */
 typedef enum {

@@ -14,10 +14,15 @@ lgp_status catalog_open(const char *path, bool read_only, lgp_index_cache *index
     catalog->indexes = indexes;
     pthread_mutex_init(&catalog->store_lock, NULL);
     pthread_mutex_init(&catalog->served.lock, NULL);
-    pthread_mutex_init(&catalog->claims_lock, NULL);
-    condition_init(&catalog->claim_released);
-    return store_open(path, read_only ? TO_READ : TO_CREATE, &catalog->store, error);
+    LGP_TRY(store_open(path, read_only ? TO_READ : TO_CREATE, &catalog->store, error));
+
+    const char *whole_path = store_whole_path(catalog->store, &(size_t){0});
+    snprintf(catalog->whole_path, sizeof catalog->whole_path, "%s", whole_path);
+    write_queue_init(&catalog->writers, *whole_path ? catalog->whole_path : NULL);
+    return LGP_OK;
 }
+
+write_queue *catalog_writers(design_catalog *catalog) { return &catalog->writers; }
 
 void catalog_close(design_catalog *catalog) {
     if (!catalog) return;

@@ -1,6 +1,7 @@
 /* Brings the designs in memory into step with what other processes have written. */
 #include <stdlib.h>
 
+#include "api/design/settings.h"
 #include "core/src/fit/outputs/fit.h"
 #include "core/src/model/design_build.h"
 #include "core/src/model/model.h"
@@ -28,20 +29,42 @@ static void build_first_index(const lgp_design *design, lgp_runner *runner) {
     lgp_plan_free(&plan);
 }
 
-static lgp_status load(design_catalog *catalog, const char *name, lgp_runner *runner, lgp_error *error) {
+static lgp_status ready_model(const lgp_emulator *emulator, const lgp_emulator *earlier, lgp_runner *runner,
+                              lgp_error *error) {
+    const bool keeps_model = earlier && earlier->design->model && emulator->fitted_rows == earlier->fitted_rows &&
+                             strcmp(emulator->model_text, earlier->model_text) == 0 &&
+                             lgp_same_settings(emulator, earlier);
+    if (keeps_model) return lgp_model_inherit(emulator->design, earlier->design, runner, error);
+    LGP_TRY(lgp_prepare(emulator->design, runner, error));
+    build_first_index(emulator->design, runner);
+    return LGP_OK;
+}
+
+/* `earlier` is as for store_load. */
+static lgp_status load_after(design_catalog *catalog, const char *name, const lgp_emulator *earlier,
+                             lgp_runner *runner, lgp_error *error) {
     lgp_emulator *emulator;
     LGP_TRY(served_make_room(&catalog->served, error));
-    LGP_TRY(store_load(catalog->store, name, &emulator, error));
+    LGP_TRY(store_load(catalog->store, name, earlier, &emulator, error));
     lgp_design_use_index_cache(emulator->design, catalog->indexes);
-    const lgp_status status = lgp_prepare(emulator->design, runner, error);
-    if (status != LGP_OK) goto done;
-    build_first_index(emulator->design, runner);
-    served_publish(&catalog->served, emulator);
-    log_message("info", "loaded '%s', version %lld, with %zu rows", emulator->name, (long long)emulator->version,
-                emulator->design->rows);
-done:
+    const lgp_status status = ready_model(emulator, earlier, runner, error);
+    if (status == LGP_OK) {
+        served_publish(&catalog->served, emulator);
+        log_message("info", "loaded '%s', version %lld, with %zu rows, of which %zu were read", emulator->name,
+                    (long long)emulator->version, emulator->design->rows,
+                    emulator->design->rows - (earlier ? earlier->design->rows : 0));
+    }
     lgp_emulator_release(emulator);
     return status;
+}
+
+/* A design that began as the served one did has most likely only grown. */
+static lgp_status load(design_catalog *catalog, const store_entry *entry, lgp_runner *runner, lgp_error *error) {
+    lgp_emulator *served = served_find(&catalog->served, entry->name);
+    const bool has_grown = served && lgp_same_digest(&served->upload_digest, &entry->upload_digest) &&
+                           load_after(catalog, entry->name, served, runner, error) == LGP_OK;
+    lgp_emulator_release(served);
+    return has_grown ? LGP_OK : load_after(catalog, entry->name, NULL, runner, error);
 }
 
 /* One design's failure does not stop the others. The last is returned. */
@@ -51,7 +74,7 @@ static lgp_status load_changed(design_catalog *catalog, const store_entry *store
     for (size_t i = 0; i < count; i++) {
         if (is_current(catalog, &stored[i])) continue;
         lgp_error own;
-        const lgp_status status = load(catalog, stored[i].name, runner, &own);
+        const lgp_status status = load(catalog, &stored[i], runner, &own);
         const bool deleted_meanwhile = status == LGP_NOT_FOUND;
         if (status == LGP_OK || deleted_meanwhile) continue;
         last_failure = lgp_fail(error, status, "%s", own.message);

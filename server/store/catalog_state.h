@@ -1,16 +1,9 @@
 /* What the catalog's files share: catalog_reload.c follows the database, and catalog_write.c changes it. */
 #pragma once
-#include <sys/queue.h>
-
+#include "server/base/host.h"
 #include "server/store/catalog.h"
 #include "server/store/served.h"
 #include "server/store/store.h"
-
-/* A thread's exclusive right to change one design. It is held through a fit, during which others can be written. */
-typedef struct write_claim {
-    LIST_ENTRY(write_claim) links;
-    const char *name;
-} write_claim;
 
 struct design_catalog {
     lgp_index_cache *indexes;
@@ -23,16 +16,12 @@ struct design_catalog {
     void *make_room_context;
     served_designs served;
 
-    pthread_mutex_t claims_lock;
-    LIST_HEAD(, write_claim) claims;
-    pthread_cond_t claim_released;
+    write_queue writers;
+    char whole_path[PATH_BYTES];
 };
 
-/* Waits for the design's other writers, then catches up with other processes. Only if this succeeds must the change
- * be ended. */
-lgp_status begin_change(design_catalog *catalog, write_claim *claim, const char *name, lgp_runner *runner,
-                        lgp_error *error);
-void end_change(design_catalog *catalog, write_claim *claim);
+/* Waits for the write's turn, then catches up with other processes. */
+lgp_status begin_change(design_catalog *catalog, const write_terms *terms, lgp_error *error);
 
 /* Fails if a design of these bytes, in place of any of its name, would pass the terms' limit. */
 lgp_status check_memory(design_catalog *catalog, const char *name, size_t bytes, const write_terms *terms,

@@ -10,12 +10,10 @@
 #include "core/src/model/model.h"
 #include "server/store/catalog.h"
 #include "server/store/catalog_state.h"
-#include "server/store/table_rule.h"
 
 #define MAX_NOTES 20
-#define ATTEMPTS 50 /* Of a write that another process keeps overtaking. */
 
-/* That the stored design is still this one. */
+/* That the stored design is still this one. A restore takes no turn, so it may not be. */
 static design_condition unchanged_from(const lgp_digest *model_digest) {
     return *model_digest->hex ? (design_condition){.match = model_digest->hex} : NO_DESIGN_YET;
 }
@@ -23,6 +21,7 @@ static design_condition unchanged_from(const lgp_digest *model_digest) {
 static lgp_status fit(design_catalog *catalog, lgp_emulator *emulator, const write_terms *terms, lgp_error *error) {
     lgp_design *design = emulator->design;
     LGP_TRY(check_memory(catalog, emulator->name, lgp_design_own_bytes(design), terms, error));
+    if (terms->admit_fit) LGP_TRY(terms->admit_fit(terms->context, design, error));
     emulator->fitted_rows = design->rows;
     lgp_design_use_index_cache(design, catalog->indexes);
     return lgp_fit_models(design, terms->runner, error);
@@ -96,7 +95,7 @@ static lgp_status apply_table_settings(design_catalog *catalog, const lgp_emulat
     lgp_emulator *stored;
     lgp_emulator *next = NULL;
     pthread_mutex_lock(&catalog->store_lock);
-    lgp_status status = store_load(catalog->store, table->name, &stored, error);
+    lgp_status status = store_load(catalog->store, table->name, NULL, &stored, error);
     pthread_mutex_unlock(&catalog->store_lock);
     if (status != LGP_OK) goto done;
     status = revise(stored, table->settings, &next, error);
@@ -109,12 +108,13 @@ done:
     return status;
 }
 
-static lgp_status put_table_once(design_catalog *catalog, lgp_emulator *fresh, put_rule rule,
-                                 const write_terms *terms, put_outcome *outcome, lgp_error *error) {
+static lgp_status put_table(design_catalog *catalog, lgp_emulator *fresh, put_rule rule, const write_terms *terms,
+                            put_outcome *outcome, lgp_error *error) {
     table_verdict verdict;
     store_entry judged;
     pthread_mutex_lock(&catalog->store_lock);
-    const lgp_status status = judge_table(catalog->store, fresh, rule == PUT_AT_START, &verdict, &judged, error);
+    const lgp_status status =
+        judge_table(catalog->store, fresh, terms->table, rule == PUT_AT_START, &verdict, &judged, error);
     pthread_mutex_unlock(&catalog->store_lock);
     if (status != LGP_OK) return status;
     *outcome = verdict == TABLE_IS_OUTDATED ? PUT_OUTDATED : PUT_UNCHANGED;
@@ -129,28 +129,19 @@ static lgp_status put_table_once(design_catalog *catalog, lgp_emulator *fresh, p
     return fit_and_replace(catalog, fresh, unchanged_from(&judged.model_digest), terms, outcome, error);
 }
 
-static lgp_status put_by_rule(design_catalog *catalog, lgp_emulator **emulator, put_rule rule,
-                              const write_terms *terms, put_outcome *outcome, lgp_error *error) {
-    if (rule == PUT_UPLOAD) return put_upload(catalog, emulator, terms, outcome, error);
-    if (rule == PUT_FORCED) return fit_and_replace(catalog, *emulator, terms->condition, terms, outcome, error);
-
-    /* Another process may write during the fit. Then the table is judged again, against its version. */
-    lgp_status status = LGP_CHANGED;
-    for (int attempt = 0; attempt < ATTEMPTS && status == LGP_CHANGED; attempt++)
-        status = put_table_once(catalog, *emulator, rule, terms, outcome, error);
-    return status;
-}
-
 lgp_status catalog_put(design_catalog *catalog, lgp_emulator **emulator, put_rule rule, const write_terms *terms,
                        put_outcome *outcome, lgp_error *error) {
-    char name[LGP_NAME_SIZE]; /* The claim's own, since the emulator may be released. */
-    memcpy(name, (*emulator)->name, sizeof name);
     *outcome = PUT_UNCHANGED;
-    write_claim claim;
-    LGP_TRY(begin_change(catalog, &claim, name, terms->runner, error));
-    const lgp_status status = put_by_rule(catalog, emulator, rule, terms, outcome, error);
-    end_change(catalog, &claim);
-    return status;
+    LGP_TRY(begin_change(catalog, terms, error));
+    if (rule == PUT_UPLOAD) return put_upload(catalog, emulator, terms, outcome, error);
+    if (rule == PUT_FORCED) return fit_and_replace(catalog, *emulator, terms->condition, terms, outcome, error);
+    return put_table(catalog, *emulator, rule, terms, outcome, error);
+}
+
+lgp_status check_row_count(size_t rows, size_t most_rows, lgp_error *error) {
+    if (most_rows == 0 || rows <= most_rows) return LGP_OK;
+    return lgp_fail(error, LGP_TOO_LARGE, "the design would have %zu rows, past the %zu of --max-rows", rows,
+                    most_rows);
 }
 
 /* The earliest notes and the latest are kept. */
@@ -184,6 +175,7 @@ static lgp_status grow(design_catalog *catalog, const lgp_emulator *old, const l
     LGP_TRY(check_emulator(terms->condition, old, error));
     if (!lgp_same_columns(old, upload))
         return lgp_fail(error, LGP_CHANGED, "'%s' was replaced by a design with other columns", old->name);
+    LGP_TRY(check_row_count(old->design->rows + rows->count, terms->most_rows, error));
     bool inherited = false;
     if (!catalog_refits_at(old, old->design->rows + rows->count)) {
         LGP_TRY(lengthen(catalog, old, upload, rows, true, grown, error));
@@ -198,56 +190,31 @@ static lgp_status grow(design_catalog *catalog, const lgp_emulator *old, const l
     return commit_version(catalog, *grown, old->design->rows, unchanged_from(&old->model_digest), terms, error);
 }
 
-static lgp_status append_once(design_catalog *catalog, const lgp_emulator *upload, const lgp_rows *rows,
-                              const write_terms *terms, lgp_emulator **grown, lgp_error *error) {
-    lgp_emulator *old = NULL;
-    write_claim claim;
-    LGP_TRY(begin_change(catalog, &claim, upload->name, terms->runner, error));
-    lgp_status status = catalog_get(catalog, upload->name, &old, error);
-    if (status != LGP_OK) goto done;
-    status = grow(catalog, old, upload, rows, terms, grown, error);
-done:
-    end_change(catalog, &claim);
-    lgp_emulator_release(old);
-    return status;
-}
-
-/* Another process may write between our reading and our saving. Then the rows go onto its version. */
 lgp_status catalog_append(design_catalog *catalog, const lgp_emulator *upload, const lgp_rows *rows,
                           const write_terms *terms, lgp_emulator **grown, lgp_error *error) {
-    lgp_status status = LGP_CHANGED;
+    lgp_emulator *old;
     *grown = NULL;
-    for (int attempt = 0; attempt < ATTEMPTS && status == LGP_CHANGED; attempt++) {
-        lgp_emulator_release(*grown);
-        *grown = NULL;
-        status = append_once(catalog, upload, rows, terms, grown, error);
-    }
+    LGP_TRY(begin_change(catalog, terms, error));
+    LGP_TRY(catalog_get(catalog, upload->name, &old, error));
+    const lgp_status status = grow(catalog, old, upload, rows, terms, grown, error);
+    lgp_emulator_release(old);
     return status;
 }
 
 lgp_status catalog_refit(design_catalog *catalog, const char *name, const json_t *changes, const write_terms *terms,
                          lgp_emulator **refitted, lgp_error *error) {
-    lgp_emulator *old = NULL;
-    write_claim claim;
+    lgp_emulator *old;
     *refitted = NULL;
-    LGP_TRY(begin_change(catalog, &claim, name, terms->runner, error));
-    lgp_status status = catalog_get(catalog, name, &old, error);
-    if (status != LGP_OK) goto done;
-    status = check_emulator(terms->condition, old, error);
-    if (status != LGP_OK) goto done;
-    status = revise(old, changes, refitted, error);
-    if (status != LGP_OK) goto done;
-    status = fit_revision(catalog, old, *refitted, terms, error);
-done:
-    end_change(catalog, &claim);
+    LGP_TRY(begin_change(catalog, terms, error));
+    LGP_TRY(catalog_get(catalog, name, &old, error));
+    lgp_status status = check_emulator(terms->condition, old, error);
+    if (status == LGP_OK) status = revise(old, changes, refitted, error);
+    if (status == LGP_OK) status = fit_revision(catalog, old, *refitted, terms, error);
     lgp_emulator_release(old);
     return status;
 }
 
 lgp_status catalog_delete(design_catalog *catalog, const char *name, const write_terms *terms, lgp_error *error) {
-    write_claim claim;
-    LGP_TRY(begin_change(catalog, &claim, name, terms->runner, error));
-    const lgp_status status = commit_deletion(catalog, name, terms, error);
-    end_change(catalog, &claim);
-    return status;
+    LGP_TRY(begin_change(catalog, terms, error));
+    return commit_deletion(catalog, name, terms, error);
 }

@@ -27,8 +27,8 @@ static const char *const steps[] = {
           " settings TEXT NOT NULL, models TEXT NOT NULL, checksum TEXT NOT NULL);"
           "INSERT INTO next SELECT * FROM " FORMAT_1_DESIGNS ";"
           "DROP TABLE designs; ALTER TABLE next RENAME TO designs",
-    /* The tables stay. Models are trees from here on, and older ones are migrated as they are read. */
-    [2] = "",
+    /* Models are trees from here on, and older ones are migrated as they are read. */
+    [2] = "CREATE TABLE sources (design TEXT PRIMARY KEY, path BLOB NOT NULL)",
 };
 
 #define PRESENT_FORMAT ((int)LGP_COUNT(steps))

@@ -90,3 +90,10 @@ lgp_status store_changed(design_store *store, bool *changed, lgp_error *error) {
     store->data_version = version;
     return LGP_OK;
 }
+
+const char *store_whole_path(const design_store *store, size_t *folder) {
+    const char *path = sqlite3_db_filename(store->database.handle, "main");
+    const char *slash = strrchr(path, '/');
+    *folder = slash ? (size_t)(slash + 1 - path) : 0;
+    return path;
+}

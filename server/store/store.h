@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include "api/design/emulator.h"
+#include "server/base/host.h"
 #include "server/store/condition.h"
 #include "server/store/database.h"
 
@@ -35,16 +36,24 @@ lgp_status store_list(design_store *store, store_entry **entries, size_t *count,
 
 /* LGP_NOT_FOUND if there is none of that name. */
 lgp_status store_find(design_store *store, const char *name, store_entry *entry, lgp_error *error);
-/* The design is checked, but not yet prepared. */
-lgp_status store_load(design_store *store, const char *name, lgp_emulator **emulator, lgp_error *error);
+/* With its links resolved, and empty if it is in memory. *folder is the length of that up to its last slash. */
+const char *store_whole_path(const design_store *store, size_t *folder);
+
+/* The file that a design's first rows came from. It is empty if there was none, or if that is not known. */
+lgp_status store_find_source(design_store *store, const char *name, char path[PATH_BYTES], lgp_error *error);
+
+/* The design is checked, but not yet prepared. With `earlier`, only the rows after its own are read, and the result
+ * is LGP_IO unless the design does begin with those. */
+lgp_status store_load(design_store *store, const char *name, const lgp_emulator *earlier, lgp_emulator **emulator,
+                      lgp_error *error);
 
 /* Looks for what loading each design would not show: damage that hides one from the list. */
 lgp_status store_check(design_store *store, lgp_error *error);
 
 /* Each write is one durable transaction. Saving keeps the first `kept` stored rows, and sets the emulator's version
- * and model digest. */
-lgp_status store_save(design_store *store, lgp_emulator *emulator, size_t kept, design_condition condition,
-                      lgp_error *error);
+ * and model digest. If it keeps none, `source` is the file that the rows came from, or NULL. */
+lgp_status store_save(design_store *store, lgp_emulator *emulator, size_t kept, const char *source,
+                      design_condition condition, lgp_error *error);
 lgp_status store_delete(design_store *store, const char *name, design_condition condition, lgp_error *error);
 
 /* For the store's own files: these begin a transaction, which database_end ends even if they fail. */

@@ -118,6 +118,23 @@ lgp_status store_find(design_store *store, const char *name, store_entry *entry,
     return end_select(store, &select, status, error);
 }
 
+lgp_status store_find_source(design_store *store, const char *name, char path[PATH_BYTES], lgp_error *error) {
+    *path = '\0';
+    if (!schema_is_present(store->format)) return LGP_OK;
+    sqlite3_stmt *select;
+    LGP_TRY(database_prepare(&store->database, "SELECT path FROM sources WHERE design = ?", name, &select, error));
+    bool found;
+    const lgp_status status = database_step(&store->database, select, &found, error);
+    if (status == LGP_OK && found) {
+        size_t folder;
+        const char *database = store_whole_path(store, &folder);
+        snprintf(path, PATH_BYTES, "%.*s%s", *text_at(select, 0) == '/' ? 0 : (int)folder, database,
+                 text_at(select, 0));
+    }
+    sqlite3_finalize(select);
+    return status;
+}
+
 static lgp_status damaged(const design_store *store, const lgp_emulator *emulator, const char *what,
                           lgp_error *error) {
     return lgp_fail(
@@ -143,22 +160,29 @@ static lgp_status read_chunks(design_store *store, sqlite3_stmt *select, const l
     return filled == bytes ? LGP_OK : damaged(store, emulator, "rows are missing", error);
 }
 
-static lgp_status load_rows(design_store *store, lgp_emulator *emulator, size_t rows, const lgp_digest *digest,
-                            lgp_error *error) {
-    const size_t bytes = rows * lgp_emulator_width(emulator) * sizeof(double);
+static lgp_status load_rows(design_store *store, lgp_emulator *emulator, const lgp_emulator *earlier, size_t rows,
+                            const lgp_digest *digest, lgp_error *error) {
+    const size_t width = lgp_emulator_width(emulator);
+    const size_t known = earlier ? earlier->design->rows : 0;
+    if (earlier && (known > rows || !lgp_same_columns(earlier, emulator)))
+        return lgp_fail(error, LGP_IO, "'%s' was replaced", emulator->name);
     sqlite3_stmt *select;
-    LGP_TRY(database_prepare(&store->database, "SELECT data FROM chunks WHERE design = ? ORDER BY first_row",
+    LGP_TRY(database_prepare(&store->database,
+                             "SELECT data FROM chunks WHERE design = ? AND first_row >= ? ORDER BY first_row",
                              emulator->name, &select, error));
+    sqlite3_bind_int64(select, 2, (int64_t)known);
     lgp_design given = lgp_emulator_shape(emulator, rows);
-    lgp_status status = lgp_reserve_rows(&given, NULL, error);
-    if (status == LGP_OK) status = read_chunks(store, select, emulator, (char *)given.values, bytes, error);
+    lgp_status status = lgp_reserve_rows(&given, earlier ? earlier->design : NULL, error);
+    if (status == LGP_OK)
+        status = read_chunks(store, select, emulator, (char *)(given.values + known * width),
+                             (rows - known) * width * sizeof(double), error);
     sqlite3_finalize(select);
     if (status != LGP_OK) {
         lgp_free_rows(&given);
         return status;
     }
 
-    status = lgp_emulator_adopt_rows(emulator, given, error);
+    status = lgp_emulator_adopt_rows(emulator, given, earlier, error);
     if (status == LGP_NO_MEMORY) return status;
     if (status == LGP_OK && lgp_same_digest(&emulator->digest, digest)) return LGP_OK;
     return damaged(store, emulator, "its rows do not match its digest", error);
@@ -186,7 +210,8 @@ static lgp_status load_models(design_store *store, sqlite3_stmt *row, lgp_emulat
     return status == LGP_IO ? damaged(store, emulator, "its model is unreadable", error) : status;
 }
 
-static lgp_status load_design(design_store *store, sqlite3_stmt *row, lgp_emulator *emulator, lgp_error *error) {
+static lgp_status load_design(design_store *store, sqlite3_stmt *row, const lgp_emulator *earlier,
+                              lgp_emulator *emulator, lgp_error *error) {
     if (!size_at(row, IS_WHOLE))
         return damaged(store, emulator, "its model or its description does not match its checksum", error);
     const store_entry entry = read_entry(row);
@@ -208,18 +233,19 @@ static lgp_status load_design(design_store *store, sqlite3_stmt *row, lgp_emulat
     if (status == LGP_NO_MEMORY) return lgp_no_memory(error);
     if (status != LGP_OK || !is_readable(emulator, rows))
         return damaged(store, emulator, "its description is unreadable", error);
-    LGP_TRY(load_rows(store, emulator, rows, &entry.digest, error));
+    LGP_TRY(load_rows(store, emulator, earlier, rows, &entry.digest, error));
     return load_models(store, row, emulator, error);
 }
 
-lgp_status store_load(design_store *store, const char *name, lgp_emulator **loaded, lgp_error *error) {
+lgp_status store_load(design_store *store, const char *name, const lgp_emulator *earlier, lgp_emulator **loaded,
+                      lgp_error *error) {
     *loaded = NULL;
     lgp_emulator *emulator = lgp_emulator_new(name);
     if (!emulator) return lgp_no_memory(error);
     design_select select;
     lgp_status status =
         begin_select(store, DESIGN_COLUMNS ", checksum = hash(" DESIGN_COLUMNS ")", name, &select, error);
-    if (status == LGP_OK) status = load_design(store, select.statement, emulator, error);
+    if (status == LGP_OK) status = load_design(store, select.statement, earlier, emulator, error);
     status = end_select(store, &select, status, error);
     if (status == LGP_OK) *loaded = lgp_emulator_retain(emulator);
     lgp_emulator_release(emulator);

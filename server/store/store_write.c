@@ -16,7 +16,22 @@ static lgp_status find_version(design_store *store, const char *name, design_con
 }
 
 static lgp_status delete_rows(design_store *store, const char *name, lgp_error *error) {
+    LGP_TRY(database_run_for(&store->database, "DELETE FROM sources WHERE design = ?", name, error));
     return database_run_for(&store->database, "DELETE FROM chunks WHERE design = ?", name, error);
+}
+
+/* One within the database's folder is stored without that, so that the two can be copied together. */
+static lgp_status save_source(design_store *store, const char *name, const char *path, lgp_error *error) {
+    size_t folder;
+    const char *database = store_whole_path(store, &folder);
+    if (strncmp(path, database, folder) == 0) path += folder;
+    sqlite3_stmt *insert;
+    LGP_TRY(database_prepare(&store->database, "INSERT INTO sources VALUES (?1, ?2)", name, &insert, error));
+    sqlite3_bind_blob64(insert, 2, path, strlen(path), SQLITE_STATIC);
+    bool has_row;
+    const lgp_status status = database_step(&store->database, insert, &has_row, error);
+    sqlite3_finalize(insert);
+    return status;
 }
 
 static lgp_status save_rows(design_store *store, const lgp_emulator *emulator, size_t kept, lgp_error *error) {
@@ -101,20 +116,21 @@ done:
     return status;
 }
 
-static lgp_status save(design_store *store, lgp_emulator *emulator, size_t kept, design_condition condition,
-                       lgp_error *error) {
+static lgp_status save(design_store *store, lgp_emulator *emulator, size_t kept, const char *source,
+                       design_condition condition, lgp_error *error) {
     int64_t version;
     LGP_TRY(find_version(store, emulator->name, condition, &version, error));
     emulator->version = version + 1;
     if (kept == 0) LGP_TRY(delete_rows(store, emulator->name, error));
+    if (kept == 0 && source) LGP_TRY(save_source(store, emulator->name, source, error));
     LGP_TRY(save_rows(store, emulator, kept, error));
     return save_description(store, emulator, error);
 }
 
-lgp_status store_save(design_store *store, lgp_emulator *emulator, size_t kept, design_condition condition,
-                      lgp_error *error) {
+lgp_status store_save(design_store *store, lgp_emulator *emulator, size_t kept, const char *source,
+                      design_condition condition, lgp_error *error) {
     lgp_status status = store_begin_writing(store, error);
-    if (status == LGP_OK) status = save(store, emulator, kept, condition, error);
+    if (status == LGP_OK) status = save(store, emulator, kept, source, condition, error);
     return database_end(&store->database, status, error);
 }
 

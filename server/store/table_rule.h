@@ -9,6 +9,12 @@ typedef enum {
     TABLE_IS_OUTDATED, /* The stored design is an upload. */
 } table_verdict;
 
-/* Fails if the table is new, but lacks appended rows. *found is the stored design, and zeroed if there is none. */
-lgp_status judge_table(design_store *store, const lgp_emulator *table, bool spare_uploads, table_verdict *verdict,
-                       store_entry *found, lgp_error *error);
+typedef struct {
+    const char *path; /* Whole, with no links. NULL for standard input. */
+    bool is_named;    /* The user chose the design's name. */
+} table_origin;
+
+/* Fails if the table is new, but lacks stored rows that were not an earlier state of itself: with LGP_CHANGED if
+ * they are another file's. *found is the stored design, and zeroed if there is none. */
+lgp_status judge_table(design_store *store, const lgp_emulator *table, table_origin origin, bool spare_uploads,
+                       table_verdict *verdict, store_entry *found, lgp_error *error);

@@ -34,18 +34,36 @@ static trial *run_on(lgp_backend *gpu, trial *t) {
     return t;
 }
 
+/* What the CPU makes of the rows and the fits that another trial chose. */
+static trial *follow_on_cpu(const trial *other, const lgp_design *design, const char *options) {
+    const size_t count = other->work.count;
+    trial *t = trial_new(design, options, other->work.points, count);
+    uint8_t *known = memset(malloc(count), 1, count);
+    t->work.known = known;
+    memcpy(t->work.lengthscale, other->work.lengthscale, count * sizeof(double));
+    memcpy(t->work.nugget, other->work.nugget, count * sizeof(double));
+    memcpy(t->work.rows, other->work.rows, count * (size_t)t->plan.recipe.size * sizeof(uint32_t));
+    run_on_cpu(t, NULL);
+    t->work.known = NULL;
+    free(known);
+    return t;
+}
+
+/* Near ties may fall otherwise on a GPU. Its answer must then be right for the rows that it chose. */
 static void compare(const lgp_design *design, const char *options, const double *points, size_t count) {
     lgp_backend *gpu = open_gpu();
     trial *got = run_on(gpu, trial_new(design, options, points, count));
-    trial *want = run_on_cpu(trial_new(design, options, points, count), NULL);
+    trial *alone = run_on_cpu(trial_new(design, options, points, count), NULL);
+    trial *following = follow_on_cpu(got, design, options);
     const size_t dim = design->inputs;
     size_t same = 0;
     for (size_t i = 0; i < count; i++) {
-        const bool rows_agree = same_rows(got, want, i);
+        const bool rows_agree = same_rows(got, alone, i);
+        const trial *want = rows_agree ? alone : following;
         same += rows_agree;
-        assert_close(got->work.mean[i], want->work.mean[i],
-                     (rows_agree ? LGP_GPU_TOLERANCE : 1) * sqrt(want->work.variance[i]));
-        if (!rows_agree) continue;
+        assert_close(got->work.mean[i], alone->work.mean[i], sqrt(alone->work.variance[i]));
+        assert_close(got->work.mean[i], following->work.mean[i], LGP_GPU_TOLERANCE * sqrt(want->work.variance[i]));
+        assert_close(got->work.mean[i], want->work.mean[i], LGP_GPU_TOLERANCE * sqrt(want->work.variance[i]));
         assert_close(got->work.variance[i] / want->work.variance[i], 1, LGP_GPU_TOLERANCE);
         assert_close(got->work.noise[i], want->work.noise[i], LGP_GPU_TOLERANCE * want->work.variance[i]);
         assert_close(got->work.df[i], want->work.df[i], 0);
@@ -55,7 +73,8 @@ static void compare(const lgp_design *design, const char *options, const double 
     }
     assert_true(same >= count - count / 10);
     trial_free(got);
-    trial_free(want);
+    trial_free(alone);
+    trial_free(following);
     gpu->free(gpu);
 }
 

@@ -267,21 +267,25 @@ def test_designs_have_a_budget_that_refuses_only_growth(folder):
 
 
 @pytest.mark.skipif(SANITIZED, reason="a sanitizer needs terabytes of address space")
-@pytest.mark.parametrize("megabytes", [400, 550, 700, 900])
-def test_under_a_cap_on_address_space_joint_ends_or_the_start_says_why(folder, points, megabytes):
-    def cap():
-        resource.setrlimit(resource.RLIMIT_AS, (megabytes << 20,) * 2)
+def test_under_a_cap_on_address_space_the_start_says_why_or_joint_is_answered(folder, points):
+    def outcome(megabytes):
+        def cap():
+            resource.setrlimit(resource.RLIMIT_AS, (megabytes << 20,) * 2)
 
-    try:
-        server = Server(
-            folder, "--threads", 2, "--device", "cpu", preexec_fn=cap, env={"OPENBLAS_NUM_THREADS": "1"}
-        )
-    except RuntimeError as refusal:
-        assert "address space" in str(refusal)  # noqa: PT017
-        return
-    with server, ThreadPoolExecutor(3) as pool:
-        ask = {"points": points, "preset": "paper", "joint": True}
-        assert set(pool.map(lambda _: server.call("POST", "/predict", ask).status, range(6))) <= {200, 503}
+        try:
+            server = Server(
+                folder, "--threads", 2, "--device", "cpu", preexec_fn=cap, env={"OPENBLAS_NUM_THREADS": "1"}
+            )
+        except RuntimeError as refusal:
+            return {"refused" if "address space" in str(refusal) else str(refusal)}
+        with server, ThreadPoolExecutor(3) as pool:
+            ask = {"points": points, "preset": "paper", "joint": True}
+            return set(pool.map(lambda _: server.call("POST", "/predict", ask).status, range(6)))
+
+    assert outcome(200) == {"refused"}
+    for megabytes in (400, 550, 700):
+        assert outcome(megabytes) <= {"refused", 200, 503}
+    assert outcome(1200) == {200}
 
 
 def test_a_stalled_log_reader_costs_only_lines(folder):

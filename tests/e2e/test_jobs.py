@@ -116,7 +116,7 @@ def test_a_write_whose_client_left_while_it_waited_does_not_land(folder, method,
         job = start_long_job(server, "wing")
         wait_until(lambda: server.get(job)["progress"] > 0)
         connection = server.connect()
-        connection.request(method, f"/designs/wing{path}", npy(wavy(3, 2)))
+        connection.request(method, f"/designs/wing{path}", npy(wavy(3, 4, 4)))
         connection.close()
         wait_until(lambda: "status=499" in server.log)
         server.call("DELETE", job)

@@ -11,6 +11,7 @@ Bits depend on the compiler and the libraries. Where those differ from the pins'
 
 import hashlib
 import json
+import math
 import platform
 import re
 import shutil
@@ -89,6 +90,32 @@ def fingerprint(fields, keys):
     return hashlib.sha256(json.dumps([fields[key] for key in keys]).encode()).hexdigest()[:16]
 
 
+def released_deviations(level, df):
+    """The half-width of an interval, to the bit as the first release found it: by Newton's method on a series."""
+    odd, angle = df % 2, 0.0
+    while True:
+        c = math.cos(angle)
+        term, total, slope = c if odd else 1, 0, 2 / math.pi if odd else 1
+        for k in range(1 + odd, df, 2):
+            total += term
+            term *= c * c * k / (k + 1)
+            slope *= k / (k - 1) if k > 1 else 1
+        within = 2 / math.pi * (angle + math.sin(angle) * total) if odd else math.sin(angle) * total
+        step = (level - within) / (slope * c ** (df - 1))
+        angle += step
+        if step <= 1e-15 * angle:
+            return math.sqrt(df - 2) * math.tan(angle)
+
+
+def with_released_bounds(answer, level):
+    """Today's quantile is Boost's, which rounds otherwise."""
+    reach = np.array([released_deviations(level, df) for df in answer["df"]]) * np.sqrt(answer["variance"])
+    bounds = {"lower": answer["mean"] - reach, "upper": answer["mean"] + reach}
+    for key, values in bounds.items():
+        assert (abs(answer[key] - values) <= 1e-13 * reach + np.spacing(abs(values))).all()
+    return answer | {key: values.tolist() for key, values in bounds.items()}
+
+
 def results(folder, isa, stored=False):
     """The fingerprint of every fit and answer, and the first mean of each answer with its deviation."""
     bits, means = {}, {}
@@ -105,7 +132,9 @@ def results(folder, isa, stored=False):
             points = 0.5 * (rows[:10, :-1] + rows[:-11:-1, :-1]) * 0.99
             for label, options in OPTIONS.items():
                 answer = server.predict(name, points, level=0.9, include=EXTRAS, **options)
-                bits[f"{name} {label}"] = fingerprint(answer, ARRAYS)
+                bits[f"{name} {label}"] = fingerprint(
+                    with_released_bounds(answer, 0.9) if stored else answer, ARRAYS
+                )
                 means[f"{name} {label}"] = [answer["mean"][0], answer["variance"][0] ** 0.5]
     return bits, means
 

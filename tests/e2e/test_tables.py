@@ -134,7 +134,7 @@ def test_nothing_is_skipped_in_silence(server, table, query, words):
         (CLEAN + "1,inf,3\n", "line 6, column 2 (α (°)): the value is missing"),
         (CLEAN + "1,2,1e200\n", "line 6, column 3 (lift): 1e+200 is past"),
         (CLEAN + '1,"2,3\n', "line 6, column 2"),
-        ("a\tb\n1,234\t1\n2,500\t2\n7\t3\n", "line 2: the mark in '1,234' may stand for decimals or for thousands"),
+        ("a\tb\n1,234\t1\n2,500\t2\n7\t3\n", "line 2, column 1 (a): '1,234' has a mark that may stand for"),
         ("a;b\n1,5;1\n2.5;2\n7;3\n", "line 3, column 1 (a): '2.5' has another decimal mark"),
         ("0,1,2\n" + BODY, "give header=true or header=false"),
         ("a,a,y\n" + BODY, "columns 1 and 2 are both named 'a'"),

@@ -1,5 +1,7 @@
 """Our own clients, installed outside the checkout, and the examples."""
 
+import copy
+import datetime
 import gc
 import importlib
 import json
@@ -12,6 +14,8 @@ import threading
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -218,7 +222,7 @@ def test_python_takes_labels_dates_and_several_outputs(localgp, server):
         client.predict("frame", point, output="wear").mean
         == server.predict("frame", [point], output="wear")["mean"]
     )
-    with pytest.raises(localgp.DataError, match="not a label of 'gear'"):
+    with pytest.raises(localgp.DataError, match="is '7', but the labels of 'gear'"):
         client.predict("frame", [7, "NA", "2024-02-01"], output="wear")
     rows = pd.concat([x, y], axis=1)[:2].assign(wear=[np.nan, 1.5])
     assert client.append("frame", rows, missing="drop")["row_count"] == 61
@@ -245,3 +249,84 @@ def test_python_sends_frames_to_a_study_and_gets_draws(localgp, server, points):
     )
     with pytest.warns(UserWarning, match="one local design"):
         client.predict("wing", points, joint=True, preset="paper")
+
+
+@pytest.fixture(scope="module")
+def plane(localgp, server):
+    """A client of the design `plane`, where y = 10 a + b."""
+    client, x = (
+        localgp.Client(server.url),
+        pd.DataFrame(np.random.default_rng(1).random((30, 2)), columns=["a", "b"]),
+    )
+    client.put("plane", x, 10 * x.a + x.b, effort="quick")
+    return client
+
+
+@pytest.mark.parametrize(
+    "point",
+    [
+        pd.Series({"b": 0.9, "a": 0.1}),
+        pd.Series([0.1, 0.9]),
+        {"b": 0.9, "a": 0.1},
+        {"B": [0.9], "a": ["0.1"]},
+        pl.DataFrame({"b": [0.9], "a": [0.1]}),
+        pa.table({"b": [0.9], "a": [0.1]}),
+        np.array([(0.9, 0.1)], [("b", float), ("a", float)]),
+    ],
+)
+def test_python_matches_whatever_has_names(plane, point):
+    assert plane.predict("plane", point).mean == pytest.approx([1.9], abs=1e-3)
+
+
+def test_python_takes_a_masked_value_as_missing(localgp, plane):
+    masked = np.ma.masked_equal([[0.5, 0.5], [0.5, -9999]], -9999)
+    for points in (masked, list(masked), masked.astype(int)):
+        with pytest.raises(localgp.LocalGPError) as refusal:
+            plane.predict("plane", points)
+        assert refusal.value.status == 400
+    y = np.ma.masked_equal([1, 2, -1, 4, 5], -1)
+    assert plane.put("masked", range(5), y, missing="drop", effort="none")["row_count"] == 4
+
+
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame])
+def test_python_takes_durations_and_quantities_from_either_frame(plane, make):
+    hours, shares = np.arange(20) * 3, np.arange(20) % 4 * 10
+    x = make({"soak": [datetime.timedelta(hours=int(h)) for h in hours], "share": [f"{s}%" for s in shares]})
+    assert plane.put("soak", x, hours + shares, effort="quick")["ranges"] == [[0, 57 * 3600], [0, 0.3]]
+    assert plane.predict("soak", x).mean == pytest.approx(hours + shares, abs=1e-2)
+    assert plane.optimize("soak", bounds={"soak": datetime.timedelta(hours=2)})["point"][0] == 7200
+
+
+def test_python_says_that_an_input_was_left_out(plane):
+    with pytest.warns(UserWarning, match="'site' is text that nearly never repeats"):
+        plane.put("sites", {"site": list("abcdef"), "x": range(6)}, range(6), effort="none")
+
+
+def test_a_pickled_client_has_no_token_but_a_copy_has(localgp, folder, monkeypatch):
+    (folder / "token").write_text("open-sesame")
+    with Server(folder, "--token-file", folder / "token") as server:
+        client = localgp.Client(server.url, token="open-sesame")
+        assert b"sesame" not in pickle.dumps(client)
+        assert copy.deepcopy(client).designs()
+        monkeypatch.setenv("LOCALGP_TOKEN", "open-sesame")
+        assert pickle.loads(pickle.dumps(client)).designs()
+
+
+def test_a_generated_client_uploads_and_predicts(server, tmp_path):
+    (tmp_path / "openapi.json").write_bytes(server.call("GET", "/openapi.json").body)
+    generate = ["generate", "--path", "openapi.json", "--meta", "none", "--output-path", "made", "--fail-on-warning"]
+    path = {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"}
+    subprocess.check_call(
+        [sys.executable, "-m", "openapi_python_client", *generate], cwd=tmp_path, env=os.environ | path
+    )
+    code = """
+import sys
+from made import Client
+from made.api.default import predict, put_design
+from made.models import Request, Upload
+client = Client(sys.argv[1], raise_on_unexpected_status=True)
+print(put_design.sync("made", client=client, body=Upload(x=[[k] for k in range(9)], y=[2.0 * k for k in range(9)])).row_count)
+print(predict.sync(client=client, body=Request(design="made", points=[[2.5]], level=0.9)).mean[0])
+"""
+    printed = subprocess.check_output([sys.executable, "-c", code, server.url], cwd=tmp_path).split()
+    assert list(map(float, printed)) == pytest.approx([9, 5], abs=1e-3)

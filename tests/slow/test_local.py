@@ -191,3 +191,59 @@ def test_lagps_functions_agree_with_the_server_and_each_other(tmp_path):
     (tmp_path / "script.R").write_text(LAGP_SCRIPT)
     variables = os.environ | {"R_LIBS": str(tmp_path), "LOCALGP_PROGRAM": str(BUILD / "localgp")}
     assert subprocess.run(["Rscript", tmp_path / "script.R"], env=variables, check=False).returncode == 0
+
+
+def test_models_are_kept_apart_and_cleaned_up_across_forks_beside_many_files(tmp_path):
+    code = """
+import os, resource
+from localgp.sklearn import LocalGPRegressor
+resource.setrlimit(resource.RLIMIT_NOFILE, (2048, 2048))
+files = [open(os.devnull) for _ in range(1100)]
+want, kept = ask(model), []
+def inherited():
+    return ask(model)
+def grown():
+    kept.append(localgp.fit(frame, outputs="y_2", effort="quick"))
+    return model.append(frame[:2])["row_count"]
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    model.append(frame[:5].assign(y_1=0.5))
+    assert pool.apply(inherited) == want
+    assert pool.apply(grown) == 42 and len(model.rows()) == 45
+    pool.close()
+    pool.join()
+regressor = LocalGPRegressor().fit(frame[["<b>heat"]], frame["y_1"])
+assert len(localgp._engine.client().designs()) == 2
+"""
+    assert start(code, tmp_path).wait(120) == 0
+
+
+def test_r_keeps_constants_zones_names_and_secrets(server, tmp_path):
+    subprocess.check_call(["R", "CMD", "INSTALL", "--no-docs", "-l", tmp_path, ROOT / "clients/r"])
+    code = """
+library(localgp)
+near <- function(got, want) stopifnot(max(abs(got - want)) < 0.02)
+runs <- data.frame(a = seq(0, 10, length.out = 30), b = (1:30 * 7) %% 11)
+runs$y <- 3 * runs$a + 1
+for (formula in list(y ~ scale(a), y ~ poly(a, 2))) near(predict(lgp_model(formula, runs), data.frame(a = 1:2))$mean, c(4, 7))
+stopifnot(grepl("depends on the other rows", tryCatch(lgp_model(y ~ I(a - mean(a)), runs), error = conditionMessage)))
+engine <- lgp_engine()
+lgp_put(engine, "named", runs[c("a", "b")], runs["y"])
+near(c(lgp_predict(engine, "named", c(b = 9, a = 1))$mean, lgp_predict(engine, "named", cbind(b = 9, a = 1))$mean), 4)
+lgp_put(engine, "hours", data.frame(when = as.POSIXct("2024-01-03", tz = "UTC") + 3600 * 0:47), 0:47)
+near(lgp_predict(engine, "hours", data.frame(when = c("2024-01-03T12:00:00+09:00", "3 Jan 2024 03:00")))$mean, 3)
+lgp_put(engine, "soak", data.frame(soak = as.difftime(1:20, units = "hours")), 1:20)
+near(lgp_predict(engine, "soak", data.frame(soak = as.difftime(150, units = "mins")))$mean, 2.5)
+said <- tryCatch(lgp_put(engine, "ids", data.frame(id = letters, x = 1:26), 1:26), warning = conditionMessage)
+stopifnot(grepl("'id' is text", said), !length(grepRaw("sesame", serialize(lgp_client(token = "sesame"), NULL))))
+"""
+    (tmp_path / "check.R").write_text(code)
+    before = server.log
+    variables = {
+        "R_LIBS": str(tmp_path),
+        "LOCALGP_PROGRAM": str(BUILD / "localgp"),
+        "http_proxy": server.url,
+        "no_proxy": "",
+        "NO_PROXY": "",
+    }
+    subprocess.check_call(["Rscript", tmp_path / "check.R"], env=os.environ | variables)
+    assert "/designs" not in server.log.removeprefix(before)

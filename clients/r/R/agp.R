@@ -1,10 +1,6 @@
 # laGP's local-GP family, under the paper preset.
 
-default_client <- function() {
-  if (nzchar(Sys.getenv("LOCALGP_URL"))) return(lgp_client())
-  answers <- !inherits(try(lgp_designs(lgp_client(retries = 0)), silent = TRUE), "try-error")
-  if (answers) lgp_client() else lgp_engine()
-}
+default_client <- function() if (nzchar(Sys.getenv("LOCALGP_URL"))) lgp_client() else lgp_engine()
 
 # The latest design stays stored until another takes its place, or R ends.
 latest <- new.env()

@@ -1,6 +1,21 @@
+# Tokens are kept apart from the clients, so that saveRDS and a saved workspace hold none.
+tokens <- new.env()
+
+token_key <- function(token) {
+  for (key in names(tokens)) if (identical(tokens[[key]], token)) return(key)
+  key <- tempfile("token")
+  tokens[[key]] <- token
+  key
+}
+
+token_of <- function(client) {
+  kept <- if (!is.null(client$key)) tokens[[client$key]]
+  if (is.null(kept)) Sys.getenv("LOCALGP_TOKEN") else kept
+}
+
 lgp_client <- function(url = Sys.getenv("LOCALGP_URL", "http://127.0.0.1:8080"),
                        token = Sys.getenv("LOCALGP_TOKEN"), retries = 10, ca_file = NULL) {
-  settings <- list(url = sub("/+$", "", url), token = token, retries = retries, ca_file = ca_file)
+  settings <- list(url = sub("/+$", "", url), key = token_key(token), retries = retries, ca_file = ca_file)
   structure(settings, class = "lgp_client")
 }
 
@@ -36,8 +51,14 @@ lgp_put <- function(client, name, x, y, missing = "refuse", ..., progress = inte
   query$outputs <- column_range(length(x) + 1L, length(c(x, y)))
   factors <- which(vapply(x, is.factor, TRUE))
   if (length(factors)) query$categories <- c(query[["categories"]], column_range(factors, factors))
-  body <- as_csv(x, y, c(names_or(x, "x"), names_or(y, "y")))
-  send_write(client, "PUT", design_path(name), body, query, progress = progress)
+  body <- as_csv(c(x, y), c(names_or(x, "x"), names_or(y, "y")))
+  design <- send_write(client, "PUT", design_path(name), body, query, progress = progress)
+  used <- c(design$inputs, unlist(design$settings[c("ignore", "noise_sd", "groups")]))
+  for (input in setdiff(trimws(names_or(x, "x")), used)) {
+    why <- grep(paste0("'", input, "'"), design$warnings, fixed = TRUE, value = TRUE)
+    warning(c(why, paste0("the column '", input, "' was left out"))[1], call. = FALSE)
+  }
+  invisible(design)
 }
 
 lgp_fit <- function(client, name, ..., progress = interactive()) {
@@ -47,7 +68,7 @@ lgp_fit <- function(client, name, ..., progress = interactive()) {
 lgp_append <- function(client, name, x, y, if_match = NULL, progress = interactive()) {
   design <- lgp_describe(client, name)
   given <- unique(c(design$inputs, unlist(design$settings[["noise_sd"]]), design$settings[["groups"]]))
-  body <- as_csv(as_columns(x, given), as_columns(y, design$outputs), c(given, design$outputs))
+  body <- as_csv(c(as_columns(x, given), as_columns(y, design$outputs)), c(given, design$outputs))
   headers <- as.list(c(`If-Match` = if_match))
   send_write(client, "POST", design_path(name, "/rows"), body, list(header = TRUE), headers, progress)
 }
@@ -60,7 +81,7 @@ lgp_rows <- function(client, name) {
 
 lgp_predict <- function(client, name, points, ..., progress = interactive()) {
   design <- lgp_describe(client, name)
-  points <- as_points(points, design)
+  points <- as_points(points, design, client)
   options <- list(...)
   count <- nrow(points)
   starts <- options[["lengthscale"]]

@@ -17,17 +17,32 @@ served <- function(model) {
 
 lgp_publish <- function(client, name, model) send_write(client, "PUT", design_path(name), model$file, list())
 
-inputs_of <- function(formula, data) {
-  stats::model.frame(stats::delete.response(stats::terms(formula, data = data)), data, na.action = stats::na.pass)
+inputs_of <- function(terms, data) {
+  stats::model.frame(stats::delete.response(stats::terms(terms)), data, na.action = stats::na.pass)
+}
+
+# The terms keep the constants of scale() and poly(). But nothing keeps the mean in I(a - mean(a)).
+check_row_by_row <- function(terms, data, inputs) {
+  whole <- as_columns(inputs)
+  for (rows in list(seq_len(nrow(data) %/% 2), -seq_len(nrow(data) %/% 2))) {
+    part <- tryCatch(as_columns(inputs_of(terms, data[rows, , drop = FALSE])), error = function(e) NULL)
+    for (name in intersect(names(part), names(whole))) {
+      if (isTRUE(all.equal(as.vector(part[[name]]), as.vector(whole[[name]][rows])))) next
+      stop("the term ", name, " depends on the other rows, so no new point has it: make it a column", call. = FALSE)
+    }
+  }
 }
 
 lgp_model <- function(formula, data, ...) {
   formula <- stats::formula(stats::terms(formula, data = data, simplify = TRUE))
   frame <- stats::model.frame(formula, data, na.action = stats::na.pass)
-  outputs <- if (is.matrix(frame[[1]])) frame[[1]] else frame[1]
+  terms <- attr(frame, "terms")
+  inputs <- inputs_of(terms, data)
+  check_row_by_row(terms, as.data.frame(data), inputs)
+  outputs <- if (NCOL(frame[[1]]) > 1) frame[[1]] else frame[1]
   name <- basename(tempfile("fit"))
-  lgp_put(lgp_engine(), name, inputs_of(formula, data), outputs, ...)
-  as_model(name, formula)
+  lgp_put(lgp_engine(), name, inputs, outputs, ...)
+  as_model(name, terms)
 }
 
 lgp_load <- function(path) {

@@ -1,5 +1,6 @@
 # jsonlite writes 15 digits at most, so numbers go as text of our own. NA and an infinite bound are null.
 scalar_json <- function(value) {
+  if (inherits(value, "difftime")) value <- as.double(value, units = "secs")
   if (is.numeric(value) || is.na(value)) return(if (is.finite(value)) sprintf("%.17g", value) else "null")
   as.character(jsonlite::toJSON(if (is_date(value)) iso_text(value) else as.character(value), auto_unbox = TRUE))
 }

@@ -7,11 +7,25 @@ match_columns <- function(frame, columns) {
   frame[found]
 }
 
-# A list of columns. Given names, a data frame's columns are matched to them, and a vector may be one row.
+matrix_columns <- function(data) stats::setNames(lapply(seq_len(ncol(data)), function(k) data[, k]), colnames(data))
+
+# A term such as poly(a, 2) is a matrix within a frame. A duration counts in seconds.
+plain_columns <- function(frame) {
+  spread <- function(column, name) {
+    if (inherits(column, "difftime")) column <- as.double(column, units = "secs")
+    parts <- if (is.matrix(column)) matrix_columns(column) else list(column)
+    stats::setNames(parts, if (length(parts) > 1) paste0(name, seq_along(parts)) else name)
+  }
+  frame <- as.list(frame)
+  do.call(c, unname(Map(spread, frame, if (is.null(names(frame))) "" else names(frame))))
+}
+
+# A list of columns. Given names, whatever has such names of its own is matched to them, and a vector may be one row.
 as_columns <- function(data, columns = NULL) {
-  if (is.data.frame(data)) return(as.list(if (is.null(columns)) data else match_columns(data, columns)))
-  if (is.null(dim(data))) return(if (length(columns) > 1) unname(as.list(data)) else list(data))
-  stats::setNames(lapply(seq_len(ncol(data)), function(k) data[, k]), colnames(data))
+  is_named <- function(names) any(tolower(names) %in% tolower(columns))
+  is_row <- is.null(dim(data)) && (length(columns) > 1 || is_named(names(data)))
+  own <- plain_columns(if (is.matrix(data)) matrix_columns(data) else if (is.data.frame(data) || is_row) data else list(data))
+  if (!is.null(columns) && (is.data.frame(data) || is_named(names(own)))) match_columns(own, columns) else own
 }
 
 as_rows <- function(data) {
@@ -23,7 +37,8 @@ as_rows <- function(data) {
 
 is_date <- function(column) inherits(column, c("Date", "POSIXt"))
 
-iso_text <- function(dates) format(as.POSIXct(dates), "%Y-%m-%dT%H:%M:%OS6Z", tz = "UTC")
+# Half a microsecond is added, since format cuts off what it does not show.
+iso_text <- function(dates) format(as.POSIXct(dates) + 5e-7, "%Y-%m-%dT%H:%M:%OS6Z", tz = "UTC")
 
 quoted <- function(text) paste0('"', gsub('"', '""', enc2utf8(text), fixed = TRUE), '"')
 
@@ -33,11 +48,11 @@ as_cells <- function(column) {
   ifelse(is.na(column), "NA", quoted(as.character(text)))
 }
 
-as_csv <- function(x, y, columns) {
-  counts <- c(length(x[[1]]), length(y[[1]]))
-  if (counts[1] != counts[2]) stop("x has ", counts[1], " rows, but y has ", counts[2], call. = FALSE)
-  if (length(c(x, y)) != length(columns)) stop("expected ", length(columns), " columns in x and y", call. = FALSE)
-  lines <- do.call(paste, c(unname(lapply(c(x, y), as_cells)), sep = ","))
+as_csv <- function(values, columns) {
+  counts <- unique(vapply(values, length, 0L))
+  if (length(counts) > 1) stop("x has ", counts[1], " rows, but y has ", counts[2], call. = FALSE)
+  if (length(values) != length(columns)) stop("expected ", length(columns), " columns in x and y", call. = FALSE)
+  lines <- do.call(paste, c(unname(lapply(values, as_cells)), sep = ","))
   charToRaw(enc2utf8(paste(c(paste(quoted(columns), collapse = ","), lines), collapse = "\n")))
 }
 
@@ -46,24 +61,27 @@ read_dates <- function(text) {
   as.POSIXct(with_time, format = "%Y-%m-%dT%H:%M:%OS", tz = "UTC")
 }
 
-# As a tensor carries it: a label as its place, and a date as seconds since 1970.
+# As a tensor carries it: a label as its place, and a date as seconds since 1970. NULL if only the server can read it.
 as_numbers <- function(column, name, design) {
   labels <- design$categories[[name]]
   if (!is.null(labels)) {
     places <- match(as.character(column), labels) - 1
-    if (!anyNA(places)) return(places)
-    unknown <- column[is.na(places)][1]
-    stop("'", unknown, "' is not a label of '", name, "', which has: ", toString(labels), call. = FALSE)
+    return(if (!anyNA(places)) places)
   }
-  if (name %in% design$dates) return(as.double(if (is_date(column)) as.POSIXct(column) else read_dates(column)))
-  if (!is.numeric(column) && !is.logical(column)) stop("the column '", name, "' must be numeric", call. = FALSE)
-  as.double(column)
+  if (name %in% design$dates) return(if (is_date(column)) as.double(as.POSIXct(column)))
+  if (is.numeric(column) || is.logical(column)) as.double(column)
 }
 
-as_points <- function(data, design) {
+# Text is left to the server, so that it means in a query what it meant in the table.
+as_points <- function(data, design, client) {
   columns <- as_columns(data, design$inputs)
   if (length(columns) != length(design$inputs)) return(as_rows(data))
-  do.call(cbind, unname(Map(as_numbers, columns, design$inputs, list(design))))
+  if (!length(columns[[1]])) return(matrix(0, 0, length(columns)))
+  coded <- unname(Map(as_numbers, columns, design$inputs, list(design)))
+  if (!any(vapply(coded, is.null, TRUE))) return(do.call(cbind, coded))
+  query <- list(design = design$name, header = TRUE, delimiter = "comma")
+  body <- as_csv(columns, design$inputs)
+  as_rows(from_json(send(client, "POST", "/preview", body, query, list(`If-Match` = design$model_digest))$content)$points)
 }
 
 # R's own reader of numbers can be a bit off in the last place, and jsonlite's is not.

@@ -22,7 +22,9 @@ send <- function(client, method, path, body = NULL, query = list(), headers = li
   handle <- curl::new_handle(customrequest = method, connecttimeout = 30, low_speed_time = 0)
   if (!is.null(body)) curl::handle_setopt(handle, postfieldsize = length(body), postfields = body)
   if (!is.null(client$ca_file)) curl::handle_setopt(handle, cainfo = client$ca_file)
-  if (nzchar(client$token)) headers$Authorization <- paste("Bearer", client$token)
+  is_local <- grepl("^[a-z]+://(localhost|127(\\.[0-9]+){3}|\\[::1\\])(:|/|$)", client$url)
+  if (is_local) curl::handle_setopt(handle, noproxy = "*")
+  if (nzchar(token_of(client))) headers$Authorization <- paste("Bearer", token_of(client))
   curl::handle_setheaders(handle, .list = headers)
   pairs <- vapply(names(query), function(key) paste0(key, "=", curl::curl_escape(option_text(query[[key]]))), "")
   url <- paste0(client$url, path, if (length(pairs)) "?", paste(pairs, collapse = "&"))
@@ -56,9 +58,6 @@ send_write <- function(client, method, path, body, query, headers = list(), prog
   invisible(job$result)
 }
 
-# What If-Match holds a design's rows and its model to.
-pin <- function(design) c(design$model_digest, design$digest)[1]
-
 read_tensor <- function(connection, tensor) {
   count <- prod(tensor$shape)
   values <- switch(tensor$datatype,
@@ -82,7 +81,7 @@ infer <- function(client, design, points, options) {
   tensor <- list(name = "points", datatype = "FP64", shape = dim(points), parameters = size)
   request <- list(inputs = list(tensor), parameters = c(lapply(options, option_text), binary_data_output = TRUE))
   json <- charToRaw(enc2utf8(jsonlite::toJSON(request, auto_unbox = TRUE, digits = NA)))
-  headers <- list(`Inference-Header-Content-Length` = sprintf("%d", length(json)), `If-Match` = pin(design))
+  headers <- list(`Inference-Header-Content-Length` = sprintf("%d", length(json)), `If-Match` = design$model_digest)
   reply <- send(client, "POST", paste0("/v2/models/", design$name, "/infer"), c(json, data), headers = headers)
   connection <- rawConnection(reply$content)
   on.exit(close(connection))

@@ -35,7 +35,7 @@ garg(g, y)
 \item{samp.size}{How many rows, evenly spaced, the distances are taken among.}
 \item{verb}{0 hides the progress bar.}
 \item{\dots}{laGP's arguments for threads, GPUs and rays, which have no effect. Any other is an error.}
-\item{client}{By default the server of \code{LOCALGP_URL}, or one at the default address, or the private engine.}
+\item{client}{By default the server of \code{LOCALGP_URL}, or else the private engine.}
 }
 \value{A list of \code{mean}, \code{var}, \code{llik}, \code{mle} (a data frame of the fitted values), \code{Xi},
 \code{d}, \code{g}, \code{method}, \code{close} and \code{time}. \code{laGP} gives the Student-t's \code{s2} and

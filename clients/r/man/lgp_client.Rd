@@ -29,7 +29,8 @@ lgp_predict(client, name, points, ..., progress = interactive())
 }
 \arguments{
 \item{url}{The server's address.}
-\item{token}{Its bearer token, or \code{""}.}
+\item{token}{Its bearer token, or \code{""}. It is not saved with the client, which in another session takes
+\code{LOCALGP_TOKEN}.}
 \item{retries}{How often a refused request is sent again.}
 \item{ca_file}{Certificates to trust, for a server with a private one.}
 \item{client}{From \code{lgp_client}.}

@@ -1,5 +1,6 @@
 #include "core/src/base/blas.h"
 
+#include <lapacke.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <stdatomic.h>
@@ -89,17 +90,9 @@ void lgp_blas_correct_fallback(void) {
 #endif
 }
 
-/* Fortran passes the length of each text after the other arguments. */
-void dpotri_(const char *triangle, const blasint *n, double *a, const blasint *stride, blasint *info, size_t);
-void dtrtri_(const char *triangle, const char *diagonal, const blasint *n, double *a, const blasint *stride,
-             blasint *info, size_t, size_t);
-void dsyev_(const char *job, const char *triangle, const blasint *n, double *a, const blasint *stride,
-            double *values, double *scratch, const blasint *scratch_size, blasint *info, size_t, size_t);
-
 bool lgp_cholesky(double *matrix, size_t n, size_t stride) {
-    blasint failed = 0;
     lgp_blas_enter();
-    dpotrf_("L", &(blasint){(blasint)n}, matrix, &(blasint){(blasint)stride}, &failed, 1);
+    const lapack_int failed = LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', (lapack_int)n, matrix, (lapack_int)stride);
     lgp_blas_leave();
     return !failed;
 }
@@ -121,21 +114,30 @@ void lgp_solve_backward(const double *factor, size_t n, size_t stride, double *x
 /* A factor has no zero on its diagonal, so neither of these can fail. */
 void lgp_invert_factor(double *factor, size_t n, size_t stride) {
     lgp_blas_enter();
-    dtrtri_("L", "N", &(blasint){(blasint)n}, factor, &(blasint){(blasint)stride}, &(blasint){0}, 1, 1);
+    LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'L', 'N', (lapack_int)n, factor, (lapack_int)stride);
     lgp_blas_leave();
 }
 
 void lgp_invert_by_factor(double *factor, size_t n, size_t stride) {
     lgp_blas_enter();
-    dpotri_("L", &(blasint){(blasint)n}, factor, &(blasint){(blasint)stride}, &(blasint){0}, 1);
+    LAPACKE_dpotri_work(LAPACK_COL_MAJOR, 'L', (lapack_int)n, factor, (lapack_int)stride);
     lgp_blas_leave();
 }
 
 bool lgp_eigenvectors(double *matrix, size_t n, double *scratch) {
-    const blasint size = (blasint)n;
-    blasint failed = 0;
+    const lapack_int size = (lapack_int)n;
     lgp_blas_enter();
-    dsyev_("V", "L", &size, matrix, &size, scratch, scratch + n, &(blasint){3 * size}, &failed, 1, 1);
+    const lapack_int failed =
+        LAPACKE_dsyev_work(LAPACK_COL_MAJOR, 'V', 'L', size, matrix, size, scratch, scratch + n, 3 * size);
     lgp_blas_leave();
     return !failed;
+}
+
+void lgp_orthonormalise(double *vectors, size_t count, size_t length, double *scratch) {
+    const lapack_int m = (lapack_int)length;
+    const lapack_int n = (lapack_int)count;
+    lgp_blas_enter();
+    LAPACKE_dgeqrf_work(LAPACK_COL_MAJOR, m, n, vectors, m, scratch, scratch + n, n);
+    LAPACKE_dorgqr_work(LAPACK_COL_MAJOR, m, n, n, vectors, m, scratch, scratch + n, n);
+    lgp_blas_leave();
 }

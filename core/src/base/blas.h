@@ -22,8 +22,6 @@ bool lgp_blas_is_outdated(void);
 void lgp_blas_enter(void);
 void lgp_blas_leave(void);
 
-void dpotrf_(const char *triangle, const blasint *n, double *a, const blasint *stride, blasint *info, size_t);
-
 /* LAPACK, on the lower triangle of an n x n matrix that is stored by columns. Each brackets itself. */
 
 /* Replaces a matrix by its Cholesky factor L. False if it is not positive definite. */
@@ -39,3 +37,7 @@ void lgp_invert_by_factor(double *factor, size_t n, size_t stride);
 
 /* Replaces a symmetric matrix by its eigenvectors, in rising order of their values. `scratch` has 4 n values. */
 bool lgp_eigenvectors(double *matrix, size_t n, double *scratch);
+
+/* Replaces vectors, of which there are no more than their length, by orthonormal ones. `scratch` has 2 `count`
+ * values. */
+void lgp_orthonormalise(double *vectors, size_t count, size_t length, double *scratch);

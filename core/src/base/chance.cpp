@@ -1,7 +1,8 @@
-// C++, for Boost's quantile and its Sobol sequence.
+// C++, for Boost's quantiles and its Sobol sequence.
 #include "core/src/base/chance.h"
 
 #include <algorithm>
+#include <boost/math/distributions/students_t.hpp>
 #include <boost/math/special_functions/erf.hpp>
 #include <boost/random/sobol.hpp>
 #include <cmath>
@@ -10,6 +11,10 @@
 #include "core/src/base/order.h"
 
 namespace {
+
+using namespace boost::math::policies;
+using in_doubles = policy<promote_double<false>, domain_error<ignore_error>, overflow_error<ignore_error>,
+                          evaluation_error<ignore_error>, rounding_error<ignore_error>>;
 
 constexpr double least_probability = 0x1p-53;
 constexpr double far_tail = -25; // Below it, two terms of a series are right to 1e-4, and soon erfc underflows.
@@ -23,10 +28,12 @@ uint64_t next_bits(lgp_random *random) { return lgp_mix(random->state++); }
 double lgp_normal_cdf(double z) { return 0.5 * std::erfc(-z / M_SQRT2); }
 
 double lgp_normal_quantile(double probability) {
-    using namespace boost::math::policies;
-    using in_doubles = policy<promote_double<false>, domain_error<ignore_error>, overflow_error<ignore_error>>;
     const double inside = std::min(std::max(probability, least_probability), 1 - least_probability);
     return -M_SQRT2 * boost::math::erfc_inv(2 * inside, in_doubles());
+}
+
+double lgp_student_above(double probability, double df) {
+    return quantile(complement(boost::math::students_t_distribution<double, in_doubles>(df), probability));
 }
 
 double lgp_log_normal_cdf(double z) {

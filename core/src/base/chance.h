@@ -1,4 +1,4 @@
-/* The normal distribution, seeded random numbers, and Sobol's sequence. */
+/* The normal distribution and Student's, seeded random numbers, and Sobol's sequence. */
 #pragma once
 #include <stdbool.h>
 #include <stddef.h>
@@ -10,6 +10,9 @@ extern "C" {
 
 double lgp_normal_cdf(double z);
 double lgp_normal_quantile(double probability); /* Finite even at 0 and 1. */
+
+/* The value that Student's t is above with this probability. */
+double lgp_student_above(double probability, double df);
 
 /* These logarithms are finite however far down the tail z is. */
 double lgp_log_normal_cdf(double z);

@@ -1,29 +1,9 @@
 #include "core/src/base/student.h"
+#include "core/src/base/chance.h"
 #include "core/src/base/shared.h"
 
-#define MOST_ITERATIONS 200 /* Newton's method needs about 30 at the highest level. */
-
-/* With t = sqrt(df) tan(a), P(|T| < t) is a finite series in cos(a), whose slope is a multiple of cos(a)^(df - 1).
- * It is concave, so Newton's method rises to the root from 0 without overshooting. */
 double lgp_student_deviations(double level, int df) {
-    const bool odd = df % 2;
-    double angle = 0;
-    for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
-        const double c = cos(angle);
-        double term = odd ? c : 1;
-        double sum = 0;
-        double slope = odd ? 2 / M_PI : 1;
-        for (int k = odd ? 2 : 1; k < df; k += 2) {
-            sum += term;
-            term *= c * c * k / (k + 1);
-            if (k > 1) slope *= (double)k / (k - 1);
-        }
-        const double within = odd ? 2 / M_PI * (angle + sin(angle) * sum) : sin(angle) * sum;
-        const double step = (level - within) / (slope * pow(c, df - 1));
-        angle += step;
-        if (step <= 1e-15 * angle) break;
-    }
-    return sqrt(df - 2) * tan(angle);
+    return lgp_student_above(0.5 * (1 - level), df) * sqrt((df - 2.0) / df);
 }
 
 void lgp_intervals(double level, size_t count, const double *mean, const double *variance, const double *df,

@@ -2,7 +2,7 @@ apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources: [../base]
 images:
-  - {name: localgp, newTag: cuda}
+  - {name: localgp, newTag: cuda} # Set newName here too.
 patches:
   - patch: |
       apiVersion: apps/v1
@@ -16,5 +16,6 @@ patches:
               - {key: nvidia.com/gpu, operator: Exists, effect: NoSchedule}
             containers:
               - name: localgp
+                image: localgp:cuda # Whatever the base has made of it.
                 resources:
                   limits: {nvidia.com/gpu: 1}

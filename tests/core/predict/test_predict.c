@@ -187,9 +187,7 @@ TEST(a_joint_covariance_is_symmetric_and_has_a_cholesky_factor) {
             for (size_t j = 0; j < i; j++) assert_close(c[i * COUNT + j], c[j * COUNT + i], 0);
         }
         assert_close(c[1] / c[0], 1, 0.1); /* The first points are one and the same, so this is no mere diagonal. */
-        blasint failed;
-        dpotrf_("L", &(blasint){COUNT}, c, &(blasint){COUNT}, &failed, 1);
-        assert_int_equal(failed, 0);
+        assert_true(lgp_cholesky(c, COUNT, COUNT));
         trial_free(t);
         free(points);
         lgp_design_free(design);

@@ -30,7 +30,9 @@ static int close_catalogs(__attribute__((unused)) void **state) {
     catalog_close(reader);
     catalog_close(writer);
     lgp_team_free(team);
-    return unlink(path) || rmdir(folder);
+    char lock_path[sizeof path + sizeof "-writers"];
+    snprintf(lock_path, sizeof lock_path, "%s-writers", path);
+    return unlink(path) || unlink(lock_path) || rmdir(folder);
 }
 
 static lgp_emulator *named_columns(void) {
@@ -41,11 +43,25 @@ static lgp_emulator *named_columns(void) {
     return emulator;
 }
 
+static write_terms in_turn(write_terms terms) {
+    if (!terms.runner) terms.runner = team;
+    assert_ok(turn_join(catalog_writers(writer), "wing", NULL, &terms.turn, &test_error));
+    return terms;
+}
+
+static lgp_status delete_wing(write_terms terms) {
+    terms = in_turn(terms);
+    const lgp_status status = catalog_delete(writer, "wing", &terms, &test_error);
+    turn_leave(terms.turn);
+    return status;
+}
+
 static lgp_status put(uint64_t seed, put_rule rule, write_terms terms, put_outcome *outcome) {
     lgp_emulator *emulator = named_columns();
     assert_ok(lgp_emulator_adopt(emulator, random_values((size_t)ROWS * WIDTH, seed), ROWS, &test_error));
-    if (!terms.runner) terms.runner = team;
+    terms = in_turn(terms);
     const lgp_status status = catalog_put(writer, &emulator, rule, &terms, outcome, &test_error);
+    turn_leave(terms.turn);
     lgp_emulator_release(emulator);
     return status;
 }
@@ -61,7 +77,9 @@ static size_t append(size_t count) {
     lgp_emulator *upload = named_columns();
     lgp_emulator *grown = NULL;
     lgp_rows rows = {.values = random_values(count * WIDTH, count), .count = count};
-    assert_ok(catalog_append(writer, upload, &rows, &(write_terms){.runner = team}, &grown, &test_error));
+    const write_terms terms = in_turn((write_terms){0});
+    assert_ok(catalog_append(writer, upload, &rows, &terms, &grown, &test_error));
+    turn_leave(terms.turn);
     const size_t fitted_rows = grown->fitted_rows;
     lgp_rows_free(&rows);
     lgp_emulator_release(upload);
@@ -104,7 +122,7 @@ TEST(a_holder_keeps_its_version_and_another_process_sees_changes_on_refresh) {
     append(5);
     assert_ok(catalog_refresh(reader, team, &test_error));
     lgp_emulator *newer = get(reader);
-    assert_ok(catalog_delete(writer, "wing", &(write_terms){.runner = team}, &test_error));
+    assert_ok(delete_wing((write_terms){0}));
     assert_ok(catalog_refresh(reader, team, &test_error));
     assert_refused(catalog_get(reader, "wing", &missing, &test_error), LGP_NOT_FOUND, "wing");
     assert_int_equal(held->design->rows, ROWS);
@@ -130,9 +148,7 @@ TEST(a_write_that_fails_leaves_the_stored_design) {
     assert_refused(put(2, PUT_UPLOAD, (write_terms){.runner = impatient}, &outcome), LGP_CANCELLED,
                    "the caller left");
     assert_refused(put(2, PUT_UPLOAD, (write_terms){.condition = NO_DESIGN_YET}, &outcome), LGP_CHANGED, "wing");
-    assert_refused(catalog_delete(writer, "wing",
-                                  &(write_terms){.condition.match = "another digest", .runner = team}, &test_error),
-                   LGP_CHANGED, "wing");
+    assert_refused(delete_wing((write_terms){.condition.match = "another digest"}), LGP_CHANGED, "wing");
     lgp_emulator *after = get(writer);
     assert_ptr_equal(before, after);
     assert_ok(put(2, PUT_UPLOAD, (write_terms){.condition.match = before->digest.hex}, &outcome));

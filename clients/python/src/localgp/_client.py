@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlencode
@@ -16,7 +17,7 @@ import urllib3
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from . import _tables, _wire
+from . import _columns, _tables, _wire
 from ._errors import DataError, LocalGPError, Unreachable
 from ._tables import Floats
 
@@ -25,12 +26,33 @@ _POLL_SECONDS = 0.2
 _OUR_CSV = {"header": True, "delimiter": "comma"}
 
 
-def _with_categories(query: dict[str, Any], inputs: Sequence[_tables.Column]) -> dict[str, Any]:
+def _with_categories(query: dict[str, Any], inputs: Sequence[_columns.Column]) -> dict[str, Any]:
     """Adds a frame's categoricals to the setting, by number, since a name may hold a comma."""
     listed = [f"#{k + 1}-{k + 1}" for k, column in enumerate(inputs) if column.is_category]
     if query.get("categories"):
         listed.append(_wire.option_text(query["categories"]))
     return query | {"categories": listed} if listed else query
+
+
+def _authorization(token: str | None) -> dict[str, str]:
+    token = token or os.environ.get("LOCALGP_TOKEN")
+    return {"Authorization": f"Bearer {token}"} if token else {}
+
+
+def _warn_of_what_is_left_out(design: Mapping[str, Any], inputs: Sequence[str], rows: int) -> None:
+    settings = design["settings"]
+    used = {
+        *design["inputs"],
+        *settings.get("ignore", []),
+        *settings.get("noise_sd", {}).values(),
+        settings.get("groups"),
+    }
+    for name in inputs:
+        if name not in used and " ".join(name.split()) not in used:
+            why = [text for text in design["warnings"] if f"'{name}'" in text]
+            warnings.warn(why[0] if why else f"the column {name!r} was left out", stacklevel=3)
+    if design["row_count"] < rows and "missing" not in settings:
+        warnings.warn(f"{design['row_count']} of {rows} rows were stored: {design['warnings']}", stacklevel=3)
 
 
 def _progress_bar(progress: bool | None, **style: Any) -> "tqdm[Any]":
@@ -87,8 +109,7 @@ class Client:
         ca_file: str | None = None,
     ) -> None:
         self.url = (url or os.environ.get("LOCALGP_URL") or "http://127.0.0.1:8080").rstrip("/")
-        token = token or os.environ.get("LOCALGP_TOKEN")
-        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self._headers = _authorization(token)
         # A request that may have been carried out is never sent twice.
         retry = urllib3.Retry(
             total=retries,
@@ -105,8 +126,19 @@ class Client:
         self._described: dict[str, dict[str, Any]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy has the token too."""
-        return vars(self) | {"_pools": {}, "_described": {}}
+        """A pickle has no token. Where it is read, it takes LOCALGP_TOKEN."""
+        return {"url": self.url, "_pool_settings": self._pool_settings}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_headers": _authorization(None), "_pools": {}, "_described": {}} | state)
+
+    def __deepcopy__(self, _: object = None) -> "Client":
+        """A copy stays in this process, so it keeps the token."""
+        twin = object.__new__(type(self))
+        twin.__setstate__(self.__getstate__() | {"_headers": self._headers})
+        return twin
+
+    __copy__ = __deepcopy__
 
     def _request(self, method: str, url: str, **request: Any) -> urllib3.BaseHTTPResponse:
         if os.getpid() not in self._pools:
@@ -183,8 +215,8 @@ class Client:
         **settings: Any,
     ) -> dict[str, Any]:
         """Stores and fits a design, under settings such as `effort`. A frame's columns keep their names."""
-        inputs, outputs = inputs or _tables.column_names(x), outputs or _tables.column_names(y)
-        x, y = _tables.columns(x), _tables.columns(y)
+        inputs, outputs = inputs or _columns.column_names(x), outputs or _columns.column_names(y)
+        x, y = _columns.columns(x), _columns.columns(y)
         query: dict[str, Any] = {"missing": missing} | settings
         names = None
         if inputs or outputs or len(y) > 1 or not _tables.is_numeric(x + y):
@@ -194,7 +226,9 @@ class Client:
                 raise DataError(f"inputs and outputs need {len(x)} and {len(y)} names")
             names = [*inputs, *outputs]
             query = _with_categories(query, x) | {"outputs": f"#{len(x) + 1}-{len(names)}"} | _OUR_CSV
-        return self._write("PUT", name, "", progress, body=_tables.table(x + y, names), query=query)
+        design = self._write("PUT", name, "", progress, body=_tables.table(x + y, names), query=query)
+        _warn_of_what_is_left_out(design, inputs or [], len(y[0].values))
+        return design
 
     def put_file(
         self, name: str, path: str | os.PathLike[str], *, progress: bool | None = None, **settings: Any
@@ -229,13 +263,13 @@ class Client:
         A frame `x` also gives any columns of standard errors and groups.
         """
         design = self.describe(name)
-        settings = design.get("settings", {})
+        settings = design["settings"]
         extras = [*settings.get("noise_sd", {}).values(), settings.get("groups")]
         names = list(dict.fromkeys([*design["inputs"], *filter(None, extras)]))
         if y is None:
-            parts = _tables.columns(x, names + design["outputs"])
+            parts = _columns.columns(x, names + design["outputs"])
         else:
-            parts = _tables.columns(x, names) + _tables.columns(y, design["outputs"])
+            parts = _columns.columns(x, names) + _columns.columns(y, design["outputs"])
         query: dict[str, Any] = {"missing": missing} if missing else {}
         if _tables.is_numeric(parts) and names == design["inputs"] and not design.get("categories"):
             body = _tables.table(parts, None)
@@ -299,16 +333,26 @@ class Client:
         design = self._described[name] = self.describe(name)
         return self._predict(design, points, progress, options)
 
+    def _read_points(self, design: Mapping[str, Any], table: bytes) -> Any:
+        """Text is left to the server, so that it means in a query what it meant in the table."""
+        query = {"design": design["name"]} | _OUR_CSV
+        try:
+            return self._send("POST", "/preview", table, query, {"If-Match": design["model_digest"]}).json()[
+                "points"
+            ]
+        except LocalGPError as error:
+            raise (DataError(str(error), 400) if error.status == 400 else error) from None
+
     def _predict(
         self, design: Mapping[str, Any], points: Any, progress: bool | None, options: dict[str, Any]
     ) -> Prediction:
-        name, points = design["name"], _tables.points(points, design)
+        name, points = design["name"], _tables.points(points, design, partial(self._read_points, design))
         starts = np.atleast_1d(options.get("lengthscale", 0))
         if len(starts) not in (1, len(points)):
             raise DataError(f"lengthscale has {len(starts)} values, but there are {len(points)} points")
         parts: list[dict[str, NDArray[Any]]] = []
         done, size = 0, len(points) if options.get("joint") or options.get("samples") else _FIRST_PART
-        pinned = design.get("model_digest", design["digest"])
+        pinned = design["model_digest"]
         shows_bar = progress or len(points) > size
         with _progress_bar(progress, total=len(points), unit="point") if shows_bar else nullcontext() as bar:
             while done < len(points) or not parts:

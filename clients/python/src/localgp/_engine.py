@@ -2,12 +2,12 @@
 
 import importlib.util
 import os
-import select
 import shutil
 import subprocess
 import threading
 from pathlib import Path
 
+from . import _leases
 from ._client import Client
 from ._errors import LocalGPError
 
@@ -51,7 +51,7 @@ def _start() -> tuple[Client, "subprocess.Popen[bytes]"]:
 
 def _is_alive(child: "subprocess.Popen[bytes]") -> bool:
     """Only the engine holds the far end of its pipe. A forked worker cannot wait for it, but can ask this."""
-    return child.stdout is not None and not select.select([child.stdout], [], [], 0)[0]
+    return child.stdout is not None and _leases.is_silent(child.stdout.fileno())
 
 
 def client() -> Client:

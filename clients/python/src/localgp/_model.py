@@ -1,10 +1,8 @@
 """A fitted model that needs no server."""
 
-import contextlib
 import fnmatch
 import html
 import os
-import uuid
 import weakref
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,26 +10,28 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from . import _engine, _plots
-from ._client import Client, Prediction
-from ._errors import DataError, LocalGPError
+from . import _columns, _engine, _leases, _plots
+from ._client import Prediction
+from ._errors import DataError
 
 _SHOWN_OUTPUTS = 10
-
-
-def forget(client: Client, name: str, owner: int) -> None:
-    """Deletes a design, unless this is a forked copy of the process that stored it."""
-    if os.getpid() == owner:
-        with contextlib.suppress(LocalGPError):
-            client.delete(name)
 
 
 class Model:
     """Made by `fit` or `load`. Its methods are those of `Client`, without the design's name."""
 
     def __init__(self) -> None:
-        self._client, self._name = _engine.client(), uuid.uuid4().hex
-        weakref.finalize(self, forget, self._client, self._name, os.getpid())
+        self._client = _engine.client()
+        self._name = _leases.take(self._client)
+        self._release = weakref.finalize(self, _leases.release, self._name)
+
+    def _own(self) -> str:
+        """The name of a design that it may change. One that it shares across a fork is first copied."""
+        if _leases.is_shared(self._name):
+            release = self._release
+            self.__setstate__(self.__getstate__())
+            release()
+        return self._name
 
     def __getstate__(self) -> bytes:
         return self._client.export(self._name)
@@ -59,10 +59,10 @@ class Model:
         return self._client.validate(self._name, **options)
 
     def append(self, x: Any, y: Any = None, **options: Any) -> dict[str, Any]:
-        return self._client.append(self._name, x, y, **options)
+        return self._client.append(self._own(), x, y, **options)
 
     def fit(self, **settings: Any) -> dict[str, Any]:
-        return self._client.fit(self._name, **settings)
+        return self._client.fit(self._own(), **settings)
 
     def suggest(self, **fields: Any) -> dict[str, Any]:
         return self._client.suggest(self._name, **fields)
@@ -114,26 +114,41 @@ class Model:
         return "".join(f"<p>{html.escape(line)}</p>" for line in self._lines())
 
 
+def _last_of_numbers(frame: _columns.Frame) -> list[str]:
+    for name, values in reversed(frame):
+        if _columns.columns({name: values})[0].values.dtype.kind == "f":
+            return [name]
+    return frame.names[-1:]
+
+
 def _split(
-    frame: Any, inputs: Sequence[str] | None, outputs: Sequence[str] | str | None, settings: dict[str, Any]
-) -> tuple[Any, Any]:
+    frame: _columns.Frame,
+    inputs: Sequence[str] | None,
+    outputs: Sequence[str] | str | None,
+    settings: dict[str, Any],
+) -> tuple[_columns.Frame, _columns.Frame]:
     """A frame's inputs, with any columns that the settings name, and its outputs. Those may be patterns."""
-    frame = frame.rename(columns=str)
-    names = list(frame.columns)
-    chosen: list[str] = []
-    for wanted in [outputs] if isinstance(outputs, str) else outputs or names[-1:]:
-        found = [wanted] if wanted in names else fnmatch.filter(names, wanted)
+    frame = _columns.Frame((str(name), values) for name, values in frame)
+    by_name = dict(frame)
+    if len(by_name) < len(frame):
+        raise DataError(f"two of the frame's columns have one name: {frame.names}")
+    chosen: dict[str, Any] = {}
+    for wanted in [outputs] if isinstance(outputs, str) else outputs or _last_of_numbers(frame):
+        found = [wanted] if wanted in by_name else fnmatch.filter(by_name, wanted)
         if not found:
-            raise DataError(f"the frame has no column {wanted!r}; it has {names}")
-        chosen += found
-    others = [name for name in names if name not in chosen]
-    if inputs is None:
-        return frame[others], frame[chosen]
-    if unknown := [name for name in inputs if name not in others]:
-        raise DataError(f"inputs names {unknown[0]!r}, but the frame's other columns are {others}")
-    noise = settings.get("noise_sd")
-    named = [*(noise.values() if isinstance(noise, dict) else [noise]), settings.get("groups")]
-    return frame[list(dict.fromkeys([*inputs, *filter(None, named)]))], frame[chosen]
+            raise DataError(f"the frame has no column {wanted!r}; it has {frame.names}")
+        chosen |= {name: by_name[name] for name in found}
+    others = {name: values for name, values in frame if name not in chosen}
+    if inputs is not None:
+        noise = settings.get("noise_sd")
+        named = [
+            *inputs,
+            *filter(None, [*(noise.values() if isinstance(noise, dict) else [noise]), settings.get("groups")]),
+        ]
+        if unknown := [name for name in named if name not in others]:
+            raise DataError(f"inputs names {unknown[0]!r}, but the frame's other columns are {list(others)}")
+        others = {name: others[name] for name in named}
+    return _columns.Frame(others.items()), _columns.Frame(chosen.items())
 
 
 def fit(data: Any, y: Any = None, *, inputs: Any = None, outputs: Any = None, **settings: Any) -> Model:
@@ -148,8 +163,8 @@ def fit(data: Any, y: Any = None, *, inputs: Any = None, outputs: Any = None, **
         model._client.put_file(model._name, data, **chosen, **settings)
     elif y is not None:
         model._client.put(model._name, data, y, inputs=inputs, outputs=outputs, **settings)
-    elif hasattr(data, "columns"):
-        model._client.put(model._name, *_split(data, inputs, outputs, settings), **settings)
+    elif frame := _columns.as_frame(data):
+        model._client.put(model._name, *_split(frame, inputs, outputs, settings), **settings)
     else:
         raise DataError("fit takes a data frame, a path, or arrays x and y")
     return model

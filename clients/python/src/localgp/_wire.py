@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._columns import SECOND
 from ._tables import Floats
 
 JSON_LENGTH = "Inference-Header-Content-Length"
@@ -25,9 +26,15 @@ def option_text(value: Any) -> str:
 
 
 def encode_json(body: Mapping[str, Any]) -> bytes:
-    """Arrays become lists, and dates their ISO text."""
+    """Arrays become lists, dates their ISO text, and durations their seconds."""
 
     def plain(value: Any) -> Any:
+        if isinstance(value, np.timedelta64):
+            return float(value / SECOND)
+        if isinstance(value, np.datetime64):
+            return str(value.astype("datetime64[us]"))
+        if hasattr(value, "total_seconds"):
+            return value.total_seconds()
         return value.isoformat() if hasattr(value, "isoformat") else value.tolist()
 
     return json.dumps(body, default=plain).encode()

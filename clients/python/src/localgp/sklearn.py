@@ -1,5 +1,6 @@
 """localgp as a scikit-learn regressor."""
 
+import contextlib
 import copy
 import os
 import uuid
@@ -11,27 +12,25 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from . import _engine, _wire
+from . import _engine, _leases, _wire
 from ._client import Client, Prediction
-from ._errors import LocalGPError, Unreachable
-from ._model import forget
+from ._columns import unmasked
+from ._errors import LocalGPError
 from ._tables import Floats
 
 __all__ = ["LocalGPRegressor"]
 
 
-def _connect(url: str | None, token: str | None) -> Client:
-    """The server that is named, or else one at the default address, or else the private engine."""
-    if not url and not os.environ.get("LOCALGP_URL"):
-        try:
-            Client(token=token, retries=0).designs()
-        except Unreachable:
-            return _engine.client()
-    return Client(url, token=token)
+def _forget(client: Client, name: str, owner: int) -> None:
+    """Deletes a design from a server, unless this is a forked copy of the process that stored it."""
+    if os.getpid() == owner:
+        with contextlib.suppress(LocalGPError):
+            client.delete(name)
 
 
 class LocalGPRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
-    """Fits by storing a design under a name of its own, which goes when the estimator does.
+    """Fits by storing a design under a name of its own, which goes when the estimator does. Unless `url` or
+    LOCALGP_URL names a server, that is in the private engine.
 
     The estimator keeps its training rows, so a copy that was pickled stores them again when it needs to.
     A pickle has no token: set it again, or give LOCALGP_TOKEN.
@@ -63,34 +62,55 @@ class LocalGPRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def fit(self, X: Any, y: Any, noise_sd: Any = None) -> "LocalGPRegressor":
         """`y` may have several outputs. `noise_sd`, shaped as `y`, has each value's known standard error."""
         self.X_train_, self.y_train_ = validate_data(
-            self, X, y, y_numeric=True, multi_output=True, dtype=np.float64, copy=True, ensure_min_samples=3
+            self,
+            unmasked(X),
+            unmasked(y),
+            y_numeric=True,
+            multi_output=True,
+            dtype=np.float64,
+            copy=True,
+            ensure_min_samples=3,
         )
         self.y_train_ = np.array(self.y_train_, dtype=np.float64)
         self.noise_sd_ = (
             None
             if noise_sd is None
-            else np.broadcast_to(np.asarray(noise_sd, dtype=np.float64), self.y_train_.shape)
+            else np.broadcast_to(np.asarray(unmasked(noise_sd), dtype=np.float64), self.y_train_.shape)
         )
         if hasattr(self, "_forget"):
             self._forget()
-        self._client = _connect(self.url, self.token)
+        self._connect()
         self._store()
         return self
 
+    def _is_private(self) -> bool:
+        return not self.url and not os.environ.get("LOCALGP_URL")
+
+    def _connect(self) -> None:
+        self._client = _engine.client() if self._is_private() else Client(self.url, token=self.token)
+
     def _store(self) -> None:
-        name, noise = f"sklearn-{uuid.uuid4().hex}", getattr(self, "noise_sd_", None)
+        if self._is_private():
+            name = _leases.take(self._client)
+            self._forget: Any = weakref.finalize(self, _leases.release, name)
+        else:
+            name = f"sklearn-{uuid.uuid4().hex}"
+            self._forget = weakref.finalize(self, _forget, self._client, name, os.getpid())
+        noise = getattr(self, "noise_sd_", None)
         if noise is None:
             self.design_: dict[str, Any] = self._client.put(name, self.X_train_, self.y_train_)
         else:
             body = _wire.encode_json({"x": self.X_train_, "y": self.y_train_, "noise_sd": noise})
             self.design_ = self._client.put_bytes(name, body)
-        self._forget: Any = weakref.finalize(self, forget, self._client, name, os.getpid())
 
     def _ask(self, X: Any, **options: Any) -> Prediction:
         check_is_fitted(self, "design_")
-        points, options = validate_data(self, X, reset=False), (self.options or {}) | options | {"outputs": "*"}
+        points, options = (
+            validate_data(self, unmasked(X), reset=False),
+            (self.options or {}) | options | {"outputs": "*"},
+        )
         if not hasattr(self, "_client"):
-            self._client = _connect(self.url, self.token)
+            self._connect()
         try:
             return self._client.predict(self.design_["name"], points, **options)
         except LocalGPError as error:

@@ -87,21 +87,6 @@ static void weigh_outputs(const basis_search *search) {
     for (size_t at = 0; at < search->rows * search->outputs; at++) search->y[at] *= weight[at % search->outputs];
 }
 
-/* Gram and Schmidt's method, twice over. A vector that the earlier ones span becomes zero. */
-static void orthonormalise(double *vectors, size_t count, size_t length) {
-    const double spanned = 1e-12;
-    const blasint n = (blasint)length;
-    for (double *own = vectors; own < vectors + count * length; own += length) {
-        const double before = cblas_dnrm2(n, own, 1);
-        for (int pass = 0; pass < 2; pass++) {
-            for (const double *earlier = vectors; earlier < own; earlier += length)
-                cblas_daxpy(n, -cblas_ddot(n, earlier, 1, own, 1), earlier, 1, own, 1);
-        }
-        const double after = cblas_dnrm2(n, own, 1);
-        cblas_dscal(n, after > spanned * before ? 1 / after : 0, own, 1);
-    }
-}
-
 static void project(const basis_search *search) {
     cblas_dgemm(CblasRowMajor, CblasNoTrans, CblasTrans, (blasint)search->vectors, (blasint)search->rows,
                 (blasint)search->outputs, 1, search->right, (blasint)search->outputs, search->y,
@@ -109,12 +94,14 @@ static void project(const basis_search *search) {
 }
 
 static void iterate(const basis_search *search) {
+    lgp_orthonormalise(search->left, search->vectors, search->rows, search->moments);
     lgp_blas_enter();
-    orthonormalise(search->left, search->vectors, search->rows);
     cblas_dgemm(CblasRowMajor, CblasNoTrans, CblasNoTrans, (blasint)search->vectors, (blasint)search->outputs,
                 (blasint)search->rows, 1, search->left, (blasint)search->rows, search->y, (blasint)search->outputs,
                 0, search->right, (blasint)search->outputs);
-    orthonormalise(search->right, search->vectors, search->outputs);
+    lgp_blas_leave();
+    lgp_orthonormalise(search->right, search->vectors, search->outputs, search->moments);
+    lgp_blas_enter();
     project(search);
     lgp_blas_leave();
 }
