@@ -160,6 +160,30 @@ static lgp_status examine_input(const lgp_emulator *emulator, size_t k, json_t *
     return LGP_OK;
 }
 
+/* Such labels may be meant to differ, as mA and MA do, so they are not joined. */
+static lgp_status examine_labels(const char *name, const json_t *labels, json_t *found, lgp_error *error) {
+    json_t *seen = json_object();
+    const char *one = NULL;
+    const char *other = NULL;
+    for (size_t i = 0; seen && !one && i < json_array_size(labels); i++) {
+        lgp_likeness likeness;
+        other = lgp_string_at(labels, i);
+        lgp_take_likeness(other, &likeness);
+        const size_t size = strlen(likeness.text);
+        if (size > 1 && likeness.text[size - 1] == '.') likeness.text[size - 1] = '\0';
+        const json_t *place = json_object_get(seen, likeness.text);
+        if (place) one = lgp_string_at(labels, (size_t)json_integer_value(place));
+        seen = lgp_json_set(seen, likeness.text, json_integer((json_int_t)i));
+    }
+    if (!seen) return lgp_no_memory(error);
+    json_decref(seen);
+    if (!one) return LGP_OK;
+    return lgp_note(
+        found, error,
+        "input '%.60s' has the labels '%.60s' and '%.60s', which count as two: if they are one, spell them alike",
+        name, one, other);
+}
+
 static lgp_status examine_column(const lgp_emulator *emulator, size_t k, json_t *found, lgp_error *error) {
     const lgp_design *design = emulator->design;
     const lgp_column *column = &design->columns[k];
@@ -169,6 +193,8 @@ static lgp_status examine_column(const lgp_emulator *emulator, size_t k, json_t 
     if (column->spread == 0)
         return lgp_note(found, error, "%s '%.60s' is constant, so %s", kind, name,
                         is_input ? "it is ignored" : "it is predicted with no uncertainty");
+    const json_t *labels = json_object_get(emulator->labels, name);
+    if (labels) return examine_labels(name, labels, found, error);
     if (column->meaning != LGP_QUANTITY || lgp_json_lists(emulator->dates, name)) return LGP_OK;
     for (size_t other = 0; other < lgp_least(k, design->inputs); other++) {
         if (design->columns[other].spread > 0 && copies(design, k, other))

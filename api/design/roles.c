@@ -144,6 +144,14 @@ static lgp_status choose_outputs(casting *cast, const char *list) {
     return assign_all(cast, &cast->outputs, OUTPUT);
 }
 
+static bool is_of_remarks(const casting *cast, size_t k) {
+    static const char *const words[] = {"note", "remark", "comment"};
+    for (size_t i = 0; i < LGP_COUNT(words); i++) {
+        if (strcasestr(name_of(cast, k), words[i])) return true;
+    }
+    return cast->table->notations[k].has_gaps;
+}
+
 /* Why a column is no input by default, or NULL if it is one. */
 static const char *reason_to_leave_out(const casting *cast, size_t k) {
     const lgp_column_kind kind = cast->table->kinds[k];
@@ -152,8 +160,8 @@ static const char *reason_to_leave_out(const casting *cast, size_t k) {
         return "has no values in the first rows, so it was left out; inputs= would keep it";
     if (kind == LGP_HOLDS_IDS)
         return "is text that nearly never repeats, so it was left out as an id; categories= would keep it";
-    if (kind == LGP_HOLDS_LABELS && k > cast->default_output && cast->table->notations[k].has_gaps)
-        return "is text after the output that some rows lack, so it was left out as remarks; categories= would "
+    if (kind == LGP_HOLDS_LABELS && k > cast->default_output && is_of_remarks(cast, k))
+        return "looks like remarks after the output, so it was left out; categories= would "
                "keep it";
     return NULL;
 }

@@ -64,13 +64,16 @@ lgp_status store_design(design_catalog *catalog, const char *path, const program
                         lgp_error *error) {
     enum { HASH_DIGITS = 8 };
     char whole_path[PATH_MAX];
-    const write_terms terms = {.runner = runner,
-                               .table = {strcmp(path, "-") ? realpath(path, whole_path) : NULL, flags->name}};
-    const lgp_status status = put_in_turn(catalog, emulator, rule, terms, outcome, error);
-
     const file_stem stem = stem_of(path);
     char *name = (*emulator)->name;
-    if (status != LGP_CHANGED || flags->name || strcmp(name, stem.text) == 0) return status;
+    write_terms terms = {.runner = runner,
+                         .table = {.path = strcmp(path, "-") != 0 ? realpath(path, whole_path) : NULL,
+                                   .is_named = flags->name,
+                                   .is_respelt = !flags->name && strcmp(name, stem.text) != 0}};
+    const lgp_status status = put_in_turn(catalog, emulator, rule, terms, outcome, error);
+    if (status != LGP_CHANGED || !terms.table.is_respelt) return status;
+
+    terms.table.is_respelt = false;
     const size_t kept = lgp_least(strlen(name), LGP_NAME_SIZE - HASH_DIGITS - 2);
     snprintf(name + kept, LGP_NAME_SIZE - kept, "-%.*s", HASH_DIGITS,
              lgp_digest_of_texts(&(const char *){stem.text}, NULL, 1).hex);

@@ -57,12 +57,17 @@ static bool is_another_file(const char *source, table_origin origin) {
     return strcmp(basename(source), basename(origin.path)) != 0;
 }
 
-static lgp_status check_nothing_is_lost(design_store *store, const lgp_emulator *table, table_origin origin,
+static lgp_status refuse_as_anothers(const lgp_emulator *table, const char *source, lgp_error *error) {
+    return lgp_fail(error, LGP_CHANGED,
+                    "'%s' holds the rows of another file, %.150s. Store this one under another name, or replace "
+                    "them with `localgp add --force`",
+                    table->name, source);
+}
+
+/* `other_file` is NULL unless the stored design is from one. */
+static lgp_status check_nothing_is_lost(design_store *store, const lgp_emulator *table, const char *other_file,
                                         const store_entry *found, lgp_error *error) {
-    char source[PATH_BYTES];
-    LGP_TRY(store_find_source(store, table->name, source, error));
-    const bool is_anothers = is_another_file(source, origin);
-    const bool keeps_all = found->uploaded || is_anothers;
+    const bool keeps_all = found->uploaded || other_file;
     if (!keeps_all && found->appended == 0) return LGP_OK;
 
     lgp_emulator *stored;
@@ -72,11 +77,7 @@ static lgp_status check_nothing_is_lost(design_store *store, const lgp_emulator 
         count_lost(stored, keeps_all ? 0 : stored->design->rows - stored->appended, table, &lost, error);
     lgp_emulator_release(stored);
     if (status != LGP_OK || lost == 0) return status;
-    if (is_anothers)
-        return lgp_fail(error, LGP_CHANGED,
-                        "'%s' holds the rows of another file, %.150s. Store this one under another name, or "
-                        "replace them with `localgp add --force`",
-                        table->name, source);
+    if (other_file) return refuse_as_anothers(table, other_file, error);
     return lgp_fail(error, LGP_INVALID,
                     "replacing '%s' would lose %zu %s rows. Save them from GET /designs/%s/rows into the "
                     "table, store the table under another name, or discard them with `localgp add --force`",
@@ -89,10 +90,15 @@ lgp_status judge_table(design_store *store, const lgp_emulator *table, table_ori
     *verdict = TABLE_IS_NEW;
     const lgp_status status = store_find(store, table->name, found, error);
     if (status != LGP_OK) return status == LGP_NOT_FOUND ? LGP_OK : status;
+    char source[PATH_BYTES];
+    LGP_TRY(store_find_source(store, table->name, source, error));
+    const char *other_file = is_another_file(source, origin) ? source : NULL;
+    if (other_file && origin.is_respelt) return refuse_as_anothers(table, other_file, error);
+
     if (lgp_same_digest(&found->upload_digest, &table->digest) || lgp_same_digest(&found->digest, &table->digest)) {
         *verdict = TABLE_IS_STORED;
     } else if (spare_uploads && found->uploaded) {
         *verdict = TABLE_IS_OUTDATED;
     }
-    return *verdict == TABLE_IS_NEW ? check_nothing_is_lost(store, table, origin, found, error) : LGP_OK;
+    return *verdict == TABLE_IS_NEW ? check_nothing_is_lost(store, table, other_file, found, error) : LGP_OK;
 }

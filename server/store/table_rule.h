@@ -12,6 +12,7 @@ typedef enum {
 typedef struct {
     const char *path; /* Whole, with no links. NULL for standard input. */
     bool is_named;    /* The user chose the design's name. */
+    bool is_respelt;  /* Else: that is not the file's stem as it stands, so another stem could give it too. */
 } table_origin;
 
 /* Fails if the table is new, but lacks stored rows that were not an earlier state of itself: with LGP_CHANGED if

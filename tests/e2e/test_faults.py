@@ -30,13 +30,13 @@ def send(server, request):
     return connection
 
 
-def test_a_restart_keeps_an_upload_until_add_replaces_it(folder):
+def test_a_restart_keeps_an_upload_until_add_is_forced(folder):
     with Server(folder, folder / "wing.csv") as server:
         server.put("wing", line(9))
     with Server(folder, folder / "wing.csv") as server:
         assert server.get("/designs/wing")["row_count"] == 9
-        assert "`localgp add` replaces it" in server.log
-        localgp("add", folder / "wing.csv", "--db", folder / "designs.db", "--effort", "none")
+        assert "`localgp add --force` replaces it" in server.log
+        localgp("add", folder / "wing.csv", "--db", folder / "designs.db", "--effort", "none", "--force")
         wait_until(lambda: server.get("/designs/wing")["row_count"] == 400)
 
 

@@ -376,3 +376,9 @@ def test_windows_1252_may_begin_late_in_utf_8(server):
 def test_an_accent_is_one_label_however_it_is_spelt(server):
     labels = [unicodedata.normalize("NFD", "café"), "café", "tea"] * 2
     assert column(server, labels) == ["café", "café", "tea"] * 2
+
+
+@pytest.mark.parametrize("other", ["Steel", "steel.", "ｓｔｅｅｌ"])
+def test_labels_that_may_be_one_are_named(server, other):
+    column(server, ["steel", "brass", other] * 3)
+    assert f"the labels 'steel' and '{other}'" in " ".join(server.get("/designs/t")["warnings"])

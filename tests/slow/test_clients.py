@@ -314,18 +314,20 @@ def test_a_pickled_client_has_no_token_but_a_copy_has(localgp, folder, monkeypat
 
 def test_a_generated_client_uploads_and_predicts(server, tmp_path):
     (tmp_path / "openapi.json").write_bytes(server.call("GET", "/openapi.json").body)
-    generate = ["generate", "--path", "openapi.json", "--meta", "none", "--output-path", "made", "--fail-on-warning"]
-    path = {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"}
-    subprocess.check_call(
-        [sys.executable, "-m", "openapi_python_client", *generate], cwd=tmp_path, env=os.environ | path
+    generate = [sys.executable, "-m", "openapi_python_client", "generate", "--path", "openapi.json"]
+    said = subprocess.check_output(
+        [*generate, "--meta", "none", "--output-path", "made"], cwd=tmp_path, stderr=subprocess.STDOUT, text=True
     )
+    assert "will not be generated" not in said
+    assert "Unable to" not in said
     code = """
 import sys
 from made import Client
 from made.api.default import predict, put_design
 from made.models import Request, Upload
 client = Client(sys.argv[1], raise_on_unexpected_status=True)
-print(put_design.sync("made", client=client, body=Upload(x=[[k] for k in range(9)], y=[2.0 * k for k in range(9)])).row_count)
+rows = Upload(x=[[k] for k in range(9)], y=[2.0 * k for k in range(9)])
+print(put_design.sync("made", client=client, body=rows).row_count)
 print(predict.sync(client=client, body=Request(design="made", points=[[2.5]], level=0.9)).mean[0])
 """
     printed = subprocess.check_output([sys.executable, "-c", code, server.url], cwd=tmp_path).split()

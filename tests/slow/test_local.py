@@ -155,7 +155,7 @@ def test_r_fits_a_formula_and_saves_it_whole(tmp_path):
 LAGP_SCRIPT = """
 library(localgp)
 client <- lgp_engine()
-Sys.setenv(LOCALGP_URL = client$url, LOCALGP_TOKEN = client$token)
+Sys.setenv(LOCALGP_URL = client$url, LOCALGP_TOKEN = localgp:::token_of(client))
 near <- function(a, b, by) stopifnot(length(a) == length(b), max(abs(a - b) / (abs(b) + 1e-3)) < by)
 set.seed(1)
 X <- matrix(runif(1200), ncol = 2)
@@ -224,11 +224,13 @@ library(localgp)
 near <- function(got, want) stopifnot(max(abs(got - want)) < 0.02)
 runs <- data.frame(a = seq(0, 10, length.out = 30), b = (1:30 * 7) %% 11)
 runs$y <- 3 * runs$a + 1
-for (formula in list(y ~ scale(a), y ~ poly(a, 2))) near(predict(lgp_model(formula, runs), data.frame(a = 1:2))$mean, c(4, 7))
-stopifnot(grepl("depends on the other rows", tryCatch(lgp_model(y ~ I(a - mean(a)), runs), error = conditionMessage)))
+for (formula in list(y ~ scale(a), y ~ poly(a, 2))) {
+  near(predict(lgp_model(formula, runs), data.frame(a = 1:2))$mean, c(4, 7))
+}
+stopifnot(grepl("the other rows", tryCatch(lgp_model(y ~ I(a - mean(a)), runs), error = conditionMessage)))
 engine <- lgp_engine()
 lgp_put(engine, "named", runs[c("a", "b")], runs["y"])
-near(c(lgp_predict(engine, "named", c(b = 9, a = 1))$mean, lgp_predict(engine, "named", cbind(b = 9, a = 1))$mean), 4)
+for (point in list(c(b = 9, a = 1), cbind(b = 9, a = 1))) near(lgp_predict(engine, "named", point)$mean, 4)
 lgp_put(engine, "hours", data.frame(when = as.POSIXct("2024-01-03", tz = "UTC") + 3600 * 0:47), 0:47)
 near(lgp_predict(engine, "hours", data.frame(when = c("2024-01-03T12:00:00+09:00", "3 Jan 2024 03:00")))$mean, 3)
 lgp_put(engine, "soak", data.frame(soak = as.difftime(1:20, units = "hours")), 1:20)

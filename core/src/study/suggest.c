@@ -16,6 +16,7 @@
 #define NOISY 1e-2  /* A site may be repeated if its noise's deviation is this many of the output's spreads. */
 #define JITTER 1e-9 /* The least noise, as a share of the largest variance. */
 #define UPDATE_SECONDS 1e-9
+#define ROWS_AT_ONCE 256
 #define LATEST_ROWS 5000 /* That are never suggested again, unless runs may repeat. */
 
 /* The pool holds the pending points, then the choices, then any that only stand for the region. */
@@ -27,10 +28,11 @@ typedef struct {
     size_t first_of_region; /* From here on, the points stand for the region. They may be choices too. */
     double *covariances;    /* By model. */
     double *weights;        /* By point: its share of the region. */
-    double *column;
+    double *columns;        /* By model: room for one of its covariance. */
     bool *taken;
     bool may_repeat;
 
+    size_t next;   /* Of the design's rows, to rule out. */
     size_t chosen; /* The latest, with its score. */
     double score;
 } run_pool;
@@ -48,23 +50,6 @@ static void rule_out(const run_pool *pool, const double *point) {
     }
 }
 
-static void take_as_run(run_pool *pool, size_t i) {
-    const lgp_beliefs *beliefs = &pool->beliefs;
-    const size_t count = beliefs->count;
-    for (size_t m = 0; m < lgp_study_models(pool->study); m++) {
-        double *covariance = covariance_of(pool, m);
-        const double whole = fmax(covariance[i * count + i], 0) + beliefs->noise[m * count + i];
-        for (size_t j = 0; j < count; j++) pool->column[j] = covariance[i * count + j] / sqrt(whole);
-        lgp_blas_enter();
-        cblas_dger(CblasColMajor, (blasint)count, (blasint)count, -1, pool->column, 1, pool->column, 1, covariance,
-                   (blasint)count);
-        lgp_blas_leave();
-        for (size_t j = 0; j < count; j++) beliefs->variance[m * count + j] = covariance[j * count + j];
-    }
-    lgp_count_as_run(&pool->judge, beliefs, i);
-    rule_out(pool, beliefs->points + i * pool->study->design->inputs);
-}
-
 /* The logarithm of the mean fall in variance over the region. */
 static double exploring_merit(const run_pool *pool, size_t i) {
     const lgp_beliefs *beliefs = &pool->beliefs;
@@ -76,17 +61,50 @@ static double exploring_merit(const run_pool *pool, size_t i) {
     return log(fall + LGP_TINY) + lgp_log_feasibility(&pool->judge, beliefs, i);
 }
 
-static lgp_status take_earlier_runs(void *context, size_t task, lgp_workspace *workspace, lgp_error *error) {
+/* These are tasks of a millisecond or so, between which other requests have their turn. */
+static lgp_status rule_out_rows(void *context, size_t task, lgp_workspace *workspace, lgp_error *error) {
     (void)task;
     run_pool *pool = context;
-    const lgp_design *design = pool->study->design;
-    for (size_t row = design->rows - lgp_least(design->rows, LATEST_ROWS); row < design->rows; row++)
-        rule_out(pool, lgp_design_row(design, row));
-    for (size_t i = 0; i < pool->first_choice && !lgp_cancelled(workspace->cancel); i++) take_as_run(pool, i);
+    const size_t end = lgp_least(pool->next + ROWS_AT_ONCE, pool->study->design->rows);
+    for (; pool->next < end; pool->next++) rule_out(pool, lgp_design_row(pool->study->design, pool->next));
     return lgp_check_cancel(workspace->cancel, error);
 }
 
-static lgp_status take_best(void *context, size_t task, lgp_workspace *workspace, lgp_error *error) {
+static lgp_status lower_covariance(void *context, size_t model, lgp_workspace *workspace, lgp_error *error) {
+    const run_pool *pool = context;
+    const lgp_beliefs *beliefs = &pool->beliefs;
+    const size_t count = beliefs->count;
+    const size_t i = pool->chosen;
+    double *covariance = covariance_of(pool, model);
+    double *column = pool->columns + model * count;
+    const double whole = fmax(covariance[i * count + i], 0) + beliefs->noise[model * count + i];
+    for (size_t j = 0; j < count; j++) column[j] = covariance[i * count + j] / sqrt(whole);
+    lgp_blas_enter();
+    cblas_dger(CblasColMajor, (blasint)count, (blasint)count, -1, column, 1, column, 1, covariance, (blasint)count);
+    lgp_blas_leave();
+    for (size_t j = 0; j < count; j++) beliefs->variance[model * count + j] = covariance[j * count + j];
+    return lgp_check_cancel(workspace->cancel, error);
+}
+
+static lgp_status take_chosen_as_run(run_pool *pool) {
+    lgp_study *study = pool->study;
+    LGP_TRY(study->runner->run_tasks(study->runner, lgp_study_models(study), LGP_SHORT_TASK, lower_covariance, pool,
+                                     study->error));
+    lgp_count_as_run(&pool->judge, &pool->beliefs, pool->chosen);
+    rule_out(pool, pool->beliefs.points + pool->chosen * study->design->inputs);
+    return LGP_OK;
+}
+
+static lgp_status take_earlier_runs(run_pool *pool) {
+    lgp_study *study = pool->study;
+    const size_t rows = study->design->rows;
+    for (pool->next = rows - lgp_least(rows, LATEST_ROWS); pool->next < rows;)
+        LGP_TRY(study->runner->run_tasks(study->runner, 1, LGP_SHORT_TASK, rule_out_rows, pool, study->error));
+    for (pool->chosen = 0; pool->chosen < pool->first_choice; pool->chosen++) LGP_TRY(take_chosen_as_run(pool));
+    return LGP_OK;
+}
+
+static lgp_status choose_best(void *context, size_t task, lgp_workspace *workspace, lgp_error *error) {
     (void)task;
     run_pool *pool = context;
     double best = -INFINITY;
@@ -99,9 +117,7 @@ static lgp_status take_best(void *context, size_t task, lgp_workspace *workspace
         best = merit;
         pool->chosen = i;
     }
-    if (pool->chosen == SIZE_MAX) return LGP_OK;
     pool->score = lgp_bounded_exp(best);
-    take_as_run(pool, pool->chosen);
     return lgp_check_cancel(workspace->cancel, error);
 }
 
@@ -194,7 +210,7 @@ static lgp_status predict_pool(run_pool *pool) {
     const size_t count = pool->beliefs.count;
     pool->covariances = lgp_study_doubles(study, lgp_study_models(study) * count * count);
     pool->weights = lgp_study_doubles(study, count);
-    pool->column = lgp_study_doubles(study, count);
+    pool->columns = lgp_study_doubles(study, lgp_study_models(study) * count);
     pool->taken = lgp_scratch_take(&study->scratch, count, sizeof *pool->taken);
     LGP_TRY(lgp_study_status(study));
     for (size_t m = 0; m < lgp_study_models(study); m++) LGP_TRY(predict_model(pool, m));
@@ -215,13 +231,13 @@ lgp_status lgp_suggest(lgp_study *study, const lgp_wanted_runs *wanted, lgp_sugg
         isinf(pool.judge.incumbent) && (study->goal == LGP_MINIMIZE || study->goal == LGP_MAXIMIZE);
     LGP_TRY(fill_pool(&pool, wanted, &rows));
     LGP_TRY(predict_pool(&pool));
-    LGP_TRY(runner->run_tasks(runner, 1, LGP_SHORT_TASK, take_earlier_runs, &pool, study->error));
+    LGP_TRY(take_earlier_runs(&pool));
     for (size_t i = 0; i < wanted->count; i++) {
-        LGP_TRY(runner->run_tasks(runner, 1, LGP_SHORT_TASK, take_best, &pool, study->error));
+        LGP_TRY(runner->run_tasks(runner, 1, LGP_SHORT_TASK, choose_best, &pool, study->error));
         if (pool.chosen == SIZE_MAX &&
             is_noisy(study)) { /* Every choice has been run, but another run tells more. */
             memset(pool.taken, 0, pool.beliefs.count * sizeof *pool.taken);
-            LGP_TRY(runner->run_tasks(runner, 1, LGP_SHORT_TASK, take_best, &pool, study->error));
+            LGP_TRY(runner->run_tasks(runner, 1, LGP_SHORT_TASK, choose_best, &pool, study->error));
         }
         if (pool.chosen == SIZE_MAX)
             return lgp_fail(
@@ -231,6 +247,7 @@ lgp_status lgp_suggest(lgp_study *study, const lgp_wanted_runs *wanted, lgp_sugg
         memcpy(suggestions->points + i * inputs, pool.beliefs.points + pool.chosen * inputs,
                inputs * sizeof(double));
         suggestions->scores[i] = pool.score;
+        LGP_TRY(take_chosen_as_run(&pool));
     }
     return LGP_OK;
 }

@@ -47,7 +47,7 @@ def as_frame(data: Any) -> Frame | None:
 def column_names(data: Any) -> list[str] | None:
     """The names of a frame's columns, or of a series."""
     frame = as_frame(data)
-    names = [getattr(data, "name", None)] if frame is None else frame.names
+    names: list[Any] = [getattr(data, "name", None)] if frame is None else frame.names
     return names if all(isinstance(name, str) and (name or frame) for name in names) else None
 
 
@@ -66,10 +66,9 @@ def unmasked(data: Any) -> Any:
     if not np.ma.isMaskedArray(data):
         return data
     if data.dtype.kind in "biuf":
-        return data.astype(np.float64).filled(np.nan)
-    return np.where(
-        np.ma.getmaskarray(data), data.dtype.type("NaT") if data.dtype.kind in "mM" else None, data.data
-    )
+        return np.where(np.ma.getmaskarray(data), np.nan, data.data)
+    missing: Any = data.dtype.type("NaT") if data.dtype.kind in "mM" else None
+    return np.where(np.ma.getmaskarray(data), missing, data.data)
 
 
 def _without_duration(value: Any) -> Any:
