@@ -1,4 +1,4 @@
-set(gpu_sources backend.cu global.cu predict.cu resident.cu surfaces.cu)
+set(gpu_sources backend.cu fit.cu global.cu resident.cu rows.cu shapes.cu surfaces.cu)
 list(TRANSFORM gpu_sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 set(gpu_sources ${gpu_sources} PARENT_SCOPE) # The tests build the same files for their stand-in.
 

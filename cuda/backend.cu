@@ -1,18 +1,17 @@
 /* The host's side of a GPU. A batch goes through in chunks on two streams, so that one chunk's copies, and the tail
  * of its launch, overlap with the other's work. */
 #include <atomic>
+#include <initializer_list>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "cuda/calls.cuh"
 #include "cuda/resident.cuh"
+#include "cuda/shapes.cuh"
 #include "cuda/surfaces.cuh"
 
-extern "C" {}
-
-/* Points for each block in a launch: enough to hide its tail, and few enough to cancel soon. */
-#define ROUNDS_A_CHUNK 4
-#define SLAB_MEMORY_PARTS 8      /* A channel's slabs may take one part in this many of the device's memory. */
+/* A channel's slabs may take one part in this many of the device's memory, and so may its records. */
+#define MEMORY_PARTS 16
 #define DRIVER_SHARED_BYTES 1024 /* What the driver keeps of each block's shared memory. */
 
 static std::atomic<cudaError_t> deferred[64];
@@ -30,31 +29,26 @@ struct gpu_buffer {
 
 struct gpu_channel {
     cudaStream_t stream;
-    gpu_buffer pinned, arrays, slabs;
+    gpu_buffer pinned, arrays, slabs, records;
     lgp_work pending; /* The host's view of the chunk that is under way. */
 };
 
 struct gpu_backend {
     lgp_backend backend;
-    int device, processors;
-    size_t slab_budget;  /* For each channel. */
-    size_t shared_limit; /* For each block. */
+    int device;
+    device_room room;
+    size_t budget; /* See MEMORY_PARTS. */
     gpu_channel channels[2];
     surface_shelf shelf;
     uint32_t *screened; /* On the device. Null without the screen. */
 };
 
-static bool screens(const gpu_backend *gpu, const lgp_recipe &recipe) {
-    return gpu->screened && recipe.kernel == LGP_GAUSSIAN && recipe.start < recipe.size;
-}
-
-static entry_function entry_for(const gpu_backend *gpu, const lgp_plan *plan) {
-    return plan->surface ? global_entry() : local_entry(screens(gpu, plan->recipe));
-}
-
-static block_layout layout_for(const gpu_backend *gpu, const lgp_plan *plan) {
-    return lay_out(&plan->recipe, plan->index->tree.dim, gpu->shared_limit, screens(gpu, plan->recipe));
-}
+/* A plan's launches, with the most blocks that each should have. */
+struct gpu_program {
+    launch_program launches;
+    size_t most_blocks[3];
+    launch_arguments arguments;
+};
 
 /* An array of lgp_work, in the order of the transfer buffer: those that go in, both ways, then out. */
 struct work_field {
@@ -116,14 +110,46 @@ static lgp_status reserve(gpu_buffer *buffer, size_t bytes, bool pinned, lgp_err
     return LGP_OK;
 }
 
-static lgp_status send(const gpu_backend *gpu, gpu_channel *channel, const lgp_plan *plan, launch_arguments launch,
-                       const lgp_work &chunk, size_t blocks, lgp_error *error) {
+static size_t blocks_for(const gpu_program &program, size_t step, size_t points) {
+    const launch_shape &shape = program.launches.shapes[step];
+    return lgp_least(program.most_blocks[step], lgp_steps_in(points, shape.points_a_block) * shape.blocks_a_group);
+}
+
+static lgp_status launch_step(const gpu_program &program, size_t step, launch_arguments launch, cudaStream_t stream,
+                              lgp_error *error) {
+    const launch_shape &shape = program.launches.shapes[step];
+    launch.layout = shape.layout;
+    void *arguments[] = {&launch};
+    return CUDA(cudaLaunchKernel(shape.entry, dim3((unsigned)blocks_for(program, step, launch.work.count)),
+                                 dim3(shape.threads), arguments, shape.shared_bytes, stream));
+}
+
+static lgp_status launch_all(const gpu_program &program, launch_arguments launch, cudaStream_t stream,
+                             lgp_error *error) {
+    LGP_TRY(launch_step(program, 0, launch, stream, error));
+    for (size_t round = 1; round <= program.launches.rounds; round++) {
+        launch.is_last = round == program.launches.rounds;
+        for (size_t step = 1; step < program.launches.count; step++)
+            LGP_TRY(launch_step(program, step, launch, stream, error));
+    }
+    return LGP_OK;
+}
+
+static lgp_status send(gpu_channel *channel, const lgp_plan *plan, const gpu_program &program,
+                       const lgp_work &chunk, lgp_error *error) {
     const transfer_plan transfer = plan_transfer(plan, chunk);
+    size_t slab_bytes = 0;
+    for (size_t step = 0; step < program.launches.count; step++)
+        slab_bytes =
+            lgp_most(slab_bytes, blocks_for(program, step, chunk.count) * program.launches.shapes[step].slab_bytes);
     LGP_TRY(reserve(&channel->pinned, transfer.bytes, true, error));
     LGP_TRY(reserve(&channel->arrays, transfer.bytes, false, error));
-    LGP_TRY(reserve(&channel->slabs, blocks * launch.layout.slab_bytes, false, error));
+    LGP_TRY(reserve(&channel->slabs, slab_bytes, false, error));
+    LGP_TRY(reserve(&channel->records, chunk.count * program.launches.record.bytes, false, error));
+    launch_arguments launch = program.arguments;
     launch.work.count = chunk.count;
     launch.slabs = channel->slabs.data;
+    launch.records = channel->records.data;
     for (size_t i = 0; i < LGP_COUNT(transfer.fields); i++) {
         const work_field &field = transfer.fields[i];
         const char *host = pointer_of(chunk, field);
@@ -131,11 +157,9 @@ static lgp_status send(const gpu_backend *gpu, gpu_channel *channel, const lgp_p
         memcpy(reinterpret_cast<char *>(&launch.work) + field.member, &device, sizeof device);
         if (host && field.in) memcpy(channel->pinned.data + transfer.offsets[i], host, chunk.count * field.bytes);
     }
-    void *arguments[] = {&launch};
     CUDA_TRY(cudaMemcpyAsync(channel->arrays.data, channel->pinned.data, transfer.in_bytes, cudaMemcpyHostToDevice,
                              channel->stream));
-    CUDA_TRY(cudaLaunchKernel(entry_for(gpu, plan), dim3((unsigned)blocks), dim3(THREADS), arguments,
-                              launch.layout.shared_bytes, channel->stream));
+    LGP_TRY(launch_all(program, launch, channel->stream, error));
     CUDA_TRY(cudaMemcpyAsync(channel->pinned.data + transfer.out_from, channel->arrays.data + transfer.out_from,
                              transfer.bytes - transfer.out_from, cudaMemcpyDeviceToHost, channel->stream));
     channel->pending = chunk;
@@ -155,37 +179,38 @@ static lgp_status collect(gpu_channel *channel, const lgp_plan *plan, lgp_error 
     return LGP_OK;
 }
 
-static lgp_status describe_launch(gpu_backend *gpu, const lgp_plan *plan, launch_arguments *launch,
-                                  lgp_error *error) {
-    cudaStream_t stream = gpu->channels[0].stream;
-    if (plan->surface) {
-        launch->layout = lay_out_global(plan->surface->stride);
-        return hold_surface(&gpu->shelf, plan, stream, &launch->surface, error);
+static lgp_status make_program(gpu_backend *gpu, const lgp_plan *plan, gpu_program *program, lgp_error *error) {
+    program->launches = program_for(plan, gpu->room, gpu->screened);
+    for (size_t step = 0; step < program->launches.count; step++) {
+        const launch_shape &shape = program->launches.shapes[step];
+        int blocks_each = 0;
+        CUDA_TRY(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&blocks_each, shape.entry, (int)shape.threads,
+                                                               shape.shared_bytes));
+        const size_t running_at_once = (size_t)blocks_each * gpu->room.processors;
+        program->most_blocks[step] =
+            lgp_most(1, lgp_least(running_at_once, gpu->budget / lgp_most(shape.slab_bytes, 1)));
     }
+
+    launch_arguments *launch = &program->arguments;
+    cudaStream_t stream = gpu->channels[0].stream;
+    launch->record = program->launches.record;
+    if (plan->surface) return hold_surface(&gpu->shelf, plan, stream, &launch->surface, error);
     launch->recipe = plan->recipe;
-    launch->layout = layout_for(gpu, plan);
     launch->screened = gpu->screened;
     return make_resident(plan, gpu->device, stream, launch, error);
 }
 
 static lgp_status run_chunks(gpu_backend *gpu, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
-    launch_arguments launch = {};
-    LGP_TRY(describe_launch(gpu, plan, &launch, error));
-
-    int blocks_each = 0;
-    CUDA_TRY(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&blocks_each, entry_for(gpu, plan), THREADS,
-                                                           launch.layout.shared_bytes));
-    const size_t running_at_once = (size_t)blocks_each * (size_t)gpu->processors;
-    const size_t blocks = lgp_most(1, lgp_least(running_at_once, gpu->slab_budget / launch.layout.slab_bytes));
-    const size_t chunk_points = ROUNDS_A_CHUNK * blocks;
-
+    gpu_program program = {};
+    LGP_TRY(make_program(gpu, plan, &program, error));
+    const size_t chunk_points =
+        lgp_most(1, lgp_least(program.launches.chunk_points, gpu->budget / program.launches.record.bytes));
     for (size_t first = 0; first < work->count; first += chunk_points) {
         gpu_channel *channel = &gpu->channels[first / chunk_points % LGP_COUNT(gpu->channels)];
         const size_t count = lgp_least(chunk_points, work->count - first);
         if (lgp_cancelled(work->cancel)) return lgp_fail(error, LGP_CANCELLED, "the work was cancelled");
         if (channel->pending.count) LGP_TRY(collect(channel, plan, error));
-        LGP_TRY(send(gpu, channel, plan, launch, lgp_work_slice(work, plan, first, count), lgp_least(blocks, count),
-                     error));
+        LGP_TRY(send(channel, plan, program, lgp_work_slice(work, plan, first, count), error));
     }
     return LGP_OK;
 }
@@ -217,12 +242,13 @@ static bool accepts(const lgp_backend *backend, const lgp_plan *plan) {
     const gpu_backend *gpu = reinterpret_cast<const gpu_backend *>(backend);
     const lgp_recipe &recipe = plan->recipe;
     if (plan->joint || plan->for_fit) return false;
-    if (plan->surface)
-        return plan->surface->strips != nullptr; /* The small surface of the noise stays on the CPU. */
+    if (plan->surface) return plan->surface->fingerprint != 0;
     if (plan->gridded != nullptr || plan->holds_groups_out || recipe.method == LGP_MSPE) return false;
     if (recipe.size > MAX_DEVICE_SIZE || recipe.candidates > MAX_DEVICE_CANDIDATES) return false;
-    const size_t slab_bytes = layout_for(gpu, plan).slab_bytes;
-    return slab_bytes <= gpu->slab_budget && !is_waiting_for_room(plan->index, gpu->device);
+    for (const launch_shape &shape : program_for(plan, gpu->room, gpu->screened).shapes) {
+        if (shape.slab_bytes > gpu->budget) return false;
+    }
+    return !is_waiting_for_room(plan->index, gpu->device);
 }
 
 static void free_backend(lgp_backend *backend) {
@@ -232,8 +258,9 @@ static void free_backend(lgp_backend *backend) {
     for (const gpu_channel &channel : gpu->channels) {
         if (channel.stream) defer_failure(gpu->device, cudaStreamDestroy(channel.stream));
         if (channel.pinned.data) defer_failure(gpu->device, cudaFreeHost(channel.pinned.data));
-        if (channel.arrays.data) defer_failure(gpu->device, cudaFree(channel.arrays.data));
-        if (channel.slabs.data) defer_failure(gpu->device, cudaFree(channel.slabs.data));
+        for (char *memory : {channel.arrays.data, channel.slabs.data, channel.records.data}) {
+            if (memory) defer_failure(gpu->device, cudaFree(memory));
+        }
     }
     if (gpu->screened) defer_failure(gpu->device, cudaFree(gpu->screened));
     free(gpu);
@@ -251,13 +278,14 @@ lgp_status lgp_gpu_count(size_t *count, lgp_error *error) {
 }
 
 static lgp_status allow_shared_memory(const gpu_backend *gpu, entry_function entry, lgp_error *error) {
-    return CUDA(cudaFuncSetAttribute(entry, cudaFuncAttributeMaxDynamicSharedMemorySize, (int)gpu->shared_limit));
+    return CUDA(
+        cudaFuncSetAttribute(entry, cudaFuncAttributeMaxDynamicSharedMemorySize, (int)gpu->room.shared_alone));
 }
 
 static lgp_status prepare_screen(gpu_backend *gpu, lgp_error *error) {
     const uint32_t none = 0;
     cudaStream_t stream = gpu->channels[0].stream;
-    LGP_TRY(allow_shared_memory(gpu, local_entry(true), error));
+    LGP_TRY(allow_shared_memory(gpu, choose_entry(true), error));
     CUDA_TRY(cudaMalloc(reinterpret_cast<void **>(&gpu->screened), sizeof none));
     CUDA_TRY(cudaMemcpyAsync(gpu->screened, &none, sizeof none, cudaMemcpyHostToDevice, stream));
     return CUDA(cudaStreamSynchronize(stream));
@@ -282,17 +310,16 @@ static lgp_status prepare(gpu_backend *gpu, lgp_error *error) {
     /* A waiting thread must not take a CPU worker's core. */
     CUDA_TRY(cudaSetDeviceFlags(cudaDeviceScheduleBlockingSync));
     CUDA_TRY(cudaGetDeviceProperties(&properties, gpu->device));
-    CUDA_TRY(
-        cudaFuncGetAttributes(&attributes, local_entry(false))); /* Fails if we have no code for this device. */
-    /* A block's share of a multiprocessor, but no less than every device gives. */
+    CUDA_TRY(cudaFuncGetAttributes(&attributes, find_entry())); /* Fails if we have no code for this device. */
     const size_t share = properties.sharedMemPerMultiprocessor / BLOCKS_A_PROCESSOR - DRIVER_SHARED_BYTES;
-    gpu->shared_limit = lgp_most(properties.sharedMemPerBlock, lgp_least(share, properties.sharedMemPerBlockOptin));
-    LGP_TRY(allow_shared_memory(gpu, local_entry(false), error));
+    gpu->room = device_room{(size_t)properties.multiProcessorCount,
+                            lgp_least(share, properties.sharedMemPerBlockOptin), properties.sharedMemPerBlockOptin};
+    LGP_TRY(allow_shared_memory(gpu, choose_entry(false), error));
+    LGP_TRY(allow_shared_memory(gpu, fit_entry(), error));
     CUDA_TRY(cudaDriverGetVersion(&driver));
     for (gpu_channel &channel : gpu->channels)
         CUDA_TRY(cudaStreamCreateWithFlags(&channel.stream, cudaStreamNonBlocking));
-    gpu->processors = properties.multiProcessorCount;
-    gpu->slab_budget = properties.totalGlobalMem / SLAB_MEMORY_PARTS;
+    gpu->budget = properties.totalGlobalMem / MEMORY_PARTS;
     snprintf(gpu->backend.name, sizeof gpu->backend.name, "%.48s (sm_%d%d, CUDA %d, driver %d)", properties.name,
              properties.major % 100, properties.minor % 10, CUDART_VERSION, driver % 1000000);
     return LGP_OK;

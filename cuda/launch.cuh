@@ -1,4 +1,6 @@
-/* What the host tells the device, and how a block's memory is laid out. */
+/* What the host tells the device. A chunk of points goes through a few launches in turn, and each point has a
+ * *record* in global memory that carries it from one to the next. A block may also have a *slab* of global memory,
+ * for what its shared memory cannot hold. */
 #pragma once
 #include <cuda_runtime.h>
 
@@ -7,22 +9,29 @@
 extern "C" {
 #include "core/src/base/climb.h"
 #include "core/src/base/covariance.h"
+#include "core/src/base/form.h"
 }
 
 #define DEVICE static __device__ __forceinline__
 
 enum {
-    THREADS = 256,
+    THREADS = 256,          /* Of a block, unless its launch has more room. */
     BLOCKS_A_PROCESSOR = 2, /* More would spill registers. */
     WARP = 32,
     WARPS = THREADS / WARP,
+    MOST_THREADS = 1024,
+    MOST_SCREEN_THREADS = 512,
     LEAVES_A_ROUND = 16,
-    RADIX = 256,          /* Of a selection, which settles one byte in each pass. */
-    SLAB_ALIGNMENT = 256, /* So that a warp's loads coalesce. */
+    RADIX = 256, /* Of a selection, which settles one byte in each pass. */
     SCREEN_VECTORS = 6,
     SERIES_TERMS = 21,
     MAX_DEVICE_SIZE = 256,
     MAX_DEVICE_CANDIDATES = 65536,
+
+    /* A block multiplies a *panel* of the inverse factor's rows by the correlations of a *tile* of points. */
+    TILE_POINTS = 64,
+    PANEL_STRIPS = 8,
+    PANEL_ROWS = PANEL_STRIPS * LGP_STRIP,
 };
 
 struct leader {
@@ -36,11 +45,8 @@ struct leaf_list {
     uint32_t nearest_first[THREADS];
 };
 
-/* The start of a block's shared memory. */
+/* The start of the shared memory of a block that finds or chooses rows. */
 struct block_state {
-    lgp_recipe recipe;
-    lgp_climb climb;
-    lgp_sums sums;
     double lengthscale, nugget;
     bool more;
 
@@ -52,100 +58,83 @@ struct block_state {
     uint64_t bound_key; /* With bound_row: the last entry that a selection keeps. */
     uint32_t bound_row;
 
-    leader leaders[WARPS];
+    leader leaders[MOST_THREADS / WARP];
     double screen_sums[2];
 };
 
-/* Byte offsets in shared memory and in the block's slab of global memory. */
+/* The start of the shared memory of a warp that fits. */
+struct warp_state {
+    lgp_climb climb;
+    lgp_sums sums;
+    bool more;
+};
+
+/* The shared memory of a block that multiplies. The odd length keeps its points in different banks. */
+struct tile_state {
+    double panel[PANEL_STRIPS][LGP_STRIP][LGP_STRIP]; /* By strip, column and row. */
+    double correlations[TILE_POINTS][LGP_STRIP + 1];
+};
+
+/* The start of a record, under a local stage. */
+struct local_record {
+    double lengthscale, nugget;
+    uint32_t candidates, rows; /* How many. */
+};
+
+/* Byte offsets in a record. */
+struct record_layout {
+    size_t nearest, rows, candidates;           /* Under a local stage. */
+    size_t warped, features, slopes, shares, k; /* Under a global one. `shares` has a sum for each panel. */
+    size_t bytes;
+};
+
+/* Byte offsets in shared memory, and then in the slab. In a fit they are those of one warp. */
 struct block_layout {
     uint32_t stride, room; /* Candidates, padded for coalescing; entries that a search holds. */
     uint32_t q, pivot, nearest, rows, screen_vectors, series;
-    size_t hot, shared_bytes;
-    size_t entries, x, columns, inverse, local_x, local_y, local_nugget_factor, distance, cold, slab_bytes;
-    /* `hot`, in shared memory, first holds the leaf list. Then it holds ALC's v and r or the screen's floats, and
-     * later the fit's factor, if they fit there; else they use `cold` in the slab. */
-    uint32_t search_is_hot, factor_is_hot;
+
+    /* `hot` holds the leaf list; or a search's own arrays, and then its first planes; or a fit's factor. What does
+     * not fit there is in `cold`, and the other planes are in `planes`. */
+    uint32_t hot, is_hot, hot_planes, hot_plane_bytes, shared_bytes;
+    size_t entries, planes, inverse, local_x, local_y, local_nugget_factor, distance, cold, slab_bytes;
 };
 
 /* See lgp_surface. */
 struct device_surface {
+    lgp_form form;
     lgp_covariance covariance;
     uint32_t count, stride;
-    double level;
     const double *features, *weights;
     const double *strips; /* Null for means alone. */
 };
 
-/* Every pointer is to device memory. A global stage uses only the surface, the work, the slabs and their sizes. */
+/* Every pointer is to device memory. */
 struct launch_arguments {
-    device_surface surface;
+    device_surface surface; /* Of a global stage. */
+
+    /* Of a local one. */
     lgp_recipe recipe;
     lgp_kdtree tree;
     lgp_input_map map;
     const uint32_t *slots;           /* By row: its place in the tree. */
     const double *y, *nugget_factor; /* By row. The factors may be null. */
+    uint32_t *screened;              /* Counts the searches that the screen sees through. */
+    bool is_last;                    /* Of the rounds of choosing and fitting. */
+
     lgp_work work;
+    record_layout record;
     block_layout layout;
-    char *slabs;        /* One for each block. */
-    uint32_t *screened; /* Counts the searches that the screen sees through. */
+    char *records, *slabs;
 };
 
 /* Column j of the local design's matrices holds rows j to n + 1: the query is row n, and the response row n + 1. */
 LGP_SHARED uint32_t packed(uint32_t n, uint32_t i, uint32_t j) { return j * (n + 2) - j * (j + 1) / 2 + i; }
 
-static inline size_t claim(size_t *used, size_t bytes, size_t alignment) {
-    const size_t at = *used;
-    *used += lgp_round_up(bytes, alignment);
-    return at;
-}
-
-static inline block_layout lay_out(const lgp_recipe *recipe, size_t dim, size_t shared_limit, bool screens) {
-    const size_t size = (size_t)recipe->size;
-    const size_t cell = sizeof(double);
-    block_layout layout = {};
-    layout.stride = (uint32_t)lgp_round_up((size_t)recipe->candidates, WARP);
-    layout.room = 2 * layout.stride + LEAVES_A_ROUND * LGP_LEAF;
-    const size_t search = 2 * cell * layout.stride;
-    const size_t factor = cell * packed((uint32_t)size, (uint32_t)size, (uint32_t)size);
-
-    size_t used = sizeof(block_state);
-    layout.q = (uint32_t)claim(&used, cell * dim, cell);
-    layout.pivot = (uint32_t)claim(&used, cell * (dim + size), cell);
-    layout.nearest = (uint32_t)claim(&used, sizeof(uint32_t) * size, cell);
-    layout.rows = (uint32_t)claim(&used, sizeof(uint32_t) * size, cell);
-    layout.screen_vectors = (uint32_t)claim(&used, screens ? cell * SCREEN_VECTORS * size : 0, cell);
-    layout.series = (uint32_t)claim(&used, screens ? sizeof(float) * SERIES_TERMS : 0, cell);
-    layout.search_is_hot = used + search <= shared_limit;
-    layout.factor_is_hot = used + factor <= shared_limit;
-    size_t hot = sizeof(leaf_list);
-    if (layout.search_is_hot && search > hot) hot = search;
-    if (layout.factor_is_hot && factor > hot) hot = factor;
-    layout.hot = claim(&used, hot, cell);
-    layout.shared_bytes = used;
-
-    used = 0;
-    layout.entries = claim(&used, 2 * sizeof(lgp_entry) * layout.room, SLAB_ALIGNMENT);
-    layout.x = claim(&used, cell * dim * layout.stride, SLAB_ALIGNMENT);
-    layout.columns = claim(&used, recipe->start < recipe->size ? cell * size * layout.stride : 0, SLAB_ALIGNMENT);
-    layout.inverse = claim(&used, screens ? cell * size * size : 0, SLAB_ALIGNMENT);
-    layout.local_x = claim(&used, cell * dim * (size + 1), SLAB_ALIGNMENT);
-    layout.local_y = claim(&used, cell * size, SLAB_ALIGNMENT);
-    layout.local_nugget_factor = claim(&used, cell * size, SLAB_ALIGNMENT);
-    layout.distance = claim(&used, factor, SLAB_ALIGNMENT);
-    layout.cold = claim(&used, search > factor ? search : factor, SLAB_ALIGNMENT);
-    layout.slab_bytes = used;
-    return layout;
-}
-
-/* A block keeps a sum for each thread, and its point's correlations with the centres. */
-static inline block_layout lay_out_global(size_t stride) {
-    block_layout layout = {};
-    layout.shared_bytes = THREADS * sizeof(double);
-    layout.slab_bytes = lgp_round_up(stride * sizeof(double), SLAB_ALIGNMENT);
-    return layout;
-}
-
-/* The device's entry points, for cudaLaunchKernel and the occupancy calculator. Each takes one launch_arguments. */
+/* The device's entry points, for cudaLaunchKernel and the occupancy calculator. */
 typedef void (*entry_function)(launch_arguments);
-entry_function local_entry(bool screens);
-entry_function global_entry();
+entry_function find_entry();
+entry_function choose_entry(bool screens);
+entry_function fit_entry();
+entry_function correlate_entry();
+entry_function explain_entry();
+entry_function total_entry();

@@ -31,7 +31,7 @@ struct screen_state {
     double stretch, reach, least_nugget, precision;
 
     __device__ float *floats_of(int array) const {
-        return reinterpret_cast<float *>(block.working(block.layout.search_is_hot)) + array * block.layout.stride;
+        return reinterpret_cast<float *>(block.working()) + array * block.layout.stride;
     }
     __device__ double *doubles_of(uint32_t array) const {
         return block.shared<double>(block.layout.screen_vectors) + array * size;
@@ -84,9 +84,9 @@ DEVICE void gather_floats(const screen_state &screen) {
     const int degree = lgp_series_degree(series, screen.reach);
     const float error = (float)lgp_series_error(1, screen.reach);
     const double rate = 2 / block.state().lengthscale;
-    float *z = block.global<float>(block.layout.x);
+    const plane_stack<float> planes(block);
     FOR_EACH (c, screen.count) {
-        for (uint32_t k = 0; k < block.dim; k++) z[k * block.layout.stride + c] = (float)screen.z(c, k);
+        for (uint32_t k = 0; k < block.dim; k++) planes.at(k, c) = (float)screen.z(c, k);
         const float spread = expm1_series((float)(screen.candidates[c].key * rate), series, degree);
         const float sigma2 = spread + (float)screen.nugget(c) * (1 + spread);
         screen.floats_of(SIGMA)[c] = sqrtf(sigma2 * (1 + error));
@@ -196,21 +196,20 @@ DEVICE void extend_floats(const screen_state &screen, const lgp_screen_step &ste
     const query_block &block = screen.block;
     const uint32_t stride = block.layout.stride;
     const uint32_t j = screen.n - 1;
-    const float *z = block.global<float>(block.layout.x);
+    const plane_stack<float> planes(block);
     const float *pivot = block.shared<float>(block.layout.pivot);
-    float *columns = block.global<float>(block.layout.columns);
     FOR_EACH (turn, stride) {
         const uint32_t c = j % 2 ? stride - 1 - turn : turn;
         if (c >= screen.count) continue;
         float t = 0;
-        for (uint32_t k = 0; k < block.dim; k++) t += z[k * stride + c] * pivot[k];
+        planes.read(0, block.dim, c, [&](uint32_t k, float z) { t += z * pivot[k]; });
         float l = expm1_series(t, block.shared<float>(block.layout.series), step.degree);
-        for (uint32_t k = 0; k < j; k++) l -= columns[k * stride + c] * pivot[block.dim + k];
+        planes.read(block.dim, block.dim + j, c, [&](uint32_t k, float earlier) { l -= earlier * pivot[k]; });
         l *= step.scale;
         const float sigma = screen.floats_of(SIGMA)[c];
         const float residual = screen.floats_of(RESIDUAL)[c] - l * step.w;
         const float floor = lgp_next_floor(screen.floats_of(FLOOR)[c], l, sigma, &step);
-        columns[j * stride + c] = l;
+        planes.at(block.dim + j, c) = l;
         screen.floats_of(RESIDUAL)[c] = residual;
         screen.floats_of(FLOOR)[c] = floor;
         screen.floats_of(CEILING)[c] = lgp_ceiling(residual, floor, sigma, &step);

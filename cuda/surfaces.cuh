@@ -1,8 +1,8 @@
-/* The global stages that a device holds: the few that it used last. */
+/* The global stages that a device holds: those that it used last, enough for all components with their noise. */
 #pragma once
 #include "cuda/launch.cuh"
 
-enum { HELD_SURFACES = 16 };
+enum { HELD_SURFACES = 96 };
 
 struct held_surface {
     uint64_t fingerprint;

@@ -3,7 +3,7 @@
 
 build_packages=(build-essential cmake pkg-config curl libmicrohttpd-dev libjansson-dev libopenblas-dev libsqlite3-dev
     libnlopt-dev libfast-float-dev libxxhash-dev zlib1g-dev libzip-dev libexpat1-dev libboost-dev libicu-dev liblapacke-dev)
-test_packages=(libcmocka-dev libboost-context-dev python3-pytest python3-numpy openssl)
+test_packages=(libcmocka-dev libboost-context-dev python3-pytest python3-pytest-xdist python3-numpy openssl)
 
 # Installs those of the named packages that are missing, and says so.
 install_missing() {

@@ -44,8 +44,19 @@ target_link_libraries(gpu_standin PUBLIC core ${BOOST_CONTEXT})
 add_cmocka(cuda_forward cuda/test_cuda.c api gpu_standin)
 foreach(order reverse shuffled)
     add_test(NAME cuda_${order} COMMAND test_cuda_forward WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
-    set_tests_properties(cuda_${order} PROPERTIES ENVIRONMENT STANDIN_ORDER=${order})
 endforeach()
+# With the shared memory of a T4, and of an H100.
+set_tests_properties(cuda_reverse PROPERTIES ENVIRONMENT "STANDIN_ORDER=reverse;STANDIN_SHARED=64")
+set_tests_properties(cuda_shuffled PROPERTIES ENVIRONMENT "STANDIN_ORDER=shuffled;STANDIN_SHARED=227")
+
+# The same files, with a call at every load and store for the benchmark to count. It needs GCC.
+add_library(gpu_counted OBJECT EXCLUDE_FROM_ALL ${gpu_sources})
+target_include_directories(gpu_counted PUBLIC standin)
+target_compile_options(gpu_counted PRIVATE -O1 -fsanitize=kernel-address --param=asan-instrumentation-with-call-threshold=0
+    --param=asan-stack=0 --param=asan-globals=0)
+target_link_libraries(gpu_counted PUBLIC core ${BOOST_CONTEXT})
+add_executable(gpu-traffic EXCLUDE_FROM_ALL ../bench/gpu_traffic.cpp standin/runtime.cpp standin/fibers.cpp)
+target_link_libraries(gpu-traffic PRIVATE gpu_counted)
 
 # The program on stand-in GPUs, and the program with allocations that can be made to fail.
 add_executable(localgp-standin ../server/cli/main.c)

@@ -10,4 +10,4 @@ install_missing "${build_packages[@]}" "${test_packages[@]}"
 CUDAARCHS=${CUDAARCHS:-75} cmake -S . -B build -DLOCALGP_TESTS=ON "$@" >/dev/null
 cmake --build build --parallel "$(nproc)" | grep -v -E '^\[|^(g?make|ninja)' || [ "${PIPESTATUS[0]}" -eq 0 ]
 ctest --test-dir build --parallel "$(nproc)" --output-on-failure
-/usr/bin/python3 -m pytest -q
+/usr/bin/python3 -m pytest -q -n "$(nproc)" --dist loadfile

@@ -11,7 +11,9 @@ cmake --build "$LOCALGP_BUILD" --parallel "$(nproc)" >/dev/null
 
 if [ "$kind" = address ]; then
     ctest --test-dir "$LOCALGP_BUILD" --parallel "$(nproc)" --output-on-failure
-    /usr/bin/python3 -m pytest -q tests/e2e tests/slow/test_soak.py -k 'not fresh' # Pins are of other flags.
+    # Fresh pins are of other flags. The awkward designs take minutes, in code that other tests run too.
+    /usr/bin/python3 -m pytest -q -n "$(nproc)" --dist loadfile tests/e2e tests/slow/test_soak.py \
+        --ignore tests/e2e/test_awkward.py -k 'not fresh'
 else
     # It cannot see OpenMP's own barriers, so the library's teams have one thread. The server's pool uses locks.
     export TSAN_OPTIONS=halt_on_error=1 OMP_NUM_THREADS=1

@@ -76,7 +76,7 @@ static const flag_spec flag_table[] = {
     {"device", "auto|cpu|cuda", WORD, COMPUTES, AT(device), "auto",
      "Where to predict. cpu and cuda give repeatable bits."},
     {"gpu-screen", "", SWITCH, COMPUTES, AT(gpu_screen), NULL,
-     "Let GPUs choose rows in single precision. `localgp devices` shows whether it pays."},
+     "Give GPUs the single-precision screen, without first timing whether it pays."},
     {"inputs", "A,B", TABLE, READS, 0, NULL,
      "Input columns: names, numbers, v_* or 3-7. By default all but the outputs."},
     {"outputs", "Y,Z", TABLE, READS, 0, NULL, "Output columns. By default the last."},

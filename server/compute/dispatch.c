@@ -36,14 +36,14 @@ static bool may_take(const worker_pool *pool, const pool_worker *worker, const p
 
 static other_workers survey_others(const worker_pool *pool, const pool_worker *worker,
                                    const pool_submission *submission) {
-    other_workers others = {.rate = 1 / worker->speed.bulk, .idle_latency = INFINITY};
+    other_workers others = {.rate = 1 / worker->speeds[submission->work_kind].bulk, .idle_latency = INFINITY};
     for (const pool_worker *other = pool->workers; other < pool->workers + pool->worker_count; other++) {
         if (other == worker || other->kind == SPARE_WORKER || !may_take(pool, other, submission)) continue;
-        others.rate += 1 / other->speed.bulk;
+        others.rate += 1 / other->speeds[submission->work_kind].bulk;
         const bool of_other_kind = (other->kind == GPU_WORKER) != (worker->kind == GPU_WORKER);
         if (of_other_kind && !other->busy) {
-            others.idle_latency = fmin(others.idle_latency, other->speed.latency);
-            others.idle_rate += 1 / other->speed.bulk;
+            others.idle_latency = fmin(others.idle_latency, other->speeds[submission->work_kind].latency);
+            others.idle_rate += 1 / other->speeds[submission->work_kind].bulk;
         }
     }
     return others;
@@ -52,8 +52,9 @@ static other_workers survey_others(const worker_pool *pool, const pool_worker *w
 static size_t items_for(const worker_pool *pool, const pool_worker *worker, const pool_submission *submission) {
     if (!may_take(pool, worker, submission)) return 0;
     if (submission->task || submission->plan->joint) return 1;
-    return slice_size(worker->speed, worker->kind == GPU_WORKER, survey_others(pool, worker, submission),
-                      submission->count - submission->taken, submission->cost);
+    return slice_size(worker->speeds[submission->work_kind], worker->kind == GPU_WORKER,
+                      survey_others(pool, worker, submission), submission->count - submission->taken,
+                      submission->cost);
 }
 
 static void wake_spare_and_gpus(worker_pool *pool) {
@@ -114,7 +115,7 @@ static void take_items(worker_pool *pool, pool_worker *worker, pool_submission *
     slice->first = submission->taken;
     slice->count = count;
     slice->gpu_status = LGP_OK;
-    slice->estimate = worker->speed.bulk * submission->cost * (double)count;
+    slice->estimate = worker->speeds[submission->work_kind].bulk * submission->cost * (double)count;
     pool->clock = fmax(pool->clock, *submission->used);
     *submission->used += slice->estimate;
     submission->taken += count;
@@ -200,7 +201,8 @@ static void count_points(worker_pool *pool, pool_worker *worker, const work_slic
         pool->counts.cache_misses += slice->count - slice->cache_hits;
     }
     const bool shows_speed = slice->cache_hits == 0 && slice->gpu_status == LGP_OK && !submission->plan->joint;
-    if (shows_speed) learn_speed(&worker->speed, on_gpu, slice->count, submission->cost, seconds);
+    if (shows_speed)
+        learn_speed(&worker->speeds[submission->work_kind], on_gpu, slice->count, submission->cost, seconds);
 }
 
 static void finish_slice(worker_pool *pool, pool_worker *worker, const work_slice *slice, double seconds) {

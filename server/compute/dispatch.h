@@ -8,11 +8,15 @@
 #include "server/compute/counts.h"
 #include "server/compute/schedule.h"
 
+/* A GPU gains far more on some work than on other, so each kind has speeds of its own. Tasks count as the first. */
+typedef enum { LOCAL_WORK, MEANS_WORK, VARIANCES_WORK, WORK_KINDS } kind_of_work;
+
 /* Either a batch to predict, or the items of a task. It lives on its submitter's stack. */
 typedef struct pool_submission {
     const lgp_plan *plan;
     const lgp_work *work;
     const lgp_digest *cache_digest;
+    kind_of_work work_kind;
     lgp_task *task;
     void *context;
     size_t count; /* Items: the points of a batch, but one for a whole path. */
@@ -45,7 +49,7 @@ typedef struct {
     cache_user cache;
 
     /* Guarded by the pool's lock. */
-    worker_speed speed;
+    worker_speed speeds[WORK_KINDS];
     bool busy, out_of_service;
 } pool_worker;
 

@@ -9,6 +9,7 @@
 #include "cuda/gpu.h"
 #include "server/base/host.h"
 #include "server/base/log.h"
+#include "server/compute/device_check.h"
 #include "server/compute/dispatch.h"
 
 #define UNWATCHED_SECONDS 60 /* How long a submitter with no watch sleeps at a time. */
@@ -61,6 +62,7 @@ static lgp_status submit(pool_runner *user, pool_submission *submission, lgp_err
 static lgp_status predict(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
     pool_runner *user = LGP_CONTAINER(runner, pool_runner, runner);
     pool_submission submission = {.plan = plan, .work = work, .count = work->count, .cost = lgp_plan_cost(plan)};
+    if (plan->surface) submission.work_kind = plan->means_alone ? MEANS_WORK : VARIANCES_WORK;
     if (user->pool->cache && cache_suits(plan, work)) submission.cache_digest = user->cache_digest;
     if (plan->joint && work->count > 0) {
         submission.cost *= (double)work->count;
@@ -98,7 +100,8 @@ static lgp_status add_worker(worker_pool *pool, worker_kind kind, lgp_error *err
     const size_t number = pool->worker_count++;
     pool_worker *worker = &pool->workers[number];
     worker->kind = kind;
-    worker->speed = kind == GPU_WORKER ? GPU_SPEED : CPU_SPEED;
+    for (size_t work = 0; work < WORK_KINDS; work++)
+        worker->speeds[work] = kind == GPU_WORKER ? GPU_SPEED : CPU_SPEED;
     worker->cache = (cache_user){.file = pool->cache, .reader = number};
     return lgp_cpu_backend_new(NULL, &worker->cpu, error);
 }
@@ -107,13 +110,19 @@ static lgp_status add_gpu_worker(worker_pool *pool, const pool_config *config, l
     pool_worker *worker = &pool->workers[pool->worker_count];
     LGP_TRY(add_worker(pool, GPU_WORKER, error));
     worker->gpu_number = pool->counts.gpus++;
-    const lgp_status status = lgp_gpu_backend_new(worker->gpu_number, config->gpu_screen, &worker->gpu, error);
+    bool screens;
+    const lgp_status status =
+        open_checked_gpu(worker->gpu_number, config->gpu_screen, &worker->gpu, &screens, error);
     if (status == LGP_OK) {
-        if (!config->quiet) log_message("info", "GPU %zu is %s", worker->gpu_number, worker->gpu->name);
+        if (!config->quiet)
+            log_message("info", "GPU %zu is %s, %s the screen", worker->gpu_number, worker->gpu->name,
+                        screens ? "with" : "without");
         return LGP_OK;
     }
     if (pool->gpu_only) return status;
     worker->out_of_service = true;
+    lgp_set_error(&pool->problem, "GPU %zu failed its check, so it is not used: %s", worker->gpu_number,
+                  error->message);
     log_message("warning", "GPU %zu cannot be used: %s", worker->gpu_number, error->message);
     return LGP_OK;
 }
@@ -193,7 +202,8 @@ double pool_capacity(worker_pool *pool) {
     double capacity = 0;
     pthread_mutex_lock(&pool->lock);
     for (const pool_worker *worker = pool->workers; worker < pool->workers + pool->worker_count; worker++) {
-        if (worker->kind != SPARE_WORKER && !worker->out_of_service) capacity += 1 / worker->speed.bulk;
+        if (worker->kind != SPARE_WORKER && !worker->out_of_service)
+            capacity += 1 / worker->speeds[LOCAL_WORK].bulk;
     }
     pthread_mutex_unlock(&pool->lock);
     return capacity;

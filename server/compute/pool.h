@@ -12,7 +12,7 @@ typedef struct {
     const char *device;     /* auto, cpu or cuda */
     const char *cache_path; /* NULL for a private file. */
     size_t cache_bytes;     /* 0 for no cache. */
-    bool gpu_screen;        /* Whether GPUs use the single-precision screen. */
+    bool gpu_screen;        /* GPUs use the single-precision screen, even if it is the slower. */
     bool quiet;             /* Do not log which devices were found. */
 } pool_config;
 

@@ -12,6 +12,9 @@
 #include "standin.h"
 #endif
 
+#define ROUNDING 1e-11 /* Over the nugget, which bounds how much a solve can magnify it. */
+#define NEAR_TIE 1e-4
+
 /* Under a sanitizer the stand-in is slow, so fewer points are taken. */
 static size_t points_of(size_t count) { return getenv("STANDIN_FEW") ? lgp_most(count / 8, 1) : count; }
 
@@ -49,29 +52,87 @@ static trial *follow_on_cpu(const trial *other, const lgp_design *design, const 
     return t;
 }
 
-/* Near ties may fall otherwise on a GPU. Its answer must then be right for the rows that it chose. */
+static double correlation_of(const lgp_plan *plan, const double *a, const double *b, double lengthscale) {
+    double distance = 0;
+    for (size_t k = 0; k < plan->design->inputs; k++)
+        distance += lgp_square(lgp_coordinate(&plan->index->space.map, a, k) -
+                               lgp_coordinate(&plan->index->space.map, b, k));
+    return plain_correlation(plan->recipe.kernel, distance / lengthscale);
+}
+
+/* By how much `row` would lessen the variance at the point, after `count` earlier rows: plain elimination. */
+static double gain_of(const lgp_plan *plan, const double *point, const uint32_t *earlier, size_t count,
+                      uint32_t row, double lengthscale, double nugget) {
+    const size_t n = count + 2;
+    const double *factors = plan->response.nugget_factor;
+    const double **at = calloc(n, sizeof *at);
+    long double(*a)[n] = calloc(n, sizeof *a);
+    for (size_t i = 0; i < n; i++) {
+        const uint32_t own = i < count ? earlier[i] : row;
+        at[i] = i <= count ? lgp_design_row(plan->design, own) : point;
+        for (size_t j = 0; j < i; j++) a[i][j] = correlation_of(plan, at[i], at[j], lengthscale);
+        a[i][i] = 1 + nugget * (factors ? factors[own] : 1);
+    }
+    for (size_t k = 0; k < count; k++) {
+        for (size_t i = k + 1; i < n; i++) {
+            for (size_t j = k + 1; j <= i; j++) a[i][j] -= a[i][k] * a[j][k] / a[k][k];
+        }
+    }
+    const double gain = (double)(a[count + 1][count] * a[count + 1][count] / a[count][count]);
+    free(a);
+    free((void *)at);
+    return gain;
+}
+
+/* Where two searches first part, the share by which the worths of their choices differ. 0 if they never do.
+ * `before` is null for a search under the starting values, or else the stage before it. */
+static double parting_gap(const trial *a, const trial *b, const trial *before, size_t i) {
+    const lgp_recipe *recipe = &a->plan.recipe;
+    const size_t size = (size_t)recipe->size;
+    const uint32_t *ours = a->work.rows + i * size;
+    const uint32_t *theirs = b->work.rows + i * size;
+    const double *point = a->work.points + i * a->plan.design->inputs;
+    const double lengthscale = before ? before->work.lengthscale[i] : recipe->lengthscale.start;
+    const double nugget = before ? before->work.nugget[i] : recipe->nugget.start;
+    size_t step = 0;
+    while (step < size && ours[step] == theirs[step]) step++;
+    if (step == size) return 0;
+    const size_t earlier = step < (size_t)recipe->start ? 0 : step; /* The first rows go by nearness alone. */
+    return fabs(gain_of(&a->plan, point, ours, earlier, ours[step], lengthscale, nugget) /
+                    gain_of(&a->plan, point, ours, earlier, theirs[step], lengthscale, nugget) -
+                1);
+}
+
+static trial *first_stage_on_cpu(const trial *whole, const char *options) {
+    char first[160];
+    snprintf(first, sizeof first, "%s stages=1", options);
+    return run_on_cpu(trial_new(whole->plan.design, first, whole->work.points, whole->work.count), NULL);
+}
+
+/* From the same rows and fit, the answers agree to rounding. Other rows must come of a near tie. */
 static void compare(const lgp_design *design, const char *options, const double *points, size_t count) {
     lgp_backend *gpu = open_gpu();
     trial *got = run_on(gpu, trial_new(design, options, points, count));
     trial *alone = run_on_cpu(trial_new(design, options, points, count), NULL);
     trial *following = follow_on_cpu(got, design, options);
+    trial *before = got->plan.recipe.stages > 1 ? first_stage_on_cpu(got, options) : NULL;
+    const lgp_work *want = &following->work;
     const size_t dim = design->inputs;
-    size_t same = 0;
     for (size_t i = 0; i < count; i++) {
-        const bool rows_agree = same_rows(got, alone, i);
-        const trial *want = rows_agree ? alone : following;
-        same += rows_agree;
-        assert_close(got->work.mean[i], alone->work.mean[i], sqrt(alone->work.variance[i]));
-        assert_close(got->work.mean[i], following->work.mean[i], LGP_GPU_TOLERANCE * sqrt(want->work.variance[i]));
-        assert_close(got->work.mean[i], want->work.mean[i], LGP_GPU_TOLERANCE * sqrt(want->work.variance[i]));
-        assert_close(got->work.variance[i] / want->work.variance[i], 1, LGP_GPU_TOLERANCE);
-        assert_close(got->work.noise[i], want->work.noise[i], LGP_GPU_TOLERANCE * want->work.variance[i]);
-        assert_close(got->work.df[i], want->work.df[i], 0);
+        const double rounding = fmin(ROUNDING / got->work.nugget[i], LGP_GPU_TOLERANCE);
+        const double deviation = sqrt(want->variance[i]);
+        assert_close(got->work.mean[i], want->mean[i], rounding * deviation);
+        assert_close(got->work.variance[i] / want->variance[i], 1, rounding);
+        assert_close(got->work.noise[i], want->noise[i], rounding * want->variance[i]);
+        assert_close(got->work.df[i], want->df[i], 0);
         for (size_t at = i * dim; at < (i + 1) * dim; at++)
-            assert_close(got->work.gradient[at], want->work.gradient[at],
-                         1e-2 * (1 + fabs(want->work.gradient[at])));
+            assert_close(got->work.gradient[at], want->gradient[at], rounding * (1 + fabs(want->gradient[at])));
+
+        assert_close(parting_gap(got, alone, before, i), 0, NEAR_TIE);
+        if (same_rows(got, alone, i))
+            assert_close(got->work.mean[i], alone->work.mean[i], LGP_GPU_TOLERANCE * deviation);
     }
-    assert_true(same >= count - count / 10);
+    if (before) trial_free(before);
     trial_free(got);
     trial_free(alone);
     trial_free(following);
@@ -93,6 +154,17 @@ TEST(cuda_agrees_at_sizes_that_are_no_multiple_of_a_warp) {
     compare_random(2000, 40, "preset=paper size=7 candidates=513 noise=false", 8);
     compare_random(900, 3, "preset=paper method=nn size=65", 8);
     compare_random(900, 3, "preset=paper method=nn size=151 fit=none", 8); /* Past the stand-in's shared memory. */
+}
+
+TEST(a_search_that_parts_from_alc_for_a_worse_row_is_no_near_tie) {
+    lgp_design *design = random_design(400, 2, 0.02, 1);
+    const double point[] = {0.4, 0.6};
+    trial *alc = run_on_cpu(trial_new(design, "preset=paper size=20", point, 1), NULL);
+    trial *nearest = run_on_cpu(trial_new(design, "preset=paper size=20 method=nn", point, 1), NULL);
+    assert_true(parting_gap(alc, nearest, NULL, 0) > 100 * NEAR_TIE);
+    trial_free(alc);
+    trial_free(nearest);
+    lgp_design_free(design);
 }
 
 TEST(cuda_agrees_for_every_kernel_under_auto_with_repeated_rows) {
@@ -119,39 +191,47 @@ TEST(cuda_agrees_for_every_kernel_under_auto_with_repeated_rows) {
     lgp_design_free(source);
 }
 
-static void compare_global(lgp_backend *gpu, const lgp_surface *surface, bool means_alone) {
-    enum { POINTS = 3, MOST_FEATURES = 16 };
+static void compare_global(lgp_backend *gpu, const lgp_surface *surface, bool means_alone, bool has_many_points) {
+    enum { POINTS = 131, INPUTS = 3 }; /* More than a chunk of the stand-in. */
     typedef struct {
-        double mean[POINTS], variance[POINTS], gradient[POINTS * MOST_FEATURES];
+        double mean[POINTS], variance[POINTS], gradient[POINTS * INPUTS];
     } answers;
     const lgp_plan plan = {.surface = surface, .means_alone = means_alone};
-    double *points = random_values((size_t)POINTS * MOST_FEATURES, 4);
+    double *points = random_values((size_t)POINTS * INPUTS, 4);
+    const size_t count = has_many_points ? POINTS : 2;
     lgp_backend *backends[2] = {gpu};
     answers got[2] = {0};
     assert_ok(lgp_cpu_backend_new(NULL, &backends[1], &test_error));
     assert_true(gpu->accepts(gpu, &plan));
     for (int i = 0; i < 2; i++) {
-        const lgp_work work = {.count = POINTS,
+        const lgp_work work = {.count = count,
                                .points = points,
                                .mean = got[i].mean,
                                .variance = got[i].variance,
                                .gradient = got[i].gradient};
         assert_ok(backends[i]->predict(backends[i], &plan, &work, &test_error));
     }
-    for (size_t i = 0; i < POINTS; i++) {
+    for (size_t i = 0; i < count; i++) {
         assert_close(got[0].mean[i], got[1].mean[i], 1e-9);
         assert_close(got[0].variance[i], got[1].variance[i], 1e-11);
         assert_true(means_alone ? got[0].variance[i] == 0 : got[0].variance[i] > 0);
     }
-    for (size_t at = 0; at < POINTS * lgp_feature_count(&surface->covariance); at++)
+    for (size_t at = 0; at < count * surface->form->inputs; at++)
         assert_close(got[0].gradient[at], got[1].gradient[at], 1e-9);
+
+    const size_t last = count - 1;
+    double mean, variance = 0;
+    assert_ok(gpu->predict(
+        gpu, &plan, &(lgp_work){.count = 1, .points = points + last * INPUTS, .mean = &mean, .variance = &variance},
+        &test_error));
+    assert_true(mean == got[0].mean[last] && variance == got[0].variance[last]);
     lgp_backend_free(backends[1]);
     free(points);
 }
 
 /* More surfaces than a device keeps, and then the first again. */
 TEST(cuda_agrees_on_global_stages_of_every_form) {
-    enum { SURFACES = 18 };
+    enum { SURFACES = 100, LARGE = 13 };
     lgp_backend *gpu = open_gpu();
     lgp_design *design = random_design(300, 3, 0.02, 1);
     lgp_observation *sites;
@@ -161,10 +241,10 @@ TEST(cuda_agrees_on_global_stages_of_every_form) {
         lgp_form form = random_form(3, (int)variant % 3, variant % 2, variant % 4, variant);
         lgp_surface surface;
         double *factor;
-        assert_ok(lgp_condition(&surface, &form, sites, variant == 1 ? 300 : 3 + 2 * variant, *lgp_simd_supported(),
-                                &factor, &test_error));
+        assert_ok(lgp_condition(&surface, &form, sites, variant == 1 ? 300 : 3 + 2 * (variant % 18),
+                                *lgp_simd_supported(), &factor, &test_error));
         assert_ok(lgp_surface_keep_inverse(&surface, factor, &test_error));
-        compare_global(gpu, &surface, variant % 5 == 4);
+        compare_global(gpu, &surface, variant % 5 == 4, variant % LARGE == 1);
         lgp_surface_free(&surface);
         free(factor);
         free(form.values);
@@ -308,7 +388,7 @@ TEST(cuda_matches_lagp) {
 }
 
 TEST(cuda_gives_the_same_bits_alone_in_a_batch_in_any_thread_order_and_from_the_cache) {
-    enum { COUNT = 19 }; /* More than two of the stand-in's chunks. */
+    enum { COUNT = 67 }; /* More than two of the stand-in's chunks. */
     const char *options = "preset=paper size=9 candidates=40";
     lgp_backend *gpu = open_gpu();
     lgp_design *design = sample_design("grid2d", 900);
@@ -346,7 +426,7 @@ TEST(cuda_reports_the_failure_of_any_call_and_leaks_nothing) {
         char which[32];
         lgp_backend *gpu;
         lgp_design *design = random_design(70, 1, 0, 1);
-        trial *t = trial_new(design, "preset=paper method=nn fit=none size=3", design->values, 9);
+        trial *t = trial_new(design, "preset=paper method=nn fit=none size=3", design->values, 33);
         snprintf(which, sizeof which, "any:%ld", failures + 1);
         standin_fail(which);
         lgp_status status = lgp_gpu_backend_new(0, true, &gpu, &test_error);
@@ -382,6 +462,7 @@ TEST(cuda_copies_a_design_once_and_frees_it_with_the_design) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(cuda_agrees_at_sizes_that_are_no_multiple_of_a_warp),
+        cmocka_unit_test(a_search_that_parts_from_alc_for_a_worse_row_is_no_near_tie),
         cmocka_unit_test(cuda_agrees_for_every_kernel_under_auto_with_repeated_rows),
         cmocka_unit_test(cuda_agrees_on_global_stages_of_every_form),
         cmocka_unit_test(cuda_agrees_at_the_papers_sizes),

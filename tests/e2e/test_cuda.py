@@ -49,15 +49,17 @@ def test_cuda_alone_repeats_its_bits_and_hands_over_what_it_cannot_do(folder, se
 
 
 @pytest.mark.parametrize(
-    ("variables", "words"),
+    ("call", "words"),
     [
-        ({"STANDIN_MEMORY": "9000"}, "does not fit in a GPU's memory"),
-        ({"STANDIN_FAIL": "cudaLaunchKernel:2"}, "GPU 0 failed"),
-        ({"STANDIN_FAIL": "cudaStreamSynchronize:8"}, "GPU 0 failed"),
+        ("cudaMalloc:1", "does not fit in a GPU's memory"),
+        ("cudaLaunchKernel:2", "GPU 0 failed"),
+        ("cudaStreamSynchronize:8", "GPU 0 failed"),
     ],
 )
-def test_cuda_failures_lose_nothing_and_show(folder, server, points, variables, words):
-    with on_standin(folder, "--device", "cuda", STANDIN_DEVICES="1", **variables) as failing:
+def test_cuda_failures_lose_nothing_and_show(folder, server, points, call, words):
+    variables = {"STANDIN_DEVICES": "1", "STANDIN_FAIL": call, "STANDIN_FAIL_AFTER": str(folder / "started")}
+    with on_standin(folder, "--device", "cuda", **variables) as failing:
+        (folder / "started").touch()
         for _ in range(2):
             assert_agree(failing.predict("wing", points, **ASK), server.predict("wing", points, **ASK))
         assert words in " ".join(failing.get("/designs/wing")["warnings"])
@@ -65,9 +67,9 @@ def test_cuda_failures_lose_nothing_and_show(folder, server, points, variables, 
 
 
 def test_cuda_memory_is_freed_when_a_design_is_replaced(folder):
-    with on_standin(folder, "--device", "cuda", STANDIN_DEVICES="1", STANDIN_MEMORY="400000") as gpu:
-        for version in range(8):  # Each takes 100 kB on the device.
-            gpu.put("big", np.column_stack([np.arange(4000), np.full(4000, version)]))
+    with on_standin(folder, "--device", "cuda", STANDIN_DEVICES="1", STANDIN_MEMORY="4000000") as gpu:
+        for version in range(8):  # Each takes 1 MB on the device.
+            gpu.put("big", np.column_stack([np.arange(40000), np.full(40000, version)]))
             gpu.predict("big", [5.5], size=5, candidates=9)
         assert gpu.metric('points_total{device="cuda0"') == 8
 
@@ -78,8 +80,22 @@ def test_cuda_devices_command_checks_each_against_the_cpu():
         [BUILD / "localgp-standin", "devices"], capture_output=True, check=True, text=True, env=env
     ).stdout
     assert "cuda0  CPU stand-in" in shown
-    assert len(re.findall(r" (\d+) of \1 agree", shown)) == 2
-    assert re.search(r"with --gpu-screen.* (\d+) of \1 are the same", shown)
+    misses = re.findall(r"points agree to (\S+) deviations", shown)
+    assert len(misses) == 3
+    assert max(map(float, misses)) < 1e-8
+    assert re.search(r" (\d+) points agree .* and \1 have the same rows, with the screen", shown)
+
+
+def test_cuda_that_answers_wrongly_is_never_used(folder, server, points):
+    with on_standin(folder, STANDIN_SPOIL="1") as spoiled:
+        assert spoiled.predict("wing", points, **ASK) == server.predict("wing", points, **ASK)
+        assert spoiled.metric('points_total{device="cuda') == 0
+        assert "failed its check" in " ".join(spoiled.get("/designs/wing")["warnings"])
+    for command in (["devices"], ["serve", "--port", "0", "--db", folder / "designs.db", "--device", "cuda"]):
+        env = os.environ | {"STANDIN_SPOIL": "1"}
+        done = subprocess.run([BUILD / "localgp-standin", *command], capture_output=True, env=env, timeout=60)
+        assert done.returncode == 1
+        assert b"disagrees with the CPU" in done.stderr
 
 
 def test_cuda_screen_changes_no_answer(folder, points):

@@ -6,11 +6,13 @@
  * blocks, or speed.
  *
  * Variables: STANDIN_DEVICES (how many), STANDIN_ORDER (forward, reverse or shuffled), STANDIN_MEMORY (bytes free
- * on each device) and STANDIN_FAIL (see standin_fail). */
+ * on each device), STANDIN_SHARED (KiB of shared memory that a block may have; by default an A100's 163),
+ * STANDIN_FAIL (see standin_fail), and STANDIN_SPOIL, under which what is copied back is slightly wrong. */
 #pragma once
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <vector>
 
 // NOLINTBEGIN(bugprone-reserved-identifier): these are CUDA's names.
@@ -61,13 +63,25 @@ cudaError_t cudaMemcpyAsync(void *to, const void *from, size_t bytes, cudaMemcpy
 
 namespace standin {
 cudaError_t call(const char *name);
-cudaError_t allow_shared(int bytes);
-cudaError_t launch(const std::function<void()> &kernel, const void *argument, size_t size, dim3 grid, dim3 block,
-                   size_t shared, cudaStream_t stream);
+cudaError_t allow_shared(const void *entry, int bytes);
+cudaError_t launch(const void *entry, const std::function<void()> &kernel, const void *argument, size_t size,
+                   dim3 grid, dim3 block, size_t shared, cudaStream_t stream);
 void run_grid(const std::function<void()> &kernel, unsigned blocks, unsigned threads, size_t shared);
 [[noreturn]] void misuse(const char *what);
 
-dim3 thread_index(), block_index(), grid_size();
+// For a benchmark that counts what launches do.
+struct observer {
+    virtual void begin(const void *entry, unsigned threads, size_t shared) = 0;
+    virtual void end() = 0;
+    virtual void warps_turn() = 0; // A warp begins to run, until its lanes next meet.
+    virtual void barrier() = 0;
+    virtual ~observer() = default;
+};
+extern observer *watcher;
+std::map<uintptr_t, uintptr_t> device_allocations(); // Each one's start, by its end.
+
+dim3 thread_index(), block_index(), block_size(), grid_size();
+void warp_barrier();
 double *shared_memory();
 void barrier(const char *file, int line);
 uint64_t exchange(uint64_t value, unsigned distance);
@@ -77,8 +91,8 @@ template <typename Kernel> cudaError_t cudaFuncGetAttributes(cudaFuncAttributes 
     return standin::call(__func__);
 }
 
-template <typename Kernel> cudaError_t cudaFuncSetAttribute(Kernel, cudaFuncAttribute, int bytes) {
-    return standin::allow_shared(bytes);
+template <typename Kernel> cudaError_t cudaFuncSetAttribute(Kernel kernel, cudaFuncAttribute, int bytes) {
+    return standin::allow_shared(reinterpret_cast<const void *>(kernel), bytes);
 }
 
 template <typename Kernel>
@@ -91,12 +105,15 @@ template <typename Argument>
 cudaError_t cudaLaunchKernel(void (*kernel)(Argument), dim3 grid, dim3 block, void **arguments, size_t shared,
                              cudaStream_t stream) {
     const Argument copy = *static_cast<Argument *>(arguments[0]);
-    return standin::launch([kernel, copy] { kernel(copy); }, arguments[0], sizeof copy, grid, block, shared,
-                           stream);
+    return standin::launch(
+        reinterpret_cast<const void *>(kernel), [kernel, copy] { kernel(copy); }, arguments[0], sizeof copy, grid,
+        block, shared, stream);
 }
 
 #define threadIdx (standin::thread_index())
 #define blockIdx (standin::block_index())
+#define blockDim (standin::block_size())
+#define __syncwarp() standin::warp_barrier()
 #define gridDim (standin::grid_size())
 #define dynamic_shared (standin::shared_memory())
 #define __syncthreads() standin::barrier(__FILE__, __LINE__)

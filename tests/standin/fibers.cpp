@@ -30,7 +30,7 @@ struct fiber {
     enum { AT_BARRIER, AT_SHUFFLE, FINISHED } state;
     const char *file;
     int line;
-    unsigned barriers, shuffles;
+    unsigned barriers, warp_barriers, shuffles;
     uint64_t offered[2];
 };
 
@@ -39,11 +39,12 @@ struct machine {
     fiber host;
     const void *host_stack;
     size_t host_stack_bytes;
-    unsigned thread, block, blocks;
+    unsigned thread, threads, block, blocks;
     const std::function<void()> *kernel;
     double *shared;
     char started, ended,
         barriers[2]; // Only their addresses matter. Barriers alternate, so one never leaks into the next.
+    char warp_barriers[MAX_THREADS / WARP][2];
     uint64_t random = 1;
 
     ~machine() {
@@ -82,7 +83,10 @@ void fiber_main(context::transfer_t from) {
         acquire(&m.started);
         (*m.kernel)();
         release(&m.ended);
-        m.fibers[m.thread].state = fiber::FINISHED;
+        fiber &own = m.fibers[m.thread];
+        own.state = fiber::FINISHED;
+        own.file = nullptr;
+        own.line = 0;
         yield();
     }
 }
@@ -97,17 +101,25 @@ void resume(unsigned thread) {
     switch_to(f, f.stack, STACK_BYTES);
 }
 
-// A mask that permutes 0 to count - 1 by exclusive or. The count is a power of two.
-unsigned next_order(char order, unsigned count) {
+// Which of 0 to count - 1 goes at some turn.
+struct turns {
+    unsigned count, shift;
+    bool reversed;
+    unsigned operator[](unsigned turn) const { return ((reversed ? count - 1 - turn : turn) + shift) % count; }
+};
+
+turns next_order(char order, unsigned count) {
     m.random = m.random * 6364136223846793005 + 1442695040888963407;
-    return order == 'r' ? count - 1 : order == 's' ? (unsigned)(m.random >> 33) % count : 0;
+    if (order == 's') return {count, (unsigned)(m.random >> 33) % count, m.random >> 63 != 0};
+    return {count, 0, order == 'r'};
 }
 
 // A warp runs through its shuffles to the next barrier before another warp starts.
 void run_warp(unsigned first, char order) {
     do {
-        const unsigned mask = next_order(order, WARP);
-        for (unsigned lane = 0; lane < WARP; lane++) resume(first + (lane ^ mask));
+        const turns lanes = next_order(order, WARP);
+        if (standin::watcher) standin::watcher->warps_turn();
+        for (unsigned turn = 0; turn < WARP; turn++) resume(first + lanes[turn]);
         for (unsigned lane = 1; lane < WARP; lane++) {
             if (m.fibers[first + lane].state != m.fibers[first].state)
                 standin::misuse("only part of a warp reached a barrier or shuffle");
@@ -119,8 +131,9 @@ void run_block(unsigned threads, char order) {
     const fiber *first = m.fibers;
     release(&m.started);
     do {
-        const unsigned mask = next_order(order, threads / WARP);
-        for (unsigned warp = 0; warp < threads / WARP; warp++) run_warp((warp ^ mask) * WARP, order);
+        const turns warps = next_order(order, threads / WARP);
+        for (unsigned turn = 0; turn < threads / WARP; turn++) run_warp(warps[turn] * WARP, order);
+        if (standin::watcher && first->state == fiber::AT_BARRIER) standin::watcher->barrier();
         for (const fiber *f = first; f < first + threads; f++) {
             if (f->state != first->state || f->file != first->file || f->line != first->line)
                 standin::misuse("only part of a block reached a barrier");
@@ -130,9 +143,14 @@ void run_block(unsigned threads, char order) {
 }
 } // namespace
 
+standin::observer *standin::watcher = nullptr;
+
 void standin::run_grid(const std::function<void()> &kernel, unsigned blocks, unsigned threads, size_t shared) {
     const char *order = getenv("STANDIN_ORDER");
-    if (threads < WARP || (threads & (threads - 1))) misuse("the stand-in needs a power of two of threads");
+    if (threads == 0 || threads % WARP) misuse("the stand-in needs whole warps");
+    for (unsigned thread = 0; thread < threads; thread++)
+        m.fibers[thread].barriers = m.fibers[thread].warp_barriers = m.fibers[thread].shuffles = 0;
+    m.threads = threads;
     m.kernel = &kernel;
     m.blocks = blocks;
     m.host.tsan = __tsan_get_current_fiber ? __tsan_get_current_fiber() : nullptr;
@@ -145,6 +163,7 @@ void standin::run_grid(const std::function<void()> &kernel, unsigned blocks, uns
 
 dim3 standin::thread_index() { return dim3(m.thread); }
 dim3 standin::block_index() { return dim3(m.block); }
+dim3 standin::block_size() { return dim3(m.threads); }
 dim3 standin::grid_size() { return dim3(m.blocks); }
 double *standin::shared_memory() { return m.shared; }
 
@@ -154,6 +173,15 @@ void standin::barrier(const char *file, int line) {
     f.state = fiber::AT_BARRIER;
     f.file = file;
     f.line = line;
+    release(address);
+    yield();
+    acquire(address);
+}
+
+void standin::warp_barrier() {
+    fiber &f = m.fibers[m.thread];
+    char *address = &m.warp_barriers[m.thread / WARP][f.warp_barriers++ % 2];
+    f.state = fiber::AT_SHUFFLE;
     release(address);
     yield();
     acquire(address);

@@ -20,7 +20,7 @@ struct standin_stream {
 
 namespace {
 constexpr int PINNED = -1, HOST = -2;
-constexpr size_t PLAIN_SHARED = 48 << 10, MOST_SHARED = 163 << 10; // As on an A100.
+constexpr size_t PLAIN_SHARED = 48 << 10;
 
 struct allocation {
     size_t bytes;
@@ -31,13 +31,20 @@ std::mutex lock;
 std::map<uintptr_t, allocation> allocations;
 std::string failing;
 long calls_left = 0;
-size_t allowed_shared[64]; // By device.
+std::map<std::pair<int, const void *>, size_t> allowed_shared; // By device and entry point.
 thread_local int current = 0;
 thread_local cudaError_t last_error = cudaSuccess;
 
 long setting(const char *name, long otherwise) {
     const char *given = getenv(name);
     return given ? strtol(given, nullptr, 10) : otherwise;
+}
+
+size_t most_shared() { return (size_t)setting("STANDIN_SHARED", 163) << 10; }
+
+size_t shared_for(const void *entry) {
+    const std::lock_guard<std::mutex> guard(lock);
+    return std::max(PLAIN_SHARED, allowed_shared[{current, entry}]);
 }
 
 int owner(const void *pointer, size_t bytes) {
@@ -51,7 +58,9 @@ int owner(const void *pointer, size_t bytes) {
 
 // Whether a word points at readable memory, above the range where the sanitizers keep their shadows.
 bool is_address(const char *word) {
-    const bool high = reinterpret_cast<uintptr_t>(word) >> 44 >= 5;
+    const uintptr_t value = reinterpret_cast<uintptr_t>(word);
+    /* An int beside padding has a small lower half, and in its upper half whatever the stack held. */
+    const bool high = value >> 44 >= 5 && static_cast<uint32_t>(value) >= 256;
     return high && (syscall(SYS_faccessat, AT_FDCWD, word, F_OK) == 0 || errno != EFAULT);
 }
 
@@ -105,8 +114,19 @@ size_t standin_allocated() {
     return bytes;
 }
 
+std::map<uintptr_t, uintptr_t> standin::device_allocations() {
+    const std::lock_guard<std::mutex> guard(lock);
+    std::map<uintptr_t, uintptr_t> starts;
+    for (const auto &[start, own] : allocations) {
+        if (own.device != PINNED) starts[start + own.bytes] = start;
+    }
+    return starts;
+}
+
 cudaError_t standin::call(const char *name) {
     const std::lock_guard<std::mutex> guard(lock);
+    const char *trigger = getenv("STANDIN_FAIL_AFTER"); // A file: calls count once it is there.
+    if (trigger && access(trigger, F_OK) != 0) return cudaSuccess;
     if ((failing != name && failing != "any") || --calls_left != 0) return cudaSuccess;
     return last_error = strstr(name, "Malloc") ? cudaErrorMemoryAllocation : cudaErrorLaunchFailure;
 }
@@ -141,7 +161,7 @@ cudaError_t cudaSetDevice(int device) {
 }
 
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp *properties, int) {
-    *properties = {"CPU stand-in", (size_t)4 << 30, PLAIN_SHARED, MOST_SHARED, MOST_SHARED + 1024, 0, 0, 2};
+    *properties = {"CPU stand-in", (size_t)4 << 30, PLAIN_SHARED, most_shared(), most_shared() + 1024, 0, 0, 2};
     return standin::call(__func__);
 }
 
@@ -175,18 +195,24 @@ cudaError_t cudaMemcpyAsync(void *to, const void *from, size_t bytes, cudaMemcpy
     const bool in = kind == cudaMemcpyHostToDevice;
     if (owner(in ? to : from, bytes) != current || owner(in ? from : to, bytes) >= 0)
         standin::misuse("a copy's ends are not on the host and within this device's memory");
-    return enqueue(__func__, stream, [=] { memcpy(to, from, bytes); });
+    return enqueue(__func__, stream, [=] {
+        memcpy(to, from, bytes);
+        if (!in && bytes >= sizeof(double) && getenv("STANDIN_SPOIL")) *static_cast<double *>(to) *= 1.0001;
+    });
 }
 
-cudaError_t standin::allow_shared(int bytes) {
-    if ((size_t)bytes > MOST_SHARED) misuse("asking for more shared memory than the device has");
-    allowed_shared[current] = (size_t)bytes;
+cudaError_t standin::allow_shared(const void *entry, int bytes) {
+    if ((size_t)bytes > most_shared()) misuse("asking for more shared memory than the device has");
+    {
+        const std::lock_guard<std::mutex> guard(lock);
+        allowed_shared[{current, entry}] = (size_t)bytes;
+    }
     return call("cudaFuncSetAttribute");
 }
 
-cudaError_t standin::launch(const std::function<void()> &kernel, const void *argument, size_t size, dim3 grid,
-                            dim3 block, size_t shared, cudaStream_t stream) {
-    if (shared > std::max(PLAIN_SHARED, allowed_shared[current]) || grid.x == 0 || block.x > 1024)
+cudaError_t standin::launch(const void *entry, const std::function<void()> &kernel, const void *argument,
+                            size_t size, dim3 grid, dim3 block, size_t shared, cudaStream_t stream) {
+    if (shared > shared_for(entry) || grid.x == 0 || block.x > 1024)
         misuse("the launch's shape or shared memory is past the limits");
     for (size_t at = 0; at + sizeof(void *) <= size; at += sizeof(void *)) {
         char *word;
@@ -194,5 +220,9 @@ cudaError_t standin::launch(const std::function<void()> &kernel, const void *arg
         if (is_address(word) && owner(word, 1) != current)
             misuse("a kernel was given a pointer that is not this device's");
     }
-    return enqueue("cudaLaunchKernel", stream, [=] { run_grid(kernel, grid.x, block.x, shared); });
+    return enqueue("cudaLaunchKernel", stream, [=] {
+        if (watcher) watcher->begin(entry, block.x, shared);
+        run_grid(kernel, grid.x, block.x, shared);
+        if (watcher) watcher->end();
+    });
 }

@@ -79,13 +79,20 @@ static uint64_t absorb_all(uint64_t hash, const double *values, size_t count, si
     return hash;
 }
 
+void lgp_surface_seal(lgp_surface *surface) {
+    const lgp_form *form = surface->form;
+    const uint64_t hash = absorb_all(lgp_mix(form->kernel + LGP_KERNEL_COUNT * (form->axes + 2 * form->parts)),
+                                     form->values, lgp_form_size(form->inputs, form->directions), 1);
+    surface->fingerprint = absorb_all(hash, surface->features, lgp_surface_values(surface), 1) | 1;
+}
+
 lgp_status lgp_surface_keep_inverse(lgp_surface *surface, double *matrix, lgp_error *error) {
     const size_t stride = surface->stride;
     surface->strips = lgp_allocate_pages(lgp_strip_start(stride) * sizeof(double));
     if (!surface->strips) return lgp_no_memory(error);
 
-    uint64_t hash = absorb_all(surface->form->kernel, surface->features, array_values(surface->form, stride), 1);
-    surface->fingerprint = absorb_all(hash, matrix, surface->count, stride + 1) | 1;
+    lgp_surface_seal(surface);
+    surface->fingerprint = absorb_all(surface->fingerprint, matrix, surface->count, stride + 1) | 1;
 
     lgp_invert_factor(matrix, surface->count, stride);
     double *next = surface->strips;

@@ -13,9 +13,8 @@ typedef struct {
     size_t count, stride;
     double *features; /* By feature, then centre. */
     double *weights;
-    double *strips; /* L^-1, where LL' is the centres' correlation with its nuggets. NULL for means alone. */
-    uint64_t
-        fingerprint; /* Set with the strips, and then never 0. It tells a device whether it holds this surface. */
+    double *strips;       /* L^-1, where LL' is the centres' correlation with its nuggets. NULL for means alone. */
+    uint64_t fingerprint; /* 0 until it is sealed. It tells a device whether it holds this surface. */
 } lgp_surface;
 
 /* Makes room for `count` centres, which the caller then places. Free the surface even if this fails. */
@@ -51,5 +50,8 @@ void lgp_surface_correlate(const lgp_surface *surface, const lgp_simd *simd, dou
 lgp_status lgp_surface_factor(const lgp_surface *surface, const lgp_simd *simd, const double *nuggets,
                               double *matrix, lgp_error *error);
 
-/* Makes the strips from L, which it overwrites. The weights must be final. */
+/* Marks it as final, so that a device may keep a copy. */
+void lgp_surface_seal(lgp_surface *surface);
+
+/* Makes the strips from L, which it overwrites, and seals it. */
 lgp_status lgp_surface_keep_inverse(lgp_surface *surface, double *matrix, lgp_error *error);

@@ -8,8 +8,8 @@
 #include "core/src/plan/cost.h"
 #include "core/src/predict/cpu.h"
 
-#define MOST_APPENDED 1000 /* Rows that join the centres. Of more, those that the centres miss by most are taken.  \
-                            */
+/* Rows that join the centres. Of more, those that the centres miss by most are taken. */
+#define MOST_APPENDED 1000
 
 /* This share of such a miss counts as noise. Or else a row that the kernel cannot follow would shake the whole
  * surface. */

@@ -3,23 +3,10 @@
 #include "core/src/model/rows.h"
 #include "core/src/plan/cost.h"
 
-typedef struct {
-    const lgp_surface *surface;
-    const lgp_design *design;
-} surface_query;
-
-static void place(const void *context, const double *point, double *features) {
-    lgp_form_place(((const surface_query *)context)->surface->form, point, features, 1);
-}
-
-static void gather(const void *context, const double *point, const double *slopes, double *gradient) {
-    lgp_form_gradient(((const surface_query *)context)->surface->form, point, slopes, gradient);
-}
-
-static lgp_status predict_features(const void *context, const lgp_call *call, const lgp_belief *belief) {
-    const surface_query *query = context;
-    lgp_plan plan = {.design = query->design,
-                     .surface = query->surface,
+lgp_status lgp_ask_surface(const lgp_surface *surface, const lgp_design *design, const lgp_call *call,
+                           const lgp_belief *belief) {
+    lgp_plan plan = {.design = design,
+                     .surface = surface,
                      .joint = belief->covariance != NULL,
                      .means_alone = call->means_alone};
     const lgp_work work = {.count = belief->count,
@@ -29,14 +16,6 @@ static lgp_status predict_features(const void *context, const lgp_call *call, co
                            .gradient = belief->gradient,
                            .covariance = belief->covariance};
     return lgp_run_leaf(call, &plan, &work);
-}
-
-lgp_status lgp_ask_surface(const lgp_surface *surface, const lgp_design *design, const lgp_call *call,
-                           const lgp_belief *belief) {
-    const surface_query query = {surface, design};
-    const lgp_mapping features = {&query, surface->form->inputs, lgp_form_features(surface->form), place,
-                                  gather, predict_features};
-    return lgp_predict_mapped(&features, call, belief);
 }
 
 typedef struct {
@@ -54,7 +33,9 @@ static lgp_status prepare(lgp_stage *stage, const lgp_stage *earlier, lgp_runner
     if (stage->source.is_mapped) LGP_TRY(lgp_derive_rows(stage, earlier, runner, error));
     if (own->expansion.rows.count == 0 || !lgp_expansion_suits(&own->expansion, stage->source.design))
         return LGP_UNSUITED;
-    return lgp_surface_of(&own->surface, &own->expansion, stage->source.design, 0, error);
+    LGP_TRY(lgp_surface_of(&own->surface, &own->expansion, stage->source.design, 0, error));
+    lgp_surface_seal(&own->surface);
+    return LGP_OK;
 }
 
 static lgp_status predict(const lgp_stage *stage, const lgp_call *call, const lgp_belief *belief) {

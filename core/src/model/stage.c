@@ -97,22 +97,49 @@ lgp_status lgp_prepare_child(lgp_stage *stage, size_t branch, lgp_row_source sou
                              error);
 }
 
+#define TASK_POINTS 1024
+
+typedef struct {
+    const lgp_mapping *mapping;
+    const lgp_belief *piece;
+    double *coordinates, *slopes;
+} mapped_piece;
+
+static lgp_status place_some(void *context, size_t task, lgp_workspace *workspace, lgp_error *error) {
+    const mapped_piece *job = context;
+    const lgp_mapping *mapping = job->mapping;
+    for (size_t i = task * TASK_POINTS; i < lgp_least((task + 1) * TASK_POINTS, job->piece->count); i++)
+        mapping->place(mapping->context, job->piece->points + i * mapping->inputs,
+                       job->coordinates + i * mapping->coordinates);
+    return workspace ? lgp_check_cancel(workspace->cancel, error) : LGP_OK;
+}
+
+static lgp_status gather_some(void *context, size_t task, lgp_workspace *workspace, lgp_error *error) {
+    const mapped_piece *job = context;
+    const lgp_mapping *mapping = job->mapping;
+    for (size_t i = task * TASK_POINTS; i < lgp_least((task + 1) * TASK_POINTS, job->piece->count); i++)
+        mapping->gather(mapping->context, job->piece->points + i * mapping->inputs,
+                        job->slopes + i * mapping->coordinates, job->piece->gradient + i * mapping->inputs);
+    return workspace ? lgp_check_cancel(workspace->cancel, error) : LGP_OK;
+}
+
+/* One task's worth is not worth a change of thread. */
+static lgp_status for_each_point(lgp_task *task, mapped_piece *job, const lgp_call *call) {
+    const size_t tasks = lgp_steps_in(job->piece->count, TASK_POINTS);
+    if (tasks == 1) return task(job, 0, NULL, call->error);
+    return call->runner->run_tasks(call->runner, tasks, LGP_SHORT_TASK, task, job, call->error);
+}
+
 /* `room` holds the coordinates of the piece's points, and then their slopes. */
 static lgp_status predict_piece(const lgp_mapping *mapping, const lgp_call *call, const lgp_belief *piece,
                                 double *room) {
-    const size_t inputs = mapping->inputs;
-    const size_t coordinates = mapping->coordinates;
+    mapped_piece job = {mapping, piece, room, piece->gradient ? room + piece->count * mapping->coordinates : NULL};
     lgp_belief mapped = *piece;
-    mapped.points = room;
-    if (piece->gradient) mapped.gradient = room + piece->count * coordinates;
-
-    for (size_t i = 0; i < piece->count; i++)
-        mapping->place(mapping->context, piece->points + i * inputs, room + i * coordinates);
+    mapped.points = job.coordinates;
+    mapped.gradient = job.slopes;
+    LGP_TRY(for_each_point(place_some, &job, call));
     LGP_TRY(mapping->predict(mapping->context, call, &mapped));
-    for (size_t i = 0; piece->gradient && i < piece->count; i++)
-        mapping->gather(mapping->context, piece->points + i * inputs, mapped.gradient + i * coordinates,
-                        piece->gradient + i * inputs);
-    return LGP_OK;
+    return piece->gradient ? for_each_point(gather_some, &job, call) : LGP_OK;
 }
 
 lgp_status lgp_predict_mapped(const lgp_mapping *mapping, const lgp_call *call, const lgp_belief *belief) {

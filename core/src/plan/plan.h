@@ -13,7 +13,7 @@ typedef struct {
     bool auxiliary; /* Its points are counted under another plan. */
     bool for_fit;   /* Its answers choose a model, which must not depend on the devices. So it runs on a CPU. */
 
-    /* Of a global process. Its points are features, and its variances and covariances are shares of the process's
+    /* Of a global process. Its variances and covariances are shares of the process's
      * variance. */
     const lgp_surface *surface;
     bool means_alone;
@@ -30,7 +30,7 @@ typedef struct {
 
 /* The values of one point. */
 static inline size_t lgp_plan_inputs(const lgp_plan *plan) {
-    return plan->surface ? lgp_feature_count(&plan->surface->covariance) : plan->design->inputs;
+    return plan->surface ? plan->surface->form->inputs : plan->design->inputs;
 }
 
 /* Whether its points count as a user's progress. */

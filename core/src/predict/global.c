@@ -8,9 +8,10 @@
 typedef struct {
     const lgp_surface *surface;
     const lgp_simd *simd;
-    size_t block; /* Points. */
-    double *k;    /* A column of correlations for each. */
-    double *scratch;
+    size_t block;     /* Points. */
+    double *k;        /* A column of correlations for each, */
+    double *features; /* and its features. */
+    double *scratch, *slopes;
     double *solved, *path; /* For a covariance: one strip of L^-1 k, and the points by feature. */
 } global_query;
 
@@ -21,6 +22,8 @@ static void lay_out(global_query *query, lgp_arena *arena, const lgp_form *form,
     const size_t padded = lgp_round_up(query->block, LGP_PAD);
     query->k = lgp_take_doubles(arena, query->block * stride);
     query->scratch = lgp_take_doubles(arena, lgp_most(stride, padded));
+    query->features = lgp_take_doubles(arena, query->block * lgp_form_features(form));
+    query->slopes = lgp_take_doubles(arena, lgp_form_features(form));
     if (!joint) return;
     query->solved = lgp_take_doubles(arena, LGP_STRIP * points);
     query->path = lgp_take_doubles(arena, lgp_form_features(form) * padded);
@@ -35,13 +38,16 @@ size_t lgp_global_workspace_bytes(const lgp_form *form, size_t centres, bool joi
 static void predict_block(const global_query *query, const lgp_plan *plan, const lgp_work *work) {
     const lgp_surface *surface = query->surface;
     const lgp_centres centres = lgp_surface_centres(surface, 0);
-    const size_t features = lgp_plan_inputs(plan);
+    const lgp_form *form = surface->form;
     for (size_t i = 0; i < work->count; i++) {
-        const double *q = work->points + i * features;
+        const double *inputs = work->points + i * form->inputs;
+        double *q = query->features + i * lgp_form_features(form);
+        lgp_form_place(form, inputs, q, 1);
         work->mean[i] = lgp_surface_mean(surface, query->simd, q, query->k + i * surface->stride);
         if (!work->gradient) continue;
-        const lgp_pull slopes = {.at_query = work->gradient + i * features, .scratch = query->scratch};
-        query->simd->pull(&centres, q, surface->weights, &slopes);
+        query->simd->pull(&centres, q, surface->weights,
+                          &(lgp_pull){.at_query = query->slopes, .scratch = query->scratch});
+        lgp_form_gradient(form, inputs, query->slopes, work->gradient + i * form->inputs);
     }
     if (plan->means_alone) return;
     query->simd->explain(surface->strips, surface->stride, query->k, work->count, work->variance);
@@ -54,11 +60,11 @@ static void correlate_path(const global_query *query, const lgp_work *work) {
     const size_t stride = lgp_round_up(points, LGP_PAD);
     for (size_t k = 0; k < features; k++) {
         for (size_t i = 0; i < stride; i++)
-            query->path[k * stride + i] = i < points ? work->points[i * features + k] : 0;
+            query->path[k * stride + i] = i < points ? query->features[i * features + k] : 0;
     }
     const lgp_centres path = {&query->surface->covariance, query->path, stride, stride};
     for (size_t i = 0; i < points; i++) {
-        query->simd->covary(&path, work->points + i * features, query->scratch);
+        query->simd->covary(&path, query->features + i * features, query->scratch);
         memcpy(work->covariance + i * points, query->scratch, points * sizeof(double));
     }
 }

@@ -19,7 +19,7 @@ static double warp_from(double low, double u, double a) {
     const lgp_form form = {.inputs = 1, .values = values};
     *lgp_form_row(&form, LGP_LOW) = low;
     *lgp_form_row(&form, LGP_WIDTH) = 1;
-    return lgp_warp(&form, 0, u, a);
+    return lgp_warp(&form, 0, u, a).value;
 }
 
 static double warp(double u, double a) { return warp_from(0, u, a); }

@@ -178,7 +178,8 @@ static void differentiate_input(const lgp_likelihood *likelihood, size_t k, cons
                 slopes[(form->axes + r) * stride] * likelihood->warped[i * form->inputs + k];
         const double u = lgp_form_unit(form, likelihood->observations[i].inputs, k);
         const double by_warp =
-            (lgp_warp(form, k, u, warp + WARP_STEP) - lgp_warp(form, k, u, warp - WARP_STEP)) / (2 * WARP_STEP);
+            (lgp_warp(form, k, u, warp + WARP_STEP).value - lgp_warp(form, k, u, warp - WARP_STEP).value) /
+            (2 * WARP_STEP);
         lgp_form_row(gradient, LGP_WARP)[k] += by_warp * lgp_form_gather(form, slopes, stride, k);
     }
 }

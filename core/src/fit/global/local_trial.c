@@ -40,7 +40,7 @@ static void to_warped_slopes(const lgp_link *link, const lgp_form *warps, const 
                                     holdout->work.gradient + i * lgp_form_features(&earlier->coordinates), 1, k);
                 continue;
             }
-            const double warp_slope = lgp_form_warp_slope(warps, point, k);
+            const double warp_slope = lgp_form_input(warps, point, k).slope;
             const double output_unit = lgp_link_unit(link, holdout->truth[i]);
             *slope = warp_slope > 0 ? holdout->work.gradient[i * inputs + k] / warp_slope / output_unit : 0;
         }
