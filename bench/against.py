@@ -13,6 +13,7 @@ import numpy as np
 
 import records
 from accuracy import read_sets
+from functions import hartmann, ishigami
 from harness import BUILD, Floats, Server, npy, sample
 from speed import SPEED_CASES
 from timing import seconds, timed_predict
@@ -116,6 +117,43 @@ def append(folder: Path, other: Path) -> None:
         f"a row onto 2 million, and a prediction: median {ours:.1f} ms against {theirs:.0f},"
         f" and {1e3 * turns[:, 0].max():.1f} ms at worst"
     )
+
+
+def refit_problems(rows: int) -> Iterator[tuple[str, Floats, Floats]]:
+    """Each with a name, its rows, and 2,000 more."""
+    rng = np.random.default_rng(rows)
+    x = rng.random((rows + 2000, 8))
+    outputs = {
+        "hartmann": hartmann(x[:, :6]),
+        "noisy hartmann": hartmann(x[:, :6]) + rng.normal(0, 0.03, len(x)),
+        "noisy ishigami": ishigami(np.pi * (2 * x - 1)) + rng.normal(0, 0.02 + 0.3 * x[:, 3]),
+        "kink": np.exp(np.sin(x @ np.linspace(-1, 2, 8)) + abs(x[:, 0] - 0.4) + x[:, 1] * x[:, 2]),
+        "ratio": (1 + 5 * x[:, :4].prod(axis=1)) / np.sqrt(0.05 + x[:, 4] ** 2 + x[:, 5] * x[:, 6]),
+    }
+    for name, y in outputs.items():
+        table = np.column_stack([x, y])
+        yield name, table[:rows], table[rows:]
+
+
+def refit(folder: Path, other: Path) -> None:
+    """An append that brings a new fit, beside the other build's fresh fit of the same rows."""
+    with both(folder, other, *ONE_THREAD) as (ours, theirs):
+        for rows in (200, 1000):
+            speeds, errors, covered = [], [], []
+            for name, table, test in refit_problems(rows):
+                ours.put("set", table[: rows * 4 // 5])
+                taken = seconds(ours.call, "POST", "/designs/set/rows", npy(table[rows * 4 // 5 :]))
+                speeds.append(seconds(theirs.put, "set", table) / taken)
+                new, old = (server.predict("set", test[:, :-1], level=0.95) for server in (ours, theirs))
+                errors.append(np.linalg.norm(new["mean"] - test[:, -1]) / np.linalg.norm(old["mean"] - test[:, -1]))
+                covered.append(
+                    [np.mean((got["lower"] <= test[:, -1]) & (test[:, -1] <= got["upper"])) for got in (new, old)]
+                )
+                print(f"  {name}: {speeds[-1]:.1f} times as fast, {errors[-1]:.2f} of the RMSE", flush=True)
+            print(
+                f"{rows} rows: {statistics.geometric_mean(speeds):.1f} times as fast, with"
+                f" {statistics.geometric_mean(errors):.3f} of the RMSE; coverage {np.mean(covered, axis=0).round(3)}"
+            )
 
 
 def time_start(home: Path, program: Path) -> float:

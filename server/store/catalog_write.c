@@ -24,7 +24,8 @@ static lgp_status fit(design_catalog *catalog, lgp_emulator *emulator, const wri
     if (terms->admit_fit) LGP_TRY(terms->admit_fit(terms->context, design, error));
     emulator->fitted_rows = design->rows;
     lgp_design_use_index_cache(design, catalog->indexes);
-    return lgp_fit_models(design, terms->runner, error);
+    const bool is_carried_over = design->model != NULL;
+    return (is_carried_over ? lgp_resume_fit : lgp_fit_models)(design, terms->runner, error);
 }
 
 static lgp_status prepare_import(design_catalog *catalog, lgp_emulator *emulator, const write_terms *terms,
@@ -176,16 +177,19 @@ static lgp_status grow(design_catalog *catalog, const lgp_emulator *old, const l
     if (!lgp_same_columns(old, upload))
         return lgp_fail(error, LGP_CHANGED, "'%s' was replaced by a design with other columns", old->name);
     LGP_TRY(check_row_count(old->design->rows + rows->count, terms->most_rows, error));
+    const size_t total = old->design->rows + rows->count;
+    const bool refits = catalog_refits_at(old, total);
     bool inherited = false;
-    if (!catalog_refits_at(old, old->design->rows + rows->count)) {
-        LGP_TRY(lengthen(catalog, old, upload, rows, true, grown, error));
+    if (!refits || lgp_may_resume_fit(old->design, old->design->rows - old->appended, total)) {
+        LGP_TRY(lengthen(catalog, old, upload, rows, !refits, grown, error));
         LGP_TRY(lgp_carry_model_over((*grown)->design, old->design, terms->runner, &inherited, error));
-        if (inherited) (*grown)->model_text = strdup(old->model_text);
-        if (inherited && !(*grown)->model_text) return lgp_no_memory(error);
     }
-    if (!inherited) {
-        LGP_TRY(lengthen(catalog, old, upload, rows, false, grown, error));
+    if (!inherited) LGP_TRY(lengthen(catalog, old, upload, rows, false, grown, error));
+    if (refits || !inherited) {
         LGP_TRY(fit(catalog, *grown, terms, error));
+    } else {
+        (*grown)->model_text = strdup(old->model_text);
+        if (!(*grown)->model_text) return lgp_no_memory(error);
     }
     return commit_version(catalog, *grown, old->design->rows, unchanged_from(&old->model_digest), terms, error);
 }

@@ -20,11 +20,13 @@ plain_columns <- function(frame) {
   do.call(c, unname(Map(spread, frame, if (is.null(names(frame))) "" else names(frame))))
 }
 
-# A list of columns. Given names, whatever has such names of its own is matched to them, and a vector may be one row.
+# A list of columns. Given names, whatever has such names of its own is matched to them,
+# and a vector may be one row.
 as_columns <- function(data, columns = NULL) {
   is_named <- function(names) any(tolower(names) %in% tolower(columns))
   is_row <- is.null(dim(data)) && (length(columns) > 1 || is_named(names(data)))
-  own <- plain_columns(if (is.matrix(data)) matrix_columns(data) else if (is.data.frame(data) || is_row) data else list(data))
+  if (!is.matrix(data) && !is.data.frame(data) && !is_row) data <- list(data)
+  own <- plain_columns(if (is.matrix(data)) matrix_columns(data) else data)
   if (!is.null(columns) && (is.data.frame(data) || is_named(names(own)))) match_columns(own, columns) else own
 }
 
@@ -61,7 +63,8 @@ read_dates <- function(text) {
   as.POSIXct(with_time, format = "%Y-%m-%dT%H:%M:%OS", tz = "UTC")
 }
 
-# As a tensor carries it: a label as its place, and a date as seconds since 1970. NULL if only the server can read it.
+# As a tensor carries it: a label as its place, and a date as seconds since 1970.
+# NULL if only the server can read it.
 as_numbers <- function(column, name, design) {
   labels <- design$categories[[name]]
   if (!is.null(labels)) {
@@ -81,7 +84,8 @@ as_points <- function(data, design, client) {
   if (!any(vapply(coded, is.null, TRUE))) return(do.call(cbind, coded))
   query <- list(design = design$name, header = TRUE, delimiter = "comma")
   body <- as_csv(columns, design$inputs)
-  as_rows(from_json(send(client, "POST", "/preview", body, query, list(`If-Match` = design$model_digest))$content)$points)
+  reply <- send(client, "POST", "/preview", body, query, list(`If-Match` = design$model_digest))
+  as_rows(from_json(reply$content)$points)
 }
 
 # R's own reader of numbers can be a bit off in the last place, and jsonlite's is not.

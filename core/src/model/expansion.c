@@ -24,7 +24,7 @@ typedef struct {
     lgp_surface surface;
 } expansion_stage;
 
-static const lgp_expansion *expansion_of(const lgp_stage *stage) {
+const lgp_expansion *lgp_expansion_of(const lgp_stage *stage) {
     return &((const expansion_stage *)stage)->expansion;
 }
 
@@ -54,7 +54,7 @@ static lgp_status predict(const lgp_stage *stage, const lgp_call *call, const lg
 
 static void describe(const lgp_stage *stage, const lgp_call *call, lgp_traits *traits) {
     (void)call;
-    const lgp_expansion *expansion = expansion_of(stage);
+    const lgp_expansion *expansion = lgp_expansion_of(stage);
     traits->source = stage->source;
     traits->global = &expansion->form;
     traits->centres = expansion->rows.count;
@@ -64,15 +64,16 @@ static void describe(const lgp_stage *stage, const lgp_call *call, lgp_traits *t
 static lgp_status needs(const lgp_stage *stage, const lgp_call *call, const lgp_demand *demand, lgp_needs *needs) {
     (void)call;
     (void)demand;
-    needs->point_seconds += lgp_surface_cost(&expansion_of(stage)->form, expansion_of(stage)->rows.count, true);
+    needs->point_seconds +=
+        lgp_surface_cost(&lgp_expansion_of(stage)->form, lgp_expansion_of(stage)->rows.count, true);
     return LGP_OK;
 }
 
 static lgp_load load(const lgp_stage *stage, size_t rows, size_t sites) {
     (void)rows;
     (void)sites;
-    return (lgp_load){.bytes =
-                          lgp_surface_bytes(&expansion_of(stage)->form, expansion_of(stage)->rows.count, false)};
+    return (lgp_load){
+        .bytes = lgp_surface_bytes(&lgp_expansion_of(stage)->form, lgp_expansion_of(stage)->rows.count, false)};
 }
 
 static void release(lgp_stage *stage) { lgp_surface_free(&((expansion_stage *)stage)->surface); }

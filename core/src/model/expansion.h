@@ -7,6 +7,7 @@ extern const lgp_stage_kind lgp_expansion_kind;
 
 /* With a copy of the expansion. NULL if memory is short. */
 lgp_stage *lgp_expansion_stage_new(const lgp_expansion *expansion);
+const lgp_expansion *lgp_expansion_of(const lgp_stage *stage);
 
 /* Fills the belief's means and gradients from a surface. Unless the call is for means alone, it fills its surface's
  * variances and covariances too, as shares of the process's variance. */

@@ -5,7 +5,7 @@ typedef struct {
     lgp_link link;
 } link_stage;
 
-static const lgp_link *link_of(const lgp_stage *stage) { return &((const link_stage *)stage)->link; }
+const lgp_link *lgp_link_of(const lgp_stage *stage) { return &((const link_stage *)stage)->link; }
 
 static const lgp_column *column_of(const lgp_stage *stage) {
     return lgp_output_column(stage->source.design, stage->source.output);
@@ -13,11 +13,11 @@ static const lgp_column *column_of(const lgp_stage *stage) {
 
 static bool can_take_logarithms(const lgp_stage *stage) {
     const lgp_column *column = column_of(stage);
-    return !stage->source.above && column->min + link_of(stage)->scale.shift > 0;
+    return !stage->source.above && column->min + lgp_link_of(stage)->scale.shift > 0;
 }
 
 static lgp_status prepare(lgp_stage *stage, const lgp_stage *earlier, lgp_runner *runner, lgp_error *error) {
-    const lgp_link *link = link_of(stage);
+    const lgp_link *link = lgp_link_of(stage);
     if (!(link->map.scale > 0) || (link->scale.logarithmic && !can_take_logarithms(stage))) return LGP_UNSUITED;
     return lgp_prepare_child(stage, 0, lgp_source_below(stage, 0), earlier, runner, error);
 }
@@ -27,11 +27,11 @@ static void multiply(double *values, size_t count, double factor) {
 }
 
 static lgp_status predict(const lgp_stage *stage, const lgp_call *call, const lgp_belief *belief) {
-    const lgp_response_map *map = &link_of(stage)->map;
+    const lgp_response_map *map = &lgp_link_of(stage)->map;
     const double of_variance = lgp_user_variance(map, 1);
     const size_t count = belief->count;
     lgp_call below = *call;
-    below.lift = lgp_link_lift(link_of(stage));
+    below.lift = lgp_link_lift(lgp_link_of(stage));
     LGP_TRY(lgp_stage_predict(stage->children[0], &below, belief));
 
     for (size_t i = 0; belief->mean && i < count; i++) belief->mean[i] = lgp_user_mean(map, belief->mean[i]);
@@ -48,12 +48,12 @@ static lgp_status pass_rows(const lgp_stage *stage, size_t branch, lgp_runner *r
     (void)branch;
     (void)runner;
     (void)error;
-    for (size_t i = 0; i < block->count; i++) block->y[i] = lgp_link_response(link_of(stage), block->y[i]);
+    for (size_t i = 0; i < block->count; i++) block->y[i] = lgp_link_response(lgp_link_of(stage), block->y[i]);
     return LGP_OK;
 }
 
 static void describe(const lgp_stage *stage, const lgp_call *call, lgp_traits *traits) {
-    const lgp_link *link = link_of(stage);
+    const lgp_link *link = lgp_link_of(stage);
     lgp_stage_describe(stage->children[0], call, traits);
     traits->source = stage->source;
     traits->scale = link->scale;

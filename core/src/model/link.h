@@ -7,3 +7,4 @@ extern const lgp_stage_kind lgp_link_kind;
 
 /* With no child yet. NULL if memory is short. */
 lgp_stage *lgp_link_stage_new(const lgp_link *link);
+const lgp_link *lgp_link_of(const lgp_stage *stage);

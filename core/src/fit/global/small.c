@@ -4,6 +4,7 @@
 
 #include "core/src/fit/coverage.h"
 #include "core/src/fit/global/noise.h"
+#include "core/src/fit/global/resume.h"
 #include "core/src/fit/global/structure.h"
 #include "core/src/fit/local/plain.h"
 #include "core/src/fit/sample.h"
@@ -22,6 +23,8 @@
 #define SECOND_SEARCH_SHARE 0.15 /* Under noise that varies. */
 #define POLISH_SHARE 0.25
 #define FOLDS_SHARE 0.25
+#define RESUMED_POLISH_SHARE 0.07 /* A fit that resumes starts near the top, as do its folds. */
+#define RESUMED_FOLDS_SHARE 0.06
 
 #define POLISH_EVALUATIONS 30 /* The polish is on as many sites as allow these. */
 #define LEAST_EVALUATIONS 8
@@ -46,6 +49,7 @@ typedef struct {
     size_t apart;             /* Its first sites, of which none is near another. */
     lgp_candidate *finalists; /* LGP_FINALISTS of them, and then the folds of each. */
     size_t finalist_count;
+    bool is_resumed;
     lgp_holdout holdout;
     lgp_left_out *results;
     lgp_error *error;
@@ -92,6 +96,12 @@ static lgp_status search(small_fit *fit) {
     return LGP_OK;
 }
 
+static lgp_status resume(small_fit *fit, const lgp_roots_stage *earlier) {
+    fit->finalist_count = 1;
+    return lgp_resume_exact(earlier, &fit->training, fit->finalists, folds_of(fit, 0), &fit->noise,
+                            &fit->is_resumed, fit->error);
+}
+
 static int affordable_evaluations(const lgp_form *form, size_t count, double seconds) {
     return (int)lgp_clamp(seconds / lgp_likelihood_cost(form, count), LEAST_EVALUATIONS, MOST_EVALUATIONS);
 }
@@ -99,22 +109,27 @@ static int affordable_evaluations(const lgp_form *form, size_t count, double sec
 /* Lets each finalist climb on as many sites as the budget allows, and then from there without each fold. */
 static lgp_status polish(small_fit *fit) {
     const size_t count = fit->finalist_count;
-    const double polish_seconds = POLISH_SHARE * fit->seconds / (double)lgp_most(count, 2);
-    const double fold_seconds = FOLDS_SHARE * fit->seconds / (double)(count * LGP_FOLDS);
+    const double full_seconds = POLISH_SHARE * fit->seconds / (double)lgp_most(count, 2);
+    const double polish_seconds = fit->is_resumed ? RESUMED_POLISH_SHARE * fit->seconds : full_seconds;
+    const double fold_seconds =
+        (fit->is_resumed ? RESUMED_FOLDS_SHARE : FOLDS_SHARE) * fit->seconds / (double)(count * LGP_FOLDS);
     lgp_climb_terms whole[LGP_FINALISTS];
     lgp_climb_terms folds[LGP_FINALISTS * LGP_FOLDS];
     for (size_t i = 0; i < count; i++) {
         const lgp_form *form = &fit->finalists[i].form;
         const lgp_training training = is_noiseless(&fit->finalists[i]) ? sites_apart(fit) : fit->training;
-        const size_t sites = lgp_affordable_count(form, &training, POLISH_EVALUATIONS, polish_seconds);
+        const size_t sites = lgp_affordable_count(form, &training, POLISH_EVALUATIONS, full_seconds);
         whole[i] = (lgp_climb_terms){sites, LGP_EVERY_FOLD, affordable_evaluations(form, sites, polish_seconds)};
         const int evaluations = affordable_evaluations(form, sites - sites / LGP_FOLDS, fold_seconds);
         for (size_t fold = 0; fold < LGP_FOLDS; fold++)
             folds[i * LGP_FOLDS + fold] = (lgp_climb_terms){sites, fold, evaluations};
     }
     LGP_TRY(lgp_climb_all(fit->finalists, whole, count, &fit->training, fit->problem->runner, fit->error));
-    for (size_t i = 0; i < count * LGP_FOLDS; i++)
-        lgp_candidate_assign(folds_of(fit, 0) + i, &fit->finalists[i / LGP_FOLDS]);
+    for (size_t i = 0; i < count * LGP_FOLDS; i++) {
+        lgp_candidate *fold = folds_of(fit, 0) + i;
+        if (!fit->is_resumed) lgp_candidate_assign(fold, &fit->finalists[i / LGP_FOLDS]);
+        fold->shift = fit->finalists[i / LGP_FOLDS].shift;
+    }
     return lgp_climb_all(folds_of(fit, 0), folds, count * LGP_FOLDS, &fit->training, fit->problem->runner,
                          fit->error);
 }
@@ -229,17 +244,19 @@ static lgp_status open_training(small_fit *fit) {
     return status;
 }
 
-static lgp_status run_steps(small_fit *fit) {
+static lgp_status run_steps(small_fit *fit, const lgp_roots_stage *earlier) {
     if (!fit->finalists) return lgp_no_memory(fit->error);
     LGP_TRY(open_training(fit));
-    LGP_TRY(search(fit));
+    if (earlier) LGP_TRY(resume(fit, earlier));
+    if (!fit->is_resumed) LGP_TRY(search(fit));
     lgp_report(fit->problem, 0.55);
     LGP_TRY(polish(fit));
     lgp_report(fit->problem, 0.9);
     return choose(fit);
 }
 
-lgp_status lgp_fit_small(const lgp_fit_problem *problem, lgp_roots_stage *roots, lgp_error *error) {
+lgp_status lgp_fit_small(const lgp_fit_problem *problem, const lgp_roots_stage *earlier, lgp_roots_stage *roots,
+                         lgp_error *error) {
     const lgp_design *design = problem->design;
     const double seconds = SECONDS_AT_100 * pow((double)problem->sample_count / 100, SECONDS_POWER);
     small_fit fit = {.problem = problem,
@@ -247,7 +264,7 @@ lgp_status lgp_fit_small(const lgp_fit_problem *problem, lgp_roots_stage *roots,
                      .seconds = lgp_effort_factor(design->effort) * fmin(seconds, MOST_SECONDS),
                      .finalists = lgp_candidates_new((size_t)LGP_FINALISTS * (1 + LGP_FOLDS), design->inputs),
                      .error = error};
-    const lgp_status status = run_steps(&fit);
+    const lgp_status status = run_steps(&fit, earlier);
     lgp_training_close(&fit.training);
     lgp_holdout_free(&fit.holdout);
     free(fit.finalists);

@@ -6,5 +6,7 @@
 #include "core/src/fit/problem.h"
 #include "core/src/model/roots.h"
 
-/* The roots have the plain model, and get the others. */
-lgp_status lgp_fit_small(const lgp_fit_problem *problem, lgp_roots_stage *roots, lgp_error *error);
+/* The roots have the plain model, and get the others. `earlier`, unless NULL, was fitted to the first of the rows.
+ * Its smooth model is then the only finalist, if it still suits them (resume.h). */
+lgp_status lgp_fit_small(const lgp_fit_problem *problem, const lgp_roots_stage *earlier, lgp_roots_stage *roots,
+                         lgp_error *error);

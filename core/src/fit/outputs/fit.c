@@ -11,6 +11,7 @@
 #include "core/src/model/design_build.h"
 #include "core/src/model/mix.h"
 #include "core/src/model/model.h"
+#include "core/src/model/view.h"
 #include "core/src/plan/cost.h"
 
 #define FIT_SECONDS 30
@@ -19,6 +20,8 @@
 #define FIT_SECONDS_A_VALUE 1e-4
 #define TREES_A_FIT 4
 #define REDUCTION_SHARE 0.9 /* Of the progress, if it pays. */
+#define GROWTH_A_SEARCH 1.6
+#define FEWEST_TO_RESUME 8 /* Sites for each input. With fewer, the structure is still in doubt. */
 
 static size_t likely_models(const lgp_design *design) { return lgp_least(design->outputs, LGP_MOST_COMPONENTS); }
 
@@ -97,4 +100,39 @@ lgp_status lgp_carry_model_over(lgp_design *grown, const lgp_design *earlier, lg
     *carried = status == LGP_OK && !surprised;
     if (!*carried) lgp_model_drop(grown);
     return status == LGP_UNSUITED ? LGP_OK : status;
+}
+
+static double searches_by(size_t rows, size_t first_rows) {
+    return floor(log((double)rows / (double)first_rows) / log(GROWTH_A_SEARCH));
+}
+
+/* Components and the places of labels are fitted too, and only a fresh fit moves them. */
+bool lgp_may_resume_fit(const lgp_design *earlier, size_t first_rows, size_t rows) {
+    if (!lgp_is_fitted(earlier) || earlier->model->shared || lgp_has_fitted_places(earlier)) return false;
+    const size_t most_sites = earlier->site_count + rows - earlier->rows;
+    if (earlier->site_count < FEWEST_TO_RESUME * earlier->inputs || most_sites > LGP_EXACT_SITES) return false;
+    return rows < LGP_LARGE_ROWS && searches_by(rows, first_rows) == searches_by(earlier->fitted_rows, first_rows);
+}
+
+static lgp_status resume_trees(lgp_design *design, lgp_runner *runner, lgp_error *error) {
+    const lgp_fit_span whole = {0, 1};
+    lgp_stage **trees = design->model->trees;
+    if (lgp_has_plain_columns(design)) return lgp_fit_outputs(design, 1, runner, whole, trees, error);
+    const double share = 1 / (double)design->outputs;
+    for (size_t output = 0; output < design->outputs; output++) {
+        if (trees[output]->kind != &lgp_view_kind) continue;
+        LGP_TRY(lgp_fit_outputs(trees[output]->own, 1, runner, lgp_span_part(whole, (double)output * share, share),
+                                trees[output]->children, error));
+    }
+    return LGP_OK;
+}
+
+lgp_status lgp_resume_fit(lgp_design *design, lgp_runner *runner, lgp_error *error) {
+    lgp_fill(design->model->importance, design->outputs * design->inputs, NAN);
+    runner->fits = true;
+    lgp_status status = resume_trees(design, runner, error);
+    if (status == LGP_OK) status = lgp_prepare(design, runner, error);
+    runner->fits = false;
+    if (status != LGP_OK) lgp_model_drop(design);
+    return status;
 }

@@ -15,6 +15,13 @@ lgp_status lgp_prepare(lgp_design *design, lgp_runner *runner, lgp_error *error)
 lgp_status lgp_carry_model_over(lgp_design *grown, const lgp_design *earlier, lgp_runner *runner, bool *carried,
                                 lgp_error *error);
 
+/* Whether a fit at `rows` may start from the model of `earlier`. Its structure is searched afresh each time that
+ * the design, which began with `first_rows`, has grown by a further 60%. */
+bool lgp_may_resume_fit(const lgp_design *earlier, size_t first_rows, size_t rows);
+
+/* Fits a design again from the model that was carried over to it. On failure it has none. */
+lgp_status lgp_resume_fit(lgp_design *design, lgp_runner *runner, lgp_error *error);
+
 /* The estimated seconds of one core that a fit takes, if any outputs that may share components do. */
 double lgp_fit_cost(const lgp_design *design, size_t rows, lgp_effort effort);
 

@@ -31,6 +31,13 @@ static size_t labels_of(const lgp_design *design, size_t k) {
     return design->columns[k].meaning == LGP_CATEGORY ? lgp_label_count(&design->columns[k]) : 0;
 }
 
+bool lgp_has_fitted_places(const lgp_design *design) {
+    for (size_t k = 0; k < design->inputs; k++) {
+        if (labels_of(design, k) > 2) return true;
+    }
+    return false;
+}
+
 static size_t first_rank(size_t labels, size_t most_apart) {
     return labels > 2 && labels <= most_apart ? labels : lgp_least(labels, 1);
 }

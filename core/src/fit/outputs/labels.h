@@ -12,3 +12,6 @@ lgp_status lgp_fit_view(lgp_row_source source, lgp_effort effort, lgp_runner *ru
 
 /* The most coordinates that such a view has. */
 size_t lgp_view_coordinates(const lgp_design *design);
+
+/* Whether some category has so many labels that the fit chooses their places. */
+bool lgp_has_fitted_places(const lgp_design *design);

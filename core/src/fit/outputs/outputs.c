@@ -11,15 +11,27 @@
 #define HELD_OUT 1200
 #define QUICK_HELD_OUT 500
 
+/* NULL unless its exact process answers. Otherwise the plain model matters, and all is fitted afresh. */
+static const lgp_roots_stage *resumable(const lgp_stage *earlier) {
+    if (!earlier || earlier->kind != &lgp_roots_kind) return NULL;
+    const lgp_roots_stage *roots = (const lgp_roots_stage *)earlier;
+    const bool is_usual = roots->usual == LGP_SMOOTH_BRANCH;
+    return is_usual && earlier->children[LGP_PLAIN_BRANCH]->kind == &lgp_local_kind ? roots : NULL;
+}
+
 /* *uses_plain says whether the plain model answers by default. */
-static lgp_status fit_output(lgp_fit_problem problem, lgp_stage **tree, bool *uses_plain, lgp_error *error) {
-    lgp_local_stage *plain = lgp_local_stage_new(problem.design->inputs);
+static lgp_status fit_output(lgp_fit_problem problem, const lgp_roots_stage *earlier, lgp_stage **tree,
+                             bool *uses_plain, lgp_error *error) {
+    lgp_local_stage *plain = earlier ? (lgp_local_stage *)lgp_stage_copy(earlier->stage.children[LGP_PLAIN_BRANCH])
+                                     : lgp_local_stage_new(problem.design->inputs);
+    *tree = (lgp_stage *)plain;
     if (!plain) return lgp_no_memory(error);
-    *tree = &plain->stage;
     *uses_plain = true;
     if (problem.design->effort == LGP_NO_EFFORT) return LGP_OK;
 
-    LGP_TRY(lgp_fit_local_stage(&problem, &plain->model, error));
+    const lgp_row_source source = lgp_source_of(problem.design, problem.output);
+    LGP_TRY(earlier ? lgp_stage_prepare(*tree, source, NULL, problem.runner, error)
+                    : lgp_fit_local_stage(&problem, &plain->model, error));
     if (!lgp_output_varies(&problem)) return LGP_OK;
 
     problem.local = &plain->model;
@@ -27,7 +39,7 @@ static lgp_status fit_output(lgp_fit_problem problem, lgp_stage **tree, bool *us
     *tree = lgp_stage_over((lgp_stage *)roots, *tree);
     if (!*tree) return lgp_no_memory(error);
     const bool is_small = problem.design->site_count <= LGP_EXACT_SITES;
-    LGP_TRY(is_small ? lgp_fit_small(&problem, roots, error) : lgp_fit_large(&problem, roots, error));
+    LGP_TRY(is_small ? lgp_fit_small(&problem, earlier, roots, error) : lgp_fit_large(&problem, roots, error));
     roots->error = fmin(roots->error * sqrt(problem.flattery), LGP_MAX_VALUE);
     *uses_plain = roots->usual == LGP_PLAIN_BRANCH;
     return LGP_OK;
@@ -44,7 +56,10 @@ static lgp_status fit_outputs(lgp_fit_problem *problem, lgp_fit_span span, lgp_s
         problem->output = output;
         problem->done_before = span.done_before + (double)output * problem->share;
         bool uses_plain;
-        LGP_TRY(fit_output(*problem, &trees[output], &uses_plain, error));
+        lgp_stage *earlier = trees[output];
+        const lgp_status status = fit_output(*problem, resumable(earlier), &trees[output], &uses_plain, error);
+        lgp_stage_free(earlier);
+        LGP_TRY(status);
         LGP_TRY(lgp_stage_prepare(trees[output], lgp_source_of(design, output), NULL, problem->runner, error));
         any_uses_plain = any_uses_plain || uses_plain;
     }

@@ -14,6 +14,7 @@ static inline lgp_fit_span lgp_span_part(lgp_fit_span span, double from, double 
 }
 
 /* Writes a prepared tree for each output, which the caller frees even after a failure. Under the effort none it is
- * a local stage that is not fitted. For `flattery`, see lgp_fit_problem. */
+ * a local stage that is not fitted. A tree that is there already is replaced, and the fit starts from it if it can.
+ * For `flattery`, see lgp_fit_problem. */
 lgp_status lgp_fit_outputs(const lgp_design *design, double flattery, lgp_runner *runner, lgp_fit_span span,
                            lgp_stage **trees, lgp_error *error);
