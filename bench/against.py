@@ -152,7 +152,8 @@ def refit(folder: Path, other: Path) -> None:
                 print(f"  {name}: {speeds[-1]:.1f} times as fast, {errors[-1]:.2f} of the RMSE", flush=True)
             print(
                 f"{rows} rows: {statistics.geometric_mean(speeds):.1f} times as fast, with"
-                f" {statistics.geometric_mean(errors):.3f} of the RMSE; coverage {np.mean(covered, axis=0).round(3)}"
+                f" {statistics.geometric_mean(errors):.3f} of the RMSE;"
+                f" coverage {np.mean(covered, axis=0).round(3)}"
             )
 
 

@@ -6,6 +6,9 @@ function(add_simd isa lanes)
     target_compile_options(simd_${isa} PRIVATE -ffp-contract=fast ${ARGN})
     set(simd ${simd} $<TARGET_OBJECTS:simd_${isa}> PARENT_SCOPE)
 endfunction()
+# Otherwise GCC emits unrolled chains one after another, and the processor cannot look far enough ahead to overlap them.
+set_source_files_properties(src/simd/global.c PROPERTIES COMPILE_OPTIONS
+    "$<$<C_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
     add_simd(neon 2)
 else()

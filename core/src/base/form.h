@@ -76,8 +76,10 @@ LGP_SHARED lgp_warped lgp_warp_upwards(double u, double a, double zero) {
     const double growth = expm1(a);
     const double on_curve = u < 0 || u > 1 ? lgp_on_curve(u, 1 / growth, zero) : u;
     warped.slope = growth / (a * (1 + growth * on_curve));
+    warped.value = log1p(growth * on_curve) / a;
+    if (u >= 0 && u <= 1) return warped;
     if (u < on_curve) warped.slope = fmin(warped.slope, LGP_STEEPEST_LINE);
-    warped.value = log1p(growth * on_curve) / a + warped.slope * (u - on_curve);
+    warped.value += warped.slope * (u - on_curve);
     return warped;
 }
 

@@ -43,8 +43,9 @@ void lgp_surface_centre(const lgp_surface *surface, size_t i, double *q) {
 
 double lgp_surface_mean(const lgp_surface *surface, const lgp_simd *simd, const double *q, double *k) {
     const lgp_centres centres = lgp_surface_centres(surface, 0);
-    simd->covary(&centres, q, k);
-    return surface->form->values[LGP_LEVEL] + simd->dot(k, surface->weights, surface->stride);
+    double sum;
+    simd->expand(&centres, surface->weights, q, 1, k, 0, &sum);
+    return surface->form->values[LGP_LEVEL] + sum;
 }
 
 double *lgp_surface_matrix(const lgp_surface *surface) {

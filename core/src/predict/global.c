@@ -39,15 +39,17 @@ static void predict_block(const global_query *query, const lgp_plan *plan, const
     const lgp_surface *surface = query->surface;
     const lgp_centres centres = lgp_surface_centres(surface, 0);
     const lgp_form *form = surface->form;
+    const size_t features = lgp_form_features(form);
+    for (size_t i = 0; i < work->count; i++)
+        lgp_form_place(form, work->points + i * form->inputs, query->features + i * features, 1);
+    query->simd->expand(&centres, surface->weights, query->features, work->count, query->k,
+                        plan->means_alone && !plan->joint ? 0 : surface->stride, work->mean);
     for (size_t i = 0; i < work->count; i++) {
-        const double *inputs = work->points + i * form->inputs;
-        double *q = query->features + i * lgp_form_features(form);
-        lgp_form_place(form, inputs, q, 1);
-        work->mean[i] = lgp_surface_mean(surface, query->simd, q, query->k + i * surface->stride);
+        work->mean[i] += form->values[LGP_LEVEL];
         if (!work->gradient) continue;
-        query->simd->pull(&centres, q, surface->weights,
+        query->simd->pull(&centres, query->features + i * features, surface->weights,
                           &(lgp_pull){.at_query = query->slopes, .scratch = query->scratch});
-        lgp_form_gradient(form, inputs, query->slopes, work->gradient + i * form->inputs);
+        lgp_form_gradient(form, work->points + i * form->inputs, query->slopes, work->gradient + i * form->inputs);
     }
     if (plan->means_alone) return;
     query->simd->explain(surface->strips, surface->stride, query->k, work->count, work->variance);

@@ -3,40 +3,94 @@
 #include "core/src/simd/vector.h"
 
 #define COLUMNS_AHEAD 32 /* A lone point waits on memory. */
+#define GROUP 4          /* Points that share each load of the centres. */
+#define RUN 4            /* Vectors whose long chains of dependent steps go side by side. */
 
 LGP_SHARED const vec *feature_of(const lgp_centres *centres, size_t k) {
     return (const vec *)&centres->x[k * centres->stride];
 }
 
-LGP_SHARED void joint_distances(const lgp_centres *centres, const double *q, vec *out) {
-    const size_t count = centres->count / LGP_LANES;
-    for (size_t i = 0; i < count; i++) {
-        vec sum = {0};
-        for (size_t k = 0; k < centres->covariance->joint; k++) {
-            const vec delta = feature_of(centres, k)[i] - q[k];
-            sum += delta * delta;
+/* For `run` vectors of centres from vector i on, and `group` points, each of which has a column of `out`. */
+LGP_SHARED void distances_at(const lgp_centres *centres, const double *q, int group, size_t i, int run, vec *out) {
+    const size_t features = lgp_feature_count(centres->covariance);
+    vec sums[GROUP][RUN] = {{{0}}};
+    for (size_t k = 0; k < centres->covariance->joint; k++) {
+        UNROLLED for (int p = 0; p < group; p++) {
+            UNROLLED for (int r = 0; r < run; r++) {
+                const vec delta = feature_of(centres, k)[i + r] - q[p * features + k];
+                sums[p][r] += delta * delta;
+            }
         }
-        out[i] = sum;
+    }
+    UNROLLED for (int p = 0; p < group; p++) {
+        UNROLLED for (int r = 0; r < run; r++) out[p * (centres->count / LGP_LANES) + i + r] = sums[p][r];
     }
 }
 
-LGP_SHARED void covary_with(int kernel, const lgp_centres *centres, const double *q, vec *out) {
+LGP_SHARED void joint_distances(const lgp_centres *centres, const double *q, int group, vec *out) {
+    const size_t count = centres->count / LGP_LANES;
+    const int run = group == 1 ? RUN : RUN / 2; /* So that the sums stay in registers. */
+    size_t i = 0;
+    for (; i + run <= count; i += run) distances_at(centres, q, group, i, run, out);
+    for (; i < count; i++) distances_at(centres, q, group, i, 1, out);
+}
+
+LGP_SHARED void add_part(int kernel, const vec *x, double at, double weight, int run, vec *out) {
+    vec squares[RUN];
+    UNROLLED for (int r = 0; r < run; r++) squares[r] = (x[r] - at) * (x[r] - at);
+    UNROLLED for (int r = 0; r < run; r++) out[r] += weight * lgp_correlation(kernel, squares[r]);
+}
+
+/* Turns one point's joint distances into its correlations. */
+LGP_SHARED void correlate_with(int kernel, const lgp_centres *centres, const double *q, vec *out) {
     const lgp_covariance *covariance = centres->covariance;
     const size_t count = centres->count / LGP_LANES;
+    const size_t whole = count - count % RUN;
     const double joint_weight = covariance->weights[0];
-    joint_distances(centres, q, out);
-    for (size_t i = 0; i < count; i++) out[i] = joint_weight * lgp_correlation(kernel, out[i]);
+    for (size_t i = 0; i < whole; i += RUN) {
+        UNROLLED for (int r = 0; r < RUN; r++) out[i + r] = joint_weight * lgp_correlation(kernel, out[i + r]);
+    }
+    for (size_t i = whole; i < count; i++) out[i] = joint_weight * lgp_correlation(kernel, out[i]);
 
     for (size_t part = 0; part < covariance->parts; part++) {
         const vec *x = feature_of(centres, covariance->joint + part);
         const double at = q[covariance->joint + part];
         const double weight = covariance->weights[1 + part];
-        for (size_t i = 0; i < count; i++) out[i] += weight * lgp_correlation(kernel, (x[i] - at) * (x[i] - at));
+        for (size_t i = 0; i < whole; i += RUN) add_part(kernel, x + i, at, weight, RUN, out + i);
+        for (size_t i = whole; i < count; i++) add_part(kernel, x + i, at, weight, 1, out + i);
     }
 }
 
+static void correlate_distances(const lgp_centres *centres, const double *q, double *out) {
+    WITH_CONSTANT_KERNEL(centres->covariance->kernel, correlate_with, centres, q, (vec *)out);
+}
+
 void LGP_FOR_ISA(lgp_covary)(const lgp_centres *centres, const double *q, double *out) {
-    WITH_CONSTANT_KERNEL(centres->covariance->kernel, covary_with, centres, q, (vec *)out);
+    joint_distances(centres, q, 1, (vec *)out);
+    correlate_distances(centres, q, out);
+}
+
+LGP_SHARED void expand_group(const lgp_centres *centres, const double *weights, const double *q, int group,
+                             double *k, double *out) {
+    const size_t count = centres->count / LGP_LANES;
+    const size_t features = lgp_feature_count(centres->covariance);
+    joint_distances(centres, q, group, (vec *)k);
+    for (int p = 0; p < group; p++) correlate_distances(centres, q + p * features, k + p * centres->count);
+    vec sums[GROUP] = {{0}};
+    for (size_t i = 0; i < count; i++) {
+        UNROLLED for (int p = 0; p < group; p++) sums[p] +=
+            ((const vec *)k)[p * count + i] * ((const vec *)weights)[i];
+    }
+    UNROLLED for (int p = 0; p < group; p++) out[p] = vec_sum(sums[p]);
+}
+
+void LGP_FOR_ISA(lgp_expand)(const lgp_centres *centres, const double *weights, const double *q, size_t points,
+                             double *k, size_t k_stride, double *out) {
+    const size_t features = lgp_feature_count(centres->covariance);
+    size_t p = 0;
+    for (; p + GROUP <= points; p += GROUP)
+        expand_group(centres, weights, q + p * features, GROUP, k + p * k_stride, out + p);
+    for (; p < points; p++) expand_group(centres, weights, q + p * features, 1, k + p * k_stride, out + p);
 }
 
 /* Replaces the squared distances in the scratch by each centre's weighted slope, for term `term` of the sum. */
@@ -72,7 +126,7 @@ LGP_SHARED void pull_with(int kernel, const lgp_centres *centres, const double *
                           const lgp_pull *slopes) {
     const lgp_covariance *covariance = centres->covariance;
     vec *distances = (vec *)slopes->scratch;
-    joint_distances(centres, q, distances);
+    joint_distances(centres, q, 1, distances);
     weigh_slopes(kernel, centres, 0, weight, slopes);
     for (size_t k = 0; k < covariance->joint; k++) pull_along(centres, k, q[k], slopes);
 

@@ -217,6 +217,8 @@ static void weigh(const double *x, size_t stride, size_t count, size_t dim, cons
 size_t LGP_FOR_ISA(lgp_alc)(const lgp_alc *search, uint32_t *chosen);
 bool LGP_FOR_ISA(lgp_screen)(const lgp_alc *search, uint32_t *chosen);
 void LGP_FOR_ISA(lgp_covary)(const lgp_centres *centres, const double *q, double *out);
+void LGP_FOR_ISA(lgp_expand)(const lgp_centres *centres, const double *weights, const double *q, size_t points,
+                             double *k, size_t k_stride, double *out);
 void LGP_FOR_ISA(lgp_pull)(const lgp_centres *centres, const double *q, const double *weight,
                            const lgp_pull *slopes);
 void LGP_FOR_ISA(lgp_explain)(const double *strips, size_t stride, const double *k, size_t points, double *out);
@@ -235,6 +237,7 @@ const lgp_simd LGP_FOR_ISA(lgp_simd) = {
     .alc = LGP_FOR_ISA(lgp_alc),
     .screen = LGP_FOR_ISA(lgp_screen),
     .covary = LGP_FOR_ISA(lgp_covary),
+    .expand = LGP_FOR_ISA(lgp_expand),
     .pull = LGP_FOR_ISA(lgp_pull),
     .dot = dot,
     .explain = LGP_FOR_ISA(lgp_explain),

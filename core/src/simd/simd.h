@@ -97,6 +97,11 @@ typedef struct {
 
     /* out[i] = the correlation of x_i and q. */
     void (*covary)(const lgp_centres *centres, const double *q, double *out);
+    /* out[p] = the weighted sum of the correlations of point p, whose features are row p of q. Those are left in
+     * columns of k, `k_stride` apart: either the centres' count, or 0 if they are not wanted. k has room for
+     * `points` columns. A point's result does not depend on the others. */
+    void (*expand)(const lgp_centres *centres, const double *weights, const double *q, size_t points, double *k,
+                   size_t k_stride, double *out);
     void (*pull)(const lgp_centres *centres, const double *q, const double *weight, const lgp_pull *slopes);
     double (*dot)(const double *a, const double *b, size_t count);
     /* out[p] = |M k_p|^2, for a triangle M of `stride` rows in strips, and `points` columns k_p of that length.
