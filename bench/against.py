@@ -16,9 +16,10 @@ from accuracy import read_sets
 from functions import hartmann, ishigami
 from harness import BUILD, Floats, Server, npy, sample
 from speed import SPEED_CASES
-from timing import seconds, timed_predict
+from timing import infer, seconds, timed_predict
 
 TURNS = 31
+EXACT_ROWS = 2000
 ONE_THREAD = ("--threads", 1, "--device", "cpu")
 PLAIN_OPTIONS = ("kernel", "fit", "size", "candidates")
 
@@ -119,9 +120,24 @@ def append(folder: Path, other: Path) -> None:
     )
 
 
-def refit_problems(rows: int) -> Iterator[tuple[str, Floats, Floats]]:
+def exact_means(folder: Path, other: Path, data: Path) -> None:
+    """Both serve the other build's model of each small set, on one thread."""
+    for name, path, _ in read_sets(data):
+        train = np.loadtxt(path, delimiter=",", skiprows=1)
+        if len(train) > EXACT_ROWS:
+            continue
+        x = train[:, :-1]
+        queries = x.min(axis=0) + np.random.default_rng(1).random((10_000, x.shape[1])) * np.ptp(x, axis=0)
+        with both(folder, other, *ONE_THREAD) as servers:
+            servers[1].put("set", train)
+            servers[0].put("set", servers[1].call("GET", "/designs/set/export").body)
+            turns = [[seconds(infer, server, queries, ["mean"]) for server in servers] for _ in range(TURNS)]
+        print(f"{name}: {statistics.median(old / new for new, old in turns):.2f} times as fast", flush=True)
+
+
+def refit_problems(rows: int, seed: int) -> Iterator[tuple[str, Floats, Floats]]:
     """Each with a name, its rows, and 2,000 more."""
-    rng = np.random.default_rng(rows)
+    rng = np.random.default_rng(seed)
     x = rng.random((rows + 2000, 8))
     outputs = {
         "hartmann": hartmann(x[:, :6]),
@@ -138,9 +154,9 @@ def refit_problems(rows: int) -> Iterator[tuple[str, Floats, Floats]]:
 def refit(folder: Path, other: Path) -> None:
     """An append that brings a new fit, beside the other build's fresh fit of the same rows."""
     with both(folder, other, *ONE_THREAD) as (ours, theirs):
-        for rows in (200, 1000):
+        for rows, seeds in ((200, 4), (1000, 1)):
             speeds, errors, covered = [], [], []
-            for name, table, test in refit_problems(rows):
+            for name, table, test in (problem for seed in range(seeds) for problem in refit_problems(rows, seed)):
                 ours.put("set", table[: rows * 4 // 5])
                 taken = seconds(ours.call, "POST", "/designs/set/rows", npy(table[rows * 4 // 5 :]))
                 speeds.append(seconds(theirs.put, "set", table) / taken)

@@ -1,7 +1,6 @@
 """The speed of the exact process that a small table gets."""
 
 import functools
-import json
 from pathlib import Path
 
 import numpy as np
@@ -10,25 +9,10 @@ from threadpoolctl import threadpool_limits
 from accuracy import read_sets
 from harness import Floats, Server
 from peers import SMALL_ROWS, THREADS, fit_scikit_learn
-from timing import micro, seconds, timed_predict
+from timing import infer, micro, seconds, timed_predict
 
 BATCH = 10_000
 KERNEL_OPERATIONS = 30  # For one correlation, from its squared distance: a root, an exponential and a polynomial.
-
-
-def infer(server: Server, points: Floats, outputs: list[str]) -> None:
-    """A batch as binary tensors of the Open Inference Protocol."""
-    tensor = {"name": "points", "datatype": "FP64", "shape": points.shape}
-    head = {
-        "inputs": [tensor | {"parameters": {"binary_data_size": points.nbytes}}],
-        "outputs": [{"name": name, "parameters": {"binary_data": True}} for name in outputs],
-        "parameters": {"variance": "variance" in outputs},
-    }
-    text = json.dumps(head).encode()
-    headers = {"Inference-Header-Content-Length": str(len(text))}
-    reply = server.call("POST", "/v2/models/set/infer", text + points.tobytes(), headers)
-    if reply.status != 200:
-        raise RuntimeError(reply.error)
 
 
 def race(server: Server, train: Floats) -> None:

@@ -49,6 +49,7 @@ SUITES: dict[str, tuple[Callable[..., None], list[str]]] = {
     "against-record": (against.record, ["against"]),
     "against-record-auto": (against.record_auto, ["against"]),
     "against-append": (against.append, ["against"]),
+    "against-exact": (against.exact_means, ["against", "data"]),
     "against-refit": (against.refit, ["against"]),
     "against-start": (against.start, ["against"]),
 }

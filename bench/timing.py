@@ -51,3 +51,18 @@ def random_points(
     if failures:
         raise RuntimeError(f"{failures} requests failed")
     return rate, median
+
+
+def infer(server: Endpoint, points: Floats, outputs: list[str]) -> None:
+    """A batch as binary tensors of the Open Inference Protocol."""
+    tensor = {"name": "points", "datatype": "FP64", "shape": points.shape}
+    head = {
+        "inputs": [tensor | {"parameters": {"binary_data_size": points.nbytes}}],
+        "outputs": [{"name": name, "parameters": {"binary_data": True}} for name in outputs],
+        "parameters": {"variance": "variance" in outputs},
+    }
+    text = json.dumps(head).encode()
+    headers = {"Inference-Header-Content-Length": str(len(text))}
+    reply = server.call("POST", "/v2/models/set/infer", text + points.tobytes(), headers)
+    if reply.status != 200:
+        raise RuntimeError(reply.error)

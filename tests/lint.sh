@@ -19,8 +19,11 @@ Rscript -e 'found <- lintr::lint_package("clients/r"); print(found); quit(status
 # clang cannot read nvcc's commands, so it checks the .cu files as the stand-in builds them. One entry a file is enough.
 mkdir -p build/tidy
 /usr/bin/python3 - <<'PYTHON'
-import json
+import json, re
 entries = {e["file"]: e for e in json.load(open("build/compile_commands.json")) if "nvcc" not in e["command"]}
+for entry in entries.values():  # Less the flags that only GCC has, and with the standard that it assumes.
+    standard = "" if entry["file"].endswith(".c") else " -std=gnu++17"
+    entry["command"] = re.sub(r" (-fsched|--param=|-fsanitize=)\S+", "", entry["command"]) + standard
 json.dump(list(entries.values()), open("build/tidy/compile_commands.json", "w"))
 PYTHON
 git ls-files -z '*.c' '*.cpp' '*.cu' | xargs -0 -n 1 -P "$(nproc)" clang-tidy --quiet -p build/tidy \

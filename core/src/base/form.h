@@ -110,6 +110,7 @@ LGP_SHARED lgp_warped lgp_form_input(const lgp_form *form, const double *inputs,
 }
 
 /* Feature f, from the warped inputs. */
+// NOLINTBEGIN(clang-analyzer-core.UndefinedBinaryOperatorResult): there are no more axes or parts than inputs.
 LGP_SHARED double lgp_form_feature(const lgp_form *form, const double *warped, size_t f) {
     if (f < form->axes) return exp(lgp_form_row(form, LGP_LOG_RATE)[f]) * warped[f];
     const size_t r = f - form->axes;
@@ -122,6 +123,7 @@ LGP_SHARED double lgp_form_feature(const lgp_form *form, const double *warped, s
     for (size_t k = 0; k < form->inputs; k++) sum += direction[k] * warped[k];
     return sum;
 }
+// NOLINTEND(clang-analyzer-core.UndefinedBinaryOperatorResult)
 
 /* From slopes along the features, `stride` values apart, to the slope along warped input k. */
 LGP_SHARED double lgp_form_gather(const lgp_form *form, const double *slopes, size_t stride, size_t k) {

@@ -30,10 +30,10 @@ typedef struct {
 typedef struct {
     const char *name;
     enum { LGP_WORD, LGP_COLUMNS, LGP_COLUMNS_AND_PERIODS, LGP_COLUMN_PAIRS, LGP_TEXTS } shape;
-    const char *const *words; /* Those that it may be, and then NULL. */
 
     /* A later fit may change it; or only a new table; or an append may give it too. */
     enum { LGP_OF_FIT, LGP_OF_TABLE, LGP_OF_ROWS } scope;
+    const char *const *words; /* Those that it may be, and then NULL. */
 
     /* Checks a value against the rows and the other settings, and takes it. NULL if it concerns only a table's
      * reader. */

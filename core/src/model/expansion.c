@@ -79,9 +79,9 @@ static lgp_load load(const lgp_stage *stage, size_t rows, size_t sites) {
 static void release(lgp_stage *stage) { lgp_surface_free(&((expansion_stage *)stage)->surface); }
 
 static const lgp_stage_field fields[] = {
-    {"form", LGP_FORM_FIELD, offsetof(expansion_stage, expansion.form), 0},
-    {"rows", LGP_NUMBERS_FIELD, offsetof(expansion_stage, expansion.rows), 0},
-    {"weights", LGP_NUMBERS_FIELD, offsetof(expansion_stage, expansion.weights), 0},
+    {"form", offsetof(expansion_stage, expansion.form), LGP_FORM_FIELD, 0},
+    {"rows", offsetof(expansion_stage, expansion.rows), LGP_NUMBERS_FIELD, 0},
+    {"weights", offsetof(expansion_stage, expansion.weights), LGP_NUMBERS_FIELD, 0},
     {0},
 };
 

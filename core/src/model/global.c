@@ -239,16 +239,16 @@ static void release(lgp_stage *stage) {
 
 #define AT(member) offsetof(lgp_global_stage, member)
 static const lgp_stage_field fields[] = {
-    {"form", LGP_FORM_FIELD, AT(centres.form), 0},
-    {"rows", LGP_NUMBERS_FIELD, AT(centres.rows), 0},
-    {"weights", LGP_NUMBERS_FIELD, AT(centres.weights), 0},
-    {"centre_noise", LGP_REAL_FIELD, AT(centre_noise), 0},
-    {"fold_1", LGP_FORM_FIELD, AT(folds[0]), 0},
-    {"fold_2", LGP_FORM_FIELD, AT(folds[1]), 0},
-    {"fold_3", LGP_FORM_FIELD, AT(folds[2]), 0},
-    {"fold_4", LGP_FORM_FIELD, AT(folds[3]), 0},
-    {"surface_factor", LGP_REAL_FIELD, AT(surface_factor), 0},
-    {"noise_factor", LGP_REAL_FIELD, AT(noise_factor), 0},
+    {"form", AT(centres.form), LGP_FORM_FIELD, 0},
+    {"rows", AT(centres.rows), LGP_NUMBERS_FIELD, 0},
+    {"weights", AT(centres.weights), LGP_NUMBERS_FIELD, 0},
+    {"centre_noise", AT(centre_noise), LGP_REAL_FIELD, 0},
+    {"fold_1", AT(folds[0]), LGP_FORM_FIELD, 0},
+    {"fold_2", AT(folds[1]), LGP_FORM_FIELD, 0},
+    {"fold_3", AT(folds[2]), LGP_FORM_FIELD, 0},
+    {"fold_4", AT(folds[3]), LGP_FORM_FIELD, 0},
+    {"surface_factor", AT(surface_factor), LGP_REAL_FIELD, 0},
+    {"noise_factor", AT(noise_factor), LGP_REAL_FIELD, 0},
     {0},
 };
 

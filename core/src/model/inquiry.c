@@ -3,7 +3,7 @@
 static const lgp_options no_options;
 
 static bool is_on(const lgp_options *options, lgp_option_id id, bool otherwise) {
-    return lgp_option_or(options, id, otherwise);
+    return lgp_option_or(options, id, otherwise) != 0;
 }
 
 static lgp_traits traits_under(const lgp_inquiry *inquiry, lgp_root_choice root) {

@@ -62,10 +62,10 @@ static void describe(const lgp_stage *stage, const lgp_call *call, lgp_traits *t
 }
 
 static const lgp_stage_field fields[] = {
-    {"log", LGP_FLAG_FIELD, offsetof(link_stage, link.scale.logarithmic), 0},
-    {"shift", LGP_REAL_FIELD, offsetof(link_stage, link.scale.shift), 0},
-    {"y_centre", LGP_REAL_FIELD, offsetof(link_stage, link.map.centre), 0},
-    {"y_scale", LGP_REAL_FIELD, offsetof(link_stage, link.map.scale), 0},
+    {"log", offsetof(link_stage, link.scale.logarithmic), LGP_FLAG_FIELD, 0},
+    {"shift", offsetof(link_stage, link.scale.shift), LGP_REAL_FIELD, 0},
+    {"y_centre", offsetof(link_stage, link.map.centre), LGP_REAL_FIELD, 0},
+    {"y_scale", offsetof(link_stage, link.map.scale), LGP_REAL_FIELD, 0},
     {0},
 };
 

@@ -61,7 +61,7 @@ static lgp_load load(const lgp_stage *stage, size_t rows, size_t sites) {
     return (lgp_load){.bytes = rows * columns * sizeof(double)};
 }
 
-static const lgp_stage_field fields[] = {{"form", LGP_FORM_FIELD, offsetof(map_stage, form), 0}, {0}};
+static const lgp_stage_field fields[] = {{"form", offsetof(map_stage, form), LGP_FORM_FIELD, 0}, {0}};
 
 const lgp_stage_kind lgp_map_kind = {.name = "map",
                                      .bytes = sizeof(map_stage),

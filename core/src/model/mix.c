@@ -271,7 +271,7 @@ static lgp_status needs(const lgp_stage *stage, const lgp_call *call, const lgp_
     return LGP_OK;
 }
 
-static const lgp_stage_field fields[] = {{"table", LGP_NUMBERS_FIELD, offsetof(lgp_mix_stage, table), 0}, {0}};
+static const lgp_stage_field fields[] = {{"table", offsetof(lgp_mix_stage, table), LGP_NUMBERS_FIELD, 0}, {0}};
 
 const lgp_stage_kind lgp_mix_kind = {.name = "mix",
                                      .bytes = sizeof(lgp_mix_stage),

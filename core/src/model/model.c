@@ -86,7 +86,7 @@ static lgp_status copy_model(lgp_design *design, const lgp_design *earlier, lgp_
 lgp_status lgp_model_inherit(lgp_design *design, const lgp_design *earlier, lgp_runner *runner, lgp_error *error) {
     if (!earlier->model && design->effort != LGP_NO_EFFORT) return LGP_UNSUITED;
     lgp_status status = earlier->model ? copy_model(design, earlier, error) : LGP_OK;
-    if (status == LGP_OK) status = prepare_trees(design, earlier, runner, error);
+    if (status == LGP_OK) status = prepare_trees(design, earlier->model ? earlier : NULL, runner, error);
     if (status == LGP_OK) {
         lgp_indexes_extend(design, earlier);
     } else {

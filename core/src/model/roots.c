@@ -102,10 +102,10 @@ static lgp_status needs(const lgp_stage *stage, const lgp_call *call, const lgp_
 }
 
 static const lgp_stage_field fields[] = {
-    {"usual", LGP_WHOLE_FIELD, offsetof(lgp_roots_stage, usual), LGP_BRANCHES - 1},
-    {"error", LGP_REAL_FIELD, offsetof(lgp_roots_stage, error), 0},
-    {"fresh_count", LGP_WHOLE_FIELD, offsetof(lgp_roots_stage, fresh_count), LGP_MOST_CENTRES},
-    {"fresh_from", LGP_REAL_FIELD, offsetof(lgp_roots_stage, fresh_from), 0},
+    {"usual", offsetof(lgp_roots_stage, usual), LGP_WHOLE_FIELD, LGP_BRANCHES - 1},
+    {"error", offsetof(lgp_roots_stage, error), LGP_REAL_FIELD, 0},
+    {"fresh_count", offsetof(lgp_roots_stage, fresh_count), LGP_WHOLE_FIELD, LGP_MOST_CENTRES},
+    {"fresh_from", offsetof(lgp_roots_stage, fresh_from), LGP_REAL_FIELD, 0},
     {0},
 };
 

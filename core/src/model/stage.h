@@ -35,6 +35,7 @@ typedef struct {
 /* A stored member of a stage. Saving, loading, copying and freeing all walk the list of them. */
 typedef struct {
     const char *name;
+    size_t offset;
     enum {
         LGP_REAL_FIELD,    /* double */
         LGP_WHOLE_FIELD,   /* int, from 0 to `most` */
@@ -42,7 +43,6 @@ typedef struct {
         LGP_NUMBERS_FIELD, /* lgp_numbers */
         LGP_FORM_FIELD,    /* lgp_form */
     } type;
-    size_t offset;
     int most;
 } lgp_stage_field;
 

@@ -28,7 +28,7 @@ static lgp_status list_rows(lgp_view_stage *view, lgp_design *rows, lgp_error *e
     rows->fitted_rows = design->fitted_rows;
     if (!column || column->missing == 0) return LGP_OK;
 
-    view->rows = malloc(design->rows * sizeof *view->rows);
+    view->rows = calloc(design->rows, sizeof *view->rows);
     if (!view->rows) return lgp_no_memory(error);
     rows->rows = 0;
     for (uint32_t row = 0; row < design->rows; row++) {
@@ -231,8 +231,8 @@ static lgp_load load(const lgp_stage *stage, size_t rows, size_t sites) {
 static void release(lgp_stage *stage) { free(view_of(stage)->rows); }
 
 static const lgp_stage_field fields[] = {
-    {"ranks", LGP_NUMBERS_FIELD, offsetof(lgp_view_stage, encoding.ranks), 0},
-    {"places", LGP_NUMBERS_FIELD, offsetof(lgp_view_stage, encoding.places), 0},
+    {"ranks", offsetof(lgp_view_stage, encoding.ranks), LGP_NUMBERS_FIELD, 0},
+    {"places", offsetof(lgp_view_stage, encoding.places), LGP_NUMBERS_FIELD, 0},
     {0},
 };
 
