@@ -8,9 +8,10 @@ typedef struct {
     /* The first sites in site order, less those that crowd. The fit looks at no others, so its cost is bounded. */
     const lgp_entry *sample;
     size_t sample_count;
-    size_t held_out;              /* How many of them tune a local stage. */
-    bool negligible;              /* Little is left for that stage, so the cheapest will do. */
-    const lgp_local_model *local; /* Of this design and output, once it is fitted. */
+    size_t held_out;                /* How many of them tune a local stage. */
+    bool negligible;                /* Little is left for that stage, so the cheapest will do. */
+    const lgp_local_model *local;   /* Of this design and output, once it is fitted. */
+    const lgp_local_model *earlier; /* Unless NULL, the local stage starts from this. */
     /* The inputs may have been made to suit these very rows. This is how many times too small that makes the
      * squared errors on them. */
     double flattery;

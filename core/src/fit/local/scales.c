@@ -17,6 +17,7 @@
 
 #define EVALUATIONS 40
 #define LAST_EVALUATIONS 30
+#define RESUMED_EVALUATIONS 8
 #define LOSS_TOLERANCE 2e-5 /* Nats a target. */
 
 /* Bounds of an input's parameter: scales from 3 million spreads down to 4 millionths of one. */
@@ -135,7 +136,19 @@ static lgp_status try_short_scales(scale_search *search) {
     return LGP_OK;
 }
 
+static lgp_status resume(scale_search *search, const lgp_fit_problem *problem, size_t targets) {
+    double *parameters = search->best.parameters;
+    for (size_t k = 0; k < search->inputs; k++) {
+        const double relevance = 2 * log(problem->design->columns[k].spread / problem->earlier->scales[k]);
+        parameters[k] = fmin(fmax(relevance, LEAST_RELEVANCE), MOST_RELEVANCE);
+    }
+    parameters[search->inputs] = log(fmax(problem->earlier->nugget, LEAST_NUGGET));
+    search->best.kernel = problem->earlier->kernel;
+    return run_round(search, targets, RESUMED_EVALUATIONS);
+}
+
 static lgp_status run_rounds(scale_search *search, size_t targets) {
+    if (search->vecchia.problem->earlier) return resume(search, search->vecchia.problem, targets);
     LGP_TRY(run_round(search, targets / 6, EVALUATIONS));
     LGP_TRY(run_round(search, targets / 6, EVALUATIONS));
     LGP_TRY(try_short_scales(search));

@@ -243,6 +243,12 @@ static lgp_status search_sizes(tuning_state *tuning) {
     const lgp_design *design = tuning->problem->design;
     const double breadth = design->gridded ? GRID_BREADTH : LARGE_BREADTH;
     lgp_local_model model = tuning->best;
+    const lgp_local_model *earlier = tuning->problem->earlier;
+    if (earlier) {
+        model.fit = earlier->fit;
+        return start_from(
+            tuning, lgp_sized_model(model, design, earlier->size, (double)earlier->candidates / earlier->size));
+    }
     if (tuning->problem->negligible)
         return start_from(tuning, lgp_sized_model(model, design, CHEAP_SIZE, SEARCH_BREADTH));
     LGP_TRY(start_from(tuning, lgp_sized_model(model, design, MODEST_SIZE, MODEST_BREADTH)));
@@ -258,7 +264,7 @@ static lgp_status run_searches(tuning_state *tuning) {
     const size_t rows = problem->held_out;
     LGP_TRY(lgp_trials_open(&tuning->trials, problem, rows, tuning->error));
     tuning->best.tuned_below = tuning->trials.holdout.next;
-    if (!problem->negligible) LGP_TRY(search_on_sample(tuning));
+    if (!problem->negligible && !problem->earlier) LGP_TRY(search_on_sample(tuning));
     const lgp_plan_terms terms = lgp_problem_terms(problem, &tuning->best);
     LGP_TRY(lgp_plan_make(&terms, &tuning->trials.plan, tuning->error));
     LGP_TRY(lgp_build_index(problem->runner, tuning->trials.plan.index, tuning->error));

@@ -22,16 +22,14 @@ static const lgp_roots_stage *resumable(const lgp_stage *earlier) {
 /* *uses_plain says whether the plain model answers by default. */
 static lgp_status fit_output(lgp_fit_problem problem, const lgp_roots_stage *earlier, lgp_stage **tree,
                              bool *uses_plain, lgp_error *error) {
-    lgp_local_stage *plain = earlier ? (lgp_local_stage *)lgp_stage_copy(earlier->stage.children[LGP_PLAIN_BRANCH])
-                                     : lgp_local_stage_new(problem.design->inputs);
+    lgp_local_stage *plain = lgp_local_stage_new(problem.design->inputs);
     *tree = (lgp_stage *)plain;
     if (!plain) return lgp_no_memory(error);
     *uses_plain = true;
     if (problem.design->effort == LGP_NO_EFFORT) return LGP_OK;
 
-    const lgp_row_source source = lgp_source_of(problem.design, problem.output);
-    LGP_TRY(earlier ? lgp_stage_prepare(*tree, source, NULL, problem.runner, error)
-                    : lgp_fit_local_stage(&problem, &plain->model, error));
+    if (earlier) problem.earlier = &((const lgp_local_stage *)earlier->stage.children[LGP_PLAIN_BRANCH])->model;
+    LGP_TRY(lgp_fit_local_stage(&problem, &plain->model, error));
     if (!lgp_output_varies(&problem)) return LGP_OK;
 
     problem.local = &plain->model;
