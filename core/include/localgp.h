@@ -55,8 +55,7 @@ LGP_API lgp_status lgp_design_new(const double *x, const double *y, size_t rows,
 
 /** Sets how the next fit is made: ("effort", "quick") or ("deterministic", "true"), or with the number of one
  * column, counted from 1 through the inputs and then the outputs, ("log", "3"), ("linear", "1"), ("periodic",
- * "2:360"),
- * ("sphere", "1,2"), or ("categories", "1") for a column that numbers its labels from 0.
+ * "2:360"), ("sphere", "1,2"), or ("categories", "1") for a column that numbers its labels from 0.
  * ("noise_sd", "3:4") takes column 4 as the standard errors of column 3, and ("groups", "4") as the rows' groups.
  * That column must be the last output, and stops being one. Groups may also be an input. */
 LGP_API lgp_status lgp_design_set(lgp_design *design, const char *name, const char *value, lgp_error *error);

@@ -62,7 +62,9 @@ static lgp_status set_column(lgp_design *design, const lgp_setting *setting, con
         changed.outputs--;
         changed.extras++;
     }
-    LGP_TRY(setting->apply(&changed, &given.value, error));
+    lgp_error cause;
+    const lgp_status status = setting->apply(&changed, &given.value, &cause);
+    if (status != LGP_OK) return lgp_fail(error, status, "%s is '%.40s': %s", setting->name, text, cause.message);
     if (!is_scale) lgp_model_drop(design);
     changed.model = design->model;
     changed.indexes = design->indexes;

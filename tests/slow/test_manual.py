@@ -119,7 +119,7 @@ def test_the_formats_page_names_all_that_is_stored(tmp_path):
         )
     stored = sqlite3.connect(tmp_path / "designs.db").execute("SELECT *, models FROM designs")
     names = {column[0] for column in stored.description} | keys_in([json.loads(row[-1]) for row in stored])
-    assert {"views", "folds", "coordinates"} <= names
+    assert {"ranks", "fold_1", "weights", "gaps_from"} <= names
     assert names <= set(re.findall(r"`(\w+)`", (ROOT / "docs/format.md").read_text()))
 
 
@@ -131,8 +131,9 @@ def test_a_form_predicts_as_the_formats_page_says(tmp_path):
         )
         want = server.predict("set", x[:5], smooth=True)["mean"]
     (models,) = sqlite3.connect(tmp_path / "designs.db").execute("SELECT models FROM designs").fetchone()
-    learned = json.loads(models)[0]["learned"]
-    form = learned["global"]
+    _, link, *_ = json.loads(models)["trees"][0]["children"]
+    (process,) = link["children"]
+    form = process["form"]
     low, width, warp, log_rate, log_part_rate, log_part_weight, *directions = np.reshape(
         form["values"][3:], (-1, 3)
     )
@@ -147,10 +148,10 @@ def test_a_form_predicts_as_the_formats_page_says(tmp_path):
         terms += [(np.exp(log_part_weight[k]), w[:, [k]] * np.exp(log_part_rate[k])) for k in range(3)]
 
     def kernel(features):
-        s = ((features[:5, None] - features[form["rows"]]) ** 2).sum(axis=2)
+        s = ((features[:5, None] - features[process["rows"]]) ** 2).sum(axis=2)
         r = np.sqrt([0, 5, 3, 1][form["kernel"]] * s)
         return [np.exp(-s), (1 + r + r * r / 3) * np.exp(-r), (1 + r) * np.exp(-r), np.exp(-r)][form["kernel"]]
 
     correlations = sum(weight * kernel(features) for weight, features in terms) / sum(weight for weight, _ in terms)
-    response = form["values"][1] + correlations @ form["weights"]
-    assert learned["y_centre"] + learned["y_scale"] * response == pytest.approx(want, abs=1e-6)
+    response = form["values"][1] + correlations @ process["weights"]
+    assert link["y_centre"] + link["y_scale"] * response == pytest.approx(want, abs=1e-6)
