@@ -39,3 +39,8 @@ def without_privilege():
     """Settings for a child process that make it heed file permissions, even as root."""
     drop_from_bounding_set, override_permissions = 24, 1
     return {"preexec_fn": lambda: ctypes.CDLL(None).prctl(drop_from_bounding_set, override_permissions, 0, 0, 0)}
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Archives hold the time of day, and parallel workers must agree on the tests' names."""
+    return argname if isinstance(val, bytes) else None

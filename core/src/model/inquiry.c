@@ -53,8 +53,8 @@ static lgp_status choose_smooth(lgp_inquiry *inquiry, const char *departure, lgp
 }
 
 /* Options that only name the plain model's own values ask for nothing new, so they leave the choice as it is. */
-static lgp_status choose_root(lgp_inquiry *inquiry, const lgp_options *options, lgp_error *error) {
-    lgp_plan_terms plain = lgp_plain_terms(inquiry);
+static lgp_status choose_root(lgp_inquiry *inquiry, lgp_plan_terms plain, const lgp_options *options,
+                              lgp_error *error) {
     plain.options = options;
     const lgp_option *departure = lgp_first_departure(&plain);
     const bool asks_for_plain = is_on(options, LGP_OPTION_PLAIN, false);
@@ -109,19 +109,19 @@ lgp_status lgp_inquire(const lgp_design *design, size_t output, const lgp_option
     LGP_TRY(check_counts(options, points, error));
     LGP_TRY(check_spread(inquiry, options, error));
 
+    if (paper && is_on(options, LGP_OPTION_SMOOTH, false))
+        return lgp_fail(error, LGP_INVALID, "smooth needs the auto preset");
     if (paper) {
-        if (is_on(options, LGP_OPTION_SMOOTH, false))
-            return lgp_fail(error, LGP_INVALID, "smooth needs the auto preset");
         inquiry->call.root = LGP_PAPER;
         inquiry->call.options = options;
-    } else {
-        LGP_TRY(choose_root(inquiry, options, error));
     }
+    lgp_plan_terms plain = lgp_plain_terms(inquiry);
+    if (!paper) LGP_TRY(choose_root(inquiry, plain, options, error));
     inquiry->traits = traits_under(inquiry, inquiry->call.root);
     const lgp_option_entry *starts = &options->entries[LGP_OPTION_LENGTHSCALE];
     if (inquiry->call.options && starts->count > 1) inquiry->lengthscales = starts->values;
 
-    const lgp_plan_terms plain = lgp_plain_terms(inquiry);
+    plain.options = inquiry->call.options;
     lgp_plan outline;
     LGP_TRY(lgp_plan_outline(&plain, &outline, error));
     inquiry->rows_each = (size_t)outline.recipe.size;

@@ -197,7 +197,15 @@ static bool departs(const lgp_option_entry *entry, const double *usual, size_t c
     return false;
 }
 
+static bool gives_plain_options(const lgp_options *options) {
+    for (lgp_option_id id = LGP_FIRST_PLAIN_OPTION; id <= LGP_LAST_PLAIN_OPTION; id++) {
+        if (lgp_option_given(options, id)) return true;
+    }
+    return false;
+}
+
 const lgp_option *lgp_first_departure(const lgp_plan_terms *terms) {
+    if (!gives_plain_options(options_of(terms))) return NULL;
     const lgp_recipe recipe = lgp_model_recipe(terms->model);
     const lgp_parameter *lengthscale = &recipe.lengthscale;
     const lgp_parameter *nugget = &recipe.nugget;

@@ -145,26 +145,35 @@ void LGP_FOR_ISA(lgp_pull)(const lgp_centres *centres, const double *q, const do
     WITH_CONSTANT_KERNEL(centres->covariance->kernel, pull_with, centres, q, (const vec *)weight, slopes);
 }
 
-/* Adds one strip's share for `group` points, two vectors of rows at a time, all in registers. */
-LGP_SHARED void explain_strip(const double *strip, size_t columns, const double *k, size_t stride, int group,
-                              double *out) {
+/* Adds one strip's share for a group of points, two vectors of rows at a time, all in registers. */
+LGP_SHARED void explain_group(const double *strip, size_t columns, const double *k, size_t stride, double *out) {
     for (size_t row = 0; row < LGP_STRIP; row += (size_t)2 * LGP_LANES) {
         vec upper[LGP_EXPLAIN_GROUP] = {{0}};
         vec lower[LGP_EXPLAIN_GROUP] = {{0}};
         for (size_t j = 0; j < columns; j++) {
             const vec *column = (const vec *)&strip[j * LGP_STRIP + row];
-            for (size_t line = 0; group == 1 && row == 0 && line < LGP_STRIP; line += LGP_PAD)
-                __builtin_prefetch(&strip[(j + COLUMNS_AHEAD) * LGP_STRIP + line]);
-            UNROLLED for (int p = 0; p < group; p++) {
+            UNROLLED for (int p = 0; p < LGP_EXPLAIN_GROUP; p++) {
                 upper[p] += column[0] * k[p * stride + j];
                 lower[p] += column[1] * k[p * stride + j];
             }
         }
-        UNROLLED for (int p = 0; p < group; p++) {
+        UNROLLED for (int p = 0; p < LGP_EXPLAIN_GROUP; p++) {
             out[p] += vec_sum(upper[p] * upper[p]);
             out[p] += vec_sum(lower[p] * lower[p]);
         }
     }
+}
+
+/* The same sums for one point, which has the registers for all the strip's rows at once. */
+LGP_SHARED void explain_one(const double *strip, size_t columns, const double *k, double *out) {
+    enum { VECTORS = LGP_STRIP / LGP_LANES };
+    vec sums[VECTORS] = {{0}};
+    for (size_t j = 0; j < columns; j++) {
+        for (size_t line = 0; line < LGP_STRIP; line += LGP_PAD)
+            __builtin_prefetch(&strip[(j + COLUMNS_AHEAD) * LGP_STRIP + line]);
+        UNROLLED for (int v = 0; v < VECTORS; v++) sums[v] += ((const vec *)&strip[j * LGP_STRIP])[v] * k[j];
+    }
+    UNROLLED for (int v = 0; v < VECTORS; v++) *out += vec_sum(sums[v] * sums[v]);
 }
 
 void LGP_FOR_ISA(lgp_explain)(const double *strips, size_t stride, const double *k, size_t points, double *out) {
@@ -174,7 +183,7 @@ void LGP_FOR_ISA(lgp_explain)(const double *strips, size_t stride, const double 
         const size_t columns = first_row + LGP_STRIP;
         size_t p = 0;
         for (; p + LGP_EXPLAIN_GROUP <= points; p += LGP_EXPLAIN_GROUP)
-            explain_strip(strip, columns, k + p * stride, stride, LGP_EXPLAIN_GROUP, out + p);
-        for (; p < points; p++) explain_strip(strip, columns, k + p * stride, stride, 1, out + p);
+            explain_group(strip, columns, k + p * stride, stride, out + p);
+        for (; p < points; p++) explain_one(strip, columns, k + p * stride, out + p);
     }
 }
