@@ -1,6 +1,7 @@
 /* The parts of a global stage, each against a plain way to the same number. */
 #include "core/src/fit/global/likelihood.h"
 #include "core/src/fit/global/low_rank.h"
+#include "core/src/fit/global/training.h"
 #include "core/src/model/leave_out.h"
 #include "core/src/predict/team.h"
 #include "tests/support.h"
@@ -230,8 +231,28 @@ TEST(a_low_rank_mean_on_every_site_is_the_exact_one) {
     lgp_design_free(design);
 }
 
+TEST(the_fourth_nearest_of_all_the_sites_limits_a_warp) {
+    enum { SITES = 5001 };
+    static double places[SITES];
+    static lgp_observation sites[SITES];
+    for (size_t i = 0; i < SITES; i++) {
+        places[i] = (double)(i * 1237 % SITES) / (SITES - 1);
+        sites[i].inputs = &places[i];
+    }
+    lgp_form form = random_form(1, LGP_GAUSSIAN, false, 0, 1);
+    lgp_form_row(&form, LGP_LOW)[0] = 0;
+    lgp_form_row(&form, LGP_WIDTH)[0] = 1;
+    double least;
+    double most;
+    lgp_warp_limits(&(lgp_training){.count = SITES, .observations = {sites}}, &form, 0, &least, &most);
+    assert_close(most, log1p((SITES - 1) / 3.0), 1e-9);
+    assert_close(least, -most, 1e-9);
+    free(form.values);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(the_fourth_nearest_of_all_the_sites_limits_a_warp),
         cmocka_unit_test(beyond_the_rows_a_logarithm_stays_one_and_any_other_warp_is_gentle),
         cmocka_unit_test(a_warp_can_be_the_logarithm_and_rises_everywhere),
         cmocka_unit_test(correlations_and_variances_match_plain_loops_whatever_the_batch),

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "core/src/fit/sample.h"
+#include "core/src/model/belief.h"
 
 #define LEAST_LOG_RATIO 1.05 /* An output that varies less is the same on either scale. */
 #define RANGE_WIDTHS 3       /* A unit range ends no farther than this from the bulk of the sites. */
@@ -17,7 +18,6 @@
  * last two values. Any nearer, most of the warped range would hold no site. */
 #define END_SITES 4
 #define END_GAP_SHARE 0.25
-#define WARP_SITES 1000
 
 /* Such an output has a ceiling. A logarithm squeezes the rows that show it into a sliver, and overshoots them. */
 static bool levels_off(const lgp_fit_problem *problem) {
@@ -78,27 +78,35 @@ lgp_observation lgp_shifted(const lgp_training *training, lgp_observation observ
     return observation;
 }
 
-/* `sites` are keyed by their distance from one end of the unit range. */
-static double warp_limit(lgp_entry *sites, size_t count) {
-    const size_t rank = lgp_least(END_SITES, count) - 1;
-    lgp_select(sites, count, rank);
-    double first_gap = 1;
-    for (size_t i = 0; i < count; i++) {
-        if (sites[i].key > 0) first_gap = fmin(first_gap, sites[i].key);
+/* What the sites show of one end of a unit range. */
+typedef struct {
+    double nearest[END_SITES]; /* Distances from it, in order. */
+    double first_gap;
+} range_end;
+
+static void add_site(range_end *end, double distance) {
+    if (distance > 0) end->first_gap = fmin(end->first_gap, distance);
+    for (size_t i = 0; i < END_SITES && distance < end->nearest[END_SITES - 1]; i++) {
+        const double farther = fmax(end->nearest[i], distance);
+        end->nearest[i] = fmin(end->nearest[i], distance);
+        distance = farther;
     }
-    return log1p(1 / fmax(sites[rank].key, END_GAP_SHARE * first_gap));
 }
 
 void lgp_warp_limits(const lgp_training *training, const lgp_form *form, size_t k, double *least, double *most) {
     const lgp_observation *observations =
         training->observations[training->observations[LGP_LINEAR] ? LGP_LINEAR : LGP_LOGGED];
-    const size_t count = lgp_least(training->count, WARP_SITES);
-    lgp_entry sites[WARP_SITES];
-    for (uint32_t i = 0; i < count; i++)
-        sites[i] = (lgp_entry){lgp_form_unit(form, observations[i].inputs, k), i, 0};
-    *most = warp_limit(sites, count);
-    for (size_t i = 0; i < count; i++) sites[i].key = 1 - sites[i].key;
-    *least = -warp_limit(sites, count);
+    range_end low = {.first_gap = 1};
+    lgp_fill(low.nearest, END_SITES, INFINITY);
+    range_end high = low;
+    for (size_t i = 0; i < training->count; i++) {
+        const double unit = lgp_form_unit(form, observations[i].inputs, k);
+        add_site(&low, unit);
+        add_site(&high, 1 - unit);
+    }
+    const size_t rank = lgp_least(END_SITES, training->count) - 1;
+    *most = log1p(1 / fmax(low.nearest[rank], END_GAP_SHARE * low.first_gap));
+    *least = -log1p(1 / fmax(high.nearest[rank], END_GAP_SHARE * high.first_gap));
 }
 
 /* A stray row must not squeeze the others into a corner of the range. */
