@@ -12,6 +12,12 @@
 #include "server/compute/device_check.h"
 #include "server/compute/dispatch.h"
 
+/* OpenMP ends the process if it cannot start a thread. So there must be room for all the stacks, even after the
+ * threads that start first have each taken an arena of malloc's. */
+#define EARLY_ARENA_BYTES ((size_t)4 * 64 << 20)
+#define STACK_BYTES ((size_t)8 << 20)
+#define OTHER_THREADS 6
+
 #define UNWATCHED_SECONDS 60 /* How long a submitter with no watch sleeps at a time. */
 
 /* A fit is many submissions, each shorter than the watch's interval, so the time that it is due spans them. */
@@ -158,7 +164,7 @@ lgp_status pool_start(const pool_config *config, worker_pool **started, lgp_erro
         log_message("warning", "OpenBLAS is using its oldest routines, so fits are slow: unset OPENBLAS_CORETYPE, "
                                "or install a build of it for all processors");
     const size_t workers = config->threads + 1 + gpus; /* With the spare. */
-    LGP_TRY(lgp_blas_prepare(workers, error));
+    LGP_TRY(lgp_blas_prepare(workers, EARLY_ARENA_BYTES + STACK_BYTES * (workers + OTHER_THREADS), error));
     worker_pool *pool = calloc(1, sizeof *pool + workers * sizeof *pool->workers);
     if (!pool) return lgp_no_memory(error);
     pool->cpus = config->threads;

@@ -26,38 +26,39 @@ static bool has_address_space(size_t bytes) {
 }
 
 /* Returns how many it took. Each after the first must leave most of the address space for other uses. */
-static size_t take_buffers(size_t wanted) {
+static size_t take_buffers(size_t wanted, size_t spare) {
     if (!blas_memory_alloc || !blas_memory_free) return wanted;
     void *buffers[MAX_CALLERS];
     size_t count = 0;
-    while (count < wanted && has_address_space((1 + 2 * count) * BUFFER_BYTES))
+    while (count < wanted && has_address_space(spare + (1 + 2 * count) * BUFFER_BYTES))
         buffers[count++] = blas_memory_alloc(0);
     for (size_t i = 0; i < count; i++) blas_memory_free(buffers[i]);
     return count;
 }
 
-static void prepare(size_t wanted) {
+static void prepare(size_t wanted, size_t spare) {
     openblas_set_num_threads(1); /* Its sums would otherwise depend on the number of threads. */
-    const size_t count = take_buffers(lgp_least(wanted, MAX_CALLERS));
+    const size_t count = take_buffers(lgp_least(wanted, MAX_CALLERS), spare);
     if (count == 0) return;
     sem_init(&callers, 0, (unsigned)count);
     prepared = true;
 }
 
-lgp_status lgp_blas_prepare(size_t wanted, lgp_error *error) {
+lgp_status lgp_blas_prepare(size_t wanted, size_t spare, lgp_error *error) {
     static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
     if (prepared) return LGP_OK;
     pthread_mutex_lock(&lock);
-    if (!prepared) prepare(wanted);
+    if (!prepared) prepare(wanted, spare);
     pthread_mutex_unlock(&lock);
     if (prepared) return LGP_OK;
     return lgp_fail(error, LGP_NO_MEMORY,
-                    "OpenBLAS needs %zu MB more of address space: raise its limit (ulimit -v)", BUFFER_BYTES >> 20);
+                    "OpenBLAS and the threads need %zu MB more of address space: raise its limit (ulimit -v)",
+                    (BUFFER_BYTES + spare) >> 20);
 }
 
 void lgp_blas_enter(void) {
-    if (!prepared) lgp_blas_prepare(MAX_CALLERS, NULL); /* Only work that has no runner comes here unprepared. */
-    while (sem_wait(&callers) != 0) continue;           /* A signal interrupted it. */
+    if (!prepared) lgp_blas_prepare(MAX_CALLERS, 0, NULL); /* Only work that has no runner comes here unprepared. */
+    while (sem_wait(&callers) != 0) continue;              /* A signal interrupted it. */
 }
 
 void lgp_blas_leave(void) { sem_post(&callers); }

@@ -7,8 +7,9 @@
 #include "core/src/base/status.h"
 
 /* Takes OpenBLAS's buffers for up to this many callers at once, while a failure can still be told: short of address
- * space, it would try for ever. Any further callers wait their turn. Only the first call that succeeds counts. */
-lgp_status lgp_blas_prepare(size_t callers, lgp_error *error);
+ * space, it would try for ever. Any further callers wait their turn. Only the first call that succeeds counts. It
+ * leaves `spare` bytes of address space for others. */
+lgp_status lgp_blas_prepare(size_t callers, size_t spare, lgp_error *error);
 
 /* OpenBLAS falls back to its oldest routines, several times slower, on a processor that is newer than itself. This
  * gives it those that the processor can run, unless OPENBLAS_CORETYPE names some. That starts it afresh, so only a

@@ -91,7 +91,7 @@ static lgp_status run_tasks(lgp_runner *runner, size_t count, double seconds, lg
 
 static lgp_status team_of_size(int size, lgp_watch *watch, lgp_runner **runner, lgp_error *error) {
     *runner = NULL;
-    LGP_TRY(lgp_blas_prepare((size_t)omp_get_num_procs(), error));
+    LGP_TRY(lgp_blas_prepare((size_t)omp_get_num_procs(), 0, error));
     thread_team *team = calloc(1, sizeof *team + (size_t)size * sizeof(lgp_backend *));
     if (!team) return lgp_no_memory(error);
     team->runner = (lgp_runner){.predict = predict, .run_tasks = run_tasks, .watch = watch};

@@ -197,7 +197,7 @@ TEST(openblas_is_taken_off_its_oldest_routines) {
     lgp_blas_correct_fallback();
     assert_false(lgp_blas_is_outdated());
     double matrix[] = {4, 2, 2, 10};
-    assert_ok(lgp_blas_prepare(1, &test_error));
+    assert_ok(lgp_blas_prepare(1, 0, &test_error));
     assert_true(lgp_cholesky(matrix, 2, 2));
     assert_close(matrix[3], 3, 1e-15);
 }
