@@ -117,7 +117,7 @@ void report_global(size_t centres, size_t points) {
     const lgp_function *function = lgp_function_find("borehole");
     lgp_design *design = design_of(function, centres);
     std::vector<double> values(lgp_form_size(function->inputs, 0));
-    const lgp_form form = {LGP_GAUSSIAN, function->inputs, function->inputs, 0, 0, values.data()};
+    const lgp_form form = {LGP_GAUSSIAN, LGP_RADIAL, function->inputs, function->inputs, 0, 0, values.data()};
     for (size_t k = 0; k < form.inputs; k++) lgp_form_row(&form, LGP_WIDTH)[k] = 1;
     const lgp_link link = {{false, 0}, {0, 1}};
     lgp_observation *sites;

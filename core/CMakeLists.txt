@@ -29,10 +29,10 @@ add_library(core STATIC ${simd}
     src/predict/cpu.c src/predict/first_need.c src/predict/global.c src/predict/indexing.c src/predict/joint.c
     src/predict/local.c src/predict/mspe.c src/predict/query.c src/predict/run.c src/predict/team.c
     src/predict/workspace.c
-    src/model/batch.c src/model/belief.c src/model/conditioning.c src/model/design_build.c src/model/draws.c
-    src/model/expansion.c src/model/global.c src/model/inquiry.c src/model/kinds.c src/model/leave_out.c
+    src/model/average.c src/model/batch.c src/model/belief.c src/model/conditioning.c src/model/design_build.c src/model/draws.c
+    src/model/expansion.c src/model/global.c src/model/groundwork.c src/model/inquiry.c src/model/kinds.c src/model/leave_out.c
     src/model/link.c src/model/local.c src/model/map.c src/model/mix.c src/model/model.c src/model/outside.c
-    src/model/residual.c src/model/roots.c src/model/rows.c src/model/stage.c src/model/view.c
+    src/model/prediction.c src/model/residual.c src/model/roots.c src/model/rows.c src/model/stage.c src/model/view.c
     src/analysis/holdout.c src/analysis/surprise.c src/analysis/validate.c
     src/study/ask.c src/study/interval.c src/study/merit.c src/study/optimize.c src/study/outcomes.c
     src/study/propagate.c src/study/proposals.c src/study/region.c src/study/sensitivity.c src/study/starts.c

@@ -56,7 +56,7 @@ struct work_field {
     bool in, out;
 };
 
-enum { WORK_FIELDS = 12 };
+enum { WORK_FIELDS = 13 };
 
 struct transfer_plan {
     work_field fields[WORK_FIELDS];
@@ -73,6 +73,7 @@ static transfer_plan plan_transfer(const lgp_plan *plan, const lgp_work &chunk) 
     const size_t cell = sizeof(double);
     const size_t point = cell * lgp_plan_inputs(plan);
     const size_t rows = sizeof(uint32_t) * (size_t)plan->recipe.size;
+    const size_t features = plan->surface ? cell * lgp_form_features(plan->surface->form) : 0;
     const bool recalled = chunk.known != nullptr;
     transfer_plan transfer = {{{offsetof(lgp_work, points), point, true, false},
                                {offsetof(lgp_work, lengthscales), cell, true, false},
@@ -85,6 +86,7 @@ static transfer_plan plan_transfer(const lgp_plan *plan, const lgp_work &chunk) 
                                {offsetof(lgp_work, variance), cell, false, true},
                                {offsetof(lgp_work, df), cell, false, true},
                                {offsetof(lgp_work, noise), cell, false, true},
+                               {offsetof(lgp_work, features), features, false, true},
                                {offsetof(lgp_work, gradient), point, false, true}},
                               {},
                               0,

@@ -13,14 +13,36 @@ DEVICE double joint_distance(const device_surface &surface, uint32_t centre, con
     return sum;
 }
 
+DEVICE double decay_from(const device_surface &surface, uint32_t centre, const double *q, size_t feature) {
+    return lgp_decay_rate(surface.covariance.kernel) * fabs(offset_from(surface, centre, q, feature));
+}
+
+DEVICE double joint_correlation(const device_surface &surface, uint32_t centre, const double *q) {
+    const lgp_covariance &covariance = surface.covariance;
+    if (!lgp_is_product(covariance.kernel, covariance.joining))
+        return lgp_correlation(covariance.kernel, joint_distance(surface, centre, q));
+    double decays = 0;
+    double polynomials = 1;
+    for (size_t k = 0; k < covariance.joint; k++) {
+        const double decay = decay_from(surface, centre, q, k);
+        decays += decay;
+        polynomials *= lgp_polynomial(covariance.kernel, decay);
+    }
+    return lgp_product_of(polynomials, decays);
+}
+
 DEVICE double correlation_with(const device_surface &surface, uint32_t centre, const double *q) {
     const lgp_covariance &covariance = surface.covariance;
-    double sum = covariance.weights[0] * lgp_correlation(covariance.kernel, joint_distance(surface, centre, q));
+    double whole = covariance.weights[0] * joint_correlation(surface, centre, q);
     for (size_t part = 0; part < covariance.parts; part++) {
-        const double distance = lgp_square(offset_from(surface, centre, q, covariance.joint + part));
-        sum += covariance.weights[1 + part] * lgp_correlation(covariance.kernel, distance);
+        const double square = lgp_square(offset_from(surface, centre, q, covariance.joint + part));
+        if (covariance.joining == LGP_ANOVA) {
+            whole *= lgp_anova_factor(covariance.kernel, covariance.weights[1 + part], square);
+        } else {
+            whole += covariance.weights[1 + part] * lgp_correlation(covariance.kernel, square);
+        }
     }
-    return sum;
+    return whole;
 }
 
 DEVICE void place(const lgp_form &form, const double *inputs, double *warped, double *features) {
@@ -30,21 +52,38 @@ DEVICE void place(const lgp_form &form, const double *inputs, double *warped, do
     __syncwarp();
 }
 
+/* What the slopes of one correlation along all the features have in common. */
+DEVICE double common_slope(const device_surface &surface, uint32_t centre, const double *q) {
+    const lgp_covariance &covariance = surface.covariance;
+    if (covariance.joining == LGP_ANOVA) return correlation_with(surface, centre, q);
+    if (lgp_is_product(covariance.kernel, covariance.joining))
+        return covariance.weights[0] * joint_correlation(surface, centre, q);
+    return 2 * covariance.weights[0] * lgp_correlation_slope(covariance.kernel, joint_distance(surface, centre, q));
+}
+
+/* A correlation's slope along feature k, over its offset. */
+DEVICE double slope_along(const lgp_covariance &covariance, size_t k, double offset, double common) {
+    const int kernel = covariance.kernel;
+    if (k < covariance.joint) {
+        if (!lgp_is_product(kernel, covariance.joining)) return common;
+        return common * lgp_product_slope(kernel, lgp_decay_rate(kernel) * fabs(offset));
+    }
+    const double weight = covariance.weights[1 + k - covariance.joint];
+    const double own = 2 * weight * lgp_correlation_slope(kernel, offset * offset);
+    return covariance.joining == LGP_ANOVA ? own * common / lgp_anova_factor(kernel, weight, offset * offset) : own;
+}
+
 /* Of the mean, along the features. Each lane reads only the values of `room` that it wrote. */
 DEVICE void find_slopes(const device_surface &surface, const double *q, double *room, double *slopes) {
-    const lgp_covariance &covariance = surface.covariance;
-    FOR_LANES (i, 0, surface.count)
-        room[i] = lgp_correlation_slope(covariance.kernel, joint_distance(surface, i, q));
-    for (size_t k = 0; k < lgp_feature_count(&covariance); k++) {
-        const bool is_part = k >= covariance.joint;
+    FOR_LANES (i, 0, surface.count) room[i] = common_slope(surface, i, q);
+    for (size_t k = 0; k < lgp_feature_count(&surface.covariance); k++) {
         double sum = 0;
         FOR_LANES (i, 0, surface.count) {
             const double offset = offset_from(surface, i, q, k);
-            const double slope = is_part ? lgp_correlation_slope(covariance.kernel, offset * offset) : room[i];
-            sum += surface.weights[i] * slope * offset;
+            sum += surface.weights[i] * slope_along(surface.covariance, k, offset, room[i]) * offset;
         }
         sum = warp_sum(sum);
-        if (is_first_lane()) slopes[k] = 2 * covariance.weights[is_part ? 1 + k - covariance.joint : 0] * sum;
+        if (is_first_lane()) slopes[k] = sum;
     }
     __syncwarp();
 }
@@ -59,6 +98,11 @@ static __global__ void __launch_bounds__(THREADS, BLOCKS_A_PROCESSOR)
         double *q = in_record<double>(launch, i, launch.record.features);
         double *k = in_record<double>(launch, i, launch.record.k);
         place(form, inputs, in_record<double>(launch, i, launch.record.warped), q);
+        if (launch.work.features) {
+            FOR_LANES (f, 0, lgp_form_features(&form))
+                launch.work.features[i * lgp_form_features(&form) + f] = q[f];
+            continue;
+        }
         if (launch.work.gradient) {
             double *slopes = in_record<double>(launch, i, launch.record.slopes);
             find_slopes(surface, q, k, slopes);

@@ -6,9 +6,9 @@ pkg_check_modules(SQLITE REQUIRED IMPORTED_TARGET GLOBAL sqlite3)
 add_library(engine STATIC
     base/files.c base/flags.c base/host.c base/log.c
     store/backup.c store/catalog_commit.c store/catalog_open.c store/catalog_reload.c store/catalog_write.c
-    store/condition.c store/database.c store/schema.c store/served.c store/store.c store/store_read.c
+    store/condition.c store/database.c store/groundwork.c store/schema.c store/served.c store/store.c store/store_read.c
     store/store_write.c store/table_rule.c store/turns.c
-    compute/cache.c compute/cache_file.c compute/device_check.c compute/dispatch.c compute/pool.c compute/schedule.c
+    compute/cache.c compute/cache_file.c compute/device_check.c compute/dispatch.c compute/pool.c compute/schedule.c compute/slice.c
     cli/command.c cli/import.c cli/predict_job.c cli/progress.c)
 target_link_libraries(engine PUBLIC api PkgConfig::SQLITE)
 

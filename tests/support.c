@@ -64,7 +64,8 @@ void fit_quickly(lgp_design *design) {
 
 lgp_form random_form(size_t inputs, int kernel, bool additive, size_t directions, uint64_t seed) {
     const size_t size = lgp_form_size(inputs, directions);
-    const lgp_form form = {kernel, inputs, inputs, additive ? inputs : 0, directions, random_values(size, seed)};
+    const lgp_form form = {
+        kernel, LGP_RADIAL, inputs, inputs, additive ? inputs : 0, directions, random_values(size, seed)};
     for (size_t at = 0; at < size; at++) form.values[at] = 2 * form.values[at] - 1;
     for (size_t k = 0; k < inputs; k++) {
         lgp_form_row(&form, LGP_LOW)[k] = 0;

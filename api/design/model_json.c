@@ -11,8 +11,9 @@
 
 static json_t *form_to_json(const lgp_form *form) {
     if (!form->values) return json_null();
-    json_t *object = json_pack("{s:i, s:b, s:b, s:i}", "kernel", form->kernel, "axes", form->axes > 0, "parts",
-                               form->parts > 0, "directions", (int)form->directions);
+    json_t *object =
+        json_pack("{s:i, s:i, s:b, s:b, s:i}", "kernel", form->kernel, "joining", form->joining, "axes",
+                  form->axes > 0, "parts", form->parts > 0, "directions", (int)form->directions);
     return lgp_json_set(object, "values",
                         lgp_json_reals(form->values, lgp_form_size(form->inputs, form->directions)));
 }
@@ -83,13 +84,16 @@ static lgp_status read_form(const json_t *object, lgp_form *form) {
     const json_t *values = json_object_get(object, "values");
     int directions;
     LGP_TRY(read_whole(json_object_get(object, "kernel"), LGP_KERNEL_COUNT - 1, &form->kernel));
+    const json_t *joining = json_object_get(object, "joining");
+    if (joining) LGP_TRY(read_whole(joining, LGP_JOININGS - 1, &form->joining));
     LGP_TRY(read_whole(json_object_get(object, "directions"), LGP_MAX_INPUTS, &directions));
     form->directions = (size_t)directions;
     form->inputs = (json_array_size(values) - LGP_FORM_SCALARS) / (LGP_FIRST_DIRECTION + form->directions);
     form->axes = json_is_true(json_object_get(object, "axes")) ? form->inputs : 0;
     form->parts = json_is_true(json_object_get(object, "parts")) ? form->inputs : 0;
-    LGP_TRY(sound_if(form->inputs >= lgp_most(form->directions, 1) && form->inputs <= LGP_MAX_INPUTS &&
-                     form->axes + form->directions >= form->inputs));
+    const size_t joint = form->axes + form->directions;
+    LGP_TRY(sound_if(form->inputs >= lgp_most(form->directions, 1) && form->inputs <= LGP_MAX_INPUTS));
+    LGP_TRY(sound_if(form->joining == LGP_ANOVA ? joint == 0 && form->parts > 0 : joint >= form->inputs));
 
     const size_t size = lgp_form_size(form->inputs, form->directions);
     form->values = malloc(size * sizeof *form->values);

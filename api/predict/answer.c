@@ -65,46 +65,57 @@ void *lgp_answer_data(const lgp_answer *answer, const char *name) {
     return array ? array->data : NULL;
 }
 
-static lgp_status fill_arrays(const lgp_inquiry *inquiry, const lgp_points *points, lgp_runner *runner,
-                              lgp_memo *memo, lgp_answer *answer, lgp_error *error) {
+static lgp_status make_room(const lgp_points *points, lgp_answer *answer, lgp_prediction *prediction,
+                            lgp_error *error) {
     for (lgp_array *array = answer->arrays; array < answer->arrays + answer->array_count; array++) {
         array->data = malloc((lgp_array_values(array) + 1) * lgp_array_item_size(array));
         if (!array->data) return lgp_no_memory(error);
     }
-    const lgp_prediction prediction = {.count = points->rows.count,
-                                       .points = points->rows.values,
-                                       .mean = lgp_answer_data(answer, "mean"),
-                                       .variance = lgp_answer_data(answer, "variance"),
-                                       .df = lgp_answer_data(answer, "df"),
-                                       .lengthscale = lgp_answer_data(answer, "lengthscale"),
-                                       .nugget = lgp_answer_data(answer, "nugget"),
-                                       .rows = lgp_answer_data(answer, "local_rows"),
-                                       .gradient = lgp_answer_data(answer, "gradient"),
-                                       .outside = lgp_answer_data(answer, "outside"),
-                                       .covariance = lgp_answer_data(answer, "covariance"),
-                                       .lower = lgp_answer_data(answer, "lower"),
-                                       .upper = lgp_answer_data(answer, "upper"),
-                                       .memo = memo};
-    return lgp_predict_batch(runner, inquiry, &prediction, error);
+    *prediction = (lgp_prediction){.count = points->rows.count,
+                                   .points = points->rows.values,
+                                   .mean = lgp_answer_data(answer, "mean"),
+                                   .variance = lgp_answer_data(answer, "variance"),
+                                   .df = lgp_answer_data(answer, "df"),
+                                   .lengthscale = lgp_answer_data(answer, "lengthscale"),
+                                   .nugget = lgp_answer_data(answer, "nugget"),
+                                   .rows = lgp_answer_data(answer, "local_rows"),
+                                   .gradient = lgp_answer_data(answer, "gradient"),
+                                   .outside = lgp_answer_data(answer, "outside"),
+                                   .covariance = lgp_answer_data(answer, "covariance"),
+                                   .lower = lgp_answer_data(answer, "lower"),
+                                   .upper = lgp_answer_data(answer, "upper")};
+    return LGP_OK;
 }
 
-static lgp_status compute(const lgp_request *request, const lgp_points *points, lgp_runner *runner, lgp_memo *memo,
-                          lgp_answer *answer, lgp_error *warning, lgp_error *error) {
-    const size_t count = points->rows.count;
-    lgp_inquiry inquiry;
-    LGP_TRY(lgp_inquire(answer->emulator->design, answer->output, &request->options, count, &inquiry, error));
-    list_arrays(request, &inquiry, count, answer);
-    lgp_warn_of(&inquiry, count, warning);
-    LGP_TRY(fill_arrays(&inquiry, points, runner, memo, answer, error));
-    if (request->samples == 0) return LGP_OK;
-
-    const lgp_drawing drawing = {.count = count,
+static lgp_status draw(const lgp_request *request, const lgp_points *points, const lgp_inquiry *inquiry,
+                       lgp_runner *runner, lgp_memo *memo, const lgp_answer *answer, lgp_error *error) {
+    const lgp_drawing drawing = {.count = points->rows.count,
                                  .points = points->rows.values,
                                  .seed = request->has_seed ? request->seed : LGP_DEFAULT_SEED,
                                  .stream = answer->output,
                                  .draws = request->samples,
                                  .values = lgp_answer_data(answer, "samples")};
-    return lgp_draw(runner, &inquiry, drawing, memo, error);
+    return lgp_draw(runner, inquiry, drawing, memo, error);
+}
+
+static lgp_status compute(const lgp_request *request, const lgp_points *points, lgp_runner *runner, lgp_memo *memo,
+                          lgp_answers *answers, lgp_error *error) {
+    lgp_inquiry *inquiries = lgp_scratch_take(&memo->scratch, answers->count, sizeof *inquiries);
+    lgp_prediction *predictions = lgp_scratch_take(&memo->scratch, answers->count, sizeof *predictions);
+    LGP_TRY(lgp_scratch_status(&memo->scratch, error));
+    const size_t count = points->rows.count;
+    for (size_t i = 0; i < answers->count; i++) {
+        lgp_answer *answer = &answers->items[i];
+        LGP_TRY(
+            lgp_inquire(answer->emulator->design, answer->output, &request->options, count, &inquiries[i], error));
+        list_arrays(request, &inquiries[i], count, answer);
+        lgp_warn_of(&inquiries[i], count, &answers->warning);
+        LGP_TRY(make_room(points, answer, &predictions[i], error));
+    }
+    LGP_TRY(lgp_predict_outputs(runner, inquiries, predictions, answers->count, error));
+    for (size_t i = 0; request->samples > 0 && i < answers->count; i++)
+        LGP_TRY(draw(request, points, &inquiries[i], runner, memo, &answers->items[i], error));
+    return LGP_OK;
 }
 
 lgp_status lgp_answers_compute(const lgp_request *request, const lgp_emulator *emulator, const lgp_choice *outputs,
@@ -113,13 +124,11 @@ lgp_status lgp_answers_compute(const lgp_request *request, const lgp_emulator *e
     *answers = (lgp_answers){.items = calloc(outputs->count, sizeof *answers->items),
                              .listed = lgp_lists_outputs(request)};
     if (!answers->items) return lgp_no_memory(error);
+    for (; answers->count < outputs->count; answers->count++)
+        answers->items[answers->count] =
+            (lgp_answer){.emulator = emulator, .output = outputs->columns[answers->count]};
     lgp_memo memo = {0};
-    lgp_status status = LGP_OK;
-    while (answers->count < outputs->count && status == LGP_OK) {
-        lgp_answer *answer = &answers->items[answers->count];
-        *answer = (lgp_answer){.emulator = emulator, .output = outputs->columns[answers->count++]};
-        status = compute(request, points, runner, &memo, answer, &answers->warning, error);
-    }
+    const lgp_status status = compute(request, points, runner, &memo, answers, error);
     lgp_scratch_free(&memo.scratch);
     return status;
 }

@@ -47,9 +47,10 @@ static lgp_status plan_local(device_problem *problem, int size, int candidates, 
     return status;
 }
 
-/* With all that a form can have: warps either way, an additive part and a direction. */
+/* With warps either way, a product, an additive part and a direction. */
 static lgp_status make_form(lgp_form *form, const lgp_design *design, lgp_error *error) {
     *form = (lgp_form){LGP_MATERN52,
+                       LGP_PRODUCT,
                        CHECK_INPUTS,
                        CHECK_INPUTS,
                        CHECK_INPUTS,

@@ -3,20 +3,11 @@
 #include "core/src/predict/cpu.h"
 #include "server/base/host.h"
 #include "server/base/log.h"
+#include "server/compute/slice.h"
 
 /* A slice that cannot be made shorter than this is long: one huge point, or a joint path. */
 #define LONG_SECONDS 0.02
 #define IDLE_SECONDS 0.2 /* After which a worker gives back a large workspace. */
-
-/* The items that one worker has taken from a submission, and how they went. */
-typedef struct {
-    pool_submission *submission;
-    size_t first, count;
-    size_t cache_hits;
-    double estimate; /* The seconds that its account was charged when it began. */
-    lgp_status status, gpu_status;
-    lgp_error error, gpu_error;
-} work_slice;
 
 bool dispatch_has_ended(const pool_submission *submission) {
     const bool nothing_to_take = submission->done == submission->count || submission->status != LGP_OK;
@@ -51,7 +42,7 @@ static other_workers survey_others(const worker_pool *pool, const pool_worker *w
 
 static size_t items_for(const worker_pool *pool, const pool_worker *worker, const pool_submission *submission) {
     if (!may_take(pool, worker, submission)) return 0;
-    if (submission->task || submission->plan->joint) return 1;
+    if (submission->task) return 1;
     return slice_size(worker->speeds[submission->work_kind], worker->kind == GPU_WORKER,
                       survey_others(pool, worker, submission), submission->count - submission->taken,
                       submission->cost);
@@ -111,10 +102,7 @@ static bool is_long_slice(const pool_worker *worker, const pool_submission *subm
 /* Takes the items, and charges their submission for them. */
 static void take_items(worker_pool *pool, pool_worker *worker, pool_submission *submission, size_t count,
                        work_slice *slice) {
-    slice->submission = submission;
-    slice->first = submission->taken;
-    slice->count = count;
-    slice->gpu_status = LGP_OK;
+    *slice = (work_slice){.worker = worker, .submission = submission, .first = submission->taken, .count = count};
     slice->estimate = worker->speeds[submission->work_kind].bulk * submission->cost * (double)count;
     pool->clock = fmax(pool->clock, *submission->used);
     *submission->used += slice->estimate;
@@ -143,33 +131,6 @@ static bool take_slice(worker_pool *pool, pool_worker *worker, work_slice *slice
     return false;
 }
 
-static size_t points_in(const work_slice *slice) {
-    return slice->submission->plan->joint ? slice->submission->work->count : slice->count;
-}
-
-static lgp_status predict_on(lgp_backend *backend, pool_worker *worker, work_slice *slice, lgp_error *error) {
-    const pool_submission *submission = slice->submission;
-    lgp_work part = lgp_work_slice(submission->work, submission->plan, slice->first, points_in(slice));
-    part.cancel = &submission->cancel;
-    slice->cache_hits = 0;
-    if (!submission->cache_digest) return backend->predict(backend, submission->plan, &part, error);
-    return cache_predict(&worker->cache, submission->cache_digest, backend, submission->plan, &part,
-                         &slice->cache_hits, error);
-}
-
-/* What a GPU fails at, its thread does on the CPU, so nothing is lost. */
-static lgp_status run_slice(pool_worker *worker, work_slice *slice) {
-    const pool_submission *submission = slice->submission;
-    lgp_cpu_workspace(worker->cpu)->cancel = &submission->cancel;
-    if (submission->task)
-        return submission->task(submission->context, slice->first, lgp_cpu_workspace(worker->cpu), &slice->error);
-    if (worker->kind == GPU_WORKER) {
-        slice->gpu_status = predict_on(worker->gpu, worker, slice, &slice->gpu_error);
-        if (slice->gpu_status == LGP_OK) return LGP_OK;
-    }
-    return predict_on(worker->cpu, worker, slice, &slice->error);
-}
-
 static void take_out_of_service(worker_pool *pool, pool_worker *worker, const char *cause) {
     worker->out_of_service = true;
     pool_submission *submission;
@@ -190,19 +151,13 @@ static void note_gpu_failure(worker_pool *pool, pool_worker *worker, const work_
 
 static void count_points(worker_pool *pool, pool_worker *worker, const work_slice *slice, double seconds) {
     const pool_submission *submission = slice->submission;
-    const bool on_gpu = worker->kind == GPU_WORKER && slice->gpu_status == LGP_OK;
-    if (on_gpu) {
-        pool->counts.gpu_points[worker->gpu_number] += points_in(slice);
-    } else {
-        pool->counts.cpu_points += points_in(slice);
-    }
-    if (submission->cache_digest) {
-        pool->counts.cache_hits += slice->cache_hits;
-        pool->counts.cache_misses += slice->count - slice->cache_hits;
-    }
-    const bool shows_speed = slice->cache_hits == 0 && slice->gpu_status == LGP_OK && !submission->plan->joint;
-    if (shows_speed)
-        learn_speed(&worker->speeds[submission->work_kind], on_gpu, slice->count, submission->cost, seconds);
+    if (slice->gpu_points) pool->counts.gpu_points[worker->gpu_number] += slice->gpu_points;
+    pool->counts.cpu_points += slice->cpu_points;
+    pool->counts.cache_hits += slice->cache_hits;
+    pool->counts.cache_misses += slice->cache_misses;
+    if (slice->shows_speed && slice->gpu_status == LGP_OK)
+        learn_speed(&worker->speeds[submission->work_kind], worker->kind == GPU_WORKER, slice->count,
+                    submission->cost, seconds);
 }
 
 static void finish_slice(worker_pool *pool, pool_worker *worker, const work_slice *slice, double seconds) {
@@ -220,7 +175,7 @@ static void finish_slice(worker_pool *pool, pool_worker *worker, const work_slic
     if (slice->gpu_status != LGP_OK && slice->gpu_status != LGP_CANCELLED) note_gpu_failure(pool, worker, slice);
     if (slice->status != LGP_OK) {
         dispatch_abandon(pool, submission, slice->status, &slice->error);
-    } else if (submission->plan && lgp_plan_is_counted(submission->plan)) {
+    } else if (submission->batch) {
         count_points(pool, worker, slice, seconds);
     }
     if (dispatch_has_ended(submission)) pthread_cond_signal(&submission->ended);
@@ -232,7 +187,7 @@ static bool work_once(worker_pool *pool, pool_worker *worker) {
     if (worker->busy || !take_slice(pool, worker, &slice)) return false;
     pthread_mutex_unlock(&pool->lock);
     const double began = now();
-    slice.status = run_slice(worker, &slice);
+    slice.status = run_slice(&slice);
     const double seconds = now() - began;
     pthread_mutex_lock(&pool->lock);
     finish_slice(pool, worker, &slice, seconds);
@@ -274,7 +229,7 @@ static void stand_in(worker_pool *pool, const pool_submission *submission) {
     }
 }
 
-static uint32_t willing_gpus(const worker_pool *pool, const lgp_plan *plan) {
+uint32_t dispatch_willing_gpus(const worker_pool *pool, const lgp_plan *plan) {
     uint32_t gpus = 0;
     for (const pool_worker *worker = pool->workers; worker < pool->workers + pool->worker_count; worker++) {
         const bool in_service = worker->kind == GPU_WORKER && !worker->out_of_service;
@@ -284,7 +239,9 @@ static uint32_t willing_gpus(const worker_pool *pool, const lgp_plan *plan) {
 }
 
 void dispatch_begin(worker_pool *pool, pool_submission *submission) {
-    if (submission->plan) submission->gpus = willing_gpus(pool, submission->plan);
+    for (const pool_worker *worker = pool->workers; worker < pool->workers + pool->worker_count; worker++) {
+        if (worker->out_of_service) submission->gpus &= ~gpu_bit(worker);
+    }
     *submission->used = fmax(*submission->used, pool->clock);
     enqueue(pool, submission);
     stand_in(pool, submission);

@@ -13,13 +13,13 @@ typedef enum { LOCAL_WORK, MEANS_WORK, VARIANCES_WORK, WORK_KINDS } kind_of_work
 
 /* Either a batch to predict, or the items of a task. It lives on its submitter's stack. */
 typedef struct pool_submission {
-    const lgp_plan *plan;
-    const lgp_work *work;
+    const lgp_sliced_work *batch;
     const lgp_digest *cache_digest;
     kind_of_work work_kind;
     lgp_task *task;
     void *context;
-    size_t count; /* Items: the points of a batch, but one for a whole path. */
+    size_t count; /* Items. */
+    size_t grain; /* The points of a batch in each. */
     double cost;  /* The estimated seconds of one. */
     double *used; /* Its submitter's account: see worker_pool.clock. Guarded by the pool's lock. */
 
@@ -79,6 +79,9 @@ typedef struct worker_pool {
 void dispatch_work(worker_pool *pool, pool_worker *worker);
 
 /* The rest are called with the lock held. */
+
+/* A bit for each GPU that may run the plan. */
+uint32_t dispatch_willing_gpus(const worker_pool *pool, const lgp_plan *plan);
 
 /* Queues a submission and wakes workers for it. It may let go of the lock, and even run the submission. */
 void dispatch_begin(worker_pool *pool, pool_submission *submission);

@@ -6,6 +6,7 @@
 #include "core/src/base/blas.h"
 #include "core/src/plan/cost.h"
 #include "core/src/predict/cpu.h"
+#include "core/src/predict/run.h"
 #include "cuda/gpu.h"
 #include "server/base/host.h"
 #include "server/base/log.h"
@@ -17,6 +18,8 @@
 #define EARLY_ARENA_BYTES ((size_t)4 * 64 << 20)
 #define STACK_BYTES ((size_t)8 << 20)
 #define OTHER_THREADS 6
+
+#define FACTOR_SHARERS ((size_t)2 * LGP_EXPLAIN_GROUP) /* Fewer points would spend their time reading a factor. */
 
 #define UNWATCHED_SECONDS 60 /* How long a submitter with no watch sleeps at a time. */
 
@@ -32,12 +35,13 @@ static lgp_status check_watch(pool_runner *user, size_t points_done, lgp_error *
 static void wait_for(pool_runner *user, pool_submission *submission) {
     worker_pool *pool = user->pool;
     const lgp_watch *watch = user->runner.watch;
-    const bool counts_points = submission->plan && lgp_plan_is_counted(submission->plan);
+    const lgp_sliced_work *batch = submission->batch;
     while (!dispatch_has_ended(submission)) {
         condition_wait_for(&submission->ended, &pool->lock, watch ? watch->interval : UNWATCHED_SECONDS);
         if (dispatch_has_ended(submission)) return;
 
-        const size_t points_done = counts_points ? submission->done : 0;
+        const size_t points_done =
+            batch ? lgp_least(submission->done * submission->grain, batch->count) * batch->answers_each : 0;
         lgp_error cause;
         pthread_mutex_unlock(&pool->lock);
         const lgp_status status = check_watch(user, points_done, &cause);
@@ -65,15 +69,40 @@ static lgp_status submit(pool_runner *user, pool_submission *submission, lgp_err
     return lgp_fail(error, submission->status, "%s", submission->error.message);
 }
 
-static lgp_status predict(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
+/* What the plans of a batch show of it. */
+typedef struct {
+    worker_pool *pool;
+    uint32_t gpus; /* Those that accept them all. */
+    double seconds[WORK_KINDS];
+} batch_outlook;
+
+static void note_plan(void *context, const lgp_plan *plan) {
+    batch_outlook *outlook = context;
+    kind_of_work kind = LOCAL_WORK;
+    if (plan->surface) kind = plan->means_alone ? MEANS_WORK : VARIANCES_WORK;
+    outlook->seconds[kind] += lgp_plan_cost(plan);
+    if (outlook->pool->counts.gpus == 0) return;
+    pthread_mutex_lock(&outlook->pool->lock);
+    outlook->gpus &= dispatch_willing_gpus(outlook->pool, plan);
+    pthread_mutex_unlock(&outlook->pool->lock);
+}
+
+static lgp_status run_slices(lgp_runner *runner, const lgp_sliced_work *batch, lgp_error *error) {
+    if (batch->count == 0) return LGP_OK;
     pool_runner *user = LGP_CONTAINER(runner, pool_runner, runner);
-    pool_submission submission = {.plan = plan, .work = work, .count = work->count, .cost = lgp_plan_cost(plan)};
-    if (plan->surface) submission.work_kind = plan->means_alone ? MEANS_WORK : VARIANCES_WORK;
-    if (user->pool->cache && cache_suits(plan, work)) submission.cache_digest = user->cache_digest;
-    if (plan->joint && work->count > 0) {
-        submission.cost *= (double)work->count;
-        submission.count = 1;
+    batch_outlook outlook = {user->pool, (uint32_t)((1ULL << user->pool->counts.gpus) - 1), {0}};
+    LGP_TRY(lgp_rehearse(runner, batch, note_plan, &outlook, error));
+
+    pool_submission submission = {.batch = batch, .grain = batch->grain, .gpus = outlook.gpus};
+    double each = batch->other_seconds;
+    for (kind_of_work kind = 0; kind < WORK_KINDS; kind++) {
+        each += outlook.seconds[kind];
+        if (outlook.seconds[kind] > outlook.seconds[submission.work_kind]) submission.work_kind = kind;
     }
+    if (outlook.seconds[VARIANCES_WORK] > 0) submission.grain = lgp_round_up(FACTOR_SHARERS, batch->grain);
+    submission.count = lgp_steps_in(batch->count, submission.grain);
+    submission.cost = each * (double)lgp_least(submission.grain, batch->count);
+    if (user->pool->cache) submission.cache_digest = user->cache_digest;
     return submit(user, &submission, error);
 }
 
@@ -84,7 +113,7 @@ static lgp_status run_tasks(lgp_runner *runner, size_t count, double seconds, lg
 }
 
 pool_runner pool_as_runner(worker_pool *pool, lgp_watch *watch, const lgp_digest *cache_digest) {
-    return (pool_runner){.runner = {.predict = predict, .run_tasks = run_tasks, .watch = watch},
+    return (pool_runner){.runner = {.run_slices = run_slices, .run_tasks = run_tasks, .watch = watch},
                          .pool = pool,
                          .cache_digest = cache_digest,
                          .next_check = watch ? now() + watch->interval : INFINITY};

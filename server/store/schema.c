@@ -28,7 +28,9 @@ static const char *const steps[] = {
           "INSERT INTO next SELECT * FROM " FORMAT_1_DESIGNS ";"
           "DROP TABLE designs; ALTER TABLE next RENAME TO designs",
     /* Models are trees from here on, and older ones are migrated as they are read. */
-    [2] = "CREATE TABLE sources (design TEXT PRIMARY KEY, path BLOB NOT NULL)",
+    [2] = "CREATE TABLE sources (design TEXT PRIMARY KEY, path BLOB NOT NULL);"
+          "CREATE TABLE groundwork (design TEXT NOT NULL, stage INTEGER NOT NULL, key TEXT NOT NULL,"
+          " checksum TEXT NOT NULL, responses BLOB NOT NULL, slots BLOB NOT NULL, PRIMARY KEY (design, stage))",
 };
 
 #define PRESENT_FORMAT ((int)LGP_COUNT(steps))

@@ -6,6 +6,7 @@
 #include "api/text/json.h"
 #include "core/src/model/design_build.h"
 #include "server/base/sql.h"
+#include "server/store/groundwork.h"
 #include "server/store/schema.h"
 #include "server/store/store.h"
 
@@ -234,7 +235,9 @@ static lgp_status load_design(design_store *store, sqlite3_stmt *row, const lgp_
     if (status != LGP_OK || !is_readable(emulator, rows))
         return damaged(store, emulator, "its description is unreadable", error);
     LGP_TRY(load_rows(store, emulator, earlier, rows, &entry.digest, error));
-    return load_models(store, row, emulator, error);
+    LGP_TRY(load_models(store, row, emulator, error));
+    return earlier && earlier->fitted_rows == emulator->fitted_rows ? LGP_OK
+                                                                    : groundwork_load(store, emulator, error);
 }
 
 lgp_status store_load(design_store *store, const char *name, const lgp_emulator *earlier, lgp_emulator **loaded,

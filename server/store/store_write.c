@@ -1,5 +1,6 @@
 /* Saving and deleting a design, each in one transaction. */
 #include "api/design/model_json.h"
+#include "server/store/groundwork.h"
 #include "server/store/schema.h"
 #include "server/store/store.h"
 
@@ -17,6 +18,7 @@ static lgp_status find_version(design_store *store, const char *name, design_con
 
 static lgp_status delete_rows(design_store *store, const char *name, lgp_error *error) {
     LGP_TRY(database_run_for(&store->database, "DELETE FROM sources WHERE design = ?", name, error));
+    LGP_TRY(database_run_for(&store->database, "DELETE FROM groundwork WHERE design = ?", name, error));
     return database_run_for(&store->database, "DELETE FROM chunks WHERE design = ?", name, error);
 }
 
@@ -124,7 +126,8 @@ static lgp_status save(design_store *store, lgp_emulator *emulator, size_t kept,
     if (kept == 0) LGP_TRY(delete_rows(store, emulator->name, error));
     if (kept == 0 && source) LGP_TRY(save_source(store, emulator->name, source, error));
     LGP_TRY(save_rows(store, emulator, kept, error));
-    return save_description(store, emulator, error);
+    LGP_TRY(save_description(store, emulator, error));
+    return *store_whole_path(store, &(size_t){0}) ? groundwork_save(store, emulator, error) : LGP_OK;
 }
 
 lgp_status store_save(design_store *store, lgp_emulator *emulator, size_t kept, const char *source,

@@ -43,3 +43,31 @@ LGP_SHARED lgp_real lgp_correlation_bend(int kernel, lgp_real s) {
     if (kernel == LGP_MATERN32) return 0.25 * a * e * (a * a);
     return 0.25 * a * e * (1 + a);
 }
+
+/* A product of Matern kernels over features is the product of their polynomials, times one exponential of the sum
+ * of their decays. A feature's decay is this times its offset's magnitude. */
+LGP_SHARED double lgp_decay_rate(int kernel) {
+    if (kernel == LGP_MATERN52) return sqrt(5.0);
+    return kernel == LGP_MATERN32 ? sqrt(3.0) : 1;
+}
+
+LGP_SHARED lgp_real lgp_polynomial(int kernel, lgp_real decay) {
+    if (kernel == LGP_MATERN52) return 1 + decay * (1 + decay * (1.0 / 3));
+    return 1 + (kernel == LGP_MATERN32 ? 1.0 : 0.0) * decay;
+}
+
+/* The polynomials can overflow only where the correlation is nothing. */
+LGP_SHARED lgp_real lgp_product_of(lgp_real polynomials, lgp_real decays) {
+    return lgp_cap(polynomials, 1e150) * lgp_exp(-lgp_cap(decays, LGP_MAX_DECAY));
+}
+
+/* The slope of such a product along a feature, over the product and that feature's offset. */
+LGP_SHARED lgp_real lgp_product_slope(int kernel, lgp_real decay) {
+    if (kernel == LGP_MATERN52) return (-5.0 / 3) * (1 + decay) / lgp_polynomial(kernel, decay);
+    return kernel == LGP_MATERN32 ? -3 / (1 + decay) : -1 / (decay + 1e-150);
+}
+
+/* A part's factor in an ANOVA kernel, at the square of its offset. */
+LGP_SHARED lgp_real lgp_anova_factor(int kernel, double weight, lgp_real square) {
+    return (1 - weight) + weight * lgp_correlation(kernel, square);
+}

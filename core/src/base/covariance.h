@@ -1,12 +1,21 @@
 /* The kernel of a global stage, compiled into both the CPU and the CUDA back end.
  *
  * A point has `joint` features, over which one kernel is taken together, and then `parts` features that have a
- * kernel each. The correlation is the weighted sum of all those, and the weights add up to 1. */
+ * kernel each. */
 #pragma once
-#include "core/src/base/shared.h"
+#include "core/src/base/formulas.h"
+
+/* How those make a correlation. Under the first two it is their weighted sum, and the weights add up to 1. */
+enum {
+    LGP_RADIAL,  /* The joint kernel is one of the distance. */
+    LGP_PRODUCT, /* It is the product of a kernel for each joint feature. */
+    LGP_ANOVA,   /* There are only parts. It is the product of 1 - w + w K, with w a part's weight and K its kernel.
+                  */
+    LGP_JOININGS
+};
 
 typedef struct {
-    int kernel;
+    int kernel, joining;
     size_t joint, parts;
     const double *weights; /* That of the joint kernel, then each part's. */
 } lgp_covariance;
@@ -21,3 +30,6 @@ LGP_SHARED size_t lgp_feature_count(const lgp_covariance *covariance) {
 
 /* Where the strip that begins at a row starts. At the padded number of rows, the size of the whole. */
 LGP_SHARED size_t lgp_strip_start(size_t first_row) { return first_row * (first_row + LGP_STRIP) / 2; }
+
+/* A product of Gaussian kernels is the radial one. */
+LGP_SHARED bool lgp_is_product(int kernel, int joining) { return joining == LGP_PRODUCT && kernel != LGP_GAUSSIAN; }

@@ -6,7 +6,7 @@
  *   the directions:  sums of the warped inputs;
  *   the parts:       each warped input again, times a rate of its own, for the additive part of the kernel. */
 #pragma once
-#include "core/src/base/shared.h"
+#include "core/src/base/covariance.h"
 
 /* The values of a form are these single numbers, */
 enum {
@@ -31,6 +31,7 @@ enum {
 
 typedef struct {
     int kernel;
+    int joining;
     size_t inputs;
     size_t axes, parts; /* Each is either `inputs` or 0. */
     size_t directions;
@@ -70,43 +71,55 @@ LGP_SHARED double lgp_on_curve(double u, double pole, double zero) {
     return lgp_clamp(u, fmax(-LGP_OVERHANG, -0.5 * pole), 1 + LGP_OVERHANG);
 }
 
-LGP_SHARED lgp_warped lgp_warp_upwards(double u, double a, double zero) {
+/* What it takes to warp one input. A negative warp is the mirror image of a positive one. */
+typedef struct {
+    double low, width;
+    double a, growth; /* The warp's magnitude, and e^a - 1. */
+    double zero;      /* See lgp_on_curve. */
+    bool is_mirrored;
+} lgp_bend;
+
+LGP_SHARED lgp_bend lgp_bend_of(const lgp_form *form, size_t k) {
+    const double low = lgp_form_row(form, LGP_LOW)[k];
+    const double width = lgp_form_row(form, LGP_WIDTH)[k];
+    const double a = lgp_form_row(form, LGP_WARP)[k];
+    const lgp_bend bend = {low, width, fabs(a), expm1(fabs(a)), a >= 0 && width > 0 ? low / width : 0, a < 0};
+    return bend;
+}
+
+/* log(1 + (e^a - 1) u) / a, which takes 0 to 0 and 1 to 1, continued by straight lines a little beyond them,
+ * unless it is the input's logarithm. */
+LGP_SHARED lgp_warped lgp_warp_upwards(const lgp_bend *bend, double u) {
     lgp_warped warped = {u, 1};
-    if (a < LGP_LEAST_WARP) return warped;
-    const double growth = expm1(a);
-    const double on_curve = u < 0 || u > 1 ? lgp_on_curve(u, 1 / growth, zero) : u;
-    warped.slope = growth / (a * (1 + growth * on_curve));
-    warped.value = log1p(growth * on_curve) / a;
+    if (bend->a < LGP_LEAST_WARP) return warped;
+    const double on_curve = u < 0 || u > 1 ? lgp_on_curve(u, 1 / bend->growth, bend->zero) : u;
+    warped.slope = bend->growth / (bend->a * (1 + bend->growth * on_curve));
+    warped.value = log1p(bend->growth * on_curve) / bend->a;
     if (u >= 0 && u <= 1) return warped;
     if (u < on_curve) warped.slope = fmin(warped.slope, LGP_STEEPEST_LINE);
     warped.value += warped.slope * (u - on_curve);
     return warped;
 }
 
-/* log(1 + (e^a - 1) u) / a, which takes 0 to 0 and 1 to 1, continued by straight lines a little beyond them,
- * unless it is the logarithm of input k. A negative warp is the mirror image of a positive one. */
-LGP_SHARED lgp_warped lgp_warp(const lgp_form *form, size_t k, double u, double a) {
-    const double width = lgp_form_row(form, LGP_WIDTH)[k];
-    const double zero = a >= 0 && width > 0 ? lgp_form_row(form, LGP_LOW)[k] / width : 0;
-    lgp_warped warped = lgp_warp_upwards(a >= 0 ? u : 1 - u, fabs(a), zero);
-    if (a < 0) warped.value = 1 - warped.value;
+/* An input in its unit range. */
+LGP_SHARED double lgp_unit_of(const lgp_bend *bend, double input) {
+    if (bend->width == 0) return 0;
+    return lgp_clamp((input - bend->low) / bend->width, -LGP_FARTHEST_UNIT, LGP_FARTHEST_UNIT);
+}
+
+/* A warped input, less a half, and its slope along the input. */
+LGP_SHARED lgp_warped lgp_bent(const lgp_bend *bend, double input) {
+    const double u = lgp_unit_of(bend, input);
+    lgp_warped warped = lgp_warp_upwards(bend, bend->is_mirrored ? 1 - u : u);
+    warped.value = (bend->is_mirrored ? 1 - warped.value : warped.value) - 0.5;
+    warped.slope = bend->width == 0 ? 0 : warped.slope / bend->width;
     return warped;
 }
 
-/* Input k of a point, in its unit range. */
-LGP_SHARED double lgp_form_unit(const lgp_form *form, const double *inputs, size_t k) {
-    const double width = lgp_form_row(form, LGP_WIDTH)[k];
-    if (width == 0) return 0;
-    return lgp_clamp((inputs[k] - lgp_form_row(form, LGP_LOW)[k]) / width, -LGP_FARTHEST_UNIT, LGP_FARTHEST_UNIT);
-}
-
-/* Warped input k of a point, less a half, and its slope along that input. */
+/* The same for input k of a point. */
 LGP_SHARED lgp_warped lgp_form_input(const lgp_form *form, const double *inputs, size_t k) {
-    const double width = lgp_form_row(form, LGP_WIDTH)[k];
-    lgp_warped warped = lgp_warp(form, k, lgp_form_unit(form, inputs, k), lgp_form_row(form, LGP_WARP)[k]);
-    warped.value -= 0.5;
-    warped.slope = width == 0 ? 0 : warped.slope / width;
-    return warped;
+    const lgp_bend bend = lgp_bend_of(form, k);
+    return lgp_bent(&bend, inputs[k]);
 }
 
 /* Feature f, from the warped inputs. */

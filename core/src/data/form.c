@@ -23,11 +23,13 @@ lgp_status lgp_form_copy(lgp_form *form, const lgp_form *source, lgp_error *erro
 
 lgp_covariance lgp_form_covariance(const lgp_form *form, double *weights) {
     const double *logarithms = lgp_form_row(form, LGP_LOG_PART_WEIGHT);
+    const bool multiplies = form->joining == LGP_ANOVA;
     double total = 1;
-    for (size_t k = 0; k < form->parts; k++) total += exp(logarithms[k]);
+    for (size_t k = 0; k < form->parts && !multiplies; k++) total += exp(logarithms[k]);
     weights[0] = 1 / total;
-    for (size_t k = 0; k < form->parts; k++) weights[1 + k] = exp(logarithms[k]) / total;
-    return (lgp_covariance){form->kernel, form->axes + form->directions, form->parts, weights};
+    for (size_t k = 0; k < form->parts; k++)
+        weights[1 + k] = exp(logarithms[k]) / (multiplies ? 1 + exp(logarithms[k]) : total);
+    return (lgp_covariance){form->kernel, form->joining, form->axes + form->directions, form->parts, weights};
 }
 
 double lgp_logging_warp(const lgp_form *form, size_t k) {
@@ -39,14 +41,41 @@ void lgp_form_warp(const lgp_form *form, const double *inputs, double *warped) {
     for (size_t k = 0; k < form->inputs; k++) warped[k] = lgp_form_input(form, inputs, k).value;
 }
 
-void lgp_form_project(const lgp_form *form, const double *warped, double *features, size_t stride) {
-    for (size_t f = 0; f < lgp_form_features(form); f++) features[f * stride] = lgp_form_feature(form, warped, f);
-}
-
 void lgp_form_place(const lgp_form *form, const double *inputs, double *features, size_t stride) {
     double warped[LGP_MAX_INPUTS];
     lgp_form_warp(form, inputs, warped);
-    lgp_form_project(form, warped, features, stride);
+    for (size_t f = 0; f < lgp_form_features(form); f++) features[f * stride] = lgp_form_feature(form, warped, f);
+}
+
+/* The same sums as lgp_form_feature's, in the same order, but an input at a time. */
+void lgp_form_add_input(const lgp_form *form, size_t k, const double *warped, size_t count, double *features,
+                        size_t point_step, size_t feature_step) {
+    const double rate = exp(lgp_form_row(form, LGP_LOG_RATE)[k]);
+    for (size_t i = 0; form->axes && i < count; i++) features[i * point_step + k * feature_step] = rate * warped[i];
+    features += form->axes * feature_step;
+    for (size_t r = 0; r < form->directions; r++, features += feature_step) {
+        const double weight = lgp_form_row(form, LGP_FIRST_DIRECTION + r)[k];
+        for (size_t i = 0; i < count; i++)
+            features[i * point_step] = (k == 0 ? 0 : features[i * point_step]) + weight * warped[i];
+    }
+    if (!form->parts) return;
+    const double part_rate = exp(lgp_form_row(form, LGP_LOG_PART_RATE)[k]);
+    for (size_t i = 0; i < count; i++) features[i * point_step + k * feature_step] = part_rate * warped[i];
+}
+
+void lgp_form_place_all(const lgp_form *form, const double *points, size_t count, double *features) {
+    enum { BLOCK = 64 };
+    const size_t width = lgp_form_features(form);
+    for (size_t first = 0; first < count; first += BLOCK) {
+        const size_t block = lgp_least(BLOCK, count - first);
+        for (size_t k = 0; k < form->inputs; k++) {
+            const lgp_bend bend = lgp_bend_of(form, k);
+            double warped[BLOCK];
+            for (size_t i = 0; i < block; i++)
+                warped[i] = lgp_bent(&bend, points[(first + i) * form->inputs + k]).value;
+            lgp_form_add_input(form, k, warped, block, features + first * width, width, 1);
+        }
+    }
 }
 
 void lgp_form_gradient(const lgp_form *form, const double *inputs, const double *slopes, double *gradient) {

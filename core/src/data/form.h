@@ -19,9 +19,15 @@ double lgp_logging_warp(const lgp_form *form, size_t k);
 /* A point's warped inputs, less a half. */
 void lgp_form_warp(const lgp_form *form, const double *inputs, double *warped);
 
-/* These write a point's features `stride` values apart. */
-void lgp_form_project(const lgp_form *form, const double *warped, double *features, size_t stride);
+/* Writes a point's features `stride` values apart. */
 void lgp_form_place(const lgp_form *form, const double *inputs, double *features, size_t stride);
+
+/* The same bits for many points, sooner. They and their features lie point by point. */
+void lgp_form_place_all(const lgp_form *form, const double *points, size_t count, double *features);
+
+/* Takes warped input k of some points into their features. The inputs must come in order. */
+void lgp_form_add_input(const lgp_form *form, size_t k, const double *warped, size_t count, double *features,
+                        size_t point_step, size_t feature_step);
 
 /* From slopes along the features to those along the inputs. */
 void lgp_form_gradient(const lgp_form *form, const double *inputs, const double *slopes, double *gradient);

@@ -82,8 +82,9 @@ static uint64_t absorb_all(uint64_t hash, const double *values, size_t count, si
 
 void lgp_surface_seal(lgp_surface *surface) {
     const lgp_form *form = surface->form;
-    const uint64_t hash = absorb_all(lgp_mix(form->kernel + LGP_KERNEL_COUNT * (form->axes + 2 * form->parts)),
-                                     form->values, lgp_form_size(form->inputs, form->directions), 1);
+    const uint64_t hash = absorb_all(
+        lgp_mix(form->kernel + LGP_KERNEL_COUNT * (form->joining + LGP_JOININGS * (form->axes + 2 * form->parts))),
+        form->values, lgp_form_size(form->inputs, form->directions), 1);
     surface->fingerprint = absorb_all(hash, surface->features, lgp_surface_values(surface), 1) | 1;
 }
 

@@ -1,34 +1,13 @@
-/* The top of a tree, and the one way that the library and the server predict. Only here is the noise added to the
- * surface's variance, and a belief taken from the model's scale to the output's. */
+/* The one way that the library and the server predict. A batch is cut into slices, and a worker takes each through
+ * the whole tree, on its own back end. */
 #pragma once
-#include "core/src/model/inquiry.h"
-
-/* Points, and room for what is wanted of them. `mean` is needed, and so is `variance` unless the inquiry is for
- * means alone. The rest may be NULL. */
-typedef struct {
-    size_t count;
-    const double *points;
-    const uint32_t *held_out; /* As in lgp_belief. */
-    bool on_model_scale;      /* The answers stay there. On a log scale the mean is then that of the surface. */
-    lgp_memo *memo;
-
-    double *mean, *variance, *df;
-    double *noise; /* Its variance, on the model's scale. */
-    double *lower, *upper;
-    double *gradient, *covariance;
-    double *lengthscale, *nugget;
-    uint32_t *rows;
-    uint8_t *outside;
-
-    const double *truth; /* If it is given, each point is scored against it: */
-    double *crps;        /* the continuous ranked probability score. */
-} lgp_prediction;
+#include "core/src/model/prediction.h"
 
 /* Fails unless every number is finite. */
 lgp_status lgp_predict_batch(lgp_runner *runner, const lgp_inquiry *inquiry, const lgp_prediction *prediction,
                              lgp_error *error);
 
-/* Fills the drawing's values, on the output's own scale. Each draw is a multivariate Student-t on the model's,
- * about what the inquiry predicts. The memo may be NULL. */
-lgp_status lgp_draw(lgp_runner *runner, const lgp_inquiry *inquiry, lgp_drawing drawing, lgp_memo *memo,
-                    lgp_error *error);
+/* The same for several outputs of one design, at the same points under the same options. Components that they
+ * share are predicted once. */
+lgp_status lgp_predict_outputs(lgp_runner *runner, const lgp_inquiry *inquiries, const lgp_prediction *predictions,
+                               size_t outputs, lgp_error *error);

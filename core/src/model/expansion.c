@@ -30,7 +30,7 @@ const lgp_expansion *lgp_expansion_of(const lgp_stage *stage) {
 
 static lgp_status prepare(lgp_stage *stage, const lgp_stage *earlier, lgp_runner *runner, lgp_error *error) {
     expansion_stage *own = (expansion_stage *)stage;
-    if (stage->source.is_mapped) LGP_TRY(lgp_derive_rows(stage, earlier, runner, error));
+    if (stage->source.is_mapped) LGP_TRY(lgp_derive_rows(stage, earlier, NULL, runner, error));
     if (own->expansion.rows.count == 0 || !lgp_expansion_suits(&own->expansion, stage->source.design))
         return LGP_UNSUITED;
     LGP_TRY(lgp_surface_of(&own->surface, &own->expansion, stage->source.design, 0, error));

@@ -67,7 +67,7 @@ static lgp_status prepare(lgp_stage *stage, const lgp_stage *earlier, lgp_runner
     lgp_global_stage *global = (lgp_global_stage *)stage;
     lgp_once_init(&global->conditioned);
     global->has_once = true;
-    if (stage->source.is_mapped) LGP_TRY(lgp_derive_rows(stage, earlier, runner, error));
+    if (stage->source.is_mapped) LGP_TRY(lgp_derive_rows(stage, earlier, NULL, runner, error));
     if (!suits(global, stage->source.design)) return LGP_UNSUITED;
     if (noise_of(stage)) LGP_TRY(lgp_prepare_child(stage, 0, stage->source, earlier, runner, error));
 

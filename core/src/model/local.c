@@ -4,6 +4,7 @@
 #include "core/src/model/rows.h"
 #include "core/src/plan/cost.h"
 #include "core/src/predict/cpu.h"
+#include "core/src/predict/indexing.h"
 
 static const lgp_local_model *model_of(const lgp_stage *stage) { return &((const lgp_local_stage *)stage)->model; }
 
@@ -18,11 +19,30 @@ static bool is_sound(const lgp_local_stage *local) {
            model->response_map.scale > 0;
 }
 
+/* If the index has no room, it is left to the first request, which is told why. */
+static lgp_status build_in_known_order(const lgp_local_stage *local, lgp_runner *runner, lgp_error *error) {
+    lgp_index *index;
+    const lgp_plan_terms terms = {.design = local->stage.own, .model = &local->model};
+    if (local->known.slots == 0 || lgp_index_acquire(lgp_plan_index_key(&terms), &index, NULL) != LGP_OK)
+        return LGP_OK;
+    bool suits = local->known.slots == index->space.count - index->space.loose;
+    for (size_t slot = 0; slot < local->known.slots; slot++) suits &= local->known.order[slot] < terms.design->rows;
+    if (suits) index->space.order = local->known.order;
+    const lgp_status status = lgp_build_index(runner, index, error);
+    index->space.order = NULL;
+    lgp_index_release(index);
+    return status;
+}
+
 static lgp_status prepare(lgp_stage *stage, const lgp_stage *earlier, lgp_runner *runner, lgp_error *error) {
     lgp_local_stage *local = (lgp_local_stage *)stage;
     local->model.scales = local->scales.values;
     if (!is_sound(local) || !lgp_has_plain_columns(stage->source.design)) return LGP_UNSUITED;
-    return stage->source.above ? lgp_derive_rows(stage, earlier, runner, error) : LGP_OK;
+    if (!stage->source.above) return LGP_OK;
+    LGP_TRY(lgp_derive_rows(stage, earlier, &local->known, runner, error));
+    LGP_TRY(build_in_known_order(local, runner, error));
+    lgp_groundwork_free(&local->known);
+    return LGP_OK;
 }
 
 static lgp_status terms_of(const lgp_stage *stage, const lgp_call *call, lgp_plan_terms *terms) {
@@ -160,6 +180,8 @@ static lgp_status needs(const lgp_stage *stage, const lgp_call *call, const lgp_
     return LGP_OK;
 }
 
+static void release(lgp_stage *stage) { lgp_groundwork_free(&((lgp_local_stage *)stage)->known); }
+
 #define MODEL(member) offsetof(lgp_local_stage, model.member)
 static const lgp_stage_field fields[] = {
     {"scales", offsetof(lgp_local_stage, scales), LGP_NUMBERS_FIELD, 0},
@@ -187,7 +209,8 @@ const lgp_stage_kind lgp_local_kind = {.name = "local",
                                        .prepare = prepare,
                                        .predict = predict,
                                        .describe = describe,
-                                       .needs = needs};
+                                       .needs = needs,
+                                       .release = release};
 
 lgp_local_stage *lgp_local_stage_new(size_t inputs) {
     lgp_local_stage *local = lgp_stage_new(&lgp_local_kind);

@@ -1,11 +1,12 @@
 /* A leaf that fits a small process for each point, on rows that ALC chooses. */
 #pragma once
-#include "core/src/model/stage.h"
+#include "core/src/model/rows.h"
 
 typedef struct {
     lgp_stage stage;
     lgp_numbers scales;
     lgp_local_model model; /* It borrows the scales. */
+    lgp_groundwork known;  /* May be given before it is prepared, which uses it up. */
 } lgp_local_stage;
 
 extern const lgp_stage_kind lgp_local_kind;

@@ -191,6 +191,10 @@ static void sum_components(const lgp_stage *stage, const lgp_call *call, const l
 }
 
 static lgp_status predict(const lgp_stage *stage, const lgp_call *call, const lgp_belief *belief) {
+    if (!belief->mean) {
+        const lgp_call of_first = component_call(call);
+        return lgp_stage_predict(stage->children[0], &of_first, belief);
+    }
     lgp_memo unshared = {0};
     lgp_memo *memo = call->memo ? call->memo : &unshared;
     const lgp_status status = memo->beliefs ? LGP_OK : predict_components(stage, call, belief, memo);

@@ -95,7 +95,7 @@ lgp_status lgp_model_inherit(lgp_design *design, const lgp_design *earlier, lgp_
     return status;
 }
 
-static void walk(const lgp_design *design, void (*visit)(const lgp_stage *, void *), void *context) {
+void lgp_model_walk(const lgp_design *design, void (*visit)(const lgp_stage *, void *), void *context) {
     for (size_t i = 0; i < tree_count(design); i++) lgp_stage_walk(*tree_at(design, i), visit, context);
 }
 
@@ -113,7 +113,7 @@ static void add_load(const lgp_stage *stage, void *context) {
 
 lgp_load lgp_model_load(const lgp_design *design, size_t more) {
     load_sum sum = {.rows = design->rows + more, .sites = design->site_count + more};
-    walk(design, add_load, &sum);
+    lgp_model_walk(design, add_load, &sum);
     return sum.total;
 }
 
@@ -127,7 +127,7 @@ static void add_index_bytes(const lgp_stage *stage, void *bytes) {
 
 size_t lgp_design_bytes(const lgp_design *design) {
     size_t bytes = lgp_design_own_bytes(design) + lgp_indexes_bytes(design);
-    walk(design, add_index_bytes, &bytes);
+    lgp_model_walk(design, add_index_bytes, &bytes);
     return bytes;
 }
 
@@ -138,6 +138,6 @@ static void find_problem(const lgp_stage *stage, void *problem) {
 bool lgp_design_problem(const lgp_design *design, lgp_error *problem) {
     *problem->message = '\0';
     lgp_indexes_problem(design, problem);
-    walk(design, find_problem, problem);
+    lgp_model_walk(design, find_problem, problem);
     return *problem->message;
 }

@@ -33,6 +33,9 @@ lgp_status lgp_model_prepare(lgp_design *design, lgp_runner *runner, lgp_error *
  * that cannot serve the new rows. On any failure it has none. */
 lgp_status lgp_model_inherit(lgp_design *design, const lgp_design *earlier, lgp_runner *runner, lgp_error *error);
 
+/* Calls `visit` for each stage of each tree. */
+void lgp_model_walk(const lgp_design *design, void (*visit)(const lgp_stage *, void *context), void *context);
+
 /* Of preparing its model, prepared or not, for its rows and `more`. */
 lgp_load lgp_model_load(const lgp_design *design, size_t more);
 

@@ -39,6 +39,7 @@ static lgp_status predict(const lgp_stage *stage, const lgp_call *call, const lg
 static lgp_status pass_rows(const lgp_stage *stage, size_t branch, lgp_runner *runner, lgp_row_block *block,
                             lgp_error *error) {
     (void)branch;
+    if (block->has_own_y) return LGP_OK;
     return add_trend(stage, &(lgp_belief){.count = block->count, .points = block->points, .mean = block->y}, -1,
                      runner, error);
 }

@@ -5,7 +5,7 @@
 #include "core/src/model/design_build.h"
 #include "core/src/predict/cpu.h"
 
-#define TASK_ROWS 512
+#define TASK_ROWS 1024
 
 lgp_status lgp_read_rows(const lgp_row_source *source, lgp_runner *runner, lgp_row_block *block, lgp_error *error) {
     const lgp_stage *above = source->above;
@@ -31,10 +31,17 @@ void lgp_row_block_free(lgp_row_block *block) {
     free(block->y);
 }
 
+void lgp_groundwork_free(lgp_groundwork *groundwork) {
+    free(groundwork->responses);
+    free(groundwork->order);
+    *groundwork = (lgp_groundwork){0};
+}
+
 typedef struct {
     const lgp_row_source *source;
     size_t first_row;
     double *values;
+    const lgp_groundwork *known;
 } derivation;
 
 static lgp_status derive_some(void *context, size_t task, lgp_workspace *workspace, lgp_error *error) {
@@ -43,18 +50,21 @@ static lgp_status derive_some(void *context, size_t task, lgp_workspace *workspa
     lgp_task_runner own = lgp_task_runner_on(workspace);
     lgp_row_block block = {.first = job->first_row + task * TASK_ROWS};
     block.count = lgp_least(TASK_ROWS, job->source->design->rows - block.first);
+    block.has_own_y = job->known && block.first + block.count <= job->known->rows;
 
     const lgp_status status = lgp_read_rows(job->source, &own.runner, &block, error);
     for (size_t i = 0; i < block.count && status == LGP_OK; i++) {
         double *row = job->values + (block.first + i) * (inputs + 1);
         memcpy(row, block.points + i * inputs, inputs * sizeof *row);
-        row[inputs] = lgp_clamp(block.y[i], -LGP_MAX_VALUE, LGP_MAX_VALUE);
+        row[inputs] = lgp_clamp(block.has_own_y ? job->known->responses[block.first + i] : block.y[i],
+                                -LGP_MAX_VALUE, LGP_MAX_VALUE);
     }
     lgp_row_block_free(&block);
     return status;
 }
 
-lgp_status lgp_derive_rows(lgp_stage *stage, const lgp_stage *earlier, lgp_runner *runner, lgp_error *error) {
+lgp_status lgp_derive_rows(lgp_stage *stage, const lgp_stage *earlier, const lgp_groundwork *known,
+                           lgp_runner *runner, lgp_error *error) {
     const lgp_design *parent = stage->source.design;
     const lgp_design *before = earlier ? earlier->own : NULL;
     if (stage->source.inputs < parent->inputs || parent->parent) return LGP_UNSUITED;
@@ -67,7 +77,7 @@ lgp_status lgp_derive_rows(lgp_stage *stage, const lgp_stage *earlier, lgp_runne
                        .parent = parent};
     LGP_TRY(lgp_reserve_rows(&rows, before, error));
 
-    derivation job = {&stage->source, before ? before->rows : 0, rows.values};
+    derivation job = {&stage->source, before ? before->rows : 0, rows.values, known};
     const size_t tasks = lgp_steps_in(parent->rows - job.first_row, TASK_ROWS);
     const lgp_status status = runner->run_tasks(runner, tasks, LGP_SHORT_TASK, derive_some, &job, error);
     if (status != LGP_OK) {

@@ -97,49 +97,18 @@ lgp_status lgp_prepare_child(lgp_stage *stage, size_t branch, lgp_row_source sou
                              error);
 }
 
-#define TASK_POINTS 1024
-
-typedef struct {
-    const lgp_mapping *mapping;
-    const lgp_belief *piece;
-    double *coordinates, *slopes;
-} mapped_piece;
-
-static lgp_status place_some(void *context, size_t task, lgp_workspace *workspace, lgp_error *error) {
-    const mapped_piece *job = context;
-    const lgp_mapping *mapping = job->mapping;
-    for (size_t i = task * TASK_POINTS; i < lgp_least((task + 1) * TASK_POINTS, job->piece->count); i++)
-        mapping->place(mapping->context, job->piece->points + i * mapping->inputs,
-                       job->coordinates + i * mapping->coordinates);
-    return workspace ? lgp_check_cancel(workspace->cancel, error) : LGP_OK;
-}
-
-static lgp_status gather_some(void *context, size_t task, lgp_workspace *workspace, lgp_error *error) {
-    const mapped_piece *job = context;
-    const lgp_mapping *mapping = job->mapping;
-    for (size_t i = task * TASK_POINTS; i < lgp_least((task + 1) * TASK_POINTS, job->piece->count); i++)
-        mapping->gather(mapping->context, job->piece->points + i * mapping->inputs,
-                        job->slopes + i * mapping->coordinates, job->piece->gradient + i * mapping->inputs);
-    return workspace ? lgp_check_cancel(workspace->cancel, error) : LGP_OK;
-}
-
-/* One task's worth is not worth a change of thread. */
-static lgp_status for_each_point(lgp_task *task, mapped_piece *job, const lgp_call *call) {
-    const size_t tasks = lgp_steps_in(job->piece->count, TASK_POINTS);
-    if (tasks == 1) return task(job, 0, NULL, call->error);
-    return call->runner->run_tasks(call->runner, tasks, LGP_SHORT_TASK, task, job, call->error);
-}
-
 /* `room` holds the coordinates of the piece's points, and then their slopes. */
 static lgp_status predict_piece(const lgp_mapping *mapping, const lgp_call *call, const lgp_belief *piece,
                                 double *room) {
-    mapped_piece job = {mapping, piece, room, piece->gradient ? room + piece->count * mapping->coordinates : NULL};
     lgp_belief mapped = *piece;
-    mapped.points = job.coordinates;
-    mapped.gradient = job.slopes;
-    LGP_TRY(for_each_point(place_some, &job, call));
+    mapped.points = room;
+    if (piece->gradient) mapped.gradient = room + piece->count * mapping->coordinates;
+    LGP_TRY(mapping->place(mapping->context, call, piece, room));
     LGP_TRY(mapping->predict(mapping->context, call, &mapped));
-    return piece->gradient ? for_each_point(gather_some, &job, call) : LGP_OK;
+    for (size_t i = 0; piece->gradient && i < piece->count; i++)
+        mapping->gather(mapping->context, piece->points + i * mapping->inputs,
+                        mapped.gradient + i * mapping->coordinates, piece->gradient + i * mapping->inputs);
+    return LGP_OK;
 }
 
 lgp_status lgp_predict_mapped(const lgp_mapping *mapping, const lgp_call *call, const lgp_belief *belief) {
@@ -149,12 +118,14 @@ lgp_status lgp_predict_mapped(const lgp_mapping *mapping, const lgp_call *call, 
     double *room = malloc(((belief->gradient ? 2 : 1) * most * mapping->coordinates + 1) * sizeof *room);
     if (!room) return lgp_no_memory(call->error);
 
-    lgp_status status = LGP_OK;
-    for (size_t first = 0; first < belief->count && status == LGP_OK; first += most) {
+    lgp_status status;
+    size_t first = 0;
+    do { /* A rehearsal has no points, and must still reach the leaves. */
         const lgp_belief piece =
             lgp_belief_slice(belief, mapping->inputs, first, lgp_least(most, belief->count - first));
         status = predict_piece(mapping, call, &piece, room);
-    }
+        first += most;
+    } while (first < belief->count && status == LGP_OK);
     free(room);
     return status;
 }

@@ -30,6 +30,7 @@ static inline lgp_row_source lgp_source_of(const lgp_design *design, size_t outp
 typedef struct {
     size_t first, count;
     double *points, *y;
+    bool has_own_y; /* Its reader will write over `y`, so a stage need not spend time on it. */
 } lgp_row_block;
 
 /* A stored member of a stage. Saving, loading, copying and freeing all walk the list of them. */
@@ -68,6 +69,8 @@ typedef struct {
     double seconds; /* That an append spends again. */
 } lgp_load;
 
+#define LGP_MOST_AVERAGED 4
+
 /* What the stages under one root say of themselves. Starts zeroed. */
 typedef struct {
     /* The rows that the last leaf models. Under a view, `rows` has the whole design's for each, unless it has all.
@@ -82,6 +85,9 @@ typedef struct {
     const lgp_form *coordinates;    /* and their coordinates, unless those are the inputs. */
     const lgp_form *global;         /* NULL if there is no global one. */
     size_t centres;
+    size_t member_count; /* Of an average, whose first member the rest of these describe. 0 if there is none. */
+    const lgp_form *members[LGP_MOST_AVERAGED];
+    const double *member_weights;
     size_t components;
     bool noise_varies;
     bool has_smooth;
@@ -168,12 +174,12 @@ lgp_row_source lgp_source_below(const lgp_stage *stage, size_t branch);
 lgp_status lgp_prepare_child(lgp_stage *stage, size_t branch, lgp_row_source source, const lgp_stage *earlier,
                              lgp_runner *runner, lgp_error *error);
 
-/* Predicts on other coordinates: `place` writes a point's, and `gather` turns slopes along them into its gradient.
- */
+/* Predicts on other coordinates: `place` writes those of a belief's points, and `gather` turns slopes along them
+ * into a point's gradient. */
 typedef struct {
     const void *context;
     size_t inputs, coordinates;
-    void (*place)(const void *context, const double *point, double *coordinates);
+    lgp_status (*place)(const void *context, const lgp_call *, const lgp_belief *, double *coordinates);
     void (*gather)(const void *context, const double *point, const double *slopes, double *gradient);
     lgp_status (*predict)(const void *context, const lgp_call *, const lgp_belief *);
 } lgp_mapping;

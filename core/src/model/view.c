@@ -170,8 +170,13 @@ static lgp_status prepare(lgp_stage *stage, const lgp_stage *earlier, lgp_runner
     return lgp_prepare_child(stage, 0, lgp_source_of(stage->own, 0), earlier, runner, error);
 }
 
-static void place(const void *stage, const double *point, double *coordinates) {
-    lgp_encode(whole_of(stage), &view_of(stage)->encoding, point, coordinates);
+static lgp_status place(const void *stage, const lgp_call *call, const lgp_belief *belief, double *coordinates) {
+    (void)call;
+    const lgp_view_stage *view = stage;
+    for (size_t i = 0; i < belief->count; i++)
+        lgp_encode(whole_of(view), &view->encoding, belief->points + i * whole_of(view)->inputs,
+                   coordinates + i * view->stage.own->inputs);
+    return LGP_OK;
 }
 
 static void gather(const void *stage, const double *point, const double *slopes, double *gradient) {

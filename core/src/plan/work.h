@@ -18,6 +18,7 @@ typedef struct {
     uint32_t *rows; /* recipe.size a point; see LGP_NO_ROW. A joint prediction has one such list. */
     double *gradient;
     double *covariance; /* Of a joint prediction. */
+    double *features;   /* If given, a global plan only writes the points here, as its form places them. */
 
     /* The two factors of the variance, for a plan that is for_fit. */
     double *signal;      /* The local estimate of the process's variance. */
@@ -26,6 +27,3 @@ typedef struct {
 
 /* The part of some work from point `first` on. */
 lgp_work lgp_work_slice(const lgp_work *work, const lgp_plan *plan, size_t first, size_t count);
-
-/* Exchanges all the answers of two points that are not joint. */
-void lgp_swap_answers(const lgp_work *work, const lgp_plan *plan, size_t one, size_t other);

@@ -6,6 +6,7 @@
 #include "core/src/predict/global.h"
 #include "core/src/predict/joint.h"
 #include "core/src/predict/mspe.h"
+#include "core/src/predict/run.h"
 
 typedef struct {
     lgp_backend backend;
@@ -144,7 +145,8 @@ static lgp_status run_in_task(lgp_runner *runner, size_t count, double seconds, 
 }
 
 lgp_task_runner lgp_task_runner_on(lgp_workspace *workspace) {
-    return (lgp_task_runner){{.predict = predict_in_task, .run_tasks = run_in_task}, workspace};
+    return (lgp_task_runner){
+        {.run_slices = lgp_run_as_one_slice, .predict = predict_in_task, .run_tasks = run_in_task}, workspace};
 }
 
 static void free_backend(lgp_backend *backend) {

@@ -22,6 +22,7 @@ static int claim(lgp_once *once) {
 }
 
 lgp_status lgp_make_once(lgp_once *once, lgp_maker *make, void *context, lgp_runner *runner, lgp_error *error) {
+    if (lgp_is_made(once)) return LGP_OK;
     int progress = claim(once);
     for (; progress == LGP_BEING_MADE; progress = claim(once)) LGP_TRY(lgp_check_watch(runner, error));
     if (progress == LGP_MADE) return LGP_OK;

@@ -40,15 +40,17 @@ static void predict_block(const global_query *query, const lgp_plan *plan, const
     const lgp_centres centres = lgp_surface_centres(surface, 0);
     const lgp_form *form = surface->form;
     const size_t features = lgp_form_features(form);
-    for (size_t i = 0; i < work->count; i++)
-        lgp_form_place(form, work->points + i * form->inputs, query->features + i * features, 1);
+    lgp_form_place_all(form, work->points, work->count, query->features);
+    const bool keeps_correlations = !plan->means_alone || plan->joint || work->gradient;
     query->simd->expand(&centres, surface->weights, query->features, work->count, query->k,
-                        plan->means_alone && !plan->joint ? 0 : surface->stride, work->mean);
+                        keeps_correlations ? surface->stride : 0, work->mean);
     for (size_t i = 0; i < work->count; i++) {
         work->mean[i] += form->values[LGP_LEVEL];
         if (!work->gradient) continue;
         query->simd->pull(&centres, query->features + i * features, surface->weights,
-                          &(lgp_pull){.at_query = query->slopes, .scratch = query->scratch});
+                          &(lgp_pull){.correlations = query->k + i * surface->stride,
+                                      .at_query = query->slopes,
+                                      .scratch = query->scratch});
         lgp_form_gradient(form, work->points + i * form->inputs, query->slopes, work->gradient + i * form->inputs);
     }
     if (plan->means_alone) return;
@@ -88,6 +90,10 @@ static void fill_covariance(const global_query *query, const lgp_work *work) {
 
 lgp_status lgp_global_predict(const lgp_plan *plan, const lgp_work *work, lgp_workspace *workspace,
                               lgp_error *error) {
+    if (work->features) {
+        lgp_form_place_all(plan->surface->form, work->points, work->count, work->features);
+        return LGP_OK;
+    }
     global_query query = {.surface = plan->surface, .simd = workspace->simd};
     lgp_arena arena;
     LGP_TRY(lgp_workspace_reserve(

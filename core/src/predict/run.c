@@ -1,61 +1,59 @@
 #include "core/src/predict/run.h"
 
-#include <stdlib.h>
-
 #include "core/src/predict/indexing.h"
 
-#define ORDERED_POINTS 2048                  /* Fewer lie too far apart to share much. */
-#define ORDERED_TREE_BYTES ((size_t)8 << 20) /* A smaller tree stays in the cache in any order. */
+typedef struct {
+    const lgp_plan *plan;
+    const lgp_work *work;
+} planned_work;
 
-static bool gains_by_order(const lgp_plan *plan, const lgp_work *work) {
-    const bool has_only_points = !work->lengthscales && !work->exclusion_distances && !work->known;
-    if (!plan->index || plan->joint || !has_only_points || work->count < ORDERED_POINTS) return false;
-    return lgp_kdtree_bytes(plan->index->tree.count, plan->index->tree.dim) >= ORDERED_TREE_BYTES;
-}
-
-/* Moves the answers from each place to the one that `order` names, which it uses up. */
-static void restore_order(const lgp_plan *plan, const lgp_work *work, uint32_t *order) {
-    for (size_t i = 0; i < work->count; i++) {
-        while (order[i] != i) {
-            const uint32_t home = order[i];
-            lgp_swap_answers(work, plan, i, home);
-            order[i] = order[home];
-            order[home] = home;
-        }
-    }
-}
-
-/* The order is that of a tree of the points themselves. */
-static lgp_status predict_in_order(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work,
-                                   lgp_error *error) {
-    const lgp_input_map map = plan->index->space.map;
-    const lgp_space space = {.values = work->points, .stride = map.dim, .count = work->count, .map = map};
-    lgp_kdtree tree = {0};
-    LGP_TRY(lgp_build_tree(runner, &space, &tree, error));
-    double *points = tree.points; /* Its coordinates are not needed. */
-    for (size_t i = 0; i < work->count; i++)
-        memcpy(points + i * map.dim, lgp_space_inputs(&space, tree.rows[i]), map.dim * sizeof *points);
-
-    lgp_work ordered = *work;
-    ordered.points = points;
-    const lgp_status status = runner->predict(runner, plan, &ordered, error);
-    if (status == LGP_OK) restore_order(plan, work, tree.rows);
-    lgp_kdtree_free(&tree);
-    return status;
+static lgp_status predict_slice(void *context, size_t first, size_t count, lgp_runner *own, lgp_error *error) {
+    const planned_work *job = context;
+    const lgp_work slice = lgp_work_slice(job->work, job->plan, first, count);
+    return own->predict(own, job->plan, &slice, error);
 }
 
 lgp_status lgp_run_plan(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
     LGP_TRY(lgp_build_index(runner, plan->index, error));
-    if (!gains_by_order(plan, work)) return runner->predict(runner, plan, work, error);
+    const lgp_sliced_work batch = {.count = work->count,
+                                   .grain = plan->joint ? lgp_most(work->count, 1) : 1,
+                                   .answers_each = lgp_plan_is_counted(plan) ? 1 : 0,
+                                   .task = predict_slice,
+                                   .context = &(planned_work){plan, work}};
+    return runner->run_slices(runner, &batch, error);
+}
 
-    const size_t done_before = runner->points_done;
-    const size_t most = LGP_PIECE_VALUES / lgp_plan_inputs(plan);
-    lgp_status status = LGP_OK;
-    for (size_t first = 0; first < work->count && status == LGP_OK; first += most) {
-        const lgp_work piece = lgp_work_slice(work, plan, first, lgp_least(most, work->count - first));
-        if (lgp_plan_is_counted(plan)) runner->points_done = done_before + first;
-        status = predict_in_order(runner, plan, &piece, error);
-    }
-    runner->points_done = done_before; /* The caller counts the whole. */
-    return status;
+lgp_status lgp_run_as_one_slice(lgp_runner *own, const lgp_sliced_work *batch, lgp_error *error) {
+    return batch->task(batch->context, 0, batch->count, own, error);
+}
+
+typedef struct {
+    lgp_runner runner;
+    lgp_runner *real;
+    void (*note)(void *context, const lgp_plan *);
+    void *context;
+} rehearsal;
+
+static lgp_status note_plan(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
+    (void)work;
+    (void)error;
+    const rehearsal *own = LGP_CONTAINER(runner, rehearsal, runner);
+    if (own->note) own->note(own->context, plan);
+    return LGP_OK;
+}
+
+static lgp_status run_real_tasks(lgp_runner *runner, size_t count, double seconds, lgp_task *task, void *context,
+                                 lgp_error *error) {
+    lgp_runner *real = LGP_CONTAINER(runner, rehearsal, runner)->real;
+    return real->run_tasks(real, count, seconds, task, context, error);
+}
+
+lgp_status lgp_rehearse(lgp_runner *runner, const lgp_sliced_work *batch,
+                        void (*note)(void *context, const lgp_plan *), void *context, lgp_error *error) {
+    rehearsal own = {
+        {lgp_run_as_one_slice, note_plan, run_real_tasks, runner->watch, runner->fits, runner->points_done},
+        runner,
+        note,
+        context};
+    return batch->task(batch->context, 0, 0, &own.runner, error);
 }

@@ -15,11 +15,26 @@ struct lgp_watch {
 /* Item `index` of some work, with a workspace that is the task's own until it returns. */
 typedef lgp_status lgp_task(void *context, size_t index, lgp_workspace *workspace, lgp_error *error);
 
+typedef struct lgp_runner lgp_runner;
+
+/* Work on `count` points of a batch, from point `first` on. `own` stays on the calling thread and one back end. */
+typedef lgp_status lgp_slice_task(void *context, size_t first, size_t count, lgp_runner *own, lgp_error *error);
+
+/* Points that workers take in slices. Each slice goes through all of its stages on the worker that took it. */
+typedef struct {
+    size_t count;
+    size_t grain;         /* Every slice but the last is a multiple of this many points. */
+    size_t answers_each;  /* What a point adds to the caller's progress. */
+    double other_seconds; /* That a point takes beside its plans. */
+    lgp_slice_task *task;
+    void *context;
+} lgp_sliced_work;
+
 /* A runner serves one caller, for as many calls as it makes. Each call returns when all of its work has ended, and
  * a failure skips what has not begun. */
-typedef struct lgp_runner lgp_runner;
 struct lgp_runner {
-    /* Fills the work's arrays. */
+    lgp_status (*run_slices)(lgp_runner *, const lgp_sliced_work *, lgp_error *);
+    /* Fills the work's arrays. Only a runner that is handed to a slice has this: others use lgp_run_plan. */
     lgp_status (*predict)(lgp_runner *, const lgp_plan *, const lgp_work *, lgp_error *);
     /* Runs the items on CPUs, in any order. `seconds` is about what one takes. */
     lgp_status (*run_tasks)(lgp_runner *, size_t count, double seconds, lgp_task *task, void *context, lgp_error *);

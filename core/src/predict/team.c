@@ -5,9 +5,13 @@
 #include <stdlib.h>
 
 #include "core/src/base/blas.h"
+#include "core/src/plan/cost.h"
 #include "core/src/predict/cpu.h"
+#include "core/src/predict/run.h"
 
-#define SLICE_POINTS 12 /* Few enough that the threads end together, and enough to outweigh handing them out. */
+/* A slice is short enough that the threads end together, and long enough to outweigh handing it out. */
+#define SLICE_SECONDS 5e-4
+#define SLICE_POINTS ((size_t)2 * LGP_EXPLAIN_GROUP)
 
 typedef struct {
     lgp_runner runner;
@@ -18,8 +22,7 @@ typedef struct {
 
 /* One call's work: either the slices of a batch, or the items of a task. */
 typedef struct {
-    const lgp_plan *plan;
-    const lgp_work *work;
+    const lgp_sliced_work *batch;
     size_t slice_points;
     lgp_task *task;
     void *context;
@@ -39,13 +42,13 @@ static lgp_status check_watch(thread_team *team, const team_call *call, lgp_erro
     return watch->check(watch, team->runner.points_done + call->points_done, error);
 }
 
-static lgp_status predict_slice(team_call *call, size_t index, lgp_backend *cpu, lgp_error *error) {
+static lgp_status run_slice(team_call *call, size_t index, lgp_backend *cpu, lgp_error *error) {
+    const lgp_sliced_work *batch = call->batch;
     const size_t first = index * call->slice_points;
-    const size_t count = lgp_least(call->slice_points, call->work->count - first);
-    lgp_work slice = lgp_work_slice(call->work, call->plan, first, count);
-    slice.cancel = &call->cancel;
-    LGP_TRY(cpu->predict(cpu, call->plan, &slice, error));
-    if (lgp_plan_is_counted(call->plan)) call->points_done += count;
+    const size_t count = lgp_least(call->slice_points, batch->count - first);
+    lgp_task_runner own = lgp_task_runner_on(lgp_cpu_workspace(cpu));
+    LGP_TRY(batch->task(batch->context, first, count, &own.runner, error));
+    call->points_done += count * batch->answers_each;
     return LGP_OK;
 }
 
@@ -56,7 +59,7 @@ static lgp_status run_item(thread_team *team, team_call *call, size_t index, lgp
     if (thread == 0) LGP_TRY(check_watch(team, call, error));
     lgp_cpu_workspace(cpu)->cancel = &call->cancel;
     if (call->task) return call->task(call->context, index, lgp_cpu_workspace(cpu), error);
-    return predict_slice(call, index, cpu, error);
+    return run_slice(call, index, cpu, error);
 }
 
 static lgp_status run_call(thread_team *team, team_call *call, size_t items, lgp_error *error) {
@@ -76,10 +79,15 @@ static lgp_status run_call(thread_team *team, team_call *call, size_t items, lgp
     return lgp_fail(error, call->status, "%s", call->error.message);
 }
 
-static lgp_status predict(lgp_runner *runner, const lgp_plan *plan, const lgp_work *work, lgp_error *error) {
-    if (work->count == 0) return LGP_OK;
-    team_call call = {.plan = plan, .work = work, .slice_points = plan->joint ? work->count : SLICE_POINTS};
-    return run_call(team_of(runner), &call, lgp_steps_in(work->count, call.slice_points), error);
+static void add_cost(void *seconds, const lgp_plan *plan) { *(double *)seconds += lgp_plan_cost(plan); }
+
+static lgp_status run_slices(lgp_runner *runner, const lgp_sliced_work *batch, lgp_error *error) {
+    if (batch->count == 0) return LGP_OK;
+    double seconds = batch->other_seconds;
+    LGP_TRY(lgp_rehearse(runner, batch, add_cost, &seconds, error));
+    const size_t points = lgp_round_up(1 + (size_t)(SLICE_SECONDS / fmax(seconds, 1e-7)), SLICE_POINTS);
+    team_call call = {.batch = batch, .slice_points = lgp_round_up(points, batch->grain)};
+    return run_call(team_of(runner), &call, lgp_steps_in(batch->count, call.slice_points), error);
 }
 
 static lgp_status run_tasks(lgp_runner *runner, size_t count, double seconds, lgp_task *task, void *context,
@@ -94,7 +102,7 @@ static lgp_status team_of_size(int size, lgp_watch *watch, lgp_runner **runner, 
     LGP_TRY(lgp_blas_prepare((size_t)omp_get_num_procs(), 0, error));
     thread_team *team = calloc(1, sizeof *team + (size_t)size * sizeof(lgp_backend *));
     if (!team) return lgp_no_memory(error);
-    team->runner = (lgp_runner){.predict = predict, .run_tasks = run_tasks, .watch = watch};
+    team->runner = (lgp_runner){.run_slices = run_slices, .run_tasks = run_tasks, .watch = watch};
     team->size = size;
     for (int thread = 0; thread < size; thread++) {
         const lgp_status status = lgp_cpu_backend_new(NULL, &team->cpus[thread], error);

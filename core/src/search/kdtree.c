@@ -87,6 +87,7 @@ static lgp_entry *entries_of(const lgp_tree_builder *builder, lgp_subtree subtre
 
 void lgp_kdtree_split(const lgp_tree_builder *builder, lgp_subtree subtree) {
     const lgp_space *space = builder->space;
+    if (space->order) return;
     const size_t count = points_in(builder->tree, subtree);
     lgp_entry *entries = entries_of(builder, subtree);
     const double *column = space->values + widest_input(space, entries, count);
@@ -139,7 +140,8 @@ lgp_status lgp_kdtree_open(const lgp_space *space, lgp_kdtree *tree, lgp_tree_bu
         lgp_kdtree_free(tree);
         return lgp_no_memory(error);
     }
-    for (size_t i = 0; i < count; i++) entries[i] = (lgp_entry){.row = row_at(space, i)};
+    for (size_t i = 0; i < count; i++)
+        entries[i] = (lgp_entry){.row = space->order ? space->order[i] : row_at(space, i)};
     *builder = (lgp_tree_builder){space, tree, entries};
     return LGP_OK;
 }
@@ -170,8 +172,8 @@ static lgp_status build_sample(const lgp_space *space, lgp_kdtree *tree, lgp_err
     if (status != LGP_OK) goto done;
     for (size_t i = 0; i < count; i++)
         rows[i] = tree->rows[i * LGP_SAMPLED_ONE_IN + lgp_mix(i) % LGP_SAMPLED_ONE_IN];
-    status = build_unfinished(&(lgp_space){space->values, space->stride, count, rows, space->map, 0}, tree->sample,
-                              error);
+    status = build_unfinished(&(lgp_space){space->values, space->stride, count, rows, space->map, 0, NULL},
+                              tree->sample, error);
 done:
     free(rows);
     return status;

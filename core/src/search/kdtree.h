@@ -18,7 +18,8 @@ typedef struct {
     size_t stride, count;
     const uint32_t *rows; /* The `count` rows to take. NULL for the first `count`. */
     lgp_input_map map;
-    size_t loose; /* Of the count. Fewer than LGP_LOOSE_ROOM. */
+    size_t loose;          /* Of the count. Fewer than LGP_LOOSE_ROOM. */
+    const uint32_t *order; /* The `rows` of a tree of this very space, which saves sorting them. May be NULL. */
 } lgp_space;
 
 #define LGP_LOOSE_ROOM 1024

@@ -35,38 +35,86 @@ LGP_SHARED void joint_distances(const lgp_centres *centres, const double *q, int
     for (; i < count; i++) distances_at(centres, q, group, i, 1, out);
 }
 
-LGP_SHARED void add_part(int kernel, const vec *x, double at, double weight, int run, vec *out) {
-    vec squares[RUN];
-    UNROLLED for (int r = 0; r < run; r++) squares[r] = (x[r] - at) * (x[r] - at);
-    UNROLLED for (int r = 0; r < run; r++) out[r] += weight * lgp_correlation(kernel, squares[r]);
+LGP_SHARED void product_at(int kernel, const lgp_centres *centres, const double *q, size_t i, int run, vec *out) {
+    vec decays[RUN] = {{0}};
+    vec polynomials[RUN];
+    UNROLLED for (int r = 0; r < run; r++) polynomials[r] = splat(centres->covariance->weights[0]);
+    for (size_t k = 0; k < centres->covariance->joint; k++) {
+        UNROLLED for (int r = 0; r < run; r++) {
+            const vec decay = lgp_decay_rate(kernel) * vec_abs(feature_of(centres, k)[i + r] - q[k]);
+            decays[r] += decay;
+            polynomials[r] *= lgp_polynomial(kernel, decay);
+        }
+    }
+    UNROLLED for (int r = 0; r < run; r++) out[i + r] = lgp_product_of(polynomials[r], decays[r]);
 }
 
-/* Turns one point's joint distances into its correlations. */
-LGP_SHARED void correlate_with(int kernel, const lgp_centres *centres, const double *q, vec *out) {
+LGP_SHARED void radial_at(int kernel, double weight, int run, vec *distances) {
+    UNROLLED for (int r = 0; r < run; r++) distances[r] = weight * lgp_correlation(kernel, distances[r]);
+}
+
+/* The joint kernel, times its weight. Unless it is a product, `out` has the distances. */
+LGP_SHARED void correlate_joint(int kernel, const lgp_centres *centres, const double *q, vec *out) {
     const lgp_covariance *covariance = centres->covariance;
     const size_t count = centres->count / LGP_LANES;
     const size_t whole = count - count % RUN;
-    const double joint_weight = covariance->weights[0];
-    for (size_t i = 0; i < whole; i += RUN) {
-        UNROLLED for (int r = 0; r < RUN; r++) out[i + r] = joint_weight * lgp_correlation(kernel, out[i + r]);
+    if (covariance->joint == 0) {
+        for (size_t i = 0; i < count; i++) out[i] = splat(covariance->weights[0]);
+    } else if (lgp_is_product(kernel, covariance->joining)) {
+        for (size_t i = 0; i < whole; i += RUN) product_at(kernel, centres, q, i, RUN, out);
+        for (size_t i = whole; i < count; i++) product_at(kernel, centres, q, i, 1, out);
+    } else {
+        const double weight = covariance->weights[0];
+        for (size_t i = 0; i < whole; i += RUN) radial_at(kernel, weight, RUN, out + i);
+        for (size_t i = whole; i < count; i++) radial_at(kernel, weight, 1, out + i);
     }
-    for (size_t i = whole; i < count; i++) out[i] = joint_weight * lgp_correlation(kernel, out[i]);
+}
 
+LGP_SHARED void join_part(int kernel, bool multiplies, const vec *x, double at, double weight, int run, vec *out) {
+    vec squares[RUN];
+    UNROLLED for (int r = 0; r < run; r++) squares[r] = (x[r] - at) * (x[r] - at);
+    UNROLLED for (int r = 0; r < run; r++) {
+        if (multiplies) {
+            out[r] *= lgp_anova_factor(kernel, weight, squares[r]);
+        } else {
+            out[r] += weight * lgp_correlation(kernel, squares[r]);
+        }
+    }
+}
+
+LGP_SHARED void join_parts(int kernel, bool multiplies, const lgp_centres *centres, const double *q, vec *out) {
+    const lgp_covariance *covariance = centres->covariance;
+    const size_t count = centres->count / LGP_LANES;
+    const size_t whole = count - count % RUN;
     for (size_t part = 0; part < covariance->parts; part++) {
         const vec *x = feature_of(centres, covariance->joint + part);
         const double at = q[covariance->joint + part];
         const double weight = covariance->weights[1 + part];
-        for (size_t i = 0; i < whole; i += RUN) add_part(kernel, x + i, at, weight, RUN, out + i);
-        for (size_t i = whole; i < count; i++) add_part(kernel, x + i, at, weight, 1, out + i);
+        for (size_t i = 0; i < whole; i += RUN) join_part(kernel, multiplies, x + i, at, weight, RUN, out + i);
+        for (size_t i = whole; i < count; i++) join_part(kernel, multiplies, x + i, at, weight, 1, out + i);
     }
 }
 
+LGP_SHARED void correlate_with(int kernel, const lgp_centres *centres, const double *q, vec *out) {
+    correlate_joint(kernel, centres, q, out);
+    if (centres->covariance->joining == LGP_ANOVA) {
+        join_parts(kernel, true, centres, q, out);
+    } else {
+        join_parts(kernel, false, centres, q, out);
+    }
+}
+
+static bool needs_distances(const lgp_covariance *covariance) {
+    return covariance->joint > 0 && !lgp_is_product(covariance->kernel, covariance->joining);
+}
+
+/* Turns one point's joint distances, if they are needed, into its correlations. */
 static void correlate_distances(const lgp_centres *centres, const double *q, double *out) {
     WITH_CONSTANT_KERNEL(centres->covariance->kernel, correlate_with, centres, q, (vec *)out);
 }
 
 void LGP_FOR_ISA(lgp_covary)(const lgp_centres *centres, const double *q, double *out) {
-    joint_distances(centres, q, 1, (vec *)out);
+    if (needs_distances(centres->covariance)) joint_distances(centres, q, 1, (vec *)out);
     correlate_distances(centres, q, out);
 }
 
@@ -74,7 +122,7 @@ LGP_SHARED void expand_group(const lgp_centres *centres, const double *weights, 
                              double *k, double *out) {
     const size_t count = centres->count / LGP_LANES;
     const size_t features = lgp_feature_count(centres->covariance);
-    joint_distances(centres, q, group, (vec *)k);
+    if (needs_distances(centres->covariance)) joint_distances(centres, q, group, (vec *)k);
     for (int p = 0; p < group; p++) correlate_distances(centres, q + p * features, k + p * centres->count);
     vec sums[GROUP] = {{0}};
     for (size_t i = 0; i < count; i++) {
@@ -93,51 +141,97 @@ void LGP_FOR_ISA(lgp_expand)(const lgp_centres *centres, const double *weights, 
     for (; p < points; p++) expand_group(centres, weights, q + p * features, 1, k + p * k_stride, out + p);
 }
 
-/* Replaces the squared distances in the scratch by each centre's weighted slope, for term `term` of the sum. */
-LGP_SHARED void weigh_slopes(int kernel, const lgp_centres *centres, size_t term, const vec *weight,
-                             const lgp_pull *slopes) {
-    const size_t count = centres->count / LGP_LANES;
-    const double twice_own_weight = 2 * centres->covariance->weights[term];
-    vec *values = (vec *)slopes->scratch;
-    vec sum = {0};
-    for (size_t i = 0; i < count; i++) {
-        const vec distance = values[i];
-        sum += weight[i] * lgp_correlation(kernel, distance);
-        values[i] = twice_own_weight * weight[i] * lgp_correlation_slope(kernel, distance);
-    }
-    if (slopes->by_weight) slopes->by_weight[term] += vec_sum(sum);
-}
+/* The ways in which the slope along a feature follows from its offset, and from values that are given for it. */
+typedef enum {
+    AS_IT_IS,     /* They are the slope over the offset. */
+    IN_A_PRODUCT, /* They are the weighted joint kernel. */
+    AS_A_TERM,    /* They are the weights, and the feature is a part that is added. */
+    AS_A_FACTOR,  /* They are the weighted correlations, and the feature is a part that multiplies. */
+} feature_role;
 
-LGP_SHARED void pull_along(const lgp_centres *centres, size_t k, double at, const lgp_pull *slopes) {
+LGP_SHARED void pull_along(int kernel, feature_role role, const lgp_centres *centres, size_t k, double at,
+                           const vec *given, const lgp_pull *slopes) {
     const size_t count = centres->count / LGP_LANES;
+    const size_t term = role >= AS_A_TERM ? 1 + k - centres->covariance->joint : 0;
+    const double own_weight = centres->covariance->weights[term];
     const vec *x = feature_of(centres, k);
-    const vec *weighted = (const vec *)slopes->scratch;
     vec *at_centres = slopes->at_centres ? (vec *)&slopes->at_centres[k * centres->stride] : NULL;
     vec sum = {0};
+    vec by_weight = {0};
     for (size_t i = 0; i < count; i++) {
-        const vec slope = weighted[i] * (at - x[i]);
+        const vec offset = at - x[i];
+        vec factor = given[i];
+        if (role == IN_A_PRODUCT) factor *= lgp_product_slope(kernel, lgp_decay_rate(kernel) * vec_abs(offset));
+        if (role >= AS_A_TERM) {
+            const vec correlation = lgp_correlation(kernel, offset * offset);
+            if (role == AS_A_FACTOR) factor /= (1 - own_weight) + own_weight * correlation;
+            by_weight += factor * (role == AS_A_FACTOR ? correlation - 1 : correlation);
+            factor = 2 * own_weight * factor * lgp_correlation_slope(kernel, offset * offset);
+        }
+        const vec slope = factor * offset;
         sum += slope;
         if (at_centres) at_centres[i] -= slope;
     }
     slopes->at_query[k] = vec_sum(sum);
+    if (role >= AS_A_TERM && slopes->by_weight) slopes->by_weight[term] += vec_sum(by_weight);
+}
+
+LGP_SHARED void pull_radially(int kernel, const lgp_centres *centres, const double *q, const vec *weight,
+                              const lgp_pull *slopes) {
+    const lgp_covariance *covariance = centres->covariance;
+    const size_t count = centres->count / LGP_LANES;
+    const vec *correlations = (const vec *)slopes->correlations;
+    vec *values = (vec *)slopes->scratch;
+    vec sum = {0};
+    if (kernel == LGP_GAUSSIAN && covariance->parts == 0) {
+        for (size_t i = 0; i < count; i++) values[i] = -2 * weight[i] * correlations[i];
+    } else {
+        joint_distances(centres, q, 1, values);
+        for (size_t i = 0; i < count; i++) {
+            sum += weight[i] * lgp_correlation(kernel, values[i]);
+            values[i] = 2 * covariance->weights[0] * weight[i] * lgp_correlation_slope(kernel, values[i]);
+        }
+    }
+    if (slopes->by_weight) slopes->by_weight[0] += vec_sum(sum);
+    for (size_t k = 0; k < covariance->joint; k++) pull_along(kernel, AS_IT_IS, centres, k, q[k], values, slopes);
+}
+
+LGP_SHARED void pull_product(int kernel, const lgp_centres *centres, const double *q, const vec *weight,
+                             const lgp_pull *slopes) {
+    const lgp_covariance *covariance = centres->covariance;
+    vec *values = (vec *)slopes->scratch;
+    const vec *joint = covariance->parts ? values : (const vec *)slopes->correlations;
+    if (covariance->parts) correlate_joint(kernel, centres, q, values);
+    vec sum = {0};
+    for (size_t i = 0; i < centres->count / LGP_LANES; i++) {
+        values[i] = weight[i] * joint[i];
+        sum += values[i];
+    }
+    if (slopes->by_weight) slopes->by_weight[0] += vec_sum(sum) / covariance->weights[0];
+    for (size_t k = 0; k < covariance->joint; k++)
+        pull_along(kernel, IN_A_PRODUCT, centres, k, q[k], values, slopes);
 }
 
 LGP_SHARED void pull_with(int kernel, const lgp_centres *centres, const double *q, const vec *weight,
                           const lgp_pull *slopes) {
     const lgp_covariance *covariance = centres->covariance;
-    vec *distances = (vec *)slopes->scratch;
-    joint_distances(centres, q, 1, distances);
-    weigh_slopes(kernel, centres, 0, weight, slopes);
-    for (size_t k = 0; k < covariance->joint; k++) pull_along(centres, k, q[k], slopes);
-
-    for (size_t part = 0; part < covariance->parts; part++) {
-        const size_t k = covariance->joint + part;
-        const vec *x = feature_of(centres, k);
-        const double at = q[k];
-        for (size_t i = 0; i < centres->count / LGP_LANES; i++) distances[i] = (x[i] - at) * (x[i] - at);
-        weigh_slopes(kernel, centres, 1 + part, weight, slopes);
-        pull_along(centres, k, at, slopes);
+    if (lgp_is_product(kernel, covariance->joining)) {
+        pull_product(kernel, centres, q, weight, slopes);
+    } else if (covariance->joint > 0) {
+        pull_radially(kernel, centres, q, weight, slopes);
     }
+
+    const size_t end = lgp_feature_count(covariance);
+    if (covariance->joining != LGP_ANOVA) {
+        for (size_t k = covariance->joint; k < end; k++)
+            pull_along(kernel, AS_A_TERM, centres, k, q[k], weight, slopes);
+        return;
+    }
+    vec *values = (vec *)slopes->scratch;
+    for (size_t i = 0; i < centres->count / LGP_LANES; i++)
+        values[i] = weight[i] * ((const vec *)slopes->correlations)[i];
+    for (size_t k = covariance->joint; k < end; k++)
+        pull_along(kernel, AS_A_FACTOR, centres, k, q[k], values, slopes);
 }
 
 void LGP_FOR_ISA(lgp_pull)(const lgp_centres *centres, const double *q, const double *weight,

@@ -53,10 +53,11 @@ typedef struct {
 
 /* The slopes of the sum over i of weight[i] * correlation(x_i, q). */
 typedef struct {
-    double *at_query;   /* By feature: that along q. */
-    double *at_centres; /* Laid out as the centres are: that along each x_i is added. May be NULL. */
-    double *by_weight;  /* That by each weight of the covariance is added. May be NULL. */
-    double *scratch;    /* A value for each centre. */
+    const double *correlations; /* Those of q, as `covary` gives them. */
+    double *at_query;           /* By feature: that along q. */
+    double *at_centres;         /* Laid out as the centres are: that along each x_i is added. May be NULL. */
+    double *by_weight;          /* That by each weight of the covariance is added. May be NULL. */
+    double *scratch;            /* A value for each centre. */
 } lgp_pull;
 
 typedef struct {

@@ -69,6 +69,7 @@ LGP_SHARED float greatest_of_four(__m128 x) {
 }
 #endif
 
+LGP_SHARED vec vec_abs(vec x) { return (vec)((vec_bits)x & INT64_MAX); }
 LGP_SHARED floats floats_abs(floats x) { return (floats)((float_bits)x & INT32_MAX); }
 
 /* The first `count` values, or as many as fit, from any address. The other lanes are 0. */

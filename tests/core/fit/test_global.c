@@ -20,7 +20,8 @@ static double warp_from(double low, double u, double a) {
     const lgp_form form = {.inputs = 1, .values = values};
     *lgp_form_row(&form, LGP_LOW) = low;
     *lgp_form_row(&form, LGP_WIDTH) = 1;
-    return lgp_warp(&form, 0, u, a).value;
+    *lgp_form_row(&form, LGP_WARP) = a;
+    return lgp_form_input(&form, &(double){low + u}, 0).value + 0.5;
 }
 
 static double warp(double u, double a) { return warp_from(0, u, a); }

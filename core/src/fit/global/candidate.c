@@ -60,7 +60,7 @@ static bool is_free(const lgp_candidate *candidate, const lgp_design *design, si
     if (lgp_form_row(form, LGP_WIDTH)[k] == 0) return false;
     if (row == LGP_WARP) return candidate->warped && lgp_may_warp(form, design, k);
     if (row == LGP_LOG_PART_RATE || row == LGP_LOG_PART_WEIGHT) return form->parts > 0;
-    return true;
+    return row != LGP_LOG_RATE || form->axes > 0;
 }
 
 lgp_observation *lgp_candidate_observations(const lgp_candidate *candidate, const lgp_training *training,

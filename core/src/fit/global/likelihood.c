@@ -3,7 +3,7 @@
 #include "core/src/base/blas.h"
 
 #define LEAST_SIGNAL 1e-30
-#define WARP_STEP 1e-4 /* Of the difference that gives a warped input's slope by its warp. */
+#define SLIGHT_WARP 1e-6 /* A step for differences. Below it, the formula for the slope by a warp cancels. */
 
 /* Nanoseconds: of each observation cubed; of a pair, alone, for each term of the kernel and for each feature; and
  * of each value of the observations. */
@@ -35,8 +35,9 @@ void lgp_likelihood_take(lgp_likelihood *likelihood, lgp_arena *arena) {
                              &likelihood->at_query};
     for (size_t i = 0; i < LGP_COUNT(by_feature); i++) *by_feature[i] = lgp_take_doubles(arena, features + 1);
     likelihood->observations = lgp_take(arena, count, sizeof *likelihood->observations);
-    likelihood->warped = lgp_take_doubles(arena, count * form->inputs);
+    likelihood->warped = lgp_take_doubles(arena, stride * form->inputs);
     likelihood->matrix = lgp_take_doubles(arena, stride * stride);
+    likelihood->correlations = lgp_take_doubles(arena, stride * stride);
     likelihood->slopes = lgp_take_doubles(arena, features * stride);
 }
 
@@ -51,14 +52,20 @@ static bool factor(lgp_likelihood *likelihood) {
     lgp_surface *surface = &likelihood->surface;
     surface->covariance = lgp_form_covariance(form, likelihood->covariance_weights);
     memset(surface->features, 0, lgp_form_features(form) * surface->stride * sizeof(double));
-    for (size_t i = 0; i < surface->count; i++) {
-        double *warped = likelihood->warped + i * form->inputs;
-        lgp_form_warp(form, likelihood->observations[i].inputs, warped);
-        lgp_form_project(form, warped, surface->features + i, surface->stride);
+    for (size_t k = 0; k < form->inputs; k++) {
+        const lgp_bend bend = lgp_bend_of(form, k);
+        double *warped = likelihood->warped + k * surface->stride;
+        for (size_t i = 0; i < surface->stride; i++)
+            warped[i] = i < surface->count ? lgp_bent(&bend, likelihood->observations[i].inputs[k]).value : 0;
+        lgp_form_add_input(form, k, warped, surface->count, surface->features, 1, surface->stride);
     }
-    lgp_surface_correlate(surface, likelihood->simd, likelihood->matrix);
-    for (size_t i = 0; i < surface->count; i++)
-        likelihood->matrix[i * surface->stride + i] = 1 + nugget_at(likelihood, i);
+    lgp_surface_correlate(surface, likelihood->simd, likelihood->correlations);
+    for (size_t j = 0; j < surface->count; j++) {
+        const size_t diagonal = j * surface->stride + j;
+        memcpy(likelihood->matrix + diagonal, likelihood->correlations + diagonal,
+               (surface->count - j) * sizeof(double));
+        likelihood->matrix[diagonal] = 1 + nugget_at(likelihood, j);
+    }
     return lgp_cholesky(likelihood->matrix, surface->count, surface->stride);
 }
 
@@ -137,8 +144,8 @@ static double pull_on_features(lgp_likelihood *likelihood) {
 
         const size_t top = j / LGP_PAD * LGP_PAD;
         const lgp_centres below = lgp_surface_centres(surface, top);
-        const lgp_pull pull = {likelihood->at_query, likelihood->slopes + top, likelihood->weight_slopes,
-                               likelihood->scratch};
+        const lgp_pull pull = {likelihood->correlations + j * stride + top, likelihood->at_query,
+                               likelihood->slopes + top, likelihood->weight_slopes, likelihood->scratch};
         lgp_surface_centre(surface, j, likelihood->q);
         likelihood->simd->pull(&below, likelihood->q, w + top, &pull);
         for (size_t k = 0; k < features; k++) likelihood->slopes[k * stride + j] += likelihood->at_query[k];
@@ -161,27 +168,52 @@ static void differentiate_parts(const lgp_likelihood *likelihood, const lgp_form
         average += covariance->weights[term] * likelihood->weight_slopes[term];
     for (size_t k = 0; k < covariance->parts; k++) {
         lgp_form_row(gradient, LGP_LOG_PART_RATE)[k] = slope_by_log_rate(likelihood, covariance->joint + k);
+        const double weight = covariance->weights[1 + k];
+        const double slope = likelihood->weight_slopes[1 + k];
         lgp_form_row(gradient, LGP_LOG_PART_WEIGHT)[k] =
-            covariance->weights[1 + k] * (likelihood->weight_slopes[1 + k] - average);
+            weight * (covariance->joining == LGP_ANOVA ? (1 - weight) * slope : slope - average);
     }
+}
+
+/* The slope of a warped input by its warp. `warped` is its value, less a half. */
+static double slope_by_warp(const lgp_bend *bend, double input, double warped) {
+    const double u = bend->is_mirrored ? 1 - lgp_unit_of(bend, input) : lgp_unit_of(bend, input);
+    if (u < 0 || u > 1) {
+        lgp_bend stronger = *bend;
+        stronger.a += SLIGHT_WARP;
+        stronger.growth = expm1(stronger.a);
+        return (lgp_bent(&stronger, input).value - warped) / (bend->is_mirrored ? -SLIGHT_WARP : SLIGHT_WARP);
+    }
+    if (bend->a < SLIGHT_WARP) return 0.5 * u * (1 - u);
+    const double value = bend->is_mirrored ? 0.5 - warped : 0.5 + warped;
+    return ((1 + bend->growth) * u / (1 + bend->growth * u) - value) / bend->a;
 }
 
 static void differentiate_input(const lgp_likelihood *likelihood, size_t k, const lgp_form *gradient) {
     const lgp_form *form = likelihood->form;
     const size_t stride = likelihood->surface.stride;
-    const double warp = lgp_form_row(form, LGP_WARP)[k];
-    if (form->axes) lgp_form_row(gradient, LGP_LOG_RATE)[k] = slope_by_log_rate(likelihood, k);
-    for (size_t i = 0; i < likelihood->count; i++) {
-        const double *slopes = likelihood->slopes + i;
-        for (size_t r = 0; r < form->directions; r++)
-            lgp_form_row(gradient, LGP_FIRST_DIRECTION + r)[k] +=
-                slopes[(form->axes + r) * stride] * likelihood->warped[i * form->inputs + k];
-        const double u = lgp_form_unit(form, likelihood->observations[i].inputs, k);
-        const double by_warp =
-            (lgp_warp(form, k, u, warp + WARP_STEP).value - lgp_warp(form, k, u, warp - WARP_STEP).value) /
-            (2 * WARP_STEP);
-        lgp_form_row(gradient, LGP_WARP)[k] += by_warp * lgp_form_gather(form, slopes, stride, k);
+    const lgp_simd *simd = likelihood->simd;
+    const lgp_bend bend = lgp_bend_of(form, k);
+    const double *warped = likelihood->warped + k * stride;
+    double *by_warp = likelihood->scratch;
+    for (size_t i = 0; i < stride; i++)
+        by_warp[i] =
+            i < likelihood->count ? slope_by_warp(&bend, likelihood->observations[i].inputs[k], warped[i]) : 0;
+
+    /* Of the loss by the warp, through each feature that the input is in. */
+    double *through = likelihood->at_query;
+    if (form->axes) {
+        lgp_form_row(gradient, LGP_LOG_RATE)[k] = slope_by_log_rate(likelihood, k);
+        through[k] = simd->dot(likelihood->slopes + k * stride, by_warp, stride);
     }
+    for (size_t r = 0; r < form->directions; r++) {
+        const double *slopes = likelihood->slopes + (form->axes + r) * stride;
+        lgp_form_row(gradient, LGP_FIRST_DIRECTION + r)[k] = simd->dot(slopes, warped, stride);
+        through[form->axes + r] = simd->dot(slopes, by_warp, stride);
+    }
+    const size_t part = form->axes + form->directions + k;
+    if (form->parts) through[part] = simd->dot(likelihood->slopes + part * stride, by_warp, stride);
+    lgp_form_row(gradient, LGP_WARP)[k] = lgp_form_gather(form, through, 1, k);
 }
 
 double lgp_likelihood_loss(lgp_likelihood *likelihood, double *gradient) {
@@ -203,9 +235,11 @@ double lgp_likelihood_loss(lgp_likelihood *likelihood, double *gradient) {
 void lgp_likelihood_mean_slopes(lgp_likelihood *likelihood, double *slopes) {
     const lgp_form *form = likelihood->form;
     const lgp_centres centres = lgp_surface_centres(&likelihood->surface, 0);
-    const lgp_pull pull = {.at_query = likelihood->at_query, .scratch = likelihood->scratch};
+    const lgp_pull pull = {
+        .correlations = likelihood->column, .at_query = likelihood->at_query, .scratch = likelihood->scratch};
     for (size_t i = 0; i < likelihood->count; i++) {
         lgp_surface_centre(&likelihood->surface, i, likelihood->q);
+        likelihood->simd->covary(&centres, likelihood->q, likelihood->column);
         likelihood->simd->pull(&centres, likelihood->q, likelihood->surface.weights, &pull);
         for (size_t k = 0; k < form->inputs; k++)
             slopes[i * form->inputs + k] = lgp_form_gather(form, likelihood->at_query, 1, k);

@@ -12,8 +12,8 @@ typedef struct {
     double error; /* The root mean square of the last evaluation's leave-one-out errors. */
 
     lgp_surface surface; /* Its weights are K^-1 (y - level). */
-    double *warped;      /* By observation, then input. */
-    double *matrix, *ones, *column, *scratch;
+    double *warped;      /* By input, then observation. */
+    double *correlations, *matrix, *ones, *column, *scratch;
     double *slopes; /* Of the loss, along each feature of each observation. */
     double *covariance_weights, *weight_slopes, *q, *at_query;
 } lgp_likelihood;

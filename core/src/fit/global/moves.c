@@ -14,6 +14,7 @@
 #define GENTLE_RATE 1.5
 #define LEAST_PART_WEIGHT 1e-9
 #define SHARP_RATE 12
+#define ROUGHER_RATE 0.7 /* A rougher kernel makes the same surface at a lower rate. */
 #define NEW_DIRECTIONS 3
 
 static double short_rate(const lgp_move_setting *setting) {
@@ -28,7 +29,7 @@ static bool any_warp_reaches(const lgp_form *form, const lgp_design *design, dou
 }
 
 static size_t further_directions(const lgp_form *form) {
-    if (form->inputs < 2 || form->inputs > LGP_MOST_TURNED_INPUTS) return 0;
+    if (form->axes == 0 || form->inputs < 2 || form->inputs > LGP_MOST_TURNED_INPUTS) return 0;
     return lgp_least(NEW_DIRECTIONS, lgp_least(form->inputs - 1, LGP_MOST_DIRECTIONS) - form->directions);
 }
 
@@ -44,6 +45,11 @@ bool lgp_move_applies(lgp_move move, const lgp_candidate *candidate, const lgp_m
     case LGP_LOG_BOTH: return may_log && any_warp_reaches(form, design, 0);
     case LGP_SHIFT_OUTPUT:
         return candidate->scale == LGP_LOGGED && candidate->shift == 0 && setting->training->may_shift;
+    case LGP_TO_PRODUCT:
+    case LGP_TO_ROUGH_PRODUCT:
+    case LGP_TO_ANOVA:
+    case LGP_TO_SMOOTH_ANOVA:
+    case LGP_TO_SHARP_ANOVA:
     case LGP_ADD_GENTLE_PARTS:
     case LGP_ADD_SHARP_PARTS: return form->parts == 0 && form->inputs <= MOST_PARTS;
     case LGP_ADD_DIRECTIONS: return further_directions(form) > 0;
@@ -105,6 +111,29 @@ static void add_sharp_parts(lgp_form *form) {
     for (size_t k = 0; k < form->inputs; k++) log_rates[k] = fmin(log_rates[k], 0);
 }
 
+static void to_product(lgp_candidate *candidate, int kernel) {
+    lgp_form *form = &candidate->form;
+    double *log_rates = lgp_form_row(form, LGP_LOG_RATE);
+    const double change = form->kernel < kernel ? log(ROUGHER_RATE) : 0;
+    for (size_t k = 0; k < form->inputs; k++) log_rates[k] = fmax(log_rates[k] + change, log(LIVE_RATE));
+    form->joining = LGP_PRODUCT;
+    form->kernel = kernel;
+    candidate->warped = true;
+}
+
+/* Each input keeps about the slopes that it had: its weight times its rate squared. */
+static void to_anova(lgp_candidate *candidate, int kernel, double least_rate) {
+    lgp_form *form = &candidate->form;
+    for (size_t k = 0; k < form->inputs; k++) {
+        const double had = fmax(lgp_form_row(form, LGP_LOG_RATE)[k], log(LIVE_RATE));
+        const double log_rate = fmax(had + M_LN2 / 2, log(least_rate));
+        lgp_form_row(form, LGP_LOG_PART_RATE)[k] = log_rate;
+        lgp_form_row(form, LGP_LOG_PART_WEIGHT)[k] = least_rate > 2 ? -2 : 2 * (had - log_rate);
+    }
+    *form = (lgp_form){kernel, LGP_ANOVA, form->inputs, 0, form->inputs, 0, form->values};
+    candidate->warped = true;
+}
+
 /* Each new direction takes the rate that the axes have along it, and the axes keep half of theirs. */
 static void hand_over_rates(lgp_form *form, size_t first, size_t count) {
     double *log_rates = lgp_form_row(form, LGP_LOG_RATE);
@@ -155,6 +184,11 @@ lgp_status lgp_make_move(lgp_move move, lgp_candidate *candidate, const lgp_move
     case LGP_LOG_INPUTS:
     case LGP_LOG_BOTH: log_inputs(candidate, setting->training->design); break;
     case LGP_SHIFT_OUTPUT: candidate->shift = setting->training->output->min; break;
+    case LGP_TO_PRODUCT: to_product(candidate, LGP_MATERN52); break;
+    case LGP_TO_ROUGH_PRODUCT: to_product(candidate, LGP_MATERN32); break;
+    case LGP_TO_ANOVA: to_anova(candidate, LGP_MATERN52, 1); break;
+    case LGP_TO_SMOOTH_ANOVA: to_anova(candidate, LGP_GAUSSIAN, 1); break;
+    case LGP_TO_SHARP_ANOVA: to_anova(candidate, LGP_MATERN52, 8); break;
     case LGP_ADD_GENTLE_PARTS: add_gentle_parts(candidate); break;
     case LGP_ADD_SHARP_PARTS: add_sharp_parts(form); break;
     case LGP_ADD_DIRECTIONS: return add_directions(candidate, setting, workspace, error);

@@ -16,6 +16,13 @@ typedef enum {
     LGP_LOG_BOTH,
     LGP_SHIFT_OUTPUT,
 
+    /* Other families of kernels. */
+    LGP_TO_PRODUCT,
+    LGP_TO_ROUGH_PRODUCT,
+    LGP_TO_ANOVA,
+    LGP_TO_SMOOTH_ANOVA,
+    LGP_TO_SHARP_ANOVA,
+
     /* Growth. */
     LGP_ADD_GENTLE_PARTS,
     LGP_ADD_SHARP_PARTS,

@@ -92,6 +92,8 @@ static lgp_status expand(void *context, size_t index, lgp_workspace *workspace, 
 static void start_model(lgp_candidate *model, const lgp_form *main_form, double log_rate) {
     lgp_form_assign(&model->form, main_form);
     model->form.kernel = LGP_MATERN52;
+    model->form.joining = LGP_RADIAL;
+    model->form.axes = model->form.inputs;
     model->form.parts = 0;
     model->form.directions = 0;
     model->form.values[LGP_LOG_NUGGET] = 0;

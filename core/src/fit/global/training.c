@@ -99,8 +99,9 @@ void lgp_warp_limits(const lgp_training *training, const lgp_form *form, size_t 
     range_end low = {.first_gap = 1};
     lgp_fill(low.nearest, END_SITES, INFINITY);
     range_end high = low;
+    const lgp_bend bend = lgp_bend_of(form, k);
     for (size_t i = 0; i < training->count; i++) {
-        const double unit = lgp_form_unit(form, observations[i].inputs, k);
+        const double unit = lgp_unit_of(&bend, observations[i].inputs[k]);
         add_site(&low, unit);
         add_site(&high, 1 - unit);
     }

@@ -5,6 +5,7 @@
 #include "core/src/base/scores.h"
 #include "core/src/base/student.h"
 #include "core/src/fit/coverage.h"
+#include "core/src/predict/run.h"
 
 #define LOCALITY_STEPS 4
 
@@ -38,7 +39,7 @@ static lgp_status predict_held_out(lgp_trials *trials, const lgp_local_model *mo
     const lgp_work *work = &trials->holdout.work;
     trials->plan.recipe = lgp_model_recipe(model);
     trials->plan.for_fit = true;
-    return trials->runner->predict(trials->runner, &trials->plan, work, error);
+    return lgp_run_plan(trials->runner, &trials->plan, work, error);
 }
 
 static double miss_at(const lgp_trials *trials, size_t i) {

@@ -208,7 +208,7 @@ static lgp_status search_on_sample(tuning_state *tuning) {
     const lgp_design *design = problem->design;
     const size_t inputs = design->inputs;
     const size_t count = lgp_least(problem->sample_count, SEARCH_SITES);
-    lgp_index index = {.design = design};
+    lgp_index index = {.design = design, .built = {.progress = LGP_MADE}}; /* rebuild_tree makes it. */
     uint32_t *rows = malloc(count * sizeof *rows);
     double *centre = malloc(inputs * sizeof *centre);
     tuning->ranking = calloc(inputs, sizeof *tuning->ranking);
@@ -222,7 +222,7 @@ static lgp_status search_on_sample(tuning_state *tuning) {
     for (size_t i = 0; i < count; i++) rows[i] = problem->sample[i].row;
     for (size_t k = 0; k < inputs; k++) centre[k] = design->columns[k].centre;
     index.space = (lgp_space){
-        design->values, lgp_design_width(design), count, rows, {inputs, centre, tuning->best.scales}, 0};
+        design->values, lgp_design_width(design), count, rows, {inputs, centre, tuning->best.scales}, 0, NULL};
     const lgp_plan_terms terms = lgp_problem_terms(problem, &tuning->best);
     status = lgp_plan_outline(&terms, &tuning->trials.plan, tuning->error);
     if (status != LGP_OK) goto done;
