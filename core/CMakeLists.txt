@@ -32,7 +32,7 @@ add_library(core STATIC ${simd}
     src/model/average.c src/model/batch.c src/model/belief.c src/model/conditioning.c src/model/design_build.c src/model/draws.c
     src/model/expansion.c src/model/global.c src/model/groundwork.c src/model/inquiry.c src/model/kinds.c src/model/leave_out.c
     src/model/link.c src/model/local.c src/model/map.c src/model/mix.c src/model/model.c src/model/outside.c
-    src/model/prediction.c src/model/residual.c src/model/roots.c src/model/rows.c src/model/stage.c src/model/view.c
+    src/model/prediction.c src/model/residual.c src/model/roots.c src/model/rows.c src/model/stage.c src/model/uneven.c src/model/view.c
     src/analysis/holdout.c src/analysis/surprise.c src/analysis/validate.c
     src/study/ask.c src/study/interval.c src/study/merit.c src/study/optimize.c src/study/outcomes.c
     src/study/propagate.c src/study/proposals.c src/study/region.c src/study/sensitivity.c src/study/starts.c
@@ -40,12 +40,12 @@ add_library(core STATIC ${simd}
     src/fit/coverage.c src/fit/directions.c src/fit/sample.c
     src/fit/local/budget.c src/fit/local/calibrate.c src/fit/local/plain.c src/fit/local/scales.c
     src/fit/local/tune.c src/fit/local/vecchia.c
-    src/fit/global/candidate.c src/fit/global/large.c src/fit/global/likelihood.c src/fit/global/local_trial.c
+    src/fit/global/blend.c src/fit/global/candidate.c src/fit/global/finalists.c src/fit/global/large.c src/fit/global/likelihood.c src/fit/global/local_trial.c
     src/fit/global/low_rank.c src/fit/global/moves.c src/fit/global/noise.c src/fit/global/resume.c
     src/fit/global/small.c
     src/fit/global/structure.c src/fit/global/training.c
     src/fit/outputs/basis.c src/fit/outputs/fit.c src/fit/outputs/importance.c src/fit/outputs/labels.c
-    src/fit/outputs/outputs.c src/fit/outputs/reduce.c
+    src/fit/outputs/outputs.c src/fit/outputs/cycles.c src/fit/outputs/reduce.c src/fit/outputs/series.c
     src/localgp.c src/numbered_settings.c)
 target_include_directories(core PUBLIC include)
 target_include_directories(core SYSTEM PUBLIC ${LAPACKE_INCLUDE})

@@ -23,11 +23,52 @@ static const lgp_form *form_in_use(const lgp_traits *usual) {
 }
 
 static size_t count_directions(const lgp_traits *usual) {
-    return lgp_most(usual->global ? usual->global->directions : 0,
-                    usual->coordinates ? usual->coordinates->directions : 0);
+    size_t most = lgp_most(usual->global ? usual->global->directions : 0,
+                           usual->coordinates ? usual->coordinates->directions : 0);
+    for (size_t m = 0; m < usual->member_count; m++) most = lgp_most(most, usual->members[m]->directions);
+    return most;
 }
 
-static bool is_additive(const lgp_traits *usual) { return usual->global && usual->global->parts; }
+static bool is_additive(const lgp_traits *usual) {
+    bool additive = usual->global && usual->global->parts;
+    for (size_t m = 0; m < usual->member_count; m++) additive = additive || usual->members[m]->parts;
+    return additive;
+}
+
+static const char *family_of(const lgp_form *form) {
+    if (form->joining == LGP_ANOVA) return "ANOVA";
+    return lgp_is_product(form->kernel, form->joining) ? "product" : "radial";
+}
+
+static void put_members(lgp_text *text, const lgp_traits *usual) {
+    lgp_putf(text, " It is an average of %zu models:", usual->member_count);
+    for (size_t m = 0; m < usual->member_count; m++) {
+        const lgp_form *form = usual->members[m];
+        const char *before = m == 0 ? " " : ", ";
+        lgp_putf(text, "%s%.0f%% with %s %s kernel", m + 1 == usual->member_count ? " and " : before,
+                 100 * usual->member_weights[m], form->joining == LGP_ANOVA ? "an" : "a", family_of(form));
+        if (form->directions)
+            lgp_putf(text, " along %zu direction%s", form->directions, lgp_plural(form->directions));
+        if (form->parts && form->joining != LGP_ANOVA) lgp_put(text, " plus an additive part");
+    }
+    lgp_put(text, ".");
+}
+
+static json_t *list_members(const lgp_traits *usual) {
+    json_t *members = json_array();
+    for (size_t m = 0; m < usual->member_count; m++)
+        members = lgp_json_with(members, json_pack("{s:f, s:s, s:s}", "weight", usual->member_weights[m], "family",
+                                                   family_of(usual->members[m]), "kernel",
+                                                   lgp_choice_name(LGP_OPTION_KERNEL, usual->members[m]->kernel)));
+    return members;
+}
+
+static json_t *list_cycles(const lgp_traits *usual) {
+    json_t *periods = json_array();
+    for (size_t c = 0; usual->encoding && c < lgp_cycle_count(usual->encoding); c++)
+        periods = lgp_json_with(periods, json_real(lgp_cycle_period(usual->encoding, c)));
+    return periods;
+}
 
 static void put_stages(lgp_text *text, const lgp_traits *usual) {
     if (usual->local && usual->global) {
@@ -50,6 +91,10 @@ static void put_structure(lgp_text *text, const lgp_traits *usual) {
     if (is_additive(usual)) lgp_put(text, " Part of the output is a sum of effects of single inputs.");
     if (count_directions(usual)) lgp_put(text, " It follows combinations of the inputs.");
     if (usual->noise_varies) lgp_put(text, " Its noise varies with the inputs.");
+    for (size_t c = 0; usual->encoding && c < lgp_cycle_count(usual->encoding); c++)
+        lgp_putf(text, " It has a cycle of period %.5g.", lgp_cycle_period(usual->encoding, c));
+    if (usual->stretch > 0)
+        lgp_putf(text, " The series has gaps, so it is judged on gaps of length %.5g.", usual->stretch);
 }
 
 static json_t *summary_of(const lgp_traits *usual) {
@@ -59,6 +104,7 @@ static json_t *summary_of(const lgp_traits *usual) {
                  usual->components);
     } else {
         put_stages(&text, usual);
+        if (usual->member_count > 1) put_members(&text, usual);
         put_structure(&text, usual);
     }
     json_t *summary = text.failed ? NULL : json_stringn(text.data, text.size);
@@ -111,5 +157,7 @@ json_t *lgp_describe_model(const lgp_design *design, size_t output) {
     object = lgp_json_set(object, "directions", json_integer((json_int_t)count_directions(&usual)));
     object = lgp_json_set(object, "additive", json_boolean(is_additive(&usual)));
     object = lgp_json_set(object, "noise_varies", json_boolean(usual.noise_varies));
+    object = lgp_json_set(object, "averaged", list_members(&usual));
+    object = lgp_json_set(object, "cycles", list_cycles(&usual));
     return lgp_json_set(object, "summary", summary_of(&usual));
 }

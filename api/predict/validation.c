@@ -50,6 +50,7 @@ static json_t *describe_scores(const lgp_validation *validation, size_t outputs)
     const lgp_scores scores = lgp_validation_scores(validation);
     json_t *object = json_object();
     object = lgp_json_set(object, "rmse", json_real(scores.rmse));
+    object = lgp_json_set(object, "held_out_rmse", json_real(scores.held_out_rmse));
     object = lgp_json_set(object, "crps", json_real(scores.crps));
     object = lgp_json_set(object, "coverage", json_real(scores.coverage));
     object = lgp_json_set(object, "q2", json_real(scores.q2));
@@ -79,6 +80,7 @@ static lgp_status add_output(const lgp_emulator *emulator, const lgp_inquiry *in
     const char *name = lgp_string_at(emulator->outputs, inquiry->call.output);
     lgp_validation validation;
     lgp_status status = lgp_validate(inquiry, NULL, memo, runner, &validation, error);
+    if (status == LGP_OK) status = lgp_measure_relief(inquiry, runner, &validation, error);
     if (status == LGP_OK &&
         json_object_set_new(json_object_get(report, "outputs"), name, describe_scores(&validation, outputs)) != 0)
         status = lgp_no_memory(error);

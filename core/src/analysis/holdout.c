@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/src/base/arena.h"
+#include "core/src/base/scores.h"
 #include "core/src/data/sites.h"
 
 #define GRID_OVERDRAW 10 /* On a grid, sites are drawn from this many times as many. */
@@ -122,14 +123,7 @@ void lgp_holdout_free(lgp_holdout *holdout) {
 }
 
 double lgp_holdout_error(const lgp_holdout *holdout) {
-    const double n = (double)holdout->work.count;
-    double squares = 0;
-    double absolute = 0;
-    for (size_t i = 0; i < holdout->work.count; i++) {
-        const double miss = holdout->truth[i] - holdout->work.mean[i];
-        squares += miss * miss / n;
-        absolute += fabs(miss) / n;
-    }
-    const double error = sqrt(sqrt(squares)) * sqrt(absolute);
-    return isnan(error) ? INFINITY : error;
+    lgp_miss_sums sums = {0};
+    for (size_t i = 0; i < holdout->work.count; i++) lgp_add_miss(&sums, holdout->truth[i] - holdout->work.mean[i]);
+    return lgp_error_of(sums);
 }

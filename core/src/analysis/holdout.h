@@ -26,5 +26,5 @@ lgp_status lgp_holdout_from_sample(const lgp_design *design, size_t output, cons
 void lgp_holdout_cut(lgp_holdout *holdout, lgp_plan *plan);
 void lgp_holdout_free(lgp_holdout *holdout);
 
-/* What models are compared by: the geometric mean of the RMSE and the mean absolute error. */
+/* See lgp_error_of. */
 double lgp_holdout_error(const lgp_holdout *holdout);

@@ -1,9 +1,12 @@
 #include "core/src/analysis/validate.h"
 
 #include "core/src/analysis/holdout.h"
+#include "core/src/base/chance.h"
 #include "core/src/model/leave_out.h"
 #include "core/src/model/rows.h"
 
+#define NEW_POINTS 512
+#define CLEAR_RELIEF 0.6
 #define MOST_ROWS 1000        /* Enough to place a coverage within a percent or two. */
 #define MOST_SMALL_ROWS 10000 /* A design with few sites but more rows than this has one row of each validated. */
 
@@ -85,7 +88,7 @@ static lgp_status check_squares(const lgp_prediction *predicted, lgp_error *erro
 
 lgp_status lgp_validate(const lgp_inquiry *inquiry, const lgp_validation *like, lgp_memo *memo, lgp_runner *runner,
                         lgp_validation *validation, lgp_error *error) {
-    *validation = (lgp_validation){.predicted.memo = memo};
+    *validation = (lgp_validation){.predicted.memo = memo, .relief = 1};
     lgp_prediction *predicted = &validation->predicted;
     if (like) {
         predicted->count = like->predicted.count;
@@ -100,6 +103,42 @@ lgp_status lgp_validate(const lgp_inquiry *inquiry, const lgp_validation *like, 
     LGP_TRY(read_rows(inquiry, runner, validation, error));
     LGP_TRY(lgp_predict_batch(runner, inquiry, predicted, error));
     return check_squares(predicted, error);
+}
+
+static double mean_of(const double *values, size_t count) {
+    double sum = 0;
+    for (size_t i = 0; i < count; i++) sum += values[i] / (double)count;
+    return sum;
+}
+
+lgp_status lgp_measure_relief(const lgp_inquiry *inquiry, lgp_runner *runner, lgp_validation *validation,
+                              lgp_error *error) {
+    const lgp_traits *traits = &inquiry->traits;
+    const lgp_design *design = inquiry->design;
+    if (!traits->validates_all || traits->local || traits->components || traits->source.design->groups ||
+        traits->source.design->gridded)
+        return LGP_OK;
+    double *points = lgp_scratch_doubles(&validation->scratch, NEW_POINTS * design->inputs);
+    LGP_TRY(lgp_scratch_status(&validation->scratch, error));
+    lgp_random random = lgp_random_begin(1, 0);
+    if (!lgp_sobol_points(NEW_POINTS, design->inputs, &random, points)) return lgp_no_memory(error);
+    for (size_t at = 0; at < NEW_POINTS * design->inputs; at++) {
+        const lgp_column *column = &design->columns[at % design->inputs];
+        points[at] = column->meaning == LGP_CATEGORY ? floor(points[at] * (column->max + 1))
+                                                     : column->min + points[at] * (column->max - column->min);
+    }
+
+    double mean[NEW_POINTS];
+    double variance[NEW_POINTS];
+    const size_t done_before = runner->points_done;
+    LGP_TRY(lgp_predict_batch(
+        runner, inquiry,
+        &(lgp_prediction){.count = NEW_POINTS, .points = points, .mean = mean, .variance = variance}, error));
+    runner->points_done = done_before;
+    const double relief =
+        sqrt(mean_of(variance, NEW_POINTS) / mean_of(validation->predicted.variance, validation->predicted.count));
+    if (relief < CLEAR_RELIEF) validation->relief = relief;
+    return LGP_OK;
 }
 
 lgp_scores lgp_validation_scores(const lgp_validation *validation) {
@@ -117,6 +156,8 @@ lgp_scores lgp_validation_scores(const lgp_validation *validation) {
         if (predicted->lower[i] <= truth && truth <= predicted->upper[i]) sums.coverage++;
         variation += lgp_square(truth - average);
     }
-    const double q2 = variation > 0 ? fmax(1 - sums.rmse / variation, -LGP_MAX_VALUE) : 1;
-    return (lgp_scores){sqrt(sums.rmse / n), sums.crps / n, sums.coverage / n, q2};
+    const double relief = validation->relief;
+    const double q2 = variation > 0 ? fmax(1 - relief * relief * sums.rmse / variation, -LGP_MAX_VALUE) : 1;
+    return (lgp_scores){sqrt(sums.rmse / n), relief * sqrt(sums.rmse / n), relief * sums.crps / n,
+                        sums.coverage / n, q2};
 }

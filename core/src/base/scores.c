@@ -20,3 +20,14 @@ double lgp_lognormal_crps(double truth, double centre, double deviation) {
     return truth * (2 * lgp_normal_cdf(z) - 1) -
            2 * mean * (lgp_normal_cdf(z - sigma) - lgp_normal_cdf(-sigma * M_SQRT1_2));
 }
+
+void lgp_add_miss(lgp_miss_sums *sums, double miss) {
+    sums->count++;
+    sums->squares += miss * miss;
+    sums->magnitudes += fabs(miss);
+}
+
+double lgp_error_of(lgp_miss_sums sums) {
+    const double error = sqrt(sqrt(sums.squares / sums.count)) * sqrt(sums.magnitudes / sums.count);
+    return isnan(error) ? INFINITY : error;
+}

@@ -17,7 +17,7 @@ size_t lgp_coordinates_of(const lgp_design *design, const lgp_encoding *encoding
 }
 
 size_t lgp_coordinate_count(const lgp_design *design, const lgp_encoding *encoding) {
-    size_t count = 0;
+    size_t count = 2 * lgp_cycle_count(encoding);
     for (size_t k = 0; k < design->inputs; k++) count += lgp_coordinates_of(design, encoding, k);
     return count;
 }
@@ -47,7 +47,13 @@ bool lgp_encoding_suits(const lgp_encoding *encoding, const lgp_design *design) 
         const bool is_category = design->columns[k].meaning == LGP_CATEGORY;
         if (is_category ? !(rank >= 1 && rank <= design->columns[k].max + 1) : rank != 0) return false;
     }
-    return encoding->places.count == places_before(design, encoding, design->inputs) &&
+    for (size_t c = 0; c < lgp_cycle_count(encoding); c++) {
+        const double input = encoding->cycles.values[2 * c];
+        if (!(input >= 0 && input < (double)design->inputs && lgp_cycle_period(encoding, c) > LGP_TINY))
+            return false;
+    }
+    return lgp_cycle_count(encoding) <= LGP_MOST_CYCLES &&
+           encoding->places.count == places_before(design, encoding, design->inputs) &&
            lgp_coordinate_count(design, encoding) <= LGP_MAX_INPUTS;
 }
 
@@ -98,6 +104,13 @@ void lgp_encode(const lgp_design *design, const lgp_encoding *encoding, const do
             out[2] = sin(latitude);
         }
     }
+    for (size_t c = 0; c < lgp_cycle_count(encoding); c++, out += 2)
+        sincos(angle_of(inputs[lgp_cycle_input(encoding, c)], lgp_cycle_period(encoding, c)), &out[0], &out[1]);
+}
+
+static double slope_around(double x, double period, const double *slopes) {
+    const double angle = angle_of(x, period);
+    return (slopes[0] * cos(angle) - slopes[1] * sin(angle)) * 2 * M_PI / period;
 }
 
 void lgp_decode_gradient(const lgp_design *design, const lgp_encoding *encoding, const double *inputs,
@@ -109,8 +122,7 @@ void lgp_decode_gradient(const lgp_design *design, const lgp_encoding *encoding,
         } else if (column->meaning == LGP_CATEGORY) {
             gradient[k] = 0;
         } else if (column->meaning == LGP_PERIODIC) {
-            const double angle = angle_of(inputs[k], column->period);
-            gradient[k] = (slopes[0] * cos(angle) - slopes[1] * sin(angle)) * 2 * M_PI / column->period;
+            gradient[k] = slope_around(inputs[k], column->period, slopes);
         } else if (column->meaning == LGP_LONGITUDE) {
             const double longitude = angle_of(inputs[k], 360);
             const double latitude = inputs[latitude_of(design)] * DEGREE;
@@ -118,5 +130,9 @@ void lgp_decode_gradient(const lgp_design *design, const lgp_encoding *encoding,
             gradient[k] = DEGREE * cos(latitude) * (slopes[1] * cos(longitude) - slopes[0] * sin(longitude));
             gradient[latitude_of(design)] = DEGREE * (slopes[2] * cos(latitude) - outwards * sin(latitude));
         }
+    }
+    for (size_t c = 0; c < lgp_cycle_count(encoding); c++, slopes += 2) {
+        const size_t k = lgp_cycle_input(encoding, c);
+        gradient[k] += slope_around(inputs[k], lgp_cycle_period(encoding, c), slopes);
     }
 }

@@ -7,7 +7,18 @@
 typedef struct {
     lgp_numbers ranks;  /* By input: a category's coordinates. 0 for any other input. */
     lgp_numbers places; /* For each category in turn, by label and then coordinate. */
+    lgp_numbers cycles; /* Pairs of an input and a period. Each adds a circle, after all the other coordinates. */
 } lgp_encoding;
+
+#define LGP_MOST_CYCLES 3
+
+static inline size_t lgp_cycle_count(const lgp_encoding *encoding) { return encoding->cycles.count / 2; }
+static inline size_t lgp_cycle_input(const lgp_encoding *encoding, size_t c) {
+    return (size_t)encoding->cycles.values[2 * c];
+}
+static inline double lgp_cycle_period(const lgp_encoding *encoding, size_t c) {
+    return encoding->cycles.values[2 * c + 1];
+}
 
 static inline size_t lgp_rank_of(const lgp_encoding *encoding, size_t k) {
     return (size_t)encoding->ranks.values[k];

@@ -7,6 +7,7 @@
 #define LEAST_FACTOR 1e-2
 #define MOST_FACTOR 1e4
 #define ENOUGH_REPLICATES 20
+#define FAINT_NOISE 0.01 /* Of the response's deviation. */
 
 /* Few points place a quantile poorly, so the factor is drawn towards 1 as if by this many further points that it
  * suits. An interval that is too narrow is the worse mistake. */
@@ -26,8 +27,21 @@ double lgp_covering_factor(lgp_entry *needed, size_t count, bool may_narrow) {
     return pow(factor, (double)count / ((double)count + doubt));
 }
 
-lgp_status lgp_calibrate_global(const lgp_left_out *results, size_t count, double df, bool noise_varies,
-                                lgp_global_factors *factors, lgp_error *error) {
+/* Without replicates, faint noise cannot be told from what the kernel is too smooth to follow, or from rounding. */
+static double misfit_share(const lgp_left_out *results, size_t count, double noise_factor) {
+    double mean = 0;
+    for (size_t i = 0; i < count; i++) mean += results[i].site_mean / (double)count;
+    double variation = LGP_TINY;
+    double noise = 0;
+    for (size_t i = 0; i < count; i++) {
+        variation += lgp_square(results[i].site_mean - mean);
+        noise += noise_factor * results[i].noise_variance;
+    }
+    return 1 / (1 + lgp_square(noise / variation / lgp_square(FAINT_NOISE)));
+}
+
+lgp_status lgp_calibrate_global(const lgp_left_out *results, const double *further, size_t count, double df,
+                                bool noise_varies, lgp_global_factors *factors, lgp_error *error) {
     lgp_entry *needed = malloc(count * sizeof *needed);
     if (!needed) return lgp_no_memory(error);
     double replicates = 0;
@@ -38,13 +52,14 @@ lgp_status lgp_calibrate_global(const lgp_left_out *results, size_t count, doubl
     for (uint32_t i = 0; i < count; i++) {
         const lgp_left_out *site = &results[i];
         const double noise = site->noise_variance / site->site_rows;
-        const double fixed = noise_is_measured ? noise : 0;
+        const double fixed = (noise_is_measured ? noise : 0) + (further ? further[i] : 0);
         const double scaled = site->surface_variance + (noise_is_measured ? 0 : noise);
         needed[i] = (lgp_entry){lgp_needed_factor(site->site_mean - site->mean, scaled, fixed, deviations), i, 0};
     }
     /* A noise that varies has been fitted to these very errors, so they cannot show that it is too wide. */
     factors->surface = lgp_covering_factor(needed, count, !noise_is_measured && !noise_varies);
     factors->noise = noise_is_measured ? 1 : factors->surface;
+    factors->misfit = noise_is_measured ? 0 : misfit_share(results, count, factors->noise);
     free(needed);
     return LGP_OK;
 }

@@ -15,8 +15,10 @@ double lgp_covering_factor(lgp_entry *needed, size_t count, bool may_narrow);
 
 typedef struct {
     double surface, noise;
+    double misfit; /* See lgp_global_stage. */
 } lgp_global_factors;
 
-/* Those of a global stage. Where replicates have measured the noise, only the surface's variance is changed. */
-lgp_status lgp_calibrate_global(const lgp_left_out *results, size_t count, double df, bool noise_varies,
-                                lgp_global_factors *factors, lgp_error *error);
+/* Those of a global stage. Where replicates have measured the noise, only the surface's variance is changed.
+ * `further`, unless NULL, has a variance for each result that stays as it is. */
+lgp_status lgp_calibrate_global(const lgp_left_out *results, const double *further, size_t count, double df,
+                                bool noise_varies, lgp_global_factors *factors, lgp_error *error);

@@ -39,6 +39,11 @@ typedef struct {
     lgp_error *error;
 } lgp_call;
 
+/* For a stage whose means serve another. */
+static inline lgp_call lgp_call_for_means(lgp_runner *runner, lgp_error *error) {
+    return (lgp_call){.means_alone = true, .auxiliary = true, .runner = runner, .error = error};
+}
+
 /* A Student-t at each of some points, on the stage's own scale. The caller gives room for what it wants, and leaves
  * the rest NULL. Unless the call is for means alone, a mean goes with a surface, a noise and a df. */
 typedef struct lgp_belief {

@@ -21,13 +21,9 @@ size_t lgp_conditioned_count(const lgp_expansion *centres, size_t sites, size_t 
     return lgp_most(count, lgp_least(count + lgp_least(appended, MOST_APPENDED), LGP_MOST_CENTRES));
 }
 
-static lgp_call call_for_means(lgp_runner *runner, lgp_error *error) {
-    return (lgp_call){.means_alone = true, .auxiliary = true, .runner = runner, .error = error};
-}
-
 static lgp_status set_noise(const lgp_process *process, lgp_observation *observations, size_t count,
                             lgp_runner *runner, lgp_error *error) {
-    const lgp_call call = call_for_means(runner, error);
+    const lgp_call call = lgp_call_for_means(runner, error);
     for (lgp_observation *one = observations; process->noise && one < observations + count; one++) {
         double logarithm;
         LGP_TRY(lgp_stage_predict(process->noise, &call,
@@ -79,7 +75,7 @@ static lgp_status take_misses(const lgp_process *process, lgp_runner *runner, lg
         .count = block->count, .points = block->points, .mean = lgp_scratch_doubles(scratch, block->count)};
     LGP_TRY(lgp_scratch_status(scratch, error));
 
-    const lgp_call call = call_for_means(runner, error);
+    const lgp_call call = lgp_call_for_means(runner, error);
     lgp_surface surface;
     lgp_status status = lgp_surface_of(&surface, process->centres, process->source->design, 0, error);
     if (status == LGP_OK) status = lgp_ask_surface(&surface, process->source->design, &call, &fitted);
@@ -154,7 +150,9 @@ static lgp_status condition(void *context, size_t task, lgp_workspace *workspace
     lgp_status status = job->process->centres->rows.count == 0
                             ? condition_on_sites(job, workspace, &factor, error)
                             : condition_on_centres(job, workspace, &factor, &scratch, error);
-    if (status == LGP_OK) status = lgp_surface_keep_inverse(job->surface, factor, error);
+    if (status == LGP_OK && job->process->for_means) lgp_surface_seal(job->surface);
+    if (status == LGP_OK && !job->process->for_means)
+        status = lgp_surface_keep_inverse(job->surface, factor, error);
     free(factor);
     free(job->observations);
     lgp_scratch_free(&scratch);

@@ -8,6 +8,7 @@ typedef struct {
     const lgp_expansion *centres;
     double centre_noise;
     const lgp_stage *noise; /* May be NULL. */
+    bool for_means;
 } lgp_process;
 
 /* How many centres its surface has, on a design with these sites, and this many rows appended since the fit. */

@@ -26,7 +26,7 @@ static const lgp_stage *noise_of(const lgp_stage *stage) { return stage->child_c
 
 static lgp_process process_of(const lgp_stage *stage) {
     return (lgp_process){&stage->source, &global_of(stage)->centres, global_of(stage)->centre_noise,
-                         noise_of(stage)};
+                         noise_of(stage), global_of(stage)->for_means};
 }
 
 static size_t count_of(const lgp_stage *stage) {
@@ -56,11 +56,11 @@ static lgp_status need_surface(const lgp_stage *stage, lgp_runner *runner, lgp_e
 
 static bool suits(const lgp_global_stage *global, const lgp_design *design) {
     for (size_t fold = 0; is_exact(global) && fold < LGP_FOLDS; fold++) {
-        if (global->folds[fold].inputs != design->inputs) return false;
+        if (global->folds[fold].inputs != (global->folds[0].values ? design->inputs : 0)) return false;
     }
     if (is_exact(global) && design->site_count > MOST_EXACT_SITES) return false;
     return lgp_has_plain_columns(design) && lgp_expansion_suits(&global->centres, design) &&
-           global->surface_factor > 0 && global->noise_factor > 0;
+           global->surface_factor > 0 && global->noise_factor > 0 && global->misfit >= 0 && global->misfit <= 1;
 }
 
 static lgp_status prepare(lgp_stage *stage, const lgp_stage *earlier, lgp_runner *runner, lgp_error *error) {
@@ -93,8 +93,13 @@ static lgp_status predict_left_out(const lgp_stage *stage, const lgp_call *call,
                                 : lgp_no_memory(call->error);
     if (status != LGP_OK) goto done;
 
-    const lgp_leave_out_terms terms = {stage->source.design, observations,  global->folds,
-                                       belief->held_out,     belief->count, LGP_WITH_LINES};
+    const lgp_leave_out_terms terms = {stage->source.design,
+                                       observations,
+                                       global->folds[0].values ? global->folds : &global->centres.form,
+                                       global->folds[0].values ? LGP_FOLDS : 1,
+                                       belief->held_out,
+                                       belief->count,
+                                       LGP_WITH_LINES};
     status = lgp_leave_out(&terms, call->runner, results, call->error);
     if (status != LGP_OK) goto done;
     for (size_t i = 0; i < belief->count; i++) {
@@ -104,6 +109,8 @@ static lgp_status predict_left_out(const lgp_stage *stage, const lgp_call *call,
     }
     lgp_fill(belief->df, belief->count, lgp_global_df(count_of(stage)));
     add_lift(call, belief, belief->noise);
+    lgp_add_multiple(belief->surface, belief->noise, belief->count, global->misfit);
+    lgp_add_multiple(belief->noise, belief->noise, belief->count, -global->misfit);
 done:
     free(observations);
     free(results);
@@ -121,8 +128,7 @@ static lgp_status predict_noise(const lgp_stage *stage, const lgp_call *call, co
         return LGP_OK;
     }
 
-    const lgp_call of_means = {
-        .means_alone = true, .auxiliary = true, .runner = call->runner, .error = call->error};
+    const lgp_call of_means = lgp_call_for_means(call->runner, call->error);
     lgp_belief logarithm = {.count = belief->count, .points = belief->points, .mean = noise};
     if (belief->gradient && call->lift != 0)
         logarithm.gradient = lgp_scratch_doubles(scratch, belief->count * inputs);
@@ -158,17 +164,20 @@ static lgp_status spread_from_shares(const lgp_stage *stage, const lgp_call *cal
                                      lgp_scratch *scratch) {
     const lgp_global_stage *global = global_of(stage);
     const double amplitude = global->surface_factor * global->centres.form.values[LGP_SIGNAL];
-    const double common = amplitude * UNRESOLVED_SHARE;
+    double *common = lgp_scratch_doubles(scratch, belief->count); /* The deviation that all points share. */
+    LGP_TRY(lgp_scratch_status(scratch, call->error));
     for (size_t i = 0; i < belief->count; i++) {
-        belief->surface[i] = amplitude * belief->surface[i] + common;
-        belief->noise[i] = fmax(belief->noise[i] - common, 0);
+        const double moved = amplitude * UNRESOLVED_SHARE + global->misfit * belief->noise[i];
+        belief->surface[i] = amplitude * belief->surface[i] + moved;
+        belief->noise[i] = fmax(belief->noise[i] - moved, 0);
+        if (belief->covariance) common[i] = sqrt(moved);
     }
     lgp_fill(belief->df, belief->count, lgp_global_df(global->surface.count));
     if (!belief->covariance) return LGP_OK;
 
     for (size_t j = 0; j < belief->count; j++) {
         double *column = belief->covariance + j * belief->count;
-        for (size_t i = j + 1; i < belief->count; i++) column[i] = amplitude * column[i] + common;
+        for (size_t i = j + 1; i < belief->count; i++) column[i] = amplitude * column[i] + common[i] * common[j];
     }
     return make_definite(call, belief, amplitude, scratch);
 }
@@ -176,6 +185,9 @@ static lgp_status spread_from_shares(const lgp_stage *stage, const lgp_call *cal
 static lgp_status predict_in(const lgp_stage *stage, const lgp_call *call, const lgp_belief *belief,
                              lgp_scratch *scratch) {
     LGP_TRY(need_surface(stage, call->runner, call->error));
+    if (global_of(stage)->for_means && !call->means_alone)
+        return lgp_fail(call->error, LGP_INVALID,
+                        "the model is damaged: a stage that has no variance is asked for one");
     LGP_TRY(lgp_ask_surface(&global_of(stage)->surface, stage->source.design, call, belief));
     if (call->means_alone && call->lift == 0) return LGP_OK;
 
@@ -217,7 +229,8 @@ static lgp_status needs(const lgp_stage *stage, const lgp_call *call, const lgp_
         lgp_most(needs->workspace_bytes, lgp_global_workspace_bytes(form, count, joint, demand->points));
     if (joint) needs->setup_seconds += lgp_covariance_cost(demand->points, count);
     if (!lgp_is_made(&global->conditioned)) needs->setup_seconds += lgp_factor_cost(count);
-    if (demand->held_out && is_exact(global)) needs->setup_seconds += lgp_leave_out_cost(stage->source.design);
+    if (demand->held_out && is_exact(global))
+        needs->setup_seconds += lgp_leave_out_cost(stage->source.design, global->folds[0].values ? LGP_FOLDS : 1);
     return noise_of(stage) ? lgp_stage_needs(noise_of(stage), call, demand, needs) : LGP_OK;
 }
 
@@ -227,7 +240,7 @@ static lgp_load load(const lgp_stage *stage, size_t rows, size_t sites) {
     const size_t count = stage->is_prepared && !is_exact(global)
                              ? count_of(stage)
                              : lgp_conditioned_count(&global->centres, sites, 0);
-    return (lgp_load){lgp_surface_bytes(&global->centres.form, count, true),
+    return (lgp_load){lgp_surface_bytes(&global->centres.form, count, !global->for_means),
                       is_exact(global) ? lgp_factor_cost(count) : 0};
 }
 
@@ -249,6 +262,8 @@ static const lgp_stage_field fields[] = {
     {"fold_4", AT(folds[3]), LGP_FORM_FIELD, 0},
     {"surface_factor", AT(surface_factor), LGP_REAL_FIELD, 0},
     {"noise_factor", AT(noise_factor), LGP_REAL_FIELD, 0},
+    {"misfit", AT(misfit), LGP_REAL_FIELD, 0},
+    {"for_means", AT(for_means), LGP_FLAG_FIELD, 0},
     {0},
 };
 

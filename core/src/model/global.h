@@ -11,9 +11,12 @@
 typedef struct {
     lgp_stage stage;
     lgp_expansion centres;
-    double centre_noise;       /* The factor on the nugget at a centre: 1 over the rows that each stands for. */
-    lgp_form folds[LGP_FOLDS]; /* Of an exact stage: its form, as fitted without each fold of the sites. */
+    double centre_noise; /* The factor on the nugget at a centre: 1 over the rows that each stands for. */
+    lgp_form
+        folds[LGP_FOLDS]; /* Of an exact stage: its form, as fitted without each fold of the sites. May be empty. */
     double surface_factor, noise_factor; /* They calibrate the variances. */
+    double misfit;  /* The share of its noise that may be fine structure of the surface, and counts as that. */
+    bool for_means; /* It keeps no inverse, and gives no variance. */
 
     /* Made by conditioning.h, on first need. */
     bool has_once;

@@ -9,11 +9,12 @@
 #include "core/src/model/mix.h"
 #include "core/src/model/residual.h"
 #include "core/src/model/roots.h"
+#include "core/src/model/uneven.h"
 #include "core/src/model/view.h"
 
-static const lgp_stage_kind *const kinds[] = {&lgp_local_kind, &lgp_global_kind, &lgp_expansion_kind, &lgp_map_kind,
-                                              &lgp_view_kind,  &lgp_link_kind,   &lgp_residual_kind,  &lgp_mix_kind,
-                                              &lgp_roots_kind, &lgp_average_kind};
+static const lgp_stage_kind *const kinds[] = {
+    &lgp_local_kind,    &lgp_global_kind, &lgp_expansion_kind, &lgp_map_kind,     &lgp_view_kind,  &lgp_link_kind,
+    &lgp_residual_kind, &lgp_mix_kind,    &lgp_roots_kind,     &lgp_average_kind, &lgp_uneven_kind};
 
 const lgp_stage_kind *lgp_kind_named(const char *name) {
     for (size_t i = 0; name && i < LGP_COUNT(kinds); i++) {

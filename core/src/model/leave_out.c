@@ -52,9 +52,9 @@ size_t lgp_leave_out_limit(const lgp_design *design) {
     return (size_t)lgp_clamp(GRID_WORK / pow(in_line, 3), LEAST_GRID_ROWS, MOST_GRID_ROWS);
 }
 
-double lgp_leave_out_cost(const lgp_design *design) {
+double lgp_leave_out_cost(const lgp_design *design, size_t folds) {
     const double grid_work = design->gridded || design->groups ? GRID_WORK : 0;
-    return INVERSE_SECONDS * (LGP_FOLDS * pow((double)design->site_count, 3) + grid_work);
+    return INVERSE_SECONDS * ((double)folds * pow((double)design->site_count, 3) + grid_work);
 }
 
 typedef struct {
@@ -139,7 +139,7 @@ static lgp_status predict_fold(void *context, size_t fold, lgp_workspace *worksp
     if (status == LGP_OK) lgp_invert_by_factor(process.inverse, design->site_count, process.surface.stride);
     for (size_t i = 0; i < task->terms.count && status == LGP_OK; i++) {
         const uint32_t row = design->site_of ? design->site_of[task->terms.rows[i]] : task->terms.rows[i];
-        if (lgp_fold_of(design, row) != fold) continue;
+        if (lgp_fold_of(design, row) % task->terms.fold_count != fold) continue;
         const lgp_observation *found =
             bsearch(&row, task->terms.observations, design->site_count, sizeof *found, by_row);
         task->results[i] = predict_site(task, &process, (size_t)(found - task->terms.observations));
@@ -163,5 +163,7 @@ lgp_status lgp_leave_out(const lgp_leave_out_terms *terms, lgp_runner *runner, l
         task.shared = kin;
         task.most_cut = MOST_KIN;
     }
-    return runner->run_tasks(runner, LGP_FOLDS, lgp_leave_out_cost(design) / LGP_FOLDS, predict_fold, &task, error);
+    const size_t folds = terms->fold_count;
+    return runner->run_tasks(runner, folds, lgp_leave_out_cost(design, folds) / (double)folds, predict_fold, &task,
+                             error);
 }

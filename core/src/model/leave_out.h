@@ -19,7 +19,7 @@ size_t lgp_fold_of(const lgp_design *design, size_t row);
 size_t lgp_leave_out_limit(const lgp_design *design);
 
 /* The estimated seconds of one core. */
-double lgp_leave_out_cost(const lgp_design *design);
+double lgp_leave_out_cost(const lgp_design *design, size_t folds);
 
 /* What is left out with a site, beside its group. */
 typedef enum {
@@ -35,8 +35,9 @@ bool lgp_has_kin(const lgp_design *design);
 typedef struct {
     const lgp_design *design;
     const lgp_observation *observations; /* Every site, in order of row. */
-    const lgp_form *folds;               /* The form as it was fitted without each fold. */
-    const uint32_t *rows;                /* To predict. */
+    const lgp_form *folds;               /* The form as it was fitted without each fold, */
+    size_t fold_count;    /* of LGP_FOLDS; or 1, for a form whose sites are so many that none is flattered. */
+    const uint32_t *rows; /* To predict. */
     size_t count;
     lgp_company company;
 } lgp_leave_out_terms;

@@ -7,15 +7,11 @@ static lgp_status prepare(lgp_stage *stage, const lgp_stage *earlier, lgp_runner
     return lgp_prepare_child(stage, REST, lgp_source_below(stage, REST), earlier, runner, error);
 }
 
-static lgp_call trend_call(lgp_runner *runner, lgp_error *error) {
-    return (lgp_call){.means_alone = true, .auxiliary = true, .runner = runner, .error = error};
-}
-
 /* Adds the trend, times `sign`, to a belief's means and gradients. */
 static lgp_status add_trend(const lgp_stage *stage, const lgp_belief *belief, double sign, lgp_runner *runner,
                             lgp_error *error) {
     const size_t slopes = belief->count * stage->source.inputs;
-    const lgp_call call = trend_call(runner, error);
+    const lgp_call call = lgp_call_for_means(runner, error);
     lgp_scratch scratch = {0};
     lgp_belief trend = {
         .count = belief->count, .points = belief->points, .mean = lgp_scratch_doubles(&scratch, belief->count)};
@@ -55,7 +51,7 @@ static void describe(const lgp_stage *stage, const lgp_call *call, lgp_traits *t
 }
 
 static lgp_status needs(const lgp_stage *stage, const lgp_call *call, const lgp_demand *demand, lgp_needs *needs) {
-    const lgp_call of_trend = trend_call(call->runner, call->error);
+    const lgp_call of_trend = lgp_call_for_means(call->runner, call->error);
     LGP_TRY(lgp_stage_needs(stage->children[TREND], &of_trend, &(lgp_demand){.points = demand->points}, needs));
     return lgp_stage_needs(stage->children[REST], call, demand, needs);
 }

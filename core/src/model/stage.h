@@ -69,7 +69,7 @@ typedef struct {
     double seconds; /* That an append spends again. */
 } lgp_load;
 
-#define LGP_MOST_AVERAGED 4
+#define LGP_MOST_AVERAGED 3
 
 /* What the stages under one root say of themselves. Starts zeroed. */
 typedef struct {
@@ -78,6 +78,7 @@ typedef struct {
     lgp_row_source source;
     const lgp_encoding *encoding;
     const uint32_t *rows;
+    double stretch; /* See lgp_view_stage. */
 
     lgp_output_scale scale;
     const lgp_local_model *local;   /* NULL if there is no local stage. */

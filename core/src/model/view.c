@@ -54,13 +54,18 @@ static void weigh_rows(const lgp_view_stage *view, size_t count, double *row_noi
         row_noise[i] = average > 0 ? fmax(row_noise[i] / average, LEAST_ROW_NOISE) : 1;
 }
 
-/* Numbers the distinct values of the group column. */
-static lgp_status number_groups(const lgp_view_stage *view, size_t count, uint32_t *groups, lgp_error *error) {
+static bool has_groups(const lgp_view_stage *view) { return whole_of(view)->grouped || view->stretch > 0; }
+
+static double group_of(const lgp_view_stage *view, size_t row) {
     const lgp_design *design = whole_of(view);
+    const double *values = lgp_design_row(design, whole_row(view, row));
+    return design->grouped ? values[design->group_column] : floor(values[view->stretch_input] / view->stretch);
+}
+
+static lgp_status number_groups(const lgp_view_stage *view, size_t count, uint32_t *groups, lgp_error *error) {
     lgp_entry *sorted = malloc((count + 1) * sizeof *sorted);
     if (!sorted) return lgp_no_memory(error);
-    for (uint32_t i = 0; i < count; i++)
-        sorted[i] = (lgp_entry){lgp_design_row(design, whole_row(view, i))[design->group_column], i, 0};
+    for (uint32_t i = 0; i < count; i++) sorted[i] = (lgp_entry){group_of(view, i), i, 0};
     lgp_sort_least(sorted, count, count);
     uint32_t group = 0;
     for (size_t i = 0; i < count; i++) {
@@ -99,6 +104,12 @@ static void mark_columns(const lgp_view_stage *view) {
             own->gridded = NULL;
         }
     }
+    for (; coordinate < own->inputs; coordinate++) {
+        own->columns[coordinate].scale = LGP_LINEAR_SCALE;
+        own->columns[coordinate].levels = 0;
+        free(own->gridded);
+        own->gridded = NULL;
+    }
     const lgp_column *column = column_of(view);
     const bool is_free_to_choose = column && !(column->noise_column && column->scale == LGP_ANY_SCALE);
     own->columns[coordinate].scale = is_free_to_choose ? column->scale : LGP_LINEAR_SCALE;
@@ -124,8 +135,8 @@ static lgp_status fill_rows(const lgp_view_stage *view, const lgp_design *earlie
     const bool knows_noise = column && column->noise_column;
     LGP_TRY(lgp_reserve_rows(rows, earlier, error));
     if (knows_noise) rows->row_noise = malloc((rows->rows + 1) * sizeof *rows->row_noise);
-    if (design->grouped) rows->groups = malloc((rows->rows + 1) * sizeof *rows->groups);
-    if ((knows_noise && !rows->row_noise) || (design->grouped && !rows->groups)) return lgp_no_memory(error);
+    if (has_groups(view)) rows->groups = malloc((rows->rows + 1) * sizeof *rows->groups);
+    if ((knows_noise && !rows->row_noise) || (has_groups(view) && !rows->groups)) return lgp_no_memory(error);
 
     for (size_t next = earlier ? earlier->rows : 0; next < rows->rows;) {
         lgp_row_block block = {.first = whole_row(view, next)};
@@ -154,7 +165,7 @@ static lgp_status make_design(lgp_view_stage *view, const lgp_design *earlier, l
     LGP_TRY(lgp_design_within(design, rows, earlier, &view->stage.own, error));
     if (earlier) lgp_indexes_extend(view->stage.own, earlier);
     mark_columns(view);
-    return design->grouped ? check_groups(view->stage.own, error) : LGP_OK;
+    return has_groups(view) ? check_groups(view->stage.own, error) : LGP_OK;
 }
 
 lgp_status lgp_view_open(lgp_view_stage *view, lgp_row_source source, lgp_runner *runner, lgp_error *error) {
@@ -165,6 +176,7 @@ lgp_status lgp_view_open(lgp_view_stage *view, lgp_row_source source, lgp_runner
 static lgp_status prepare(lgp_stage *stage, const lgp_stage *earlier, lgp_runner *runner, lgp_error *error) {
     lgp_view_stage *view = (lgp_view_stage *)stage;
     if (stage->source.is_mapped || !lgp_encoding_suits(&view->encoding, whole_of(view))) return LGP_UNSUITED;
+    if ((size_t)view->stretch_input >= stage->source.inputs) return LGP_UNSUITED;
     if (!stage->own) LGP_TRY(make_design(view, earlier ? earlier->own : NULL, runner, error));
     if (earlier && lgp_shows_something_new(stage->own, earlier->own)) return LGP_UNSUITED;
     return lgp_prepare_child(stage, 0, lgp_source_of(stage->own, 0), earlier, runner, error);
@@ -224,11 +236,12 @@ static void describe(const lgp_stage *stage, const lgp_call *call, lgp_traits *t
     lgp_stage_describe(stage->children[0], call, traits);
     traits->encoding = &view_of(stage)->encoding;
     traits->rows = view_of(stage)->rows;
+    traits->stretch = view_of(stage)->stretch;
 }
 
 static lgp_load load(const lgp_stage *stage, size_t rows, size_t sites) {
     const lgp_numbers *ranks = &view_of(stage)->encoding.ranks;
-    double columns = 1 + (sites < rows ? LGP_SITE_ARRAYS : 0);
+    double columns = 1 + (double)view_of(stage)->encoding.cycles.count + (sites < rows ? LGP_SITE_ARRAYS : 0);
     for (size_t k = 0; k < ranks->count; k++) columns += lgp_clamp(ranks->values[k], 1, LGP_MAX_INPUTS);
     return (lgp_load){.bytes = rows * (size_t)columns * sizeof(double)};
 }
@@ -238,6 +251,9 @@ static void release(lgp_stage *stage) { free(view_of(stage)->rows); }
 static const lgp_stage_field fields[] = {
     {"ranks", offsetof(lgp_view_stage, encoding.ranks), LGP_NUMBERS_FIELD, 0},
     {"places", offsetof(lgp_view_stage, encoding.places), LGP_NUMBERS_FIELD, 0},
+    {"cycles", offsetof(lgp_view_stage, encoding.cycles), LGP_NUMBERS_FIELD, 0},
+    {"stretch", offsetof(lgp_view_stage, stretch), LGP_REAL_FIELD, 0},
+    {"stretch_input", offsetof(lgp_view_stage, stretch_input), LGP_WHOLE_FIELD, LGP_MAX_INPUTS},
     {0},
 };
 

@@ -7,6 +7,11 @@
 typedef struct {
     lgp_stage stage;
     lgp_encoding encoding;
+    /* Unless it is 0, the rows in each stretch of this length along that input are held out together, as a group.
+     */
+    double stretch;
+    int stretch_input;
+
     uint32_t *rows; /* The whole design's row for each of its own. NULL if it has them all. */
 } lgp_view_stage;
 

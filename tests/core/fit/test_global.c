@@ -195,8 +195,8 @@ TEST(a_row_that_is_left_out_is_predicted_as_if_it_and_its_company_were_absent) {
 
     for (lgp_company company = LGP_WITH_LINES; company <= LGP_WITH_KIN; company++) {
         lgp_left_out results[SITES];
-        assert_ok(lgp_leave_out(&(lgp_leave_out_terms){design, sites, folds, rows, SITES, company}, runner, results,
-                                &test_error));
+        assert_ok(lgp_leave_out(&(lgp_leave_out_terms){design, sites, folds, LGP_FOLDS, rows, SITES, company},
+                                runner, results, &test_error));
         for (size_t i = 0; i < SITES; i++) {
             lgp_observation others[SITES];
             size_t count = 0;

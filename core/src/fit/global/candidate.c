@@ -73,15 +73,18 @@ lgp_observation *lgp_candidate_observations(const lgp_candidate *candidate, cons
     return observations;
 }
 
-double lgp_candidate_score(const lgp_candidate *candidate, const lgp_training *training) {
-    const lgp_design *design = training->design;
-    const bool rules_out_zero = candidate->scale == LGP_LOGGED && training->may_shift && candidate->shift == 0;
-    double score = candidate->loss + (rules_out_zero ? POSITIVITY_CHARGE : 0);
+size_t lgp_candidate_parameters(const lgp_candidate *candidate, const lgp_design *design) {
+    size_t count = 0;
     for (size_t row = LGP_WARP; row < LGP_FIRST_DIRECTION + candidate->form.directions; row++) {
-        for (size_t k = 0; k < design->inputs; k++)
-            score += is_free(candidate, design, row, k) ? PARAMETER_CHARGE : 0;
+        for (size_t k = 0; k < design->inputs; k++) count += is_free(candidate, design, row, k);
     }
-    return score;
+    return count;
+}
+
+double lgp_candidate_score(const lgp_candidate *candidate, const lgp_training *training) {
+    const bool rules_out_zero = candidate->scale == LGP_LOGGED && training->may_shift && candidate->shift == 0;
+    return candidate->loss + (rules_out_zero ? POSITIVITY_CHARGE : 0) +
+           PARAMETER_CHARGE * (double)lgp_candidate_parameters(candidate, training->design);
 }
 
 static void lay_out(lgp_likelihood *likelihood, lgp_arena *arena, size_t spare, double **spare_room) {
@@ -304,8 +307,7 @@ lgp_status lgp_candidate_climb(lgp_candidate *candidate, const lgp_training *tra
     climb.high = room + 2 * size;
     climb.best = room + 3 * size;
     climb.places = (size_t *)(room + 4 * size);
-    /* The folds must all be on one scale. */
-    if (candidate->shift > 0 && terms.without_fold == LGP_EVERY_FOLD) climb.pulls = room + 5 * size;
+    if (candidate->shift > 0 && !terms.keeps_shift) climb.pulls = room + 5 * size;
     list_free_values(&climb);
 
     LGP_TRY(descend(&climb, terms.evaluations, error));

@@ -17,6 +17,7 @@ typedef struct {
     double error; /* As in lgp_likelihood. */
     double cost;  /* Estimated seconds. */
     bool converged;
+    unsigned tried; /* A bit for each move that has been made from it. */
 } lgp_candidate;
 
 /* Zeroed candidates in one block that `free` releases. NULL if memory is short. */
@@ -34,6 +35,9 @@ lgp_observation *lgp_candidate_observations(const lgp_candidate *candidate, cons
 /* Whether input k's warp is the fit's to choose. */
 bool lgp_may_warp(const lgp_form *form, const lgp_design *design, size_t k);
 
+/* The values that it fits, beside the nugget. */
+size_t lgp_candidate_parameters(const lgp_candidate *candidate, const lgp_design *design);
+
 /* The loss, plus a charge for each parameter. */
 double lgp_candidate_score(const lgp_candidate *candidate, const lgp_training *training);
 
@@ -44,6 +48,7 @@ typedef struct {
     size_t count;        /* The first of the training's, */
     size_t without_fold; /* less those of this fold, or LGP_EVERY_FOLD to keep all. */
     int evaluations;
+    bool keeps_shift;
 } lgp_climb_terms;
 
 /* Lays out a likelihood in the workspace, with `spare` further values, to which *spare_room points. */

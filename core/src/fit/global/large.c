@@ -5,10 +5,12 @@
 #include "core/src/fit/coverage.h"
 #include "core/src/fit/global/local_trial.h"
 #include "core/src/fit/global/low_rank.h"
+#include "core/src/fit/global/noise.h"
 #include "core/src/fit/global/structure.h"
 #include "core/src/fit/local/plain.h"
 #include "core/src/model/global.h"
 #include "core/src/model/link.h"
+#include "core/src/model/uneven.h"
 
 /* The global stage sees neither the sites that tune the local one, nor those that are left for validation. Each are
  * at most one in this many. */
@@ -17,15 +19,17 @@
 
 #define SEARCH_SECONDS 4 /* Of one core, estimated. */
 #define POLISH_SECONDS 1
+#define NOISE_SECONDS 0.5
 #define POLISH_EVALUATIONS 40
 
 #define TRIAL_CENTRES 500 /* Enough to choose a form by. */
 #define QUICK_CENTRES 800
 #define MOST_CENTRES 2000
-#define SITES_A_CENTRE 6      /* In the least squares: at most, */
-#define FEWEST_A_CENTRE 1.5   /* and at least. */
-#define MOST_CORRELATIONS 4e9 /* In the pass that takes the global mean from every row, which a load repeats. */
-#define FEWEST_CENTRES 100
+#define SITES_A_CENTRE 6    /* In the least squares: at most, */
+#define FEWEST_A_CENTRE 1.5 /* and at least. */
+/* In the pass that takes the global mean from every row: at most this many kernels in all, or this many a row. */
+#define MOST_CORRELATIONS 4e9
+#define CORRELATIONS_A_ROW 4000
 
 #define WITHIN_REACH 100 /* All the centres may well cut the error of the trial's few by this factor. */
 
@@ -79,10 +83,10 @@ static lgp_status search(large_fit *fit) {
     size_t count;
     LGP_TRY(lgp_search_structure(&rest, &fit->training, SEARCH_SECONDS * fit->effort, fit->finalists, &count,
                                  fit->error));
-    fit->structure = &fit->finalists[count - 1];
+    fit->structure = fit->finalists;
     const size_t sites = lgp_affordable_count(&fit->structure->form, &fit->training, POLISH_EVALUATIONS,
                                               POLISH_SECONDS * fit->effort);
-    const lgp_climb_terms terms = {sites, LGP_EVERY_FOLD, POLISH_EVALUATIONS};
+    const lgp_climb_terms terms = {sites, LGP_EVERY_FOLD, POLISH_EVALUATIONS, false};
     LGP_TRY(lgp_climb_all(fit->structure, &terms, 1, &fit->training, rest.runner, fit->error));
 
     fit->link = lgp_candidate_link(fit->structure, &fit->training);
@@ -125,8 +129,8 @@ static size_t sites_for(const large_fit *fit, size_t centres) {
 /* Fits the spare expansion, whose form is set, and makes it the global stage if it is the best. */
 static lgp_status try_global(large_fit *fit, size_t centres) {
     const lgp_form *form = &fit->spare.form;
-    const double affordable = MOST_CORRELATIONS / (double)(fit->problem.design->rows * (1 + form->parts));
-    centres = lgp_least(centres, (size_t)fmax(affordable, FEWEST_CENTRES));
+    const double each_row = fmax(MOST_CORRELATIONS / (double)fit->problem.design->rows, CORRELATIONS_A_ROW);
+    centres = lgp_least(centres, (size_t)each_row / (1 + form->parts));
     centres = lgp_least(centres, (size_t)((double)fit->training.count / FEWEST_A_CENTRE));
     if (centres <= fit->global.rows.count && centres > TRIAL_CENTRES) return LGP_OK;
     const lgp_low_rank_terms terms = {fit->sites, sites_for(fit, centres), centres, fit->tuning,
@@ -201,9 +205,10 @@ static lgp_status calibrate_smooth(const large_fit *fit, lgp_global_stage *globa
             (lgp_left_out){belief.mean[i], belief.surface[i], belief.noise[i] * site->noise, site->y, site->count};
     }
     lgp_global_factors factors;
-    LGP_TRY(lgp_calibrate_global(results, count, *belief.df, false, &factors, fit->error));
+    LGP_TRY(lgp_calibrate_global(results, NULL, count, *belief.df, false, &factors, fit->error));
     global->surface_factor = factors.surface * fit->problem.flattery;
     global->noise_factor = factors.noise;
+    global->misfit = factors.misfit;
     return LGP_OK;
 }
 
@@ -249,6 +254,19 @@ static void adopt_best(large_fit *fit) {
     fit->best.tree = NULL;
 }
 
+/* Its sites come after those that are set aside for validation. */
+static lgp_status model_uneven_noise(const large_fit *fit) {
+    lgp_stage **branches = fit->roots->stage.children;
+    const lgp_form *warps = &fit->structure->form;
+    const double seconds = NOISE_SECONDS * fit->effort;
+    if (fit->problem.negligible) return LGP_OK;
+    LGP_TRY(lgp_add_uneven_noise(&fit->problem, &fit->training, warps, seconds, &branches[fit->roots->usual],
+                                 fit->error));
+    if (branches[fit->roots->usual]->kind != &lgp_uneven_kind) return LGP_OK;
+    return lgp_add_uneven_noise(&fit->problem, &fit->training, warps, seconds, &branches[LGP_SMOOTH_BRANCH],
+                                fit->error);
+}
+
 static lgp_status run_steps(large_fit *fit) {
     if (!fit->finalists) return lgp_no_memory(fit->error);
     LGP_TRY(reserve_sites(fit));
@@ -266,7 +284,7 @@ static lgp_status run_steps(large_fit *fit) {
     lgp_report(&fit->problem, 0.8);
     LGP_TRY(try_residuals(fit));
     adopt_best(fit);
-    return LGP_OK;
+    return model_uneven_noise(fit);
 }
 
 lgp_status lgp_fit_large(const lgp_fit_problem *problem, lgp_roots_stage *roots, lgp_error *error) {

@@ -37,6 +37,7 @@ bool lgp_move_applies(lgp_move move, const lgp_candidate *candidate, const lgp_m
     const lgp_form *form = &candidate->form;
     const lgp_design *design = setting->training->design;
     const bool may_log = candidate->scale == LGP_LINEAR && setting->training->observations[LGP_LOGGED];
+    if (candidate->tried & 1U << move) return false;
     switch (move) {
     case LGP_START_SHORT: return short_rate(setting) > LEAST_SHORT_RATE;
     case LGP_FREE_WARPS: return !candidate->warped && any_warp_reaches(form, design, 0);
@@ -46,10 +47,7 @@ bool lgp_move_applies(lgp_move move, const lgp_candidate *candidate, const lgp_m
     case LGP_SHIFT_OUTPUT:
         return candidate->scale == LGP_LOGGED && candidate->shift == 0 && setting->training->may_shift;
     case LGP_TO_PRODUCT:
-    case LGP_TO_ROUGH_PRODUCT:
-    case LGP_TO_ANOVA:
-    case LGP_TO_SMOOTH_ANOVA:
-    case LGP_TO_SHARP_ANOVA:
+    case LGP_TO_ANOVA: return form->inputs > 1 && form->inputs <= MOST_PARTS;
     case LGP_ADD_GENTLE_PARTS:
     case LGP_ADD_SHARP_PARTS: return form->parts == 0 && form->inputs <= MOST_PARTS;
     case LGP_ADD_DIRECTIONS: return further_directions(form) > 0;
@@ -70,8 +68,8 @@ static void start_even(lgp_form *form, double rate) {
     fill_row(form, LGP_LOG_RATE, log(rate));
 }
 
-static void start_plain(lgp_form *form, const lgp_local_model *plain, int kernel) {
-    form->kernel = kernel;
+static void start_plain(lgp_form *form, const lgp_local_model *plain) {
+    form->kernel = LGP_MATERN52;
     form->values[LGP_LOG_NUGGET] = log(fmax(plain->nugget, EVEN_NUGGET));
     for (size_t k = 0; k < form->inputs; k++) {
         const double rate = lgp_form_row(form, LGP_WIDTH)[k] / plain->scales[k];
@@ -111,26 +109,26 @@ static void add_sharp_parts(lgp_form *form) {
     for (size_t k = 0; k < form->inputs; k++) log_rates[k] = fmin(log_rates[k], 0);
 }
 
-static void to_product(lgp_candidate *candidate, int kernel) {
+static void to_product(lgp_candidate *candidate) {
     lgp_form *form = &candidate->form;
     double *log_rates = lgp_form_row(form, LGP_LOG_RATE);
-    const double change = form->kernel < kernel ? log(ROUGHER_RATE) : 0;
+    const double change = form->kernel == LGP_GAUSSIAN ? log(ROUGHER_RATE) : 0;
     for (size_t k = 0; k < form->inputs; k++) log_rates[k] = fmax(log_rates[k] + change, log(LIVE_RATE));
     form->joining = LGP_PRODUCT;
-    form->kernel = kernel;
+    form->kernel = LGP_MATERN52;
     candidate->warped = true;
 }
 
 /* Each input keeps about the slopes that it had: its weight times its rate squared. */
-static void to_anova(lgp_candidate *candidate, int kernel, double least_rate) {
+static void to_anova(lgp_candidate *candidate) {
     lgp_form *form = &candidate->form;
     for (size_t k = 0; k < form->inputs; k++) {
         const double had = fmax(lgp_form_row(form, LGP_LOG_RATE)[k], log(LIVE_RATE));
-        const double log_rate = fmax(had + M_LN2 / 2, log(least_rate));
+        const double log_rate = fmax(had + M_LN2 / 2, 0);
         lgp_form_row(form, LGP_LOG_PART_RATE)[k] = log_rate;
-        lgp_form_row(form, LGP_LOG_PART_WEIGHT)[k] = least_rate > 2 ? -2 : 2 * (had - log_rate);
+        lgp_form_row(form, LGP_LOG_PART_WEIGHT)[k] = 2 * (had - log_rate);
     }
-    *form = (lgp_form){kernel, LGP_ANOVA, form->inputs, 0, form->inputs, 0, form->values};
+    *form = (lgp_form){LGP_GAUSSIAN, LGP_ANOVA, form->inputs, 0, form->inputs, 0, form->values};
     candidate->warped = true;
 }
 
@@ -154,7 +152,7 @@ static lgp_status add_directions(lgp_candidate *candidate, const lgp_move_settin
     lgp_likelihood likelihood;
     double *room;
     LGP_TRY(lgp_candidate_likelihood(candidate, setting->training,
-                                     (lgp_climb_terms){setting->count, LGP_EVERY_FOLD, 1},
+                                     (lgp_climb_terms){setting->count, LGP_EVERY_FOLD, 1, true},
                                      size + setting->count * inputs, workspace, &likelihood, &room, error));
     if (!isfinite(lgp_likelihood_loss(&likelihood, room))) return LGP_OK;
 
@@ -178,17 +176,13 @@ lgp_status lgp_make_move(lgp_move move, lgp_candidate *candidate, const lgp_move
     switch (move) {
     case LGP_START_EVEN: start_even(form, sqrt(2 / (double)form->inputs)); break;
     case LGP_START_SHORT: start_even(form, short_rate(setting)); break;
-    case LGP_START_PLAIN: start_plain(form, setting->plain, LGP_GAUSSIAN); break;
-    case LGP_START_PLAIN_ROUGH: start_plain(form, setting->plain, LGP_MATERN52); break;
+    case LGP_START_PLAIN: start_plain(form, setting->plain); break;
     case LGP_FREE_WARPS: candidate->warped = true; break;
     case LGP_LOG_INPUTS:
     case LGP_LOG_BOTH: log_inputs(candidate, setting->training->design); break;
     case LGP_SHIFT_OUTPUT: candidate->shift = setting->training->output->min; break;
-    case LGP_TO_PRODUCT: to_product(candidate, LGP_MATERN52); break;
-    case LGP_TO_ROUGH_PRODUCT: to_product(candidate, LGP_MATERN32); break;
-    case LGP_TO_ANOVA: to_anova(candidate, LGP_MATERN52, 1); break;
-    case LGP_TO_SMOOTH_ANOVA: to_anova(candidate, LGP_GAUSSIAN, 1); break;
-    case LGP_TO_SHARP_ANOVA: to_anova(candidate, LGP_MATERN52, 8); break;
+    case LGP_TO_PRODUCT: to_product(candidate); break;
+    case LGP_TO_ANOVA: to_anova(candidate); break;
     case LGP_ADD_GENTLE_PARTS: add_gentle_parts(candidate); break;
     case LGP_ADD_SHARP_PARTS: add_sharp_parts(form); break;
     case LGP_ADD_DIRECTIONS: return add_directions(candidate, setting, workspace, error);

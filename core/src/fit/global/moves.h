@@ -5,8 +5,7 @@
 typedef enum {
     /* Starts, with one rate for each input. */
     LGP_START_EVEN,  /* Every input alike. It finds a bowl. */
-    LGP_START_PLAIN, /* From the plain model's scales. */
-    LGP_START_PLAIN_ROUGH,
+    LGP_START_PLAIN, /* From the plain model's scales, under a rougher kernel. */
     LGP_START_SHORT, /* From a few spacings of the rows. It finds a cycle. */
 
     /* Scales. */
@@ -18,10 +17,7 @@ typedef enum {
 
     /* Other families of kernels. */
     LGP_TO_PRODUCT,
-    LGP_TO_ROUGH_PRODUCT,
     LGP_TO_ANOVA,
-    LGP_TO_SMOOTH_ANOVA,
-    LGP_TO_SHARP_ANOVA,
 
     /* Growth. */
     LGP_ADD_GENTLE_PARTS,

@@ -3,11 +3,12 @@
 #include <stdlib.h>
 
 #include "core/src/fit/coverage.h"
+#include "core/src/fit/global/blend.h"
 #include "core/src/fit/global/noise.h"
 #include "core/src/fit/global/resume.h"
-#include "core/src/fit/global/structure.h"
 #include "core/src/fit/local/plain.h"
 #include "core/src/fit/sample.h"
+#include "core/src/model/average.h"
 #include "core/src/model/expansion.h"
 #include "core/src/model/global.h"
 #include "core/src/model/link.h"
@@ -21,20 +22,13 @@
 #define SEARCH_SHARE 0.5
 #define NOISE_SHARE 0.05
 #define SECOND_SEARCH_SHARE 0.15 /* Under noise that varies. */
-#define POLISH_SHARE 0.25
-#define FOLDS_SHARE 0.25
-#define RESUMED_POLISH_SHARE 0.07 /* A fit that resumes starts near the top, as do its folds. */
-#define RESUMED_FOLDS_SHARE 0.06
+#define POLISH_SHARE 0.6
 
-#define POLISH_EVALUATIONS 30 /* The polish is on as many sites as allow these. */
-#define LEAST_EVALUATIONS 8
-#define MOST_EVALUATIONS 200
-
-#define ROUNDING_NUGGET 1e-10   /* One below this stands for rounding, and not for noise. */
+#define QUICK_FINALISTS 2
 #define LEAST_UNEVEN_NOISE 1e-4 /* Of the output's spread. Errors below it are not worth a model of their own. */
 
-#define RICHER_MARGIN 0.99 /* A richer finalist must have less than this share of a simpler one's error. */
-#define PLAIN_MARGIN 0.98  /* So must the plain model, after allowing for its flattery. */
+#define PLAIN_MARGIN                                                                                               \
+    0.98 /* The plain model must have less than this share of the error, after allowing for its flattery. */
 /* A grid is tested at twice its spacing, where the errors of its roughest part hide those of the rest. A local
  * stage is the safer there, so a near tie goes to it. */
 #define GRID_MARGIN 1.25
@@ -43,192 +37,155 @@
 typedef struct {
     const lgp_fit_problem *problem;
     lgp_roots_stage *roots;
-    lgp_expansion noise; /* It has no rows if the noise is even. */
-    double seconds;
+    double seconds, polish_share;
     lgp_training training;
-    size_t apart;             /* Its first sites, of which none is near another. */
-    lgp_candidate *finalists; /* LGP_FINALISTS of them, and then the folds of each. */
-    size_t finalist_count;
-    bool is_resumed;
+    size_t apart; /* Its first sites, of which none is near another. */
+    lgp_finalists finalists;
     lgp_holdout holdout;
-    lgp_left_out *results;
+    lgp_left_out *results; /* By finalist, and then by row of the holdout. */
+    double *numbers;       /* As many, and as many more as the holdout has rows. */
+    lgp_blend blend;
     lgp_error *error;
 } small_fit;
 
-static lgp_candidate *folds_of(const small_fit *fit, size_t finalist) {
-    return fit->finalists + LGP_FINALISTS + finalist * LGP_FOLDS;
-}
-
-/* Without noise, only rounding limits how well a site foretells a near one. The likelihood would then choose
- * whatever rounds least, rather than what predicts between the sites. */
-static lgp_training sites_apart(const small_fit *fit) {
+static lgp_status find_finalists(small_fit *fit, double share) {
+    lgp_finalists *finalists = &fit->finalists;
     lgp_training training = fit->training;
     training.count = fit->apart;
-    return training;
-}
-
-static lgp_status find_finalists(small_fit *fit, double share) {
-    const lgp_training training = sites_apart(fit);
-    return lgp_search_structure(fit->problem, &training, share * fit->seconds, fit->finalists, &fit->finalist_count,
-                                fit->error);
-}
-
-static bool is_noiseless(const lgp_candidate *candidate) {
-    return candidate->form.values[LGP_LOG_NUGGET] < log(ROUNDING_NUGGET);
+    LGP_TRY(lgp_search_structure(fit->problem, &training, share * fit->seconds, finalists->candidates,
+                                 &finalists->count, fit->error));
+    if (training.design->effort == LGP_QUICK) finalists->count = lgp_least(finalists->count, QUICK_FINALISTS);
+    return LGP_OK;
 }
 
 /* Noise that varies misleads the first search, so it is made again under that noise, on the scale that it chose. */
 static lgp_status search(small_fit *fit) {
     lgp_training *training = &fit->training;
+    lgp_expansion *noise = &fit->finalists.noise;
     LGP_TRY(find_finalists(fit, SEARCH_SHARE));
-    const lgp_candidate *best = &fit->finalists[fit->finalist_count - 1];
+    const lgp_candidate *best = fit->finalists.candidates;
     if (best->error < LEAST_UNEVEN_NOISE) return LGP_OK;
-    LGP_TRY(
-        lgp_learn_noise(best, training, NOISE_SHARE * fit->seconds, fit->problem->runner, &fit->noise, fit->error));
-    if (fit->noise.rows.count == 0) return LGP_OK;
+    LGP_TRY(lgp_learn_noise(best, training, NOISE_SHARE * fit->seconds, fit->problem->runner, noise, fit->error));
+    if (noise->rows.count == 0) return LGP_OK;
 
     const int other_scale = best->scale == LGP_LOGGED ? LGP_LINEAR : LGP_LOGGED;
     free(training->observations[other_scale]);
     training->observations[other_scale] = NULL;
-    LGP_TRY(find_finalists(fit, SECOND_SEARCH_SHARE));
-    /* The later steps pay. */
-    fit->seconds *= 1 - (NOISE_SHARE + SECOND_SEARCH_SHARE) / (POLISH_SHARE + FOLDS_SHARE);
-    return LGP_OK;
-}
-
-static lgp_status resume(small_fit *fit, const lgp_roots_stage *earlier) {
-    fit->finalist_count = 1;
-    return lgp_resume_exact(earlier, &fit->training, fit->finalists, folds_of(fit, 0), &fit->noise,
-                            &fit->is_resumed, fit->error);
-}
-
-static int affordable_evaluations(const lgp_form *form, size_t count, double seconds) {
-    return (int)lgp_clamp(seconds / lgp_likelihood_cost(form, count), LEAST_EVALUATIONS, MOST_EVALUATIONS);
-}
-
-/* Lets each finalist climb on as many sites as the budget allows, and then from there without each fold. */
-static lgp_status polish(small_fit *fit) {
-    const size_t count = fit->finalist_count;
-    const double full_seconds = POLISH_SHARE * fit->seconds / (double)lgp_most(count, 2);
-    const double polish_seconds = fit->is_resumed ? RESUMED_POLISH_SHARE * fit->seconds : full_seconds;
-    const double fold_seconds =
-        (fit->is_resumed ? RESUMED_FOLDS_SHARE : FOLDS_SHARE) * fit->seconds / (double)(count * LGP_FOLDS);
-    lgp_climb_terms whole[LGP_FINALISTS];
-    lgp_climb_terms folds[LGP_FINALISTS * LGP_FOLDS];
-    for (size_t i = 0; i < count; i++) {
-        const lgp_form *form = &fit->finalists[i].form;
-        const lgp_training training = is_noiseless(&fit->finalists[i]) ? sites_apart(fit) : fit->training;
-        const size_t sites = lgp_affordable_count(form, &training, POLISH_EVALUATIONS, full_seconds);
-        whole[i] = (lgp_climb_terms){sites, LGP_EVERY_FOLD, affordable_evaluations(form, sites, polish_seconds)};
-        const int evaluations = affordable_evaluations(form, sites - sites / LGP_FOLDS, fold_seconds);
-        for (size_t fold = 0; fold < LGP_FOLDS; fold++)
-            folds[i * LGP_FOLDS + fold] = (lgp_climb_terms){sites, fold, evaluations};
-    }
-    LGP_TRY(lgp_climb_all(fit->finalists, whole, count, &fit->training, fit->problem->runner, fit->error));
-    for (size_t i = 0; i < count * LGP_FOLDS; i++) {
-        lgp_candidate *fold = folds_of(fit, 0) + i;
-        if (!fit->is_resumed) lgp_candidate_assign(fold, &fit->finalists[i / LGP_FOLDS]);
-        fold->shift = fit->finalists[i / LGP_FOLDS].shift;
-    }
-    return lgp_climb_all(folds_of(fit, 0), folds, count * LGP_FOLDS, &fit->training, fit->problem->runner,
-                         fit->error);
+    fit->polish_share -= NOISE_SHARE + SECOND_SEARCH_SHARE;
+    return find_finalists(fit, SECOND_SEARCH_SHARE);
 }
 
 static lgp_link link_of(const small_fit *fit, size_t finalist) {
-    return lgp_candidate_link(&fit->finalists[finalist], &fit->training);
+    return lgp_candidate_link(&fit->finalists.candidates[finalist], &fit->training);
 }
 
-static lgp_status leave_out(const small_fit *fit, size_t finalist, lgp_company company, lgp_left_out *results) {
-    const lgp_fit_problem *problem = fit->problem;
-    const lgp_design *design = problem->design;
-    const lgp_link link = link_of(fit, finalist);
-    lgp_form folds[LGP_FOLDS];
-    for (size_t fold = 0; fold < LGP_FOLDS; fold++) folds[fold] = folds_of(fit, finalist)[fold].form;
-
-    lgp_observation *sites;
-    lgp_status status = lgp_observe(design, problem->output, &link, NULL, design->site_count, &sites, fit->error);
-    if (status == LGP_OK) status = lgp_observe_noise(sites, design->site_count, &fit->noise, design, fit->error);
-    const lgp_leave_out_terms terms = {design, sites, folds, fit->holdout.rows, fit->holdout.work.count, company};
-    if (status == LGP_OK) status = lgp_leave_out(&terms, problem->runner, results, fit->error);
-    free(sites);
-    return status;
+static lgp_status leave_out(const small_fit *fit, lgp_company company, const bool *wanted) {
+    const lgp_trial_rows rows = {fit->holdout.rows, fit->holdout.work.count, company, wanted};
+    return lgp_try_finalists(&fit->finalists, fit->problem, &fit->training, rows, fit->results, fit->error);
 }
 
-static lgp_status measure(small_fit *fit, size_t finalist, lgp_left_out *results, double *measured) {
-    const lgp_work *work = &fit->holdout.work;
-    const lgp_link link = link_of(fit, finalist);
-    LGP_TRY(leave_out(fit, finalist, LGP_WITH_LINES, results));
-    for (size_t i = 0; i < work->count; i++)
-        work->mean[i] = lgp_link_mean(&link, results[i].mean, results[i].noise_variance);
-    *measured = lgp_holdout_error(&fit->holdout);
-    return LGP_OK;
-}
-
-/* From the finalist's results, which it may overwrite. */
-static lgp_status calibrate(const small_fit *fit, size_t finalist, lgp_left_out *results,
-                            lgp_global_factors *factors) {
-    const lgp_design *design = fit->problem->design;
+static void choose_blend(small_fit *fit) {
     const size_t rows = fit->holdout.work.count;
-    const double df = lgp_global_df(design->site_count);
-    const bool noise_varies = fit->noise.rows.count > 0;
-    LGP_TRY(lgp_calibrate_global(results, rows, df, noise_varies, factors, fit->error));
-    if (!lgp_has_kin(design)) return LGP_OK;
+    for (size_t finalist = 0; finalist < fit->finalists.count; finalist++) {
+        const lgp_link link = link_of(fit, finalist);
+        const double widening = sqrt(lgp_finalist_flattery(&fit->finalists, finalist, &fit->training));
+        for (size_t i = 0, at = finalist * rows; i < rows; i++, at++)
+            fit->numbers[at] = widening * (fit->holdout.truth[i] - lgp_link_mean(&link, fit->results[at].mean,
+                                                                                 fit->results[at].noise_variance));
+    }
+    fit->blend =
+        lgp_choose_blend(&fit->finalists, fit->numbers, rows, LGP_NEGLIGIBLE * fit->training.output->spread);
+}
 
+/* The first member's results become the average's. */
+static lgp_status calibrate_blend(const small_fit *fit, lgp_global_factors *factors) {
+    const lgp_blend *blend = &fit->blend;
+    const size_t rows = fit->holdout.work.count;
+    lgp_left_out *first = fit->results + *blend->members * rows;
+    double *disagreement = fit->numbers;
+    for (size_t i = 0; i < rows; i++) {
+        double mean = 0;
+        for (size_t m = 0; m < blend->count; m++)
+            mean += blend->weights[m] * fit->results[blend->members[m] * rows + i].mean;
+        disagreement[i] = 0;
+        for (size_t m = 0; m < blend->count; m++)
+            disagreement[i] += LGP_DISAGREEMENT * blend->weights[m] *
+                               lgp_square(fit->results[blend->members[m] * rows + i].mean - mean);
+        first[i].mean = mean;
+    }
+    return lgp_calibrate_global(first, disagreement, rows, lgp_global_df(fit->problem->design->site_count),
+                                fit->finalists.noise.rows.count > 0, factors, fit->error);
+}
+
+static lgp_status calibrate(const small_fit *fit, lgp_global_factors *factors) {
+    LGP_TRY(calibrate_blend(fit, factors));
+    if (!lgp_has_kin(fit->problem->design)) return LGP_OK;
+
+    bool is_member[LGP_FINALISTS] = {false};
+    for (size_t m = 0; m < fit->blend.count; m++) is_member[fit->blend.members[m]] = true;
     lgp_global_factors without_kin;
-    LGP_TRY(leave_out(fit, finalist, LGP_WITH_KIN, results));
-    LGP_TRY(lgp_calibrate_global(results, rows, df, noise_varies, &without_kin, fit->error));
+    LGP_TRY(leave_out(fit, LGP_WITH_KIN, is_member));
+    LGP_TRY(calibrate_blend(fit, &without_kin));
     factors->surface = fmax(factors->surface, without_kin.surface);
     factors->noise = fmax(factors->noise, without_kin.noise);
     return LGP_OK;
 }
 
-/* Makes it the smooth model. */
-static lgp_status adopt(const small_fit *fit, size_t finalist, lgp_global_factors factors) {
-    const lgp_link link = link_of(fit, finalist);
-    lgp_global_stage *global = lgp_global_stage_new(&(lgp_expansion){.form = fit->finalists[finalist].form});
-    lgp_stage *tree = (lgp_stage *)global;
-    if (fit->noise.rows.count) tree = lgp_stage_over(tree, lgp_expansion_stage_new(&fit->noise));
-    tree = lgp_stage_over(lgp_link_stage_new(&link), tree);
-    if (!tree) return lgp_no_memory(fit->error);
-
-    lgp_stage_over(&fit->roots->stage, tree);
-    global->surface_factor = factors.surface * fit->problem->flattery;
+/* NULL if memory is short. */
+static lgp_stage *member_stage(const small_fit *fit, size_t member, lgp_global_factors factors) {
+    const lgp_finalists *finalists = &fit->finalists;
+    const size_t finalist = fit->blend.members[member];
+    lgp_global_stage *global = lgp_global_stage_new(&(lgp_expansion){.form = finalists->candidates[finalist].form});
+    if (!global) return NULL;
+    global->surface_factor =
+        factors.surface * fit->problem->flattery * lgp_finalist_flattery(finalists, finalist, &fit->training);
     global->noise_factor = factors.noise;
-    for (size_t fold = 0; fold < LGP_FOLDS; fold++)
-        LGP_TRY(lgp_form_copy(&global->folds[fold], &folds_of(fit, finalist)[fold].form, fit->error));
-    return LGP_OK;
+    global->misfit = fit->problem->design->row_noise ? 0 : factors.misfit;
+    global->for_means = member > 0;
+    for (size_t fold = 0; finalists->has_folds[finalist] && fold < LGP_FOLDS; fold++) {
+        if (lgp_form_copy(&global->folds[fold], &lgp_folds_of(finalists, finalist)[fold].form, NULL) == LGP_OK)
+            continue;
+        lgp_stage_free(&global->stage);
+        return NULL;
+    }
+    return finalists->noise.rows.count ? lgp_stage_over(&global->stage, lgp_expansion_stage_new(&finalists->noise))
+                                       : &global->stage;
 }
 
-static lgp_status choose_finalist(small_fit *fit, double *least_error) {
-    const size_t rows = fit->holdout.work.count;
-    size_t best = 0;
-    for (size_t finalist = 0; finalist < fit->finalist_count; finalist++) {
-        double measured;
-        LGP_TRY(measure(fit, finalist, fit->results + finalist * rows, &measured));
-        if (finalist > 0 && !(measured < RICHER_MARGIN * *least_error)) continue;
-        best = finalist;
-        *least_error = measured;
-    }
+static lgp_stage *blend_stage(const small_fit *fit, lgp_global_factors factors) {
+    if (fit->blend.count == 1) return member_stage(fit, 0, factors);
+    lgp_stage *average = lgp_average_stage_new(fit->blend.weights, fit->blend.count);
+    for (size_t m = 0; m < fit->blend.count; m++) average = lgp_stage_over(average, member_stage(fit, m, factors));
+    return average;
+}
+
+static lgp_status adopt_smooth(small_fit *fit) {
     lgp_global_factors factors;
-    LGP_TRY(calibrate(fit, best, fit->results + best * rows, &factors));
-    return adopt(fit, best, factors);
+    LGP_TRY(leave_out(fit, LGP_WITH_LINES, NULL));
+    choose_blend(fit);
+    LGP_TRY(calibrate(fit, &factors));
+    const lgp_link link = link_of(fit, *fit->blend.members);
+    lgp_stage *tree = lgp_stage_over(lgp_link_stage_new(&link), blend_stage(fit, factors));
+    if (!tree) return lgp_no_memory(fit->error);
+    lgp_stage_over(&fit->roots->stage, tree);
+    return LGP_OK;
 }
 
 static lgp_status choose(small_fit *fit) {
     const lgp_fit_problem *problem = fit->problem;
     const size_t rows = lgp_least(problem->sample_count, lgp_leave_out_limit(problem->design));
     fit->results = malloc(LGP_FINALISTS * rows * sizeof *fit->results);
-    if (!fit->results) return lgp_no_memory(fit->error);
+    fit->numbers = malloc((LGP_FINALISTS + 1) * rows * sizeof *fit->numbers);
+    if (!fit->results || !fit->numbers) return lgp_no_memory(fit->error);
     LGP_TRY(lgp_predict_held_out(problem, rows, NULL, &fit->holdout, fit->error));
     const double plain_error = lgp_holdout_error(&fit->holdout);
 
-    double exact_error = INFINITY;
-    LGP_TRY(choose_finalist(fit, &exact_error));
+    LGP_TRY(adopt_smooth(fit));
     const double margin =
         (problem->design->gridded ? GRID_MARGIN : PLAIN_MARGIN) / sqrt(lgp_flattery(problem->design));
-    const bool plain_wins = plain_error < margin * exact_error || problem->design->site_count < FEWEST_SITES;
+    const bool plain_wins = plain_error < margin * fit->blend.error || problem->design->site_count < FEWEST_SITES;
     fit->roots->usual = plain_wins && !lgp_rules_out_plain(problem) ? LGP_PLAIN_BRANCH : LGP_SMOOTH_BRANCH;
-    fit->roots->error = fit->roots->usual == LGP_PLAIN_BRANCH ? plain_error : exact_error;
+    fit->roots->error = fit->roots->usual == LGP_PLAIN_BRANCH ? plain_error : fit->blend.error;
     return LGP_OK;
 }
 
@@ -245,30 +202,31 @@ static lgp_status open_training(small_fit *fit) {
 }
 
 static lgp_status run_steps(small_fit *fit, const lgp_roots_stage *earlier) {
-    if (!fit->finalists) return lgp_no_memory(fit->error);
+    const lgp_fit_problem *problem = fit->problem;
+    LGP_TRY(lgp_finalists_open(&fit->finalists, problem->design->inputs, fit->error));
     LGP_TRY(open_training(fit));
-    if (earlier) LGP_TRY(resume(fit, earlier));
-    if (!fit->is_resumed) LGP_TRY(search(fit));
-    lgp_report(fit->problem, 0.55);
-    LGP_TRY(polish(fit));
-    lgp_report(fit->problem, 0.9);
+    if (earlier) LGP_TRY(lgp_resume_exact(earlier, &fit->training, &fit->finalists, fit->error));
+    if (!fit->finalists.is_resumed) LGP_TRY(search(fit));
+    lgp_report(problem, 0.55);
+    LGP_TRY(lgp_polish(&fit->finalists, &fit->training, fit->apart, fit->polish_share * fit->seconds,
+                       problem->runner, fit->error));
+    lgp_report(problem, 0.9);
     return choose(fit);
 }
 
 lgp_status lgp_fit_small(const lgp_fit_problem *problem, const lgp_roots_stage *earlier, lgp_roots_stage *roots,
                          lgp_error *error) {
-    const lgp_design *design = problem->design;
     const double seconds = SECONDS_AT_100 * pow((double)problem->sample_count / 100, SECONDS_POWER);
     small_fit fit = {.problem = problem,
                      .roots = roots,
-                     .seconds = lgp_effort_factor(design->effort) * fmin(seconds, MOST_SECONDS),
-                     .finalists = lgp_candidates_new((size_t)LGP_FINALISTS * (1 + LGP_FOLDS), design->inputs),
+                     .seconds = lgp_effort_factor(problem->design->effort) * fmin(seconds, MOST_SECONDS),
+                     .polish_share = POLISH_SHARE,
                      .error = error};
     const lgp_status status = run_steps(&fit, earlier);
     lgp_training_close(&fit.training);
     lgp_holdout_free(&fit.holdout);
-    free(fit.finalists);
+    lgp_finalists_close(&fit.finalists);
     free(fit.results);
-    lgp_expansion_free(&fit.noise);
+    free(fit.numbers);
     return status;
 }

@@ -9,7 +9,8 @@
 #define LEAST_EVALUATIONS 12
 #define MOST_EVALUATIONS 300
 #define LEAST_COUNT 100
-#define GROWTH_ROUNDS 5
+#define GROWTH_ROUNDS 4
+#define MOST_LEADERS (LGP_FINALISTS - 1)
 #define FEWEST_FOR_STRUCTURE 12 /* Sites. */
 
 size_t lgp_affordable_count(const lgp_form *form, const lgp_training *training, double evaluations,
@@ -27,11 +28,13 @@ typedef struct {
 
 static lgp_status climb_one(void *context, size_t i, lgp_workspace *workspace, lgp_error *error) {
     const climbs *all = context;
+    if (all->terms[i].evaluations == 0) return LGP_OK;
     return lgp_candidate_climb(&all->candidates[i], all->training, all->terms[i], workspace, error);
 }
 
 lgp_status lgp_climb_all(lgp_candidate *candidates, const lgp_climb_terms *terms, size_t count,
                          const lgp_training *training, lgp_runner *runner, lgp_error *error) {
+    if (count == 0) return LGP_OK;
     const double seconds = terms->evaluations * lgp_likelihood_cost(&candidates->form, terms->count);
     return runner->run_tasks(runner, count, seconds, climb_one, &(climbs){candidates, terms, training}, error);
 }
@@ -39,7 +42,9 @@ lgp_status lgp_climb_all(lgp_candidate *candidates, const lgp_climb_terms *terms
 typedef struct {
     lgp_runner *runner;
     lgp_move_setting setting;
-    lgp_candidate *best, *trials;
+    lgp_candidate *leaders; /* The best of each family so far, best first. Before the starts, a blank. */
+    size_t leader_count;
+    lgp_candidate *trials, *start;
     lgp_move moves[LGP_MOVES]; /* Of the present round. */
     double seconds_left, seconds_a_climb;
     lgp_error *error;
@@ -49,102 +54,132 @@ static lgp_status try_move(void *context, size_t i, lgp_workspace *workspace, lg
     const structure_search *search = context;
     const size_t count = search->setting.count;
     lgp_candidate *trial = &search->trials[i];
-    lgp_candidate_assign(trial, search->best);
     LGP_TRY(lgp_make_move(search->moves[i], trial, &search->setting, workspace, error));
     const double affordable = search->seconds_a_climb / lgp_likelihood_cost(&trial->form, count);
     const lgp_climb_terms terms = {count, LGP_EVERY_FOLD,
-                                   (int)lgp_clamp(affordable, LEAST_EVALUATIONS, MOST_EVALUATIONS)};
+                                   (int)lgp_clamp(affordable, LEAST_EVALUATIONS, MOST_EVALUATIONS), false};
     return lgp_candidate_climb(trial, search->setting.training, terms, workspace, error);
 }
 
 #define MOVE(name) (1U << (name))
-#define STARTS (MOVE(LGP_START_EVEN) | MOVE(LGP_START_PLAIN) | MOVE(LGP_START_PLAIN_ROUGH) | MOVE(LGP_START_SHORT))
+#define STARTS (MOVE(LGP_START_EVEN) | MOVE(LGP_START_PLAIN) | MOVE(LGP_START_SHORT))
 #define SCALES (MOVE(LGP_FREE_WARPS) | MOVE(LGP_LOG_INPUTS) | MOVE(LGP_LOG_OUTPUT) | MOVE(LGP_LOG_BOTH))
-#define GROWTH (MOVE(LGP_ADD_GENTLE_PARTS) | MOVE(LGP_ADD_SHARP_PARTS) | MOVE(LGP_ADD_DIRECTIONS) | MOVE(LGP_GO_ON))
-#define REVISION (MOVE(LGP_FREE_WARPS) | MOVE(LGP_SMOOTHER) | MOVE(LGP_ROUGHER) | MOVE(LGP_SHIFT_OUTPUT))
+#define FAMILIES (MOVE(LGP_TO_PRODUCT) | MOVE(LGP_TO_ANOVA) | MOVE(LGP_ADD_SHARP_PARTS) | MOVE(LGP_ADD_DIRECTIONS))
+#define GROWTH                                                                                                     \
+    (MOVE(LGP_ADD_DIRECTIONS) | MOVE(LGP_ADD_GENTLE_PARTS) | MOVE(LGP_FREE_WARPS) | MOVE(LGP_SMOOTHER) |           \
+     MOVE(LGP_ROUGHER) | MOVE(LGP_SHIFT_OUTPUT) | MOVE(LGP_GO_ON))
 
-/* Makes each of the moves that applies, and keeps the best result if it scores better. */
-static lgp_status run_round(structure_search *search, unsigned moves, bool *gained) {
-    const lgp_training *training = search->setting.training;
+static bool are_of_one_family(const lgp_candidate *a, const lgp_candidate *b) {
+    return a->scale == b->scale && a->form.joining == b->form.joining && a->form.parts == b->form.parts &&
+           a->form.directions == b->form.directions;
+}
+
+static double score_of(const structure_search *search, const lgp_candidate *candidate) {
+    return lgp_candidate_score(candidate, search->setting.training);
+}
+
+/* It takes the place of its family's leader, or of the last one, if it scores better. */
+static void enter(structure_search *search, const lgp_candidate *trial) {
+    lgp_candidate *leaders = search->leaders;
+    size_t at = 0;
+    while (at < search->leader_count && !are_of_one_family(&leaders[at], trial)) at++;
+    if (at == MOST_LEADERS) at--;
+    if (at < search->leader_count && !(score_of(search, trial) < score_of(search, &leaders[at]))) return;
+    if (at == search->leader_count) search->leader_count++;
+    for (; at > 0 && score_of(search, trial) < score_of(search, &leaders[at - 1]); at--)
+        lgp_candidate_assign(&leaders[at], &leaders[at - 1]);
+    lgp_candidate_assign(&leaders[at], trial);
+}
+
+/* An ANOVA kernel takes no directions, so those are tried on the best that does. */
+static lgp_candidate *source_for(const structure_search *search, lgp_move move) {
+    const bool passes_over_best = move == LGP_ADD_DIRECTIONS && search->leaders->form.joining == LGP_ANOVA;
+    return &search->leaders[passes_over_best && search->leader_count > 1 ? 1 : 0];
+}
+
+/* Makes each of the moves that applies. */
+static lgp_status run_round(structure_search *search, unsigned moves) {
     size_t count = 0;
-    for (lgp_move move = 0; move < LGP_MOVES; move++) {
-        if (moves & MOVE(move) && lgp_move_applies(move, search->best, &search->setting))
-            search->moves[count++] = move;
+    for (lgp_move move = LGP_MOVES; move-- > 0;) { /* The longest climbs first. */
+        lgp_candidate *source = source_for(search, move);
+        if (!(moves & MOVE(move)) || !lgp_move_applies(move, source, &search->setting)) continue;
+        source->tried |= MOVE(move);
+        lgp_candidate_assign(&search->trials[count], source);
+        search->trials[count].tried =
+            move == LGP_SMOOTHER || move == LGP_ROUGHER ? MOVE(LGP_SMOOTHER + LGP_ROUGHER - move) : 0;
+        search->moves[count++] = move;
     }
     LGP_TRY(
         search->runner->run_tasks(search->runner, count, search->seconds_a_climb, try_move, search, search->error));
-
-    *gained = false;
     for (const lgp_candidate *trial = search->trials; trial < search->trials + count; trial++) {
         search->seconds_left -= trial->cost;
-        if (!(lgp_candidate_score(trial, training) < lgp_candidate_score(search->best, training))) continue;
-        lgp_candidate_assign(search->best, trial);
-        *gained = true;
+        enter(search, trial);
     }
     return LGP_OK;
 }
+
+static bool is_exact(const structure_search *search) { return search->leaders->error < LGP_NEGLIGIBLE; }
 
 static bool is_finished(const structure_search *search) {
-    return search->best->error < LGP_NEGLIGIBLE || search->seconds_left <= 0 ||
-           search->setting.count < FEWEST_FOR_STRUCTURE;
-}
-
-/* Growth and revision take turns, until neither gains. */
-static lgp_status grow(structure_search *search, bool *grew) {
-    int idle_rounds = 0;
-    *grew = false;
-    for (int round = 0; round < GROWTH_ROUNDS && idle_rounds < 2 && !is_finished(search); round++) {
-        bool gained;
-        LGP_TRY(run_round(search, round % 2 ? REVISION : GROWTH, &gained));
-        idle_rounds = gained ? 0 : idle_rounds + 1;
-        if (gained) *grew = true;
-    }
-    return LGP_OK;
+    return is_exact(search) || search->seconds_left <= 0 || search->setting.count < FEWEST_FOR_STRUCTURE;
 }
 
 /* No log scale becomes a finalist before it has had this chance, unless it is as good as exact. */
 static lgp_status offer_shift(structure_search *search) {
-    bool gained;
-    return search->best->error < LGP_NEGLIGIBLE ? LGP_OK : run_round(search, MOVE(LGP_SHIFT_OUTPUT), &gained);
+    return is_exact(search) ? LGP_OK : run_round(search, MOVE(LGP_SHIFT_OUTPUT));
 }
 
-static lgp_status run_phases(structure_search *search, lgp_candidate *finalists, size_t *count) {
-    bool gained;
-    LGP_TRY(run_round(search, STARTS, &gained));
+static lgp_status run_rounds(structure_search *search) {
+    LGP_TRY(run_round(search, STARTS));
+    lgp_candidate_assign(search->start, search->leaders);
+    if (!is_finished(search)) LGP_TRY(run_round(search, SCALES));
     LGP_TRY(offer_shift(search));
-    lgp_candidate_assign(&finalists[(*count)++], search->best);
-    if (is_finished(search)) return LGP_OK;
-
-    LGP_TRY(run_round(search, SCALES, &gained));
-    if (gained) LGP_TRY(offer_shift(search));
-    if (gained) lgp_candidate_assign(&finalists[(*count)++], search->best);
-    LGP_TRY(grow(search, &gained));
-    if (gained) lgp_candidate_assign(&finalists[(*count)++], search->best);
+    if (!is_finished(search)) LGP_TRY(run_round(search, FAMILIES));
+    for (int round = 0; round < GROWTH_ROUNDS && !is_finished(search); round++) LGP_TRY(run_round(search, GROWTH));
     return LGP_OK;
+}
+
+static size_t list_finalists(const structure_search *search, lgp_candidate *finalists) {
+    size_t count = 0;
+    bool has_start = false;
+    const lgp_candidate *logged = NULL;
+    for (; count < (is_exact(search) ? 1 : search->leader_count); count++) {
+        const lgp_candidate *leader = &search->leaders[count];
+        lgp_candidate_assign(&finalists[count], leader);
+        if (leader->loss == search->start->loss) has_start = true;
+        if (leader->scale != LGP_LOGGED) continue;
+        if (!logged) logged = leader;
+        finalists[count].shift = logged->shift;
+    }
+    if (!has_start) lgp_candidate_assign(&finalists[count++], search->start);
+    return count;
 }
 
 lgp_status lgp_search_structure(const lgp_fit_problem *problem, const lgp_training *training, double seconds,
                                 lgp_candidate *finalists, size_t *count, lgp_error *error) {
     const size_t inputs = problem->design->inputs;
     *count = 0;
-    lgp_candidate *best = lgp_candidates_new(1 + LGP_MOVES, inputs);
-    if (!best) return lgp_no_memory(error);
-    best->form.axes = inputs;
-    best->form.values[LGP_SIGNAL] = 1;
-    best->scale = training->observations[LGP_LINEAR] ? LGP_LINEAR : LGP_LOGGED;
-    best->loss = INFINITY;
+    lgp_candidate *blank = lgp_candidates_new(MOST_LEADERS + 1 + LGP_MOVES, inputs);
+    if (!blank) return lgp_no_memory(error);
+    blank->form.axes = inputs;
+    blank->form.values[LGP_SIGNAL] = 1;
+    blank->scale = training->observations[LGP_LINEAR] ? LGP_LINEAR : LGP_LOGGED;
+    blank->loss = INFINITY;
 
     structure_search search = {.runner = problem->runner,
                                .setting = {training,
-                                           lgp_affordable_count(&best->form, training, USUAL_EVALUATIONS, seconds),
+                                           lgp_affordable_count(&blank->form, training, USUAL_EVALUATIONS, seconds),
                                            problem->local},
-                               .best = best,
-                               .trials = best + 1,
+                               .leaders = blank,
+                               .leader_count = 1,
+                               .start = blank + MOST_LEADERS,
+                               .trials = blank + MOST_LEADERS + 1,
                                .seconds_left = seconds,
                                .seconds_a_climb = seconds / PLANNED_CLIMBS,
                                .error = error};
-    lgp_status status = lgp_set_ranges(&best->form, problem, error);
-    if (status == LGP_OK) status = run_phases(&search, finalists, count);
-    free(best);
+    lgp_status status = lgp_set_ranges(&blank->form, problem, error);
+    if (status == LGP_OK) status = run_rounds(&search);
+    if (status == LGP_OK) *count = list_finalists(&search, finalists);
+    free(blank);
     return status;
 }

@@ -94,8 +94,7 @@ static void add_site(range_end *end, double distance) {
 }
 
 void lgp_warp_limits(const lgp_training *training, const lgp_form *form, size_t k, double *least, double *most) {
-    const lgp_observation *observations =
-        training->observations[training->observations[LGP_LINEAR] ? LGP_LINEAR : LGP_LOGGED];
+    const lgp_observation *observations = lgp_any_observations(training);
     range_end low = {.first_gap = 1};
     lgp_fill(low.nearest, END_SITES, INFINITY);
     range_end high = low;

@@ -21,6 +21,11 @@ lgp_status lgp_training_open(lgp_training *training, const lgp_fit_problem *prob
                              lgp_error *error);
 void lgp_training_close(lgp_training *training);
 
+/* For their inputs, which are the same on each scale. */
+static inline const lgp_observation *lgp_any_observations(const lgp_training *training) {
+    return training->observations[training->observations[LGP_LINEAR] ? LGP_LINEAR : LGP_LOGGED];
+}
+
 static inline lgp_link lgp_training_link(const lgp_training *training, int scale, double shift) {
     return (lgp_link){{scale == LGP_LOGGED, shift}, training->maps[scale]};
 }

@@ -7,6 +7,7 @@
 #include "core/src/fit/outputs/importance.h"
 #include "core/src/fit/outputs/labels.h"
 #include "core/src/fit/outputs/reduce.h"
+#include "core/src/fit/outputs/series.h"
 #include "core/src/fit/problem.h"
 #include "core/src/model/design_build.h"
 #include "core/src/model/mix.h"
@@ -18,6 +19,9 @@
 #define FIT_SECONDS_A_ROW 0.012
 #define FIT_SECONDS_AN_INPUT 0.3
 #define FIT_SECONDS_A_VALUE 1e-4
+#define MOST_SEARCHES 16 /* More outputs than this share searches, and any further ones are quick. */
+#define ALIKE 0.9        /* The correlation at which an output takes up another's structure. */
+#define COMPARED_ROWS 500
 #define TREES_A_FIT 4
 #define REDUCTION_SHARE 0.9 /* Of the progress, if it pays. */
 #define GROWTH_A_SEARCH 1.6
@@ -42,16 +46,38 @@ size_t lgp_fit_bytes(const lgp_design *design, size_t rows, lgp_effort effort) {
     return likely_models(design) * values * sizeof(double);
 }
 
-static lgp_status fit_views(lgp_design *design, lgp_runner *runner, const bool *alone, lgp_fit_span span,
-                            lgp_error *error) {
-    double count = 0;
-    for (size_t output = 0; output < design->outputs; output++) count += alone[output];
+static bool are_alike(const lgp_design *design, size_t one, size_t other) {
+    const lgp_column *columns[] = {lgp_output_column(design, one), lgp_output_column(design, other)};
+    if (columns[0]->missing || columns[1]->missing || columns[0]->scale != columns[1]->scale) return false;
+    const size_t count = lgp_least(design->rows, COMPARED_ROWS);
+    double squares[2] = {LGP_TINY, LGP_TINY};
+    double products = 0;
+    for (size_t i = 0; i < count; i++) {
+        const double *outputs = lgp_design_row(design, i * design->rows / count) + design->inputs;
+        const double a = (outputs[one] - columns[0]->centre) / lgp_spread_or_one(columns[0]);
+        const double b = (outputs[other] - columns[1]->centre) / lgp_spread_or_one(columns[1]);
+        squares[0] += a * a;
+        squares[1] += b * b;
+        products += a * b;
+    }
+    return fabs(products) > ALIKE * sqrt(squares[0]) * sqrt(squares[1]);
+}
+
+static lgp_status fit_views(lgp_design *design, lgp_runner *runner, const bool *alone, size_t count,
+                            lgp_fit_span span, lgp_error *error) {
+    lgp_stage **trees = design->model->trees;
+    size_t searched = SIZE_MAX; /* The last output that had a search of its own. */
+    size_t searches = 0;
     double done = 0;
     for (size_t output = 0; output < design->outputs; output++) {
         if (!alone[output]) continue;
-        const lgp_fit_span own = lgp_span_part(span, done++ / count, 1 / count);
-        const lgp_status status = lgp_fit_view(lgp_source_of(design, output), design->effort, runner, own,
-                                               &design->model->trees[output], error);
+        const bool shares = count > MOST_SEARCHES && searched != SIZE_MAX && are_alike(design, searched, output);
+        const bool is_thrifty = !shares && searches++ >= MOST_SEARCHES && design->effort == LGP_NORMAL;
+        if (!shares) searched = output;
+        const lgp_fit_span own = lgp_span_part(span, done++ / (double)count, 1 / (double)count);
+        const lgp_status status =
+            lgp_fit_view(lgp_source_of(design, output), is_thrifty ? LGP_QUICK : design->effort,
+                         shares ? trees[searched] : NULL, runner, own, &trees[output], error);
         if (status == LGP_INVALID && design->outputs > 1)
             return lgp_fail(error, status, "output %zu: %s", output + 1, error->message);
         LGP_TRY(status);
@@ -64,8 +90,17 @@ static lgp_status fit_trees(lgp_design *design, lgp_runner *runner, bool *alone,
     LGP_TRY(lgp_reduce(design, runner, (lgp_fit_span){0, REDUCTION_SHARE}, alone, error));
     const double done = runner->watch ? runner->watch->share_done : 0;
     const lgp_fit_span rest = {done, 1 - done};
-    const bool needs_views = design->model->shared || !lgp_has_plain_columns(design);
-    return needs_views ? fit_views(design, runner, alone, rest, error)
+    size_t count = 0;
+    for (size_t output = 0; output < design->outputs; output++) count += alone[output];
+
+    bool needs_views = design->model->shared || !lgp_has_plain_columns(design) || count > MOST_SEARCHES;
+    for (size_t output = 0; output < design->outputs && !needs_views; output++) {
+        const lgp_row_source source = lgp_source_of(design, output);
+        lgp_series series;
+        LGP_TRY(lgp_survey_series(&source, runner, &series, error));
+        needs_views = series.cycle_count > 0 || series.gap > 0;
+    }
+    return needs_views ? fit_views(design, runner, alone, count, rest, error)
                        : lgp_fit_outputs(design, 1, runner, rest, design->model->trees, error);
 }
 
@@ -117,7 +152,7 @@ bool lgp_may_resume_fit(const lgp_design *earlier, size_t first_rows, size_t row
 static lgp_status resume_trees(lgp_design *design, lgp_runner *runner, lgp_error *error) {
     const lgp_fit_span whole = {0, 1};
     lgp_stage **trees = design->model->trees;
-    if (lgp_has_plain_columns(design)) return lgp_fit_outputs(design, 1, runner, whole, trees, error);
+    if ((*trees)->kind != &lgp_view_kind) return lgp_fit_outputs(design, 1, runner, whole, trees, error);
     const double share = 1 / (double)design->outputs;
     for (size_t output = 0; output < design->outputs; output++) {
         if (trees[output]->kind != &lgp_view_kind) continue;

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "core/src/fit/directions.h"
+#include "core/src/fit/outputs/series.h"
 #include "core/src/model/design_build.h"
 #include "core/src/model/inquiry.h"
 #include "core/src/model/rows.h"
@@ -25,6 +26,7 @@ typedef struct {
     lgp_row_source source;
     lgp_runner *runner;
     lgp_error *error;
+    lgp_series series;
 } label_fit;
 
 static size_t labels_of(const lgp_design *design, size_t k) {
@@ -180,8 +182,22 @@ static lgp_status encode_alike(const label_fit *fit, const lgp_view_stage *apart
     return status;
 }
 
+static lgp_status take_series(const label_fit *fit, lgp_view_stage *view) {
+    const lgp_series *series = &fit->series;
+    view->stretch = series->gap;
+    view->stretch_input = (int)series->input;
+    const size_t room = (LGP_MAX_INPUTS - lgp_coordinate_count(fit->design, &view->encoding)) / 2;
+    LGP_TRY(lgp_numbers_set(&view->encoding.cycles, NULL, 2 * lgp_least(series->cycle_count, room), fit->error));
+    for (size_t c = 0; c < lgp_cycle_count(&view->encoding); c++) {
+        view->encoding.cycles.values[2 * c] = (double)series->input;
+        view->encoding.cycles.values[2 * c + 1] = series->periods[c];
+    }
+    return LGP_OK;
+}
+
 static lgp_status open_and_fit(const label_fit *fit, lgp_effort effort, double flattery, lgp_fit_span span,
                                lgp_view_stage *view) {
+    LGP_TRY(take_series(fit, view));
     LGP_TRY(lgp_view_open(view, fit->source, fit->runner, fit->error));
     view->stage.own->effort = effort;
     view->stage.child_count = 1;
@@ -199,13 +215,19 @@ static lgp_status fit_alike(const label_fit *fit, lgp_effort effort, lgp_fit_spa
     return open_and_fit(fit, effort, 1 + FLATTERY * places / (double)apart->stage.own->site_count, span, alike);
 }
 
-lgp_status lgp_fit_view(lgp_row_source source, lgp_effort effort, lgp_runner *runner, lgp_fit_span span,
-                        lgp_stage **tree, lgp_error *error) {
-    const label_fit fit = {source.design, source, runner, error};
+lgp_status lgp_fit_view(lgp_row_source source, lgp_effort effort, const lgp_stage *peer, lgp_runner *runner,
+                        lgp_fit_span span, lgp_stage **tree, lgp_error *error) {
+    label_fit fit = {source.design, source, runner, error, {0}};
     lgp_view_stage *apart = lgp_stage_new(&lgp_view_kind);
     *tree = (lgp_stage *)apart;
     if (!apart) return lgp_no_memory(error);
     LGP_TRY(encode_apart(&fit, &apart->encoding));
+    LGP_TRY(lgp_survey_series(&source, runner, &fit.series, error));
+    if (peer && !lgp_has_fitted_places(source.design) && fit.series.cycle_count == 0 &&
+        peer->own->inputs == lgp_view_coordinates(source.design)) {
+        apart->stage.children[0] = lgp_stage_copy(peer->children[0]);
+        if (apart->stage.children[0]) apart->stage.child_count = 1;
+    }
     bool may_be_alike = false;
     for (size_t k = 0; k < source.inputs; k++) may_be_alike = may_be_alike || is_apart(apart, k);
     LGP_TRY(open_and_fit(&fit, effort, 1, lgp_span_part(span, 0, may_be_alike ? FIRST_SHARE : 1), apart));

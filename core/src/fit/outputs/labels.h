@@ -6,9 +6,10 @@
 #pragma once
 #include "core/src/fit/outputs/outputs.h"
 
-/* Makes a prepared view of a source whose inputs are its design's. The caller frees *tree, even after a failure. */
-lgp_status lgp_fit_view(lgp_row_source source, lgp_effort effort, lgp_runner *runner, lgp_fit_span span,
-                        lgp_stage **tree, lgp_error *error);
+/* Makes a prepared view of a source whose inputs are its design's. The caller frees *tree, even after a failure.
+ * `peer`, unless NULL, is the view of a like output on the same rows, whose structure it takes up. */
+lgp_status lgp_fit_view(lgp_row_source source, lgp_effort effort, const lgp_stage *peer, lgp_runner *runner,
+                        lgp_fit_span span, lgp_stage **tree, lgp_error *error);
 
 /* The most coordinates that such a view has. */
 size_t lgp_view_coordinates(const lgp_design *design);

@@ -16,7 +16,6 @@
 #define TOGETHER 0.9
 
 #define LEADING_COMPONENTS 4 /* They get the design's own effort, and the rest a level less. */
-#define MOST_AT_NORMAL 24
 #define MINOR_SHARE 0.05     /* Of the components' squared errors. No more than this need be left out. */
 #define ROUNDING_SHARE 1e-12 /* Of the whole variance. */
 #define UNPREDICTABLE 0.97   /* The share of its variance that such a component's errors have. */
@@ -26,7 +25,9 @@
 #define MOST_SUSPECTS 32  /* And those that the components serve worst, */
 #define FAILED_SUSPECTS 2 /* until this many have done no better alone. */
 #define CLEAR_GAIN 0.8    /* Of the shared error. */
-#define MOST_ALONE 200    /* Outputs. For more, fits of their own cost too much to be an alternative. */
+/* Outputs. For more, fits of their own cost too much to be an alternative to components that predict; or to any. */
+#define MOST_JUDGED 48
+#define MOST_ALONE 200
 
 typedef struct {
     lgp_design *design;
@@ -59,8 +60,7 @@ static lgp_effort lesser(lgp_effort effort) { return effort == LGP_THOROUGH ? LG
 
 static lgp_status fit_components(reduction_fit *fit, lgp_fit_span span) {
     lgp_design *design = fit->design;
-    const size_t most =
-        lgp_least(fit->spectrum.count, design->effort == LGP_THOROUGH ? LGP_MOST_COMPONENTS : MOST_AT_NORMAL);
+    const size_t most = fit->spectrum.count;
     double errors = 0;
     size_t unpredictable = 0;
     size_t useful = 1;
@@ -71,7 +71,7 @@ static lgp_status fit_components(reduction_fit *fit, lgp_fit_span span) {
         const lgp_effort effort = c < LEADING_COMPONENTS ? design->effort : lesser(design->effort);
         const lgp_fit_span own = lgp_span_part(span, (double)c / (double)most, 1 / (double)most);
         lgp_stage **tree = &mix->children[mix->child_count++];
-        LGP_TRY(lgp_fit_view(lgp_source_below(mix, c), effort, fit->runner, own, tree, fit->error));
+        LGP_TRY(lgp_fit_view(lgp_source_below(mix, c), effort, NULL, fit->runner, own, tree, fit->error));
         LGP_TRY(validate(fit, *tree, &fit->components[c]));
 
         const double squared_error = mean_squared_error(&fit->components[c]);
@@ -132,8 +132,8 @@ static void calibrate_output(const reduction_fit *fit, size_t output) {
 static lgp_status does_better_alone(const reduction_fit *fit, size_t output, bool *better) {
     lgp_stage *tree;
     lgp_validation own = {0};
-    lgp_status status = lgp_fit_view(lgp_source_of(fit->design, output), LGP_QUICK, fit->runner, (lgp_fit_span){0},
-                                     &tree, fit->error);
+    lgp_status status = lgp_fit_view(lgp_source_of(fit->design, output), LGP_QUICK, NULL, fit->runner,
+                                     (lgp_fit_span){0}, &tree, fit->error);
     if (status == LGP_OK) status = validate(fit, tree, &own);
     *better = status == LGP_OK && mean_squared_error(&own) < lgp_square(CLEAR_GAIN) * fit->errors[output];
     lgp_validation_free(&own);
@@ -208,7 +208,7 @@ static lgp_status fit_and_judge(reduction_fit *fit, lgp_fit_span span, bool *alo
         if (!alone[output]) calibrate_output(fit, output);
     }
     const size_t telling = list_telling(fit, alone);
-    if (design->outputs <= MOST_ALONE) LGP_TRY(judge_whole(fit, telling, pays));
+    if (design->outputs <= MOST_JUDGED) LGP_TRY(judge_whole(fit, telling, pays));
     return *pays ? judge_suspects(fit, telling, alone) : LGP_OK;
 }
 
