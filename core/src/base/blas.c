@@ -112,16 +112,33 @@ void lgp_solve_backward(const double *factor, size_t n, size_t stride, double *x
     solve(CblasTrans, factor, n, stride, x);
 }
 
-/* A factor has no zero on its diagonal, so neither of these can fail. */
+/* By halves, since OpenBLAS's own works a column at a time on up to a few hundred, at a third of the speed. A
+ * factor has no zero on its diagonal, so it cannot fail. */
+static void invert_triangle(double *factor, blasint n, blasint stride) {
+    if (n <= 16) {
+        LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'L', 'N', n, factor, stride);
+        return;
+    }
+    const blasint half = (n / 2 + 7) / 8 * 8;
+    double *corner = factor + (size_t)half * (size_t)(stride + 1);
+    invert_triangle(factor, half, stride);
+    invert_triangle(corner, n - half, stride);
+    cblas_dtrmm(CblasColMajor, CblasRight, CblasLower, CblasNoTrans, CblasNonUnit, n - half, half, -1, factor,
+                stride, factor + half, stride);
+    cblas_dtrmm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasNonUnit, n - half, half, 1, corner, stride,
+                factor + half, stride);
+}
+
 void lgp_invert_factor(double *factor, size_t n, size_t stride) {
     lgp_blas_enter();
-    LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'L', 'N', (lapack_int)n, factor, (lapack_int)stride);
+    invert_triangle(factor, (blasint)n, (blasint)stride);
     lgp_blas_leave();
 }
 
 void lgp_invert_by_factor(double *factor, size_t n, size_t stride) {
     lgp_blas_enter();
-    LAPACKE_dpotri_work(LAPACK_COL_MAJOR, 'L', (lapack_int)n, factor, (lapack_int)stride);
+    invert_triangle(factor, (blasint)n, (blasint)stride);
+    LAPACKE_dlauum_work(LAPACK_COL_MAJOR, 'L', (lapack_int)n, factor, (lapack_int)stride);
     lgp_blas_leave();
 }
 

@@ -186,7 +186,10 @@ lgp_status lgp_make_move(lgp_move move, lgp_candidate *candidate, const lgp_move
     case LGP_ADD_GENTLE_PARTS: add_gentle_parts(candidate); break;
     case LGP_ADD_SHARP_PARTS: add_sharp_parts(form); break;
     case LGP_ADD_DIRECTIONS: return add_directions(candidate, setting, workspace, error);
-    case LGP_SMOOTHER: form->kernel--; break;
+    case LGP_SMOOTHER:
+        form->kernel--;
+        if (form->kernel == LGP_GAUSSIAN && form->joining == LGP_PRODUCT) form->joining = LGP_RADIAL;
+        break;
     case LGP_ROUGHER: form->kernel++; break;
     default: break;
     }

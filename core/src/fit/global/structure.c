@@ -9,8 +9,9 @@
 #define LEAST_EVALUATIONS 12
 #define MOST_EVALUATIONS 300
 #define LEAST_COUNT 100
-#define GROWTH_ROUNDS 4
-#define MOST_LEADERS (LGP_FINALISTS - 1)
+#define GROWTH_ROUNDS 8
+#define MOST_LEADERS 10
+#define WITHIN_REACH 12         /* Nats behind the best. Moves are made from no worse a candidate. */
 #define FEWEST_FOR_STRUCTURE 12 /* Sites. */
 
 size_t lgp_affordable_count(const lgp_form *form, const lgp_training *training, double evaluations,
@@ -42,7 +43,8 @@ lgp_status lgp_climb_all(lgp_candidate *candidates, const lgp_climb_terms *terms
 typedef struct {
     lgp_runner *runner;
     lgp_move_setting setting;
-    lgp_candidate *leaders; /* The best of each family so far, best first. Before the starts, a blank. */
+    lgp_candidate
+        *leaders; /* The best of each family and smoothness so far, best first. Before the starts, a blank. */
     size_t leader_count;
     lgp_candidate *trials, *start;
     lgp_move moves[LGP_MOVES]; /* Of the present round. */
@@ -82,7 +84,9 @@ static double score_of(const structure_search *search, const lgp_candidate *cand
 static void enter(structure_search *search, const lgp_candidate *trial) {
     lgp_candidate *leaders = search->leaders;
     size_t at = 0;
-    while (at < search->leader_count && !are_of_one_family(&leaders[at], trial)) at++;
+    while (at < search->leader_count &&
+           !(are_of_one_family(&leaders[at], trial) && leaders[at].form.kernel == trial->form.kernel))
+        at++;
     if (at == MOST_LEADERS) at--;
     if (at < search->leader_count && !(score_of(search, trial) < score_of(search, &leaders[at]))) return;
     if (at == search->leader_count) search->leader_count++;
@@ -91,22 +95,27 @@ static void enter(structure_search *search, const lgp_candidate *trial) {
     lgp_candidate_assign(&leaders[at], trial);
 }
 
-/* An ANOVA kernel takes no directions, so those are tried on the best that does. */
-static lgp_candidate *source_for(const structure_search *search, lgp_move move) {
-    const bool passes_over_best = move == LGP_ADD_DIRECTIONS && search->leaders->form.joining == LGP_ANOVA;
-    return &search->leaders[passes_over_best && search->leader_count > 1 ? 1 : 0];
+/* The best candidate from which the move is still to be made, or NULL. */
+static lgp_candidate *source_for(const structure_search *search, lgp_move move, double reach) {
+    for (lgp_candidate *leader = search->leaders; leader < search->leaders + search->leader_count; leader++) {
+        if (score_of(search, leader) > score_of(search, search->leaders) + reach) break;
+        if (lgp_move_applies(move, leader, &search->setting)) return leader;
+    }
+    return NULL;
 }
 
-/* Makes each of the moves that applies. */
-static lgp_status run_round(structure_search *search, unsigned moves) {
+/* Makes each of the moves that applies to a candidate within `reach` nats of the best. */
+static lgp_status run_round(structure_search *search, unsigned moves, double reach) {
     size_t count = 0;
     for (lgp_move move = LGP_MOVES; move-- > 0;) { /* The longest climbs first. */
-        lgp_candidate *source = source_for(search, move);
-        if (!(moves & MOVE(move)) || !lgp_move_applies(move, source, &search->setting)) continue;
+        lgp_candidate *source = moves & MOVE(move) ? source_for(search, move, reach) : NULL;
+        if (!source) continue;
         source->tried |= MOVE(move);
         lgp_candidate_assign(&search->trials[count], source);
-        search->trials[count].tried =
-            move == LGP_SMOOTHER || move == LGP_ROUGHER ? MOVE(LGP_SMOOTHER + LGP_ROUGHER - move) : 0;
+        if (move != LGP_GO_ON) search->trials[count].tried = 0;
+        if (move == LGP_SMOOTHER) search->trials[count].tried = MOVE(LGP_ROUGHER);
+        if (move == LGP_ROUGHER) search->trials[count].tried = MOVE(LGP_SMOOTHER);
+        search->trials[count].tried &= ~MOVE(LGP_GO_ON);
         search->moves[count++] = move;
     }
     LGP_TRY(
@@ -126,33 +135,44 @@ static bool is_finished(const structure_search *search) {
 
 /* No log scale becomes a finalist before it has had this chance, unless it is as good as exact. */
 static lgp_status offer_shift(structure_search *search) {
-    return is_exact(search) ? LGP_OK : run_round(search, MOVE(LGP_SHIFT_OUTPUT));
+    return is_exact(search) ? LGP_OK : run_round(search, MOVE(LGP_SHIFT_OUTPUT), 0);
 }
 
 static lgp_status run_rounds(structure_search *search) {
-    LGP_TRY(run_round(search, STARTS));
+    LGP_TRY(run_round(search, STARTS, 0));
     lgp_candidate_assign(search->start, search->leaders);
-    if (!is_finished(search)) LGP_TRY(run_round(search, SCALES));
+    if (!is_finished(search)) LGP_TRY(run_round(search, SCALES, 0));
     LGP_TRY(offer_shift(search));
-    if (!is_finished(search)) LGP_TRY(run_round(search, FAMILIES));
-    for (int round = 0; round < GROWTH_ROUNDS && !is_finished(search); round++) LGP_TRY(run_round(search, GROWTH));
-    return LGP_OK;
+    if (!is_finished(search)) LGP_TRY(run_round(search, FAMILIES, 0));
+    for (int round = 0; round < GROWTH_ROUNDS && !is_finished(search); round++)
+        LGP_TRY(run_round(search, GROWTH, WITHIN_REACH));
+    return offer_shift(search);
+}
+
+static bool has_its_family(const lgp_candidate *finalists, size_t count, const lgp_candidate *candidate) {
+    for (size_t i = 0; i < count; i++) {
+        if (are_of_one_family(&finalists[i], candidate)) return true;
+    }
+    return false;
 }
 
 static size_t list_finalists(const structure_search *search, lgp_candidate *finalists) {
     size_t count = 0;
     bool has_start = false;
     const lgp_candidate *logged = NULL;
-    for (; count < (is_exact(search) ? 1 : search->leader_count); count++) {
-        const lgp_candidate *leader = &search->leaders[count];
+    for (size_t i = 0; i < search->leader_count && count < (is_exact(search) ? 1 : LGP_FINALISTS - 1); i++) {
+        const lgp_candidate *leader = &search->leaders[i];
+        if (has_its_family(finalists, count, leader)) continue;
         lgp_candidate_assign(&finalists[count], leader);
         if (leader->loss == search->start->loss) has_start = true;
-        if (leader->scale != LGP_LOGGED) continue;
-        if (!logged) logged = leader;
-        finalists[count].shift = logged->shift;
+        if (leader->scale == LGP_LOGGED && !logged) logged = leader;
+        if (leader->scale == LGP_LOGGED) finalists[count].shift = logged->shift;
+        count++;
     }
-    if (!has_start) lgp_candidate_assign(&finalists[count++], search->start);
-    return count;
+    if (has_start) return count;
+    lgp_candidate_assign(&finalists[count], search->start);
+    if (search->start->scale == LGP_LOGGED && logged) finalists[count].shift = logged->shift;
+    return count + 1;
 }
 
 lgp_status lgp_search_structure(const lgp_fit_problem *problem, const lgp_training *training, double seconds,

@@ -252,6 +252,8 @@ static lgp_status search_sizes(tuning_state *tuning) {
     if (tuning->problem->negligible)
         return start_from(tuning, lgp_sized_model(model, design, CHEAP_SIZE, SEARCH_BREADTH));
     LGP_TRY(start_from(tuning, lgp_sized_model(model, design, MODEST_SIZE, MODEST_BREADTH)));
+    /* An exact process is likely to answer in its place. */
+    if (design->effort == LGP_QUICK && design->site_count <= LGP_EXACT_SITES) return LGP_OK;
     const int most_fitted =
         design->deterministic || design->effort == LGP_QUICK ? LGP_FIT_LENGTHSCALE : LGP_FIT_BOTH;
     for (model.fit = LGP_FIT_NONE; model.fit <= most_fitted; model.fit++)
