@@ -5,7 +5,7 @@
 #include "core/src/base/scores.h"
 
 #define STEPS 10
-#define WORTH_AN_AVERAGE 0.98 /* Of the best single error. */
+#define WORTH_AN_AVERAGE 0.02 /* Of the best single error. */
 
 /* That of the sum so far, with the finalist's errors added. */
 static double error_with(const double *sums, const double *misses, size_t rows) {
@@ -38,7 +38,8 @@ static void add_step(lgp_blend *blend, size_t finalist) {
     blend->weights[at] = steps;
 }
 
-lgp_blend lgp_choose_blend(const lgp_finalists *finalists, double *misses, size_t rows, double negligible) {
+lgp_blend lgp_choose_blend(const lgp_finalists *finalists, double *misses, size_t rows, double surface_share,
+                           double negligible) {
     double *sums = misses + finalists->count * rows;
     lgp_fill(sums, rows, 0);
     lgp_blend blend = {0};
@@ -57,5 +58,6 @@ lgp_blend lgp_choose_blend(const lgp_finalists *finalists, double *misses, size_
         if (step == 1) alone = blend;
     }
     for (size_t m = 0; m < blend.count; m++) blend.weights[m] /= STEPS;
-    return alone.error > negligible && blend.error < WORTH_AN_AVERAGE * alone.error ? blend : alone;
+    return alone.error > negligible && blend.error < (1 - WORTH_AN_AVERAGE * surface_share) * alone.error ? blend
+                                                                                                          : alone;
 }

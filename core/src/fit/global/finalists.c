@@ -9,7 +9,10 @@
 #define POLISH_EVALUATIONS 30 /* The polish is on as many sites as allow these. */
 #define LEAST_EVALUATIONS 8
 #define MOST_EVALUATIONS 200
-#define SITES_A_PARAMETER 20  /* With more, a finalist has no folds. */
+#define SITES_A_PARAMETER 20 /* With more, a finalist has no folds. */
+/* Each parameter hides this many sites' worth of squared error. Folds hide less, but start from the whole fit. */
+#define FLATTERY 2
+#define FOLDS_FLATTERY 0.7
 #define ROUNDING_NUGGET 1e-10 /* One below this stands for rounding, and not for noise. */
 
 lgp_status lgp_finalists_open(lgp_finalists *finalists, size_t inputs, lgp_error *error) {
@@ -115,7 +118,6 @@ lgp_status lgp_try_finalists(const lgp_finalists *finalists, const lgp_fit_probl
 }
 
 double lgp_finalist_flattery(const lgp_finalists *finalists, size_t i, const lgp_training *training) {
-    if (finalists->has_folds[i]) return 1;
-    return 1 + 2 * (double)lgp_candidate_parameters(&finalists->candidates[i], training->design) /
-                   (double)training->count;
+    const double parameters = (double)lgp_candidate_parameters(&finalists->candidates[i], training->design);
+    return 1 + (finalists->has_folds[i] ? FOLDS_FLATTERY : FLATTERY) * parameters / (double)training->count;
 }

@@ -93,8 +93,14 @@ static void choose_blend(small_fit *fit) {
             fit->numbers[at] = widening * (fit->holdout.truth[i] - lgp_link_mean(&link, fit->results[at].mean,
                                                                                  fit->results[at].noise_variance));
     }
-    fit->blend =
-        lgp_choose_blend(&fit->finalists, fit->numbers, rows, LGP_NEGLIGIBLE * fit->training.output->spread);
+    double surface = LGP_TINY;
+    double noise = 0;
+    for (size_t i = 0; i < rows; i++) {
+        surface += fit->results[i].surface_variance;
+        noise += fit->results[i].noise_variance;
+    }
+    fit->blend = lgp_choose_blend(&fit->finalists, fit->numbers, rows, surface / (surface + noise),
+                                  LGP_NEGLIGIBLE * fit->training.output->spread);
 }
 
 /* The first member's results become the average's. */

@@ -10,6 +10,7 @@
 #define MOST_EVALUATIONS 300
 #define LEAST_COUNT 100
 #define GROWTH_ROUNDS 8
+#define IDLE_ROUNDS 2 /* That gain under a nat, after which the search ends. */
 #define MOST_LEADERS 10
 #define WITHIN_REACH 12         /* Nats behind the best. Moves are made from no worse a candidate. */
 #define FEWEST_FOR_STRUCTURE 12 /* Sites. */
@@ -144,8 +145,12 @@ static lgp_status run_rounds(structure_search *search) {
     if (!is_finished(search)) LGP_TRY(run_round(search, SCALES, 0));
     LGP_TRY(offer_shift(search));
     if (!is_finished(search)) LGP_TRY(run_round(search, FAMILIES, 0));
-    for (int round = 0; round < GROWTH_ROUNDS && !is_finished(search); round++)
+    int idle_rounds = 0;
+    for (int round = 0; round < GROWTH_ROUNDS && idle_rounds < IDLE_ROUNDS && !is_finished(search); round++) {
+        const double before = score_of(search, search->leaders);
         LGP_TRY(run_round(search, GROWTH, WITHIN_REACH));
+        idle_rounds = score_of(search, search->leaders) < before - 1 ? 0 : idle_rounds + 1;
+    }
     return offer_shift(search);
 }
 
