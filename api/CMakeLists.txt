@@ -18,7 +18,9 @@ add_library(api STATIC
     design/lists.c design/model_file.c design/model_json.c design/preview.c design/roles.c design/settings.c design/model_upgrade.c
     design/trials.c design/upload.c design/upload_json.c design/upload_rows.c design/values.c design/warnings.c
     predict/answer.c predict/answer_text.c predict/points.c predict/request.c predict/tensors.c predict/validation.c
-    study/region.c study/report.c study/request.c study/table.c
+    design/failures.c design/marginals.c design/region.c
+    study/blank.c study/evidence.c study/fields.c study/goals.c study/objects.c study/report.c study/request.c
+    study/searches.c study/table.c study/uncertainty.c
     openapi/openapi.c)
 embed_files(openapi/openapi.c openapi/openapi.json)
 target_include_directories(api PUBLIC ${XXHASH_INCLUDE} PRIVATE ${FAST_FLOAT_INCLUDE})

@@ -19,7 +19,7 @@ endif()
 
 # The programs and tests link this, and use its private headers.
 add_library(core STATIC ${simd}
-    src/base/blas.c src/base/chance.cpp src/base/definite.c src/base/minimise.c src/base/order.c src/base/scores.c
+    src/base/blas.c src/base/chance.cpp src/base/definite.c src/base/laws.cpp src/base/minimise.c src/base/order.c src/base/scores.c
     src/base/scratch.c src/base/sharing.c src/base/status.c src/base/student.c
     src/simd/dispatch.c
     src/data/columns.c src/data/design.c src/data/encoding.c src/data/expansion.c src/data/form.c
@@ -34,9 +34,10 @@ add_library(core STATIC ${simd}
     src/model/link.c src/model/local.c src/model/map.c src/model/mix.c src/model/model.c src/model/outside.c
     src/model/prediction.c src/model/residual.c src/model/roots.c src/model/rows.c src/model/stage.c src/model/uneven.c src/model/view.c
     src/analysis/holdout.c src/analysis/surprise.c src/analysis/validate.c
-    src/study/ask.c src/study/interval.c src/study/merit.c src/study/optimize.c src/study/outcomes.c
-    src/study/propagate.c src/study/proposals.c src/study/region.c src/study/sensitivity.c src/study/starts.c
-    src/study/suggest.c src/study/support.c
+    src/space/equations.c src/space/marginal.c src/space/region.c src/space/relations.c src/space/sampling.c src/space/stepping.c 
+    src/study/ask.c src/study/climbers.c src/study/descent.c src/study/effects.c src/study/first_design.c src/study/front.c src/study/hypervolume.c src/study/interval.c src/study/merit.c src/study/optimize.c src/study/outcomes.c src/study/pareto.c src/study/propagate.c src/study/proposals.c src/study/realise.c src/study/run_pool.c src/study/sensitivity.c src/study/shapley.c src/study/smooth.c src/study/starts.c src/study/suggest.c src/study/support.c src/study/tilt.c src/study/wide.c
+    src/calibration/calibrate.c src/calibration/chains.c src/calibration/inference.c src/calibration/likelihood.c
+    src/calibration/mixing.c src/calibration/mixture.c src/calibration/peaks.c
     src/fit/coverage.c src/fit/directions.c src/fit/sample.c
     src/fit/local/budget.c src/fit/local/calibrate.c src/fit/local/plain.c src/fit/local/scales.c
     src/fit/local/tune.c src/fit/local/vecchia.c
@@ -45,7 +46,7 @@ add_library(core STATIC ${simd}
     src/fit/global/small.c
     src/fit/global/structure.c src/fit/global/training.c
     src/fit/outputs/basis.c src/fit/outputs/fit.c src/fit/outputs/importance.c src/fit/outputs/labels.c
-    src/fit/outputs/outputs.c src/fit/outputs/cycles.c src/fit/outputs/reduce.c src/fit/outputs/series.c
+    src/fit/outputs/outputs.c src/fit/outputs/cycles.c src/fit/outputs/reduce.c src/fit/outputs/series.c src/fit/outputs/success.c
     src/localgp.c src/numbered_settings.c)
 target_include_directories(core PUBLIC include)
 target_include_directories(core SYSTEM PUBLIC ${LAPACKE_INCLUDE})

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "api/design/findings.h"
+#include "api/design/region.h"
 #include "api/design/values.h"
 #include "api/text/json.h"
 #include "core/src/data/settings.h"
@@ -117,7 +118,8 @@ static lgp_status apply_settings(applying *job, lgp_error *error) {
             (lgp_setting_value){.name = lgp_string_at(sphere, 0), .second_name = latitude ? latitude : ""}, error));
     }
     LGP_TRY(apply_to_each(job, LGP_SET_LOG, error));
-    return apply_to_each(job, LGP_SET_LINEAR, error);
+    LGP_TRY(apply_to_each(job, LGP_SET_LINEAR, error));
+    return lgp_apply_space(emulator, error);
 }
 
 lgp_design lgp_emulator_shape(const lgp_emulator *emulator, size_t rows) {

@@ -1,6 +1,7 @@
 #include "api/design/describe.h"
 
 #include "api/design/describe_model.h"
+#include "api/design/region.h"
 #include "api/design/settings.h"
 #include "api/design/warnings.h"
 #include "api/text/json.h"
@@ -41,11 +42,13 @@ json_t *lgp_describe_design(const lgp_emulator *emulator) {
     object = lgp_json_set(object, "model_digest", json_string(emulator->model_digest.hex));
     object = lgp_json_set(object, "row_count", json_integer((json_int_t)emulator->design->rows));
     object = lgp_json_set(object, "fitted_row_count", json_integer((json_int_t)emulator->fitted_rows));
+    object = lgp_json_set(object, "failed_count", json_integer((json_int_t)json_array_size(emulator->failed)));
     object = lgp_json_set(object, "inputs", json_deep_copy(emulator->inputs));
     object = lgp_json_set(object, "outputs", json_deep_copy(emulator->outputs));
     object = lgp_json_set(object, "categories", describe_categories(emulator));
     object = lgp_json_set(object, "dates", json_deep_copy(emulator->dates));
     object = lgp_json_set(object, "ranges", describe_ranges(emulator->design));
+    object = lgp_describe_space(object, emulator);
     object = lgp_json_set(object, "settings", lgp_describe_settings(emulator));
     object = lgp_json_set(object, "model", describe_models(emulator));
     return lgp_json_set(object, "warnings", lgp_find_warnings(emulator));

@@ -16,8 +16,8 @@ lgp_emulator *lgp_emulator_new(const char *name) {
     if (!emulator) return NULL;
     emulator->references = 1;
     snprintf(emulator->name, sizeof emulator->name, "%s", name);
-    json_t **arrays[] = {&emulator->inputs, &emulator->outputs, &emulator->extras,
-                         &emulator->dates,  &emulator->notes,   &emulator->findings};
+    json_t **arrays[] = {&emulator->inputs, &emulator->outputs,  &emulator->extras, &emulator->dates,
+                         &emulator->notes,  &emulator->findings, &emulator->failed};
     json_t **objects[] = {&emulator->labels, &emulator->label_places, &emulator->settings};
     bool whole = true;
     for (size_t i = 0; i < LGP_COUNT(arrays) && whole; i++) {
@@ -54,10 +54,13 @@ lgp_emulator *lgp_emulator_retain(lgp_emulator *emulator) {
 
 void lgp_emulator_release(lgp_emulator *emulator) {
     if (!emulator || --emulator->references > 0) return;
-    json_t *owned[] = {emulator->inputs, emulator->outputs,      emulator->extras,
-                       emulator->labels, emulator->label_places, emulator->dates,
-                       emulator->notes,  emulator->findings,     emulator->settings};
+    json_t *owned[] = {emulator->inputs,       emulator->outputs, emulator->extras, emulator->labels,
+                       emulator->label_places, emulator->dates,   emulator->notes,  emulator->findings,
+                       emulator->settings,     emulator->failed};
     for (size_t i = 0; i < LGP_COUNT(owned); i++) json_decref(owned[i]);
+    if (emulator->success) lgp_design_free(emulator->success->design);
+    free(emulator->success);
+    lgp_emulator_release(emulator->without_codes);
     free(emulator->model_text);
     lgp_design_free(emulator->design);
     free(emulator->digest_state);
@@ -100,6 +103,8 @@ json_t *lgp_columns_to_json(const lgp_emulator *emulator) {
     if (json_object_size(emulator->labels))
         columns = lgp_json_set(columns, "labels", json_deep_copy(emulator->labels));
     if (json_array_size(emulator->dates)) columns = lgp_json_set(columns, "dates", json_deep_copy(emulator->dates));
+    if (json_array_size(emulator->failed))
+        columns = lgp_json_set(columns, "failed", json_deep_copy(emulator->failed));
     return columns;
 }
 
@@ -119,7 +124,8 @@ lgp_status lgp_columns_from_json(lgp_emulator *emulator, const json_t *columns) 
     if (!json_is_object(columns) || (extras && !lgp_json_is_strings(extras)) ||
         (dates && !lgp_json_is_strings(dates)))
         return LGP_IO;
-    if (!lgp_json_append_copies(emulator->extras, extras) || !lgp_json_append_copies(emulator->dates, dates))
+    if (!lgp_json_append_copies(emulator->failed, json_object_get(columns, "failed")) ||
+        !lgp_json_append_copies(emulator->extras, extras) || !lgp_json_append_copies(emulator->dates, dates))
         return LGP_NO_MEMORY;
     const char *name;
     json_t *labels;
@@ -154,6 +160,7 @@ static lgp_status digest_columns(const lgp_emulator *emulator, XXH3_state_t *sta
         XXH3_128bits_update(state, lgp_column_name(emulator, k), strlen(lgp_column_name(emulator, k)) + 1);
 
     json_t *columns = lgp_columns_to_json(emulator);
+    json_object_del(columns, "failed");
     lgp_text text = {0};
     lgp_put_json(&text, columns);
     const lgp_status status = lgp_text_status(&text, error);

@@ -3,7 +3,7 @@
 #include <stdatomic.h>
 
 #include "api/text/names.h"
-#include "core/src/data/design.h"
+#include "core/src/study/study.h"
 
 #define LGP_NAME_SIZE 65
 #define LGP_MAX_COLUMN_NAME 255 /* Bytes. */
@@ -17,7 +17,7 @@ typedef struct lgp_digest_state lgp_digest_state;
 /* Immutable once it is shared, and counted, so that a request sees one version from start to end.
  * Nothing that may outlive it refers to its JSON values: jansson's own counts do not order one thread's reads
  * before another's free. */
-typedef struct {
+typedef struct lgp_emulator {
     atomic_size_t references;
     char name[LGP_NAME_SIZE];
     int64_t version;
@@ -35,9 +35,14 @@ typedef struct {
     json_t *findings;     /* What looks suspicious in the rows. */
     json_t *notes;        /* What the reader skipped or assumed. */
     json_t *settings;     /* Those that were given: see settings.h. */
+    json_t *failed;       /* The inputs of each run that gave no result, as users write them. */
     lgp_design *design;
     char *model_text;               /* Its design's model as JSON, once that has been read or stored. */
     lgp_digest_state *digest_state; /* Of a design that can grow in place: where its digest left off. */
+
+    /* See failures.h. */
+    _Atomic(lgp_success *) success;
+    _Atomic(struct lgp_emulator *) without_codes;
 } lgp_emulator;
 
 /* With one reference, empty arrays and no design. NULL if memory is short. */
@@ -63,8 +68,8 @@ json_t *lgp_identity_json(const lgp_emulator *emulator);
 
 lgp_status lgp_check_name(const char *name, lgp_error *error);
 
-/* Its extras, labels and dates, as they are stored: an object that is empty if it has none. NULL if memory is
- * short. */
+/* Its extras, labels, dates and failed runs, as they are stored: an object that is empty if it has none. NULL if
+ * memory is short. */
 json_t *lgp_columns_to_json(const lgp_emulator *emulator);
 
 /* Takes copies of those. LGP_IO, with no message, if they are amiss. */

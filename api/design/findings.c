@@ -90,6 +90,16 @@ static bool is_code(const lgp_design *design, size_t k, double value) {
            gap > (repeats > 1 ? CODE_GAP : REPEAT_GAP);
 }
 
+double lgp_failure_code(const lgp_design *design, size_t output) {
+    const lgp_column *column = lgp_output_column(design, output);
+    const double ends[] = {column->min, column->max};
+    for (size_t end = 0; end < LGP_COUNT(ends) && column->spread > 0; end++) {
+        if (ends[end] != 0 && looks_like_a_code(ends[end]) && is_code(design, design->inputs + output, ends[end]))
+            return ends[end];
+    }
+    return NAN;
+}
+
 static bool has_word(const char *name, const char *const *words) {
     while (*name) {
         size_t size = 0;
@@ -241,6 +251,10 @@ static lgp_status examine_sites(const lgp_design *design, json_t *found, lgp_err
         LGP_TRY(lgp_note(found, error,
                          "%zu of %zu rows repeat the inputs of an earlier row; auto averages each group",
                          design->rows - design->site_count, design->rows));
+    return LGP_OK;
+}
+
+static lgp_status examine_count(const lgp_design *design, json_t *found, lgp_error *error) {
     if (design->site_count < lgp_most(FEW_SITES, FEW_SITES_AN_INPUT * design->inputs))
         LGP_TRY(lgp_note(found, error,
                          "%zu distinct rows are few for %zu input%s, so the fit and its error bars are rough",
@@ -253,6 +267,7 @@ lgp_status lgp_examine_rows(lgp_emulator *emulator, lgp_error *error) {
     json_t *found = emulator->findings;
 
     LGP_TRY(examine_sites(design, found, error));
+    LGP_TRY(examine_count(design, found, error));
     LGP_TRY(examine_levels(emulator, found, error));
     for (size_t k = 0; k < design->inputs + design->outputs; k++)
         LGP_TRY(examine_column(emulator, k, found, error));
@@ -260,4 +275,16 @@ lgp_status lgp_examine_rows(lgp_emulator *emulator, lgp_error *error) {
     if (count <= MOST_OF_COLUMNS) return LGP_OK;
     for (size_t i = count; i-- > MOST_OF_COLUMNS;) json_array_remove(found, i);
     return lgp_note(found, error, "%zu more columns have such warnings", count - MOST_OF_COLUMNS);
+}
+
+lgp_status lgp_examine_for_study(const lgp_emulator *emulator, const bool *studied, bool adds_rows, json_t *found,
+                                 lgp_error *error) {
+    const lgp_design *design = emulator->design;
+    if (!adds_rows) LGP_TRY(examine_count(design, found, error));
+    if (!adds_rows) LGP_TRY(examine_levels(emulator, found, error));
+    for (size_t k = 0; k < design->inputs + design->outputs && json_array_size(found) < MOST_OF_COLUMNS; k++) {
+        if (design->columns[k].spread > 0 && (k < design->inputs || studied[k - design->inputs]))
+            LGP_TRY(examine_column(emulator, k, found, error));
+    }
+    return LGP_OK;
 }

@@ -186,6 +186,7 @@ lgp_status lgp_take_model_digest(lgp_emulator *emulator, lgp_error *error) {
     }
     lgp_text settings = {0};
     lgp_put_json(&settings, emulator->settings);
+    if (json_array_size(emulator->failed)) lgp_put_json(&settings, emulator->failed);
     const lgp_status status = lgp_text_status(&settings, error);
     const char *const decisive[] = {emulator->digest.hex, settings.data, emulator->model_text};
     if (status == LGP_OK) emulator->model_digest = lgp_digest_of_texts(decisive, NULL, LGP_COUNT(decisive));

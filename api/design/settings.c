@@ -149,9 +149,18 @@ static lgp_status check_scales_agree(const json_t *settings, lgp_error *error) {
     return LGP_OK;
 }
 
+/* It is checked against the rows, once those are there. */
+static lgp_status take_json(lgp_emulator *emulator, const char *key, const json_t *given, lgp_error *error) {
+    if (!json_is_string(given)) return given ? set(emulator, key, json_deep_copy(given), error) : LGP_OK;
+    json_error_t fault;
+    json_t *value = json_loads(json_string_value(given), JSON_DECODE_INT_AS_REAL, &fault);
+    return value ? set(emulator, key, value, error)
+                 : lgp_fail(error, LGP_INVALID, "%s is not JSON: %s", key, fault.text);
+}
+
 static lgp_status take_all(lgp_emulator *emulator, const json_t *gathered, const lgp_offer *offer,
                            lgp_error *error) {
-    static const char *const lists[] = {"log", "linear", "sphere"};
+    static const char *const lists[] = {"log", "linear", "sphere", "integers", "reals"};
     const char *effort = json_string_value(json_object_get(gathered, "effort"));
     const char *deterministic = json_string_value(json_object_get(gathered, "deterministic"));
     if (effort) LGP_TRY(set(emulator, "effort", json_string(effort), error));
@@ -159,6 +168,8 @@ static lgp_status take_all(lgp_emulator *emulator, const json_t *gathered, const
         LGP_TRY(set(emulator, "deterministic", json_boolean(strcmp(deterministic, "true") == 0), error));
     for (size_t i = 0; i < LGP_COUNT(lists); i++)
         LGP_TRY(take_list(emulator, offer, lists[i], json_object_get(gathered, lists[i]), error));
+    LGP_TRY(take_json(emulator, "bounds", json_object_get(gathered, "bounds"), error));
+    LGP_TRY(take_json(emulator, "require", json_object_get(gathered, "require"), error));
     LGP_TRY(take_periods(emulator, offer, json_object_get(gathered, "periodic"), error));
     return check_scales_agree(emulator->settings, error);
 }
@@ -196,7 +207,8 @@ bool lgp_same_settings(const lgp_emulator *a, const lgp_emulator *b) {
     for (size_t setting = 0; setting < LGP_SETTINGS; setting++) {
         const json_t *one = json_object_get(a->settings, lgp_setting_table[setting].name);
         const json_t *other = json_object_get(b->settings, lgp_setting_table[setting].name);
-        if (!json_equal(one, other) && !(is_default(one) && is_default(other))) return false;
+        if (!json_equal(one, other) && (setting == LGP_SET_REQUIRE || !is_default(one) || !is_default(other)))
+            return false;
     }
     return true;
 }

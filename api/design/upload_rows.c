@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "api/design/columns.h"
+#include "api/design/failures.h"
 #include "api/design/trials.h"
 #include "api/design/upload.h"
 #include "api/design/values.h"
@@ -27,7 +28,8 @@ typedef struct {
     size_t group_column;   /* The design's, or SIZE_MAX. */
     lgp_coding *codings;
     size_t state_column; /* Of a table of trials, or SIZE_MAX. */
-    size_t unfinished, dropped;
+    json_t *failed;      /* The emulator's. */
+    size_t unfinished, dropped, failures;
     char dropped_lines[128]; /* The first few, for the note. */
     lgp_error *error;
 } row_reading;
@@ -113,6 +115,23 @@ static void record_drop(row_reading *reading) {
     reading->dropped++;
 }
 
+static lgp_status keep_if_failed(row_reading *reading, const double *row) {
+    for (size_t k = 0; k < reading->inputs + reading->outputs; k++) {
+        if ((bool)isnan(row[k]) != (k >= reading->inputs)) return LGP_OK;
+    }
+    if (++reading->failures > LGP_MOST_FAILED) return LGP_OK;
+    json_t *run = json_array();
+    if (json_array_append_new(reading->failed, run) != 0) return lgp_no_memory(reading->error);
+    for (size_t k = 0; k < reading->inputs; k++) {
+        const char *label = NULL;
+        if (reading->codings[k].labels)
+            LGP_TRY(lgp_table_label(reading->table, reading->columns[k], &label, reading->error));
+        if (json_array_append_new(run, label ? json_string(label) : json_real(row[k])) != 0)
+            return lgp_no_memory(reading->error);
+    }
+    return LGP_OK;
+}
+
 static lgp_status read_row(row_reading *reading, lgp_rows *rows) {
     lgp_table *table = reading->table;
     if (reading->state_column != SIZE_MAX && !lgp_trial_is_complete(&table->cells[reading->state_column])) {
@@ -134,7 +153,7 @@ static lgp_status read_row(row_reading *reading, lgp_rows *rows) {
                         lgp_table_place(table, reading->columns[missing]).text,
                         reading->outputs > 1 ? ", or missing=keep to use them for their other outputs" : "");
     record_drop(reading);
-    return LGP_OK;
+    return keep_if_failed(reading, row);
 }
 
 static lgp_status read_rows(row_reading *reading, lgp_rows *rows) {
@@ -148,6 +167,9 @@ static lgp_status read_rows(row_reading *reading, lgp_rows *rows) {
     if (reading->unfinished > 0)
         LGP_TRY(lgp_note(table->notes, reading->error, "%zu of %zu trials did not complete, and were left out",
                          reading->unfinished, table->rows));
+    if (reading->failures > LGP_MOST_FAILED)
+        LGP_TRY(lgp_note(table->notes, reading->error, "%zu runs failed, of which the first %d are kept",
+                         reading->failures, LGP_MOST_FAILED));
     if (reading->dropped == 0) return LGP_OK;
     return lgp_note(table->notes, reading->error, "%zu of %zu rows had missing values and were dropped (%s %s)",
                     reading->dropped, table->rows, lgp_table_unit(table), reading->dropped_lines);
@@ -230,7 +252,7 @@ static lgp_status find_new_columns(lgp_table *table, const char *inputs, const c
 lgp_status lgp_upload_rows(lgp_table *table, const char *inputs, const char *outputs, const json_t *gathered,
                            lgp_emulator *emulator, lgp_rows *rows, lgp_error *error) {
     const bool appending = lgp_emulator_width(emulator) > 0;
-    row_reading reading = {.table = table, .error = error};
+    row_reading reading = {.table = table, .failed = emulator->failed, .error = error};
     reading.columns = calloc(lgp_most(table->width, lgp_emulator_width(emulator)), sizeof *reading.columns);
     if (!reading.columns) return lgp_no_memory(error);
     lgp_status status = appending

@@ -194,3 +194,12 @@ void lgp_put_rows(lgp_text *text, const double *values, size_t rows, size_t widt
         lgp_put_bytes(text, (at + 1) % width ? "," : "\n", 1);
     }
 }
+
+json_t *lgp_point_to_json(const lgp_emulator *emulator, const double *point) {
+    json_t *array = json_array();
+    for (size_t k = 0; k < json_array_size(emulator->inputs); k++) {
+        const lgp_coding coding = lgp_coding_of(emulator, k);
+        array = lgp_json_with(array, lgp_value_to_json(&coding, point[k]));
+    }
+    return array;
+}

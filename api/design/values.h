@@ -30,6 +30,7 @@ lgp_status lgp_read_json_value(const json_t *given, const lgp_coding *coding, co
 
 /* NULL if memory is short. */
 json_t *lgp_value_to_json(const lgp_coding *coding, double value);
+json_t *lgp_point_to_json(const lgp_emulator *emulator, const double *point);
 
 /* These write CSV that reads back exactly. */
 void lgp_put_coded(lgp_text *text, const lgp_coding *coding, double value);

@@ -1,5 +1,6 @@
 #include "api/design/warnings.h"
 
+#include "api/design/findings.h"
 #include "api/text/json.h"
 #include "api/text/notes.h"
 #include "core/src/model/design_build.h"
@@ -19,10 +20,13 @@ static bool is_mostly_noise(const lgp_design *design, size_t output) {
     return spread > 0 && fmax(usual.noise_sd, error) > MOSTLY_NOISE * spread;
 }
 
-static lgp_status warn_of_noise(const lgp_emulator *emulator, json_t *warnings, lgp_error *error) {
+/* `wanted` is by output, or NULL for all. */
+static lgp_status warn_of_noise(const lgp_emulator *emulator, const bool *wanted, json_t *warnings,
+                                lgp_error *error) {
     size_t count = 0;
     for (size_t output = 0; output < emulator->design->outputs; output++) {
-        if (!is_mostly_noise(emulator->design, output) || ++count > MOST_NOISY) continue;
+        if ((wanted && !wanted[output]) || !is_mostly_noise(emulator->design, output) || ++count > MOST_NOISY)
+            continue;
         LGP_TRY(lgp_note(warnings, error, "output '%.60s' looks mostly like noise: the inputs explain little of it",
                          lgp_string_at(emulator->outputs, output)));
     }
@@ -48,7 +52,7 @@ static lgp_status add_warnings(const lgp_emulator *emulator, json_t *warnings, l
         !lgp_json_append_copies(warnings, emulator->findings))
         return lgp_no_memory(error);
     if (lgp_is_fitted(emulator->design)) {
-        LGP_TRY(warn_of_noise(emulator, warnings, error));
+        LGP_TRY(warn_of_noise(emulator, NULL, warnings, error));
         LGP_TRY(warn_of_components(emulator->design, warnings, error));
     }
     lgp_error problem;
@@ -61,4 +65,10 @@ json_t *lgp_find_warnings(const lgp_emulator *emulator) {
     if (add_warnings(emulator, warnings, NULL) == LGP_OK) return warnings;
     json_decref(warnings);
     return NULL;
+}
+
+lgp_status lgp_warn_study(const lgp_emulator *emulator, const bool *studied, bool adds_rows, json_t *warnings,
+                          lgp_error *error) {
+    LGP_TRY(lgp_examine_for_study(emulator, studied, adds_rows, warnings, error));
+    return warn_of_noise(emulator, studied, warnings, error);
 }

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "api/design/failures.h"
+#include "core/src/fit/outputs/success.h"
 #include "core/src/model/batch.h"
 
 void lgp_warn_of(const lgp_inquiry *inquiry, size_t points, lgp_error *warning) {
@@ -41,6 +43,7 @@ static void list_arrays(const lgp_request *request, const lgp_inquiry *inquiry, 
         add_array(answer, "local_rows", LGP_ROW_NUMBERS, local_designs, inquiry->rows_each);
     if (include & LGP_INCLUDE_GRADIENT) add_array(answer, "gradient", LGP_DOUBLES, points, inquiry->design->inputs);
     if (include & LGP_INCLUDE_OUTSIDE) add_array(answer, "outside", LGP_FLAGS, points, 0);
+    if (include & LGP_INCLUDE_SUCCESS) add_array(answer, "success", LGP_DOUBLES, points, 0);
     if (joint) add_array(answer, "covariance", LGP_DOUBLES, points, points);
     if (request->samples > 0 && points > 0) add_array(answer, "samples", LGP_DOUBLES, request->samples, points);
 }
@@ -98,6 +101,18 @@ static lgp_status draw(const lgp_request *request, const lgp_points *points, con
     return lgp_draw(runner, inquiry, drawing, memo, error);
 }
 
+static lgp_status predict_success(const lgp_points *points, lgp_runner *runner, const lgp_answers *answers,
+                                  lgp_error *error) {
+    lgp_success success;
+    double *chances = lgp_answer_data(answers->items, "success");
+    LGP_TRY(lgp_success_of(answers->items->emulator, runner, &success, error));
+    LGP_TRY(lgp_predict_success(&success, (lgp_point_list){points->rows.count, points->rows.values}, runner,
+                                chances, error));
+    for (size_t i = 1; i < answers->count; i++)
+        memcpy(lgp_answer_data(&answers->items[i], "success"), chances, points->rows.count * sizeof *chances);
+    return LGP_OK;
+}
+
 static lgp_status compute(const lgp_request *request, const lgp_points *points, lgp_runner *runner, lgp_memo *memo,
                           lgp_answers *answers, lgp_error *error) {
     lgp_inquiry *inquiries = lgp_scratch_take(&memo->scratch, answers->count, sizeof *inquiries);
@@ -115,7 +130,7 @@ static lgp_status compute(const lgp_request *request, const lgp_points *points, 
     LGP_TRY(lgp_predict_outputs(runner, inquiries, predictions, answers->count, error));
     for (size_t i = 0; request->samples > 0 && i < answers->count; i++)
         LGP_TRY(draw(request, points, &inquiries[i], runner, memo, &answers->items[i], error));
-    return LGP_OK;
+    return request->include & LGP_INCLUDE_SUCCESS ? predict_success(points, runner, answers, error) : LGP_OK;
 }
 
 lgp_status lgp_answers_compute(const lgp_request *request, const lgp_emulator *emulator, const lgp_choice *outputs,

@@ -5,7 +5,7 @@
 #include "core/src/model/inquiry.h"
 #include "core/src/predict/runner.h"
 
-#define LGP_MAX_ARRAYS 12
+#define LGP_MAX_ARRAYS 13
 
 /* One array of an answer. Every format is written from these. */
 typedef struct {

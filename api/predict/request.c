@@ -6,8 +6,8 @@
 #include "api/text/json.h"
 #include "api/text/number.h"
 
-static const char *const include_names[] = {"lengthscale", "nugget", "local_rows", "gradient",
-                                            "outside"}; /* By bit. */
+static const char *const include_names[] = {"lengthscale", "nugget",  "local_rows",
+                                            "gradient",    "outside", "success"}; /* By bit. */
 
 const lgp_field lgp_request_fields[LGP_FIELD_COUNT] = {
     [LGP_FIELD_DESIGN] = {"design", "{\"type\":\"string\"}",
@@ -18,8 +18,8 @@ const lgp_field lgp_request_fields[LGP_FIELD_COUNT] = {
     [LGP_FIELD_INCLUDE] =
         {"include",
          "{\"type\":\"array\","
-         "\"items\":{\"enum\":[\"lengthscale\",\"nugget\",\"local_rows\",\"gradient\",\"outside\"]}}",
-         "Extras for each point: lengthscale, nugget, local_rows, gradient, outside."},
+         "\"items\":{\"enum\":[\"lengthscale\",\"nugget\",\"local_rows\",\"gradient\",\"outside\",\"success\"]}}",
+         "Extras for each point: lengthscale, nugget, local_rows, gradient, outside, success."},
     [LGP_FIELD_CACHE] = {"cache", "{\"type\":\"boolean\"}",
                          "false neither reads nor writes the cache of local fits."},
     [LGP_FIELD_TIMEOUT] = {"timeout", "{\"type\":\"number\",\"exclusiveMinimum\":0}",

@@ -11,6 +11,7 @@ enum {
     LGP_INCLUDE_LOCAL_ROWS = 1 << 2,
     LGP_INCLUDE_GRADIENT = 1 << 3,
     LGP_INCLUDE_OUTSIDE = 1 << 4,
+    LGP_INCLUDE_SUCCESS = 1 << 5,
 };
 
 /* The bit of the extra that has this name, or 0. */

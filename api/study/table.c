@@ -16,38 +16,51 @@ static const json_t *item(const json_t *answer, const char *key, size_t i) {
 }
 
 static json_t *suggestions(const json_t *answer) {
+    const bool is_scored = json_object_get(answer, "score");
+    json_t *header = json_deep_copy(json_object_get(answer, "inputs"));
     json_t *table = lgp_json_with(
-        json_array(),
-        lgp_make_distinct(lgp_json_with(json_deep_copy(json_object_get(answer, "inputs")), json_string("score"))));
-    for (size_t i = 0; item(answer, "points", i); i++)
-        table =
-            lgp_json_with(table, with_copy(json_deep_copy(item(answer, "points", i)), item(answer, "score", i)));
+        json_array(), is_scored ? lgp_make_distinct(lgp_json_with(header, json_string("score"))) : header);
+    for (size_t i = 0; item(answer, "points", i); i++) {
+        json_t *row = json_deep_copy(item(answer, "points", i));
+        table = lgp_json_with(table, is_scored ? with_copy(row, item(answer, "score", i)) : row);
+    }
     return table;
 }
 
-static json_t *optimum(const json_t *answer) {
+/* One point, or those of a front. */
+static json_t *optima(const json_t *answer) {
+    const json_t *point = json_object_get(answer, "point");
     json_t *header = json_deep_copy(json_object_get(answer, "inputs"));
-    json_t *row = json_deep_copy(json_object_get(answer, "point"));
+    json_t *table =
+        point ? json_pack("[o]", json_deep_copy(point)) : json_deep_copy(json_object_get(answer, "points"));
+    bool whole = table;
     const char *output, *key;
     json_t *moments, *value;
     json_object_foreach (json_object_get(answer, "outputs"), output, moments) {
         json_object_foreach (moments, key, value) {
             header = lgp_json_with(header, json_sprintf("%s_%s", output, key));
-            row = with_copy(row, value);
+            for (size_t i = 0; i < json_array_size(table); i++)
+                whole = whole &&
+                        json_array_append(json_array_get(table, i), point ? value : json_array_get(value, i)) == 0;
         }
     }
-    return lgp_json_with(lgp_json_with(json_array(), lgp_make_distinct(header)), row);
+    if (json_array_insert_new(table, 0, lgp_make_distinct(header)) == 0 && whole) return table;
+    json_decref(table);
+    return NULL;
 }
 
-static json_t *indices(const json_t *answer) {
-    static const char *const keys[] = {"first", "first_lower", "first_upper",
-                                       "total", "total_lower", "total_upper"};
+static json_t *by_input(const json_t *answer) {
+    static const char *const keys[] = {
+        "first",         "first_lower",   "first_upper", "total", "total_lower", "total_upper", "shapley",
+        "shapley_lower", "shapley_upper", "mean",        "lower", "upper",       "r_hat",       "effective_size"};
     json_t *header = json_pack("[s]", "input");
-    for (size_t j = 0; j < LGP_COUNT(keys); j++) header = lgp_json_with(header, json_string(keys[j]));
+    for (size_t j = 0; j < LGP_COUNT(keys); j++)
+        header = item(answer, keys[j], 0) ? lgp_json_with(header, json_string(keys[j])) : header;
     json_t *table = lgp_json_with(json_array(), header);
     for (size_t k = 0; item(answer, "inputs", k); k++) {
         json_t *row = with_copy(json_array(), item(answer, "inputs", k));
-        for (size_t j = 0; j < LGP_COUNT(keys); j++) row = with_copy(row, item(answer, keys[j], k));
+        for (size_t j = 0; j < LGP_COUNT(keys); j++)
+            row = item(answer, keys[j], k) ? with_copy(row, item(answer, keys[j], k)) : row;
         table = lgp_json_with(table, row);
     }
     return table;
@@ -69,6 +82,9 @@ static json_t *distribution(const json_t *answer) {
     for (size_t i = 0; item(answer, "exceedance", i); i++)
         table = with_statistic(table, "exceedance", item(answer, "thresholds", i), item(answer, "exceedance", i),
                                item(answer, "exceedance_lower", i), item(answer, "exceedance_upper", i));
+    for (size_t i = 0; item(answer, "below", i); i++)
+        table = with_statistic(table, "below", item(answer, "thresholds", i), item(answer, "below", i),
+                               item(answer, "below_lower", i), item(answer, "below_upper", i));
     return table;
 }
 
@@ -97,7 +113,7 @@ static size_t put_readable(lgp_text *text, const json_t *cell) {
 
 static void put_aligned(lgp_text *text, const json_t *table) {
     const size_t columns = json_array_size(json_array_get(table, 0));
-    size_t widths[LGP_MAX_INPUTS + 2 * LGP_MOST_MODELS] = {0};
+    size_t widths[LGP_MAX_INPUTS + 2 * LGP_MAX_COLUMNS] = {0};
     for (size_t at = 0; at < json_array_size(table) * columns; at++) {
         const size_t width = put_readable(NULL, json_array_get(json_array_get(table, at / columns), at % columns));
         widths[at % columns] = lgp_most(widths[at % columns], width);
@@ -112,7 +128,8 @@ static void put_aligned(lgp_text *text, const json_t *table) {
 }
 
 void lgp_put_study_table(lgp_text *text, lgp_study_kind kind, const json_t *answer, bool aligned) {
-    static json_t *(*const tables[LGP_STUDY_KINDS])(const json_t *) = {suggestions, optimum, indices, distribution};
+    static json_t *(*const tables[LGP_STUDY_KINDS])(const json_t *) = {suggestions,  optima,   by_input,
+                                                                       distribution, by_input, suggestions};
     json_t *table = tables[kind](answer);
     if (!table) text->failed = true;
     (aligned ? put_aligned : put_csv)(text, table);

@@ -28,12 +28,15 @@ typedef struct {
 #define AT(field) offsetof(program_flags, field)
 enum {
     TAKES_OPTIONS = PREDICT | VALIDATE,
-    SEARCHES = SUGGEST | OPTIMIZE,
+    CHOOSES = SUGGEST | RUN,
+    SEARCHES = CHOOSES | OPTIMIZE,
+    MATCHES = SUGGEST | CALIBRATE,
     INTEGRATES = SENSITIVITY | PROPAGATE,
-    STUDIES = SEARCHES | INTEGRATES,
+    STUDIES = SUGGEST | OPTIMIZE | INTEGRATES | CALIBRATE,
+    ANSWERS = STUDIES | PLAN,
     TAKES_DESIGN = TAKES_OPTIONS | STUDIES | EXPORT,
     COMPUTES = SERVE | TAKES_DESIGN,
-    READS = COMPUTES | ADD,
+    READS = COMPUTES | ADD | APPEND | RUN,
 };
 
 #define VARIABLE_PREFIX "LOCALGP_"
@@ -44,32 +47,63 @@ enum {
 #define USAGE_WIDTH 28
 
 static const flag_spec flag_table[] = {
-    {"db", "FILE", TEXT, SERVE | ADD | BACKUP, AT(db), "localgp.db", "The database of designs."},
+    {"db", "FILE", TEXT, SERVE | ADD | APPEND | BACKUP, AT(db), "localgp.db", "The database of designs."},
     {"db", "FILE", TEXT, TAKES_DESIGN, AT(db), NULL, "Take DESIGN from this database."},
-    {"out", "FILE", TEXT, PREDICT | SAMPLE | STUDIES | EXPORT, AT(out), NULL,
+    {"out", "FILE", TEXT, PREDICT | SAMPLE | ANSWERS | EXPORT, AT(out), NULL,
      "Also -o. Write here; the file appears only once it is whole."},
     {"name", "NAME", TEXT, ADD, AT(name), NULL, "The design's name. By default the file's stem."},
     {"force", "", SWITCH, ADD, AT(force), NULL, "Replace the design even if appended rows would be lost."},
     {"rows", "N", COUNT, SAMPLE, AT(rows), NULL, "Rows to write."},
     {"seed", "S", COUNT, SAMPLE, AT(seed), "1", "Seed of the random points."},
     {"queries", "", SWITCH, SAMPLE, AT(queries), NULL, "Uniform random points, to test on, instead of the design."},
-    {"output", "NAME", FIELD, STUDIES, 0, NULL, "The output to study. Optional if there is one."},
+    {"runs", "N", COUNT, RUN, AT(runs), NULL, "The rows that the table is to have, failed runs included."},
+    {"jobs", "N", COUNT, RUN, AT(jobs), "1", "Runs at once."},
+    {"until-rmse", "X", SECONDS, RUN, AT(until_rmse), NULL, "Stop once the validation's RMSE is this or less."},
+    {"run-timeout", "SECONDS", SECONDS, RUN, AT(run_timeout), NULL,
+     "A run that takes longer is ended, and has failed."},
+    {"output", "NAME", FIELD, SEARCHES | INTEGRATES, 0, NULL, "The output to study. Optional if there is one."},
     {"count", "N", FIELD, SUGGEST, 0, NULL, "Runs to suggest. By default 1."},
-    {"goal", "GOAL", FIELD, SUGGEST, 0, NULL, "explore, the default; minimize; maximize; or contour."},
+    {"count", "N", FIELD, OPTIMIZE, 0, NULL, "Points on a front. By default 50."},
+    {"count", "N", FIELD, PLAN, 0, NULL, "Runs to plan. By default 10 for each input."},
+    {"goal", "GOAL", FIELD, CHOOSES, 0, NULL, "explore, the default; minimize; maximize; contour; or match."},
     {"goal", "GOAL", FIELD, OPTIMIZE, 0, NULL, "minimize, the default, or maximize."},
-    {"target", "X", FIELD, SUGGEST, 0, NULL, "The value of the contour."},
+    {"target", "X", FIELD, CHOOSES, 0, NULL, "The value of the contour."},
+    {"objectives", "JSON", FIELD, SEARCHES, 0, NULL,
+     "Two to four: {\"strength\": \"maximize\", \"cost\": \"minimize\"}."},
+    {"reference", "JSON", FIELD, SEARCHES, 0, NULL, "By objective: its worst value of interest."},
     {"constraints", "JSON", FIELD, SEARCHES, 0, NULL, "Bounds on other outputs: {\"stress\": [null, 250]}."},
-    {"bounds", "JSON", FIELD, SEARCHES, 0, NULL, "By input: [low, high], a value, or a list of labels."},
-    {"among", "FILE", TEXT, SUGGEST, AT(among), NULL, "A table of the only points to choose from."},
+    {"bounds", "JSON", FIELD, ANSWERS | RUN, 0, NULL, "By input: [low, high], a value, or a list of labels."},
+    {"integers", "A,B", FIELD, ANSWERS | RUN, 0, NULL, "Inputs that take whole numbers."},
+    {"reals", "A,B", FIELD, STUDIES, 0, NULL, "Inputs that take any number, though their rows are whole."},
+    {"require", "JSON", FIELD, ANSWERS | RUN, 0, NULL,
+     "Relations: [{\"sum\": {\"a\": 1, \"b\": 1}, \"between\": [null, 0.8]}]."},
+    {"log", "A,B", FIELD, PLAN, 0, NULL, "Inputs to spread evenly on a log scale."},
+    {"among", "FILE", TEXT, SUGGEST | OPTIMIZE, AT(among), NULL, "A table of the only points to choose from."},
     {"pending", "FILE", TEXT, SUGGEST, AT(pending), NULL, "A table of the points that are being run."},
     {"distributions", "JSON", FIELD, INTEGRATES, 0, NULL,
      "By input, such as {\"mach\": {\"normal\": [0.8, 0.02]}}."},
+    {"correlations", "JSON", FIELD, INTEGRATES, 0, NULL, "Of the inputs' normal scores: [[\"a\", \"b\", 0.6]]."},
+    {"scenarios", "FILE", FIELD, PROPAGATE, 0, NULL, "A table of equally likely values of some inputs."},
+    {"noise", "", FIELD, PROPAGATE, 0, NULL,
+     "By default the answer is about a run. With false it is about the surface."},
+    {"shapley", "", FIELD, SENSITIVITY, 0, NULL, "Add the Shapley effects."},
     {"thresholds", "X,...", FIELD, PROPAGATE, 0, NULL, "Values whose chance of being passed is wanted."},
     {"probabilities", "P,...", FIELD, PROPAGATE, 0, NULL, "Of the quantiles. By default 0.05,0.5,0.95."},
-    {"level", "P", FIELD, INTEGRATES, 0, NULL, "Of the intervals. By default 0.95."},
-    {"seed", "S", FIELD, STUDIES, 0, NULL, "The same seed gives the same answer. By default 1."},
-    {"timeout", "SECONDS", FIELD, STUDIES, 0, NULL, "Give up after this long."},
-    {"json", "", SWITCH, STUDIES, AT(json), NULL, "Write the whole answer, as JSON."},
+    {"unknowns", "JSON", FIELD, MATCHES | RUN, 0, NULL,
+     "The inputs to infer, with priors: {\"friction\": {\"uniform\": [0, 1]}}."},
+    {"observations", "FILE", FIELD, MATCHES | RUN, 0, NULL,
+     "A table of the other inputs and the measured outputs."},
+    {"noise_sd", "X", FIELD, CALIBRATE, 0, NULL,
+     "The measurements' deviation, or JSON by output. By default it is inferred."},
+    {"discrepancy", "", FIELD, MATCHES | RUN, 0, NULL,
+     "By default the simulator may have a smooth bias. With false it has none."},
+    {"points", "FILE", FIELD, CALIBRATE, 0, NULL,
+     "A table of the other inputs, at which to predict reality. It needs --json."},
+    {"samples", "N", FIELD, CALIBRATE, 0, NULL, "Draws of the posterior. By default 2000."},
+    {"level", "P", FIELD, INTEGRATES | CALIBRATE, 0, NULL, "Of the intervals. By default 0.95."},
+    {"seed", "S", FIELD, ANSWERS | RUN, 0, NULL, "The same seed gives the same answer. By default 1."},
+    {"timeout", "SECONDS", FIELD, ANSWERS, 0, NULL, "Give up after this long."},
+    {"json", "", SWITCH, ANSWERS, AT(json), NULL, "Write the whole answer, as JSON."},
     {"host", "ADDRESS", TEXT, SERVE, AT(host), "127.0.0.1", "The address to listen on."},
     {"port", "N", COUNT, SERVE, AT(port), "8080", "The port. 0 takes a free one, and logs it."},
     {"threads", "N", COUNT, READS, AT(threads), NULL, "CPU workers. By default, as many as the process may use."},
@@ -127,11 +161,15 @@ static const flag_spec flag_table[] = {
 
 #define FLAG_COUNT (LGP_COUNT(flag_table) + LGP_SETTINGS)
 
-/* Those of the table above, and then a design's settings. */
+/* Those of the table above, and then a design's settings, where a command has no flag of the same name. */
 static flag_spec flag_at(size_t i) {
     if (i < LGP_COUNT(flag_table)) return flag_table[i];
     const lgp_setting *setting = &lgp_setting_table[i - LGP_COUNT(flag_table)];
-    return (flag_spec){setting->name, setting->example, TABLE, READS, 0, NULL, setting->help};
+    unsigned commands = READS;
+    for (const flag_spec *own = flag_table; own < flag_table + LGP_COUNT(flag_table); own++) {
+        if (strcmp(own->name, setting->name) == 0) commands &= ~own->commands;
+    }
+    return (flag_spec){setting->name, setting->example, TABLE, commands, 0, NULL, setting->help};
 }
 
 /* Whether the value is one of some words between bars. */
@@ -187,7 +225,7 @@ static lgp_status set_flag(program_flags *flags, const flag_spec *flag, const ch
         const char *const wanted[] = {[WORD] = flag->placeholder,
                                       [SWITCH] = "true or false",
                                       [COUNT] = "a whole number",
-                                      [SECONDS] = "a number of seconds"};
+                                      [SECONDS] = "a number from 0 up"};
         return lgp_fail(error, LGP_INVALID, "%s is '%.60s', but must be %s", origin, value, wanted[flag->type]);
     }
     return LGP_OK;
@@ -211,7 +249,7 @@ static lgp_status read_variable(program_flags *flags, const flag_spec *flag, lgp
 static bool find_flag(unsigned command, const char *name, const char *key, flag_spec *flag) {
     for (size_t i = 0; i < FLAG_COUNT; i++) {
         *flag = flag_at(i);
-        if ((flag->commands & command) && strcmp(flag->name, flag->type == TABLE ? key : name) == 0) return true;
+        if ((flag->commands & command) && strcmp(flag->name, flag->type >= TABLE ? key : name) == 0) return true;
     }
     return false;
 }

@@ -17,13 +17,17 @@ enum {
     SENSITIVITY = 1 << 9,
     PROPAGATE = 1 << 10,
     EXPORT = 1 << 11,
+    CALIBRATE = 1 << 12,
+    PLAN = 1 << 13,
+    RUN = 1 << 14,
+    APPEND = 1 << 15,
 };
 
 /* A field of a study, as its flag gave it. */
 typedef struct {
     const char *key, *text;
 } study_flag;
-enum { MOST_STUDY_FLAGS = 16 };
+enum { MOST_STUDY_FLAGS = 32 };
 
 typedef struct {
     const char *db, *host, *device, *name, *out, *default_design, *log_format;
@@ -32,6 +36,8 @@ typedef struct {
     size_t max_body, max_json_values, max_points, max_rows, max_size, max_candidates, max_joint, max_memory,
         max_connections;
     double max_queue, drain_seconds, read_timeout;
+    size_t runs, jobs;
+    double until_rmse, run_timeout;
     const char *among, *pending;
     size_t study_count;
     study_flag study[MOST_STUDY_FLAGS];

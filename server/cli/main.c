@@ -17,6 +17,10 @@ static const cli_command commands[] = {
      "A server that is running on the same database picks it up.\n\n"
      "  localgp add runs.csv --name wing --outputs lift,drag",
      run_add},
+    {"append", APPEND, 2, 2, "localgp append DESIGN TABLE [flags]", "Add a table's rows to a stored design.",
+     "The columns are matched by name. A server that is running on the same database picks it up.\n\n"
+     "  localgp append wing more.csv --missing drop",
+     run_append},
     {"predict", PREDICT, 2, 2, "localgp predict DESIGN QUERIES [flags]",
      "Predict at a table of points, and write CSV.",
      "DESIGN is a table, or with --db a stored name. The columns of QUERIES are matched to the inputs by name,\n"
@@ -27,6 +31,16 @@ static const cli_command commands[] = {
      "Writes CSV: for each output the RMSE, the CRPS, and the share of rows inside their intervals.\n\n"
      "  localgp validate wing.csv --preset paper",
      run_validate},
+    {"plan", PLAN, 0, 0, "localgp plan --bounds JSON [flags]", "Plan the first runs, with no table yet.",
+     "  localgp plan --bounds '{\"mach\": [0.5, 0.9], \"plies\": [2, 12]}' --integers plies --count 20 -o plan.csv",
+     run_plan},
+    {"run", RUN, 2, SIZE_MAX, "localgp run TABLE --bounds JSON --outputs Y,Z --runs N [flags] -- PROGRAM [WORD...]",
+     "Plan, run a program, fit and choose again, until the table is full.",
+     "The program gets a JSON object of inputs on its standard input, and its last line must be one of outputs.\n"
+     "Any other end is a failed run. Each run is in TABLE as it ends, and the same command resumes.\n\n"
+     "  localgp run runs.csv --bounds '{\"mach\": [0.5, 0.9]}' --outputs drag --goal minimize --runs 30 -- "
+     "./simulate",
+     run_campaign},
     {"suggest", SUGGEST, 1, 1, "localgp suggest DESIGN [flags]", "Choose the next runs.",
      STUDY_DETAILS "  localgp suggest wing.csv --count 10 --goal maximize --bounds '{\"mach\": [0.5, 0.9]}'",
      run_suggest},
@@ -40,6 +54,10 @@ static const cli_command commands[] = {
      STUDY_DETAILS
      "  localgp propagate wing.csv --distributions '{\"mach\": {\"normal\": [0.8, 0.02]}}' --thresholds 0.6",
      run_propagate},
+    {"calibrate", CALIBRATE, 1, 1, "localgp calibrate DESIGN [flags]", "Infer some inputs from measurements.",
+     STUDY_DETAILS
+     "  localgp calibrate brake.csv --unknowns '{\"friction\": {\"uniform\": [0, 1]}}' --observations tests.csv",
+     run_calibrate},
     {"export", EXPORT, 1, 1, "localgp export DESIGN -o FILE [flags]",
      "Write a design's rows, settings and fitted models as one file.",
      "DESIGN is a table, which is fitted, or with --db a stored name. The file serves wherever a table does.\n\n"

@@ -20,13 +20,14 @@ static lgp_status show_progress(lgp_watch *watch, size_t points_done, lgp_error 
     if (done == 0) return LGP_OK;
 
     const double rate = done / seconds;
+    const double of_study = watch->share_done > 0 ? watch->share_done : -1;
     char words[96];
     if (job->total == 0) {
         snprintf(words, sizeof words, "%.0f predictions, %.0f a second", done, rate);
     } else {
         snprintf(words, sizeof words, "%.0f a second, %.0f s left", rate, ((double)job->total - done) / rate);
     }
-    progress_draw(&job->bar, job->total ? fmin(done / (double)job->total, 1) : -1, words);
+    progress_draw(&job->bar, job->total ? fmin(done / (double)job->total, 1) : of_study, words);
     return LGP_OK;
 }
 

@@ -1,5 +1,6 @@
-/* The commands that read and write tables: add, predict, validate, export and sample. */
+/* The commands that read and write tables: add, append, predict, validate, export and sample. */
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "api/design/model_file.h"
 #include "api/design/values.h"
@@ -44,6 +45,57 @@ lgp_status run_add(const program_flags *flags, lgp_index_cache *indexes, lgp_err
 done:
     catalog_close(catalog);
     lgp_emulator_release(emulator);
+    pool_stop(pool);
+    return status;
+}
+
+static lgp_status read_appended(const program_flags *flags, lgp_emulator *upload, lgp_rows *rows,
+                                lgp_error *error) {
+    FILE *file;
+    LGP_TRY(open_input(flags->operands[1], &file, error));
+    lgp_status status = upload ? lgp_upload_table(file, &flags->upload, upload, rows, error) : lgp_no_memory(error);
+    close_input(file);
+    if (status == LGP_OK && rows->count + json_array_size(upload->failed) == 0)
+        status = lgp_fail(error, LGP_INVALID, "no row is left to append");
+    return status == LGP_OK ? LGP_OK : lgp_fail(error, status, "%s: %s", flags->operands[1], error->message);
+}
+
+static lgp_status append_to(design_catalog *catalog, const program_flags *flags, lgp_runner *runner,
+                            lgp_emulator **grown, lgp_error *error) {
+    lgp_emulator *old;
+    LGP_TRY(catalog_load(catalog, flags->operands[0], runner, &old, error));
+    lgp_emulator *upload = lgp_emulator_like(old);
+    lgp_emulator_release(old);
+    lgp_rows rows = {0};
+    write_terms terms = {.runner = runner};
+    lgp_status status = read_appended(flags, upload, &rows, error);
+    if (status == LGP_OK) status = turn_join(catalog_writers(catalog), upload->name, NULL, &terms.turn, error);
+    if (status == LGP_OK) {
+        status = catalog_append(catalog, upload, &rows, &terms, grown, error);
+        turn_leave(terms.turn);
+    }
+    lgp_rows_free(&rows);
+    lgp_emulator_release(upload);
+    return status;
+}
+
+lgp_status run_append(const program_flags *flags, lgp_index_cache *indexes, lgp_error *error) {
+    if (flags->upload.inputs || flags->upload.outputs)
+        return lgp_fail(error, LGP_UNSUPPORTED,
+                        "--inputs and --outputs do not apply to an append, which matches columns by name");
+    if (access(flags->db, F_OK) != 0) return lgp_fail(error, LGP_NOT_FOUND, "there is no database %s", flags->db);
+    worker_pool *pool;
+    LGP_TRY(start_workers(flags, &pool, error));
+    fit_progress progress = fit_progress_begin();
+    pool_runner workers = pool_as_runner(pool, &progress.watch, NULL);
+    design_catalog *catalog = NULL;
+    lgp_emulator *grown = NULL;
+    lgp_status status = catalog_open(flags->db, false, indexes, &catalog, error);
+    if (status == LGP_OK) status = append_to(catalog, flags, &workers.runner, &grown, error);
+    progress_clear(&progress.bar);
+    if (status == LGP_OK) report_stored(flags, grown, PUT_REPLACED);
+    lgp_emulator_release(grown);
+    catalog_close(catalog);
     pool_stop(pool);
     return status;
 }

@@ -1,5 +1,6 @@
 #include "server/request/prediction.h"
 
+#include "api/design/failures.h"
 #include <stdlib.h>
 
 #include "api/predict/validation.h"
@@ -71,7 +72,8 @@ static lgp_status add_stages(const program_flags *flags, const http_prediction *
     const lgp_request *request = &prediction->request;
     const bool joint = inquiry->call.joint != LGP_APART;
     const lgp_demand demand = {.points = points,
-                               .designs = request->include & ~(LGP_INCLUDE_GRADIENT | LGP_INCLUDE_OUTSIDE),
+                               .designs = request->include &
+                                          ~(LGP_INCLUDE_GRADIENT | LGP_INCLUDE_OUTSIDE | LGP_INCLUDE_SUCCESS),
                                .outside = request->include & LGP_INCLUDE_OUTSIDE,
                                .held_out = prediction->validates};
     lgp_needs needs;
@@ -126,6 +128,9 @@ lgp_status prediction_admit(http_exchange *exchange, http_prediction *prediction
     for (size_t i = 0; i < outputs; i++)
         LGP_TRY(add_output(service->flags, prediction, prediction->outputs.columns[i], points, &needs, error));
 
+    if ((prediction->request.include & LGP_INCLUDE_SUCCESS) && json_array_size(prediction->emulator->failed) > 0)
+        needs.other_seconds +=
+            lgp_success_seconds(prediction->emulator) + (double)points * needs.point_seconds / (double)outputs;
     exchange->points = points * outputs;
     exchange->point_seconds = needs.point_seconds / (double)outputs / pool_capacity(service->pool);
     const double seconds =

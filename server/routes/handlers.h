@@ -9,7 +9,8 @@ route_handler post_predict;   /* predict.c */
 route_handler get_validation; /* validation.c */
 route_handler post_preview;   /* preview.c */
 
-route_handler post_suggest, post_optimize, post_sensitivity, post_propagate; /* studies.c */
+route_handler post_suggest, post_optimize, post_sensitivity, post_propagate, post_calibrate,
+    post_plan; /* studies.c */
 
 route_handler list_designs, get_design, delete_design, get_rows, get_export; /* designs.c */
 

@@ -24,6 +24,8 @@ static const http_route routes[] = {
     {NATIVE("POST", "/optimize", "optimize"), post_optimize, 0},
     {NATIVE("POST", "/sensitivity", "sensitivity"), post_sensitivity, 0},
     {NATIVE("POST", "/propagate", "propagate"), post_propagate, 0},
+    {NATIVE("POST", "/calibrate", "calibrate"), post_calibrate, 0},
+    {NATIVE("POST", "/plan", "plan"), post_plan, 0},
     {NATIVE("POST", "/preview", "preview"), post_preview, 0},
     {NATIVE("GET", "/designs", "listDesigns"), list_designs, 0},
     {NATIVE("GET", "/designs/{name}", "getDesign"), get_design, 0},

@@ -1,4 +1,5 @@
-/* POST /suggest, /optimize, /sensitivity and /propagate */
+/* POST /suggest, /optimize, /sensitivity, /propagate, /calibrate and /plan */
+#include "api/study/fields.h"
 #include "api/study/report.h"
 #include "api/study/table.h"
 #include "api/text/json.h"
@@ -26,9 +27,10 @@ static lgp_status answer(http_exchange *exchange, lgp_study_kind kind, http_pred
                          lgp_study_request *request, json_t **report, lgp_error *error) {
     LGP_TRY(gather_fields(exchange, &prediction->body, error));
     LGP_TRY(lgp_study_begin(kind, prediction->body, &prediction->request, error));
-    LGP_TRY(prediction_find_design(exchange, prediction, error));
-    LGP_TRY(
-        lgp_study_read(kind, prediction->body, prediction->emulator, prediction->request.output, request, error));
+    if (kind == LGP_PLAN && prediction->request.timeout > 0)
+        exchange->deadline = exchange->began + prediction->request.timeout;
+    if (kind != LGP_PLAN) LGP_TRY(prediction_find_design(exchange, prediction, error));
+    LGP_TRY(lgp_study_read(kind, prediction->body, prediction->emulator, request, error));
     const lgp_study_needs needs = lgp_needs_of(request);
     LGP_TRY(prediction_admit_study(exchange, prediction, request->wanted.among.count, needs.seconds, needs.bytes,
                                    error));
@@ -67,3 +69,9 @@ lgp_status post_sensitivity(http_exchange *exchange, lgp_error *error) {
 lgp_status post_propagate(http_exchange *exchange, lgp_error *error) {
     return post_study(exchange, LGP_PROPAGATE, error);
 }
+
+lgp_status post_calibrate(http_exchange *exchange, lgp_error *error) {
+    return post_study(exchange, LGP_CALIBRATE, error);
+}
+
+lgp_status post_plan(http_exchange *exchange, lgp_error *error) { return post_study(exchange, LGP_PLAN, error); }

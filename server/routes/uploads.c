@@ -113,7 +113,8 @@ lgp_status put_design(http_exchange *exchange, lgp_error *error) {
 static lgp_status read_append(http_exchange *exchange, const lgp_emulator *old, design_write *write,
                               lgp_error *error) {
     LGP_TRY(read_rows(exchange, write, error));
-    if (write->rows.count == 0) return lgp_fail(error, LGP_INVALID, "no row is left to append");
+    if (write->rows.count + json_array_size(write->emulator->failed) == 0)
+        return lgp_fail(error, LGP_INVALID, "no row is left to append");
     if (!old) return LGP_OK;
     const size_t rows = old->design->rows + write->rows.count;
     LGP_TRY(check_row_count(rows, exchange->service->flags->max_rows, error));

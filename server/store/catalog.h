@@ -17,6 +17,10 @@ void catalog_close(design_catalog *catalog);
 /* Loads what other processes have changed. A design that cannot be loaded keeps its old version. */
 lgp_status catalog_refresh(design_catalog *catalog, lgp_runner *runner, lgp_error *error);
 
+/* The same for one design alone. It gives a reference, which the caller releases. */
+lgp_status catalog_load(design_catalog *catalog, const char *name, lgp_runner *runner, lgp_emulator **loaded,
+                        lgp_error *error);
+
 /* When a write finds the disk full, it calls this and tries once more. Set it before any write. */
 void catalog_on_full_disk(design_catalog *catalog, void (*make_room)(void *context), void *context);
 

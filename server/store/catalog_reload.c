@@ -144,3 +144,11 @@ lgp_status catalog_refresh(design_catalog *catalog, lgp_runner *runner, lgp_erro
     pthread_mutex_unlock(&catalog->store_lock);
     return status;
 }
+
+lgp_status catalog_load(design_catalog *catalog, const char *name, lgp_runner *runner, lgp_emulator **loaded,
+                        lgp_error *error) {
+    pthread_mutex_lock(&catalog->store_lock);
+    const lgp_status status = load_after(catalog, name, NULL, runner, error);
+    pthread_mutex_unlock(&catalog->store_lock);
+    return status == LGP_OK ? catalog_get(catalog, name, loaded, error) : status;
+}

@@ -1,6 +1,7 @@
 /* The changes to a design. Every new version, whether from HTTP or the command line, is fitted and stored here. */
 #include <stdlib.h>
 
+#include "api/design/failures.h"
 #include "api/design/settings.h"
 #include "api/text/json.h"
 #include "core/src/fit/outputs/fit.h"
@@ -49,7 +50,8 @@ static lgp_status fit_and_replace(design_catalog *catalog, lgp_emulator *fresh, 
 
 static bool is_same_upload(const lgp_emulator *served, const lgp_emulator *fresh) {
     return served && served->appended == 0 && lgp_same_digest(&served->digest, &fresh->digest) &&
-           json_equal(served->notes, fresh->notes) && lgp_same_settings(served, fresh) &&
+           json_equal(served->notes, fresh->notes) && json_equal(served->failed, fresh->failed) &&
+           lgp_same_settings(served, fresh) &&
            (!fresh->imported || lgp_same_digest(&served->model_digest, &fresh->model_digest));
 }
 
@@ -79,6 +81,7 @@ static lgp_status revise(const lgp_emulator *old, const json_t *changes, lgp_emu
     (*next)->upload_digest = old->upload_digest;
     (*next)->appended = old->appended;
     (*next)->uploaded = old->uploaded;
+    LGP_TRY(lgp_add_failures(*next, old->failed, true, error));
     LGP_TRY(lgp_change_settings(*next, changes, error));
     return lgp_emulator_extend(*next, old, NULL, NULL, error);
 }
@@ -89,7 +92,7 @@ static lgp_status fit_revision(design_catalog *catalog, const lgp_emulator *old,
     return commit_version(catalog, next, next->design->rows, unchanged_from(&old->model_digest), terms, error);
 }
 
-/* A table that is stored already may come with other settings. Its appended rows stay. */
+/* A table that is stored already may come with other settings, or more failed runs. Its appended rows stay. */
 static lgp_status apply_table_settings(design_catalog *catalog, const lgp_emulator *table, const write_terms *terms,
                                        put_outcome *outcome, lgp_error *error) {
     if (json_object_size(table->settings) == 0) return LGP_OK;
@@ -100,7 +103,9 @@ static lgp_status apply_table_settings(design_catalog *catalog, const lgp_emulat
     pthread_mutex_unlock(&catalog->store_lock);
     if (status != LGP_OK) goto done;
     status = revise(stored, table->settings, &next, error);
-    if (status != LGP_OK || lgp_same_settings(stored, next)) goto done;
+    if (status == LGP_OK) status = lgp_add_failures(next, table->failed, false, error);
+    if (status != LGP_OK || (lgp_same_settings(stored, next) && json_equal(stored->failed, next->failed)))
+        goto done;
     status = fit_revision(catalog, stored, next, terms, error);
     *outcome = PUT_REPLACED;
 done:
@@ -166,6 +171,8 @@ static lgp_status lengthen(design_catalog *catalog, const lgp_emulator *old, con
     next->appended = old->appended + rows->count;
     next->fitted_rows = keeps_fit ? old->fitted_rows : 0;
     LGP_TRY(join_notes(next->notes, old->notes, upload->notes, error));
+    LGP_TRY(lgp_add_failures(next, old->failed, true, error));
+    LGP_TRY(lgp_add_failures(next, upload->failed, true, error));
     LGP_TRY(lgp_emulator_extend(next, old, upload, rows, error));
     lgp_design_use_index_cache(next->design, catalog->indexes);
     return LGP_OK;

@@ -53,7 +53,8 @@ lgp_put <- function(client, name, x, y, missing = "refuse", ..., progress = inte
   if (length(factors)) query$categories <- c(query[["categories"]], column_range(factors, factors))
   body <- as_csv(c(x, y), c(names_or(x, "x"), names_or(y, "y")))
   design <- send_write(client, "PUT", design_path(name), body, query, progress = progress)
-  used <- c(design$inputs, unlist(design$settings[c("ignore", "noise_sd", "groups")]))
+  used <- c(design$inputs, unlist(design$settings[c("ignore", "noise_sd", "groups", "fidelity")]))
+  used <- c(used, names(design$settings[["derivatives"]]))
   for (input in setdiff(trimws(names_or(x, "x")), used)) {
     why <- grep(paste0("'", input, "'"), design$warnings, fixed = TRUE, value = TRUE)
     warning(c(why, paste0("the column '", input, "' was left out"))[1], call. = FALSE)
@@ -67,7 +68,8 @@ lgp_fit <- function(client, name, ..., progress = interactive()) {
 
 lgp_append <- function(client, name, x, y, if_match = NULL, progress = interactive()) {
   design <- lgp_describe(client, name)
-  given <- unique(c(design$inputs, unlist(design$settings[["noise_sd"]]), design$settings[["groups"]]))
+  extras <- unlist(design$settings[c("noise_sd", "groups", "fidelity")], use.names = FALSE)
+  given <- unique(c(design$inputs, extras, names(design$settings[["derivatives"]])))
   body <- as_csv(c(as_columns(x, given), as_columns(y, design$outputs)), c(given, design$outputs))
   headers <- as.list(c(`If-Match` = if_match))
   send_write(client, "POST", design_path(name, "/rows"), body, list(header = TRUE), headers, progress)

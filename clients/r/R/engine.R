@@ -1,12 +1,15 @@
 # The private engine: a child process that serves this one from memory, and ends with it.
 private <- new.env()
 
-start_engine <- function() {
+engine_command <- function() {
   program <- Sys.getenv("LOCALGP_PROGRAM", Sys.which("localgp"))
   if (!nzchar(program)) stop("there is no engine: install localgp, or name it in LOCALGP_PROGRAM", call. = FALSE)
   others <- setdiff(grep("^LOCALGP_", names(Sys.getenv()), value = TRUE), c("LOCALGP_THREADS", "LOCALGP_DEVICE"))
-  command <- c("exec env", sprintf("-u %s", shQuote(others)), shQuote(program), "serve --private --max-body 64G")
-  private$pipe <- pipe(paste(c(command, "</dev/null 2>&1"), collapse = " "), "r")
+  paste(c("exec env", sprintf("-u %s", shQuote(others)), shQuote(program)), collapse = " ")
+}
+
+start_engine <- function() {
+  private$pipe <- pipe(paste(engine_command(), "serve --private --max-body 64G </dev/null 2>&1"), "r")
   said <- character()
   while (length(line <- readLines(private$pipe, 1))) {
     words <- strsplit(line, " ", fixed = TRUE)[[1]]

@@ -51,7 +51,10 @@ lgp_load <- function(path) {
   as_model(name)
 }
 
-lgp_save <- function(model, path) writeBin(model$file, path)
+lgp_save <- function(model, path) {
+  query <- list(file = basename(path))
+  writeBin(send(lgp_engine(), "GET", design_path(served(model), "/export"), query = query)$content, path)
+}
 
 predict.lgp_model <- function(object, newdata, ...) {
   points <- if (is.null(object$formula)) newdata else inputs_of(object$formula, newdata)

@@ -1,6 +1,7 @@
 # jsonlite writes 15 digits at most, so numbers go as text of our own. NA and an infinite bound are null.
 scalar_json <- function(value) {
   if (inherits(value, "difftime")) value <- as.double(value, units = "secs")
+  if (is.logical(value) && !is.na(value)) return(tolower(value))
   if (is.numeric(value) || is.na(value)) return(if (is.finite(value)) sprintf("%.17g", value) else "null")
   as.character(jsonlite::toJSON(if (is_date(value)) iso_text(value) else as.character(value), auto_unbox = TRUE))
 }
@@ -27,11 +28,17 @@ study <- function(client, route, name, fields) {
   for (key in intersect(c("among", "pending"), names(fields))) {
     fields[[key]] <- as_row_lists(fields[[key]], lgp_describe(client, name)$inputs)
   }
-  reply <- send(client, "POST", route, charToRaw(enc2utf8(as_json(c(list(design = name), fields)))))
+  for (key in intersect(c("observations", "scenarios", "points"), names(fields))) {
+    rows <- fields[[key]]
+    if (is.data.frame(rows)) fields[[key]] <- lapply(as_row_lists(rows, names(rows)), stats::setNames, names(rows))
+  }
+  fields$design <- name
+  reply <- send(client, "POST", route, charToRaw(enc2utf8(as_json(fields))))
   answer <- from_json(reply$content)
   rows <- from_json(reply$content, simplify = FALSE)
-  if (route == "/suggest") answer$points <- as_frame(rows$points, answer$inputs)
-  if (route == "/optimize") answer$point <- as_frame(list(rows$point), answer$inputs)
+  if (!is.null(rows[["points"]])) answer$points <- as_frame(rows$points, answer$inputs)
+  if (!is.null(rows[["point"]])) answer$point <- as_frame(list(rows[["point"]]), answer$inputs)
+  if (!is.null(rows[["samples"]])) answer$samples <- as_frame(rows$samples, answer$inputs)
   for (text in answer$warnings) warning(text, call. = FALSE)
   answer
 }
@@ -43,3 +50,21 @@ lgp_optimize <- function(client, name, ...) study(client, "/optimize", name, lis
 lgp_sensitivity <- function(client, name, ...) study(client, "/sensitivity", name, list(...))
 
 lgp_propagate <- function(client, name, ...) study(client, "/propagate", name, list(...))
+
+lgp_plan <- function(client, ...) study(client, "/plan", NULL, list(...))
+
+# `draws` is what coda's mcmc.list makes, without needing that package.
+lgp_calibrate <- function(client, name, ...) {
+  answer <- study(client, "/calibrate", name, list(...))
+  each <- nrow(answer$samples) / answer$chains
+  chains <- split(answer$samples, rep(seq_len(answer$chains), each = each))
+  as_chain <- function(rows) structure(data.matrix(rows, FALSE), mcpar = c(1, each, 1), class = "mcmc")
+  answer$draws <- structure(unname(lapply(chains, as_chain)), class = "mcmc.list")
+  structure(answer, class = "lgp_calibration")
+}
+
+plot.lgp_calibration <- function(x, ...) {
+  draws <- data.matrix(x$samples)
+  if (ncol(draws) > 1) graphics::pairs(draws, pch = ".", ...) else graphics::hist(draws, xlab = x$inputs, ...)
+  invisible(x)
+}

@@ -3,10 +3,11 @@
 #include "core/src/base/status.h"
 
 /* An infinite loss turns the search back. A failure ends it. */
-typedef lgp_status lgp_objective(void *context, const double *at, double *loss, double *gradient, lgp_error *error);
+typedef lgp_status lgp_loss_function(void *context, const double *at, double *loss, double *gradient,
+                                     lgp_error *error);
 
 typedef struct {
-    lgp_objective *objective;
+    lgp_loss_function *objective;
     void *context;
     size_t count;
     const double *low, *high;

@@ -28,6 +28,7 @@ static lgp_status find_ranges(lgp_design *design, size_t first_row, lgp_error *e
                     return refuse_value(design, row, k, error);
                 column->missing++;
             }
+            if (value != floor(value)) column->fractional = true;
             if (value < column->min) column->min = value;
             if (value > column->max) column->max = value;
         }
@@ -70,7 +71,8 @@ static lgp_column without_settings(const lgp_column *column) {
                         .centre = column->centre,
                         .spread = column->spread,
                         .levels = column->levels,
-                        .missing = column->missing};
+                        .missing = column->missing,
+                        .fractional = column->fractional};
 }
 
 lgp_status lgp_survey_columns(lgp_design *design, const lgp_design *earlier, lgp_error *error) {

@@ -18,10 +18,12 @@ typedef struct {
     double centre, spread; /* The median, and a deviation that stray values do not move: 0 only if constant. */
     size_t levels;         /* Its distinct values, if they are few beside the rows. Otherwise 0. */
     size_t missing;
+    bool fractional; /* Some value is not a whole number. */
 
     lgp_scale_setting scale;
     lgp_meaning meaning;
     double period;
+    double asked_min, asked_max; /* Of an input: where it will be asked, if they differ. */
     size_t noise_column; /* Of an output: the column of its rows' standard errors, or 0 if they are not known. */
 } lgp_column;
 

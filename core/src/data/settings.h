@@ -10,6 +10,10 @@ typedef enum {
     LGP_SET_LINEAR,
     LGP_SET_PERIODIC,
     LGP_SET_SPHERE,
+    LGP_SET_BOUNDS,
+    LGP_SET_INTEGERS,
+    LGP_SET_REALS,
+    LGP_SET_REQUIRE,
     LGP_SET_CATEGORIES,
     LGP_SET_IGNORE,
     LGP_SET_NOISE_SD,
@@ -29,14 +33,14 @@ typedef struct {
 
 typedef struct {
     const char *name;
-    enum { LGP_WORD, LGP_COLUMNS, LGP_COLUMNS_AND_PERIODS, LGP_COLUMN_PAIRS, LGP_TEXTS } shape;
+    enum { LGP_WORD, LGP_COLUMNS, LGP_COLUMNS_AND_PERIODS, LGP_COLUMN_PAIRS, LGP_TEXTS, LGP_JSON } shape;
 
     /* A later fit may change it; or only a new table; or an append may give it too. */
     enum { LGP_OF_FIT, LGP_OF_TABLE, LGP_OF_ROWS } scope;
     const char *const *words; /* Those that it may be, and then NULL. */
 
     /* Checks a value against the rows and the other settings, and takes it. NULL if it concerns only a table's
-     * reader. */
+     * reader, or the studies. */
     lgp_status (*apply)(lgp_design *, const lgp_setting_value *, lgp_error *);
     const char *example, *help;
 } lgp_setting;

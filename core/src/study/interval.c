@@ -17,6 +17,13 @@ lgp_estimate lgp_share_of(double value, const double changes[LGP_STUDY_DRAWS], d
     return (lgp_estimate){share.value, fmax(share.lower, 0), fmin(share.upper, 1)};
 }
 
+lgp_estimate lgp_pool_shares(const double values[LGP_REPLICATES], const double changes[LGP_STUDY_DRAWS],
+                             double level) {
+    const double error =
+        sqrt(lgp_variance_of(values, LGP_REPLICATES) / (LGP_REPLICATES - 3)); /* As of a Student-t. */
+    return lgp_share_of(lgp_mean_of(values, LGP_REPLICATES), changes, error, level);
+}
+
 double lgp_mean_of(const double *values, size_t count) {
     double sum = 0;
     for (size_t i = 0; i < count; i++) sum += values[i] - values[0];

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/src/space/sampling.h"
 #include "core/src/study/ask.h"
 #include "core/src/study/interval.h"
 
@@ -16,12 +17,13 @@
 #define ACCEPTANCE 0.44 /* That the stride is steered to. */
 
 typedef struct {
-    double *places, *values;
+    double *places, *noises, *values;
     double weight; /* Of each point. */
 } layer;
 
 typedef struct {
     lgp_study *study;
+    const lgp_realiser *realiser;
     const lgp_questions *questions;
     lgp_outcomes *outcomes;
     size_t size;
@@ -30,8 +32,8 @@ typedef struct {
     double stride;
 } sampling;
 
-size_t lgp_layer_size(const lgp_study *study) {
-    return lgp_affordable(LAYER_SECONDS, lgp_ask_cost(study, study->output, 0), LEAST_LAYER,
+size_t lgp_layer_size(const lgp_study *study, bool noisy) {
+    return lgp_affordable(LAYER_SECONDS, lgp_realise_cost(study, noisy), LEAST_LAYER,
                           lgp_least(MOST_LAYER, MOST_PLACE_VALUES / study->design->inputs));
 }
 
@@ -56,40 +58,68 @@ static double next_cut(const sampling *run, const layer *from, double side) {
     return is_needed && cut_at(run, from, side, 0) > cut ? cut : INFINITY;
 }
 
+lgp_status lgp_outcomes_open(lgp_study *study, size_t size, size_t layers, size_t witnesses_each,
+                             lgp_outcomes *outcomes) {
+    const size_t inputs = study->design->inputs;
+    *outcomes =
+        (lgp_outcomes){.layer_size = size,
+                       .thinning = size / witnesses_each,
+                       .inputs = inputs,
+                       .all = lgp_scratch_take(&study->scratch, layers * size, sizeof(lgp_outcome)),
+                       .witnesses = lgp_scratch_take(&study->scratch, layers * witnesses_each, sizeof(lgp_outcome)),
+                       .witness_places = lgp_study_doubles(study, layers * witnesses_each * inputs)};
+    return lgp_study_status(study);
+}
+
+void lgp_keep_outcome(lgp_outcomes *outcomes, size_t i, lgp_outcome outcome, const double *place) {
+    const size_t thinning = outcomes->thinning;
+    outcomes->all[outcomes->count++] = outcome;
+    if (i % thinning != lgp_mix(i / thinning) % thinning) return; /* One of each run of them, at random. */
+    memcpy(outcomes->witness_places + outcomes->witness_count * outcomes->inputs, place,
+           outcomes->inputs * sizeof *place);
+    outcomes->witnesses[outcomes->witness_count++] =
+        (lgp_outcome){outcome.value, outcome.weight * (double)thinning};
+}
+
 static void keep_between(const sampling *run, const layer *from, double low, double high) {
-    lgp_outcomes *outcomes = run->outcomes;
-    const size_t inputs = run->study->design->inputs;
-    const size_t thinning = lgp_most(run->size / LGP_WITNESSES, 1);
     for (size_t i = 0; i < run->size; i++) {
-        if (from->values[i] < low || from->values[i] > high) continue;
-        outcomes->all[outcomes->count++] = (lgp_outcome){from->values[i], from->weight};
-        if (i % thinning != lgp_mix(i / thinning) % thinning) continue; /* One of each run of them, at random. */
-        memcpy(outcomes->witness_places + outcomes->witness_count * inputs, from->places + i * inputs,
-               inputs * sizeof(double));
-        outcomes->witnesses[outcomes->witness_count++] =
-            (lgp_outcome){from->values[i], from->weight * (double)thinning};
+        if (from->values[i] >= low && from->values[i] <= high)
+            lgp_keep_outcome(run->outcomes, i, (lgp_outcome){from->values[i], from->weight},
+                             from->places + i * run->outcomes->inputs);
     }
 }
 
-/* Moves each chain from its state in the block before to this block. The step keeps a standard normal as it is, so
+static layer take_layer(const sampling *run) {
+    return (layer){.places = lgp_study_doubles(run->study, run->size * run->study->design->inputs),
+                   .noises = lgp_study_doubles(run->study, run->size),
+                   .values = lgp_study_doubles(run->study, run->size)};
+}
+
+static void copy_point(size_t inputs, const layer *from, size_t i, const layer *to, size_t j) {
+    memcpy(to->places + j * inputs, from->places + i * inputs, inputs * sizeof(double));
+    to->noises[j] = from->noises[i];
+    to->values[j] = from->values[i];
+}
+
+/* Moves each chain from its state in the block before to this block. The step keeps the distribution as it is, so
  * it is refused only if it falls back across the cut. */
 static lgp_status advance(sampling *run, const layer *to, size_t block, double side, double cut) {
     const size_t inputs = run->study->design->inputs;
     const size_t chains = run->size / LGP_LAYER_RATIO;
-    const double *before = to->places + (block - 1) * chains * inputs;
-    double *places = to->places + block * chains * inputs;
-    double *values = to->values + block * chains;
+    const size_t first = block * chains;
     const double kept = sqrt(1 - lgp_square(run->stride));
-    for (size_t at = 0; at < chains * inputs; at++)
-        places[at] =
-            lgp_normal_cdf(kept * lgp_normal_quantile(before[at]) + run->stride * lgp_random_normal(&run->random));
-    LGP_TRY(lgp_ask_places(run->study, places, chains, values));
+    for (size_t i = first; i < first + chains; i++) {
+        lgp_perturb(&run->study->region, to->places + (i - chains) * inputs, run->stride, &run->random,
+                    to->places + i * inputs);
+        to->noises[i] = kept * to->noises[i - chains] + run->stride * lgp_random_normal(&run->random);
+    }
+    LGP_TRY(
+        lgp_realise(run->realiser, to->places + first * inputs, to->noises + first, chains, to->values + first));
     double refused = 0;
-    for (size_t i = 0; i < chains; i++) {
-        if (side * values[i] > cut) continue;
+    for (size_t i = first; i < first + chains; i++) {
+        if (side * to->values[i] > cut) continue;
         refused++;
-        values[i] = to->values[(block - 1) * chains + i];
-        memcpy(places + i * inputs, before + i * inputs, inputs * sizeof *places);
+        copy_point(inputs, to, i - chains, to, i);
     }
     run->stride = fmin(1, run->stride * exp(1 - refused / (double)chains - ACCEPTANCE));
     return LGP_OK;
@@ -103,11 +133,7 @@ static lgp_status deepen(sampling *run, const layer *from, double side, double c
         if (side * from->values[i] > cut) run->ranked[beyond++].row = (uint32_t)i;
     }
     to->weight = from->weight * (double)beyond / (double)run->size;
-    for (size_t c = 0; c < chains; c++) {
-        const size_t seed = run->ranked[c * beyond / chains].row;
-        to->values[c] = from->values[seed];
-        memcpy(to->places + c * inputs, from->places + seed * inputs, inputs * sizeof(double));
-    }
+    for (size_t c = 0; c < chains; c++) copy_point(inputs, from, run->ranked[c * beyond / chains].row, to, c);
     for (size_t block = 1; block < LGP_LAYER_RATIO; block++) LGP_TRY(advance(run, to, block, side, cut));
     return LGP_OK;
 }
@@ -115,10 +141,7 @@ static lgp_status deepen(sampling *run, const layer *from, double side, double c
 static lgp_status sample_tail(sampling *run, const layer *first, double side, double cut) {
     if (isinf(cut)) return LGP_OK;
     const lgp_scratch earlier = run->study->scratch;
-    layer layers[2];
-    for (size_t i = 0; i < LGP_COUNT(layers); i++)
-        layers[i] = (layer){.places = lgp_study_doubles(run->study, run->size * run->study->design->inputs),
-                            .values = lgp_study_doubles(run->study, run->size)};
+    layer layers[] = {take_layer(run), take_layer(run)};
     LGP_TRY(lgp_study_status(run->study));
     run->stride = FIRST_STRIDE;
     const layer *from = first;
@@ -138,24 +161,39 @@ static int by_value(const void *one, const void *other) {
     return (a->value > b->value) - (a->value < b->value);
 }
 
-lgp_status lgp_sample_outcomes(lgp_study *study, const lgp_questions *questions, lgp_outcomes *outcomes) {
-    const size_t size = lgp_layer_size(study);
-    const size_t layers = 1 + 2 * LGP_MOST_LAYERS;
-    lgp_scratch *scratch = &study->scratch;
-    *outcomes =
-        (lgp_outcomes){.layer_size = size,
-                       .all = lgp_scratch_take(scratch, layers * size, sizeof(lgp_outcome)),
-                       .witnesses = lgp_scratch_take(scratch, layers * LGP_WITNESSES, sizeof(lgp_outcome)),
-                       .witness_places = lgp_study_doubles(study, layers * LGP_WITNESSES * study->design->inputs)};
+void lgp_sort_outcomes(lgp_outcomes *outcomes) {
+    qsort(outcomes->all, outcomes->count, sizeof *outcomes->all, by_value);
+}
+
+static lgp_status sample_first(sampling *run, const layer *first) {
+    const size_t inputs = run->study->design->inputs;
+    const lgp_scratch earlier = run->study->scratch;
+    double *cube;
+    LGP_TRY(lgp_spread_cube(run->study, run->size, inputs + 1, &run->random, &cube));
+    for (size_t i = 0; i < run->size; i++) {
+        memcpy(first->places + i * inputs, cube + i * (inputs + 1), inputs * sizeof *cube);
+        first->noises[i] = lgp_normal_quantile(cube[i * (inputs + 1) + inputs]);
+    }
+    lgp_scratch_rewind(&run->study->scratch, earlier);
+    LGP_TRY(lgp_distribute_places(run->study, first->places, run->size, &run->random));
+    return lgp_realise(run->realiser, first->places, first->noises, run->size, first->values);
+}
+
+lgp_status lgp_sample_outcomes(const lgp_realiser *realiser, const lgp_questions *questions,
+                               lgp_outcomes *outcomes) {
+    lgp_study *study = realiser->study;
+    const size_t size = lgp_layer_size(study, realiser->noisy);
     sampling run = {.study = study,
+                    .realiser = realiser,
                     .questions = questions,
                     .outcomes = outcomes,
                     .size = size,
                     .random = lgp_study_random(study, LGP_FOR_STEPS),
-                    .ranked = lgp_scratch_take(scratch, size, sizeof(lgp_entry))};
-    layer first = {.values = lgp_study_doubles(study, size), .weight = 1 / (double)size};
-    LGP_TRY(lgp_spread_places(study, size, study->design->inputs, &run.random, &first.places));
-    LGP_TRY(lgp_ask_places(study, first.places, size, first.values));
+                    .ranked = lgp_scratch_take(&study->scratch, size, sizeof(lgp_entry))};
+    layer first = take_layer(&run);
+    first.weight = 1 / (double)size;
+    LGP_TRY(lgp_outcomes_open(study, size, 1 + 2 * LGP_MOST_LAYERS, LGP_WITNESSES, outcomes));
+    LGP_TRY(sample_first(&run, &first));
     outcomes->mean = lgp_mean_of(first.values, size);
     outcomes->variance = lgp_variance_of(first.values, size);
 
@@ -164,6 +202,6 @@ lgp_status lgp_sample_outcomes(lgp_study *study, const lgp_questions *questions,
     keep_between(&run, &first, -lower, upper);
     LGP_TRY(sample_tail(&run, &first, 1, upper));
     LGP_TRY(sample_tail(&run, &first, -1, lower));
-    qsort(outcomes->all, outcomes->count, sizeof *outcomes->all, by_value);
+    lgp_sort_outcomes(outcomes);
     return LGP_OK;
 }

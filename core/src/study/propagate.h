@@ -1,4 +1,4 @@
-/* The distribution of the output's surface, under those of the inputs. */
+/* The distribution of the output, under those of the inputs. */
 #pragma once
 #include "core/src/study/interval.h"
 #include "core/src/study/outcomes.h"
@@ -10,7 +10,7 @@ typedef struct {
     lgp_estimate mean;
     double deviation;
     double *quantiles;
-    lgp_estimate *exceedance;
+    lgp_estimate *exceedance, *below;
     double *outside_shares; /* By threshold: of the rarer side's chance, that which lies beyond the rows' ranges. */
 } lgp_propagation;
 

@@ -11,3 +11,7 @@ typedef struct {
 
 bool lgp_is_beyond_ranges(const lgp_design *design, const double *point);
 lgp_status lgp_measure_support(lgp_study *study, lgp_support *support);
+
+/* Of a design whose rows are too few to tell noise from a pattern: the share of the output's variance that held-out
+ * rows show to be missed. Otherwise 0. */
+lgp_status lgp_measure_unexplained(lgp_study *study, double *share);

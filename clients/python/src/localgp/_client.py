@@ -39,6 +39,10 @@ def _authorization(token: str | None) -> dict[str, str]:
     return {"Authorization": f"Bearer {token}"} if token else {}
 
 
+def _fidelity_and_slopes(settings: Mapping[str, Any]) -> list[str | None]:
+    return [settings.get("fidelity"), *settings.get("derivatives", {})]
+
+
 def _warn_of_what_is_left_out(design: Mapping[str, Any], inputs: Sequence[str], rows: int) -> None:
     settings = design["settings"]
     used = {
@@ -46,6 +50,7 @@ def _warn_of_what_is_left_out(design: Mapping[str, Any], inputs: Sequence[str], 
         *settings.get("ignore", []),
         *settings.get("noise_sd", {}).values(),
         settings.get("groups"),
+        *_fidelity_and_slopes(settings),
     }
     for name in inputs:
         if name not in used and " ".join(name.split()) not in used:
@@ -79,6 +84,7 @@ class Prediction:
     gradient: Floats | None = None
     covariance: Floats | None = None
     samples: Floats | None = None  # By draw, and then by point.
+    success: Floats | None = None
     outside: NDArray[np.bool_] | None = None
     local_rows: NDArray[np.int32] | None = None  # A list that is shorter than the size is padded with -1.
 
@@ -158,7 +164,7 @@ class Client:
         query: Mapping[str, Any] | None = None,
         headers: Mapping[str, str | None] | None = None,
     ) -> urllib3.BaseHTTPResponse:
-        encoded = urlencode({key: _wire.option_text(value) for key, value in (query or {}).items()})
+        encoded = urlencode({key: _wire.query_text(key, value) for key, value in (query or {}).items()})
         sent = self._headers | {key: value for key, value in (headers or {}).items() if value}
         reply = self._request(method, f"{self.url}{path}?{encoded}".rstrip("?"), body=body, headers=sent)
         if reply.status < 400:
@@ -240,9 +246,9 @@ class Client:
         """Stores the bytes of a table or of a model file."""
         return self._write("PUT", name, "", progress, body=body, query=settings)
 
-    def export(self, name: str) -> bytes:
-        """The design's model file."""
-        return self._send("GET", f"/designs/{quote(name, safe='')}/export").data
+    def export(self, name: str, **options: str) -> bytes:
+        """The design's model file; or by `format`, or the ending of a `file` name, its C source or an FMU."""
+        return self._send("GET", f"/designs/{quote(name, safe='')}/export", query=options).data
 
     def publish(self, name: str, model: Any) -> dict[str, Any]:
         """Stores a `Model` as it was fitted."""
@@ -260,11 +266,11 @@ class Client:
     ) -> dict[str, Any]:
         """Adds rows: `x` and `y`, or one frame of both. With `if_match`, only if the design still has that digest.
 
-        A frame `x` also gives any columns of standard errors and groups.
+        A frame `x` also gives any columns of standard errors, groups, fidelities and derivatives.
         """
         design = self.describe(name)
         settings = design["settings"]
-        extras = [*settings.get("noise_sd", {}).values(), settings.get("groups")]
+        extras = [*settings.get("noise_sd", {}).values(), settings.get("groups"), *_fidelity_and_slopes(settings)]
         names = list(dict.fromkeys([*design["inputs"], *filter(None, extras)]))
         if y is None:
             parts = _columns.columns(x, names + design["outputs"])
@@ -300,7 +306,19 @@ class Client:
         body = {"design": name, **given}
         for key in {"among", "pending"} & set(given):
             body[key] = _tables.json_rows(given[key], self.describe(name)["inputs"])
+        for key in {"observations", "scenarios", "points"} & set(given):
+            body[key] = _tables.json_objects(given[key])
         return dict(self._send("POST", f"/{route}", _wire.encode_json(body)).json())
+
+    def plan(self, **given: Any) -> dict[str, Any]:
+        """A first design, as `points`. Fields are those of POST /plan."""
+        return dict(self._send("POST", "/plan", _wire.encode_json(given)).json())
+
+    def calibrate(self, name: str, **given: Any) -> dict[str, Any]:
+        """The unknowns' posterior. Fields are those of POST /calibrate. `posterior` has the draws as ArviZ takes them."""
+        answer = self._study("calibrate", name, given)
+        draws = {key: np.array([row[key] for row in answer["samples"]]) for key in answer["inputs"]}
+        return answer | {"posterior": {key: values.reshape(answer["chains"], -1) for key, values in draws.items()}}
 
     def suggest(self, name: str, **given: Any) -> dict[str, Any]:
         """The next runs, as `points`. Fields are those of POST /suggest: `count`, `goal`, `bounds` and so on."""

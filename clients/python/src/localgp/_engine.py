@@ -18,7 +18,7 @@ _lock = threading.Lock()
 _running: tuple[Client, "subprocess.Popen[bytes]"] | None = None
 
 
-def _program() -> str:
+def program() -> str:
     if named := os.environ.get("LOCALGP_PROGRAM"):
         return named
     wheel = importlib.util.find_spec("localgp_engine")
@@ -29,13 +29,16 @@ def _program() -> str:
     raise LocalGPError("there is no engine: install localgp-engine, or name the program in LOCALGP_PROGRAM")
 
 
-def _start() -> tuple[Client, "subprocess.Popen[bytes]"]:
+def variables() -> dict[str, str]:
     kept = ("LOCALGP_THREADS", "LOCALGP_DEVICE", "LOCALGP_ISA")
-    variables = {key: value for key, value in os.environ.items() if key in kept or not key.startswith("LOCALGP_")}
-    command = [_program(), "serve", "--private", *_LIMITS]
+    return {key: value for key, value in os.environ.items() if key in kept or not key.startswith("LOCALGP_")}
+
+
+def _start() -> tuple[Client, "subprocess.Popen[bytes]"]:
+    command = [program(), "serve", "--private", *_LIMITS]
     try:
         child = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=variables
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=variables()
         )
     except OSError as error:
         raise LocalGPError(f"the engine {command[0]} did not start: {error.strerror}") from None

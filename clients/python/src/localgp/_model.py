@@ -41,9 +41,10 @@ class Model:
         self._client.put_bytes(self._name, exported)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes a model file, which appears only once it is whole."""
-        partial = Path(f"{os.fspath(path)}.partial")
-        partial.write_bytes(self.__getstate__())
+        """Writes C source for .c, an FMU for .fmu, and else a model file. It appears only once it is whole."""
+        path = Path(path)
+        partial = path.with_name(path.name + ".partial")
+        partial.write_bytes(self._client.export(self._name, file=path.name))
         partial.replace(path)
 
     def describe(self) -> dict[str, Any]:
@@ -75,6 +76,9 @@ class Model:
 
     def propagate(self, **fields: Any) -> dict[str, Any]:
         return self._client.propagate(self._name, **fields)
+
+    def calibrate(self, **fields: Any) -> dict[str, Any]:
+        return self._client.calibrate(self._name, **fields)
 
     def _output(self, output: str | None) -> str:
         return output or str(self.describe()["outputs"][0])
@@ -143,7 +147,14 @@ def _split(
         noise = settings.get("noise_sd")
         named = [
             *inputs,
-            *filter(None, [*(noise.values() if isinstance(noise, dict) else [noise]), settings.get("groups")]),
+            *filter(
+                None,
+                [
+                    *(noise.values() if isinstance(noise, dict) else [noise]),
+                    settings.get("groups"),
+                    settings.get("fidelity"),
+                ],
+            ),
         ]
         if unknown := [name for name in named if name not in others]:
             raise DataError(f"inputs names {unknown[0]!r}, but the frame's other columns are {list(others)}")

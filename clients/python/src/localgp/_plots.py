@@ -69,3 +69,22 @@ def indices(found: Mapping[str, Any], ax: Any) -> Any:
     ax.set(xlabel=f"Sobol index of {_plain(found['output'])}")
     ax.legend()
     return ax
+
+
+def plot_pairs(calibration: Mapping[str, Any]) -> Any:
+    """A calibration's draws: each unknown's histogram, and each pair's scatter. It returns matplotlib's axes."""
+    import matplotlib.pyplot as plt
+
+    names = calibration["inputs"]
+    draws = [[row[name] for row in calibration["samples"]] for name in names]
+    axes = plt.subplots(len(names), len(names), sharex="col", squeeze=False, layout="constrained")[1]
+    for (row, column), ax in np.ndenumerate(axes):
+        if column < row:
+            ax.plot(draws[column], draws[row], ".", markersize=2, alpha=0.3)
+        elif column == row:
+            ax.hist(draws[row], bins=40)
+        ax.set_visible(column <= row)
+        ax.set(
+            xlabel=_plain(names[column]) * (row == len(names) - 1), ylabel=_plain(names[row]) * (column == 0 < row)
+        )
+    return axes

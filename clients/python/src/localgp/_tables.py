@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._columns import SECOND, Column, columns, text_of
+from ._columns import SECOND, Column, column_names, columns, text_of
 from ._errors import DataError
 
 Floats = NDArray[np.float64]
@@ -83,6 +83,17 @@ def points(data: Any, design: Mapping[str, Any], read: Callable[[bytes], Any]) -
 
 def json_rows(data: Any, names: Sequence[str]) -> list[tuple[Any, ...]]:
     return list(zip(*map(_cells, columns(data, names)), strict=True)) if len(data) else []
+
+
+def json_objects(data: Any) -> Any:
+    """A frame's rows, with None for an empty cell. Anything else stays as it is."""
+    names = None if isinstance(data, list) else column_names(data)
+    if not names:
+        return data
+    return [
+        {name: None if cell != cell else cell for name, cell in zip(names, row, strict=True)}
+        for row in json_rows(data, names)
+    ]
 
 
 def read_rows(text: str, design: Mapping[str, Any]) -> NDArray[Any]:

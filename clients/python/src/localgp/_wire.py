@@ -25,7 +25,12 @@ def option_text(value: Any) -> str:
     return ",".join(map(option_text, value)) if np.ndim(value) else repr(float(value)).removesuffix(".0")
 
 
-def encode_json(body: Mapping[str, Any]) -> bytes:
+def query_text(key: str, value: Any) -> str:
+    is_json = key in ("bounds", "require") and not isinstance(value, str)
+    return encode_json(value).decode() if is_json else option_text(value)
+
+
+def encode_json(body: Any) -> bytes:
     """Arrays become lists, dates their ISO text, and durations their seconds."""
 
     def plain(value: Any) -> Any:

@@ -115,9 +115,16 @@ static void set_range(lgp_form *form, const lgp_fit_problem *problem, size_t k, 
     const bool logged = column->scale == LGP_LOG_SCALE;
     const lgp_bulk bulk = lgp_bulk_of(problem->design, k, problem->sample, problem->sample_count,
                                       logged ? INFINITY : RANGE_WIDTHS, scratch);
-    const double low = fmax(column->min, bulk.low);
+    double low = fmax(column->min, bulk.low);
+    double high = fmin(column->max, bulk.high);
+    /* A warp is learned over this range, so it takes in nearby values that will be asked for. */
+    if (column->asked_min < column->asked_max && low < high) {
+        const double width = high - low;
+        low = lgp_clamp(column->asked_min, low > 0 ? fmax(low - width, low / 2) : low - width, low);
+        high = lgp_clamp(column->asked_max, high, high + width);
+    }
     lgp_form_row(form, LGP_LOW)[k] = low;
-    lgp_form_row(form, LGP_WIDTH)[k] = fmin(column->max, bulk.high) - low;
+    lgp_form_row(form, LGP_WIDTH)[k] = high - low;
     lgp_form_row(form, LGP_WARP)[k] = logged ? lgp_logging_warp(form, k) : 0;
 }
 

@@ -11,11 +11,10 @@
 #define STRAY_SPREADS 5 /* An input's range is cut off this far from its median. */
 
 static lgp_marginal usual_range(const lgp_column *column) {
-    lgp_marginal range = lgp_whole_range(column);
-    if (range.kind != LGP_UNIFORM) return range;
-    range.a = fmax(range.a, column->centre - STRAY_SPREADS * column->spread);
-    range.b = fmin(range.b, column->centre + STRAY_SPREADS * column->spread);
-    return range;
+    const lgp_marginal range = lgp_whole_range(column);
+    if (range.kind != LGP_RANGED) return range;
+    return lgp_ranged(range.law, column->centre - STRAY_SPREADS * column->spread,
+                      column->centre + STRAY_SPREADS * column->spread, false);
 }
 
 static double *shares_of(const lgp_design *design, size_t output) {
@@ -30,7 +29,7 @@ static void place_stars(const lgp_study *study, const double *pairs, size_t base
         const double *pair = pairs + i / (inputs + 1) * 2 * inputs;
         for (size_t k = 0; k < inputs; k++) points[i * inputs + k] = pair[2 * k + (k + 1 == i % (inputs + 1))];
     }
-    lgp_place_points(study->region, inputs, points, bases * (inputs + 1), points);
+    lgp_place_points(&study->region, points, bases * (inputs + 1), points);
 }
 
 static lgp_status add_changes(const lgp_study *study, size_t output, const lgp_prediction *stars) {
@@ -67,13 +66,13 @@ static lgp_status measure(lgp_study *study, const bool *wanted) {
     const size_t bases = lgp_affordable(POINTS, (double)inputs + 1, LEAST_BASES, POINTS);
     const size_t most = lgp_least(bases, lgp_most(BATCH_VALUES / (inputs * (inputs + 1)), 1));
     lgp_random random = lgp_study_random(study, LGP_FOR_POINTS);
-    study->region = lgp_scratch_take(&study->scratch, inputs, sizeof *study->region);
+    LGP_TRY(lgp_region_begin(&study->region, inputs, &study->scratch, study->error));
     double *points = lgp_study_doubles(study, most * (inputs + 1) * inputs);
     lgp_prediction stars = {.points = points, .mean = lgp_study_doubles(study, most * (inputs + 1))};
     double *pairs;
-    LGP_TRY(lgp_spread_places(study, bases, 2 * inputs, &random, &pairs));
+    LGP_TRY(lgp_spread_cube(study, bases, 2 * inputs, &random, &pairs));
 
-    for (size_t k = 0; k < inputs; k++) study->region[k] = usual_range(&design->columns[k]);
+    for (size_t k = 0; k < inputs; k++) study->region.marginals[k] = usual_range(&design->columns[k]);
     for (size_t first = 0; first < bases; first += most) {
         const size_t count = lgp_least(most, bases - first);
         place_stars(study, pairs + first * 2 * inputs, count, points);
