@@ -18,10 +18,15 @@ add_library(api STATIC
     design/lists.c design/model_file.c design/model_json.c design/preview.c design/roles.c design/settings.c design/model_upgrade.c
     design/trials.c design/upload.c design/upload_json.c design/upload_rows.c design/values.c design/warnings.c
     predict/answer.c predict/answer_text.c predict/points.c predict/request.c predict/tensors.c predict/validation.c
-    design/failures.c design/marginals.c design/region.c
+    design/derivatives.c design/failures.c design/fidelity.c design/marginals.c design/region.c
     study/blank.c study/evidence.c study/fields.c study/goals.c study/objects.c study/report.c study/request.c
     study/searches.c study/table.c study/uncertainty.c
+    export/code.c export/export.c export/fmu.c export/formulas.c export/heading.c export/leaves.c export/source.c export/tree.c
     openapi/openapi.c)
+list(APPEND formulas shared transform formulas correlation covariance form climb_line climb_plane climb)
+list(TRANSFORM formulas REPLACE ".+" "../core/src/base/\\0.h")
+embed_files(export/formulas.c ${formulas} export/parts/real.h export/parts/stages.h export/parts/local.h)
+embed_files(export/fmu.c export/parts/unit.c.in)
 embed_files(openapi/openapi.c openapi/openapi.json)
 target_include_directories(api PUBLIC ${XXHASH_INCLUDE} PRIVATE ${FAST_FLOAT_INCLUDE})
 target_link_libraries(api PUBLIC core PkgConfig::JANSSON PRIVATE PkgConfig::ZLIB PkgConfig::ZIP PkgConfig::EXPAT

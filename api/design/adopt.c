@@ -88,6 +88,39 @@ static lgp_status apply_labels(applying *job, lgp_error *error) {
     return LGP_OK;
 }
 
+static lgp_status apply_derivatives(applying *job, lgp_error *error) {
+    const char *name;
+    json_t *pair;
+    json_object_foreach ((json_t *)setting(job->emulator, "derivatives"), name, pair) {
+        if (json_array_size(pair) != 2 || !lgp_json_is_strings(pair))
+            return lgp_fail(error, LGP_INVALID, "derivatives is damaged");
+        LGP_TRY(apply(job, LGP_SET_DERIVATIVES,
+                      (lgp_setting_value){.name = name,
+                                          .second_name = lgp_string_at(pair, 0),
+                                          .third = column_named(job, lgp_string_at(pair, 1))},
+                      error));
+    }
+    return LGP_OK;
+}
+
+static lgp_status apply_fidelity(applying *job, lgp_error *error) {
+    const lgp_emulator *emulator = job->emulator;
+    const char *name = json_string_value(setting(emulator, "fidelity"));
+    if (!name) return LGP_OK;
+    const json_t *labels = json_object_get(emulator->labels, name);
+    const size_t named = json_array_size(setting(emulator, "levels"));
+    if (json_array_size(labels) > named)
+        return lgp_fail(error, LGP_INVALID, "'%.60s' holds '%.60s', but levels has only: %s", name,
+                        lgp_string_at(labels, named), lgp_list_of(setting(emulator, "levels")).text);
+    LGP_TRY(apply(job, LGP_SET_FIDELITY, (lgp_setting_value){.name = name}, error));
+    for (size_t l = 0; l < json_array_size(labels); l++) {
+        if (l >= emulator->design->level_count || emulator->design->levels[l] != (double)l)
+            return lgp_fail(error, LGP_INVALID, "levels names '%.60s', but no row with a result has it in '%.60s'",
+                            lgp_string_at(labels, l), name);
+    }
+    return LGP_OK;
+}
+
 static lgp_status check_outputs(const lgp_emulator *emulator, lgp_error *error) {
     const lgp_design *design = emulator->design;
     for (size_t output = 0; output < design->outputs; output++) {
@@ -109,7 +142,9 @@ static lgp_status apply_settings(applying *job, lgp_error *error) {
                        json_is_true(setting(emulator, "deterministic")) ? "true" : NULL, error));
     if (groups) LGP_TRY(apply(job, LGP_SET_GROUPS, (lgp_setting_value){.name = groups}, error));
     LGP_TRY(apply_to_pairs(job, LGP_SET_NOISE_SD, error));
+    LGP_TRY(apply_fidelity(job, error));
     LGP_TRY(apply_labels(job, error));
+    LGP_TRY(apply_derivatives(job, error));
     LGP_TRY(apply_to_pairs(job, LGP_SET_PERIODIC, error));
     if (json_array_size(sphere) > 0) {
         const char *latitude = lgp_string_at(sphere, 1);
@@ -128,7 +163,7 @@ lgp_design lgp_emulator_shape(const lgp_emulator *emulator, size_t rows) {
                         .inputs = json_array_size(emulator->inputs),
                         .outputs = json_array_size(emulator->outputs),
                         .extras = json_array_size(emulator->extras),
-                        .has_gaps = missing && strcmp(missing, "keep") == 0,
+                        .has_gaps = (missing && strcmp(missing, "keep") == 0) || setting(emulator, "derivatives"),
                         .fitted_rows = emulator->fitted_rows};
 }
 

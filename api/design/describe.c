@@ -1,6 +1,7 @@
 #include "api/design/describe.h"
 
 #include "api/design/describe_model.h"
+#include "api/design/fidelity.h"
 #include "api/design/region.h"
 #include "api/design/settings.h"
 #include "api/design/warnings.h"
@@ -48,6 +49,10 @@ json_t *lgp_describe_design(const lgp_emulator *emulator) {
     object = lgp_json_set(object, "categories", describe_categories(emulator));
     object = lgp_json_set(object, "dates", json_deep_copy(emulator->dates));
     object = lgp_json_set(object, "ranges", describe_ranges(emulator->design));
+    json_t *levels = json_array();
+    for (size_t l = 0; l < emulator->design->level_count; l++)
+        levels = lgp_json_with(levels, lgp_level_to_json(emulator, l));
+    object = lgp_json_set(object, "levels", levels);
     object = lgp_describe_space(object, emulator);
     object = lgp_json_set(object, "settings", lgp_describe_settings(emulator));
     object = lgp_json_set(object, "model", describe_models(emulator));

@@ -97,13 +97,29 @@ static void put_structure(lgp_text *text, const lgp_traits *usual) {
         lgp_putf(text, " The series has gaps, so it is judged on gaps of length %.5g.", usual->stretch);
 }
 
+static bool takes_derivatives(const lgp_traits *usual) {
+    return usual->rise_nuggets && usual->rise_nuggets->count > 0;
+}
+
+static void put_footing(lgp_text *text, const lgp_footing *upon) {
+    if (upon->feeds) {
+        lgp_put(text, "It is a function of the fidelity below and of the inputs. ");
+    } else if (upon->scale != 0) {
+        lgp_putf(text, "It is %.3g times the fidelity below, plus a difference. ", upon->scale);
+    } else if (upon->has_lower) {
+        lgp_put(text, "The fidelity below did not help to predict it, and is not used. ");
+    }
+}
+
 static json_t *summary_of(const lgp_traits *usual) {
     lgp_text text = {0};
     if (usual->components) {
         lgp_putf(&text, "It moves with other outputs, and is a sum of the %zu components that they share.",
                  usual->components);
     } else {
+        put_footing(&text, &usual->upon);
         put_stages(&text, usual);
+        if (takes_derivatives(usual)) lgp_put(&text, " It follows their derivatives too.");
         if (usual->member_count > 1) put_members(&text, usual);
         put_structure(&text, usual);
     }

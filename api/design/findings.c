@@ -247,7 +247,7 @@ static lgp_status examine_levels(const lgp_emulator *emulator, json_t *found, lg
 }
 
 static lgp_status examine_sites(const lgp_design *design, json_t *found, lgp_error *error) {
-    if (design->site_count < design->rows)
+    if (design->site_count < design->rows && design->level_count == 0)
         LGP_TRY(lgp_note(found, error,
                          "%zu of %zu rows repeat the inputs of an earlier row; auto averages each group",
                          design->rows - design->site_count, design->rows));

@@ -1,5 +1,6 @@
 /* The library's calls that save and load a model. Its designs have no names, so they are given some here. */
 #include <stdint.h>
+#include <stdlib.h>
 
 #include "api/design/model_file.h"
 #include "api/design/values.h"
@@ -55,6 +56,17 @@ static json_t *settings_of(const lgp_emulator *emulator) {
         settings = lgp_json_set(settings, "sphere",
                                 json_pack("[o, o]", name_of(emulator, longitude), name_of(emulator, latitude)));
     if (design->grouped) settings = lgp_json_set(settings, "groups", name_of(emulator, design->group_column));
+    if (design->level_count > 0)
+        settings = lgp_json_set(settings, "fidelity", name_of(emulator, design->level_column));
+    for (size_t k = design->inputs + design->outputs; k < lgp_design_width(design); k++) {
+        const lgp_column *column = &design->columns[k];
+        if (!column->is_slope) continue;
+        if (!json_object_get(settings, "derivatives"))
+            settings = lgp_json_set(settings, "derivatives", json_object());
+        json_object_set_new(json_object_get(settings, "derivatives"), lgp_column_name(emulator, k),
+                            json_pack("[o, o]", name_of(emulator, design->inputs + column->slope_output),
+                                      name_of(emulator, column->slope_input)));
+    }
     return design->has_gaps ? lgp_json_set(settings, "missing", json_string("keep")) : settings;
 }
 
@@ -93,8 +105,24 @@ lgp_status lgp_design_save(const lgp_design *design, void **bytes, size_t *size,
     return status;
 }
 
+static lgp_status keep_names(const lgp_emulator *emulator, lgp_error *error) {
+    lgp_design *design = emulator->design;
+    const size_t count = design->inputs + design->outputs;
+    size_t bytes = count * sizeof(char *);
+    for (size_t k = 0; k < count; k++) bytes += strlen(lgp_column_name(emulator, k)) + 1;
+    design->names = malloc(bytes + 1);
+    if (!design->names) return lgp_no_memory(error);
+    char *next = (char *)(design->names + count);
+    for (size_t k = 0; k < count; k++) {
+        design->names[k] = next;
+        next = stpcpy(next, lgp_column_name(emulator, k)) + 1;
+    }
+    return LGP_OK;
+}
+
 static lgp_status read_file(FILE *file, lgp_emulator *emulator, lgp_error *error) {
     LGP_TRY(lgp_read_model_file(file, &LGP_ANY_TABLE, emulator, error));
+    LGP_TRY(keep_names(emulator, error));
     lgp_runner *team;
     LGP_TRY(lgp_team_new(NULL, &team, error));
     const lgp_status status = lgp_prepare(emulator->design, team, error);

@@ -1,16 +1,19 @@
-/* The roles of a new design's columns: inputs, outputs, standard errors, groups, and those that are left out. */
+/* The roles of a new design's columns: inputs, outputs, standard errors, groups, fidelities, derivatives, and those
+ * that are left out. */
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "api/design/columns.h"
+#include "api/design/derivatives.h"
 #include "api/design/lists.h"
 #include "api/design/trials.h"
 #include "api/design/values.h"
 #include "api/text/notes.h"
 
-typedef enum { UNUSED, INPUT, OUTPUT, IGNORED, NOISE, GROUP } column_role;
-static const char *const role_keys[] = {"", "inputs", "outputs", "ignore", "noise_sd", "groups"};
+typedef enum { UNUSED, INPUT, OUTPUT, IGNORED, NOISE, GROUP, LEVEL, SLOPE } column_role;
+static const char *const role_keys[] = {"",         "inputs", "outputs",  "ignore",
+                                        "noise_sd", "groups", "fidelity", "derivatives"};
 
 typedef struct {
     lgp_table *table;
@@ -19,7 +22,8 @@ typedef struct {
     size_t *columns; /* The table's, for each of the emulator's. */
     lgp_offer offer;
     lgp_choice inputs, outputs, categories;
-    size_t group;
+    size_t group, level;
+    json_t *derivatives;
     json_t *columns_named; /* By name: an array of the columns that have it. */
     uint8_t roles[LGP_MAX_CELLS];
     bool passed[LGP_MAX_CELLS], is_category[LGP_MAX_CELLS];
@@ -32,7 +36,8 @@ typedef struct {
 static const char *name_of(const casting *cast, size_t k) { return lgp_string_at(cast->table->names, k); }
 
 static lgp_status assign(casting *cast, size_t k, column_role role) {
-    if (cast->roles[k] != UNUSED && cast->roles[k] != role)
+    const bool only_seems_a_slope = cast->roles[k] == SLOPE && !json_object_get(cast->gathered, "derivatives");
+    if (cast->roles[k] != UNUSED && cast->roles[k] != role && !only_seems_a_slope)
         return lgp_fail(cast->error, LGP_INVALID, "%s and %s both name the column '%.60s'",
                         role_keys[lgp_least(role, cast->roles[k])], role_keys[lgp_most(role, cast->roles[k])],
                         name_of(cast, k));
@@ -109,6 +114,76 @@ static lgp_status set_noise_aside(casting *cast, const json_t *pairs) {
     return LGP_OK;
 }
 
+static lgp_status set_slopes_aside(casting *cast) {
+    const json_t *given = json_object_get(cast->gathered, "derivatives");
+    LGP_TRY(lgp_find_derivatives(cast->table->names, given, &cast->derivatives, cast->error));
+    for (size_t k = 0; k < cast->table->width; k++) {
+        if (json_object_get(cast->derivatives, name_of(cast, k)) && (given || cast->roles[k] == UNUSED))
+            LGP_TRY(assign(cast, k, SLOPE));
+    }
+    return LGP_OK;
+}
+
+static bool holds_labels(const casting *cast, const char *name) {
+    const size_t k = lgp_find_name(cast->table->names, name);
+    return cast->is_category[k] || cast->table->kinds[k] == LGP_HOLDS_LABELS;
+}
+
+/* A column that is only named like a derivative is left out, if those are not its output and its input. */
+static lgp_status keep_slopes(casting *cast) {
+    for (size_t k = 0; k < cast->table->width; k++) {
+        const json_t *pair = json_object_get(cast->derivatives, name_of(cast, k));
+        if (!pair) continue;
+        const bool suits = cast->roles[lgp_find_name(cast->table->names, lgp_string_at(pair, 0))] == OUTPUT &&
+                           cast->roles[lgp_find_name(cast->table->names, lgp_string_at(pair, 1))] == INPUT &&
+                           !holds_labels(cast, lgp_string_at(pair, 1));
+        if (cast->roles[k] == SLOPE && (suits || json_object_get(cast->gathered, "derivatives"))) continue;
+        if (cast->roles[k] == SLOPE) {
+            cast->roles[k] = IGNORED;
+            LGP_TRY(lgp_note(cast->table->notes, cast->error,
+                             "'%.60s' is named as a derivative, but not of an output by an input, so it was left "
+                             "out; inputs= or outputs= would keep it",
+                             name_of(cast, k)));
+        }
+        json_object_del(cast->derivatives, name_of(cast, k));
+    }
+    return json_object_size(cast->derivatives) ? keep_setting(cast, "derivatives", json_incref(cast->derivatives))
+                                               : LGP_OK;
+}
+
+/* Named levels are the column's labels, in their order. */
+static lgp_status keep_levels(const casting *cast) {
+    const json_t *given = json_object_get(cast->gathered, "levels");
+    if (cast->level == SIZE_MAX)
+        return given ? lgp_fail(cast->error, LGP_INVALID, "levels needs fidelity, which names their column")
+                     : LGP_OK;
+    const char *name = name_of(cast, cast->level);
+    LGP_TRY(keep_setting(cast, "fidelity", json_string(name)));
+    if (!given && cast->table->kinds[cast->level] == LGP_HOLDS_NUMBERS) return LGP_OK;
+    if (!given)
+        return lgp_fail(cast->error, LGP_INVALID,
+                        "'%.60s' holds labels, so give them in levels=, from the roughest to the truest", name);
+    json_t *words = NULL;
+    const lgp_status status = lgp_read_words("levels", given, &words, cast->error);
+    LGP_TRY(keep_setting(cast, "levels", words ? words : json_array()));
+    LGP_TRY(status);
+    LGP_TRY(lgp_begin_labels(cast->emulator, name, cast->error));
+    const lgp_coding coding = lgp_coding_of(cast->emulator, lgp_column_named(cast->emulator, name));
+    for (size_t i = 0; i < json_array_size(words); i++)
+        LGP_TRY(lgp_add_label(&coding, lgp_string_at(words, i), &(double){0}, cast->error));
+    return LGP_OK;
+}
+
+static bool has_slope(const casting *cast, size_t output) {
+    for (size_t k = 0; json_object_size(cast->derivatives) && k < cast->table->width; k++) {
+        if (cast->roles[k] == SLOPE &&
+            strcmp(lgp_string_at(json_object_get(cast->derivatives, name_of(cast, k)), 0), name_of(cast, output)) ==
+                0)
+            return true;
+    }
+    return false;
+}
+
 /* Numbers that failures outnumber are still meant as numbers. */
 static bool may_be_output(const casting *cast, size_t k) {
     return !cast->passed[k] && !cast->is_category[k] &&
@@ -137,7 +212,7 @@ static lgp_status choose_outputs(casting *cast, const char *list) {
     if (list && cast->outputs.count == 0) return lgp_fail(cast->error, LGP_INVALID, "outputs names no column");
     if (!cast->outputs.columns) return lgp_no_memory(cast->error);
     for (size_t k = 0; !list && k < cast->table->width; k++) {
-        if (!cast->passed[k] && cast->trial_roles[k] == LGP_TRIAL_RESULT)
+        if (!cast->passed[k] && (cast->trial_roles[k] == LGP_TRIAL_RESULT || has_slope(cast, k)))
             cast->outputs.columns[cast->outputs.count++] = k;
     }
     if (cast->outputs.count == 0) LGP_TRY(choose_default_output(cast));
@@ -233,7 +308,7 @@ static lgp_status add_column(const casting *cast, size_t k, json_t *names) {
     if (json_array_append_new(names, json_string(name)) != 0) return lgp_no_memory(cast->error);
     const bool may_be_coded = cast->roles[k] == INPUT || cast->roles[k] == GROUP;
     const lgp_column_kind kind = cast->table->kinds[k];
-    if (cast->is_category[k] && !may_be_coded)
+    if (cast->is_category[k] && !may_be_coded && cast->roles[k] != LEVEL)
         return lgp_fail(cast->error, LGP_INVALID, "categories names '%.60s', which is not an input", name);
     if (!may_be_coded) return LGP_OK;
     if (cast->is_category[k] || kind == LGP_HOLDS_LABELS || kind == LGP_HOLDS_IDS)
@@ -256,7 +331,7 @@ static lgp_status add_columns(casting *cast) {
         LGP_TRY(add_column(cast, cast->inputs.columns[i], emulator->inputs));
     for (size_t i = 0; i < cast->outputs.count; i++)
         LGP_TRY(add_column(cast, cast->outputs.columns[i], emulator->outputs));
-    for (column_role role = NOISE; role <= GROUP; role++) {
+    for (column_role role = NOISE; role <= SLOPE; role++) {
         for (size_t k = 0; k < cast->table->width; k++) {
             if (cast->roles[k] == role) LGP_TRY(add_column(cast, k, emulator->extras));
         }
@@ -301,9 +376,14 @@ static lgp_status cast_columns(casting *cast, const char *inputs, const char *ou
     LGP_TRY(set_noise_aside(cast, noise));
     LGP_TRY(choose_one(cast, "groups", json_object_get(cast->gathered, "groups"), &cast->group));
     if (cast->group != SIZE_MAX) LGP_TRY(assign(cast, cast->group, GROUP));
+    LGP_TRY(choose_one(cast, "fidelity", json_object_get(cast->gathered, "fidelity"), &cast->level));
+    if (cast->level != SIZE_MAX) LGP_TRY(assign(cast, cast->level, LEVEL));
+    LGP_TRY(set_slopes_aside(cast));
     LGP_TRY(choose_outputs(cast, outputs));
     LGP_TRY(choose_inputs(cast, inputs, !outputs));
+    LGP_TRY(keep_slopes(cast));
     LGP_TRY(add_columns(cast));
+    LGP_TRY(keep_levels(cast));
     LGP_TRY(keep_list(cast, "categories", &cast->categories));
     if (cast->group != SIZE_MAX) LGP_TRY(keep_setting(cast, "groups", json_string(name_of(cast, cast->group))));
     return keep_noise(cast, noise);
@@ -325,6 +405,7 @@ lgp_status lgp_choose_columns(lgp_table *table, const char *inputs, const char *
     if (status == LGP_OK) status = cast_columns(&cast, inputs, outputs, noise);
     json_decref(noise);
     json_decref(cast.columns_named);
+    json_decref(cast.derivatives);
     free(cast.inputs.columns);
     free(cast.outputs.columns);
     free(cast.categories.columns);

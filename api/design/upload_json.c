@@ -1,5 +1,6 @@
 /* An upload that is JSON: {"x": [[...], ...], "y": [...], "inputs": [...], "outputs": [...]}, with any settings.
- * `noise_sd` and `groups` may be arrays with an entry for each row, which are then further columns. */
+ * `noise_sd`, `groups` and `fidelity` may be arrays with an entry for each row, which are then further columns, as
+ * `gradients` is. */
 #include "api/design/upload.h"
 #include "api/table/json_table.h"
 #include "api/text/json.h"
@@ -92,15 +93,42 @@ static lgp_status add_noise(json_upload *upload) {
     return status;
 }
 
-static lgp_status add_groups(json_upload *upload) {
-    LGP_TRY(add_part(upload, "groups"));
+/* `name` is that of its column in a new design. */
+static lgp_status add_marks(json_upload *upload, const char *key, const char *name) {
+    LGP_TRY(add_part(upload, key));
     if (upload->parts[upload->part_count - 1].width != 1)
-        return lgp_fail(upload->error, LGP_INVALID, "groups must have one value for each row");
-    const json_t *stored = json_object_get(upload->emulator->settings, "groups");
-    if (stored) json_object_del(upload->gathered, "groups");
-    if (!stored && json_object_set_new(upload->gathered, "groups", json_string("group")) != 0)
+        return lgp_fail(upload->error, LGP_INVALID, "%s must have one value for each row", key);
+    const json_t *stored = json_object_get(upload->emulator->settings, key);
+    if (stored) json_object_del(upload->gathered, key);
+    if (!stored && json_object_set_new(upload->gathered, key, json_string(name)) != 0)
         return lgp_no_memory(upload->error);
-    return add_name(upload, stored ? json_deep_copy(stored) : json_string("group"));
+    return add_name(upload, stored ? json_deep_copy(stored) : json_string(name));
+}
+
+/* The design's own name for that derivative, or else the usual one. */
+static json_t *derivative_name(const json_upload *upload, const char *output, const char *input) {
+    const char *name;
+    json_t *pair;
+    json_object_foreach (json_object_get(upload->emulator->settings, "derivatives"), name, pair) {
+        if (strcmp(lgp_string_at(pair, 1), input) == 0) return json_string(name);
+    }
+    return json_sprintf("d%s/d%s", output, input);
+}
+
+static lgp_status add_gradients(json_upload *upload) {
+    const size_t inputs = upload->parts[X].width;
+    LGP_TRY(add_part(upload, "gradients"));
+    if (upload->parts[upload->part_count - 1].width != inputs || upload->parts[Y].width != 1)
+        return lgp_fail(upload->error, LGP_INVALID,
+                        "gradients must have the shape of x, and y one output: give those of several in a table");
+    if (upload->appending && !json_object_get(upload->emulator->settings, "derivatives"))
+        return lgp_fail(upload->error, LGP_INVALID,
+                        "'%s' was stored without derivatives: give them with a PUT of the whole table",
+                        upload->emulator->name);
+    for (size_t k = 0; k < inputs; k++)
+        LGP_TRY(add_name(upload, derivative_name(upload, lgp_string_at(upload->names, inputs),
+                                                 lgp_string_at(upload->names, k))));
+    return LGP_OK;
 }
 
 static bool is_column(const json_upload *upload, const char *key) {
@@ -123,7 +151,9 @@ static lgp_status find_parts(json_upload *upload, size_t max_rows) {
         !json_object_get(upload->emulator->settings, "noise_sd"))
         return lgp_check_append_settings(upload->gathered, upload->error);
     if (is_column(upload, "noise_sd")) LGP_TRY(add_noise(upload));
-    return is_column(upload, "groups") ? add_groups(upload) : LGP_OK;
+    if (is_column(upload, "groups")) LGP_TRY(add_marks(upload, "groups", "group"));
+    if (is_column(upload, "fidelity")) LGP_TRY(add_marks(upload, "fidelity", "fidelity"));
+    return json_object_get(upload->body, "gradients") ? add_gradients(upload) : LGP_OK;
 }
 
 static lgp_status read_parts(const json_upload *upload, const lgp_upload_settings *settings, lgp_rows *rows) {
@@ -147,8 +177,8 @@ static lgp_status read_parts(const json_upload *upload, const lgp_upload_setting
 
 lgp_status lgp_upload_json(const json_t *body, const lgp_upload_settings *settings, lgp_emulator *emulator,
                            lgp_rows *rows, lgp_error *error) {
-    enum { OWN_KEYS = 4 };
-    const char *keys[OWN_KEYS + LGP_SETTINGS] = {"x", "y", "inputs", "outputs"};
+    enum { OWN_KEYS = 5 };
+    const char *keys[OWN_KEYS + LGP_SETTINGS] = {"x", "y", "inputs", "outputs", "gradients"};
     LGP_TRY(lgp_check_keys(body, keys, OWN_KEYS + lgp_list_settings(keys + OWN_KEYS), error));
     if (settings->inputs || settings->outputs)
         return lgp_fail(error, LGP_INVALID,

@@ -21,11 +21,12 @@ typedef enum { REFUSE, DROP, KEEP } missing_rule;
 typedef struct {
     lgp_table *table;
     size_t inputs, outputs, width;
+    size_t required; /* Columns. The rest hold derivatives, which may be empty or absent. */
     missing_rule rule;
     bool has_labels;
-    size_t *columns;       /* The table's, for each of the design's. */
-    size_t *noise_columns; /* By output: the design's column of its standard errors, or 0. */
-    size_t group_column;   /* The design's, or SIZE_MAX. */
+    size_t *columns;                   /* The table's, for each of the design's. */
+    size_t *noise_columns;             /* By output: the design's column of its standard errors, or 0. */
+    size_t group_column, level_column; /* The design's, or SIZE_MAX. */
     lgp_coding *codings;
     size_t state_column; /* Of a table of trials, or SIZE_MAX. */
     json_t *failed;      /* The emulator's. */
@@ -46,6 +47,8 @@ static lgp_status add_first_row_hint(const lgp_table *table, lgp_status status, 
 static lgp_status read_value(const row_reading *reading, size_t k, double *value) {
     lgp_table *table = reading->table;
     const lgp_coding *coding = &reading->codings[k];
+    *value = NAN;
+    if (reading->columns[k] == SIZE_MAX) return LGP_OK;
     if (coding->is_date) return lgp_table_date(table, reading->columns[k], value, reading->error);
     if (!coding->labels) return lgp_table_number(table, reading->columns[k], value, reading->error);
     const char *label;
@@ -60,7 +63,7 @@ static lgp_status read_values(const row_reading *reading, double *row, size_t *m
     for (size_t k = reading->width; k-- > 0;) {
         const lgp_status status = read_value(reading, k, &row[k]);
         if (status != LGP_OK) return add_first_row_hint(reading->table, status, reading->error);
-        if (isnan(row[k])) *missing = k;
+        if (isnan(row[k]) && k < reading->required) *missing = k;
         if (fabs(row[k]) > LGP_MAX_VALUE)
             return lgp_fail(reading->error, LGP_INVALID, "%s: %g is past %g, the limit for a design's values",
                             lgp_table_place(reading->table, reading->columns[k]).text, row[k], LGP_MAX_VALUE);
@@ -82,7 +85,8 @@ static lgp_status check_noise(const row_reading *reading, const double *row) {
 /* Whether a row with gaps still serves some output. One that lacks its standard error becomes a gap too. */
 static bool serves_an_output(const row_reading *reading, double *row) {
     for (size_t k = 0; k < reading->width; k++) {
-        if ((k < reading->inputs || k == reading->group_column) && isnan(row[k])) return false;
+        if ((k < reading->inputs || k == reading->group_column || k == reading->level_column) && isnan(row[k]))
+            return false;
     }
     bool serves = false;
     for (size_t output = 0; output < reading->outputs; output++) {
@@ -175,11 +179,17 @@ static lgp_status read_rows(row_reading *reading, lgp_rows *rows) {
                     reading->dropped, table->rows, lgp_table_unit(table), reading->dropped_lines);
 }
 
+static size_t required_columns(const lgp_emulator *emulator) {
+    return lgp_emulator_width(emulator) - json_object_size(json_object_get(emulator->settings, "derivatives"));
+}
+
 static lgp_status find_appended_columns(lgp_table *table, const json_t *gathered, const lgp_emulator *emulator,
                                         size_t *columns, lgp_error *error) {
     const size_t width = lgp_emulator_width(emulator);
     LGP_TRY(lgp_check_append_settings(gathered, error));
-    LGP_TRY(lgp_match_columns(table, emulator, width, columns, error));
+    const size_t matched = table->has_header ? required_columns(emulator) : width;
+    LGP_TRY(lgp_match_columns(table, emulator, matched, columns, error));
+    for (size_t k = matched; k < width; k++) columns[k] = lgp_find_name(table->names, lgp_column_name(emulator, k));
     const size_t offered = lgp_data_columns(table);
     if (offered <= width + json_array_size(json_object_get(emulator->settings, "ignore"))) return LGP_OK;
     return lgp_note(table->notes, error, "%zu appended columns are not in the design, and were left out",
@@ -218,6 +228,9 @@ static lgp_status begin_reading(row_reading *reading, const json_t *gathered, co
     reading->inputs = json_array_size(emulator->inputs);
     reading->outputs = json_array_size(emulator->outputs);
     reading->width = lgp_emulator_width(emulator);
+    reading->required = required_columns(emulator);
+    reading->level_column =
+        lgp_column_named(emulator, json_string_value(json_object_get(emulator->settings, "fidelity")));
     reading->has_labels = json_object_size(emulator->labels) > 0;
     reading->codings = lgp_codings_of(emulator, reading->width);
     reading->noise_columns = calloc(reading->outputs, sizeof *reading->noise_columns);

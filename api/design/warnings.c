@@ -9,6 +9,7 @@
 #define MOSTLY_NOISE 0.8 /* Of the output's spread. */
 #define FEW_SITES 40
 #define MOST_NOISY 5       /* Outputs that are named. */
+#define MOST_NAMED 20      /* Derivatives. */
 #define MUCH_LEFT_OUT 0.01 /* Of the shared outputs' variance. */
 
 /* An exact process may pass through noise, so where the sites are enough to tell, its held-out error counts too. */
@@ -35,6 +36,33 @@ static lgp_status warn_of_noise(const lgp_emulator *emulator, const bool *wanted
                : LGP_OK;
 }
 
+static lgp_status warn_of_derivatives(const lgp_emulator *emulator, const bool *wanted, json_t *warnings,
+                                      lgp_error *error) {
+    const lgp_design *design = emulator->design;
+    for (size_t k = design->inputs + design->outputs, count = 0; k < lgp_design_width(design) && count < MOST_NAMED;
+         k++) {
+        const lgp_column *column = &design->columns[k];
+        if (!column->is_slope || column->missing == design->rows || (wanted && !wanted[column->slope_output]))
+            continue;
+        const lgp_traits usual = lgp_traits_of(design, column->slope_output, LGP_USUAL);
+        const lgp_design *own = usual.source.design;
+        const lgp_numbers *nuggets = usual.rise_nuggets;
+        const bool is_believed =
+            nuggets && column->slope_input < nuggets->count && nuggets->values[column->slope_input] >= 0;
+        if (own->site_count > LGP_EXACT_SITES)
+            return lgp_note(warnings, error, "derivatives are not used beside more than %d distinct rows",
+                            LGP_EXACT_SITES);
+        if (is_believed || !own->probes || !usual.has_smooth || design->columns[column->slope_input].spread == 0)
+            continue;
+        count++;
+        LGP_TRY(lgp_note(
+            warnings, error,
+            "the derivative '%.60s' contradicts the values, so it is not believed: check its sign and its units",
+            lgp_column_name(emulator, k)));
+    }
+    return LGP_OK;
+}
+
 static lgp_status warn_of_components(const lgp_design *design, json_t *warnings, lgp_error *error) {
     lgp_traits usual = {0};
     for (size_t output = 0; output < design->outputs && !usual.components; output++)
@@ -53,6 +81,7 @@ static lgp_status add_warnings(const lgp_emulator *emulator, json_t *warnings, l
         return lgp_no_memory(error);
     if (lgp_is_fitted(emulator->design)) {
         LGP_TRY(warn_of_noise(emulator, NULL, warnings, error));
+        LGP_TRY(warn_of_derivatives(emulator, NULL, warnings, error));
         LGP_TRY(warn_of_components(emulator->design, warnings, error));
     }
     lgp_error problem;
@@ -70,5 +99,6 @@ json_t *lgp_find_warnings(const lgp_emulator *emulator) {
 lgp_status lgp_warn_study(const lgp_emulator *emulator, const bool *studied, bool adds_rows, json_t *warnings,
                           lgp_error *error) {
     LGP_TRY(lgp_examine_for_study(emulator, studied, adds_rows, warnings, error));
+    LGP_TRY(warn_of_derivatives(emulator, studied, warnings, error));
     return warn_of_noise(emulator, studied, warnings, error);
 }

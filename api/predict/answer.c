@@ -121,8 +121,7 @@ static lgp_status compute(const lgp_request *request, const lgp_points *points, 
     const size_t count = points->rows.count;
     for (size_t i = 0; i < answers->count; i++) {
         lgp_answer *answer = &answers->items[i];
-        LGP_TRY(
-            lgp_inquire(answer->emulator->design, answer->output, &request->options, count, &inquiries[i], error));
+        LGP_TRY(lgp_request_inquire(request, answer->emulator, answer->output, count, &inquiries[i], error));
         list_arrays(request, &inquiries[i], count, answer);
         lgp_warn_of(&inquiries[i], count, &answers->warning);
         LGP_TRY(make_room(points, answer, &predictions[i], error));

@@ -27,6 +27,8 @@ const lgp_field lgp_request_fields[LGP_FIELD_COUNT] = {
     [LGP_FIELD_SAMPLES] = {"samples", "{\"type\":\"integer\",\"minimum\":1}",
                            "This many joint posterior draws over the points."},
     [LGP_FIELD_SEED] = {"seed", "{\"type\":\"integer\",\"minimum\":0}", "Of the draws. By default 1."},
+    [LGP_FIELD_FIDELITY] = {"fidelity", "{\"type\":[\"string\",\"number\"]}",
+                            "The level to answer for. By default the truest."},
 };
 
 /* LGP_FIELD_COUNT if there is none of that name. */
@@ -107,6 +109,9 @@ lgp_status lgp_request_set(lgp_request *request, const char *key, const char *va
     case LGP_FIELD_DESIGN: request->design = value; return LGP_OK;
     case LGP_FIELD_OUTPUT: request->output = value; return LGP_OK;
     case LGP_FIELD_OUTPUTS: request->outputs = value; return LGP_OK;
+    case LGP_FIELD_FIDELITY:
+        snprintf(request->fidelity.text, sizeof request->fidelity.text, "%s", value);
+        return LGP_OK;
     case LGP_FIELD_INCLUDE: return add_includes(request, value, error);
     case LGP_FIELD_CACHE: return set_cache(request, value, error);
     case LGP_FIELD_TIMEOUT: return lgp_read_timeout(value, &request->timeout, error);
@@ -145,6 +150,7 @@ lgp_status lgp_request_set_json(lgp_request *request, const char *key, const jso
         request->output_list = value;
         return LGP_OK;
     }
+    if (field == LGP_FIELD_FIDELITY) return lgp_read_level_name(value, &request->fidelity, error);
     value = lgp_unbox(value);
 
     /* Every value may be given as text, since that is how some protocols carry lists. */
@@ -181,6 +187,13 @@ lgp_status lgp_request_set_all(lgp_request *request, const json_t *object, const
         if (!is_listed(others, key)) LGP_TRY(lgp_request_set_json(request, key, value, error));
     }
     return LGP_OK;
+}
+
+lgp_status lgp_request_inquire(const lgp_request *request, const lgp_emulator *emulator, size_t output,
+                               size_t points, lgp_inquiry *inquiry, lgp_error *error) {
+    size_t below;
+    LGP_TRY(lgp_find_depth(emulator, request->fidelity.text, &below, error));
+    return lgp_inquire_below(emulator->design, output, below, &request->options, points, inquiry, error);
 }
 
 void lgp_request_free(lgp_request *request) { lgp_options_clear(&request->options); }

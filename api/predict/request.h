@@ -1,9 +1,9 @@
 /* A request to predict, from JSON fields, query parameters or flags. */
 #pragma once
-#include "api/design/emulator.h"
+#include "api/design/fidelity.h"
 #include "api/design/lists.h"
 #include "api/table/table.h"
-#include "core/src/plan/options.h"
+#include "core/src/model/inquiry.h"
 
 enum {
     LGP_INCLUDE_LENGTHSCALE = 1 << 0,
@@ -30,6 +30,7 @@ enum {
     LGP_FIELD_TIMEOUT,
     LGP_FIELD_SAMPLES,
     LGP_FIELD_SEED,
+    LGP_FIELD_FIDELITY,
     LGP_FIELD_COUNT
 };
 extern const lgp_field lgp_request_fields[LGP_FIELD_COUNT];
@@ -43,6 +44,7 @@ typedef struct {
     const char *design, *output;
     const char *outputs;       /* A list of several, as text */
     const json_t *output_list; /* or as JSON. */
+    lgp_level_name fidelity;   /* Empty for the truest. */
     lgp_options options;
     unsigned include;
     size_t samples, seed;
@@ -64,6 +66,10 @@ lgp_status lgp_take_whole(const char *key, double number, double least, double m
 
 /* Reads the value of `timeout`. */
 lgp_status lgp_read_timeout(const char *text, double *seconds, lgp_error *error);
+
+/* For a batch of `points`. It borrows the request. */
+lgp_status lgp_request_inquire(const lgp_request *request, const lgp_emulator *emulator, size_t output,
+                               size_t points, lgp_inquiry *inquiry, lgp_error *error);
 
 void lgp_request_free(lgp_request *request);
 

@@ -95,7 +95,7 @@ static lgp_status add_outputs(const lgp_emulator *emulator, const lgp_request *r
     lgp_status status = LGP_OK;
     for (size_t i = 0; i < outputs->count && status == LGP_OK; i++) {
         lgp_inquiry inquiry;
-        status = lgp_inquire(emulator->design, outputs->columns[i], &request->options, 1, &inquiry, error);
+        status = lgp_request_inquire(request, emulator, outputs->columns[i], 1, &inquiry, error);
         if (status != LGP_OK) break;
         lgp_warn_of(&inquiry, 1, &warning);
         status = add_output(emulator, &inquiry, outputs->count, &memo, runner, report, error);

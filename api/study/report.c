@@ -4,6 +4,7 @@
 #include "api/design/warnings.h"
 #include "api/study/reporting.h"
 #include "core/src/study/ask.h"
+#include "core/src/study/costs.h"
 #include "core/src/study/first_design.h"
 #include "core/src/study/front.h"
 #include "core/src/study/optimize.h"
@@ -40,7 +41,11 @@ static lgp_study_needs calibration_needs(const lgp_study_request *request) {
 
 static lgp_study_needs search_needs(const lgp_study_request *request) {
     const lgp_study *study = &request->study;
-    if (request->kind == LGP_SUGGEST) return lgp_suggest_needs(study, &request->wanted);
+    if (request->kind == LGP_SUGGEST) {
+        lgp_study_needs needs = lgp_suggest_needs(study, &request->wanted);
+        if (*request->costs > 0) lgp_add_levels_needs(study, request->wanted.count, &needs);
+        return needs;
+    }
     if (study->objective_count > 1)
         return lgp_front_needs(study, request->wanted.among.count, request->wanted.count);
     lgp_study_needs needs = lgp_optimize_needs(study, LGP_THOROUGH_STARTS);

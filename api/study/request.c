@@ -10,19 +10,19 @@
 
 #define USUAL_FRONT 50
 #define PLANNED_AN_INPUT 10
-#define MOST_FIELDS 24
+#define MOST_FIELDS 28
 #define SPACE_FIELDS "timeout", "seed", "bounds", "integers", "reals", "require"
 #define EVIDENCE_FIELDS "unknowns", "observations", "noise_sd", "discrepancy"
 #define SEARCH_FIELDS                                                                                              \
-    SPACE_FIELDS, "design", "output", "goal", "objectives", "reference", "constraints", "count", "among"
-#define UNCERTAINTY_FIELDS SPACE_FIELDS, "design", "output", "distributions", "correlations", "level"
+    SPACE_FIELDS, "design", "fidelity", "output", "goal", "objectives", "reference", "constraints", "count", "among"
+#define UNCERTAINTY_FIELDS SPACE_FIELDS, "design", "fidelity", "output", "distributions", "correlations", "level"
 
 static const char *const field_names[LGP_STUDY_KINDS][MOST_FIELDS] = {
-    [LGP_SUGGEST] = {SEARCH_FIELDS, "target", "pending", EVIDENCE_FIELDS},
+    [LGP_SUGGEST] = {SEARCH_FIELDS, "target", "pending", "costs", EVIDENCE_FIELDS},
     [LGP_OPTIMIZE] = {SEARCH_FIELDS},
     [LGP_SENSITIVITY] = {UNCERTAINTY_FIELDS, "shapley"},
     [LGP_PROPAGATE] = {UNCERTAINTY_FIELDS, "thresholds", "probabilities", "scenarios", "noise"},
-    [LGP_CALIBRATE] = {SPACE_FIELDS, "design", EVIDENCE_FIELDS, "points", "samples", "level"},
+    [LGP_CALIBRATE] = {SPACE_FIELDS, "design", "fidelity", EVIDENCE_FIELDS, "points", "samples", "level"},
     [LGP_PLAN] = {SPACE_FIELDS, "count", "log"},
 };
 
@@ -92,6 +92,25 @@ static lgp_status read_questions(lgp_study_request *request, const json_t *field
     return LGP_OK;
 }
 
+static lgp_status read_costs(lgp_study_request *request, const json_t *given) {
+    lgp_error *error = request->study.error;
+    const char *name;
+    json_t *cost;
+    json_object_foreach ((json_t *)given, name, cost) {
+        size_t level;
+        LGP_TRY(lgp_find_level(request->emulator, name, &level, error));
+        request->costs[level] = json_number_value(lgp_unbox(cost));
+    }
+    for (size_t level = 0;
+         given && level < lgp_most(request->emulator->design->level_count - request->study.below, 1); level++) {
+        if (!(request->costs[level] > 0))
+            return lgp_fail(
+                error, LGP_INVALID,
+                "costs must give each fidelity a number above 0, such as {\"coarse\": 1, \"fine\": 20}");
+    }
+    return LGP_OK;
+}
+
 static lgp_status read_search(lgp_study_request *request, const json_t *fields) {
     static const char *const of_match[] = {EVIDENCE_FIELDS};
     lgp_study *study = &request->study;
@@ -104,6 +123,7 @@ static lgp_status read_search(lgp_study_request *request, const json_t *fields) 
     if (study->goal == LGP_MATCH) LGP_TRY(lgp_read_evidence(request, fields));
     LGP_TRY(lgp_read_constraints(request, json_object_get(fields, "constraints")));
     LGP_TRY(read_wanted(request, fields));
+    LGP_TRY(read_costs(request, json_object_get(fields, "costs")));
     return read_region(request, fields, NULL);
 }
 
@@ -128,6 +148,10 @@ lgp_status lgp_study_read(lgp_study_kind kind, const json_t *fields, const lgp_e
     if (kind == LGP_PLAN) return read_plan(request, fields);
 
     study->design = emulator->design;
+    lgp_level_name level = {""};
+    if (json_object_get(fields, "fidelity"))
+        LGP_TRY(lgp_read_level_name(json_object_get(fields, "fidelity"), &level, error));
+    LGP_TRY(lgp_find_depth(emulator, level.text, &study->below, error));
     LGP_TRY(lgp_read_number_field(fields, "level", &study->level, error));
     LGP_TRY(check_chance("level", study->level, error));
     LGP_TRY(lgp_read_goal(request, fields));

@@ -24,6 +24,7 @@ typedef struct {
     lgp_study study;
     const char *curve_name; /* Of its summary, borrowed from the fields. */
     lgp_wanted_runs wanted;
+    double costs[LGP_MOST_LEVELS]; /* By level. 0 if they were not given. */
     lgp_questions questions;
     bool with_shapley;
     lgp_evidence evidence;

@@ -3,6 +3,7 @@
 #include "api/design/findings.h"
 #include "api/study/reporting.h"
 #include "core/src/study/ask.h"
+#include "core/src/study/costs.h"
 #include "core/src/study/first_design.h"
 #include "core/src/study/front.h"
 #include "core/src/study/optimize.h"
@@ -62,6 +63,19 @@ static lgp_status aim_at_posterior(lgp_report *report) {
     return lgp_deciding_points(study, &request->evidence, &found, LGP_MOST_TARGETS, &request->wanted.targets);
 }
 
+static lgp_status put_levels(lgp_report *report, lgp_point_list points) {
+    size_t levels[LGP_MOST_SUGGESTIONS];
+    for (size_t i = 0; i < points.count; i++)
+        levels[i] = report->study->design->level_count - 1 - report->study->below;
+    if (*report->request->costs > 0)
+        LGP_TRY(lgp_choose_levels(report->study, report->request->costs, points, levels));
+    json_t *names = json_array();
+    for (size_t i = 0; i < points.count; i++)
+        names = lgp_json_with(names, lgp_level_to_json(report->emulator, levels[i]));
+    lgp_report_put(report, "fidelity", names);
+    return LGP_OK;
+}
+
 lgp_status lgp_report_suggest(lgp_report *report) {
     lgp_study *study = report->study;
     const size_t count = report->request->wanted.count;
@@ -70,6 +84,7 @@ lgp_status lgp_report_suggest(lgp_report *report) {
     if (study->goal == LGP_MATCH) LGP_TRY(aim_at_posterior(report));
     LGP_TRY(lgp_suggest(study, &report->request->wanted, &found));
     put_points(report, (lgp_point_list){count, found.points});
+    if (study->design->level_count > 0) LGP_TRY(put_levels(report, (lgp_point_list){count, found.points}));
     lgp_report_put(report, "score", lgp_json_reals(found.scores, count));
     if (lgp_output_column(study->design, lgp_study_output(study))->spread == 0)
         return LGP_WARN(report, "'%.60s' has been constant, so the points only fill the gaps between the rows",

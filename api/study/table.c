@@ -16,13 +16,16 @@ static const json_t *item(const json_t *answer, const char *key, size_t i) {
 }
 
 static json_t *suggestions(const json_t *answer) {
-    const bool is_scored = json_object_get(answer, "score");
+    static const char *const keys[] = {"fidelity", "score"};
     json_t *header = json_deep_copy(json_object_get(answer, "inputs"));
-    json_t *table = lgp_json_with(
-        json_array(), is_scored ? lgp_make_distinct(lgp_json_with(header, json_string("score"))) : header);
+    for (size_t j = 0; j < LGP_COUNT(keys); j++)
+        header = item(answer, keys[j], 0) ? lgp_json_with(header, json_string(keys[j])) : header;
+    json_t *table = lgp_json_with(json_array(), lgp_make_distinct(header));
     for (size_t i = 0; item(answer, "points", i); i++) {
         json_t *row = json_deep_copy(item(answer, "points", i));
-        table = lgp_json_with(table, is_scored ? with_copy(row, item(answer, "score", i)) : row);
+        for (size_t j = 0; j < LGP_COUNT(keys); j++)
+            row = item(answer, keys[j], i) ? with_copy(row, item(answer, keys[j], i)) : row;
+        table = lgp_json_with(table, row);
     }
     return table;
 }

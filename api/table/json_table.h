@@ -2,7 +2,7 @@
 #pragma once
 #include "api/table/table.h"
 
-#define LGP_MOST_JSON_PARTS 4
+#define LGP_MOST_JSON_PARTS 6
 
 /* An array with an entry for each row: a value, or an array of `width` of them. */
 typedef struct {

@@ -57,7 +57,9 @@ LGP_API lgp_status lgp_design_new(const double *x, const double *y, size_t rows,
  * column, counted from 1 through the inputs and then the outputs, ("log", "3"), ("linear", "1"), ("periodic",
  * "2:360"), ("sphere", "1,2"), or ("categories", "1") for a column that numbers its labels from 0.
  * ("noise_sd", "3:4") takes column 4 as the standard errors of column 3, and ("groups", "4") as the rows' groups.
- * That column must be the last output, and stops being one. Groups may also be an input. */
+ * ("fidelity", "4") takes it as their fidelities, of which the greatest is the truest, and ("derivatives", "4:3:1")
+ * as the derivative of column 3 by column 1. That column must be the last output, and stops being one. Groups may
+ * also be an input. */
 LGP_API lgp_status lgp_design_set(lgp_design *design, const char *name, const char *value, lgp_error *error);
 
 /** Returns 0 to go on. `share_done` is that of a fit or of a batch, from 0 to 1. */
@@ -81,6 +83,11 @@ LGP_API lgp_status lgp_design_load(const void *bytes, size_t size, lgp_design **
 
 LGP_API size_t lgp_design_inputs(const lgp_design *design);
 LGP_API size_t lgp_design_outputs(const lgp_design *design);
+
+/** The name of an input or an output, counted from 0, of a design that was loaded. It is UTF-8, and lasts as long
+ * as the design. NULL past the last, and for a design that was made from arrays. */
+LGP_API const char *lgp_design_input_name(const lgp_design *design, size_t input);
+LGP_API const char *lgp_design_output_name(const lgp_design *design, size_t output);
 
 /** Accepts NULL. */
 LGP_API void lgp_design_free(lgp_design *design);

@@ -78,3 +78,11 @@ lgp_status lgp_predict(const lgp_design *design, size_t output, const lgp_option
     lgp_team_free(team);
     return status;
 }
+
+const char *lgp_design_input_name(const lgp_design *design, size_t input) {
+    return design->names && input < design->inputs ? design->names[input] : NULL;
+}
+
+const char *lgp_design_output_name(const lgp_design *design, size_t output) {
+    return design->names && output < design->outputs ? design->names[design->inputs + output] : NULL;
+}

@@ -26,13 +26,17 @@ static lgp_status read_numbers(const lgp_design *design, const lgp_setting *sett
     char *end;
     bool is_sound = take_column(design, (double)strtoul(text, &end, 10), &value->column, given->name);
     if (setting->shape != LGP_COLUMNS && *end && strchr(":,", *end)) value->period = strtod(end + 1, &end);
-    if (setting->shape == LGP_COLUMN_PAIRS)
+    if (setting->shape == LGP_COLUMN_TRIPLES)
+        is_sound = is_sound && *end == ':' &&
+                   take_column(design, strtod(end + 1, &end), &value->third, (char[NUMBER_SIZE]){0});
+    if (setting->shape == LGP_COLUMN_PAIRS || setting->shape == LGP_COLUMN_TRIPLES)
         is_sound = is_sound && take_column(design, value->period, &value->second, given->second_name);
     value->name = given->name;
     value->second_name = given->second_name;
     if (is_sound && !*end) return LGP_OK;
+    const char *one_or_three = setting->shape == LGP_COLUMN_TRIPLES ? "three columns" : "a column";
     return lgp_fail(error, LGP_INVALID, "%s is '%.40s', but must be %s from 1 to %zu", setting->name, text,
-                    setting->shape == LGP_COLUMN_PAIRS ? "two columns" : "a column", lgp_design_width(design));
+                    setting->shape == LGP_COLUMN_PAIRS ? "two columns" : one_or_three, lgp_design_width(design));
 }
 
 /* The column that stops being an output, or SIZE_MAX. */
@@ -40,7 +44,9 @@ static size_t column_set_aside(const lgp_design *design, const lgp_setting *sett
                                const lgp_setting_value *value) {
     size_t column = SIZE_MAX;
     if (setting == &lgp_setting_table[LGP_SET_NOISE_SD]) column = value->second;
-    if (setting == &lgp_setting_table[LGP_SET_GROUPS]) column = value->column;
+    if (setting == &lgp_setting_table[LGP_SET_GROUPS] || setting == &lgp_setting_table[LGP_SET_FIDELITY] ||
+        setting->shape == LGP_COLUMN_TRIPLES)
+        column = value->column;
     return column >= design->inputs && column < design->inputs + design->outputs ? column : SIZE_MAX;
 }
 

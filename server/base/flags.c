@@ -67,6 +67,10 @@ static const flag_spec flag_table[] = {
     {"count", "N", FIELD, PLAN, 0, NULL, "Runs to plan. By default 10 for each input."},
     {"goal", "GOAL", FIELD, CHOOSES, 0, NULL, "explore, the default; minimize; maximize; contour; or match."},
     {"goal", "GOAL", FIELD, OPTIMIZE, 0, NULL, "minimize, the default, or maximize."},
+    {"costs", "JSON", FIELD, CHOOSES, 0, NULL, "Of a run at each fidelity: {\"coarse\": 1, \"fine\": 20}."},
+    {"at-fidelity", "LEVEL", TEXT, TAKES_OPTIONS | STUDIES, AT(at_fidelity), NULL,
+     "The level to answer for. By default the truest."},
+    {"format", "lgp|c|fmu", WORD, EXPORT, AT(format), NULL, "By default it goes by the ending of the file."},
     {"target", "X", FIELD, CHOOSES, 0, NULL, "The value of the contour."},
     {"objectives", "JSON", FIELD, SEARCHES, 0, NULL,
      "Two to four: {\"strength\": \"maximize\", \"cost\": \"minimize\"}."},
@@ -368,6 +372,9 @@ lgp_status flags_parse(unsigned command, int count, char **arguments, program_fl
         flags->cache_size = 0;
     }
     if (flags->db && (command & TAKES_OPTIONS)) flags->request.outputs = flags->upload.outputs;
+    if (flags->db && !flags->at_fidelity && (command & TAKES_DESIGN))
+        flags->at_fidelity = flags->upload.given.texts[LGP_SET_FIDELITY];
+    if (flags->at_fidelity) LGP_TRY(lgp_request_set(&flags->request, "fidelity", flags->at_fidelity, error));
     return check_ranges(command, flags, error);
 }
 

@@ -38,7 +38,7 @@ typedef struct {
     double max_queue, drain_seconds, read_timeout;
     size_t runs, jobs;
     double until_rmse, run_timeout;
-    const char *among, *pending;
+    const char *among, *pending, *at_fidelity, *format;
     size_t study_count;
     study_flag study[MOST_STUDY_FLAGS];
     bool is_private, json, read_only, allow_open_writes, force, queries, gpu_screen, help;

@@ -32,6 +32,11 @@ static json_t *with_seed_and_count(const run_adviser *adviser, json_t *fields, s
                         json_real((double)count));
 }
 
+static const char *level_column(const run_adviser *adviser) {
+    return adviser->upload->given.texts[LGP_SET_FIDELITY];
+}
+
+/* To a plan, the fidelity is one more category. */
 static json_t *space_fields(const run_adviser *adviser) {
     static const char *const keys[] = {"bounds", "integers", "reals", "require"};
     json_t *fields = json_object();
@@ -39,6 +44,9 @@ static json_t *space_fields(const run_adviser *adviser) {
         if (json_object_get(adviser->fields, keys[i]))
             fields = lgp_json_set(fields, keys[i], json_deep_copy(json_object_get(adviser->fields, keys[i])));
     }
+    if (level_column(adviser))
+        json_object_set_new(json_object_get(fields, "bounds"), level_column(adviser),
+                            json_deep_copy(adviser->levels));
     return fields;
 }
 
@@ -58,7 +66,8 @@ static json_t *plan_fields(const run_adviser *adviser) {
 }
 
 /* Takes the answer. */
-static lgp_status add_points(json_t *answer, lgp_status status, json_t *objects, lgp_error *error) {
+static lgp_status add_points(const run_adviser *adviser, json_t *answer, lgp_status status, json_t *objects,
+                             lgp_error *error) {
     const json_t *names = json_object_get(answer, "inputs");
     const json_t *points = json_object_get(answer, "points");
     for (size_t i = 0; status == LGP_OK && i < json_array_size(points); i++) {
@@ -66,6 +75,9 @@ static lgp_status add_points(json_t *answer, lgp_status status, json_t *objects,
         for (size_t k = 0; k < json_array_size(names); k++)
             object = lgp_json_set(object, lgp_string_at(names, k),
                                   json_deep_copy(json_array_get(json_array_get(points, i), k)));
+        if (json_object_get(answer, "fidelity"))
+            object = lgp_json_set(object, level_column(adviser),
+                                  json_deep_copy(json_array_get(json_object_get(answer, "fidelity"), i)));
         if (json_array_append_new(objects, object) != 0) status = lgp_no_memory(error);
     }
     json_decref(answer);
@@ -76,7 +88,7 @@ static lgp_status plan(const run_adviser *adviser, size_t round, size_t count, j
     json_t *answer = NULL;
     const lgp_status status = study(
         adviser, LGP_PLAN, with_seed_and_count(adviser, plan_fields(adviser), round, count), NULL, &answer, error);
-    return add_points(answer, status, objects, error);
+    return add_points(adviser, answer, status, objects, error);
 }
 
 /* An array for each run. `absent` stands for a value that it lacks. */
@@ -148,6 +160,8 @@ static json_t *suggest_fields(const run_adviser *adviser, const lgp_emulator *fi
         if (has_known_labels(fitted, json_array_get(pending, i)))
             known = lgp_json_with(known, json_deep_copy(json_array_get(pending, i)));
     }
+    for (size_t i = 0; level_column(adviser) && i < json_array_size(known); i++)
+        json_object_del(json_array_get(known, i), level_column(adviser));
     if (!json_object_get(fields, "require")) fields = lgp_json_set(fields, "require", json_array());
     return lgp_json_set(lgp_json_set(fields, "reals", reals), "pending", known);
 }
@@ -158,13 +172,27 @@ static size_t first_count(const run_adviser *adviser) {
     json_t *labels;
     json_object_foreach (adviser->columns->labels, name, labels)
         count = lgp_most(count, 2 * json_array_size(labels));
-    return lgp_most(lgp_least(lgp_most(count, adviser->runs / 5), adviser->runs), LEAST_RESULTS);
+    const size_t levels = lgp_most(json_array_size(adviser->levels), 1);
+    return lgp_most(lgp_least(lgp_most(count * levels, adviser->runs / 5), adviser->runs), LEAST_RESULTS * levels);
+}
+
+static lgp_status name_inputs(run_adviser *adviser, lgp_error *error) {
+    json_t *levels = json_string(adviser->upload->given.texts[LGP_SET_LEVELS]);
+    lgp_status status = !levels == !level_column(adviser)
+                            ? LGP_OK
+                            : lgp_fail(error, LGP_UNSUPPORTED, "--fidelity and --levels go together");
+    if (status == LGP_OK && levels) status = lgp_read_words("levels", levels, &adviser->levels, error);
+    json_t *fields = space_fields(adviser);
+    if (status == LGP_OK) status = lgp_blank_emulator(fields, &adviser->columns, error);
+    json_decref(fields);
+    json_decref(levels);
+    return status;
 }
 
 lgp_status adviser_open(run_adviser *adviser, lgp_error *error) {
     json_t *outputs = json_string(adviser->upload->outputs);
     json_t *names = NULL;
-    lgp_status status = lgp_blank_emulator(adviser->fields, &adviser->columns, error);
+    lgp_status status = name_inputs(adviser, error);
     if (status == LGP_OK && !outputs)
         status = lgp_fail(error, LGP_UNSUPPORTED, "name the program's outputs with --outputs");
     if (status == LGP_OK) status = lgp_read_words("outputs", outputs, &names, error);
@@ -187,6 +215,7 @@ lgp_status adviser_open(run_adviser *adviser, lgp_error *error) {
 void adviser_close(run_adviser *adviser) {
     lgp_emulator_release(adviser->columns);
     json_decref(adviser->planned);
+    json_decref(adviser->levels);
 }
 
 static bool has_point(const json_t *runs, const json_t *point) {
@@ -231,7 +260,26 @@ static lgp_status suggest(const run_adviser *adviser, const json_t *runs, const 
         status = study(adviser, LGP_SUGGEST, fields, fitted, &answer, error);
     }
     lgp_emulator_release(fitted);
-    return add_points(answer, status, next, error);
+    return add_points(adviser, answer, status, next, error);
+}
+
+static bool has_enough_results(const run_adviser *adviser, const json_t *runs) {
+    for (size_t level = 0; level < lgp_most(json_array_size(adviser->levels), 1); level++) {
+        size_t results = 0;
+        for (size_t i = 0; i < json_array_size(runs); i++) {
+            const json_t *run = json_array_get(runs, i);
+            results += json_object_size(run) == lgp_emulator_width(adviser->columns) &&
+                       (!adviser->levels || json_equal(json_object_get(run, level_column(adviser)),
+                                                       json_array_get(adviser->levels, level)));
+        }
+        if (results < LEAST_RESULTS) return false;
+    }
+    return true;
+}
+
+bool adviser_is_truest(const run_adviser *adviser, const json_t *run) {
+    return !adviser->levels || json_equal(json_object_get(run, level_column(adviser)),
+                                          json_array_get(adviser->levels, json_array_size(adviser->levels) - 1));
 }
 
 lgp_status adviser_choose(const run_adviser *adviser, const json_t *runs, const json_t *pending, size_t count,
@@ -246,9 +294,6 @@ lgp_status adviser_choose(const run_adviser *adviser, const json_t *runs, const 
             return lgp_no_memory(error);
     }
     if (json_array_size(next) > 0) return LGP_OK;
-    size_t results = 0;
-    for (size_t i = 0; i < json_array_size(runs); i++)
-        results += json_object_size(json_array_get(runs, i)) == lgp_emulator_width(adviser->columns);
-    if (results < LEAST_RESULTS) return plan(adviser, begun, count, next, error);
+    if (!has_enough_results(adviser, runs)) return plan(adviser, begun, count, next, error);
     return suggest(adviser, runs, pending, count, next, is_done, error);
 }

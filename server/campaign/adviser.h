@@ -12,6 +12,7 @@ typedef struct {
 
     /* These are set as it is opened. */
     lgp_emulator *columns;
+    json_t *levels;  /* NULL without fidelities. */
     json_t *planned; /* Objects of inputs. */
 } run_adviser;
 
@@ -23,3 +24,6 @@ void adviser_close(run_adviser *adviser);
  * must wait for results, or sets *is_done if the model is good enough. */
 lgp_status adviser_choose(const run_adviser *adviser, const json_t *runs, const json_t *pending, size_t count,
                           json_t *next, bool *is_done, lgp_error *error);
+
+/* Whether a run is at the truest fidelity. */
+bool adviser_is_truest(const run_adviser *adviser, const json_t *run);

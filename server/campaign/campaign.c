@@ -61,7 +61,9 @@ static const json_t *best_run(const campaign *work) {
         const json_t *run = json_array_get(work->ledger.runs, i);
         const double value =
             (strcmp(goal, "minimize") == 0 ? 1 : -1) * json_number_value(json_object_get(run, sought_output(work)));
-        if (!ledger_has_result(&work->ledger, run) || !meets_constraints(work, run) || value >= least) continue;
+        if (!ledger_has_result(&work->ledger, run) || !meets_constraints(work, run) ||
+            !adviser_is_truest(&work->adviser, run) || value >= least)
+            continue;
         best = run;
         least = value;
     }

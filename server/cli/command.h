@@ -34,8 +34,9 @@ void print_warnings(const lgp_emulator *emulator);
 lgp_status gather_study_fields(const program_flags *flags, json_t *fields, lgp_error *error);
 
 command_body run_serve;                                                                          /* serve.c */
-command_body run_add, run_append, run_predict, run_validate, run_export, run_sample;             /* tables.c */
+command_body run_add, run_append, run_predict, run_validate, run_sample;                         /* tables.c */
 command_body run_suggest, run_optimize, run_sensitivity, run_propagate, run_calibrate, run_plan; /* studies.c */
 command_body run_backup, run_restore;                                                            /* backup.c */
+command_body run_export;                                                                         /* export.c */
 command_body run_devices;                                                                        /* devices.c */
 command_body run_campaign; /* campaign/campaign.c */

@@ -59,9 +59,10 @@ static const cli_command commands[] = {
      "  localgp calibrate brake.csv --unknowns '{\"friction\": {\"uniform\": [0, 1]}}' --observations tests.csv",
      run_calibrate},
     {"export", EXPORT, 1, 1, "localgp export DESIGN -o FILE [flags]",
-     "Write a design's rows, settings and fitted models as one file.",
-     "DESIGN is a table, which is fitted, or with --db a stored name. The file serves wherever a table does.\n\n"
-     "  localgp export wing --db localgp.db -o wing.lgp",
+     "Write a design as a model file, as C source, or as an FMU.",
+     "DESIGN is a table, which is fitted, or with --db a stored name. A model file serves wherever a table "
+     "does.\n\n"
+     "  localgp export wing --db localgp.db -o wing.lgp\n  localgp export wing.csv -o wing.c",
      run_export},
     {"sample", SAMPLE, 1, 1, "localgp sample borehole|grid2d|booster [flags]", "Write a table of a test function.",
      "  borehole  water flow; 8 inputs on a Latin hypercube; 8000 rows unless --rows says otherwise\n"

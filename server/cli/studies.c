@@ -14,6 +14,8 @@ lgp_status gather_study_fields(const program_flags *flags, json_t *fields, lgp_e
         if (json_object_set_new(fields, flag->key, lgp_study_field_from_text(flag->key, flag->text)) != 0)
             return lgp_fail(error, LGP_UNSUPPORTED, "--%s is not UTF-8", flag->key);
     }
+    if (flags->at_fidelity && json_object_set_new(fields, "fidelity", json_string(flags->at_fidelity)) != 0)
+        return lgp_fail(error, LGP_UNSUPPORTED, "the fidelity is not UTF-8");
     return LGP_OK;
 }
 

@@ -1,8 +1,7 @@
-/* The commands that read and write tables: add, append, predict, validate, export and sample. */
+/* The commands that read and write tables: add, append, predict, validate and sample. */
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "api/design/model_file.h"
 #include "api/design/values.h"
 #include "api/predict/validation.h"
 #include "core/src/data/synthetic.h"
@@ -164,24 +163,6 @@ lgp_status run_validate(const program_flags *flags, lgp_index_cache *indexes, lg
     status = validate(&job, &csv, error);
 done:
     lgp_text_free(&csv);
-    return predict_job_close(&job, status, error);
-}
-
-static lgp_status write_model(predict_job *job, lgp_text *file, lgp_error *error) {
-    if (!job->flags->out)
-        return lgp_fail(error, LGP_UNSUPPORTED, "give the file with -o, or -o - for standard output");
-    LGP_TRY(predict_job_load_design(job, error));
-    lgp_put_model_file(file, job->emulator);
-    LGP_TRY(output_open(job->flags->out, &job->out, error));
-    return output_write(&job->out, file, error);
-}
-
-lgp_status run_export(const program_flags *flags, lgp_index_cache *indexes, lgp_error *error) {
-    predict_job job;
-    lgp_text file = {0};
-    lgp_status status = predict_job_open(flags, indexes, &job, error);
-    if (status == LGP_OK) status = write_model(&job, &file, error);
-    lgp_text_free(&file);
     return predict_job_close(&job, status, error);
 }
 

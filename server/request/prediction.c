@@ -96,8 +96,7 @@ static lgp_status add_stages(const program_flags *flags, const http_prediction *
 static lgp_status add_output(const program_flags *flags, const http_prediction *prediction, size_t output,
                              size_t points, request_needs *total, lgp_error *error) {
     lgp_inquiry inquiry;
-    LGP_TRY(
-        lgp_inquire(prediction->emulator->design, output, &prediction->request.options, points, &inquiry, error));
+    LGP_TRY(lgp_request_inquire(&prediction->request, prediction->emulator, output, points, &inquiry, error));
     const size_t components = inquiry.traits.components;
     if (prediction->validates) {
         total->answer_bytes += lgp_validation_report_bytes(points, prediction->outputs.count);

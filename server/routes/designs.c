@@ -1,5 +1,4 @@
 /* The routes that describe, download and delete designs. */
-#include "api/design/model_file.h"
 #include "api/design/values.h"
 #include "server/routes/handlers.h"
 
@@ -37,23 +36,6 @@ lgp_status get_rows(http_exchange *exchange, lgp_error *error) {
     exchange->content_type = CSV_TYPE;
     lgp_put_header(&exchange->reply, exchange->streamed);
     return lgp_text_status(&exchange->reply, error);
-}
-
-static lgp_status put_export(http_exchange *exchange, const lgp_emulator *emulator, lgp_error *error) {
-    const lgp_design *design = emulator->design;
-    LGP_TRY(exchange_admit_memory(exchange, 2 * design->rows * lgp_design_width(design) * sizeof(double), error));
-    exchange->content_type = "application/octet-stream";
-    exchange_tag(exchange, &emulator->model_digest);
-    lgp_put_model_file(&exchange->reply, emulator);
-    return lgp_text_status(&exchange->reply, error);
-}
-
-lgp_status get_export(http_exchange *exchange, lgp_error *error) {
-    lgp_emulator *emulator;
-    lgp_status status = exchange_untagged_design(exchange, exchange->name, &emulator, error);
-    if (status == LGP_OK) status = put_export(exchange, emulator, error);
-    lgp_emulator_release(emulator);
-    return status;
 }
 
 lgp_status delete_design(http_exchange *exchange, lgp_error *error) {

@@ -51,8 +51,8 @@ lgp_load <- function(path) {
   as_model(name)
 }
 
-lgp_save <- function(model, path) {
-  query <- list(file = basename(path))
+lgp_save <- function(model, path, ...) {
+  query <- list(file = basename(path), ...)
   writeBin(send(lgp_engine(), "GET", design_path(served(model), "/export"), query = query)$content, path)
 }
 

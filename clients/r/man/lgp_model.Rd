@@ -16,7 +16,7 @@ started on first need as a child that ends with R. A model holds all that it nee
 lgp_model(formula, data, ...)
 lgp_engine()
 lgp_load(path)
-lgp_save(model, path)
+lgp_save(model, path, ...)
 lgp_publish(client, name, model)
 \method{predict}{lgp_model}(object, newdata, ...)
 \method{summary}{lgp_model}(object, ...)

@@ -81,9 +81,9 @@ static double known_noise(const lgp_design *design, size_t row, size_t output, c
                       (scale->logarithmic ? output_at(design, row, output) : 1));
 }
 
-static lgp_status try_output(trial *job, size_t output, bool *surprised) {
+static lgp_status try_output(trial *job, size_t output, size_t below, bool *surprised) {
     lgp_inquiry inquiry;
-    LGP_TRY(lgp_inquire(job->earlier, output, NULL, job->prediction.count, &inquiry, job->error));
+    LGP_TRY(lgp_inquire_below(job->earlier, output, below, NULL, job->prediction.count, &inquiry, job->error));
     LGP_TRY(lgp_predict_batch(job->runner, &inquiry, &job->prediction, job->error));
 
     const lgp_output_scale *scale = &inquiry.traits.scale;
@@ -92,7 +92,7 @@ static lgp_status try_output(trial *job, size_t output, bool *surprised) {
     double excess = 0;
     for (size_t i = 0; i < job->prediction.count; i++) {
         const double y = output_at(job->grown, job->rows[i], output);
-        if (isnan(y)) continue;
+        if (isnan(y) || !lgp_is_at_depth(job->grown, job->rows[i], below)) continue;
         const double variance = job->prediction.variance[i] + known_noise(job->grown, job->rows[i], output, scale) +
                                 lgp_square(negligible);
         excess +=
@@ -109,8 +109,11 @@ lgp_status lgp_find_surprise(const lgp_design *earlier, const lgp_design *grown,
     runner->fits = true;
     *surprised = false;
     lgp_status status = choose_rows(&job);
-    for (size_t output = 0; output < grown->outputs && status == LGP_OK && !*surprised; output++) {
-        if (lgp_output_column(earlier, output)->spread > 0) status = try_output(&job, output, surprised);
+    for (size_t at = 0; at < grown->outputs * lgp_most(grown->level_count, 1) && status == LGP_OK && !*surprised;
+         at++) {
+        const size_t output = at % grown->outputs;
+        if (lgp_output_column(earlier, output)->spread > 0)
+            status = try_output(&job, output, at / grown->outputs, surprised);
     }
     runner->fits = was_fitting;
     lgp_scratch_free(&job.memo.scratch);

@@ -33,3 +33,10 @@ LGP_SHARED size_t lgp_strip_start(size_t first_row) { return first_row * (first_
 
 /* A product of Gaussian kernels is the radial one. */
 LGP_SHARED bool lgp_is_product(int kernel, int joining) { return joining == LGP_PRODUCT && kernel != LGP_GAUSSIAN; }
+
+/* The variance that counts as the surface's, and is taken from the noise. The surface's own share is a difference
+ * of numbers near 1, so less than 1e-14 of it is rounding. All points get that much in common, so that near ones
+ * stay correlated. `misfit` is the share of the noise that may be fine structure. */
+LGP_SHARED double lgp_moved_to_surface(double amplitude, double misfit, double noise) {
+    return amplitude * 1e-14 + misfit * noise;
+}

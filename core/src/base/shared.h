@@ -8,8 +8,10 @@
 
 #ifdef __CUDACC__
 #define LGP_SHARED static __host__ __device__ __forceinline__
-#else
+#elif defined(__GNUC__)
 #define LGP_SHARED static inline __attribute__((always_inline))
+#else
+#define LGP_SHARED static inline
 #endif
 
 #define LGP_TINY 1e-300 /* Keeps a divisor or the argument of a logarithm above 0, and moves no ordinary value. */

@@ -21,8 +21,8 @@ __attribute__((format(printf, 2, 3))) void lgp_set_error(lgp_error *error, const
 /* Returns a failure to the caller. For functions that hold nothing which needs releasing. */
 #define LGP_TRY(call)                                                                                              \
     do {                                                                                                           \
-        const lgp_status tried = (call);                                                                           \
-        if (tried != LGP_OK) return tried;                                                                         \
+        const lgp_status lgp_tried = (call);                                                                       \
+        if (lgp_tried != LGP_OK) return lgp_tried;                                                                 \
     } while (0)
 
 /* The rest of an array that may be NULL. */

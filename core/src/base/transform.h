@@ -64,3 +64,16 @@ LGP_SHARED double lgp_lognormal_mean(double mean, double variance) {
 LGP_SHARED double lgp_lognormal_covariance(double one, double other, double covariance) {
     return one * other * expm1(fmin(covariance, (double)LGP_MOST_LOG_VARIANCE));
 }
+
+/* The factor on the nugget, from the mean of a noise's surface. */
+LGP_SHARED double lgp_noise_factor(double logarithm) {
+    const double most = 15;
+    return exp(lgp_clamp(logarithm, -most, most));
+}
+
+#define LGP_PI 3.14159265358979323846
+
+#define LGP_DEGREE (LGP_PI / 180)
+
+/* The remainder is exact, so values that are a period apart give the same bits. */
+LGP_SHARED double lgp_angle_of(double x, double period) { return 2 * LGP_PI * remainder(x, period) / period; }

@@ -41,3 +41,21 @@ bool lgp_shows_something_new(const lgp_design *design, const lgp_design *earlier
     }
     return false;
 }
+
+bool lgp_has_slopes(const lgp_design *design, size_t output) {
+    for (size_t k = design->inputs + design->outputs; k < lgp_design_width(design); k++) {
+        if (lgp_is_slope_of(design, k, output)) return true;
+    }
+    return false;
+}
+
+void lgp_take_meaning(lgp_column *column, const lgp_column *other) {
+    column->meaning = other->meaning;
+    column->period = other->period;
+    column->asked_min = other->asked_min < other->asked_max ? other->asked_min : other->min;
+    column->asked_max = other->asked_min < other->asked_max ? other->asked_max : other->max;
+    if (column->min > 0 || other->scale != LGP_LOG_SCALE) column->scale = other->scale;
+    if (column->meaning != LGP_CATEGORY) return;
+    column->min = 0;
+    column->max = other->max;
+}

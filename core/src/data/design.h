@@ -25,7 +25,12 @@ typedef struct {
     double period;
     double asked_min, asked_max; /* Of an input: where it will be asked, if they differ. */
     size_t noise_column; /* Of an output: the column of its rows' standard errors, or 0 if they are not known. */
+    bool is_slope;       /* Of an extra: it holds the derivative of this output by this input, or NaN. */
+    size_t slope_output, slope_input;
 } lgp_column;
+
+/* Gives a column of some of another's rows, or of more, what that one stands for. */
+void lgp_take_meaning(lgp_column *column, const lgp_column *other);
 
 static inline double lgp_spread_or_one(const lgp_column *column) { return column->spread > 0 ? column->spread : 1; }
 
@@ -50,10 +55,11 @@ enum { LGP_SITE_ARRAYS = 3 }; /* For each output: y, nugget_factor and within. *
 
 typedef struct lgp_index_cache lgp_index_cache;
 typedef struct lgp_model lgp_model;
+typedef struct lgp_probes lgp_probes;
 
 struct lgp_design {
     size_t rows, inputs, outputs;
-    size_t extras;       /* Columns of standard errors and groups. */
+    size_t extras;       /* Columns of standard errors, groups, fidelities and derivatives. */
     double *values;      /* Row by row: the inputs, the outputs, then the extras. */
     bool has_gaps;       /* A missing output, or its standard error, is NaN. */
     lgp_column *columns; /* In the same order. */
@@ -79,6 +85,12 @@ struct lgp_design {
     bool grouped; /* Rows that have the same value in a column are held out together. */
     size_t group_column;
 
+    size_t level_count; /* 0 unless it has fidelities. */
+    size_t level_column;
+    double levels[LGP_MOST_LEVELS]; /* That column's values, from the roughest to the truest. */
+
+    lgp_probes *probes; /* Of a view: see slopes.h. One block, or NULL. */
+
     /* Of a view (see model/view.h), and of what is derived from one. Each is by row, and may be NULL. */
     double *row_noise; /* The factor on the nugget. */
     uint32_t *groups;
@@ -86,6 +98,8 @@ struct lgp_design {
     /* A derived design has a row for each of its parent's, and the same sites in the same order. */
     const lgp_design *parent;
     uint64_t fingerprint; /* Of the values of a view or a derived design. */
+
+    char **names; /* Of a design that the library loaded: its inputs' and its outputs'. One block, or NULL. */
 
     lgp_watcher *watcher; /* The library's caller's. May be NULL. */
     void *watcher_context;
@@ -131,6 +145,18 @@ static inline double lgp_response_at(const lgp_response *response, size_t row) {
 
 static inline double lgp_nugget_factor_at(const lgp_response *response, size_t row) {
     return response->nugget_factor ? response->nugget_factor[row] : 1;
+}
+
+static inline bool lgp_is_slope_of(const lgp_design *design, size_t k, size_t output) {
+    return design->columns[k].is_slope && design->columns[k].slope_output == output;
+}
+
+bool lgp_has_slopes(const lgp_design *design, size_t output);
+
+/* Whether a row is of the level that many below the truest. Any is, if there are no levels. */
+static inline bool lgp_is_at_depth(const lgp_design *design, size_t row, size_t below) {
+    return design->level_count == 0 ||
+           lgp_design_row(design, row)[design->level_column] == design->levels[design->level_count - 1 - below];
 }
 
 /* Whether a process can be fitted to its columns as they are. */

@@ -4,8 +4,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define DEGREE (M_PI / 180)
-
 size_t lgp_coordinates_of(const lgp_design *design, const lgp_encoding *encoding, size_t k) {
     switch (design->columns[k].meaning) {
     case LGP_CATEGORY: return lgp_rank_of(encoding, k);
@@ -81,9 +79,6 @@ static size_t latitude_of(const lgp_design *design) {
     return k;
 }
 
-/* The remainder is exact, so values that are a period apart give the same bits. */
-static double angle_of(double x, double period) { return 2 * M_PI * remainder(x, period) / period; }
-
 void lgp_encode(const lgp_design *design, const lgp_encoding *encoding, const double *inputs, double *out) {
     const double *places = encoding->places.values;
     for (size_t k = 0; k < design->inputs; out += lgp_coordinates_of(design, encoding, k), k++) {
@@ -95,21 +90,21 @@ void lgp_encode(const lgp_design *design, const lgp_encoding *encoding, const do
                    lgp_rank_of(encoding, k) * sizeof *out);
             places += lgp_label_count(column) * lgp_rank_of(encoding, k);
         } else if (column->meaning == LGP_PERIODIC) {
-            sincos(angle_of(inputs[k], column->period), &out[0], &out[1]);
+            sincos(lgp_angle_of(inputs[k], column->period), &out[0], &out[1]);
         } else if (column->meaning == LGP_LONGITUDE) {
-            const double longitude = angle_of(inputs[k], 360);
-            const double latitude = inputs[latitude_of(design)] * DEGREE;
+            const double longitude = lgp_angle_of(inputs[k], 360);
+            const double latitude = inputs[latitude_of(design)] * LGP_DEGREE;
             out[0] = cos(latitude) * cos(longitude);
             out[1] = cos(latitude) * sin(longitude);
             out[2] = sin(latitude);
         }
     }
     for (size_t c = 0; c < lgp_cycle_count(encoding); c++, out += 2)
-        sincos(angle_of(inputs[lgp_cycle_input(encoding, c)], lgp_cycle_period(encoding, c)), &out[0], &out[1]);
+        sincos(lgp_angle_of(inputs[lgp_cycle_input(encoding, c)], lgp_cycle_period(encoding, c)), &out[0], &out[1]);
 }
 
 static double slope_around(double x, double period, const double *slopes) {
-    const double angle = angle_of(x, period);
+    const double angle = lgp_angle_of(x, period);
     return (slopes[0] * cos(angle) - slopes[1] * sin(angle)) * 2 * M_PI / period;
 }
 
@@ -124,11 +119,11 @@ void lgp_decode_gradient(const lgp_design *design, const lgp_encoding *encoding,
         } else if (column->meaning == LGP_PERIODIC) {
             gradient[k] = slope_around(inputs[k], column->period, slopes);
         } else if (column->meaning == LGP_LONGITUDE) {
-            const double longitude = angle_of(inputs[k], 360);
-            const double latitude = inputs[latitude_of(design)] * DEGREE;
+            const double longitude = lgp_angle_of(inputs[k], 360);
+            const double latitude = inputs[latitude_of(design)] * LGP_DEGREE;
             const double outwards = slopes[0] * cos(longitude) + slopes[1] * sin(longitude);
-            gradient[k] = DEGREE * cos(latitude) * (slopes[1] * cos(longitude) - slopes[0] * sin(longitude));
-            gradient[latitude_of(design)] = DEGREE * (slopes[2] * cos(latitude) - outwards * sin(latitude));
+            gradient[k] = LGP_DEGREE * cos(latitude) * (slopes[1] * cos(longitude) - slopes[0] * sin(longitude));
+            gradient[latitude_of(design)] = LGP_DEGREE * (slopes[2] * cos(latitude) - outwards * sin(latitude));
         }
     }
     for (size_t c = 0; c < lgp_cycle_count(encoding); c++, slopes += 2) {

@@ -81,6 +81,21 @@ lgp_status lgp_observe_noise(lgp_observation *observations, size_t count, const 
     return LGP_OK;
 }
 
+void lgp_share_nuggets(const lgp_surface *surface, const void *observations, double *matrix) {
+    const lgp_observation *all = observations;
+    for (size_t i = 0; i < surface->count; i++) {
+        for (size_t j = i - all[i].behind; j < i; j++)
+            matrix[j * surface->stride + i] += lgp_shared_nugget(surface->form, &all[i]);
+    }
+}
+
+void lgp_weigh_observations(const lgp_surface *surface, const lgp_observation *observations, const double *factor) {
+    for (size_t i = 0; i < surface->count; i++)
+        surface->weights[i] = observations[i].y - surface->form->values[LGP_LEVEL];
+    lgp_solve_forward(factor, surface->count, surface->stride, surface->weights);
+    lgp_solve_backward(factor, surface->count, surface->stride, surface->weights);
+}
+
 lgp_status lgp_condition(lgp_surface *surface, const lgp_form *form, const lgp_observation *observations,
                          size_t count, const lgp_simd *simd, double **factor, lgp_error *error) {
     *factor = NULL;
@@ -91,12 +106,10 @@ lgp_status lgp_condition(lgp_surface *surface, const lgp_form *form, const lgp_o
     double *nuggets = surface->weights;
     for (size_t i = 0; i < count; i++) {
         lgp_surface_place(surface, i, observations[i].inputs);
-        nuggets[i] = exp(form->values[LGP_LOG_NUGGET]) * observations[i].noise / observations[i].count;
+        nuggets[i] = lgp_shared_nugget(form, &observations[i]) + observations[i].rise_nugget;
     }
-    LGP_TRY(lgp_surface_factor(surface, simd, nuggets, *factor, error));
-
-    for (size_t i = 0; i < count; i++) surface->weights[i] = observations[i].y - form->values[LGP_LEVEL];
-    lgp_solve_forward(*factor, count, surface->stride, surface->weights);
-    lgp_solve_backward(*factor, count, surface->stride, surface->weights);
+    LGP_TRY(lgp_surface_factor(surface, simd, &(lgp_nuggets){nuggets, lgp_share_nuggets, observations}, *factor,
+                               error));
+    lgp_weigh_observations(surface, observations, *factor);
     return LGP_OK;
 }

@@ -10,6 +10,10 @@ typedef struct {
     double count;  /* How many those are. */
     double within; /* Their variance about it. */
     double noise;  /* The factor on the nugget here. */
+
+    /* Of a probe: see slopes.h. */
+    uint32_t behind; /* How many places before it its site is. 0 if it is no probe. */
+    double rise, rise_nugget;
 } lgp_observation;
 
 /* The sites of a sample, or if that is NULL the first `count` by row. Their noise is even, unless it is known. The
@@ -21,15 +25,20 @@ lgp_status lgp_observe(const lgp_design *design, size_t output, const lgp_link *
 lgp_status lgp_observe_responses(const lgp_design *design, const double *responses, lgp_observation **made,
                                  lgp_error *error);
 
-/* The factor on the nugget, from the mean of a noise's surface. */
-static inline double lgp_noise_factor(double logarithm) {
-    const double most = 15;
-    return exp(lgp_clamp(logarithm, -most, most));
-}
-
 /* Sets each observation's noise from an expansion. One with no rows leaves them as they are. */
 lgp_status lgp_observe_noise(lgp_observation *observations, size_t count, const lgp_expansion *noise,
                              const lgp_design *design, lgp_error *error);
+
+/* The nugget that it shares with its site and that site's other probes. */
+static inline double lgp_shared_nugget(const lgp_form *form, const lgp_observation *observation) {
+    return exp(form->values[LGP_LOG_NUGGET]) * observation->noise / observation->count;
+}
+
+/* Adds those to the entries below the diagonal of their correlations. */
+void lgp_share_nuggets(const lgp_surface *surface, const void *observations, double *matrix);
+
+/* Sets the weights of a surface from its factor. */
+void lgp_weigh_observations(const lgp_surface *surface, const lgp_observation *observations, const double *factor);
 
 /* Makes the surface that is the mean of the form's process, given the observations. *factor becomes its L (see
  * surface.h). The caller frees both, even after a failure. */

@@ -118,6 +118,51 @@ static lgp_status set_groups(lgp_design *design, const lgp_setting_value *value,
     return LGP_OK;
 }
 
+static lgp_status set_fidelity(lgp_design *design, const lgp_setting_value *value, lgp_error *error) {
+    if (value->column < design->inputs + design->outputs || design->columns[value->column].missing > 0)
+        return lgp_fail(error, LGP_INVALID,
+                        "fidelity names '%.60s', which must be a column of its own, with a value in every row",
+                        value->name);
+    design->level_column = value->column;
+    design->level_count = 0;
+    for (size_t row = 0; row < design->rows; row++) {
+        const double level = lgp_design_row(design, row)[value->column];
+        size_t at = 0;
+        while (at < design->level_count && design->levels[at] < level) at++;
+        if (at < design->level_count && design->levels[at] == level) continue;
+        if (design->level_count == LGP_MOST_LEVELS)
+            return lgp_fail(error, LGP_INVALID,
+                            "fidelity names '%.60s', which has more than %d levels: leave the setting out, so that "
+                            "it is an input",
+                            value->name, LGP_MOST_LEVELS);
+        memmove(design->levels + at + 1, design->levels + at, (design->level_count++ - at) * sizeof level);
+        design->levels[at] = level;
+    }
+    return LGP_OK;
+}
+
+static lgp_status set_derivative(lgp_design *design, const lgp_setting_value *value, lgp_error *error) {
+    const size_t first_extra = design->inputs + design->outputs;
+    if (value->column < first_extra || value->second < design->inputs || value->second >= first_extra ||
+        value->third >= design->inputs || design->columns[value->third].meaning == LGP_CATEGORY)
+        return lgp_fail(error, LGP_INVALID,
+                        "derivatives names '%.60s', which must be a column of its own, of an output by an input "
+                        "that is no category",
+                        value->name);
+    for (size_t k = first_extra; k < lgp_design_width(design); k++) {
+        if (lgp_is_slope_of(design, k, value->second - design->inputs) &&
+            design->columns[k].slope_input == value->third)
+            return lgp_fail(
+                error, LGP_INVALID,
+                "'%.60s' holds the same derivative as another column: name one of them in ignore=", value->name);
+    }
+    lgp_column *column = &design->columns[value->column];
+    column->is_slope = true;
+    column->slope_output = value->second - design->inputs;
+    column->slope_input = value->third;
+    return LGP_OK;
+}
+
 static const char *const efforts[LGP_EFFORTS + 1] = {
     [LGP_NORMAL] = "normal", [LGP_NO_EFFORT] = "none", [LGP_QUICK] = "quick", [LGP_THOROUGH] = "thorough"};
 static const char *const switches[] = {"false", "true", NULL};
@@ -153,6 +198,12 @@ const lgp_setting lgp_setting_table[LGP_SETTINGS] = {
         "The column of each row's standard error; or Y:SE,Z:SE2."},
     [LGP_SET_GROUPS] = {"groups", LGP_COLUMNS, LGP_OF_TABLE, NULL, set_groups, "A",
         "Rows that share this column's value are held out together."},
+    [LGP_SET_FIDELITY] = {"fidelity", LGP_COLUMNS, LGP_OF_TABLE, NULL, set_fidelity, "A",
+        "The column that names each run's fidelity. With --db, the level to answer for."},
+    [LGP_SET_LEVELS] = {"levels", LGP_TEXTS, LGP_OF_TABLE, NULL, NULL, "V,W",
+        "Its values, from the roughest to the truest. Of numbers, by default the greatest is the truest."},
+    [LGP_SET_DERIVATIVES] = {"derivatives", LGP_COLUMN_TRIPLES, LGP_OF_TABLE, NULL, set_derivative, "D:Y:A",
+        "Columns of an output's derivative by an input. By default those named as dy/da or dy_da."},
     [LGP_SET_MISSING_VALUES] = {"missing_values", LGP_TEXTS, LGP_OF_ROWS, NULL, NULL, "V,W",
         "Further spellings of a missing value, such as -9999."},
     [LGP_SET_MISSING] = {"missing", LGP_WORD, LGP_OF_ROWS, treatments, NULL, "refuse|drop|keep",

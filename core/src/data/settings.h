@@ -18,6 +18,9 @@ typedef enum {
     LGP_SET_IGNORE,
     LGP_SET_NOISE_SD,
     LGP_SET_GROUPS,
+    LGP_SET_FIDELITY,
+    LGP_SET_LEVELS,
+    LGP_SET_DERIVATIVES,
     LGP_SET_MISSING_VALUES,
     LGP_SET_MISSING,
     LGP_SETTINGS
@@ -29,11 +32,20 @@ typedef struct {
     size_t column, second;          /* The second is a latitude, or a column of standard errors. */
     const char *name, *second_name; /* What a refusal calls them. */
     double period;
+    size_t third; /* Of a derivative: the column is its own, the second the output, and this the input. */
 } lgp_setting_value;
 
 typedef struct {
     const char *name;
-    enum { LGP_WORD, LGP_COLUMNS, LGP_COLUMNS_AND_PERIODS, LGP_COLUMN_PAIRS, LGP_TEXTS, LGP_JSON } shape;
+    enum {
+        LGP_WORD,
+        LGP_COLUMNS,
+        LGP_COLUMNS_AND_PERIODS,
+        LGP_COLUMN_PAIRS,
+        LGP_COLUMN_TRIPLES,
+        LGP_TEXTS,
+        LGP_JSON
+    } shape;
 
     /* A later fit may change it; or only a new table; or an append may give it too. */
     enum { LGP_OF_FIT, LGP_OF_TABLE, LGP_OF_ROWS } scope;

@@ -62,13 +62,14 @@ void lgp_surface_correlate(const lgp_surface *surface, const lgp_simd *simd, dou
     }
 }
 
-lgp_status lgp_surface_factor(const lgp_surface *surface, const lgp_simd *simd, const double *nuggets,
+lgp_status lgp_surface_factor(const lgp_surface *surface, const lgp_simd *simd, const lgp_nuggets *nuggets,
                               double *matrix, lgp_error *error) {
     double jitter = LGP_LEAST_JITTER;
     for (int step = 0; step < JITTER_STEPS; step++) {
         lgp_surface_correlate(surface, simd, matrix);
         for (size_t j = 0; j < surface->count; j++)
-            matrix[j * surface->stride + j] = 1 + fmax(nuggets ? nuggets[j] : 0, jitter);
+            matrix[j * surface->stride + j] = 1 + fmax(nuggets ? nuggets->own[j] : 0, jitter);
+        if (nuggets && nuggets->add_shared) nuggets->add_shared(surface, nuggets->context, matrix);
         if (lgp_cholesky(matrix, surface->count, surface->stride)) return LGP_OK;
         jitter *= JITTER_STEP;
     }

@@ -46,8 +46,14 @@ double *lgp_surface_matrix(const lgp_surface *surface);
 /* Writes the lower triangle of the centres' correlations. */
 void lgp_surface_correlate(const lgp_surface *surface, const lgp_simd *simd, double *matrix);
 
-/* Writes L, for the given nugget of each centre, or none. Where rounding leaves no factor, they are raised. */
-lgp_status lgp_surface_factor(const lgp_surface *surface, const lgp_simd *simd, const double *nuggets,
+typedef struct {
+    const double *own;                                                            /* By centre. */
+    void (*add_shared)(const lgp_surface *, const void *context, double *matrix); /* May be NULL. */
+    const void *context;
+} lgp_nuggets;
+
+/* Writes L, for the given nuggets, or none. Where rounding leaves no factor, they are raised. */
+lgp_status lgp_surface_factor(const lgp_surface *surface, const lgp_simd *simd, const lgp_nuggets *nuggets,
                               double *matrix, lgp_error *error);
 
 /* Marks it as final, so that a device may keep a copy. */

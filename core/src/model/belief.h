@@ -31,10 +31,11 @@ typedef struct {
     const lgp_options *options; /* Of a local design. NULL unless the root is plain or the paper's. */
     lgp_jointness joint;
     bool means_alone;
-    bool with_noise; /* The caller will add the noise to the surface's variance. */
-    double lift;     /* See lgp_link_lift. */
-    bool auxiliary;  /* Its points are counted under another call. */
-    lgp_memo *memo;  /* May be NULL. */
+    bool with_noise;      /* The caller will add the noise to the surface's variance. */
+    double lift;          /* See lgp_link_lift. */
+    bool own_doubt_alone; /* A fidelity leaves out the doubt about the levels below. */
+    bool auxiliary;       /* Its points are counted under another call. */
+    lgp_memo *memo;       /* May be NULL. */
     lgp_runner *runner;
     lgp_error *error;
 } lgp_call;

@@ -3,7 +3,9 @@
 #include <stdlib.h>
 
 #include "core/src/base/blas.h"
+#include "core/src/data/slopes.h"
 #include "core/src/model/expansion.h"
+#include "core/src/model/link.h"
 #include "core/src/model/rows.h"
 #include "core/src/plan/cost.h"
 #include "core/src/predict/cpu.h"
@@ -19,6 +21,12 @@ size_t lgp_conditioned_count(const lgp_expansion *centres, size_t sites, size_t 
     const size_t count = centres->rows.count;
     if (count == 0) return lgp_least(sites, LGP_MOST_CENTRES);
     return lgp_most(count, lgp_least(count + lgp_least(appended, MOST_APPENDED), LGP_MOST_CENTRES));
+}
+
+size_t lgp_process_probes(const lgp_process *process) {
+    const lgp_stage *above = process->source->above;
+    const bool may_have_any = process->centres->rows.count == 0 && above && above->kind == &lgp_link_kind;
+    return may_have_any ? lgp_count_probes(process->source->design, process->rise_nuggets) : 0;
 }
 
 static lgp_status set_noise(const lgp_process *process, lgp_observation *observations, size_t count,
@@ -49,7 +57,12 @@ static lgp_status observe_sites(void *context, size_t task, lgp_workspace *works
     if (status == LGP_OK) status = lgp_observe_responses(design, block.y, &job->observations, error);
     lgp_row_block_free(&block);
     LGP_TRY(status);
-    return set_noise(job->process, job->observations, design->site_count, &own.runner, error);
+    LGP_TRY(set_noise(job->process, job->observations, design->site_count, &own.runner, error));
+    if (lgp_process_probes(job->process) == 0) return LGP_OK;
+    size_t count = design->site_count;
+    LGP_TRY(lgp_add_probes(design, lgp_link_of(job->process->source->above), job->process->rise_nuggets,
+                           &job->observations, &count, error));
+    return lgp_bend_probes(&job->process->centres->form, job->observations, count, workspace->simd, error);
 }
 
 lgp_status lgp_observe_process(const lgp_process *process, lgp_runner *runner, lgp_observation **made,
@@ -64,7 +77,8 @@ static lgp_status condition_on_sites(conditioning *job, lgp_workspace *workspace
                                      lgp_error *error) {
     LGP_TRY(observe_sites(job, 0, workspace, error));
     return lgp_condition(job->surface, &job->process->centres->form, job->observations,
-                         job->process->source->design->site_count, workspace->simd, factor, error);
+                         job->process->source->design->site_count + lgp_process_probes(job->process),
+                         workspace->simd, factor, error);
 }
 
 /* Leaves in the block's `y` what the centres alone miss of each row. */
@@ -135,7 +149,7 @@ static lgp_status condition_on_centres(conditioning *job, lgp_workspace *workspa
         nuggets[i] = exp(scalars[LGP_LOG_NUGGET]) * row->noise +
                      lgp_square(DOUBTED_MISS * row->y) / (scalars[LGP_SIGNAL] + LGP_TINY);
     }
-    LGP_TRY(lgp_surface_factor(surface, workspace->simd, nuggets, *factor, error));
+    LGP_TRY(lgp_surface_factor(surface, workspace->simd, &(lgp_nuggets){.own = nuggets}, *factor, error));
     lgp_solve_forward(*factor, count, surface->stride, misses);
     lgp_solve_backward(*factor, count, surface->stride, misses);
     lgp_add_multiple(surface->weights, misses, count, 1);

@@ -61,6 +61,8 @@ static lgp_status survey(lgp_design *design, const lgp_design *earlier, lgp_erro
 
 void lgp_free_rows(const lgp_design *rows) {
     if (!rows->sharing || lgp_sharing_leave(rows->sharing)) free(rows->values);
+    free(rows->probes);
+    free(rows->names);
     if (rows->parent) return; /* The rest are borrowed. */
     free(rows->row_noise);
     free(rows->groups);

@@ -13,11 +13,6 @@
 #define MOST_DF 100 /* The fitted parameters are uncertain too, so the tails never grow lighter than this. */
 #define MOST_EXACT_SITES (LGP_EXACT_SITES + LGP_EXACT_SITES / 4) /* With appended rows. */
 
-/* The surface's share of the variance is a difference of numbers near 1, so less than this is rounding. All points
- * get this much in common, so that near ones stay correlated. It is taken from the noise, which has a floor above
- * it. */
-#define UNRESOLVED_SHARE 1e-14
-
 static const lgp_global_stage *global_of(const lgp_stage *stage) { return (const lgp_global_stage *)stage; }
 
 static bool is_exact(const lgp_global_stage *global) { return global->centres.rows.count == 0; }
@@ -25,8 +20,8 @@ static bool is_exact(const lgp_global_stage *global) { return global->centres.ro
 static const lgp_stage *noise_of(const lgp_stage *stage) { return stage->child_count ? stage->children[0] : NULL; }
 
 static lgp_process process_of(const lgp_stage *stage) {
-    return (lgp_process){&stage->source, &global_of(stage)->centres, global_of(stage)->centre_noise,
-                         noise_of(stage), global_of(stage)->for_means};
+    return (lgp_process){&stage->source,  &global_of(stage)->centres,  global_of(stage)->centre_noise,
+                         noise_of(stage), global_of(stage)->for_means, &global_of(stage)->rise_nuggets};
 }
 
 static size_t count_of(const lgp_stage *stage) {
@@ -35,7 +30,7 @@ static size_t count_of(const lgp_stage *stage) {
                                  design->rows - design->fitted_rows);
 }
 
-static double even_noise(const lgp_global_stage *global) {
+double lgp_even_noise(const lgp_global_stage *global) {
     const double *scalars = global->centres.form.values;
     return global->noise_factor * scalars[LGP_SIGNAL] * exp(scalars[LGP_LOG_NUGGET]);
 }
@@ -52,6 +47,12 @@ static lgp_status condition(void *context, lgp_runner *runner, lgp_error *error)
 static lgp_status need_surface(const lgp_stage *stage, lgp_runner *runner, lgp_error *error) {
     lgp_global_stage *global = (lgp_global_stage *)stage;
     return lgp_make_once(&global->conditioned, condition, global, runner, error);
+}
+
+lgp_status lgp_global_surface(const lgp_stage *stage, lgp_runner *runner, const lgp_surface **surface,
+                              lgp_error *error) {
+    *surface = &global_of(stage)->surface;
+    return need_surface(stage, runner, error);
 }
 
 static bool suits(const lgp_global_stage *global, const lgp_design *design) {
@@ -99,7 +100,8 @@ static lgp_status predict_left_out(const lgp_stage *stage, const lgp_call *call,
                                        global->folds[0].values ? LGP_FOLDS : 1,
                                        belief->held_out,
                                        belief->count,
-                                       LGP_WITH_LINES};
+                                       LGP_WITH_LINES,
+                                       lgp_process_probes(&process)};
     status = lgp_leave_out(&terms, call->runner, results, call->error);
     if (status != LGP_OK) goto done;
     for (size_t i = 0; i < belief->count; i++) {
@@ -121,7 +123,7 @@ done:
 static lgp_status predict_noise(const lgp_stage *stage, const lgp_call *call, const lgp_belief *belief,
                                 double *noise, lgp_scratch *scratch) {
     const size_t inputs = stage->source.inputs;
-    const double even = even_noise(global_of(stage));
+    const double even = lgp_even_noise(global_of(stage));
     if (!noise_of(stage)) {
         lgp_fill(noise, belief->count, even);
         add_lift(call, belief, noise);
@@ -167,7 +169,7 @@ static lgp_status spread_from_shares(const lgp_stage *stage, const lgp_call *cal
     double *common = lgp_scratch_doubles(scratch, belief->count); /* The deviation that all points share. */
     LGP_TRY(lgp_scratch_status(scratch, call->error));
     for (size_t i = 0; i < belief->count; i++) {
-        const double moved = amplitude * UNRESOLVED_SHARE + global->misfit * belief->noise[i];
+        const double moved = lgp_moved_to_surface(amplitude, global->misfit, belief->noise[i]);
         belief->surface[i] = amplitude * belief->surface[i] + moved;
         belief->noise[i] = fmax(belief->noise[i] - moved, 0);
         if (belief->covariance) common[i] = sqrt(moved);
@@ -215,14 +217,16 @@ static void describe(const lgp_stage *stage, const lgp_call *call, lgp_traits *t
     traits->global = &global->centres.form;
     traits->centres = count_of(stage);
     traits->level = global->centres.form.values[LGP_LEVEL];
+    traits->rise_nuggets = &global->rise_nuggets;
     traits->noise_varies = noise_of(stage);
-    traits->noise_sd = sqrt(even_noise(global) * lgp_noise_factor(of_noise.level));
+    traits->noise_sd = sqrt(lgp_even_noise(global) * lgp_noise_factor(of_noise.level));
 }
 
 static lgp_status needs(const lgp_stage *stage, const lgp_call *call, const lgp_demand *demand, lgp_needs *needs) {
     const lgp_global_stage *global = global_of(stage);
     const lgp_form *form = &global->centres.form;
-    const size_t count = count_of(stage);
+    const lgp_process process = process_of(stage);
+    const size_t count = count_of(stage) + lgp_process_probes(&process);
     const bool joint = call->joint != LGP_APART;
     needs->point_seconds += lgp_surface_cost(form, count, call->means_alone);
     needs->workspace_bytes =
@@ -240,6 +244,9 @@ static lgp_load load(const lgp_stage *stage, size_t rows, size_t sites) {
     const size_t count = stage->is_prepared && !is_exact(global)
                              ? count_of(stage)
                              : lgp_conditioned_count(&global->centres, sites, 0);
+    if (global->rise_nuggets.count)
+        return (lgp_load){lgp_surface_bytes(&global->centres.form, global->surface.count, true),
+                          2 * lgp_factor_cost(global->surface.count)};
     return (lgp_load){lgp_surface_bytes(&global->centres.form, count, !global->for_means),
                       is_exact(global) ? lgp_factor_cost(count) : 0};
 }
@@ -264,6 +271,7 @@ static const lgp_stage_field fields[] = {
     {"noise_factor", AT(noise_factor), LGP_REAL_FIELD, 0},
     {"misfit", AT(misfit), LGP_REAL_FIELD, 0},
     {"for_means", AT(for_means), LGP_FLAG_FIELD, 0},
+    {"rise_nuggets", AT(rise_nuggets), LGP_NUMBERS_FIELD, 0},
     {0},
 };
 

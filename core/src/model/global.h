@@ -17,6 +17,7 @@ typedef struct {
     double surface_factor, noise_factor; /* They calibrate the variances. */
     double misfit;  /* The share of its noise that may be fine structure of the surface, and counts as that. */
     bool for_means; /* It keeps no inverse, and gives no variance. */
+    lgp_numbers rise_nuggets; /* Of an exact stage that takes derivatives: see lgp_add_probes. */
 
     /* Made by conditioning.h, on first need. */
     bool has_once;
@@ -29,5 +30,12 @@ extern const lgp_stage_kind lgp_global_kind;
 /* With a copy of the expansion, and factors of 1. NULL if memory is short. */
 lgp_global_stage *lgp_global_stage_new(const lgp_expansion *centres);
 
+/* The variance of its noise, before any child's factor. */
+double lgp_even_noise(const lgp_global_stage *global);
+
 /* The degrees of freedom of its predictions. */
 double lgp_global_df(size_t centres);
+
+/* Of a prepared stage. It is made now, if this is its first need. */
+lgp_status lgp_global_surface(const lgp_stage *stage, lgp_runner *runner, const lgp_surface **surface,
+                              lgp_error *error);

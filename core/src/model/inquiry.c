@@ -1,5 +1,7 @@
 #include "core/src/model/inquiry.h"
 
+#include "core/src/model/level.h"
+
 static const lgp_options no_options;
 
 static bool is_on(const lgp_options *options, lgp_option_id id, bool otherwise) {
@@ -97,6 +99,11 @@ static lgp_status check_counts(const lgp_options *options, size_t points, lgp_er
 
 lgp_status lgp_inquire(const lgp_design *design, size_t output, const lgp_options *options, size_t points,
                        lgp_inquiry *inquiry, lgp_error *error) {
+    return lgp_inquire_below(design, output, 0, options, points, inquiry, error);
+}
+
+lgp_status lgp_inquire_below(const lgp_design *design, size_t output, size_t below, const lgp_options *options,
+                             size_t points, lgp_inquiry *inquiry, lgp_error *error) {
     if (!options) options = &no_options;
     const bool paper = lgp_option_or(options, LGP_OPTION_PRESET, LGP_PRESET_AUTO) == LGP_PRESET_PAPER;
     *inquiry = (lgp_inquiry){.design = design,
@@ -106,6 +113,7 @@ lgp_status lgp_inquire(const lgp_design *design, size_t output, const lgp_option
                              .level = lgp_option_or(options, LGP_OPTION_LEVEL, LGP_DEFAULT_LEVEL)};
     if (is_on(options, LGP_OPTION_JOINT, false)) inquiry->call.joint = paper ? LGP_PATH : LGP_JOINED;
     LGP_TRY(find_tree(inquiry, paper, error));
+    for (; below > 0; below--) inquiry->tree = lgp_lower_level(inquiry->tree);
     LGP_TRY(check_counts(options, points, error));
     LGP_TRY(check_spread(inquiry, options, error));
 

@@ -21,6 +21,10 @@ typedef struct {
 lgp_status lgp_inquire(const lgp_design *design, size_t output, const lgp_options *options, size_t points,
                        lgp_inquiry *inquiry, lgp_error *error);
 
+/* The same of the fidelity that many below the truest. */
+lgp_status lgp_inquire_below(const lgp_design *design, size_t output, size_t below, const lgp_options *options,
+                             size_t points, lgp_inquiry *inquiry, lgp_error *error);
+
 /* Under the defaults, of a prepared tree that is not yet the design's own. */
 lgp_inquiry lgp_inquiry_of(const lgp_stage *tree);
 

@@ -83,10 +83,12 @@ static size_t list_cut(const leave_out_task *task, size_t site, size_t *cut) {
     const double *own = task->terms.observations[site].inputs;
     size_t count = 0;
     const uint32_t *groups = design->groups;
-    for (size_t other = 0; other < design->site_count && count + 1 < task->most_cut; other++) {
+    for (size_t other = 0; other < design->site_count + task->terms.probes && count + 1 < task->most_cut; other++) {
         const lgp_observation *candidate = &task->terms.observations[other];
         const bool in_group = groups && groups[candidate->row] == groups[task->terms.observations[site].row];
-        const bool goes_too = in_group || lgp_in_line(candidate->inputs, 1, own, design->inputs, task->shared);
+        const bool goes_too =
+            in_group || candidate->row == task->terms.observations[site].row ||
+            lgp_in_line((candidate - candidate->behind)->inputs, 1, own, design->inputs, task->shared);
         if (goes_too && other != site) cut[count++] = other;
     }
     cut[count++] = site;
@@ -128,20 +130,21 @@ static void lay_out(fold_process *process, lgp_arena *arena, size_t most) {
 static lgp_status predict_fold(void *context, size_t fold, lgp_workspace *workspace, lgp_error *error) {
     const leave_out_task *task = context;
     const lgp_design *design = task->terms.design;
+    const size_t count = design->site_count + task->terms.probes;
     fold_process process = {0};
     lgp_arena arena = {0};
     lay_out(&process, &arena, task->most_cut);
     LGP_TRY(lgp_workspace_reserve(workspace, arena.used, &arena, error));
     lay_out(&process, &arena, task->most_cut);
 
-    lgp_status status = lgp_condition(&process.surface, &task->terms.folds[fold], task->terms.observations,
-                                      design->site_count, workspace->simd, &process.inverse, error);
-    if (status == LGP_OK) lgp_invert_by_factor(process.inverse, design->site_count, process.surface.stride);
+    lgp_status status = lgp_condition(&process.surface, &task->terms.folds[fold], task->terms.observations, count,
+                                      workspace->simd, &process.inverse, error);
+    if (status == LGP_OK) lgp_invert_by_factor(process.inverse, count, process.surface.stride);
     for (size_t i = 0; i < task->terms.count && status == LGP_OK; i++) {
         const uint32_t row = design->site_of ? design->site_of[task->terms.rows[i]] : task->terms.rows[i];
         if (lgp_fold_of(design, row) % task->terms.fold_count != fold) continue;
-        const lgp_observation *found =
-            bsearch(&row, task->terms.observations, design->site_count, sizeof *found, by_row);
+        const lgp_observation *found = bsearch(&row, task->terms.observations, count, sizeof *found, by_row);
+        found -= found->behind;
         task->results[i] = predict_site(task, &process, (size_t)(found - task->terms.observations));
         status = lgp_check_cancel(workspace->cancel, error);
     }
@@ -155,7 +158,9 @@ lgp_status lgp_leave_out(const lgp_leave_out_terms *terms, lgp_runner *runner, l
     const lgp_design *design = terms->design;
     leave_out_task task = {.terms = *terms,
                            .shared = design->gridded,
-                           .most_cut = design->gridded || design->groups ? design->site_count : 1,
+                           .most_cut = design->gridded || design->groups
+                                           ? design->site_count + terms->probes
+                                           : 1 + lgp_least(terms->probes, LGP_MAX_INPUTS),
                            .results = results};
     bool kin[LGP_MAX_INPUTS];
     if (terms->company == LGP_WITH_KIN) {

@@ -40,6 +40,7 @@ typedef struct {
     const uint32_t *rows; /* To predict. */
     size_t count;
     lgp_company company;
+    size_t probes; /* Further observations, each after its site. They go with it. */
 } lgp_leave_out_terms;
 
 /* Writes a result for each of the rows. */

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "core/src/model/design_build.h"
+#include "core/src/model/level.h"
 
 lgp_status lgp_model_begin(lgp_design *design, lgp_error *error) {
     lgp_model_drop(design);
@@ -52,11 +53,20 @@ static bool has_plain_model(const lgp_design *design, size_t output) {
     return plain.local && !plain.coordinates && (plain.local->size > 0) == (design->effort != LGP_NO_EFFORT);
 }
 
+static bool has_every_level(const lgp_design *design, const lgp_stage *tree) {
+    for (size_t l = design->level_count; l-- > 0; tree = lgp_lower_level(tree)) {
+        if (!tree || tree->kind != &lgp_level_kind || ((const lgp_level_stage *)tree)->value != design->levels[l])
+            return false;
+    }
+    return true;
+}
+
 static lgp_status prepare_trees(lgp_design *design, const lgp_design *earlier, lgp_runner *runner,
                                 lgp_error *error) {
     for (size_t i = 0; i < tree_count(design); i++) {
         const lgp_row_source source = lgp_source_of(design, i < design->outputs ? i : 0);
         lgp_stage *tree = *tree_at(design, i);
+        if (i < design->outputs && !has_every_level(design, tree)) return LGP_UNSUITED;
         if (tree) LGP_TRY(lgp_stage_prepare(tree, source, earlier ? *tree_at(earlier, i) : NULL, runner, error));
     }
     return LGP_OK;

@@ -71,6 +71,12 @@ typedef struct {
 
 #define LGP_MOST_AVERAGED 3
 
+/* How a fidelity builds on the level below: see level.h. */
+typedef struct {
+    bool has_lower, feeds;
+    double scale, passing;
+} lgp_footing;
+
 /* What the stages under one root say of themselves. Starts zeroed. */
 typedef struct {
     /* The rows that the last leaf models. Under a view, `rows` has the whole design's for each, unless it has all.
@@ -89,6 +95,8 @@ typedef struct {
     size_t member_count; /* Of an average, whose first member the rest of these describe. 0 if there is none. */
     const lgp_form *members[LGP_MOST_AVERAGED];
     const double *member_weights;
+    const lgp_numbers *rise_nuggets; /* See lgp_global_stage. May be NULL. */
+    lgp_footing upon;
     size_t components;
     bool noise_varies;
     bool has_smooth;

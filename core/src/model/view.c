@@ -4,6 +4,7 @@
 
 #include "core/src/base/order.h"
 #include "core/src/model/design_build.h"
+#include "core/src/model/probes.h"
 #include "core/src/model/rows.h"
 
 #define BLOCK_ROWS 4096
@@ -98,7 +99,11 @@ static void mark_columns(const lgp_view_stage *view) {
         const lgp_column *input = &design->columns[k];
         for (size_t j = 0; j < lgp_coordinates_of(design, &view->encoding, k); j++, coordinate++) {
             own->columns[coordinate].scale = input->meaning == LGP_QUANTITY ? input->scale : LGP_LINEAR_SCALE;
-            if (input->meaning == LGP_QUANTITY) continue;
+            if (input->meaning == LGP_QUANTITY) {
+                own->columns[coordinate].asked_min = input->asked_min;
+                own->columns[coordinate].asked_max = input->asked_max;
+                continue;
+            }
             own->columns[coordinate].levels = 0;
             free(own->gridded);
             own->gridded = NULL;
@@ -165,6 +170,7 @@ static lgp_status make_design(lgp_view_stage *view, const lgp_design *earlier, l
     LGP_TRY(lgp_design_within(design, rows, earlier, &view->stage.own, error));
     if (earlier) lgp_indexes_extend(view->stage.own, earlier);
     mark_columns(view);
+    LGP_TRY(lgp_make_probes(view, error));
     return has_groups(view) ? check_groups(view->stage.own, error) : LGP_OK;
 }
 

@@ -21,7 +21,9 @@ lgp_status lgp_inquire_for(const lgp_study *study, size_t output, unsigned asked
     set_switch(&options, values, LGP_OPTION_JOINT, asked & LGP_ASK_JOINT);
     if (output == LGP_SUCCESS) return lgp_inquire(study->success.design, 0, &options, 1, inquiry, study->error);
     set_switch(&options, values, LGP_OPTION_SMOOTH, study->smooth);
-    return lgp_inquire(study->design, output, &options, 1, inquiry, study->error);
+    LGP_TRY(lgp_inquire_below(study->design, output, study->below, &options, 1, inquiry, study->error));
+    inquiry->call.own_doubt_alone = asked & LGP_ASK_OWN_DOUBT;
+    return LGP_OK;
 }
 
 /* The arrays of the output in place `at`. */
@@ -179,12 +181,13 @@ lgp_status lgp_ask_draws(lgp_study *study, const double *points, size_t point_co
 
 lgp_status lgp_ask_held_out(const lgp_study *study, size_t output, lgp_validation *validation) {
     lgp_inquiry inquiry;
-    LGP_TRY(lgp_inquire(study->design, output, NULL, 1, &inquiry, study->error));
+    LGP_TRY(lgp_inquire_below(study->design, output, study->below, NULL, 1, &inquiry, study->error));
     return lgp_validate(&inquiry, NULL, NULL, study->runner, validation, study->error);
 }
 
 double lgp_row_value(const lgp_study *study, size_t output, size_t row) {
     const double *outputs = lgp_design_row(study->design, row) + study->design->inputs;
+    if (!lgp_is_at_depth(study->design, row, study->below)) return NAN;
     if (output != LGP_CURVE) return output == LGP_SUCCESS ? 1 : outputs[output];
     const lgp_curve *curve = &study->curve;
     const lgp_curve pair = {curve->summary == LGP_AVERAGE ? LGP_SUM : curve->summary, 2, NULL};
@@ -210,7 +213,8 @@ lgp_status lgp_check_study(const lgp_study *study) {
 }
 
 lgp_traits lgp_study_traits(const lgp_study *study, size_t output) {
-    return lgp_traits_of(study->design, output, study->smooth ? LGP_SMOOTH : LGP_USUAL);
+    lgp_inquiry inquiry;
+    return lgp_inquire_for(study, output, 0, &inquiry) == LGP_OK ? inquiry.traits : (lgp_traits){0};
 }
 
 lgp_output_scale lgp_scale_of(const lgp_study *study, size_t output) {

@@ -9,6 +9,7 @@ enum {
     LGP_ASK_NOISE = 1 << 1,    /* That variance is a new run's instead. */
     LGP_ASK_JOINT = 1 << 2,
     LGP_ASK_MODEL_SCALE = 1 << 3, /* On which errors are nearly normal: see lgp_prediction. */
+    LGP_ASK_OWN_DOUBT = 1 << 4,   /* See lgp_call. */
 };
 
 lgp_status lgp_inquire_for(const lgp_study *study, size_t output, unsigned asked, lgp_inquiry *inquiry);
@@ -40,7 +41,7 @@ static inline lgp_curve lgp_own_outputs(const lgp_study *study) {
 /* Sums up the values of a curve's outputs, which lie `stride` apart. */
 double lgp_summarise(const lgp_curve *curve, const double *values, size_t stride);
 
-/* The value of an output in a row of the design. It may be NaN. */
+/* The value of an output in a row of the design. It may be NaN, as it is in a row of another fidelity. */
 double lgp_row_value(const lgp_study *study, size_t output, size_t row);
 
 /* A typical deviation of an output, which is never 0. */

@@ -52,12 +52,14 @@ static lgp_status measure_gaps(const lgp_run_pool *pool, const double *points, s
                                double **gaps) {
     lgp_study *study = pool->study;
     const size_t inputs = study->region.inputs;
-    const size_t kept = lgp_least(count, LATEST_ROWS);
-    double *others = lgp_study_doubles(study, kept * inputs);
+    double *others = lgp_study_doubles(study, lgp_least(count, LATEST_ROWS) * inputs);
     *gaps = lgp_study_doubles(study, pool->beliefs.count);
     LGP_TRY(lgp_study_status(study));
-    for (size_t j = 0; j < kept; j++)
-        locate(&study->region, points + (count - kept + j) * stride, others + j * inputs);
+    size_t kept = 0;
+    for (size_t j = count; j-- > 0 && kept < LATEST_ROWS;) {
+        if (points != study->design->values || lgp_is_at_depth(study->design, j, study->below))
+            locate(&study->region, points + j * stride, others + kept++ * inputs);
+    }
     return study->runner->run_tasks(study->runner, lgp_steps_in(pool->beliefs.count, POINTS_A_TASK), LGP_SHORT_TASK,
                                     measure_some, &(measuring){pool, others, kept, *gaps}, study->error);
 }

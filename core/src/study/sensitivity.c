@@ -81,7 +81,7 @@ static lgp_status open_sets(lgp_study *study, const lgp_tilt *tilt, size_t count
     LGP_TRY(lgp_spread_pairs(study, count, random, &sets->uniform));
     lgp_apply_tilt(tilt, inputs, 2 * count, sets->uniform, sets->weights);
     for (size_t i = 0; i < 2 * count; i++)
-        sets->point_weights[i] = lgp_product_of(sets->weights + i * inputs, inputs);
+        sets->point_weights[i] = lgp_weight_of(sets->weights + i * inputs, inputs);
     memcpy(sets->places, sets->uniform, 2 * count * inputs * sizeof(double));
     LGP_TRY(lgp_distribute_places(study, sets->places, count, random));
     LGP_TRY(lgp_distribute_places(study, sets->places + count * inputs, count, random));

@@ -15,7 +15,7 @@
 static bool has_smooth_surface(const lgp_study *study) {
     const lgp_curve own = lgp_own_outputs(study);
     for (size_t i = 0; i < own.count; i++) {
-        if (!lgp_traits_of(study->design, own.outputs[i], LGP_SMOOTH).has_smooth) return false;
+        if (!lgp_study_traits(study, own.outputs[i]).has_smooth) return false;
     }
     return true;
 }

@@ -44,6 +44,7 @@ typedef struct {
     const lgp_design *design;
     lgp_region region;
     uint64_t seed;
+    size_t below; /* It is of the fidelity that many below the truest. */
 
     /* The first objective's output is *the* output, even of a study that has no goal. */
     lgp_goal goal;

@@ -24,13 +24,13 @@ static double take_shares(double *values, const double *weights, size_t inputs) 
     double mass = 0;
     double mean = 0;
     for (size_t i = 0; i < POINTS; i++) {
-        const double weight = lgp_product_of(weights + i * inputs, inputs);
+        const double weight = lgp_weight_of(weights + i * inputs, inputs);
         mass += weight;
         mean += weight * values[i];
     }
     double total = LGP_TINY;
     for (size_t i = 0; i < POINTS; i++) {
-        values[i] = lgp_product_of(weights + i * inputs, inputs) * lgp_square(values[i] - mean / mass);
+        values[i] = lgp_weight_of(weights + i * inputs, inputs) * lgp_square(values[i] - mean / mass);
         total += values[i];
     }
     double kurtosis = 0;

@@ -14,7 +14,7 @@ lgp_status lgp_find_tilt(lgp_study *study, lgp_tilt *tilt);
 /* Moves uniform places, and writes the weight of each of their values. */
 void lgp_apply_tilt(const lgp_tilt *tilt, size_t inputs, size_t count, double *places, double *weights);
 
-static inline double lgp_product_of(const double *values, size_t count) {
+static inline double lgp_weight_of(const double *values, size_t count) {
     double product = 1;
     for (size_t i = 0; i < count; i++) product *= values[i];
     return product;

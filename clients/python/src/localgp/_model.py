@@ -40,11 +40,11 @@ class Model:
         Model.__init__(self)
         self._client.put_bytes(self._name, exported)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes C source for .c, an FMU for .fmu, and else a model file. It appears only once it is whole."""
+    def save(self, path: str | os.PathLike[str], **options: str) -> None:
+        """Writes a model file, C source or an FMU, by the ending or by `format`. It appears only once it is whole."""
         path = Path(path)
         partial = path.with_name(path.name + ".partial")
-        partial.write_bytes(self._client.export(self._name, file=path.name))
+        partial.write_bytes(self._client.export(self._name, file=path.name, **options))
         partial.replace(path)
 
     def describe(self) -> dict[str, Any]:

@@ -87,9 +87,14 @@ static lgp_status try_finalist(const trials *job, size_t i, lgp_runner *runner, 
     lgp_observation *sites;
     lgp_status status = lgp_observe(design, job->problem->output, &link, NULL, design->site_count, &sites, error);
     if (status == LGP_OK) status = lgp_observe_noise(sites, design->site_count, &finalists->noise, design, error);
-    const lgp_leave_out_terms terms = {
-        design,           sites, folds, finalists->has_folds[i] ? LGP_FOLDS : 1, job->rows.rows, job->rows.count,
-        job->rows.company};
+    const lgp_leave_out_terms terms = {design,
+                                       sites,
+                                       folds,
+                                       finalists->has_folds[i] ? LGP_FOLDS : 1,
+                                       job->rows.rows,
+                                       job->rows.count,
+                                       job->rows.company,
+                                       0};
     if (status == LGP_OK) status = lgp_leave_out(&terms, runner, job->results + i * job->rows.count, error);
     free(sites);
     return status;

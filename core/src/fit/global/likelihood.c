@@ -43,8 +43,7 @@ void lgp_likelihood_take(lgp_likelihood *likelihood, lgp_arena *arena) {
 
 static double nugget_at(const lgp_likelihood *likelihood, size_t i) {
     const lgp_observation *observation = &likelihood->observations[i];
-    return fmax(exp(likelihood->form->values[LGP_LOG_NUGGET]) * observation->noise / observation->count,
-                LGP_LEAST_JITTER);
+    return fmax(lgp_shared_nugget(likelihood->form, observation), LGP_LEAST_JITTER);
 }
 
 static bool factor(lgp_likelihood *likelihood) {
@@ -64,8 +63,9 @@ static bool factor(lgp_likelihood *likelihood) {
         const size_t diagonal = j * surface->stride + j;
         memcpy(likelihood->matrix + diagonal, likelihood->correlations + diagonal,
                (surface->count - j) * sizeof(double));
-        likelihood->matrix[diagonal] = 1 + nugget_at(likelihood, j);
+        likelihood->matrix[diagonal] = 1 + nugget_at(likelihood, j) + likelihood->observations[j].rise_nugget;
     }
+    lgp_share_nuggets(surface, likelihood->observations, likelihood->matrix);
     return lgp_cholesky(likelihood->matrix, surface->count, surface->stride);
 }
 
@@ -139,6 +139,8 @@ static double pull_on_features(lgp_likelihood *likelihood) {
         for (size_t i = j; i < count; i++)
             w[i] = inverse[i] - ones[j] * ones[i] - scaled_weight * surface->weights[i];
         by_nugget += 0.5 * w[j] * nugget_at(likelihood, j);
+        for (size_t i = j + 1; i < count && likelihood->observations[i].behind; i++)
+            by_nugget += w[i] * lgp_shared_nugget(likelihood->form, &likelihood->observations[i]);
         squared_errors += lgp_square(surface->weights[j] / inverse[j]);
         w[j] = 0;
 

@@ -27,7 +27,8 @@ typedef struct {
 
 bool lgp_may_share(const lgp_design *design, size_t output) {
     const lgp_column *column = lgp_output_column(design, output);
-    return column->missing == 0 && column->noise_column == 0 && column->scale != LGP_LOG_SCALE;
+    return column->missing == 0 && column->noise_column == 0 && column->scale != LGP_LOG_SCALE &&
+           !lgp_has_slopes(design, output);
 }
 
 static void lay_out(basis_search *search, lgp_arena *arena) {

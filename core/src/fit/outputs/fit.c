@@ -6,6 +6,7 @@
 #include "core/src/analysis/surprise.h"
 #include "core/src/fit/outputs/importance.h"
 #include "core/src/fit/outputs/labels.h"
+#include "core/src/fit/outputs/levels.h"
 #include "core/src/fit/outputs/reduce.h"
 #include "core/src/fit/outputs/series.h"
 #include "core/src/fit/problem.h"
@@ -35,7 +36,7 @@ double lgp_fit_cost(const lgp_design *design, size_t rows, lgp_effort effort) {
     const double each_row = FIT_SECONDS_A_ROW + FIT_SECONDS_A_VALUE * inputs;
     const double search = fmin(FIT_SECONDS + FIT_SECONDS_AN_INPUT * inputs, each_row * (double)rows);
     const double each = lgp_effort_factor(effort) * search + TREES_A_FIT * lgp_tree_cost(rows, design->inputs);
-    return (double)likely_models(design) * each;
+    return (double)(design->level_count > 0 ? design->outputs * design->level_count : likely_models(design)) * each;
 }
 
 size_t lgp_fit_bytes(const lgp_design *design, size_t rows, lgp_effort effort) {
@@ -87,6 +88,11 @@ static lgp_status fit_views(lgp_design *design, lgp_runner *runner, const bool *
 
 static lgp_status fit_trees(lgp_design *design, lgp_runner *runner, bool *alone, lgp_error *error) {
     LGP_TRY(lgp_model_begin(design, error));
+    const double share = 1 / (double)design->outputs;
+    for (size_t output = 0; output < design->outputs && design->level_count > 0; output++)
+        LGP_TRY(lgp_fit_levels(lgp_source_of(design, output), runner, (lgp_fit_span){(double)output * share, share},
+                               &design->model->trees[output], error));
+    if (design->level_count > 0) return LGP_OK;
     LGP_TRY(lgp_reduce(design, runner, (lgp_fit_span){0, REDUCTION_SHARE}, alone, error));
     const double done = runner->watch ? runner->watch->share_done : 0;
     const lgp_fit_span rest = {done, 1 - done};
@@ -143,7 +149,9 @@ static double searches_by(size_t rows, size_t first_rows) {
 
 /* Components and the places of labels are fitted too, and only a fresh fit moves them. */
 bool lgp_may_resume_fit(const lgp_design *earlier, size_t first_rows, size_t rows) {
-    if (!lgp_is_fitted(earlier) || earlier->model->shared || lgp_has_fitted_places(earlier)) return false;
+    if (!lgp_is_fitted(earlier) || earlier->model->shared || earlier->level_count > 0 ||
+        lgp_has_fitted_places(earlier))
+        return false;
     const size_t most_sites = earlier->site_count + rows - earlier->rows;
     if (earlier->site_count < FEWEST_TO_RESUME * earlier->inputs || most_sites > LGP_EXACT_SITES) return false;
     return rows < LGP_LARGE_ROWS && searches_by(rows, first_rows) == searches_by(earlier->fitted_rows, first_rows);

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "core/src/fit/global/large.h"
+#include "core/src/fit/global/sloped.h"
 #include "core/src/fit/global/small.h"
 #include "core/src/fit/local/plain.h"
 #include "core/src/fit/sample.h"
@@ -38,6 +39,7 @@ static lgp_status fit_output(lgp_fit_problem problem, const lgp_roots_stage *ear
     if (!*tree) return lgp_no_memory(error);
     const bool is_small = problem.design->site_count <= LGP_EXACT_SITES;
     LGP_TRY(is_small ? lgp_fit_small(&problem, earlier, roots, error) : lgp_fit_large(&problem, roots, error));
+    if (is_small && problem.design->probes) LGP_TRY(lgp_fit_sloped(&problem, roots, error));
     roots->error = fmin(roots->error * sqrt(problem.flattery), LGP_MAX_VALUE);
     *uses_plain = roots->usual == LGP_PLAIN_BRANCH;
     return LGP_OK;

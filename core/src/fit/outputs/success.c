@@ -25,15 +25,7 @@ static lgp_status make_design(const lgp_design *design, size_t good, lgp_point_l
         values[i * (inputs + 1) + inputs] = i < good ? 1 : -1;
     }
     LGP_TRY(lgp_design_adopt(values, rows, inputs, 1, made, error));
-    for (size_t k = 0; k < inputs; k++) {
-        lgp_column *column = &(*made)->columns[k];
-        column->meaning = design->columns[k].meaning;
-        column->period = design->columns[k].period;
-        if (column->min > 0) column->scale = design->columns[k].scale;
-        if (column->meaning != LGP_CATEGORY) continue;
-        column->min = 0;
-        column->max = design->columns[k].max;
-    }
+    for (size_t k = 0; k < inputs; k++) lgp_take_meaning(&(*made)->columns[k], &design->columns[k]);
     (*made)->effort = LGP_QUICK;
     return LGP_OK;
 }
