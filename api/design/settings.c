@@ -207,7 +207,8 @@ bool lgp_same_settings(const lgp_emulator *a, const lgp_emulator *b) {
     for (size_t setting = 0; setting < LGP_SETTINGS; setting++) {
         const json_t *one = json_object_get(a->settings, lgp_setting_table[setting].name);
         const json_t *other = json_object_get(b->settings, lgp_setting_table[setting].name);
-        if (!json_equal(one, other) && (setting == LGP_SET_REQUIRE || !is_default(one) || !is_default(other)))
+        if (!json_equal(one, other) &&
+            ((setting == LGP_SET_REQUIRE && one != other) || !is_default(one) || !is_default(other)))
             return false;
     }
     return true;

@@ -109,28 +109,19 @@ static void put_recipe(lgp_text *text, const lgp_recipe *own) {
              LGP_NUMBER_TEXT(own->gaps.factor));
 }
 
-/* A row that was appended since the tree was built has a slot after the leaves'. */
-static size_t slot_at(const lgp_kdtree *tree, size_t at) {
-    return at < tree->count ? at : tree->leaf_count * LGP_LEAF + at - tree->count;
-}
-
 static void put_rows(lgp_text *data, const lgp_plan *plan, size_t number, double *room) {
     const lgp_kdtree *tree = &plan->index->tree;
     const size_t count = tree->count + tree->loose;
-    for (size_t at = 0; at < count; at++)
-        memcpy(room + at * tree->dim, tree->points + slot_at(tree, at) * tree->dim, tree->dim * sizeof *room);
-    lgp_put_array(data, "points", number, room, count * tree->dim);
+    lgp_put_array(data, "points", number, tree->points, count * tree->dim);
     lgp_put_array(data, "boxes", number, tree->boxes, (2 * tree->leaf_count - 1) * 2 * tree->dim);
     for (size_t at = 0; at < count; at++)
-        room[at] = lgp_scaled_response(&plan->recipe.response_map,
-                                       lgp_response_at(&plan->response, tree->rows[slot_at(tree, at)]));
+        room[at] =
+            lgp_scaled_response(&plan->recipe.response_map, lgp_response_at(&plan->response, tree->rows[at]));
     lgp_put_array(data, "responses", number, room, count);
-    for (size_t at = 0; at < count; at++)
-        room[at] = lgp_nugget_factor_at(&plan->response, tree->rows[slot_at(tree, at)]);
+    for (size_t at = 0; at < count; at++) room[at] = lgp_nugget_factor_at(&plan->response, tree->rows[at]);
     if (plan->response.nugget_factor) lgp_put_array(data, "nugget_factors", number, room, count);
     lgp_putf(data, "static const uint32_t numbers_%zu[] = {", number);
-    for (size_t at = 0; at < count; at++)
-        lgp_putf(data, "%s%u,", at % 12 ? " " : "\n    ", tree->rows[slot_at(tree, at)]);
+    for (size_t at = 0; at < count; at++) lgp_putf(data, "%s%u,", at % 12 ? " " : "\n    ", tree->rows[at]);
     lgp_put(data, " };\n");
     lgp_put_array(data, "origin", number, plan->index->space.map.centre, tree->dim);
     lgp_put_array(data, "scales", number, plan->index->space.map.scales, tree->dim);
@@ -153,7 +144,7 @@ lgp_status lgp_write_local(lgp_tree_writer *writer, const lgp_stage *stage, doub
     lgp_plan plan;
     LGP_TRY(lgp_plan_make(&(lgp_plan_terms){.design = design, .output = stage->source.output, .model = model},
                           &plan, writer->error));
-    double *room = malloc(design->site_count * design->inputs * sizeof *room);
+    double *room = malloc(design->site_count * sizeof *room);
     const lgp_status status =
         room ? lgp_build_index(writer->runner, plan.index, writer->error) : lgp_no_memory(writer->error);
     if (status == LGP_OK) put_rows(&writer->data, &plan, *number, room);

@@ -119,7 +119,7 @@ static lgp_status read_search(lgp_study_request *request, const json_t *fields) 
             return lgp_fail(study->error, LGP_INVALID, "%s goes with the goal match", of_match[i]);
     }
     if (request->kind == LGP_OPTIMIZE && study->objective_count == 1 && json_object_get(fields, "count"))
-        return lgp_fail(study->error, LGP_INVALID, "count goes with objectives: one output has one best point");
+        return lgp_fail(study->error, LGP_INVALID, "'count' goes with objectives: one output has one best point");
     if (study->goal == LGP_MATCH) LGP_TRY(lgp_read_evidence(request, fields));
     LGP_TRY(lgp_read_constraints(request, json_object_get(fields, "constraints")));
     LGP_TRY(read_wanted(request, fields));

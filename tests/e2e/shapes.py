@@ -9,6 +9,7 @@ LABELS = ["p", "q", "r"]
 EXACT = "roots(local,link(global))"
 TURNED = "roots(local,link(global),link(map(local)))"
 RESIDUAL = "roots(local,link(global),link(residual(expansion,map(local))))"
+LEVELS = f"level(view({EXACT}),level(view({EXACT})))"
 
 
 def waves(x):
@@ -48,6 +49,23 @@ def with_errors(x, rng):
 
 def in_lots(x, rng):
     return np.column_stack([rng.normal(ridges(x), 0.005), rng.integers(0, 500, len(x))])
+
+
+def at_two_levels(truest):
+    def outputs(x, rng):
+        levels = np.arange(len(x)) % 4 == 0
+        return np.column_stack([rng.normal(np.where(levels, truest(x), 3 + waves(x)), 0.002), levels])
+
+    return outputs
+
+
+def with_slopes(x, rng):
+    slopes = np.column_stack([3 + 0 * x[:, 0], 3 * np.cos(3 * x[:, 1])]) * growth(x)[:, None]
+    return np.column_stack([scaled(growth, 0.003)(x, rng), np.where(rng.random(x.shape) < 0.2, np.nan, slopes)])
+
+
+def louder_to_one_side(x, rng):
+    return rng.normal(waves(x), 0.01 + 0.3 * x[:, 0] ** 2)
 
 
 @dataclass
@@ -98,6 +116,16 @@ SHAPES = {
     "residual": Shape(RESIDUAL, 2100, noisy(waves, 0)),
     "large-logged": Shape(f"{TURNED} {RESIDUAL}", 2100, scaled(growth, 0.2), "log=y0", described=LOG),
     "large-labels": Shape(f"view({RESIDUAL})", 2100, noisy(waves, 0), "periodic=b:2.0943951023931953"),
+    "averaged": Shape("roots(local,link(average(global,global)))", 60, noisy(ridges, 0)),
+    "large-uneven": Shape("uneven", 2100, louder_to_one_side, described={"noise_varies": True}),
+    "levels": Shape(LEVELS, 120, at_two_levels(lambda x: 2 * waves(x) + x[:, 0]), "outputs=y0&fidelity=y1"),
+    "fed-levels": Shape(LEVELS, 160, at_two_levels(lambda x: 1 + waves(x) ** 2), "outputs=y0&fidelity=y1"),
+    "logged-levels": Shape(
+        LEVELS, 120, at_two_levels(lambda x: (3 + waves(x)) ** 2), "outputs=y0&fidelity=y1&log=y0", described=LOG
+    ),
+    "slopes": Shape(
+        f"view({EXACT})", 40, with_slopes, "outputs=y0&derivatives=y1:y0:a,y2:y0:b&log=y0", described=LOG
+    ),
 }
 
 

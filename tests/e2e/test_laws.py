@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
+from exported import Compiled
 from harness import ROOT, Server
 from shapes import SHAPES, Shape, tree_in
 
@@ -233,5 +234,15 @@ def test_validation_scores_what_it_lists(servers, name):
     held_out = scores["held_out"]
     assert stored_outputs(server, name)[held_out["row"]].tolist() == held_out["truth"]
     misses = np.subtract(held_out["truth"], held_out["mean"])
-    assert scores["rmse"] == pytest.approx(np.sqrt(np.mean(misses**2)))
+    assert scores["held_out_rmse"] == pytest.approx(np.sqrt(np.mean(misses**2)))
     assert scores["coverage"] > 0.8 or name == "tiny"
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_the_exported_source_gives_the_same_answers(servers, name, tmp_path):
+    model = model_of(servers, name, "appended", "usual")
+    compiled = Compiled(model.server.call("GET", f"/designs/{model.design}/export?file=model.c").body, tmp_path)
+    want = model.ask()
+    mean, variance = compiled.predict(model.x)
+    assert (abs(mean[:, 0] - want["mean"]) <= 1e-3 * np.sqrt(want["variance"]) + 1e-7).all()
+    np.testing.assert_allclose(variance[:, 0], want["variance"], rtol=0.01, atol=1e-12)

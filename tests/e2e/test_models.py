@@ -51,7 +51,12 @@ def test_the_description_says_what_was_chosen(learned):
     assert [model["stages"] for model in models.values()] == [["global"], ["global"], ["global", "local"]]
     assert [model["noise_varies"] for model in models.values()] == [False, True, False]
     assert {model["output_scale"] for model in models.values()} == {"log"}
-    assert "all 150 distinct rows. The output is modelled on a log scale." in models["small"]["summary"]
+    assert "all 150 distinct rows." in models["small"]["summary"]
+    assert "The output is modelled on a log scale." in models["small"]["summary"]
+    for model in models.values():
+        assert (f"an average of {len(model['averaged'])} models" in model["summary"]) == (
+            len(model["averaged"]) > 1
+        )
 
 
 @pytest.mark.parametrize("name", DESIGNS)

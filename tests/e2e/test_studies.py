@@ -150,7 +150,8 @@ def test_weak_support_is_a_warning(server):
     put(server, lambda x: x.sum(1), x)
     assert "correlation" in ask(server, "/sensitivity")["warnings"][0]
     wide = ask(server, "/propagate", distributions={"x1": {"value": 0.5}, "x2": {"normal": [1, 1]}})["warnings"]
-    assert ["outside" in text and "'x2'" in text for text in wide] == [True]
+    assert ["outside" in text and "'x2'" in text for text in wide] == [True, False]
+    assert wide[1] in server.get("/designs/study")["warnings"]
 
 
 def test_draws_have_the_answers_moments_and_repeat(server):
@@ -238,7 +239,8 @@ def test_a_terminal_gets_aligned_columns(folder):
         ("/propagate", {"distributions": {"alloy": {"normal": [0, 1]}}}, "is a category"),
         ("/propagate", {"distributions": {"alloy": {"weights": {"a": -1}}}}, "weight"),
         ("/propagate", {"probabilities": [1]}, "between 0 and 1"),
-        ("/sensitivity", {"distributions": {"heat": {"beta": [1, 1]}}}, "'beta'"),
+        ("/sensitivity", {"distributions": {"heat": {"beta": [1, 1]}}}, "[a, b, low, high]"),
+        ("/sensitivity", {"distributions": {"heat": {"cauchy": [1, 1]}}}, "'cauchy'"),
     ],
 )
 @pytest.mark.usefixtures("alloys")

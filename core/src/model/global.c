@@ -172,7 +172,9 @@ static lgp_status spread_from_shares(const lgp_stage *stage, const lgp_call *cal
         const double moved = lgp_moved_to_surface(amplitude, global->misfit, belief->noise[i]);
         belief->surface[i] = amplitude * belief->surface[i] + moved;
         belief->noise[i] = fmax(belief->noise[i] - moved, 0);
-        if (belief->covariance) common[i] = sqrt(moved);
+        /* Rounding that took a share below 0 lowered its neighbours' covariances as much. */
+        if (belief->covariance)
+            common[i] = sqrt(moved - amplitude * fmin(belief->covariance[i * belief->count + i], 0));
     }
     lgp_fill(belief->df, belief->count, lgp_global_df(global->surface.count));
     if (!belief->covariance) return LGP_OK;

@@ -11,7 +11,11 @@
 #define DRAWN ((size_t)512) /* Points at which the surface is drawn. */
 #define CHAIN_DEPENDENCE 4  /* A chain's points are worth this many times fewer independent ones. */
 #define USUAL_LAYERS 7
-#define RARE 0.01  /* A chance below this is sought by a wide sample too. */
+#define RARE 0.01    /* A chance below this is sought by a wide sample too. */
+#define PRECISE 0.08 /* A relative error. */
+/* Of the surface's variance at a threshold, this share is taken to be one bias along all of it. A fit that flattens
+ * a peak or ripples on a plateau errs so, and its own draws do not show that. */
+#define COMMON_SHARE 0.5
 #define SURE_GAP 3 /* Standard errors. */
 
 typedef struct {
@@ -96,11 +100,14 @@ static lgp_status draw_changes(const propagation *run, double threshold, double 
     for (size_t draw = 0; draw < LGP_STUDY_DRAWS; draw++) {
         const double of_noise =
             run->realiser->noisy * exp(lgp_random_normal(&random) / sqrt(2 * (double)study->design->rows));
+        const double bias = sqrt(COMMON_SHARE) * lgp_random_normal(&random);
         for (size_t i = 0; i < count; i++) {
             const double value = run->outcomes->witnesses[chosen[i].witness].value;
             if (value == run->realiser->floor.value || value == run->realiser->ceiling.value) continue;
-            const double noise = lgp_on_scale(&run->scale, value) - run->witnesses.mean[chosen[i].witness];
-            const double moved = lgp_on_scale(&run->scale, draws[draw * count + i]) + of_noise * noise;
+            const double mean = run->witnesses.mean[chosen[i].witness];
+            const double own = sqrt(1 - COMMON_SHARE) * (lgp_on_scale(&run->scale, draws[draw * count + i]) - mean);
+            const double moved = mean + own + bias * sqrt(run->witnesses.variance[chosen[i].witness]) +
+                                 of_noise * (lgp_on_scale(&run->scale, value) - mean);
             changes[draw] += chosen[i].weight * ((moved > model_threshold) - (value > threshold));
         }
     }
@@ -170,14 +177,15 @@ static lgp_status predict_witnesses(propagation *run) {
     return lgp_ask(study, lgp_study_output(study), LGP_ASK_VARIANCE | LGP_ASK_MODEL_SCALE, run->witnesses);
 }
 
-/* The wide sample answers if it has found what the layers missed. `wide` may have no outcomes. */
+/* The wide sample answers if it is precise, or has found what the layers missed. They understate their own error
+ * where a region was found by luck. `wide` may have no outcomes. */
 static lgp_status estimate_chance(propagation *layered, propagation *wide, lgp_rare_event event,
                                   const lgp_propagation *found, size_t i) {
     tally counted = count_layers(layered, event);
     propagation *run = layered;
     if (wide->outcomes->count > 0) {
         const tally widely = count_side(wide->outcomes, event);
-        if (widely.chance > 2 * counted.chance ||
+        if (widely.chance > 2 * counted.chance || widely.error < PRECISE * widely.chance ||
             widely.chance - counted.chance > SURE_GAP * hypot(widely.error, counted.error)) {
             counted = widely;
             run = wide;
@@ -209,7 +217,7 @@ static lgp_status estimate_chances(propagation *run, const lgp_questions *questi
     propagation wide = *run;
     wide.outcomes = &outcomes;
     if (rare_count > 0 && !run->study->region.tied)
-        LGP_TRY(lgp_sample_widely(run->realiser, rare, rare_count, &outcomes));
+        LGP_TRY(lgp_sample_widely(run->realiser, run->outcomes, rare, rare_count, &outcomes));
     for (size_t i = 0; i < questions->threshold_count; i++) {
         lgp_report_study(run->study, 0.7 + 0.3 * (double)i / (double)questions->threshold_count);
         LGP_TRY(estimate_chance(run, &wide, events[i], found, i));

@@ -96,38 +96,51 @@ static void centre_on_points(widening *run, const lgp_rare_event *event, size_t 
     }
 }
 
-/* And of the rows. */
+/* Keeps an even sample of up to `most` of the places that are offered. */
+static void offer_place(const widening *run, const double *place, size_t seen, size_t most) {
+    const lgp_region *region = &run->realiser->study->region;
+    const size_t slot = seen < most ? seen : lgp_mix(seen) % (seen + 1);
+    if (slot >= most) return;
+    double *centre = run->centres + (run->centre_count + slot) * run->dim;
+    for (size_t k = 0; k < region->inputs; k++)
+        centre[k] = lgp_clamp(lgp_normal_quantile(place[k]), -FARTHEST_SCORE, FARTHEST_SCORE);
+    if (region->correlations) lgp_solve_forward(region->factor, region->inputs, region->inputs, centre);
+}
+
 static void centre_on_rows(widening *run, const lgp_rare_event *event, size_t most) {
     const lgp_study *study = run->realiser->study;
-    const lgp_region *region = &study->region;
-    double *first = run->centres + run->centre_count * run->dim;
     size_t seen = 0;
     for (size_t row = 0; row < study->design->rows; row++) {
         const double value = lgp_row_value(study, lgp_study_output(study), row);
         if (isnan(value) || !happens(event, value)) continue;
-        const size_t slot = seen < most ? seen : lgp_mix(seen) % (seen + 1);
-        seen++;
-        if (slot >= most) continue;
-        double *centre = first + slot * run->dim;
-        lgp_point_places(region, lgp_design_row(study->design, row), 1, centre);
-        for (size_t k = 0; k < region->inputs; k++)
-            centre[k] = lgp_clamp(lgp_normal_quantile(centre[k]), -FARTHEST_SCORE, FARTHEST_SCORE);
-        if (region->correlations) lgp_solve_forward(region->factor, region->inputs, region->inputs, centre);
+        double place[LGP_MAX_INPUTS];
+        lgp_point_places(&study->region, lgp_design_row(study->design, row), 1, place);
+        offer_place(run, place, seen++, most);
     }
     run->centre_count += lgp_least(seen, most);
 }
 
-lgp_status lgp_sample_widely(const lgp_realiser *realiser, const lgp_rare_event *events, size_t count,
-                             lgp_outcomes *outcomes) {
+static void centre_on_witnesses(widening *run, const lgp_outcomes *layered, const lgp_rare_event *event,
+                                size_t most) {
+    size_t seen = 0;
+    for (size_t i = 0; i < layered->witness_count; i++) {
+        if (happens(event, layered->witnesses[i].value))
+            offer_place(run, layered->witness_places + i * layered->inputs, seen++, most);
+    }
+    run->centre_count += lgp_least(seen, most);
+}
+
+lgp_status lgp_sample_widely(const lgp_realiser *realiser, const lgp_outcomes *layered,
+                             const lgp_rare_event *events, size_t count, lgp_outcomes *outcomes) {
     lgp_study *study = realiser->study;
     const size_t inputs = study->design->inputs;
     const size_t size = lgp_least(lgp_layer_size(study, realiser->noisy), MOST_POINTS);
-    const size_t each = lgp_most(MOST_CENTRES / (2 * count), 1);
+    const size_t each = lgp_most(MOST_CENTRES / (3 * count), 1);
     widening run = {.realiser = realiser,
                     .size = size,
                     .dim = inputs + 1,
                     .stretch_chance = fmin(0.5, STRETCHED / (double)inputs),
-                    .centres = lgp_study_doubles(study, 2 * each * count * (inputs + 1)),
+                    .centres = lgp_study_doubles(study, 3 * each * count * (inputs + 1)),
                     .scores = lgp_study_doubles(study, size * (inputs + 1)),
                     .places = lgp_study_doubles(study, size * inputs),
                     .noises = lgp_study_doubles(study, size),
@@ -135,7 +148,10 @@ lgp_status lgp_sample_widely(const lgp_realiser *realiser, const lgp_rare_event 
                     .weights = lgp_study_doubles(study, size),
                     .random = lgp_study_random(study, LGP_FOR_TAILS)};
     LGP_TRY(lgp_outcomes_open(study, size, 1, size / LGP_WIDE_THINNING, outcomes));
-    for (size_t e = 0; e < count; e++) centre_on_rows(&run, &events[e], each);
+    for (size_t e = 0; e < count; e++) {
+        centre_on_rows(&run, &events[e], each);
+        centre_on_witnesses(&run, layered, &events[e], each);
+    }
     LGP_TRY(sample(&run));
     for (size_t e = 0; e < count; e++) centre_on_points(&run, &events[e], each);
     LGP_TRY(sample(&run));

@@ -195,7 +195,7 @@ TEST(a_row_that_is_left_out_is_predicted_as_if_it_and_its_company_were_absent) {
 
     for (lgp_company company = LGP_WITH_LINES; company <= LGP_WITH_KIN; company++) {
         lgp_left_out results[SITES];
-        assert_ok(lgp_leave_out(&(lgp_leave_out_terms){design, sites, folds, LGP_FOLDS, rows, SITES, company},
+        assert_ok(lgp_leave_out(&(lgp_leave_out_terms){design, sites, folds, LGP_FOLDS, rows, SITES, company, 0},
                                 runner, results, &test_error));
         for (size_t i = 0; i < SITES; i++) {
             lgp_observation others[SITES];
