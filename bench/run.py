@@ -9,10 +9,14 @@ from pathlib import Path
 
 import accuracy
 import against
+import calibration
 import exact
+import exporting
+import fidelity
 import load
 import peers
 import records
+import regret
 import scaling
 import speed
 import storage
@@ -21,6 +25,7 @@ import studies
 # Each takes a folder to work in, and then the paths of the flags that are named here.
 SUITES: dict[str, tuple[Callable[..., None], list[str]]] = {
     "speed": (speed.against_baseline, []),
+    "lagp": (speed.against_lagp, []),
     "borehole": (speed.borehole_table, []),
     "latency": (speed.latency, []),
     "record": (records.borehole_paper, []),
@@ -30,6 +35,10 @@ SUITES: dict[str, tuple[Callable[..., None], list[str]]] = {
     "fit": (exact.budgets, []),
     "accuracy": (accuracy.booster, []),
     "optimisation": (studies.optimisation, []),
+    "regret": (regret.beside_optuna, []),
+    "calibration": (calibration.beside_emcee, []),
+    "fidelity": (fidelity.beside_smt, []),
+    "export": (exporting.sizes_and_times, []),
     "indices": (studies.indices, []),
     "studies": (studies.times, []),
     "tables": (storage.reading, []),

@@ -14,6 +14,9 @@ from timing import micro, random_points, seconds, timed_predict
 SPEED_CASES = [(50, 1000, 2000), (50, 2000, 1000), (128, 2000, 200)]  # Size, candidates and points.
 PAPER_MSE = {1000: 4.88, 2000: 3.67, 4000: 2.35, 8000: 1.73, 16000: 1.25, 32000: 1.01, 64000: 0.78}
 PAPER_CANDIDATES = [100, 150, 225, 338, 507, 760, 1140]
+LAGP_SCRIPT = """rows <- as.matrix(read.csv("grid2d.csv")); points <- as.matrix(read.table("queries.txt"))
+got <- laGP::aGP(rows[, 1:2], rows[, 3], points, end = 50, close = 1000, omp.threads = 1, verb = 0)
+cat(got$time / nrow(points))"""
 
 
 def against_baseline(folder: Path) -> None:
@@ -47,6 +50,26 @@ def against_baseline(folder: Path) -> None:
             if has_gpu:
                 each = min(timed_predict(gpu, "grid2d", queries[: 50 * count], **options)[0] for _ in range(3))
                 print(f"    GPU: {1e6 * each:.1f} us a point, {min(plain) / each:.0f} times the baseline")
+
+
+def against_lagp(folder: Path) -> None:
+    """grid2d at (50, 1000), in turns on one thread. It needs an Rscript that has laGP."""
+    localgp("sample", "grid2d", "-o", folder / "grid2d.csv")
+    queries = sample("grid2d", 2000, "--queries")[:, :2]
+    np.savetxt(folder / "queries.txt", queries[:100])
+    command = ["Rscript", "-e", LAGP_SCRIPT]
+    variables = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    with Server(folder, "--threads", 1, "--device", "cpu") as server:
+        server.put("grid2d", (folder / "grid2d.csv").read_bytes(), "?effort=none")
+        turns = [
+            [
+                timed_predict(server, "grid2d", queries, preset="paper", size=50, candidates=1000)[0],
+                float(subprocess.check_output(command, cwd=folder, env=variables)),
+            ]
+            for _ in range(5)
+        ]
+    ours, theirs = 1e3 * np.min(turns, axis=0)
+    print(f"{ours:.3f} ms a point against laGP's {theirs:.1f}: {theirs / ours:.0f} times as fast")
 
 
 def borehole_table(folder: Path) -> None:

@@ -32,6 +32,7 @@ typedef struct lgp_emulator {
     json_t *labels;       /* By the name of a column of labels: an array of them. A row holds a place in it. */
     json_t *label_places; /* The same, as an object from each label to its place. */
     json_t *dates;        /* The names of the columns whose values are seconds since 1970. */
+    json_t *remedies;     /* Borrowed, to gather those of the findings. May be NULL. */
     json_t *findings;     /* What looks suspicious in the rows. */
     json_t *notes;        /* What the reader skipped or assumed. */
     json_t *settings;     /* Those that were given: see settings.h. */

@@ -152,21 +152,46 @@ static bool follows_earlier_inputs(const lgp_design *design, size_t k) {
            lgp_square(moments[terms * terms - 1]) < (1 - EXPLAINED) * variance;
 }
 
+/* Passes on the status of the note that was just made, which giving that column the role would mend. */
+static lgp_status mended_by(const lgp_emulator *emulator, size_t k, const char *role, const json_t *found,
+                            lgp_status noted) {
+    if (noted == LGP_OK)
+        lgp_offer_role(emulator->remedies, lgp_last_note(found), lgp_column_name(emulator, k), role);
+    return noted;
+}
+
 static lgp_status examine_input(const lgp_emulator *emulator, size_t k, json_t *found, lgp_error *error) {
     const lgp_design *design = emulator->design;
     const char *name = lgp_column_name(emulator, k);
     if (design->grouped && design->group_column == k) return LGP_OK;
     if (is_id(design, k, name))
-        return lgp_note(found, error, "input '%.60s' looks like the number of a run: if it is, give ignore=%.60s",
-                        name, name);
+        return mended_by(emulator, k, "ignore", found,
+                         lgp_note(found, error,
+                                  "input '%.60s' looks like the number of a run: if it is, give ignore=%.60s", name,
+                                  name));
     if (is_standard_error(&design->columns[k], name))
-        return lgp_note(found, error, "input '%.60s' looks like a standard error: if it is, give noise_sd=%.60s",
-                        name, name);
-    if (follows_earlier_inputs(design, k))
-        return lgp_note(found, error,
-                        "input '%.60s' largely follows from the inputs before it: if it is a result, name it in "
-                        "outputs= or ignore=, or the fit will flatter itself",
-                        name);
+        return mended_by(emulator, k, "noise_sd", found,
+                         lgp_note(found, error,
+                                  "input '%.60s' looks like a standard error: if it is, give noise_sd=%.60s", name,
+                                  name));
+    if (!follows_earlier_inputs(design, k)) return LGP_OK;
+    LGP_TRY(lgp_note(found, error,
+                     "input '%.60s' largely follows from the inputs before it: if it is a result, name it in "
+                     "outputs= or ignore=, or the fit will flatter itself",
+                     name));
+    lgp_offer_role(emulator->remedies, lgp_last_note(found), name, "output");
+    lgp_offer_role(emulator->remedies, lgp_last_note(found), name, "ignore");
+    return LGP_OK;
+}
+
+static lgp_status note_code(const lgp_emulator *emulator, size_t k, double value, json_t *found, lgp_error *error) {
+    char code[32];
+    snprintf(code, sizeof code, "%.9g", value);
+    LGP_TRY(lgp_note(found, error,
+                     "%s '%.60s' holds %s, which stands apart from its other values: if that marks a "
+                     "failed run, give missing_values=%s and missing=drop",
+                     k < emulator->design->inputs ? "input" : "output", lgp_column_name(emulator, k), code, code));
+    lgp_offer_setting(emulator->remedies, lgp_last_note(found), "missing_values", code);
     return LGP_OK;
 }
 
@@ -201,23 +226,21 @@ static lgp_status examine_column(const lgp_emulator *emulator, size_t k, json_t 
     const char *kind = is_input ? "input" : "output";
     const char *name = lgp_column_name(emulator, k);
     if (column->spread == 0)
-        return lgp_note(found, error, "%s '%.60s' is constant, so %s", kind, name,
-                        is_input ? "it is ignored" : "it is predicted with no uncertainty");
+        return mended_by(emulator, k, "ignore", found,
+                         lgp_note(found, error, "%s '%.60s' is constant, so %s", kind, name,
+                                  is_input ? "it is ignored" : "it is predicted with no uncertainty"));
     const json_t *labels = json_object_get(emulator->labels, name);
     if (labels) return examine_labels(name, labels, found, error);
     if (column->meaning != LGP_QUANTITY || lgp_json_lists(emulator->dates, name)) return LGP_OK;
     for (size_t other = 0; other < lgp_least(k, design->inputs); other++) {
         if (design->columns[other].spread > 0 && copies(design, k, other))
-            return lgp_note(found, error, "%s '%.60s' is a copy of input '%.60s', up to its units", kind, name,
-                            lgp_column_name(emulator, other));
+            return mended_by(emulator, k, "ignore", found,
+                             lgp_note(found, error, "%s '%.60s' is a copy of input '%.60s', up to its units", kind,
+                                      name, lgp_column_name(emulator, other)));
     }
     const double ends[] = {column->min, column->max};
     for (size_t end = 0; end < LGP_COUNT(ends); end++) {
-        if (is_code(design, k, ends[end]))
-            return lgp_note(found, error,
-                            "%s '%.60s' holds %.9g, which stands apart from its other values: if that marks a "
-                            "failed run, give missing_values=%.9g and missing=drop",
-                            kind, name, ends[end], ends[end]);
+        if (is_code(design, k, ends[end])) return note_code(emulator, k, ends[end], found, error);
     }
     const double farthest = column->max - column->centre > column->centre - column->min ? column->max : column->min;
     if (fabs(farthest - column->centre) > STRAY_SPREADS * column->spread)
@@ -239,11 +262,12 @@ static lgp_status examine_levels(const lgp_emulator *emulator, json_t *found, lg
     if (count == 0) return LGP_OK;
     char others[48] = "";
     if (count > 1) snprintf(others, sizeof others, ", as do %zu more", count - 1);
-    return lgp_note(
-        found, error,
-        "input '%.60s' has only two levels%s: the rows cannot show a curve between them, so predictions "
-        "there may be far worse than their error bars; add rows in between",
-        lgp_column_name(emulator, first), others);
+    return mended_by(
+        emulator, first, "category", found,
+        lgp_note(found, error,
+                 "input '%.60s' has only two levels%s: the rows cannot show a curve between them, so predictions "
+                 "there may be far worse than their error bars; add rows in between",
+                 lgp_column_name(emulator, first), others));
 }
 
 static lgp_status examine_sites(const lgp_design *design, json_t *found, lgp_error *error) {

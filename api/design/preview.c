@@ -10,7 +10,7 @@
 typedef struct {
     FILE *file;
     const lgp_upload_settings *settings;
-    json_t *gathered, *missing_values;
+    json_t *gathered, *missing_values, *remedies;
     lgp_table_format format;
     lgp_table *table;
     lgp_emulator *emulator;
@@ -34,6 +34,13 @@ static json_t *find_roles(const lgp_emulator *emulator) {
     json_t *roles = give_role(json_object(), emulator->extras, "noise_sd");
     const char *group = json_string_value(json_object_get(emulator->settings, "groups"));
     if (group) roles = lgp_json_set(roles, group, json_string("group"));
+    const char *name_of_level = json_string_value(json_object_get(emulator->settings, "fidelity"));
+    if (name_of_level) roles = lgp_json_set(roles, name_of_level, json_string("fidelity"));
+    for (size_t k = 0; k < json_array_size(emulator->extras); k++) {
+        const char *name = lgp_string_at(emulator->extras, k);
+        if (json_object_get(json_object_get(emulator->settings, "derivatives"), name))
+            roles = lgp_json_set(roles, name, json_string("derivative"));
+    }
     for (size_t k = 0; k < json_array_size(emulator->inputs); k++) {
         const char *name = lgp_string_at(emulator->inputs, k);
         const bool has_labels = json_object_get(emulator->labels, name);
@@ -132,8 +139,10 @@ static lgp_status fill_preview(previewing *view) {
     LGP_TRY(lgp_gather_settings(&view->settings->given, NULL, &view->gathered, view->error));
     LGP_TRY(lgp_upload_format(view->settings, view->gathered, view->emulator, &view->missing_values, &view->format,
                               view->error));
+    view->format.remedies = view->emulator->remedies = view->remedies = json_array();
     LGP_TRY(open_from_start(view));
     LGP_TRY(try_upload(view));
+    put(view, "remedies", json_copy(view->remedies));
     LGP_TRY(open_from_start(view));
     LGP_TRY(show_first_rows(view));
     return view->preview ? LGP_OK : lgp_no_memory(view->error);
@@ -152,5 +161,6 @@ lgp_status lgp_preview_table(FILE *file, const lgp_upload_settings *settings, js
     lgp_emulator_release(view.emulator);
     json_decref(view.missing_values);
     json_decref(view.gathered);
+    json_decref(view.remedies);
     return status;
 }

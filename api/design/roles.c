@@ -258,8 +258,10 @@ static lgp_status take_the_rest(casting *cast) {
         if (cast->passed[k] || cast->trial_roles[k] != LGP_ORDINARY_COLUMN) continue;
         const char *reason = reason_to_leave_out(cast, k);
         if (!reason) cast->inputs.columns[cast->inputs.count++] = k;
-        if (reason && ++left_out <= most_notes)
-            LGP_TRY(lgp_note(table->notes, cast->error, "'%.60s' %s", name_of(cast, k), reason));
+        if (!reason || ++left_out > most_notes) continue;
+        LGP_TRY(lgp_note(table->notes, cast->error, "'%.60s' %s", name_of(cast, k), reason));
+        lgp_offer_role(table->format.remedies, lgp_last_note(table->notes), name_of(cast, k),
+                       table->kinds[k] == LGP_HOLDS_NOTHING ? "input" : "category");
     }
     return left_out > most_notes ? lgp_note(table->notes, cast->error, "%zu columns in all were left out", left_out)
                                  : LGP_OK;

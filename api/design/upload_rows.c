@@ -136,6 +136,16 @@ static lgp_status keep_if_failed(row_reading *reading, const double *row) {
     return LGP_OK;
 }
 
+static lgp_status refuse_gap(const row_reading *reading, size_t k) {
+    const lgp_table *table = reading->table;
+    lgp_set_error(reading->error, "%s: the value is missing; give missing=drop to leave such rows out%s",
+                  lgp_table_place(table, reading->columns[k]).text,
+                  reading->outputs > 1 ? ", or missing=keep to use them for their other outputs" : "");
+    lgp_offer_setting(table->format.remedies, reading->error->message, "missing", "drop");
+    if (reading->outputs > 1) lgp_offer_setting(table->format.remedies, reading->error->message, "missing", "keep");
+    return LGP_INVALID;
+}
+
 static lgp_status read_row(row_reading *reading, lgp_rows *rows) {
     lgp_table *table = reading->table;
     if (reading->state_column != SIZE_MAX && !lgp_trial_is_complete(&table->cells[reading->state_column])) {
@@ -151,11 +161,7 @@ static lgp_status read_row(row_reading *reading, lgp_rows *rows) {
         rows->count++;
         return add_labels(reading, row);
     }
-    if (reading->rule == REFUSE)
-        return lgp_fail(reading->error, LGP_INVALID,
-                        "%s: the value is missing; give missing=drop to leave such rows out%s",
-                        lgp_table_place(table, reading->columns[missing]).text,
-                        reading->outputs > 1 ? ", or missing=keep to use them for their other outputs" : "");
+    if (reading->rule == REFUSE) return refuse_gap(reading, missing);
     record_drop(reading);
     return keep_if_failed(reading, row);
 }

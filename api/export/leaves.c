@@ -78,7 +78,7 @@ lgp_status lgp_write_global(lgp_tree_writer *writer, const lgp_stage *stage, dou
         LGP_CODE("    %sown.noise *= lgp_noise_factor(stage_%zu(x, false, work).mean);\n",
                  lift == 0 ? "if (spread) " : "", of_noise);
     LGP_CODE("    own.lift = %s * own.noise;\n    own.mean = lgp_kernel_mean(&sum_%zu, x, work) + own.lift;\n",
-             LGP_NUMBER_TEXT(lift), *number);
+             LGP_NUMBER_TEXT(lgp_global_lift(global, lift)), *number);
     if (global->for_means) {
         LGP_CODE("    (void)spread;\n");
         return LGP_OK;

@@ -60,6 +60,8 @@ static lgp_status write_residual(lgp_tree_writer *writer, const lgp_stage *stage
     lgp_begin_function(writer, "A trend, and a model of what it leaves.", number);
     LGP_CODE("    lgp_moments own = stage_%zu(x, spread, work);\n    own.mean += stage_%zu(x, false, work).mean;\n",
              rest, trend);
+    LGP_CODE("    own.surface = fmax(own.surface, %s);\n",
+             LGP_NUMBER_TEXT(((const lgp_residual_stage *)stage)->rounding));
     return LGP_OK;
 }
 

@@ -14,6 +14,28 @@ static lgp_status refuse_cell(const lgp_table *table, size_t column, const char 
     return LGP_INVALID;
 }
 
+static lgp_status refuse_word(const lgp_table *table, size_t column, lgp_error *error) {
+    const lgp_status status = refuse_cell(table, column, "is not a number", error);
+    json_t *remedies = table->format.remedies;
+    lgp_text word = {0};
+    lgp_put_cell_text(&word, &table->cells[column]);
+    if (!word.failed && !strchr(word.data, ','))
+        lgp_offer_setting(remedies, error->message, "missing_values", word.data);
+    lgp_text_free(&word);
+    lgp_offer_role(remedies, error->message, lgp_string_at(table->names, column), "category");
+    lgp_offer_role(remedies, error->message, lgp_string_at(table->names, column), "ignore");
+    return status;
+}
+
+static lgp_status refuse_mark(const lgp_table *table, size_t column, lgp_error *error) {
+    const lgp_status status = refuse_cell(
+        table, column,
+        "has a mark that may stand for decimals or for thousands; give decimal=point or decimal=comma", error);
+    lgp_offer_setting(table->format.remedies, error->message, "decimal", "point");
+    lgp_offer_setting(table->format.remedies, error->message, "decimal", "comma");
+    return status;
+}
+
 static bool is_code(const lgp_table *table, double value) {
     for (size_t i = 0; i < table->code_count; i++) {
         if (value == table->codes[i]) return true;
@@ -47,7 +69,7 @@ static lgp_status check_unit(const lgp_table *table, size_t column, const lgp_qu
     const lgp_notation *notation = &table->notations[column];
     if (strcmp(quantity->unit.text, notation->unit.text) == 0) return LGP_OK;
     if (!*quantity->unit.text && (!needs_its_unit(notation) || quantity->by_point == 0)) return LGP_OK;
-    if (!*notation->unit.text) return refuse_cell(table, column, "is not a number", error);
+    if (!*notation->unit.text) return refuse_word(table, column, error);
     char cause[128];
     snprintf(cause, sizeof cause, "is not in the unit of its column, '%s': write them all in one",
              notation->unit.text);
@@ -83,8 +105,7 @@ static lgp_status read_quantity(lgp_table *table, size_t column, double *value, 
     lgp_quantity quantity;
     *value = NAN;
     if (lgp_table_is_missing(table, cell)) return LGP_OK;
-    if (!lgp_parse_quantity(cell->text, cell->size, &quantity))
-        return refuse_cell(table, column, "is not a number", error);
+    if (!lgp_parse_quantity(cell->text, cell->size, &quantity)) return refuse_word(table, column, error);
     LGP_TRY(check_unit(table, column, &quantity, error));
 
     char mark = lgp_fixed_mark(table, cell);
@@ -92,11 +113,7 @@ static lgp_status read_quantity(lgp_table *table, size_t column, double *value, 
         if (!notation->decimal) notation->decimal = lgp_telling_mark(&quantity);
         if (!notation->decimal) notation->decimal = likely_mark(table, cell);
         mark = notation->decimal;
-        if (!mark)
-            return refuse_cell(
-                table, column,
-                "has a mark that may stand for decimals or for thousands; give decimal=point or decimal=comma",
-                error);
+        if (!mark) return refuse_mark(table, column, error);
     }
     *value = mark == ',' ? quantity.by_comma : quantity.by_point;
     if (isnan(*value))

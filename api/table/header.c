@@ -233,6 +233,7 @@ static lgp_status find_header_above(const lgp_head *head, size_t first, lgp_erro
                          "no line was taken as the header, so the columns are known by position; if line %zu is "
                          "one, give header=true",
                          head->lines[first - 1].record.line));
+        lgp_offer_setting(table->format.remedies, lgp_last_note(table->notes), "header", "true");
         return note_titles(head, first, error);
     }
     for (size_t i = from; i < to; i++) LGP_TRY(keep_as_heading(table, &head->lines[i].record, error));

@@ -17,6 +17,7 @@ typedef struct {
     const json_t *missing_values; /* Further spellings of a missing value, as strings. May be NULL. */
     /* Of a design's inputs, if the table is for one. A line that has them is the header. */
     const json_t *known_names;
+    json_t *remedies; /* Gathers those of notes and errors. May be NULL. */
     size_t max_rows;
     lgp_source_terms source;
 } lgp_table_format;

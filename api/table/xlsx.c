@@ -328,7 +328,8 @@ static lgp_status read_contents(workbook *book, lgp_error *error) {
                          (lgp_xml_reader){.begin = begin_in_strings, .end = end_in_strings}, error);
 }
 
-static lgp_status choose_sheet(workbook *book, const char *wanted, json_t *notes, lgp_error *error) {
+static lgp_status choose_sheet(workbook *book, const lgp_table_format *format, json_t *notes, lgp_error *error) {
+    const char *wanted = format->sheet;
     const size_t count = json_array_size(book->names);
     size_t best = 0;
     size_t chosen = wanted ? lgp_find_name(book->names, wanted) : 0;
@@ -345,8 +346,13 @@ static lgp_status choose_sheet(workbook *book, const char *wanted, json_t *notes
         return lgp_fail(error, LGP_INVALID, "the workbook's sheet '%.60s' is empty",
                         lgp_string_at(book->names, chosen));
     if (wanted || count == 1) return LGP_OK;
-    return lgp_note(notes, error, "the sheet '%.60s' was read; sheet= chooses among: %s",
-                    lgp_string_at(book->names, chosen), lgp_list_of(book->names).text);
+    LGP_TRY(lgp_note(notes, error, "the sheet '%.60s' was read; sheet= chooses among: %s",
+                     lgp_string_at(book->names, chosen), lgp_list_of(book->names).text));
+    for (size_t other = 0; other < count; other++) {
+        if (other != chosen)
+            lgp_offer_setting(format->remedies, lgp_last_note(notes), "sheet", lgp_string_at(book->names, other));
+    }
+    return LGP_OK;
 }
 
 lgp_status lgp_read_sheet(lgp_source *source, const lgp_table_format *format, lgp_text *csv, json_t *notes,
@@ -358,7 +364,7 @@ lgp_status lgp_read_sheet(lgp_source *source, const lgp_table_format *format, lg
                      .formats = json_object()};
     lgp_status status = lgp_archive_open(&book.archive, source, &format->source, error);
     if (status == LGP_OK) status = read_contents(&book, error);
-    if (status == LGP_OK) status = choose_sheet(&book, format->sheet, notes, error);
+    if (status == LGP_OK) status = choose_sheet(&book, format, notes, error);
     if (status == LGP_OK) status = lgp_put_sheet(&book.sheet, &book.archive, csv, notes, error);
     lgp_text_free(&book.sheet.cells);
     json_t *owned[] = {book.names, book.ids, book.paths, book.strings, book.formats};

@@ -3,6 +3,8 @@
 #include <stdarg.h>
 #include <string.h>
 
+#define MOST_REMEDIES 200
+
 /* A name in a note may have been cut short in the middle of a character. */
 static void mend_utf8(char *text) {
     for (const char *at = text, *end = text + strlen(text); at < end;) {
@@ -19,6 +21,18 @@ lgp_status lgp_note(json_t *notes, lgp_error *error, const char *format, ...) {
     va_end(arguments);
     mend_utf8(note);
     return json_array_append_new(notes, json_string(note)) == 0 ? LGP_OK : lgp_no_memory(error);
+}
+
+void lgp_offer_role(json_t *remedies, const char *message, const char *column, const char *role) {
+    if (remedies && json_array_size(remedies) < MOST_REMEDIES)
+        json_array_append_new(remedies,
+                              json_pack("{s:s, s:s, s:s}", "of", message, "column", column, "role", role));
+}
+
+void lgp_offer_setting(json_t *remedies, const char *message, const char *setting, const char *value) {
+    if (remedies && json_array_size(remedies) < MOST_REMEDIES)
+        json_array_append_new(remedies,
+                              json_pack("{s:s, s:s, s:s}", "of", message, "setting", setting, "value", value));
 }
 
 lgp_list lgp_list_of(const json_t *names) {

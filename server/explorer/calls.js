@@ -1,6 +1,6 @@
 // Calls the server, and runs the page's actions. Also the events by which the page's parts follow each other.
 
-import { $ } from "./dom.js";
+import { $, button, element } from "./dom.js";
 
 const events = new EventTarget();
 export const announce = (name, detail) => events.dispatchEvent(new CustomEvent(name, { detail }));
@@ -8,8 +8,35 @@ export const upon = (name, listener) => events.addEventListener(name, event => l
 
 export const token = () => sessionStorage.getItem("token");
 
-/** Throws the server's own message, with the status. */
-export async function call(path, request = {}) {
+const quoted = text => `'${text.replaceAll("'", "'\\''")}'`;
+
+function curlOf(path, { method, body, headers = {} }) {
+  const words = ["curl", quoted(new URL(path, location).href)];
+  if (method === "PUT") words.push("-X PUT");
+  if (token()) words.push('-H "Authorization: Bearer $TOKEN"');
+  if (headers.Accept) words.push(`-H 'Accept: ${headers.Accept}'`);
+  if (body) words.push(body.name ? `--data-binary ${quoted(`@${body.name}`)}` : `-d ${quoted(body)}`);
+  return words.join(" ");
+}
+
+async function copy(text) {
+  getSelection().selectAllChildren(text); // Without HTTPS there is no clipboard, and the user copies this.
+  const copied = await navigator.clipboard?.writeText(text.textContent).then(() => true, () => false);
+  $("status").textContent = copied ? "Copied." : "Selected: press Ctrl+C.";
+}
+
+function showCurl(id, command) {
+  const card = $(id).closest(".card");
+  if (!card.querySelector(".curl")) {
+    const text = element("pre", { tabIndex: 0 });
+    card.append(element("details", { className: "curl" }, element("summary", {}, "With curl"), text, button("Copy", () => copy(text))));
+  }
+  card.querySelector(".curl pre").textContent = command;
+}
+
+/** Throws the server's own message, with the status. The cards that hold the ids in `shownAt` show it as curl. */
+export async function call(path, { shownAt = [], ...request } = {}) {
+  for (const id of shownAt) showCurl(id, curlOf(path, request));
   const headers = { ...request.headers };
   if (token()) headers.Authorization = `Bearer ${token()}`;
   const reply = await fetch(path, { ...request, headers }).catch(error => {
@@ -39,7 +66,12 @@ const running = new Map();
 
 function showStatus() {
   $("status").textContent = [...new Set(running.values())].join(" ");
+  $("busy").hidden = running.size === 0;
 }
+
+$("stop").onclick = () => {
+  for (const work of running.keys()) work.abort();
+};
 
 /**
  * Wraps some work so that it shows as busy, shows its failure in the element `failureId`, and cancels its own earlier

@@ -18,10 +18,13 @@ export const chosen = {
 let lines = null; // A promise of the design's rows.
 
 export function chooseDesign(design, output) {
+  const columnsOf = one => JSON.stringify([one?.name, one?.inputs, one?.outputs, one?.categories]);
+  const isSame = columnsOf(design) === columnsOf(chosen.design);
   chosen.design = design;
-  chosen.point = [];
+  if (!isSame) chosen.point = [];
   lines = null;
-  announce("design");
+  chosen.inputs = design.inputs.map((_, index) => new Input(design, undefined, index));
+  announce("design", { isSame });
   chooseOutput(output);
 }
 
@@ -39,6 +42,8 @@ export function chooseOutput(output) {
 /** The point, with new values by the inputs' indexes. */
 export const pointWith = changes => chosen.point.map((value, index) => changes[index] ?? value);
 
+export const readPoint = values => chosen.inputs.map(input => input.read(values[input.index]));
+
 export function movePoint(changes) {
   chosen.point = pointWith(changes);
   announce("point");
@@ -54,13 +59,17 @@ export const designPath = () => `designs/${chosen.design.name}`;
 /** What every prediction needs. */
 export const presetFields = () => (chosen.model ? {} : { preset: "paper" });
 
-export function predictionBody(points, fields) {
+export async function predict(signal, points, fields, shownAt) {
   const spelled = points.map(point => chosen.inputs.map(input => input.spell(point[input.index])));
-  return JSON.stringify({ design: chosen.design.name, ...fields, ...presetFields(), points: spelled });
+  const body = JSON.stringify({ design: chosen.design.name, ...fields, ...presetFields(), points: spelled });
+  return (await callPinned("predict", { method: "POST", body, signal, shownAt })).json();
 }
 
-export async function predict(signal, points, fields) {
-  return (await callPinned("predict", { method: "POST", body: predictionBody(points, fields), signal })).json();
+/** The inputs of the runs that gave no result. */
+export async function failedPoints(signal) {
+  if (!chosen.design.failed_count) return [];
+  const { points } = await (await callPinned(`${designPath()}/failed`, { signal })).json();
+  return points.map(readPoint).filter(point => chosen.inputs.every(input => !input.labels || point[input.index] >= 0));
 }
 
 export function hasFewRows() {

@@ -31,7 +31,27 @@ export function shortened(text) {
 
 export const scrolling = node => element("div", { className: "scrolls", tabIndex: 0 }, node);
 
-export const listItems = texts => texts.map(text => element("li", {}, text));
+/** A message without its clauses about settings such as outputs=, which the page does not show. */
+export function plainly(message) {
+  const clauses = message.split(/(?=[:;] )/);
+  const first = clauses.findIndex((clause, at) => at > 0 && /\b[a-z_]+=/.test(clause.replace(/'.*'/, "")));
+  return first < 0 ? message : clauses.slice(0, first).join("");
+}
+
+export const listItems = texts => texts.map(text => element("li", {}, plainly(text)));
+
+export const labelled = (text, control) => element("label", {}, `${text} `, control);
+
+export const numberField = properties => element("input", { type: "number", step: "any", ...properties });
+
+export const numberIn = field => (field.value ? field.valueAsNumber : null);
+
+export function onSubmit(id, act) {
+  $(id).onsubmit = event => {
+    event.preventDefault();
+    act();
+  };
+}
 
 export const warningList = texts => element("ul", { className: "warnings" }, ...listItems(texts));
 

@@ -2,11 +2,17 @@
 
 import { action, announce, call, upon } from "./calls.js";
 import { chooseDesign, chooseOutput } from "./chosen.js";
-import { $, offer } from "./dom.js";
+import { $, offer, onSubmit } from "./dom.js";
+import { showStep } from "./steps.js";
+import "./plan.js";
+import "./space.js";
 import "./point.js";
 import "./surface.js";
 import "./model.js";
-import "./studies.js";
+import "./sensitivity.js";
+import "./searches.js";
+import "./risk.js";
+import "./calibration.js";
 import "./files.js";
 import "./upload.js";
 
@@ -28,19 +34,21 @@ const listDesigns = action("Loading…", "error", async (signal, wanted) => {
   $("login").hidden = true;
   $("read-only").hidden = !readOnly;
   $("choose").hidden = $("invitation").hidden = readOnly;
-  $("empty").hidden = designs.length > 0;
+  for (const step of document.querySelectorAll(".needs-design")) step.disabled = designs.length === 0;
   for (const node of document.querySelectorAll(".with-design")) node.hidden = designs.length === 0;
   offer($("design"), names, wanted ?? $("design").value);
   if (designs.length) showDesign();
+  if (wanted) showStep("judge");
+  else if (!designs.length) showStep("results");
+  else if (!document.querySelector("[aria-current]")) showStep("understand");
 });
 
 upon("stored", listDesigns);
 upon("stale", listDesigns);
 $("design").onchange = showDesign;
 $("output").onchange = () => chooseOutput($("output").value);
-$("login").onsubmit = event => {
-  event.preventDefault();
+onSubmit("login", () => {
   sessionStorage.setItem("token", $("token").value.trim());
   listDesigns();
-};
+});
 listDesigns();

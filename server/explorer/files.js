@@ -1,4 +1,4 @@
-// Answers a table of points, and downloads the model file.
+// Answers a table of points, and downloads the model.
 
 import { action, upon } from "./calls.js";
 import { callPinned, chosen, designPath, presetFields } from "./chosen.js";
@@ -18,7 +18,8 @@ const answerTable = action("Predicting the table…", "files-failure", async (si
   const query = new URLSearchParams({ design: name, level: 0.95, ...presetFields() });
   if (outputs.length > 1) query.set("outputs", "*");
   $("queries-answer").replaceChildren();
-  const reply = await callPinned(`predict?${query}`, { method: "POST", body: file, headers: { Accept: "text/csv" }, signal });
+  const request = { method: "POST", body: file, headers: { Accept: "text/csv" } };
+  const reply = await callPinned(`predict?${query}`, { ...request, signal, shownAt: ["queries-answer"] });
   const answers = await reply.blob();
   const saveAs = `${file.name.replace(/\.[^.]*$/, "")}-answers.csv`;
   $("queries-answer").replaceChildren(
@@ -29,9 +30,10 @@ const answerTable = action("Predicting the table…", "files-failure", async (si
   );
 });
 
-const exportModel = action("Writing the model file…", "files-failure", async signal => {
-  const name = `${chosen.design.name}.lgp`;
-  download(await (await callPinned(`${designPath()}/export`, { signal })).blob(), name);
+const exportModel = action("Writing the model…", "export-failure", async (signal, format) => {
+  const name = `${chosen.design.name}.${format}`;
+  const reply = await callPinned(`${designPath()}/export?format=${format}`, { signal, shownAt: ["exports"] });
+  download(await reply.blob(), name);
 });
 
 upon("design", () => {
@@ -39,4 +41,4 @@ upon("design", () => {
   $("queries-answer").replaceChildren();
 });
 takeFiles($("files-card"), $("choose-queries"), $("queries-file"), answerTable);
-$("export").onclick = () => exportModel();
+for (const chooser of $("exports").querySelectorAll("button")) chooser.onclick = () => exportModel(chooser.value);

@@ -1,6 +1,6 @@
 // One input of a design. The page holds each value as a number: a label's place, or a date's seconds since 1970.
 
-import { Axis, format, formatDate } from "./axes.js";
+import { Axis, extent, format, formatDate } from "./axes.js";
 
 export const STEPS = 200; // Of a slider.
 
@@ -11,14 +11,15 @@ export class Input {
     this.range = design.ranges[index];
     this.labels = Object.hasOwn(design.categories, this.name) ? design.categories[this.name] : null;
     this.dates = design.dates.includes(this.name);
+    this.whole = design.integers.includes(this.name);
     this.log = model?.input_scales[index] === "log" && !this.dates;
     this.importance = model?.importance[index];
     this.axis = new Axis(this.name, this.range, this);
   }
 
-  /** Its axis, widened if need be to hold a value. */
-  axisWith(value) {
-    return new Axis(this.name, [Math.min(this.range[0], value), Math.max(this.range[1], value)], this);
+  /** Its axis, widened if need be to hold some values. */
+  axisWith(values) {
+    return new Axis(this.name, extent([...this.range, ...values]), this);
   }
 
   /** A short value near that share of its range. */
@@ -27,7 +28,7 @@ export class Input {
     const exact = axis.valueAt(share);
     const step = axis.valueAt(share + 1 / STEPS) - exact;
     let value = Number(format(exact, step));
-    if (this.labels) value = Math.round(exact);
+    if (this.labels || this.whole) value = Math.round(exact);
     if (this.dates) {
       const unit = [86400, 60].find(seconds => step >= seconds / 4) ?? 1;
       value = Math.round(exact / unit) * unit;

@@ -2,9 +2,10 @@
 
 import { format } from "./axes.js";
 import { action, upon } from "./calls.js";
-import { callPinned, chosen, designPath, hasFewRows, movePoint, pointsOfRows, presetFields } from "./chosen.js";
+import { callPinned, chosen, designPath, hasFewRows, pointsOfRows, presetFields } from "./chosen.js";
 import { $, button, counted, listItems, table } from "./dom.js";
 import { drawHeldOut } from "./plots.js";
+import { goTo } from "./points.js";
 
 const MOST_OF_IT = 0.9; // Of the output's variation.
 const MOST_NAMED = 5;
@@ -20,15 +21,16 @@ function importanceSentence() {
     share += input.importance;
   }
   if (share === 0) return "No input makes a difference.";
-  const percent = Math.round(100 * share);
-  return `${percent < 100 ? `About ${percent}%` : "Nearly all"} of the variation comes from ${new Intl.ListFormat("en").format(names)}.`;
+  if (share < MOST_OF_IT) return "Many inputs matter.";
+  return `Most of the variation comes from ${new Intl.ListFormat("en").format(names)}.`;
 }
 
 function describe() {
   const { design, model } = chosen;
-  const size = `Version ${design.version} has ${counted(design.row_count, "row")} of ${counted(design.inputs.length, "input")}.`;
-  if (!model) return `${size} It was stored with no fit, so it is shown under the preset paper.`;
-  const noise = `The noise's deviation is about ${format(model.noise_sd, model.noise_sd / 10)}.`;
+  const failed = design.failed_count ? `, and ${counted(design.failed_count, "failed run")}` : "";
+  const size = `Version ${design.version} has ${counted(design.row_count, "row")} of ${counted(design.inputs.length, "input")}${failed}.`;
+  if (!model) return `${size} It was stored with no fit, so each point is predicted from the rows near it.`;
+  const noise = `Repeats of a run would typically differ from their mean by ${format(model.noise_sd, model.noise_sd / 10)}.`;
   return [size, model.summary, importanceSentence(), noise].join(" ");
 }
 
@@ -42,23 +44,23 @@ function judge({ count, rmse, q2, coverage }) {
 const goToRow = action("Loading the rows…", "model-failure", async (signal, row) => {
   const [point] = await pointsOfRows([row]);
   signal.throwIfAborted();
-  movePoint(point);
+  goTo(point);
 });
 
 function describeMiss({ row, truth, mean, variance }) {
   const step = Math.abs(truth - mean) / 10 || undefined;
   const deviations = Math.abs(truth - mean) / Math.sqrt(variance) || 0;
   const go = hasFewRows() ? button("Go there", () => goToRow(row)) : "";
-  return [String(row + 1), format(truth, step), format(mean, step), format(deviations, 0.1), go];
+  return [String(row + 1), format(truth, step), format(mean, step), `${format(deviations, 0.1)}×`, go];
 }
 
 const showValidation = action("Validating…", "model-failure", async signal => {
   const { output, model } = chosen;
   const query = new URLSearchParams({ output, ...presetFields() });
-  const reply = await callPinned(`${designPath()}/validation?${query}`, { signal });
+  const reply = await callPinned(`${designPath()}/validation?${query}`, { signal, shownAt: ["scores", "validation"] });
   const scores = (await reply.json()).outputs[output];
   $("scores").textContent = judge(scores);
-  $("worst").replaceChildren(table(["Row", "True", "Predicted", "Deviations", ""], scores.worst.map(describeMiss)));
+  $("worst").replaceChildren(table(["Row", "True", "Predicted", "Error over that expected", ""], scores.worst.map(describeMiss)));
   drawHeldOut($("validation"), $("errors"), output, model?.output_scale === "log", scores.held_out);
 });
 

@@ -4,6 +4,8 @@ import { Axis, extent } from "./axes.js";
 
 const LARGE = { width: 440, height: 290, left: 68, right: 22, ticks: 6 };
 const SMALL = { width: 220, height: 140, left: 50, right: 16, ticks: 5 };
+const MEDIUM = { width: 300, height: 220, left: 62, right: 18, ticks: 5 };
+const BINS = 30;
 const TOP = 10;
 const BOTTOM = 42;
 const LETTER = 7; // About the width of one.
@@ -86,7 +88,11 @@ class Plot {
   }
 
   dot(x, y, r, kind) {
-    add(this.svg, "circle", { cx: this.x(x), cy: this.y(y), r, class: kind });
+    return add(this.svg, "circle", { cx: this.x(x), cy: this.y(y), r, class: kind });
+  }
+
+  cross(x, y) {
+    add(this.svg, "path", { d: `M${this.x(x) - 3},${this.y(y) - 3}l6,6m0,-6l-6,6`, class: "failed" });
   }
 }
 
@@ -129,13 +135,14 @@ function drawKey(plot, colours) {
 }
 
 /** `grid` is an array for each row, from the bottom. Returns a function that gives the two values under a click. */
-export function drawMap(holder, across, up, colours, grid, point, rows) {
+export function drawMap(holder, across, up, colours, grid, { point, rows, failed }) {
   const plot = new Plot(holder, `${colours.title} over ${across.title} and ${up.title}`, across, up, { ...LARGE, right: 96 });
   const box = { x: plot.left, y: TOP, width: plot.right - plot.left, height: plot.floor - TOP };
   const kind = across.labels || up.labels ? "blocky" : "";
   paint(plot.svg, grid.flat().map(value => colours.shareOf(value)), grid[0].length, { ...box, class: kind });
   drawKey(plot, colours);
   for (const [x, y] of rows) plot.dot(x, y, 2.2, "chosen-row");
+  for (const [x, y] of failed) plot.cross(x, y);
   plot.dot(...point, 6, "marker");
   return event => {
     const at = new DOMPoint(event.clientX, event.clientY).matrixTransform(plot.svg.getScreenCTM().inverse());
@@ -148,7 +155,7 @@ export function drawHeldOut(againstTruth, errors, output, log, { truth, mean, va
   const range = extent([...truth, ...mean]);
   const predicted = new Axis(`predicted ${output}`, range, { log });
   const first = new Plot(againstTruth, "Predictions against the truth", new Axis(`true ${output}`, range, { log }), predicted);
-  const second = new Plot(errors, "Errors in deviations", predicted, new Axis("error, in deviations", [-farthest, farthest]));
+  const second = new Plot(errors, "Errors beside their intervals", predicted, new Axis("error over that expected", [-farthest, farthest]));
   first.path(range, range, "guide");
   second.band(range, [-MISS, -MISS], [MISS, MISS]);
   truth.forEach((value, i) => {
@@ -156,6 +163,38 @@ export function drawHeldOut(againstTruth, errors, output, log, { truth, mean, va
     const kind = Math.abs(error) > MISS ? "miss" : "hit";
     first.dot(value, mean[i], 2, kind);
     second.dot(mean[i], Math.min(Math.max(error, -farthest), farthest), 2, kind);
+  });
+}
+
+/** Pairs of values. With `choose`, a click on one passes on its place in the list. */
+export function drawScatter(holder, across, up, pairs, choose) {
+  const plot = new Plot(holder, `${up.title} against ${across.title}`, across, up, choose ? LARGE : MEDIUM);
+  pairs.forEach(([x, y], i) => {
+    const dot = plot.dot(x, y, choose ? 5 : 1.5, choose ? "choice" : "hit");
+    if (choose) dot.onclick = () => choose(i);
+  });
+}
+
+export function drawHistogram(holder, across, values) {
+  const counts = Array(BINS).fill(0);
+  for (const value of values) counts[Math.min(Math.floor(BINS * across.shareOf(value)), BINS - 1)]++;
+  const plot = new Plot(holder, `Draws of ${across.title}`, across, new Axis("draws", [0, Math.max(...counts)]), MEDIUM);
+  const xs = counts.flatMap((_, i) => [across.valueAt(i / BINS), across.valueAt((i + 1) / BINS)]);
+  const heights = counts.flatMap(count => [count, count]);
+  plot.band(xs, xs.map(() => 0), heights);
+  plot.path(xs, heights, "curve");
+}
+
+/** Predictions and their intervals against what was measured. */
+export function drawAgreement(holder, name, measured, { mean, lower, upper }) {
+  const range = extent([...measured.filter(Number.isFinite), ...lower, ...upper]);
+  const axes = [new Axis(`measured ${name}`, range), new Axis(`calibrated ${name}`, range)];
+  const plot = new Plot(holder, `The fit to the measurements of ${name}`, ...axes, MEDIUM);
+  plot.path(range, range, "guide");
+  measured.forEach((value, i) => {
+    if (!Number.isFinite(value)) return;
+    plot.path([value, value], [lower[i], upper[i]], "whisker");
+    plot.dot(value, mean[i], 2.5, "level");
   });
 }
 

@@ -1,8 +1,8 @@
 // The point's controls, and every output's prediction there.
 
 import { Axis, extent, format } from "./axes.js";
-import { action, token, upon } from "./calls.js";
-import { chosen, movePoint, predict, predictionBody } from "./chosen.js";
+import { action, upon } from "./calls.js";
+import { chosen, movePoint, predict } from "./chosen.js";
 import { $, counted, element, offer, table } from "./dom.js";
 import { STEPS } from "./inputs.js";
 import { drawCurve } from "./plots.js";
@@ -49,11 +49,8 @@ function numberControl(input) {
 
 function showControls() {
   controls = chosen.ranked.map(input => (input.labels ? labelControl(input) : numberControl(input)));
-  const rows = chosen.ranked.map((input, rank) => {
-    const share = input.importance === undefined ? "" : `${(100 * input.importance).toFixed(1)}%`;
-    const importance = element("span", { className: "note", title: "Its share of the output's variation" }, share);
-    return element("div", { className: "input" }, element("span", {}, input.name), importance, ...controls[rank].fields);
-  });
+  const rows = chosen.ranked.map((input, rank) =>
+    element("div", { className: "input" }, element("span", {}, input.name), ...controls[rank].fields));
   const others = rows.slice(INPUTS_IN_VIEW);
   const [summary, list] = $("other-inputs").children;
   $("inputs").replaceChildren(...rows.slice(0, INPUTS_IN_VIEW));
@@ -86,23 +83,15 @@ function showOutputs(answers) {
   drawCurve($("curve"), across, up, xs, { mean, lower, upper }, { marked: xs[names.indexOf(chosen.output)] });
 }
 
-function showCurl() {
-  const quoted = text => `'${text.replaceAll("'", "'\\''")}'`;
-  const header = token() ? ' -H "Authorization: Bearer $TOKEN"' : "";
-  const body = predictionBody([chosen.point], { output: chosen.output, level: 0.95 });
-  $("curl").textContent = `curl ${quoted(new URL("predict", location).href)}${header} -d ${quoted(body)}`;
-}
-
 const showPrediction = action("Predicting…", "point-failure", async signal => {
   const [all, own] = await Promise.all([
-    predict(signal, [chosen.point], { outputs: "*", level: 0.95 }),
-    predict(signal, [chosen.point], { output: chosen.output, level: 0.95, include: ["outside"] }),
+    predict(signal, [chosen.point], { outputs: "*", level: 0.95 }, ["curve"]),
+    predict(signal, [chosen.point], { output: chosen.output, level: 0.95, include: ["outside"] }, ["readout"]),
   ]);
   const [mean, lower, upper] = figuresOf(own);
   const caution = own.outside[0] ? " The point is far from the rows, so do not rely on this." : "";
   $("readout").textContent = `${own.output} = ${mean}, and from ${lower} to ${upper} with 95% probability.${caution}`;
   showOutputs(all.outputs);
-  showCurl();
 });
 
 upon("design", () => {
@@ -117,9 +106,3 @@ upon("point", () => {
   for (const control of controls) control.show();
   showPrediction();
 });
-
-$("copy").onclick = async () => {
-  getSelection().selectAllChildren($("curl")); // Without HTTPS there is no clipboard, and the user copies this.
-  const copied = await navigator.clipboard?.writeText($("curl").textContent).then(() => true, () => false);
-  $("status").textContent = copied ? "Copied." : "Selected: press Ctrl+C.";
-};

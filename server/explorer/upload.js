@@ -1,21 +1,24 @@
-// From a dropped table to a stored design: its columns and their roles, its warnings, and its fit. A design that is
-// stored is announced as "stored".
+// From a dropped table to a stored design, or to more rows of one: its columns and their roles, and its warnings.
 
-import { action, announce, call, upon } from "./calls.js";
-import { $, button, counted, element, offer, shortened, table, takeFiles } from "./dom.js";
+import { action, call, upon } from "./calls.js";
+import { chosen } from "./chosen.js";
+import { $, button, counted, element, offer, onSubmit, plainly, shortened, table, takeFiles } from "./dom.js";
+import { planned } from "./plan.js";
 import { remediesFor } from "./remedies.js";
+import { showStep } from "./steps.js";
+import { isWriting, write } from "./writes.js";
 
 const ROLES = {
-  input: "input", category: "category", output: "output", noise_sd: "standard error", group: "group", ignore: "ignore",
+  input: "input", category: "category", output: "output", noise_sd: "standard error", group: "group",
+  fidelity: "fidelity", derivative: "derivative", ignore: "ignore",
 };
 const LAYOUT_SETTINGS = ["sheet", "delimiter", "decimal", "header"]; // These may give the table other columns.
 const MANY_COLUMNS = 6; // From this many on, a role can be given to several at once.
 const PREVIEW_BYTES = 16 << 20; // Of a larger text, only this much is checked before it is stored.
-const POLL_MILLISECONDS = 200;
 const MODEL_FILE_MARK = 1;
 
 let server = { names: [], readOnly: false };
-let draft = null; // { file, sample, isModel, columns, rolesGiven, cancelled }
+let draft = null; // { file, sample, isModel, columns, rolesGiven, space }
 
 const settingFields = () => [...$("upload-settings").querySelectorAll("[name]")];
 const settingField = name => settingFields().find(field => field.name === name);
@@ -52,9 +55,11 @@ function query() {
     categories: listOf("category"),
     ignore: listOf("ignore"),
     groups: listOf("group"),
+    fidelity: listOf("fidelity"),
     noise_sd: noisePairs(),
   });
-  return new URLSearchParams([...settings, ...(draft.rolesGiven ? roles : [])].filter(([, value]) => value));
+  const given = draft.rolesGiven ? [...roles, ...Object.entries(draft.space)] : [];
+  return new URLSearchParams([...settings, ...given].filter(([, value]) => value));
 }
 
 function giveRole(role, first, last = first) {
@@ -78,10 +83,11 @@ function applyRemedy({ role, first, last, settings = {}, missing }) {
   showPreview();
 }
 
-function showWarnings(problem, warnings) {
+function showWarnings({ problem, warnings = [], remedies = [] }) {
   const item = (message, className) => {
-    const remedies = remediesFor(message, draft.columns).map(remedy => button(remedy.text, () => applyRemedy(remedy)));
-    return element("li", { className }, message, element("div", {}, ...remedies));
+    const buttons = remediesFor(message, remedies, draft.columns).map(remedy => button(remedy.text, () => applyRemedy(remedy)));
+    const text = className && !buttons.length ? message : plainly(message);
+    return element("li", { className }, text, element("div", {}, ...buttons));
   };
   const items = warnings.map(message => item(message, ""));
   $("upload-warnings").replaceChildren(...(problem ? [item(problem, "problem")] : []), ...items);
@@ -126,22 +132,51 @@ function missingRole() {
   return listOf("input", "category") ? null : "Give some column the role input or category.";
 }
 
+const hasColumns = names => names.every(name => draft.columns.some(column => column.name === name));
+
+/** The role that a design, or the latest plan, gave to a column. */
+function knownRole({ inputs, outputs, categories, settings = {} }, name) {
+  if (inputs.includes(name)) return Object.hasOwn(categories, name) ? "category" : "input";
+  if (outputs.includes(name)) return "output";
+  if (Object.values(settings.noise_sd ?? {}).includes(name)) return "noise_sd";
+  if (Object.hasOwn(settings.derivatives ?? {}, name)) return "derivative";
+  return name === settings.groups ? "group" : name === settings.fidelity ? "fidelity" : "ignore";
+}
+
+/** Returns whether the table is of the shown design or of the latest plan. */
+function recallRoles() {
+  const [design, plan] = [chosen.design, planned()].map(one => one && hasColumns([...one.inputs, ...one.outputs]) && one);
+  $("upload-known").hidden = !design;
+  if (!design && !plan) return false;
+  draft.columns.forEach(({ name }, at) => giveRole(knownRole(design || plan, name), at));
+  draft.space = design ? {} : plan.space;
+  settingField("missing").value ||= design?.settings?.missing ?? "drop";
+  if (design) {
+    settingField("levels").value = design.settings.fidelity ? design.levels : "";
+    $("upload-append").textContent = `Add these rows to ${design.name}`;
+    $("upload-append").focus();
+  }
+  return true;
+}
+
 const showPreview = action("Reading the table…", "upload-failure", async signal => {
-  let preview = { problem: missingRole(), warnings: [] };
+  let preview = { problem: missingRole() };
   if (!preview.problem) {
     try {
       preview = await (await call(`preview?${query()}`, { method: "POST", body: draft.sample, signal })).json();
     } catch (error) {
       if (error.status !== 400) throw error;
       preview.problem = error.message;
+      $("upload-details").open = true;
     }
   }
   if (!draft.rolesGiven) {
     draft.columns = preview.columns ?? [];
     drawColumns(preview.rows ?? []);
+    if (recallRoles()) return showPreview();
   }
   showRoles(preview.row_count);
-  showWarnings(preview.problem, preview.warnings);
+  return showWarnings(preview);
 });
 
 /** Whole lines from the start of a long text. Any other file is read whole. */
@@ -157,10 +192,12 @@ function labelStoreButton() {
 }
 
 const offerFile = action("Reading the table…", "error", async (signal, file) => {
-  if (server.readOnly) throw new Error("This server is read-only. To predict a table, drop it on the last card.");
-  if (!$("fitting").hidden) throw new Error("A fit is under way. Let it end, or cancel it, and drop the table again.");
+  if (server.readOnly) throw new Error("This server is read-only. To predict a table, drop it under Hand over.");
+  if (isWriting()) throw new Error("A fit is under way. Let it end, or cancel it, and drop the table again.");
   const [mark] = new Uint8Array(await file.slice(0, 1).arrayBuffer());
-  draft = { file, sample: await sampleOf(file), isModel: mark === MODEL_FILE_MARK, columns: [], rolesGiven: false };
+  draft = { file, sample: await sampleOf(file), isModel: mark === MODEL_FILE_MARK, columns: [], rolesGiven: false, space: {} };
+  showStep("results");
+  $("upload-known").hidden = true;
   showPreview.stop();
   $("upload").reset();
   for (const id of ["upload-counts", "upload-warnings", "upload-columns"]) $(id).replaceChildren();
@@ -174,45 +211,25 @@ const offerFile = action("Reading the table…", "error", async (signal, file) =
   if (!draft.isModel) await showPreview();
 });
 
-/** Returns the job once it has ended. */
-async function follow(job) {
-  while (job.state === "queued" || job.state === "running") {
-    $("fitting-step").textContent = draft.cancelled ? "Cancelling" : "Fitting";
-    $("fitting-progress").value = job.progress;
-    await new Promise(resolve => setTimeout(resolve, POLL_MILLISECONDS));
-    job = await (await call(`jobs/${job.id}`, { method: draft.cancelled ? "DELETE" : "GET" })).json();
-  }
-  return job;
-}
-
-function showFitting(fitting) {
-  $("upload-fields").disabled = fitting;
-  $("fitting").hidden = !fitting;
-  $("fitting-step").textContent = "Sending";
-  $("fitting-progress").removeAttribute("value");
-  $(fitting ? "fitting-cancel" : "upload-store").focus();
-}
-
-const store = action("Storing and fitting…", "upload-failure", async () => {
+const store = action("Storing and fitting…", "upload-failure", async signal => {
   const name = $("upload-name").value;
-  const request = { method: "PUT", body: draft.file, headers: { Prefer: "respond-async" } };
-  draft.cancelled = false;
-  showFitting(true);
   try {
-    const job = await follow(await (await call(`designs/${name}?${query()}`, request)).json());
-    if (job.state === "cancelled") throw new Error("The fit was cancelled, and nothing was stored.");
-    if (job.error) throw new Error(job.error.message);
+    await write(signal, name, `?${query()}`, { method: "PUT", body: draft.file });
   } catch (error) {
     if (error.status !== 400 || draft.isModel) throw error;
-    showWarnings(error.message, []); // It lies beyond the part that was checked.
-    return;
-  } finally {
-    showFitting(false);
+    showWarnings({ problem: error.message }); // It lies beyond the part that was checked.
   }
-  $("upload").hidden = true;
-  announce("stored", name);
 });
 
+const append = action("Adding the rows…", "upload-failure", async signal => {
+  const reading = ["missing", "missing_values", ...LAYOUT_SETTINGS].map(name => [name, settingField(name).value]);
+  const given = new URLSearchParams(reading.filter(([, value]) => value));
+  await write(signal, chosen.design.name, `/rows?${given}`, { method: "POST", body: draft.file });
+});
+
+upon("design", ({ isSame }) => {
+  if (!isSame) $("upload-known").hidden = true;
+});
 upon("listed", listed => {
   server = listed;
 });
@@ -228,15 +245,14 @@ $("upload-settings").onchange = ({ target }) => {
   changeSetting(target.name, target.value);
   showPreview();
 };
-$("upload").onsubmit = event => {
-  event.preventDefault();
-  store();
+onSubmit("upload", store);
+$("upload-append").onclick = () => append();
+$("upload-apart").onclick = () => {
+  $("upload-known").hidden = true;
+  $("upload-name").focus();
 };
 $("upload-name").oninput = labelStoreButton;
 $("upload-close").onclick = () => {
   showPreview.stop();
   $("upload").hidden = true;
-};
-$("fitting-cancel").onclick = () => {
-  draft.cancelled = true;
 };

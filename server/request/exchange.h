@@ -22,7 +22,7 @@ typedef struct {
     } traits;
 } http_route;
 
-#define MAX_ROUTES 64
+#define MAX_ROUTES 80
 #define MAX_PARAMETERS 48
 
 struct http_exchange {

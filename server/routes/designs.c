@@ -1,5 +1,7 @@
 /* The routes that describe, download and delete designs. */
 #include "api/design/values.h"
+#include "api/text/json.h"
+#include "api/text/number.h"
 #include "server/routes/handlers.h"
 
 static lgp_status list_one(const lgp_emulator *emulator, void *context, lgp_error *error) {
@@ -36,6 +38,22 @@ lgp_status get_rows(http_exchange *exchange, lgp_error *error) {
     exchange->content_type = CSV_TYPE;
     lgp_put_header(&exchange->reply, exchange->streamed);
     return lgp_text_status(&exchange->reply, error);
+}
+
+lgp_status get_failed(http_exchange *exchange, lgp_error *error) {
+    lgp_emulator *emulator;
+    LGP_TRY(exchange_design(exchange, exchange->name, &emulator, error));
+    const size_t values = json_array_size(emulator->failed) * emulator->design->inputs;
+    const lgp_status status = exchange_admit_memory(exchange, values * LGP_NUMBER_SIZE, error);
+    if (status == LGP_OK) {
+        lgp_put(&exchange->reply, "{\"inputs\":");
+        lgp_put_json(&exchange->reply, emulator->inputs);
+        lgp_put(&exchange->reply, ",\"points\":");
+        lgp_put_json(&exchange->reply, emulator->failed);
+        lgp_put(&exchange->reply, "}\n");
+    }
+    lgp_emulator_release(emulator);
+    return status == LGP_OK ? lgp_text_status(&exchange->reply, error) : status;
 }
 
 lgp_status delete_design(http_exchange *exchange, lgp_error *error) {

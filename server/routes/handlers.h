@@ -12,7 +12,7 @@ route_handler post_preview;   /* preview.c */
 route_handler post_suggest, post_optimize, post_sensitivity, post_propagate, post_calibrate,
     post_plan; /* studies.c */
 
-route_handler list_designs, get_design, delete_design, get_rows, get_export; /* designs.c */
+route_handler list_designs, get_design, delete_design, get_rows, get_failed, get_export; /* designs.c */
 
 /* jobs.c */
 route_handler get_job, delete_job;
@@ -24,8 +24,9 @@ route_handler get_page, get_health, get_readiness; /* pages.c */
 /* The files server/explorer/NAME.js, which are served as /NAME.js. */
 // clang-format off
 #define EXPLORER_SCRIPTS(EACH)                                                                                     \
-    EACH(axes) EACH(calls) EACH(chosen) EACH(dom) EACH(explorer) EACH(files) EACH(inputs) EACH(model) EACH(plots)  \
-    EACH(point) EACH(remedies) EACH(studies) EACH(surface) EACH(upload)
+    EACH(axes) EACH(calibration) EACH(calls) EACH(chosen) EACH(dom) EACH(explorer) EACH(files) EACH(inputs)        \
+    EACH(model) EACH(plan) EACH(plots) EACH(point) EACH(points) EACH(remedies) EACH(risk) EACH(searches)           \
+    EACH(sensitivity) EACH(space) EACH(steps) EACH(surface) EACH(upload) EACH(writes)
 // clang-format on
 
 /* umbridge.c */

@@ -32,6 +32,7 @@ static const http_route routes[] = {
     {NATIVE("PUT", "/designs/{name}", "putDesign"), put_design, WRITES},
     {NATIVE("DELETE", "/designs/{name}", "deleteDesign"), delete_design, WRITES},
     {NATIVE("GET", "/designs/{name}/rows", "getRows"), get_rows, 0},
+    {NATIVE("GET", "/designs/{name}/failed", "getFailed"), get_failed, 0},
     {NATIVE("GET", "/designs/{name}/export", "exportDesign"), get_export, 0},
     {NATIVE("POST", "/designs/{name}/rows", "appendRows"), post_rows, WRITES},
     {NATIVE("POST", "/designs/{name}/fit", "fitDesign"), post_fit, WRITES},

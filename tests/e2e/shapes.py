@@ -20,6 +20,10 @@ def growth(x):
     return np.exp(3 * x[:, 0] + np.sin(3 * x[:, 1]))
 
 
+def slant(x):
+    return np.exp(2 * x[:, 0] + np.sin(4 * (x[:, 0] + x[:, 1])))
+
+
 def ridges(x):
     return abs((8 * (x[:, 0] + 0.5 * x[:, 1])) % 2 - 1)
 
@@ -61,11 +65,12 @@ def at_two_levels(truest):
 
 def with_slopes(x, rng):
     slopes = np.column_stack([3 + 0 * x[:, 0], 3 * np.cos(3 * x[:, 1])]) * growth(x)[:, None]
+    slopes *= rng.lognormal(0, 0.01, x.shape)
     return np.column_stack([scaled(growth, 0.003)(x, rng), np.where(rng.random(x.shape) < 0.2, np.nan, slopes)])
 
 
 def louder_to_one_side(x, rng):
-    return rng.normal(waves(x), 0.01 + 0.3 * x[:, 0] ** 2)
+    return rng.normal(ridges(x), 0.005 + 0.1 * x[:, 0] ** 2)
 
 
 @dataclass
@@ -116,8 +121,13 @@ SHAPES = {
     "residual": Shape(RESIDUAL, 2100, noisy(waves, 0)),
     "large-logged": Shape(f"{TURNED} {RESIDUAL}", 2100, scaled(growth, 0.2), "log=y0", described=LOG),
     "large-labels": Shape(f"view({RESIDUAL})", 2100, noisy(waves, 0), "periodic=b:2.0943951023931953"),
-    "averaged": Shape("roots(local,link(average(global,global)))", 60, noisy(ridges, 0)),
-    "large-uneven": Shape("uneven", 2100, louder_to_one_side, described={"noise_varies": True}),
+    "averaged": Shape("roots(local,link(average(global,global)))", 30, noisy(slant, 0)),
+    "large-uneven": Shape(
+        "roots(local,uneven(link(global),expansion),uneven(link(map(local)),expansion))",
+        2100,
+        louder_to_one_side,
+        described={"noise_varies": True},
+    ),
     "levels": Shape(LEVELS, 120, at_two_levels(lambda x: 2 * waves(x) + x[:, 0]), "outputs=y0&fidelity=y1"),
     "fed-levels": Shape(LEVELS, 160, at_two_levels(lambda x: 1 + waves(x) ** 2), "outputs=y0&fidelity=y1"),
     "logged-levels": Shape(

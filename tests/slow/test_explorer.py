@@ -5,6 +5,7 @@ import datetime
 import io
 import json
 import re
+import signal
 import subprocess
 
 import numpy as np
@@ -31,7 +32,7 @@ def blank(page, tmp_path):
     """An empty server, with its page open."""
     with Server(tmp_path) as server:
         page.driver.get(server.url)
-        page.settle("#empty:not([hidden])")
+        page.settle("#empty:not(.elsewhere)")
         yield server
 
 
@@ -62,6 +63,7 @@ def store(page):
     page.settle("#upload[hidden]")
     page.settle("#sobol svg")
     assert page.failures() == []
+    page.press("Understand")
 
 
 def shown_inputs(page):
@@ -72,8 +74,17 @@ def shown_mean(page):
     return float(page.text("#readout").split(" = ")[-1].split(",")[0])
 
 
-def curl_request(page):
-    return json.loads(page.text("#curl").split(" -d ")[1][1:-1].replace("'\\''", "'"))
+def curl_of(page, part):
+    return page.text(f".card:has({part}) .curl pre")
+
+
+def curl_request(page, part="#readout"):
+    return json.loads(curl_of(page, part).split(" -d ")[1][1:-1].replace("'\\''", "'"))
+
+
+def go_to_the_worst(page):
+    page.press("Judge the fit")
+    page.press("Go there", "#worst")
 
 
 def test_three_inputs_from_a_dropped_table_to_downloads(page, blank):
@@ -99,7 +110,7 @@ def test_three_inputs_from_a_dropped_table_to_downloads(page, blank):
         lambda: page.find("#inputs [type=range]").send_keys(Keys.PAGE_UP),
         webdriver.ActionChains(page.driver).move_to_element_with_offset(page.find("#map"), 40, 40).click().perform,
         lambda: page.type("[aria-label='mach, typed']", "1.2345678"),
-        lambda: page.press("Go there", "#worst"),
+        lambda: go_to_the_worst(page),
     ):
         act()
         page.settle()
@@ -107,30 +118,42 @@ def test_three_inputs_from_a_dropped_table_to_downloads(page, blank):
         requests.append(curl_request(page))
     assert requests[-2]["points"][0][0] == 1.2345678
     assert requests[-1]["points"][0] == blank.rows("my_runs")[int(page.each("#worst td")[0]) - 1, :3].tolist()
-    mean = json.loads(subprocess.check_output(["bash", "-c", page.text("#curl")]))["mean"][0]
+    mean = json.loads(subprocess.check_output(["bash", "-c", curl_of(page, "#readout")]))["mean"][0]
     assert shown_mean(page) == pytest.approx(mean, abs=0.01)
 
     page.pick("#shown", "uncertainty")
+    page.press("Decide")
+    page.pick("[aria-label='The aim for lift']", "greatest")
+    page.type("[aria-label='drag at most']", "0.5")
+    page.type("[aria-label='mach to']", "3")
+    page.pick("#suggest [name=goal]", "reach the aims")
     page.press("Suggest")
-    page.pick("#optimize [name=goal]", "the greatest")
-    page.type("#optimize [name=high]", "0.5")
+    page.press("Search")
     page.settle("#optimize-answer table")
-    assert "deviation of lift" in page.text("#map")
-    for study, fields in (
-        ("suggest", {"count": 5}),
-        ("optimize", {"goal": "maximize", "constraints": {"drag": [None, 0.5]}}),
-    ):
-        page.press("Download as CSV", f"#{study}-answer")
-        want = blank.call("POST", f"/{study}", {"output": "lift"} | fields, {"Accept": "text/csv"})
-        assert page.downloaded(f"my_runs-{study}.csv") == want.body
+    page.photograph("decide")
+    assert "likely error of lift" in page.text("#map")
+    bounds = {"mach": [blank.get("/designs/my_runs")["ranges"][0][0], 3]}
+    fields = {"output": "lift", "goal": "maximize", "constraints": {"drag": [None, 0.5]}, "bounds": bounds}
+    assert curl_request(page, "#suggest") == {"design": "my_runs", "count": 5} | fields
+    assert curl_request(page, "#sobol")["bounds"] == bounds
+    page.press("Download as CSV", "#optimize-answer")
+    assert (
+        page.downloaded("my_runs-optimize.csv")
+        == blank.call("POST", "/optimize", fields, {"Accept": "text/csv"}).body
+    )
 
+    page.press("Hand over")
     page.drop("asked.csv", "note,beta,alpha,mach\n=1+1,0,5,2\n", "#files-card")
     page.press("Download all the answers")
     (answer,) = from_csv(page.downloaded("asked-answers.csv"))
     assert answer["note"] == "'=1+1"
     assert float(answer["drag_mean"]) == blank.predict("my_runs", [2, 5, 0], output="drag")["mean"][0]
-    page.photograph("studies")
+    page.photograph("hand-over")
 
+    page.press("Download C source")
+    assert b"int my_runs_predict(" in page.downloaded("my_runs.c")
+    page.press("Download an FMU")
+    assert page.downloaded("my_runs.fmu").startswith(b"PK")
     page.press("Download the model file")
     page.drop("copy.lgp", page.downloaded("my_runs.lgp"))
     wait_until(lambda: page.text("#upload-file") == "copy.lgp")
@@ -139,6 +162,125 @@ def test_three_inputs_from_a_dropped_table_to_downloads(page, blank):
     assert len({design["model_digest"] for design in blank.get("/designs")["designs"]}) == 1
     assert page.each("#design option") == ["copy", "my_runs"]
     assert page.failures() == []
+
+
+def with_results(table):
+    """Runs fail where `a` is over 0.85."""
+    rows = from_csv(table)
+    for row in rows:
+        a, n = float(row["a"]), int(row["n"])
+        if a <= 0.85:
+            row |= {
+                "cost": a + 0.1 * n + 0.2 * (row["alloy"] == "brass"),
+                "wear": (1 - a) ** 2 + 0.01 * (n - 3) ** 2,
+            }
+    return as_csv(rows[0], [row.values() for row in rows])
+
+
+@pytest.mark.parametrize("width", [1400, 360])
+def test_from_no_table_round_to_a_trade_off(page, blank, width):
+    page.set_width(width)
+    page.press("Plan")
+    page.press("Add an input")
+    for line, (name, kind, *ends) in enumerate(
+        [("a", "any number", 0, 1), ("n", "a whole number", 1, 6), ("alloy", "one of")], 1
+    ):
+        own = f"#plan-inputs > :nth-child({line})"
+        page.find(f"{own} [name=input]").send_keys(
+            name, Keys.TAB, kind, Keys.TAB, *(f"{end}{Keys.TAB}" for end in ends)
+        )
+    page.driver.switch_to.active_element.send_keys("steel, brass")
+    page.type("#plan [name=outputs]", "cost, wear")
+    page.settle("#plan-answer table")
+    page.press("Download as CSV")
+    page.photograph(f"plan-{width}")
+    assert not page.overflows()
+
+    page.drop("plan.csv", with_results(page.downloaded("plan.csv")))
+    assert roles(page) == ["input", "input", "category", "output", "output"]
+    store(page)
+    first = blank.get("/designs/plan")
+    assert (first["row_count"] + first["failed_count"], first["settings"]["bounds"]) == (
+        30,
+        {"a": [0, 1], "n": [1, 6]},
+    )
+    page.pick("#shown", "chance that a run works")
+    page.settle()
+    assert len(page.each("#map .failed")) == first["failed_count"] > 0
+    page.photograph(f"failed-{width}")
+
+    page.press("Decide")
+    page.press("Search")
+    page.settle()
+    assert page.failures() == ["First give some output an aim: least or greatest."]
+    for name in ("cost", "wear"):
+        page.pick(f"[aria-label='The aim for {name}']", "least")
+    page.pick("#suggest [name=goal]", "reach the aims")
+    page.press("Suggest")
+    page.settle("#suggest-answer table")
+    page.press("Download as CSV", "#suggest-answer")
+    page.drop("more.csv", with_results(page.downloaded("plan-suggest.csv")))
+    page.photograph(f"append-{width}")
+    page.press("Add these rows to plan")
+    wait_until(lambda: page.text("#summary").startswith("Version 2"))
+    page.settle()
+    page.photograph(f"judge-{width}")
+    second = blank.get("/designs/plan")
+    assert second["row_count"] + second["failed_count"] == 35
+
+    page.press("Decide")
+    page.press("Search")
+    page.settle("#front .choice")
+    page.photograph(f"front-{width}")
+    assert not page.overflows()
+    front = blank.call("POST", "/optimize", curl_request(page, "#optimize")).json()["points"]
+    page.driver.find_elements("css selector", "#front .choice")[-1].click()
+    page.settle()
+    assert (curl_request(page)["points"], page.text("[aria-current]")) == (front[-1:], "Understand")
+    assert page.failures() == []
+
+
+def test_a_risk_and_a_calibration(page, blank):
+    x = np.random.default_rng(1).random((60, 3))
+    page.drop("line.csv", as_csv(["s", "slope", "offset", "y"], np.c_[x, x[:, 0] * x[:, 1] + x[:, 2]]))
+    store(page)
+    for name, value in (("s", 0), ("offset", 0.5)):
+        page.type(f"[aria-label='{name}, typed']", str(value))
+    page.press("Decide")
+    page.type("[aria-label='y at most']", "0.7")
+    page.pick("[aria-label='How s varies']", "is held")
+    page.pick("[aria-label='How offset varies']", "scatters")
+    page.type("[aria-label='The standard deviation of offset']", "0.1")
+    page.settle("#risk-answer table")
+    page.photograph("risk")
+    assert page.each("#risk-answer td")[:2] == ["y above 0.7", "2.3%"]
+
+    page.press("Calibrate")
+    page.find("#calibration [name=bias]").send_keys(Keys.SPACE)
+    page.find("#calibration [name=noise]").send_keys("0.01")
+    page.drop("measured.csv", "s;y\n0;0,3\n0,25;0,45\n0,5;0,6\n1;0,9\n", "#calibration-card")
+    page.settle("#calibration-fit svg")
+    page.photograph("calibration")
+    assert [float(text) for text in page.each("#calibration-answer td:nth-child(2)")] == pytest.approx(
+        [0.6, 0.3], abs=0.005
+    )
+    assert (len(page.each("#pairs svg")), len(page.each("#calibration-fit .level"))) == (3, 4)
+    assert page.failures() == []
+
+
+def test_a_study_can_be_stopped(page, folder):
+    with Server(folder, "--threads", 1) as server:
+        page.driver.get(server.url)
+        page.settle("#sobol svg")
+        page.press("Decide")
+        server.process.send_signal(signal.SIGSTOP)
+        try:
+            page.press("Suggest")
+            page.press("Stop")
+            page.settle("#busy[hidden]")
+        finally:
+            server.process.send_signal(signal.SIGCONT)
+        assert (page.text("#suggest-answer"), page.failures()) == ("", [])
 
 
 @pytest.mark.parametrize("inputs", [20, 45])
@@ -187,7 +329,9 @@ def test_a_workbook_of_labels_dates_decades_and_markup(page, blank):
     assert curl_request(page)["points"] == [[HOSTILE, "2023-10-28T00:00:00.000Z", 4]]
     assert shown_mean(page) == pytest.approx(2 * np.e, rel=0.01)
     assert "2024-01" in page.each("#slice text")
-    page.press("Go there", "#worst")
+    go_to_the_worst(page)
+    page.settle()
+    page.press("Decide")
     page.press("Suggest")
     page.settle("#suggest-answer table")
     assert re.search(r"202[34]-\d\d-\d\d", page.text("#suggest-answer"))
@@ -195,6 +339,8 @@ def test_a_workbook_of_labels_dates_decades_and_markup(page, blank):
     assert page.failures() == []
 
     page.drop("again.xlsx", workbook({"runs": [names, *rows]}))
+    page.press("Make a design of it instead")
+    assert roles(page) == ["category", "input", "input", "output"]
     page.set_width(360)
     page.photograph("narrow")
     assert not page.overflows()
@@ -242,6 +388,7 @@ def test_each_warning_has_its_remedy(page, blank):
     assert page.each("#upload-store", "disabled") == [True]
     remedy(page, "Drop the rows that hold FAILED")
     page.photograph("warnings")
+    assert "=" not in page.text("#upload-warnings")
     for text in (
         "Drop the rows that hold -9999",
         "Make it and all after it outputs",
@@ -258,7 +405,8 @@ def test_each_warning_has_its_remedy(page, blank):
     assert design["settings"]["noise_sd"] == dict.fromkeys(["lift", "drag", "moment"], "se")
 
     page.drop("gaps.csv", "0,1,2\n1.5,5,2\n2,,3\n3,4,4\n4,1,6\n5,2,2\n")
-    remedy(page, "Use header=true")
+    page.pick("[name=header]", "yes")
+    page.settle()
     remedy(page, "Drop such rows")
     assert page.text("#upload-counts").startswith("2 inputs and 1 output in 4 rows.")
     page.pick("[aria-label='The role of 2']", "ignore")
@@ -291,11 +439,13 @@ def test_a_read_only_server_with_a_token(page, folder):
         assert len(page.each("#map .chosen-row")) == 50
         page.pick("#design", "wing")
         page.settle("#sobol svg")
-        assert "Bearer $TOKEN" in page.text("#curl")
+        assert "Bearer $TOKEN" in curl_of(page, "#readout")
+        page.press("Hand over")
         page.press("Download the model file")
         assert page.downloaded("wing.lgp").startswith(b"\x01localgp model")
         assert page.failures() == []
 
+        page.press("Add results")
         assert not page.find("#choose").is_displayed()
         page.drop("runs.csv", "x,y\n1,2\n")
         assert page.failures()[0].startswith("This server is read-only.")

@@ -61,6 +61,38 @@ assert len(localgp._engine.client().designs()) == 1
     assert start(code, tmp_path, server.url).wait() == 0
 
 
+def test_python_plans_runs_calibrates_and_exports(tmp_path):
+    code = """
+def simulate(x):
+    assert x["a"] < 0.9 and isinstance(x["n"], int)
+    return (x["a"] - 0.3) ** 2 + 0.1 * x["n"] + (x["alloy"] == "p")
+space = {"bounds": {"a": [0, 1], "n": [1, 5], "alloy": ["p", "q"]}, "integers": ["n"]}
+assert len(localgp.plan(count=7, **space)["points"]) == 7
+done = localgp.run(simulate, runs=25, goal="minimize", jobs=2, effort="quick", **space)
+assert len(done.runs) == 25 and [run["y"] is None for run in done.runs] == [run["a"] >= 0.9 for run in done.runs]
+assert done.best["y"] == pytest.approx(0.1, abs=0.01) and done.model.optimize()["point"][1:] == [1, "q"]
+with pytest.raises(localgp.LocalGPError) as raised:
+    localgp.run(lambda x: 1 / 0, runs=50, **space)
+assert isinstance(raised.value.__cause__, ZeroDivisionError)
+
+x = pd.DataFrame(rng.random((40, 3)), columns=["s", "t", "u"])
+line = localgp.fit(x.assign(y=x.s * x.t + x.u), outputs="y", effort="quick")
+measured = pd.DataFrame({"s": [0, 0.5, 1], "y": [0.3, 0.6, 0.9]})
+priors = {name: {"uniform": [0, 1]} for name in "tu"}
+found = line.calibrate(unknowns=priors, observations=measured, noise_sd=0.01, discrepancy=False)
+assert found["posterior"]["t"].mean(axis=1) == pytest.approx(0.6, abs=0.02)
+assert localgp.plot_pairs(found)[1, 0].get_ylabel() == "u"
+line.save("line.c"), line.save("line.fmu")
+assert "int line_predict(" in open("line.c").read() and open("line.fmu", "rb").read(2) == b"PK"
+
+levels = x.assign(mesh=np.where(x.u < 0.3, "fine", "coarse"), y=x.s + x.t + (x.u >= 0.3)).drop(columns="u")
+both = localgp.fit(levels, outputs="y", fidelity="mesh", levels=["coarse", "fine"], effort="quick")
+assert both.append(levels[:2].assign(s=0.5, t=[0.1, 0.2], mesh="coarse", y=[1.6, 1.7]))["row_count"] == 42
+assert [both.predict([[0.5, 0.5]], fidelity=mesh).mean[0] for mesh in ("coarse", "fine")] == pytest.approx([2, 1], abs=0.01)
+"""
+    assert start(code, tmp_path).wait() == 0
+
+
 def test_the_regressor_is_a_scikit_learn_estimator(tmp_path):
     code = """
 from sklearn.utils.estimator_checks import check_estimator
@@ -150,6 +182,30 @@ def test_r_fits_a_formula_and_saves_it_whole(tmp_path):
     assert [float(value) for value in first.split()] == pytest.approx([0.2, 1.9], abs=0.15)
     assert run(f'model <- readRDS("m.rds"); {show}') == first
     assert run('cat(lgp_load("m.lgp")$design$categories$Species)') == b"setosa versicolor virginica"
+
+
+def test_r_plans_runs_calibrates_and_exports(tmp_path):
+    subprocess.check_call(["R", "CMD", "INSTALL", "-l", tmp_path, ROOT / "clients/r"])
+    code = """
+library(localgp)
+client <- lgp_engine()
+bounds <- list(s = c(0, 1), t = c(0, 1))
+x <- lgp_plan(client, bounds = bounds, count = 30, require = list(list(sum = list(s = 1, t = 1), between = c(NA, 1.8))))$points
+stopifnot(identical(dim(x), c(30L, 2L)), max(x$s + x$t) <= 1.8)
+bowl <- function(x) if (x$s > 0.9) stop("diverged") else (x$s - 0.3)^2 + (x$t - 0.6)^2
+runs <- suppressMessages(lgp_run(bowl, bounds, 22, goal = "minimize", effort = "quick"))
+stopifnot(nrow(runs) == 22, identical(is.na(runs$y), runs$s > 0.9), min(runs$y, na.rm = TRUE) < 0.003)
+
+lgp_put(client, "line", x, data.frame(y = x$s * x$t), effort = "quick")
+found <- lgp_calibrate(client, "line", unknowns = list(t = list(uniform = c(0, 1))), noise_sd = 0.01,
+                       observations = data.frame(s = c(0.5, 1), y = c(0.3, 0.6)), discrepancy = FALSE)
+stopifnot(abs(found$mean - 0.6) < 0.01, coda::gelman.diag(found$draws)$psrf[1] < 1.1)
+plot(found)
+lgp_save(lgp_model(mpg ~ wt, mtcars, effort = "quick"), "cars.c")
+stopifnot(any(grepl("int cars_predict(", readLines("cars.c"), fixed = TRUE)))
+"""
+    variables = os.environ | {"R_LIBS": str(tmp_path), "LOCALGP_PROGRAM": str(BUILD / "localgp")}
+    subprocess.run(["Rscript", "-"], input=code.encode(), cwd=tmp_path, env=variables, check=True)
 
 
 LAGP_SCRIPT = """

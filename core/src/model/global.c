@@ -77,10 +77,10 @@ static lgp_status prepare(lgp_stage *stage, const lgp_stage *earlier, lgp_runner
     return can_wait ? LGP_OK : need_surface(stage, runner, error);
 }
 
-static void add_lift(const lgp_call *call, const lgp_belief *belief, const double *noise) {
-    for (size_t i = 0; i < belief->count && call->lift != 0; i++) {
-        belief->mean[i] += call->lift * noise[i];
-        if (belief->lift) belief->lift[i] = call->lift * noise[i];
+static void add_lift(double lift, const lgp_belief *belief, const double *noise) {
+    for (size_t i = 0; i < belief->count && lift != 0; i++) {
+        belief->mean[i] += lift * noise[i];
+        if (belief->lift) belief->lift[i] = lift * noise[i];
     }
 }
 
@@ -110,7 +110,7 @@ static lgp_status predict_left_out(const lgp_stage *stage, const lgp_call *call,
         belief->noise[i] = global->noise_factor * results[i].noise_variance;
     }
     lgp_fill(belief->df, belief->count, lgp_global_df(count_of(stage)));
-    add_lift(call, belief, belief->noise);
+    add_lift(lgp_global_lift(global, call->lift), belief, belief->noise);
     lgp_add_multiple(belief->surface, belief->noise, belief->count, global->misfit);
     lgp_add_multiple(belief->noise, belief->noise, belief->count, -global->misfit);
 done:
@@ -124,9 +124,10 @@ static lgp_status predict_noise(const lgp_stage *stage, const lgp_call *call, co
                                 double *noise, lgp_scratch *scratch) {
     const size_t inputs = stage->source.inputs;
     const double even = lgp_even_noise(global_of(stage));
+    const double lift = lgp_global_lift(global_of(stage), call->lift);
     if (!noise_of(stage)) {
         lgp_fill(noise, belief->count, even);
-        add_lift(call, belief, noise);
+        add_lift(lift, belief, noise);
         return LGP_OK;
     }
 
@@ -140,9 +141,9 @@ static lgp_status predict_noise(const lgp_stage *stage, const lgp_call *call, co
         noise[i] = even * lgp_noise_factor(noise[i]);
         if (logarithm.gradient)
             lgp_add_multiple(belief->gradient + i * inputs, logarithm.gradient + i * inputs, inputs,
-                             call->lift * noise[i]);
+                             lift * noise[i]);
     }
-    add_lift(call, belief, noise);
+    add_lift(lift, belief, noise);
     return LGP_OK;
 }
 

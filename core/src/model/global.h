@@ -30,6 +30,11 @@ extern const lgp_stage_kind lgp_global_kind;
 /* With a copy of the expansion, and factors of 1. NULL if memory is short. */
 lgp_global_stage *lgp_global_stage_new(const lgp_expansion *centres);
 
+/* What a unit of its noise adds to the mean. The misfit is the surface's, and adds nothing. */
+static inline double lgp_global_lift(const lgp_global_stage *global, double lift) {
+    return lift * (1 - global->misfit);
+}
+
 /* The variance of its noise, before any child's factor. */
 double lgp_even_noise(const lgp_global_stage *global);
 

@@ -1,5 +1,9 @@
 #include "core/src/model/residual.h"
 
+#include <float.h>
+
+#include "core/src/model/expansion.h"
+
 enum { TREND, REST, CHILDREN };
 
 static lgp_status prepare(lgp_stage *stage, const lgp_stage *earlier, lgp_runner *runner, lgp_error *error) {
@@ -27,8 +31,21 @@ static lgp_status add_trend(const lgp_stage *stage, const lgp_belief *belief, do
     return status;
 }
 
+lgp_stage *lgp_residual_stage_new(const lgp_expansion *trend) {
+    lgp_residual_stage *residual = (lgp_residual_stage *)lgp_stage_new(&lgp_residual_kind);
+    for (size_t i = 0; residual && i < trend->weights.count; i++)
+        residual->rounding += lgp_square(DBL_EPSILON * trend->weights.values[i]);
+    return lgp_stage_over((lgp_stage *)residual, lgp_expansion_stage_new(trend));
+}
+
 static lgp_status predict(const lgp_stage *stage, const lgp_call *call, const lgp_belief *belief) {
     LGP_TRY(lgp_stage_predict(stage->children[REST], call, belief));
+    const double least = ((const lgp_residual_stage *)stage)->rounding;
+    for (size_t i = 0; belief->surface && i < belief->count; i++) {
+        const double lacking = fmax(least - belief->surface[i], 0);
+        belief->surface[i] += lacking;
+        if (belief->covariance) belief->covariance[i * belief->count + i] += lacking;
+    }
     return belief->mean ? add_trend(stage, belief, 1, call->runner, call->error) : LGP_OK;
 }
 
@@ -56,10 +73,11 @@ static lgp_status needs(const lgp_stage *stage, const lgp_call *call, const lgp_
     return lgp_stage_needs(stage->children[REST], call, demand, needs);
 }
 
-static const lgp_stage_field fields[] = {{0}};
+static const lgp_stage_field fields[] = {{"rounding", offsetof(lgp_residual_stage, rounding), LGP_REAL_FIELD, 0},
+                                         {0}};
 
 const lgp_stage_kind lgp_residual_kind = {.name = "residual",
-                                          .bytes = sizeof(lgp_stage),
+                                          .bytes = sizeof(lgp_residual_stage),
                                           .fewest_children = CHILDREN,
                                           .most_children = CHILDREN,
                                           .fields = fields,

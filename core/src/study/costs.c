@@ -53,7 +53,10 @@ static size_t best_level(const lgp_study *study, const level_doubt *doubts, cons
     size_t best = studied_levels(study) - 1;
     double greatest = 0;
     double reach = 1;
+    double cheapest = INFINITY;
     for (size_t level = studied_levels(study); level-- > 0; reach *= lgp_square(doubts[level].passing)) {
+        if (costs[level] >= cheapest) continue; /* A truer run is no dearer. */
+        cheapest = costs[level];
         double gain = 0;
         for (size_t j = explores ? runs : i; j < (explores ? count : i + 1); j++)
             gain += lgp_square(doubts[level].own.covariance[i * count + j]);

@@ -5,7 +5,6 @@
 #include "core/src/fit/directions.h"
 #include "core/src/fit/local/plain.h"
 #include "core/src/model/design_build.h"
-#include "core/src/model/expansion.h"
 #include "core/src/model/link.h"
 #include "core/src/model/map.h"
 #include "core/src/model/residual.h"
@@ -131,9 +130,7 @@ static void restore_output(const lgp_fit_problem *problem, const lgp_local_trial
 static lgp_status grow_tree(lgp_local_trial *trial, const lgp_expansion *global, lgp_error *error) {
     trial->local = lgp_local_stage_new(lgp_form_features(&trial->coordinates));
     lgp_stage *tree = lgp_stage_over(lgp_map_stage_new(&trial->coordinates), (lgp_stage *)trial->local);
-    if (global)
-        tree = lgp_stage_over(lgp_stage_over(lgp_stage_new(&lgp_residual_kind), lgp_expansion_stage_new(global)),
-                              tree);
+    if (global) tree = lgp_stage_over(lgp_residual_stage_new(global), tree);
     trial->tree = lgp_stage_over(lgp_link_stage_new(&trial->link), tree);
     return trial->tree ? LGP_OK : lgp_no_memory(error);
 }

@@ -16,7 +16,8 @@
 #define POLISH_SECONDS 1.5
 #define EVALUATIONS 40
 #define FOLD_EVALUATIONS 12
-#define TRAINED 1000 /* Observations. */
+#define LEAST_NUGGET 2e-12 /* With less, the weights grow until rounding roughens the surface. */
+#define TRAINED 1000       /* Observations. */
 
 /* A derivative is not believed if the values' own slopes say that it is this many times too large or too small, by
  * this many standard errors; or if it would carry the output this many spreads across its input's range. */
@@ -33,6 +34,7 @@ typedef struct {
     const lgp_design *design;
     lgp_link link;
     const lgp_form *of_values;
+    double tolerated; /* Of the error of the model that it would replace. */
     lgp_numbers noises;
     double sizes[LGP_MAX_INPUTS]; /* By input: the mean square of its rises, or 0 if it is not believed. */
     size_t count;
@@ -112,8 +114,9 @@ static lgp_status set_noise(sloped_fit *fit, double relative) {
     double greatest = 0;
     for (size_t k = 0; k < fit->noises.count; k++) greatest = fmax(greatest, fit->sizes[k]);
     for (size_t k = 0; k < fit->noises.count; k++)
-        fit->noises.values[k] =
-            fit->sizes[k] > 0 ? relative * lgp_square(LGP_PROBE_STEP) * fmax(fit->sizes[k] / greatest, 1e-3) : -1;
+        fit->noises.values[k] = fit->sizes[k] > 0 ? LEAST_NUGGET + relative * lgp_square(LGP_PROBE_STEP) *
+                                                                       fmax(fit->sizes[k] / greatest, 1e-3)
+                                                  : -1;
     LGP_TRY(observe(fit));
     lgp_training *training = &fit->training;
     training->count = 0;
@@ -241,29 +244,42 @@ static lgp_status adopt(sloped_fit *fit, lgp_roots_stage *roots) {
     for (size_t fold = 0; fold < LGP_FOLDS && fit->count <= TRAINED && status == LGP_OK; fold++)
         status = lgp_form_copy(&global->folds[fold], &fit->candidates[1 + fold].form, fit->error);
     if (status == LGP_OK) status = calibrate(fit, global, &rmse);
-    if (status == LGP_OK && rmse < TOLERATED * roots->error + LGP_NEGLIGIBLE * fit->training.output->spread) {
+    if (status == LGP_OK && rmse < fit->tolerated * roots->error + LGP_NEGLIGIBLE * fit->training.output->spread) {
         lgp_stage *of_values = roots->stage.children[LGP_SMOOTH_BRANCH];
         roots->stage.children[LGP_SMOOTH_BRANCH] = tree;
         roots->usual = LGP_SMOOTH_BRANCH;
         roots->error = rmse;
+        fit->tolerated = 1;
         tree = of_values;
     }
     lgp_stage_free(tree);
     return status;
 }
 
+static lgp_status try_link(sloped_fit *fit, lgp_link link, lgp_roots_stage *roots) {
+    free(fit->candidates);
+    fit->candidates = lgp_candidates_new(2 + LGP_FINALISTS + LGP_FOLDS, fit->design->inputs);
+    if (!fit->candidates) return lgp_no_memory(fit->error);
+    fit->link = link;
+    LGP_TRY(choose_noise(fit));
+    LGP_TRY(search(fit));
+    return adopt(fit, roots);
+}
+
 static lgp_status run_steps(sloped_fit *fit, lgp_roots_stage *roots) {
     fit->training.observations[LGP_LINEAR] = lgp_scratch_take(&fit->scratch, TRAINED, sizeof(lgp_observation));
-    if (!fit->candidates || !fit->training.observations[LGP_LINEAR]) return lgp_no_memory(fit->error);
+    if (!fit->training.observations[LGP_LINEAR]) return lgp_no_memory(fit->error);
     LGP_TRY(lgp_numbers_set(&fit->noises, NULL, fit->design->probes->inputs, fit->error));
     LGP_TRY(observe(fit));
     LGP_TRY(fit->problem->runner->run_tasks(fit->problem->runner, 1, LGP_SHORT_TASK, judge_derivatives, fit,
                                             fit->error));
     LGP_TRY(set_noise(fit, 0));
     if (fit->count == fit->design->site_count) return LGP_OK;
-    LGP_TRY(choose_noise(fit));
-    LGP_TRY(search(fit));
-    return adopt(fit, roots);
+    LGP_TRY(try_link(fit, fit->link, roots));
+    /* Few values often favour a logarithm, where their derivatives show the output itself to be smoother. */
+    const lgp_column *output = fit->training.output;
+    if (!fit->link.scale.logarithmic || output->scale == LGP_LOG_SCALE) return LGP_OK;
+    return try_link(fit, (lgp_link){.map = {output->centre, output->spread}}, roots);
 }
 
 lgp_status lgp_fit_sloped(const lgp_fit_problem *problem, lgp_roots_stage *roots, lgp_error *error) {
@@ -273,13 +289,13 @@ lgp_status lgp_fit_sloped(const lgp_fit_problem *problem, lgp_roots_stage *roots
     while (first->kind != &lgp_global_kind) first = first->children[0];
     sloped_fit fit = {.problem = problem,
                       .design = design,
+                      .tolerated = TOLERATED,
                       .link = *lgp_link_of(smooth),
                       .of_values = &((const lgp_global_stage *)first)->centres.form,
                       .training = {.design = design,
                                    .output = lgp_problem_column(problem),
                                    .maps = {{0, 1}},
                                    .noiseless = design->deterministic},
-                      .candidates = lgp_candidates_new(2 + LGP_FINALISTS + LGP_FOLDS, design->inputs),
                       .error = error};
     const lgp_status status = run_steps(&fit, roots);
     free(fit.candidates);

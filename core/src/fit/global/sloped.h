@@ -1,5 +1,5 @@
-/* Fits the smooth model again, with the derivatives that its design has. It keeps the scale that the values alone
- * chose, and that model shows which derivatives contradict them. */
+/* Fits the smooth model again, with the derivatives that its design has. The model of the values alone shows which
+ * derivatives contradict them. */
 #pragma once
 #include "core/src/fit/problem.h"
 #include "core/src/model/roots.h"
