@@ -1,4 +1,4 @@
-"""Exported models: their size, the time to compile at -O2, and the time a point beside the server's, on one thread."""
+"""Exported models: the size, the time to compile, and the time a point beside the server's, on one thread."""
 
 import time
 from pathlib import Path
@@ -13,8 +13,8 @@ from timing import infer, seconds
 
 def sizes_and_times(folder: Path) -> None:
     rng = np.random.default_rng(1)
-    points = rng.random((2000, 8))
-    with Server(folder, "--threads", 1, "--device", "cpu", "--max-body", "1G") as server:
+    points = rng.random((1000, 8))
+    with Server(folder, "--threads", 1, "--device", "cpu", "--max-body", "1G", "--cache-size", 0) as server:
         for rows in (100, 1000, 2000, 20_000, 200_000, 1_000_000):
             x = rng.random((rows, 8))
             server.put("set", np.c_[x, hartmann(x[:, :6]) + x[:, 6] * x[:, 7]], "?effort=quick")

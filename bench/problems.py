@@ -1,4 +1,4 @@
-"""Standard problems of optimisation, and of several fidelities. Each function takes rows of points in its own box."""
+"""Standard problems of optimisation, and of two fidelities. Each takes rows of points in its own box."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -63,7 +63,8 @@ def beside_optuna(folder: Path) -> None:
             speeds.append(their_time / our_time)
             wins += int(ours < theirs)
             print(
-                f"{name:16} median regret {ours:.2g} against {theirs:.2g}; {1e3 * our_time / SUGGESTIONS:.0f} ms a suggestion, {speeds[-1]:.1f} times as fast",
+                f"{name:16} median regret {ours:.2g} against {theirs:.2g};"
+                f" {1e3 * our_time / SUGGESTIONS:.0f} ms a suggestion, {speeds[-1]:.1f} times as fast",
                 flush=True,
             )
     print(f"ahead on {wins} of {len(OPTIMA)}, and {statistics.geometric_mean(speeds):.1f} times as fast")

@@ -4,6 +4,11 @@
 build_packages=(build-essential cmake pkg-config curl libmicrohttpd-dev libjansson-dev libopenblas-dev libsqlite3-dev
     libnlopt-dev libfast-float-dev libxxhash-dev zlib1g-dev libzip-dev libexpat1-dev libboost-dev libicu-dev liblapacke-dev)
 test_packages=(libcmocka-dev libboost-context-dev python3-pytest python3-pytest-xdist python3-numpy openssl)
+slow_packages=(python3-venv git jq haproxy libopenmpi-dev openmpi-bin chromium chromium-driver fonts-dejavu-core r-base-core
+    r-cran-curl r-cran-jsonlite r-cran-coda clang gfortran gcc-mingw-w64-x86-64-win32)
+lint_packages=(git clang-format clang-tidy libomp-dev libopenmpi-dev shellcheck python3-venv r-cran-lintr)
+fuzz_packages=(clang libclang-rt-dev libomp-dev)
+neon_packages=(cmake pkg-config g++-aarch64-linux-gnu qemu-user)
 
 # Installs those of the named packages that are missing, and says so.
 install_missing() {

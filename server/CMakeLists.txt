@@ -17,9 +17,9 @@ add_library(program STATIC
     request/writing.c
     routes/designs.c routes/export.c routes/jobs.c routes/metrics.c routes/oip.c routes/pages.c routes/predict.c routes/preview.c
     routes/routes.c routes/studies.c routes/umbridge.c routes/uploads.c routes/validation.c
-    campaign/adviser.c campaign/campaign.c campaign/child.c campaign/ledger.c
+    campaign/adviser.c campaign/child.c campaign/ledger.c
     http/connections.c http/guard.c http/http.c http/intake.c http/linger.c http/listener.c http/response.c
-    cli/backup.c cli/devices.c cli/export.c cli/private.c cli/serve.c cli/studies.c cli/tables.c)
+    cli/backup.c cli/campaign.c cli/devices.c cli/export.c cli/private.c cli/serve.c cli/studies.c cli/tables.c)
 target_link_libraries(program PUBLIC engine PkgConfig::MHD)
 file(GLOB explorer_files RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS explorer/*)
 embed_files(routes/pages.c ${explorer_files})

@@ -5,7 +5,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 # shellcheck source=deploy/packages.sh
 source deploy/packages.sh
-install_missing "${build_packages[@]}" "${test_packages[@]}" clang "libclang-rt-dev" libomp-dev
+install_missing "${build_packages[@]}" "${test_packages[@]}" "${fuzz_packages[@]}"
 
 CC=clang CXX=clang++ cmake -S . -B build-fuzz -DLOCALGP_TESTS=ON -DLOCALGP_CUDA=OFF -DLOCALGP_MPI=OFF \
     -DCMAKE_C_FLAGS_RELEASE=-O1 -DLOCALGP_SANITIZE=address,undefined,fuzzer-no-link >/dev/null

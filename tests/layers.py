@@ -8,10 +8,14 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 
 # A folder may include from itself and from those before it.
-FOLDERS = "base simd data search plan predict model analysis study fit fit/local fit/global fit/outputs"
+FOLDERS = (
+    "base simd data search plan predict model analysis space study calibration fit fit/local fit/global fit/outputs"
+)
 CORE = [*(f"core/src/{name}" for name in FOLDERS.split()), "core/src"]
-API = [f"api/{name}" for name in ("text", "table", "design", "predict", "study", "openapi")]
-SERVER = [f"server/{name}" for name in ("base", "store", "compute", "request", "routes", "http", "cli")]
+API = [
+    f"api/{name}" for name in ("text", "table", "design", "predict", "study", "export", "export/parts", "openapi")
+]
+SERVER = [f"server/{name}" for name in ("base", "store", "compute", "request", "routes", "http", "campaign", "cli")]
 ORDER = [*CORE, "cuda", *API, *SERVER]
 ABOVE_CORE = re.compile(r"\bHTTP\b|\bMHD_|\"[^\"\n]*--[a-z]")
 

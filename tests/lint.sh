@@ -4,8 +4,9 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 # shellcheck source=deploy/packages.sh
 source deploy/packages.sh
-install_missing git clang-format clang-tidy libomp-dev libopenmpi-dev shellcheck python3-venv r-cran-lintr
-cmake -S . -B build >/dev/null # MPI may only now be there.
+install_missing "${lint_packages[@]}"
+# MPI may only now be there.
+grep -q localgp-mpi build/compile_commands.json || cmake -S . -B build >/dev/null
 install_python_tools
 
 git ls-files -z '*.c' '*.h' '*.cpp' '*.cu' '*.cuh' | xargs -0 clang-format --dry-run --Werror

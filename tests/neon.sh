@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 # shellcheck source=deploy/packages.sh
 source deploy/packages.sh
-install_missing cmake pkg-config g++-aarch64-linux-gnu qemu-user
+install_missing "${neon_packages[@]}"
 
 # Arm's libraries are unpacked beside the build, by an apt with lists of its own, so the system is left as it is.
 root=$PWD/build-neon/root

@@ -5,9 +5,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 # shellcheck source=deploy/packages.sh
 source deploy/packages.sh
-install_missing "${build_packages[@]}" "${test_packages[@]}" python3-venv git jq haproxy libopenmpi-dev openmpi-bin \
-    chromium chromium-driver fonts-dejavu-core r-base-core r-cran-curl r-cran-jsonlite r-cran-coda clang gfortran \
-    gcc-mingw-w64-x86-64-win32
+install_missing "${build_packages[@]}" "${test_packages[@]}" "${slow_packages[@]}"
 install_python_tools
 [ -x build/tools/bin/kube-apiserver ] ||
     micromamba create -q -y -p build/tools -c conda-forge docker-compose kubernetes-server kubernetes-client etcd

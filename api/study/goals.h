@@ -1,6 +1,6 @@
 /* What a study is of, and what a search seeks. */
 #pragma once
-#include "api/study/request.h"
+#include "api/study/terms.h"
 
 /* Reads `output`, or `objectives` and `reference`. */
 lgp_status lgp_read_objectives(lgp_study_request *request, const json_t *fields);

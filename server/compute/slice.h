@@ -1,6 +1,6 @@
 /* The items that one worker has taken from a submission, and their run on its back ends. */
 #pragma once
-#include "server/compute/dispatch.h"
+#include "server/compute/queue.h"
 
 typedef struct {
     lgp_runner runner; /* What a batch's task is handed. */

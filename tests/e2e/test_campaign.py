@@ -11,11 +11,14 @@ import pytest
 from harness import BUILD, Server, localgp, wait_until
 
 BOUNDS = json.dumps({"a": [0, 1], "n": [1, 9]})
-BOWL = "print('starting'); assert x['a'] < 0.85; print(json.dumps({'y': (x['a'] - 0.3) ** 2 + 0.02 * (x['n'] - 4) ** 2}))"
+BOWL = """
+print("starting")
+assert x["a"] < 0.85
+print(json.dumps({"y": (x["a"] - 0.3) ** 2 + 0.02 * (x["n"] - 4) ** 2}))"""
 
 
 def words(path, runs, body, *flags):
-    program = [sys.executable, "-IS", "-c", f"import json, os, sys, time; x = json.load(sys.stdin); {body}"]
+    program = [sys.executable, "-IS", "-c", f"import json, os, sys, time; x = json.load(sys.stdin)\n{body}"]
     space = ["--bounds", BOUNDS, "--integers", "n", "--outputs", "y", "--effort", "quick"]
     return list(map(str, ["run", path, *space, "--runs", runs, *flags, "--", *program]))
 
@@ -43,7 +46,8 @@ def test_a_campaign_finds_the_best_and_resumes(tmp_path):
 def test_a_kill_loses_no_finished_run_and_leaves_no_child(tmp_path):
     path, marks = tmp_path / "runs.csv", tmp_path / "marks"
     marks.mkdir()
-    body = f"os.chdir({str(marks)!r}); open(str(os.getpid()), 'w'); time.sleep(99 * (len(os.listdir()) > 3)); print('{{\"y\": 1}}')"
+    body = f"os.chdir({str(marks)!r}); open(str(os.getpid()), 'w'); "
+    body += "time.sleep(99 * (len(os.listdir()) > 3)); print(json.dumps(dict(y=1)))"
     with subprocess.Popen([BUILD / "localgp", *words(path, 20, body)], stderr=subprocess.DEVNULL) as campaign:
         wait_until(lambda: len(list(marks.iterdir())) == 4)
         second = localgp(*words(path, 20, body), check=False)

@@ -198,3 +198,19 @@ def test_a_folder_that_cannot_be_written(folder, without_privilege):
     assert b"cannot be written" in refused.stderr
     assert b"rmse" in localgp("validate", "wing", "--db", folder / "designs.db", **without_privilege).stdout
     folder.chmod(0o755)
+
+
+def test_groundwork_changes_no_answer_whether_it_is_kept_lost_or_damaged(tmp_path):
+    x = np.random.default_rng(1).random((20_000, 2))
+    with Server(tmp_path) as server:
+        server.put("large", np.c_[x, np.sin(5 * x[:, 0]) * x[:, 1]], "?effort=quick")
+        want = server.predict("large", x[:20] + 0.001)
+    for change in (
+        "UPDATE groundwork SET stage = stage",
+        "UPDATE groundwork SET responses = zeroblob(length(responses))",
+        "DELETE FROM groundwork",
+    ):
+        with closing(sqlite3.connect(tmp_path / "designs.db")) as database, database:
+            assert database.execute(change).rowcount > 0
+        with Server(tmp_path, "--read-only") as server:
+            assert server.predict("large", x[:20] + 0.001) == want

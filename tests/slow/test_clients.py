@@ -236,8 +236,10 @@ def test_the_worked_study_runs_as_written(localgp, server, tmp_path, monkeypatch
     assert truth["stress"][0] == pytest.approx(200, abs=2)
     assert truth["mass"][0] < 1.01 * scope["lightest"]
     assert scope["risk"]["exceedance_lower"][0] < 0.00275 < scope["risk"]["exceedance_upper"][0]
-    assert (abs(scope["chain"].mean(0) - scope["hidden"]) < 3 * scope["chain"].std(0)).all()
-    assert (scope["chain"].std(0) < 0.03 * np.array(scope["hidden"])).all()
+    naive, honest = scope["naive"], scope["honest"]
+    assert naive["upper"][0] < 66 < honest["upper"][0] < honest["lower"][0] + 10
+    assert (honest["lower"][0] < 66, bool(naive["warnings"])) == (True, True)
+    assert honest["outputs"]["sag"]["mean"] == pytest.approx(scope["real_sag"](scope["untried"]).tolist(), abs=0.15)
 
 
 def test_python_sends_frames_to_a_study_and_gets_draws(localgp, server, points):

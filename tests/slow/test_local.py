@@ -88,7 +88,8 @@ assert "int line_predict(" in open("line.c").read() and open("line.fmu", "rb").r
 levels = x.assign(mesh=np.where(x.u < 0.3, "fine", "coarse"), y=x.s + x.t + (x.u >= 0.3)).drop(columns="u")
 both = localgp.fit(levels, outputs="y", fidelity="mesh", levels=["coarse", "fine"], effort="quick")
 assert both.append(levels[:2].assign(s=0.5, t=[0.1, 0.2], mesh="coarse", y=[1.6, 1.7]))["row_count"] == 42
-assert [both.predict([[0.5, 0.5]], fidelity=mesh).mean[0] for mesh in ("coarse", "fine")] == pytest.approx([2, 1], abs=0.01)
+means = [both.predict([[0.5, 0.5]], fidelity=mesh).mean[0] for mesh in ("coarse", "fine")]
+assert means == pytest.approx([2, 1], abs=0.01)
 """
     assert start(code, tmp_path).wait() == 0
 
@@ -190,7 +191,8 @@ def test_r_plans_runs_calibrates_and_exports(tmp_path):
 library(localgp)
 client <- lgp_engine()
 bounds <- list(s = c(0, 1), t = c(0, 1))
-x <- lgp_plan(client, bounds = bounds, count = 30, require = list(list(sum = list(s = 1, t = 1), between = c(NA, 1.8))))$points
+relation <- list(sum = list(s = 1, t = 1), between = c(NA, 1.8))
+x <- lgp_plan(client, bounds = bounds, count = 30, require = list(relation))$points
 stopifnot(identical(dim(x), c(30L, 2L)), max(x$s + x$t) <= 1.8)
 bowl <- function(x) if (x$s > 0.9) stop("diverged") else (x$s - 0.3)^2 + (x$t - 0.6)^2
 runs <- suppressMessages(lgp_run(bowl, bounds, 22, goal = "minimize", effort = "quick"))

@@ -3,8 +3,8 @@
 option_text <- function(value) {
   if (is.null(value)) return("null")
   if (is.logical(value)) return(tolower(value))
-  if (is.list(value) && (!length(value) || !all(vapply(value, function(item) is.character(item) && length(item) == 1, TRUE))))
-    return(as_json(value))
+  is_word <- function(item) is.character(item) && length(item) == 1
+  if (is.list(value) && (!length(value) || !all(vapply(value, is_word, TRUE)))) return(as_json(value))
   texts <- if (is.numeric(value)) sprintf("%.17g", value) else value
   paste(texts, collapse = ",")
 }

@@ -199,7 +199,7 @@ const lgp_setting lgp_setting_table[LGP_SETTINGS] = {
     [LGP_SET_GROUPS] = {"groups", LGP_COLUMNS, LGP_OF_TABLE, NULL, set_groups, "A",
         "Rows that share this column's value are held out together."},
     [LGP_SET_FIDELITY] = {"fidelity", LGP_COLUMNS, LGP_OF_TABLE, NULL, set_fidelity, "A",
-        "The column that names each run's fidelity. With --db, the level to answer for."},
+        "The column that names each run's fidelity. For a stored design, the level to answer for."},
     [LGP_SET_LEVELS] = {"levels", LGP_TEXTS, LGP_OF_TABLE, NULL, NULL, "V,W",
         "Its values, from the roughest to the truest. Of numbers, by default the greatest is the truest."},
     [LGP_SET_DERIVATIVES] = {"derivatives", LGP_COLUMN_TRIPLES, LGP_OF_TABLE, NULL, set_derivative, "D:Y:A",

@@ -1,7 +1,5 @@
 #include "core/src/model/inquiry.h"
 
-#include "core/src/model/level.h"
-
 static const lgp_options no_options;
 
 static bool is_on(const lgp_options *options, lgp_option_id id, bool otherwise) {

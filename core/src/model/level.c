@@ -231,6 +231,8 @@ static lgp_load load(const lgp_stage *stage, size_t rows, size_t sites) {
 
 static void release(lgp_stage *stage) { free(level_of(stage)->rows); }
 
+static double value_of(const lgp_stage *stage) { return ((const lgp_level_stage *)stage)->value; }
+
 #define AT(member) offsetof(lgp_level_stage, member)
 static const lgp_stage_field fields[] = {
     {"value", AT(value), LGP_REAL_FIELD, 0},         {"scale", AT(scale), LGP_REAL_FIELD, 0},
@@ -240,6 +242,7 @@ static const lgp_stage_field fields[] = {
 
 const lgp_stage_kind lgp_level_kind = {.name = "level",
                                        .bytes = sizeof(lgp_level_stage),
+                                       .level = value_of,
                                        .fewest_children = 1,
                                        .most_children = 2,
                                        .fields = fields,

@@ -5,8 +5,6 @@
 #pragma once
 #include "core/src/model/stage.h"
 
-enum { LGP_OWN_BRANCH, LGP_LOWER_BRANCH };
-
 typedef struct {
     lgp_stage stage;
     double value; /* That marks its rows. */
@@ -19,10 +17,6 @@ typedef struct {
 } lgp_level_stage;
 
 extern const lgp_stage_kind lgp_level_kind;
-
-static inline const lgp_stage *lgp_lower_level(const lgp_stage *level) {
-    return level->child_count > LGP_LOWER_BRANCH ? level->children[LGP_LOWER_BRANCH] : NULL;
-}
 
 static inline bool lgp_builds_on_lower(const lgp_level_stage *level) {
     return lgp_lower_level(&level->stage) && (level->scale != 0 || level->feeds);

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "core/src/model/design_build.h"
-#include "core/src/model/level.h"
 
 lgp_status lgp_model_begin(lgp_design *design, lgp_error *error) {
     lgp_model_drop(design);
@@ -55,8 +54,7 @@ static bool has_plain_model(const lgp_design *design, size_t output) {
 
 static bool has_every_level(const lgp_design *design, const lgp_stage *tree) {
     for (size_t l = design->level_count; l-- > 0; tree = lgp_lower_level(tree)) {
-        if (!tree || tree->kind != &lgp_level_kind || ((const lgp_level_stage *)tree)->value != design->levels[l])
-            return false;
+        if (!tree || !tree->kind->level || tree->kind->level(tree) != design->levels[l]) return false;
     }
     return true;
 }

@@ -130,6 +130,9 @@ typedef struct {
     lgp_status (*draw)(const lgp_stage *, const lgp_call *, const lgp_drawing *);
     lgp_status (*pass_rows)(const lgp_stage *, size_t branch, lgp_runner *, lgp_row_block *, lgp_error *);
     void (*release)(lgp_stage *);
+
+    /* The value that marks its rows. Only a fidelity has this. */
+    double (*level)(const lgp_stage *);
 } lgp_stage_kind;
 
 struct lgp_stage {
@@ -196,3 +199,10 @@ lgp_status lgp_predict_mapped(const lgp_mapping *mapping, const lgp_call *call, 
 
 /* Runs a leaf's plan, and counts its points as done. */
 lgp_status lgp_run_leaf(const lgp_call *call, lgp_plan *plan, const lgp_work *work);
+
+/* The children of a fidelity: see level.h. */
+enum { LGP_OWN_BRANCH, LGP_LOWER_BRANCH };
+
+static inline const lgp_stage *lgp_lower_level(const lgp_stage *level) {
+    return level->child_count > LGP_LOWER_BRANCH ? level->children[LGP_LOWER_BRANCH] : NULL;
+}

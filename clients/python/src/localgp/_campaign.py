@@ -27,7 +27,18 @@ answer = link.makefile("rb").readline()
 sys.stdout.buffer.write(answer)
 sys.exit(0 if answer else 1)
 """
-_SPACE = ("bounds", "integers", "require", "log", "linear", "periodic", "effort", "deterministic")
+_SPACE = (
+    "bounds",
+    "integers",
+    "require",
+    "log",
+    "linear",
+    "periodic",
+    "effort",
+    "deterministic",
+    "fidelity",
+    "levels",
+)
 _LEAST_ROWS = 4
 
 
@@ -107,10 +118,11 @@ def run(
     progress: bool | None = None,
     **fields: Any,
 ) -> Campaign:
-    """Plans, runs, fits and suggests until there are `runs`. Fields are the flags of `localgp run`, such as `goal` and `jobs`.
+    """Plans, runs, fits and suggests until there are `runs`. Fields are the flags of `localgp run`, such as `goal`.
 
-    The function gets a dict of inputs, on a thread of its own, and returns a dict of outputs or a number. An exception,
-    None or NaN is a failed run. With `path`, each run is in that CSV file as it ends, and the same call resumes.
+    The function gets a dict of inputs, on a thread of its own, and returns a dict of outputs or a number. An
+    exception, None or NaN is a failed run. With `path`, each run is in that CSV file as it ends, and the same call
+    resumes.
     """
     names = outputs.split(",") if isinstance(outputs, str) else list(outputs)
     whole = _wire.option_text(fields.get("integers") or "").split(",")
@@ -146,6 +158,7 @@ def run(
                     name: row[name] if name in labelled else float(row[name]) if row[name] else None
                     for name in [*bounds, *names]
                 }
+                | {name: row[name] for name in filter(None, [fields.get("fidelity")])}
                 for row in csv.DictReader(file)
             ]
         results = [row for row in made if row[names[0]] is not None]

@@ -315,7 +315,7 @@ class Client:
         return dict(self._send("POST", "/plan", _wire.encode_json(given)).json())
 
     def calibrate(self, name: str, **given: Any) -> dict[str, Any]:
-        """The unknowns' posterior. Fields are those of POST /calibrate. `posterior` has the draws as ArviZ takes them."""
+        """Infers unknowns. Fields are those of POST /calibrate. `posterior` has the draws as ArviZ takes them."""
         answer = self._study("calibrate", name, given)
         draws = {key: np.array([row[key] for row in answer["samples"]]) for key in answer["inputs"]}
         return answer | {"posterior": {key: values.reshape(answer["chains"], -1) for key, values in draws.items()}}

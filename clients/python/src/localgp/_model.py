@@ -41,7 +41,7 @@ class Model:
         self._client.put_bytes(self._name, exported)
 
     def save(self, path: str | os.PathLike[str], **options: str) -> None:
-        """Writes a model file, C source or an FMU, by the ending or by `format`. It appears only once it is whole."""
+        """Writes a model file, C source or an FMU, by the ending or by `format`. It appears once it is whole."""
         path = Path(path)
         partial = path.with_name(path.name + ".partial")
         partial.write_bytes(self._client.export(self._name, file=path.name, **options))

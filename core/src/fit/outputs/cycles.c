@@ -64,6 +64,25 @@ static void centre(cycle_search *search) {
     }
 }
 
+/* Gaps that recur would chop a slow trend into what looks like a cycle. So a running mean is taken off. */
+static void take_out_trend(const cycle_search *search) {
+    const size_t reach = search->count / (2 * FEWEST_TURNS);
+    double *given = memcpy(search->power, search->values, search->count * sizeof *given);
+    double sum = 0;
+    double present = 0;
+    for (size_t front = 0; front < search->count + reach; front++) {
+        if (front < search->count && !isnan(given[front])) {
+            sum += given[front];
+            present++;
+        }
+        if (front > 2 * reach && !isnan(given[front - 2 * reach - 1])) {
+            sum -= given[front - 2 * reach - 1];
+            present--;
+        }
+        if (front >= reach) search->values[front - reach] -= sum / fmax(present, 1);
+    }
+}
+
 /* Under Hann's taper, so that a trend leaks little. A line's power is the variance of a wave there. */
 static void measure_power(const cycle_search *search) {
     for (size_t i = 0; i < search->lines; i++) {
@@ -143,6 +162,7 @@ lgp_status lgp_find_cycles(double *values, size_t count, double *periods, size_t
     search.around = lgp_scratch_take(&scratch, search.lines, sizeof *search.around);
     const lgp_status status = lgp_scratch_status(&scratch, error);
     centre(&search);
+    if (status == LGP_OK) take_out_trend(&search);
     *found = 0;
     for (int peak = 0; peak < PEAKS && status == LGP_OK; peak++) {
         measure_power(&search);

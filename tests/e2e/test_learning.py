@@ -1,0 +1,50 @@
+"""What the fit finds by itself, and whether validation tells the error that new points meet."""
+
+import re
+
+import numpy as np
+import pytest
+
+from asking import ask, spread, store
+
+
+def rmse(server, points, truth):
+    return np.sqrt(np.mean((server.predict("study", points)["mean"] - truth) ** 2))
+
+
+def scores(server):
+    return server.get("/designs/study/validation")["outputs"]["y"]
+
+
+def test_a_cycle_bridges_the_gaps_of_a_series_and_validation_knows_of_them(server):
+    t = np.arange(6000.0)
+    in_gap = t % 400 >= 340
+    y = np.random.default_rng(1).normal(np.sin(2 * np.pi * t / 24.3) + np.sin(t / 900), 0.05)
+    assert store(server, t=t[~in_gap], y=y[~in_gap])["model"]["y"]["cycles"] == pytest.approx([24.3], rel=1e-3)
+    inside = in_gap & (t < 5900)
+    error = rmse(server, t[inside, None], y[inside])
+    assert error < 0.1
+    assert scores(server)["rmse"] == pytest.approx(error, rel=0.5)
+
+
+def test_validation_allows_for_runs_that_were_chosen_to_be_hard(server):
+    def wave(x):
+        return np.sin(5 * x[:, 0] + x[:, 1]) * np.cos(4 * x[:, 1]) + np.sin(3 * x[:, 2]) * x[:, 0]
+
+    x = spread(15, 3).T
+    store(server, "deterministic=true", a=x[:, 0], b=x[:, 1], c=x[:, 2], y=wave(x))
+    for _ in range(7):
+        x = np.array(ask(server, "/suggest", count=10, bounds={name: [0, 1] for name in "abc"})["points"])
+        server.call("POST", "/designs/study/rows", {"x": x, "y": wave(x)}).json()
+    points = spread(1000, 3, seed=2).T
+    assert 0.5 < scores(server)["rmse"] / rmse(server, points, wave(points)) < 2
+
+
+def test_kinks_along_the_axes_get_a_kernel_that_multiplies(server):
+    def kinks(x):
+        return (abs(4 * x - 2) * [1, 0.5, 0.3, 0.2] + [-1, 0.5, 0.7, 0.8]).prod(axis=1)
+
+    x, points = spread(200, 4).T, spread(1000, 4, seed=2).T
+    server.put("study", np.c_[x, kinks(x)])
+    assert re.search(rb'"joining":[12]', server.call("GET", "/designs/study/export").body)
+    assert rmse(server, points, kinks(points)) < 0.11 * kinks(points).std()  # A radial kernel leaves 0.14.
