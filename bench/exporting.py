@@ -15,7 +15,7 @@ def sizes_and_times(folder: Path) -> None:
     rng = np.random.default_rng(1)
     points = rng.random((1000, 8))
     with Server(folder, "--threads", 1, "--device", "cpu", "--max-body", "1G", "--cache-size", 0) as server:
-        for rows in (100, 1000, 2000, 20_000, 200_000, 1_000_000):
+        for rows in (100, 1000, 2000, 20_000, 200_000, 700_000):
             x = rng.random((rows, 8))
             server.put("set", np.c_[x, hartmann(x[:, :6]) + x[:, 6] * x[:, 7]], "?effort=quick")
             source = server.call("GET", "/designs/set/export?file=model.c").body

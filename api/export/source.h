@@ -4,7 +4,7 @@
 #include "core/src/predict/runner.h"
 
 /* The most numbers that it may hold, which a compiler takes within a minute. */
-#define LGP_MOST_EXPORTED 12000000
+#define LGP_MOST_EXPORTED 8000000
 
 typedef struct {
     char text[LGP_NAME_SIZE + 8];

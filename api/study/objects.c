@@ -26,7 +26,7 @@ static lgp_status read_object(lgp_table *table, const lgp_emulator *emulator, co
 }
 
 lgp_status lgp_read_objects(lgp_table *table, const lgp_emulator *emulator, json_t **rows, lgp_error *error) {
-    size_t columns[LGP_MAX_CELLS];
+    size_t columns[LGP_MAX_CELLS] = {0};
     *rows = json_array();
     if (!table->has_header) return lgp_fail(error, LGP_INVALID, "the table needs a header that names its columns");
     for (size_t at = 0; at < table->width; at++) {

@@ -166,6 +166,7 @@ lgp_status lgp_report_calibrate(lgp_report *report) {
     report->object = lgp_with_estimates(report->object, "mean", "", found.unknowns, evidence->unknown_count);
     lgp_report_put(report, "r_hat", r_hat);
     lgp_report_put(report, "effective_size", sizes);
+    lgp_report_put(report, "smooth", json_boolean(report->study->smooth));
     lgp_report_put(report, "plausible", json_real(found.plausible));
     if (predicted > 0) {
         json_t *outputs = json_object();

@@ -11,16 +11,9 @@
 #include "server/cli/predict_job.h"
 
 static bool run_compiler(const char *source, const char *library) {
-    const char *words[] = {getenv("CC") ? getenv("CC") : "cc",
-                           "-std=c99",
-                           "-O2",
-                           "-shared",
-                           "-fPIC",
-                           "-o",
-                           library,
-                           source,
-                           "-lm",
-                           NULL};
+    const char *named = getenv("CC");
+    const char *words[] = {
+        named ? named : "cc", "-std=c99", "-O2", "-shared", "-fPIC", "-o", library, source, "-lm", NULL};
     pid_t compiler;
     int ending;
     return posix_spawnp(&compiler, words[0], NULL, NULL, (char **)words, environ) == 0 &&

@@ -85,3 +85,10 @@ def test_the_command_takes_a_table_and_gives_the_servers_bits(tmp_path):
 def test_bad_input_is_named(server, fields, words):
     simulator(server, np.multiply)
     assert words in refusal(server, "/calibrate", **measured(X) | fields)
+
+
+def test_a_large_design_is_calibrated_on_its_smooth_model(server):
+    x, t = spread(5000, 2)
+    assert "local" in store(server, x=x, t=t, y=np.sin(3 * x * t))["model"]["y"]["stages"]
+    got = ask(server, "/calibrate", **measured(np.sin(1.8 * X)), noise_sd=0.01, discrepancy=False)
+    assert (got["smooth"], got["mean"][0]) == (True, pytest.approx(0.6, abs=0.002))

@@ -7,6 +7,7 @@
 
 #define NEW_POINTS 512
 #define CLEAR_RELIEF 0.6
+#define MOST_FLATTERY 25
 #define MOST_ROWS 1000        /* Enough to place a coverage within a percent or two. */
 #define MOST_SMALL_ROWS 10000 /* A design with few sites but more rows than this has one row of each validated. */
 
@@ -135,9 +136,19 @@ lgp_status lgp_measure_relief(const lgp_inquiry *inquiry, lgp_runner *runner, lg
         runner, inquiry,
         &(lgp_prediction){.count = NEW_POINTS, .points = points, .mean = mean, .variance = variance}, error));
     runner->points_done = done_before;
-    const double relief =
-        sqrt(mean_of(variance, NEW_POINTS) / mean_of(validation->predicted.variance, validation->predicted.count));
-    if (relief < CLEAR_RELIEF) validation->relief = relief;
+    const lgp_prediction *held_out = &validation->predicted;
+    double squares = LGP_TINY;
+    for (size_t i = 0; i < held_out->count; i++)
+        squares += lgp_square(held_out->truth[i] - held_out->mean[i]) / (double)held_out->count;
+    const double expected = mean_of(variance, NEW_POINTS);
+    const double relief = sqrt(expected / mean_of(held_out->variance, held_out->count));
+    const double own_word = sqrt(expected / squares);
+    /* A few rows with wide intervals can feign a relief, so it never goes below half the error that the model
+     * expects.
+     */
+    if (relief < CLEAR_RELIEF) validation->relief = lgp_clamp(own_word / 2, relief, 1);
+    /* A level's few rows have chosen among many structures, and so are flattered. */
+    if (design->level_count > 0 && own_word > 1) validation->relief = sqrt(fmin(own_word, MOST_FLATTERY));
     return LGP_OK;
 }
 

@@ -10,7 +10,11 @@
 #define PLAUSIBLE_ROUNDS ((size_t)4) /* Populations: the last of the mixture, and the others of the prior. */
 #define PREDICTED_VALUES 4000000
 #define MOST_PREDICTED_DRAWS ((size_t)1000)
-#define USUAL_MOVES 8 /* For each draw. */
+#define COMPARED ((size_t)128) /* Draws of the prior, at which the smooth model must be as near the usual one as   \
+                                */
+#define FAINT_GAP 0.002        /* this share of an output's spread, */
+#define GAP_IN_NOISE 0.3       /* or of the measurements' noise if that is known. */
+#define USUAL_MOVES 8          /* For each draw. */
 
 static lgp_estimate summarise(const double *values, size_t count, double level, lgp_entry *ranked) {
     for (uint32_t i = 0; i < count; i++) ranked[i] = (lgp_entry){values[i], i, 0};
@@ -166,6 +170,42 @@ static lgp_status predict_reality(lgp_inference *inference, const double *draws,
     return LGP_OK;
 }
 
+/* The mean square of the gaps between two particles' residuals, each over the gap that would matter. */
+static double squared_gap(const lgp_inference *inference, const lgp_particle *one, const lgp_particle *other) {
+    const double unit = inference->evidence->noise_sd ? GAP_IN_NOISE : FAINT_GAP;
+    double sum = 0;
+    for (size_t i = 0; i < inference->evidence->count; i++)
+        sum += lgp_square((one->residuals[i] - other->residuals[i]) / unit);
+    return sum / (double)inference->evidence->count;
+}
+
+/* A local stage costs about a hundred times as much as the smooth one, whose own doubt counts if it is used. */
+static lgp_status prefer_smooth(lgp_inference *inference) {
+    lgp_study *study = inference->study;
+    bool gains = false;
+    for (size_t i = 0; i < inference->output_count; i++) {
+        const lgp_traits traits = lgp_study_traits(study, inference->outputs[i]);
+        gains = gains || (traits.local && traits.has_smooth);
+    }
+    if (!gains) return LGP_OK;
+    lgp_particle *usual, *smooth;
+    LGP_TRY(lgp_take_particles(inference, COMPARED, &usual));
+    LGP_TRY(lgp_take_particles(inference, COMPARED, &smooth));
+    for (size_t i = 0; i < COMPARED; i++) {
+        for (size_t k = 0; k < inference->dim; k++)
+            usual[i].scores[k] = smooth[i].scores[k] = lgp_random_normal(&inference->random);
+    }
+    LGP_TRY(lgp_simulate(inference, usual, COMPARED));
+    study->smooth = true;
+    LGP_TRY(lgp_simulate(inference, smooth, COMPARED));
+    double excess = 0;
+    for (size_t i = 0; i < COMPARED; i++) {
+        if (isfinite(usual[i].log_factor)) excess += squared_gap(inference, &usual[i], &smooth[i]) - 1;
+    }
+    study->smooth = excess < 0;
+    return LGP_OK;
+}
+
 lgp_status lgp_calibrate(lgp_study *study, const lgp_evidence *evidence, lgp_calibration *found) {
     const size_t length = lgp_most(lgp_steps_in(evidence->samples, LGP_CHAINS), LEAST_LENGTH);
     lgp_mixture *mixture = lgp_scratch_take(&study->scratch, 1, sizeof *mixture);
@@ -174,6 +214,7 @@ lgp_status lgp_calibrate(lgp_study *study, const lgp_evidence *evidence, lgp_cal
     double *draws;
     *found = (lgp_calibration){0};
     LGP_TRY(lgp_inference_open(study, evidence, &inference));
+    LGP_TRY(prefer_smooth(&inference));
     LGP_TRY(lgp_model_bias(&inference));
     LGP_TRY(lgp_find_peaks(&inference, mixture));
     LGP_TRY(lgp_run_chains(&inference, mixture, length, &population, &draws));

@@ -5,15 +5,14 @@
 
 typedef struct {
     uint32_t row;
+    uint32_t behind; /* Of a probe: how many places before it its site is. 0 if it is no probe. */
     const double *inputs;
     double y;      /* The mean of its scaled responses. */
     double count;  /* How many those are. */
     double within; /* Their variance about it. */
     double noise;  /* The factor on the nugget here. */
 
-    /* Of a probe: see slopes.h. */
-    uint32_t behind; /* How many places before it its site is. 0 if it is no probe. */
-    double rise, rise_nugget;
+    double rise, rise_nugget; /* Of a probe: see slopes.h. */
 } lgp_observation;
 
 /* The sites of a sample, or if that is NULL the first `count` by row. Their noise is even, unless it is known. The

@@ -50,14 +50,15 @@ static lgp_status derive_some(void *context, size_t task, lgp_workspace *workspa
     lgp_task_runner own = lgp_task_runner_on(workspace);
     lgp_row_block block = {.first = job->first_row + task * TASK_ROWS};
     block.count = lgp_least(TASK_ROWS, job->source->design->rows - block.first);
-    block.has_own_y = job->known && block.first + block.count <= job->known->rows;
+    const double *known =
+        job->known && block.first + block.count <= job->known->rows ? job->known->responses : NULL;
+    block.has_own_y = known;
 
     const lgp_status status = lgp_read_rows(job->source, &own.runner, &block, error);
     for (size_t i = 0; i < block.count && status == LGP_OK; i++) {
         double *row = job->values + (block.first + i) * (inputs + 1);
         memcpy(row, block.points + i * inputs, inputs * sizeof *row);
-        row[inputs] = lgp_clamp(block.has_own_y ? job->known->responses[block.first + i] : block.y[i],
-                                -LGP_MAX_VALUE, LGP_MAX_VALUE);
+        row[inputs] = lgp_clamp(known ? known[block.first + i] : block.y[i], -LGP_MAX_VALUE, LGP_MAX_VALUE);
     }
     lgp_row_block_free(&block);
     return status;

@@ -170,7 +170,7 @@ static lgp_status make_design(lgp_view_stage *view, const lgp_design *earlier, l
     LGP_TRY(lgp_design_within(design, rows, earlier, &view->stage.own, error));
     if (earlier) lgp_indexes_extend(view->stage.own, earlier);
     mark_columns(view);
-    LGP_TRY(lgp_make_probes(view, error));
+    LGP_TRY(lgp_make_probes(&view->stage, view->rows, &view->encoding, error));
     return has_groups(view) ? check_groups(view->stage.own, error) : LGP_OK;
 }
 

@@ -118,7 +118,7 @@ static void tidy(const equation_search *search, size_t k, double *weights) {
     while (weights[first] == 0) first++;
     for (int attempt = 2; attempt < 2 * MOST_DIGITS; attempt++) {
         const double unit = attempt % 2 ? weights[first] : copysign(weights[k], weights[first]);
-        double rounded[MOST_INPUTS];
+        double rounded[MOST_INPUTS] = {0};
         for (size_t j = 0; j < inputs; j++) rounded[j] = to_digits(weights[j] / unit, attempt / 2);
         if (!holds(search, rounded, k)) continue;
         memcpy(weights, rounded, inputs * sizeof *weights);

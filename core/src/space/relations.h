@@ -1,6 +1,6 @@
 /* The geometry of a region's linear relations. All of it is in the inputs' own units. */
 #pragma once
-#include "core/src/space/region.h"
+#include "core/src/space/terms.h"
 
 double lgp_relation_sum(const lgp_region *region, const lgp_relation *relation, const double *point);
 

@@ -137,11 +137,15 @@ lgp_status lgp_open_redrawing(const lgp_region *region, const bool *fresh, lgp_r
     redrawing->factor = lgp_scratch_doubles(scratch, inputs * inputs);
     LGP_TRY(lgp_scratch_status(scratch, error));
     size_t next = 0;
-    for (size_t at = 0; at < 2 * inputs; at++) {
-        if (fresh[at % inputs] == (at >= inputs)) order[next++] = at % inputs;
+    for (int turn = 0; turn < 2; turn++) {
+        for (size_t k = 0; k < inputs; k++) {
+            if (fresh[k] == (turn == 1)) order[next++] = k;
+        }
     }
-    for (size_t at = 0; at < inputs * inputs; at++)
-        redrawing->factor[at] = region->correlations[order[at / inputs] * inputs + order[at % inputs]];
+    for (size_t i = 0; i < inputs; i++) {
+        for (size_t j = 0; j < inputs; j++)
+            redrawing->factor[i * inputs + j] = region->correlations[order[i] * inputs + order[j]];
+    }
     if (lgp_cholesky(redrawing->factor, inputs, inputs)) return LGP_OK;
     return lgp_fail(error, LGP_INVALID, "the correlations are so strong that some inputs follow from the others");
 }

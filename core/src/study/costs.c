@@ -84,7 +84,8 @@ lgp_status lgp_choose_levels(lgp_study *study, const double *costs, lgp_point_li
     LGP_TRY(lgp_spread_places(study, REGION_POINTS, &random, &places));
     memcpy(all, points.values, points.count * inputs * sizeof *all);
     lgp_place_points(&study->region, places, REGION_POINTS, all + points.count * inputs);
-    level_doubt doubts[LGP_MOST_LEVELS] = {0};
+    level_doubt *doubts = lgp_scratch_take(&study->scratch, studied_levels(study), sizeof *doubts);
+    LGP_TRY(lgp_study_status(study));
     for (size_t level = 0; level < studied_levels(study); level++)
         LGP_TRY(ask_level(study, level, (lgp_point_list){points.count + REGION_POINTS, all}, &doubts[level]));
     for (size_t i = 0; i < points.count; i++) {

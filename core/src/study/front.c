@@ -95,7 +95,7 @@ static double even_gain(const front_search *search, const lgp_extent *extents, s
                         size_t stride) {
     const lgp_front *front = &search->front;
     if (!is_of_interest(search->study, means, stride)) return -INFINITY;
-    double values[LGP_MOST_OBJECTIVES];
+    double values[LGP_MOST_OBJECTIVES] = {0};
     take_values(search->study, means, stride, values);
     double least = INFINITY;
     double sum = 0;
@@ -114,7 +114,7 @@ static lgp_status polish(front_search *search) {
     const size_t count = search->front.count;
     double *sampled = lgp_study_doubles(study, count * LGP_TRIES * inputs);
     lgp_climbers climbers;
-    lgp_extent extents[LGP_MOST_OBJECTIVES];
+    lgp_extent extents[LGP_MOST_OBJECTIVES] = {{0}};
     LGP_TRY(lgp_climbers_open(study, count, POLISH_STRIDE, &climbers));
     for (size_t m = 0; m < study->objective_count; m++) extents[m] = lgp_front_extent(&search->front, m);
     for (size_t c = 0; c < count; c++)

@@ -30,6 +30,7 @@ static bool covers(const grid_point *one, const grid_point *other, size_t object
 /* Cuts the box into slabs along objective m, in each of which the same members matter in the objectives before. */
 static void cut(lgp_gains *gains, const grid_point *members, size_t count, size_t m, struct lgp_box box) {
     const uint8_t end = (uint8_t)(gains->members + 1);
+    if (m >= LGP_MOST_OBJECTIVES) return;
     box.low[m] = 0;
     box.high[m] = end;
     if (m == 0) {

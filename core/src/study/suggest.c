@@ -113,7 +113,7 @@ static size_t propose_targets(const lgp_study *study, lgp_point_list targets, do
     const lgp_region *region = &study->region;
     lgp_random random = lgp_study_random(study, LGP_FOR_STEPS);
     const size_t count = lgp_least(targets.count, NEAR_TARGETS);
-    for (size_t i = 0; i < 2 * count; i++) {
+    for (size_t i = 0; count > 0 && i < 2 * count; i++) {
         double *point = points + i * region->inputs;
         double place[LGP_MAX_INPUTS];
         memcpy(point, targets.values + i % count * targets.count / count * region->inputs,

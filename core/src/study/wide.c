@@ -26,7 +26,8 @@ typedef struct {
 static void draw_scores(widening *run, size_t i, double *scores) {
     const bool is_centred = run->centre_count > 0 && i % 2;
     const double *centre = run->centres + (is_centred ? i / 2 % run->centre_count * run->dim : 0);
-    const double width = kernel_widths[(size_t)(lgp_random_unit(&run->random) * LGP_COUNT(kernel_widths))];
+    const size_t widths = LGP_COUNT(kernel_widths);
+    const double width = kernel_widths[(size_t)(lgp_random_unit(&run->random) * (double)widths)];
     for (size_t k = 0; k < run->dim; k++) {
         const double normal = lgp_random_normal(&run->random);
         if (is_centred) {
@@ -59,7 +60,8 @@ static double density_ratio(const widening *run, const double *scores) {
             if (power > -20) centred += lgp_bounded_exp(power);
         }
     }
-    return 0.5 * (stretched + centred / (double)(run->centre_count * LGP_COUNT(kernel_widths)));
+    const size_t kernels = run->centre_count * LGP_COUNT(kernel_widths);
+    return 0.5 * (stretched + centred / (double)kernels);
 }
 
 static lgp_status sample(widening *run) {

@@ -27,8 +27,8 @@
 #define QUICK_FINALISTS 2
 #define LEAST_UNEVEN_NOISE 1e-4 /* Of the output's spread. Errors below it are not worth a model of their own. */
 
-#define PLAIN_MARGIN                                                                                               \
-    0.98 /* The plain model must have less than this share of the error, after allowing for its flattery. */
+/* The plain model must have less than this share of the error, after allowing for its flattery. */
+#define PLAIN_MARGIN 0.98
 /* A grid is tested at twice its spacing, where the errors of its roughest part hide those of the rest. A local
  * stage is the safer there, so a near tie goes to it. */
 #define GRID_MARGIN 1.25
@@ -189,7 +189,10 @@ static lgp_status choose(small_fit *fit) {
     LGP_TRY(adopt_smooth(fit));
     const double margin =
         (problem->design->gridded ? GRID_MARGIN : PLAIN_MARGIN) / sqrt(lgp_flattery(problem->design));
-    const bool plain_wins = plain_error < margin * fit->blend.error || problem->design->site_count < FEWEST_SITES;
+    /* It is many times slower, which no gain on a negligible error is worth. */
+    const bool has_room = fit->blend.error > LGP_NEGLIGIBLE * lgp_problem_column(problem)->spread;
+    const bool plain_wins =
+        (has_room && plain_error < margin * fit->blend.error) || problem->design->site_count < FEWEST_SITES;
     fit->roots->usual = plain_wins && !lgp_rules_out_plain(problem) ? LGP_PLAIN_BRANCH : LGP_SMOOTH_BRANCH;
     fit->roots->error = fit->roots->usual == LGP_PLAIN_BRANCH ? plain_error : fit->blend.error;
     return LGP_OK;

@@ -44,7 +44,7 @@ static void transform(double complex *z, size_t count) {
 
 typedef struct {
     double *values;
-    size_t count, lines;
+    size_t count, lines, first_line;
     double present, variance;
     double complex *spectrum;
     double *power;
@@ -109,8 +109,7 @@ static bool is_sharp(const cycle_search *search, size_t line) {
 static double strongest_frequency(const cycle_search *search) {
     const double *power = search->power;
     size_t best = 0;
-    for (size_t line = FEWEST_TURNS * search->lines / search->count; line < search->lines / SHORTEST_PERIOD;
-         line++) {
+    for (size_t line = search->first_line; line < search->lines / SHORTEST_PERIOD; line++) {
         const bool is_peak = power[line] > power[line - 1] && power[line] >= power[line + 1];
         const double to_beat = best ? power[best] : LEAST_SHARE * search->variance;
         if (is_peak && power[line] > to_beat && is_sharp(search, line)) best = line;
@@ -155,7 +154,10 @@ static void add_period(double period, double *periods, size_t *found) {
 lgp_status lgp_find_cycles(double *values, size_t count, double *periods, size_t *found, lgp_error *error) {
     cycle_search search = {.count = count, .lines = 2};
     search.values = values;
+    *found = 0;
+    if (count < (size_t)FEWEST_TURNS * SHORTEST_PERIOD) return LGP_OK;
     while (search.lines < 2 * count) search.lines *= 2;
+    search.first_line = FEWEST_TURNS * search.lines / count;
     lgp_scratch scratch = {0};
     search.spectrum = lgp_scratch_take(&scratch, search.lines, sizeof *search.spectrum);
     search.power = lgp_scratch_doubles(&scratch, search.lines);
@@ -163,7 +165,6 @@ lgp_status lgp_find_cycles(double *values, size_t count, double *periods, size_t
     const lgp_status status = lgp_scratch_status(&scratch, error);
     centre(&search);
     if (status == LGP_OK) take_out_trend(&search);
-    *found = 0;
     for (int peak = 0; peak < PEAKS && status == LGP_OK; peak++) {
         measure_power(&search);
         const double frequency = strongest_frequency(&search);
