@@ -29,6 +29,10 @@ def test_a_plan_is_a_latin_hypercube_on_each_inputs_scale(server):
     assert (alloy.count("p"), set(fixed)) == (10, {4})
 
 
+def test_a_real_input_is_not_planned_as_whole_numbers(server):
+    assert np.all(np.array(plan(server, bounds={"a": [55, 85]}, count=15)) % 1 > 0)
+
+
 def test_a_plan_keeps_to_its_relations_and_follows_its_seed(server):
     first, again, other = (
         plan(server, bounds=SQUARE, count=30, require=BELOW_ONE, seed=seed) for seed in (1, 1, 2)

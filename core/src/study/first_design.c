@@ -8,6 +8,8 @@
 #define WORK 4e8 /* Values that are compared, in all, */
 #define TASK_WORK 2e6
 #define CHANGES_A_VALUE 100 /* unless the design needs fewer changes than that allows. */
+/* Of a point in its cell. At the very centre a real input could get only whole values, and pass for an integer. */
+#define OFF_CENTRE 0.4853981633974483
 #define VALUE_SECONDS 2e-9
 
 typedef struct {
@@ -75,7 +77,7 @@ static lgp_status change_some(void *context, size_t task, lgp_workspace *workspa
 static void make_latin(layout *plan) {
     for (size_t k = 0; k < plan->region->inputs; k++) {
         for (size_t i = 0; i < plan->count; i++) {
-            place_of(plan, i)[k] = ((double)i + 0.5) / (double)plan->count;
+            place_of(plan, i)[k] = ((double)i + OFF_CENTRE) / (double)plan->count;
             swap(&place_of(plan, i)[k], &place_of(plan, pick(plan, i + 1))[k]);
         }
     }
