@@ -50,6 +50,9 @@ def test_a_model_with_settings_goes_to_a_server_and_back(server):
     exported = server.call("GET", "/designs/library/export").body
     assert call("lgp_design_load", exported, c.c_size_t(len(exported)), c.byref(loaded)) == (0, "")
     assert predict(loaded, points)[1] == variance
+    LIBRARY.lgp_design_input_name.restype = LIBRARY.lgp_design_output_name.restype = c.c_char_p
+    assert [LIBRARY.lgp_design_input_name(loaded, c.c_size_t(k)) for k in range(3)] == [b"x1", b"x2", None]
+    assert LIBRARY.lgp_design_output_name(loaded, c.c_size_t(0)) == b"y1"
     assert "cut short" in call("lgp_design_load", exported, c.c_size_t(len(exported) - 1), c.byref(loaded))[1]
 
 

@@ -10,11 +10,14 @@
 #define PLAUSIBLE_ROUNDS ((size_t)4) /* Populations: the last of the mixture, and the others of the prior. */
 #define PREDICTED_VALUES 4000000
 #define MOST_PREDICTED_DRAWS ((size_t)1000)
-#define COMPARED ((size_t)128) /* Draws of the prior, at which the smooth model must be as near the usual one as   \
-                                */
-#define FAINT_GAP 0.002        /* this share of an output's spread, */
-#define GAP_IN_NOISE 0.3       /* or of the measurements' noise if that is known. */
-#define USUAL_MOVES 8          /* For each draw. */
+
+/* The smooth model serves if, at this many draws of the prior, it is as near the usual one as that share of an
+ * output's spread, or that share of the measurements' noise where it is known. */
+#define COMPARED ((size_t)128)
+#define FAINT_GAP 0.002
+#define GAP_IN_NOISE 0.3
+
+#define USUAL_MOVES 8 /* For each draw. */
 
 static lgp_estimate summarise(const double *values, size_t count, double level, lgp_entry *ranked) {
     for (uint32_t i = 0; i < count; i++) ranked[i] = (lgp_entry){values[i], i, 0};
