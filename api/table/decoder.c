@@ -31,6 +31,7 @@ static const char *detect(const char *start, size_t size, UErrorCode *code) {
     ucsdet_setText(detector, start, (int32_t)lgp_least(size, SAMPLE_BYTES), code);
     int32_t count = 0;
     const UCharsetMatch **matches = size ? ucsdet_detectAll(detector, &count, code) : NULL;
+    if (*code == U_INVALID_CHAR_FOUND) *code = U_ZERO_ERROR; /* It found no match. */
     size_t best = LGP_COUNT(trusted);
     for (int32_t i = 0; i < count; i++) {
         for (size_t k = 0; k < best; k++) {

@@ -186,3 +186,7 @@ def test_a_long_table_crosses_the_readers_window_whole(server):
     lines = "".join(f'"a\r\n{i}";{a!r};{b!r};1\r\n' for i, (a, b, _) in enumerate(rows.tolist()))
     server.put("table", gzip.compress(f"id;a;b;y\r\n{lines}".encode("utf-16"), 1), "?inputs=a,b")
     assert np.array_equal(server.rows("table"), rows)
+
+
+def test_bytes_in_no_known_encoding_are_the_clients_fault(server):
+    assert server.call("PUT", "/designs/stray", b"^\x80").status == 400

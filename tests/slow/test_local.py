@@ -154,7 +154,7 @@ def test_the_wheels_hold_all_that_they_need(tmp_path):
         [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, *tmp_path.glob("*.whl")]
     )
     variables = {key: value for key, value in os.environ.items() if not key.startswith("LOCALGP_")}
-    code = START + "print(localgp._engine._program(), len(ask(model)))"
+    code = START + "print(localgp._engine.program(), len(ask(model)))"
     said = subprocess.check_output(
         [sys.executable, "-c", code], env=variables | {"PYTHONPATH": str(site)}, text=True
     )
