@@ -48,3 +48,17 @@ def test_kinks_along_the_axes_get_a_kernel_that_multiplies(server):
     server.put("study", np.c_[x, kinks(x)])
     assert re.search(rb'"joining":[12]', server.call("GET", "/designs/study/export").body)
     assert rmse(server, points, kinks(points)) < 0.11 * kinks(points).std()  # A radial kernel leaves 0.14.
+
+
+def test_the_offsets_of_many_groups_are_not_taken_for_uneven_noise(server):
+    rng = np.random.default_rng(1)
+
+    def stations(count):
+        east, north, offset = np.repeat([*rng.random((2, count)), rng.normal(0, 0.5, count)], 40, axis=1)
+        day = rng.uniform(0, 10, len(east))
+        return {"east": east, "north": north, "day": day, "y": np.sin(day) + 2 * east + offset}
+
+    store(server, "groups=station", station=np.repeat(np.arange(80), 40), **stations(80))
+    *inputs, y = stations(100).values()
+    got = server.predict("study", np.column_stack(inputs), level=0.95)
+    assert np.mean((got["lower"] <= y) & (y <= got["upper"])) > 0.85

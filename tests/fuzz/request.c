@@ -80,7 +80,7 @@ static void read_as_studies(const json_t *body) {
         lgp_request common = {0};
         lgp_study_request request = {0};
         if (lgp_study_begin(kind, body, &common, &error) == LGP_OK)
-            lgp_study_read(kind, body, design, common.output, &request, &error);
+            lgp_study_read(kind, body, design, &request, &error);
         lgp_study_request_free(&request);
     }
 }

@@ -259,7 +259,8 @@ static lgp_status model_uneven_noise(const large_fit *fit) {
     lgp_stage **branches = fit->roots->stage.children;
     const lgp_form *warps = &fit->structure->form;
     const double seconds = NOISE_SECONDS * fit->effort;
-    if (fit->problem.negligible) return LGP_OK;
+    /* The rows of a group share one miss, which would pass for many pieces of evidence about the noise there. */
+    if (fit->problem.negligible || fit->problem.design->groups) return LGP_OK;
     LGP_TRY(lgp_add_uneven_noise(&fit->problem, &fit->training, warps, seconds, &branches[fit->roots->usual],
                                  fit->error));
     if (branches[fit->roots->usual]->kind != &lgp_uneven_kind) return LGP_OK;
