@@ -87,3 +87,10 @@ def test_correlations_that_cannot_be_are_refused(server):
     impossible = [["a", "b", 0.9], ["b", "c", 0.9], ["a", "c", -0.9]]
     assert "positive definite" in refusal(server, "/propagate", correlations=impossible)
     assert "'d'" in refusal(server, "/sensitivity", correlations=[["a", "d", 0.5]])
+
+
+def test_draws_at_the_floor_of_rounding_give_a_far_tail(server):
+    a, b = np.linspace(-6, 6, 120), np.random.default_rng(1).random(120)
+    server.put("study", np.c_[a, b, np.tanh(2 * a) + 0.5 * np.exp(-2 * (a + 4.6)) + 0.05 * b])
+    got = ask(server, "/propagate", distributions={"x1": {"normal": [0, 1.2]}}, thresholds=[1.2])
+    assert got["exceedance"] == pytest.approx([4.37e-6], rel=0.1)
