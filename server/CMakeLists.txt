@@ -13,8 +13,8 @@ add_library(engine STATIC
 target_link_libraries(engine PUBLIC api PkgConfig::SQLITE)
 
 add_library(program STATIC
-    request/admission.c request/body.c request/exchange.c request/jobs.c request/prediction.c request/threads.c
-    request/writing.c
+    request/admission.c request/board.c request/body.c request/exchange.c request/jobs.c request/prediction.c
+    request/threads.c request/writing.c
     routes/designs.c routes/export.c routes/jobs.c routes/metrics.c routes/oip.c routes/pages.c routes/predict.c routes/preview.c
     routes/routes.c routes/studies.c routes/umbridge.c routes/uploads.c routes/validation.c
     campaign/adviser.c campaign/child.c campaign/ledger.c

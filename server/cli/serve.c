@@ -205,7 +205,7 @@ static lgp_status serve(http_service *service, private_terms *ownership, lgp_ind
 lgp_status run_serve(const program_flags *flags, lgp_index_cache *indexes, lgp_error *error) {
     LGP_TRY(check_tables(flags, error));
 
-    http_service service = {.flags = flags};
+    http_service service = {.flags = flags, .studies = EMPTY_BOARD};
     admission_init(&service.admission, flags->max_queue, flags->max_memory, flags->max_jobs);
 
     http_server *server = NULL;

@@ -47,6 +47,25 @@ export async function call(path, { shownAt = [], ...request } = {}) {
   throw Object.assign(new Error(error.message), { status: reply.status });
 }
 
+const POLL_MILLISECONDS = 300;
+
+/** `send` gets the headers of a study's request. Until it is answered, the bar shows how far the study is. */
+export async function followed(send) {
+  const id = `page-${crypto.getRandomValues(new Uint32Array(2)).join("-")}`;
+  let isAnswered = false;
+  const timer = setInterval(async () => {
+    const { progress } = await call(`progress/${id}`).then(reply => reply.json(), () => ({}));
+    if (progress && !isAnswered) $("busy-progress").value = progress;
+  }, POLL_MILLISECONDS);
+  try {
+    return await send({ "X-Request-Id": id });
+  } finally {
+    isAnswered = true;
+    clearInterval(timer);
+    $("busy-progress").removeAttribute("value");
+  }
+}
+
 function showFailure(error, place) {
   if (error.name === "AbortError") return;
   if (error.status === 412) {

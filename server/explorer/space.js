@@ -1,6 +1,6 @@
 // The aims, the limits and the inputs' space, which every study obeys. A change is announced as "space".
 
-import { announce, upon } from "./calls.js";
+import { announce, followed, upon } from "./calls.js";
 import { callPinned, chosen } from "./chosen.js";
 import { $, element, labelled, numberField, numberIn, onSubmit } from "./dom.js";
 
@@ -83,7 +83,8 @@ export function study(route, fields, request, given = []) {
   const body = { design: chosen.design.name, ...fields };
   if (bounds.length) body.bounds = Object.fromEntries(bounds);
   if (readSum().length) body.require = [...chosen.design.require, ...readSum()];
-  return callPinned(route, { ...request, method: "POST", body: JSON.stringify(body) });
+  return followed(headers =>
+    callPinned(route, { ...request, headers: { ...request.headers, ...headers }, method: "POST", body: JSON.stringify(body) }));
 }
 
 upon("design", ({ isSame }) => {

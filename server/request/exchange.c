@@ -13,6 +13,7 @@
 /* The HTTP library does not watch a connection while its request is with us. */
 static lgp_status look_in(lgp_watch *watch, size_t points_done, lgp_error *error) {
     http_exchange *exchange = LGP_CONTAINER(watch, http_exchange, watch);
+    exchange->posted.share_done = watch->share_done;
     struct pollfd client = {.fd = exchange->socket, .events = POLLRDHUP};
     if (poll(&client, 1, 0) > 0) return lgp_fail(error, LGP_CANCELLED, "the client closed the connection");
     if (exchange->service->phase == ABORTING) return lgp_fail(error, LGP_UNAVAILABLE, "the server is stopping");

@@ -27,7 +27,8 @@ typedef struct {
 
 struct http_exchange {
     pending_request pending;
-    lgp_watch watch; /* Ends the work if the client leaves or the deadline passes. */
+    lgp_watch watch;    /* Ends the work if the client leaves or the deadline passes. */
+    board_entry posted; /* What the watch last saw, for a study. */
     http_service *service;
     struct MHD_Connection *connection;
     int socket;

@@ -3,6 +3,7 @@
 #include "server/base/flags.h"
 #include "server/compute/pool.h"
 #include "server/request/admission.h"
+#include "server/request/board.h"
 #include "server/store/catalog.h"
 
 typedef enum {
@@ -20,6 +21,7 @@ typedef struct {
     admission_control admission;
     struct request_metrics *metrics;
     struct job_table *jobs;
+    study_board studies;
     char *token; /* NULL for none. */
     char url[128];
     bool loopback;

@@ -9,8 +9,9 @@ route_handler post_predict;   /* predict.c */
 route_handler get_validation; /* validation.c */
 route_handler post_preview;   /* preview.c */
 
-route_handler post_suggest, post_optimize, post_sensitivity, post_propagate, post_calibrate,
-    post_plan; /* studies.c */
+/* studies.c */
+route_handler post_suggest, post_optimize, post_sensitivity, post_propagate, post_calibrate, post_plan,
+    get_progress;
 
 route_handler list_designs, get_design, delete_design, get_rows, get_failed, get_export; /* designs.c */
 

@@ -26,6 +26,7 @@ static const http_route routes[] = {
     {NATIVE("POST", "/propagate", "propagate"), post_propagate, 0},
     {NATIVE("POST", "/calibrate", "calibrate"), post_calibrate, 0},
     {NATIVE("POST", "/plan", "plan"), post_plan, 0},
+    {NATIVE("GET", "/progress/{id}", "getProgress"), get_progress, QUICK},
     {NATIVE("POST", "/preview", "preview"), post_preview, 0},
     {NATIVE("GET", "/designs", "listDesigns"), list_designs, 0},
     {NATIVE("GET", "/designs/{name}", "getDesign"), get_design, 0},

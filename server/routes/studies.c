@@ -1,4 +1,4 @@
-/* POST /suggest, /optimize, /sensitivity, /propagate, /calibrate and /plan */
+/* POST /suggest, /optimize, /sensitivity, /propagate, /calibrate and /plan, and GET /progress/{id} */
 #include "api/study/fields.h"
 #include "api/study/report.h"
 #include "api/study/table.h"
@@ -47,7 +47,9 @@ static lgp_status post_study(http_exchange *exchange, lgp_study_kind kind, lgp_e
     http_prediction prediction = {0};
     lgp_study_request request = {0};
     json_t *report = NULL;
+    board_post(&exchange->service->studies, &exchange->posted, exchange->id);
     const lgp_status status = answer(exchange, kind, &prediction, &request, &report, error);
+    board_remove(&exchange->service->studies, &exchange->posted);
     json_decref(report);
     lgp_study_request_free(&request);
     prediction_free(&prediction);
@@ -75,3 +77,12 @@ lgp_status post_calibrate(http_exchange *exchange, lgp_error *error) {
 }
 
 lgp_status post_plan(http_exchange *exchange, lgp_error *error) { return post_study(exchange, LGP_PLAN, error); }
+
+/* Behind a balancer, another replica may have the study. So an unknown id is no error. */
+lgp_status get_progress(http_exchange *exchange, lgp_error *error) {
+    double share_done;
+    const bool is_known = board_read(&exchange->service->studies, exchange->name, &share_done);
+    exchange_add_header(exchange, "Cache-Control", "no-store");
+    return exchange_reply_json(
+        exchange, json_pack("{s:o}", "progress", is_known ? json_real(share_done) : json_null()), error);
+}

@@ -1,6 +1,7 @@
 """Calibration, where the posterior is known."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 import pytest
@@ -92,3 +93,20 @@ def test_a_large_design_is_calibrated_on_its_smooth_model(server):
     assert "local" in store(server, x=x, t=t, y=np.sin(3 * x * t))["model"]["y"]["stages"]
     got = ask(server, "/calibrate", **measured(np.sin(1.8 * X)), noise_sd=0.01, discrepancy=False)
     assert (got["smooth"], got["mean"][0]) == (True, pytest.approx(0.6, abs=0.002))
+
+
+def test_a_study_is_followed_by_the_id_of_its_request(server):
+    def progress(name):
+        return server.get(f"/progress/{name}")["progress"]
+
+    simulator(server, np.multiply)
+    body, seen = {"design": "study", "samples": 20_000, **measured(0.6 * X)}, []
+    with ThreadPoolExecutor() as threads:
+        reply = threads.submit(server.call, "POST", "/calibrate", body, {"X-Request-Id": "mine"})
+        while not wait([reply], 0.01).done:
+            seen.append(progress("mine"))
+            assert progress("other") is None
+    shares = [share for share in seen if share is not None]
+    assert shares == sorted(shares)
+    assert any(0 < share < 1 for share in shares)
+    assert (reply.result().status, progress("mine")) == (200, None)

@@ -11,10 +11,13 @@ import numpy as np
 import pytest
 
 from harness import ROOT, Server
+from test_pinned import instruction_sets
 
 FIXTURES = ROOT / "tests/fixtures"
 CASES = json.loads((FIXTURES / "format-2-answers.json").read_text())
 NAMES = sorted({case["request"]["design"] for case in CASES if "request" in case})
+# The answers are from AVX2. Under AVX-512 that release itself gives an error of 1e-7 that differs by a hundredth.
+AS_RECORDED = {"LOCALGP_ISA": "avx2", "OPENBLAS_CORETYPE": "Haswell"} if "avx2" in instruction_sets() else {}
 
 
 def assert_agrees(got, want, place):
@@ -48,12 +51,12 @@ def released(tmp_path):
 
 @pytest.mark.parametrize("flags", [[], ["--read-only"]], ids=["migrated", "read-only"])
 def test_a_database_of_format_2_gives_its_answers(released, flags):
-    with Server(released, "--device", "cpu", *flags) as server:
+    with Server(released, "--device", "cpu", *flags, env=AS_RECORDED) as server:
         check_cases(server, CASES)
 
 
 def test_its_designs_keep_their_answers_and_digests_through_an_export(released):
-    with Server(released, "--device", "cpu") as server:
+    with Server(released, "--device", "cpu", env=AS_RECORDED) as server:
         for name in NAMES:
             exported = server.call("GET", f"/designs/{name}/export").body
             assert server.call("DELETE", f"/designs/{name}").status < 300

@@ -272,6 +272,7 @@ def test_failed_allocations_give_503_and_no_wrong_answer(folder, points, one_in)
         ("POST", "/Evaluate", {"name": "wing", "input": [[0, 1]]}),
         ("GET", "/designs/wing"),
         ("GET", "/designs/small/validation"),
+        ("GET", "/progress/none"),
         ("PUT", "/designs/small", table),
     ]
     with Server(folder, program="localgp-starved", env={"STARVE_ONE_IN": str(one_in)}) as server:

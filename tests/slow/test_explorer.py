@@ -268,6 +268,29 @@ def test_a_risk_and_a_calibration(page, blank):
     assert page.failures() == []
 
 
+FOLLOW_A_CALIBRATION = """
+const [body, done] = arguments, bar = document.getElementById("busy-progress"), seen = [];
+new MutationObserver(() => seen.push(bar.position)).observe(bar, { attributes: true });
+import(new URL("calls.js", document.querySelector("script").src))
+  .then(({ call, followed }) => followed(headers => call("calibrate", { method: "POST", headers, body })))
+  .then(() => done(seen));
+"""
+
+
+def test_a_long_study_moves_the_bar(page, blank):
+    x = np.random.default_rng(1).random((200, 3))
+    blank.put("line", np.c_[x, x[:, 0] * x[:, 1] + x[:, 2]], "?effort=quick")
+    body = {
+        "design": "line",
+        "unknowns": {name: {"uniform": [0, 1]} for name in ("x2", "x3")},
+        "observations": [{"x1": s, "y": 0.3 + 0.6 * s} for s in np.linspace(0, 1, 40)],
+        "samples": 20_000,
+    }
+    *shares, last = page.driver.execute_async_script(FOLLOW_A_CALIBRATION, json.dumps(body))
+    assert any(0 < share < 1 for share in shares)
+    assert last == -1
+
+
 def test_a_study_can_be_stopped(page, folder):
     with Server(folder, "--threads", 1) as server:
         page.driver.get(server.url)

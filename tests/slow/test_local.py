@@ -79,7 +79,7 @@ x = pd.DataFrame(rng.random((40, 3)), columns=["s", "t", "u"])
 line = localgp.fit(x.assign(y=x.s * x.t + x.u), outputs="y", effort="quick")
 measured = pd.DataFrame({"s": [0, 0.5, 1], "y": [0.3, 0.6, 0.9]})
 priors = {name: {"uniform": [0, 1]} for name in "tu"}
-found = line.calibrate(unknowns=priors, observations=measured, noise_sd=0.01, discrepancy=False)
+found = line.calibrate(unknowns=priors, observations=measured, noise_sd=0.01, discrepancy=False, progress=True)
 assert found["posterior"]["t"].mean(axis=1) == pytest.approx(0.6, abs=0.02)
 assert localgp.plot_pairs(found)[1, 0].get_ylabel() == "u"
 line.save("line.c"), line.save("line.fmu")
@@ -200,7 +200,8 @@ stopifnot(nrow(runs) == 22, identical(is.na(runs$y), runs$s > 0.9), min(runs$y, 
 
 lgp_put(client, "line", x, data.frame(y = x$s * x$t), effort = "quick")
 found <- lgp_calibrate(client, "line", unknowns = list(t = list(uniform = c(0, 1))), noise_sd = 0.01,
-                       observations = data.frame(s = c(0.5, 1), y = c(0.3, 0.6)), discrepancy = FALSE)
+                       observations = data.frame(s = c(0.5, 1), y = c(0.3, 0.6)), discrepancy = FALSE,
+                       progress = TRUE)
 stopifnot(abs(found$mean - 0.6) < 0.01, coda::gelman.diag(found$draws)$psrf[1] < 1.1)
 plot(found)
 lgp_save(lgp_model(mpg ~ wt, mtcars, effort = "quick"), "cars.c")

@@ -33,7 +33,9 @@ study <- function(client, route, name, fields) {
     if (is.data.frame(rows)) fields[[key]] <- lapply(as_row_lists(rows, names(rows)), stats::setNames, names(rows))
   }
   fields$design <- name
-  reply <- send(client, "POST", route, charToRaw(enc2utf8(as_json(fields))))
+  progress <- c(fields[["progress"]], interactive())[1]
+  fields$progress <- NULL
+  reply <- send_study(client, route, charToRaw(enc2utf8(as_json(fields))), progress)
   answer <- from_json(reply$content)
   rows <- from_json(reply$content, simplify = FALSE)
   if (!is.null(rows[["points"]])) answer$points <- as_frame(rows$points, answer$inputs)

@@ -20,7 +20,19 @@ refusal <- function(reply) {
   errorCondition(if (is.list(error)) error$message else error, status = reply$status_code, class = "lgp_error")
 }
 
-send <- function(client, method, path, body = NULL, query = list(), headers = list()) {
+# As curl_fetch_memory, but it calls `meanwhile` now and then. An interrupt closes the connection.
+fetch_calling <- function(url, handle, meanwhile) {
+  pool <- curl::new_pool()
+  reply <- NULL
+  keep <- function(outcome) reply <<- outcome
+  curl::multi_add(curl::handle_setopt(handle, url = url), done = keep, fail = keep, pool = pool)
+  on.exit(curl::multi_cancel(handle))
+  while (curl::multi_run(timeout = 0.3, pool = pool)$pending > 0) meanwhile()
+  if (is.character(reply)) stop(reply, call. = FALSE)
+  reply
+}
+
+send <- function(client, method, path, body = NULL, query = list(), headers = list(), meanwhile = NULL) {
   handle <- curl::new_handle(customrequest = method, connecttimeout = 30, low_speed_time = 0)
   if (!is.null(body)) curl::handle_setopt(handle, postfieldsize = length(body), postfields = body)
   if (!is.null(client$ca_file)) curl::handle_setopt(handle, cainfo = client$ca_file)
@@ -31,7 +43,7 @@ send <- function(client, method, path, body = NULL, query = list(), headers = li
   pairs <- vapply(names(query), function(key) paste0(key, "=", curl::curl_escape(option_text(query[[key]]))), "")
   url <- paste0(client$url, path, if (length(pairs)) "?", paste(pairs, collapse = "&"))
   for (left in client$retries:0) {
-    reply <- curl::curl_fetch_memory(url, handle)
+    reply <- if (is.null(meanwhile)) curl::curl_fetch_memory(url, handle) else fetch_calling(url, handle, meanwhile)
     reply$headers <- curl::parse_headers_list(reply$headers)
     if (!reply$status_code %in% c(429, 503) || left == 0) break
     Sys.sleep(max(suppressWarnings(as.numeric(reply$headers[["retry-after"]])), 1, na.rm = TRUE))
@@ -58,6 +70,23 @@ send_write <- function(client, method, path, body, query, headers = list(), prog
   )
   if (job$state != "done") stop(errorCondition(job$error$message, status = job$error$status, class = "lgp_error"))
   invisible(job$result)
+}
+
+# The bar appears once the study has taken a moment. Its id leaves the session's random numbers alone.
+send_study <- function(client, path, body, progress) {
+  if (!progress) return(send(client, "POST", path, body))
+  id <- basename(tempfile("r-"))
+  bar <- NULL
+  on.exit(if (!is.null(bar)) close(bar))
+  show <- function() {
+    if (is.null(bar)) bar <<- utils::txtProgressBar(style = 3)
+    reply <- tryCatch(send(client, "GET", paste0("/progress/", id)), error = function(e) NULL)
+    share <- if (!is.null(reply)) from_json(reply$content)$progress
+    if (!is.null(share)) utils::setTxtProgressBar(bar, share)
+  }
+  reply <- send(client, "POST", path, body, headers = list(`X-Request-Id` = id), meanwhile = show)
+  if (!is.null(bar)) utils::setTxtProgressBar(bar, 1)
+  reply
 }
 
 read_tensor <- function(connection, tensor) {

@@ -25,7 +25,8 @@ lgp_run(simulate, bounds, runs, outputs = "y", ..., path = tempfile(fileext = ".
 \item{client}{From \code{\link{lgp_client}}.}
 \item{name}{The design's name.}
 \item{\dots}{The study's fields. An object is a named list, and an open bound is \code{NA}. \code{among} and
-\code{pending} are data frames or matrices, and \code{observations}, \code{scenarios} and \code{points} data frames.}
+\code{pending} are data frames or matrices, and \code{observations}, \code{scenarios} and \code{points} data frames.
+\code{progress} says whether a long study shows a bar, as it does in an interactive session.}
 \item{simulate}{A function from a list of inputs to the outputs. An error or \code{NA} is a failed run.}
 \item{bounds, runs, outputs}{The space, the number of runs, and the outputs' names.}
 \item{path}{The CSV file that each run is added to. The same call resumes.}

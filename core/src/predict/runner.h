@@ -9,7 +9,7 @@ typedef struct lgp_watch lgp_watch;
 struct lgp_watch {
     lgp_status (*check)(lgp_watch *, size_t points_done, lgp_error *);
     double interval;   /* Seconds between calls. */
-    double share_done; /* Of a fit, which raises it from 0 to 1. */
+    double share_done; /* Of a fit or a study, which raises it from 0 to 1. */
 };
 
 /* Item `index` of some work, with a workspace that is the task's own until it returns. */

@@ -27,6 +27,7 @@ typedef enum { WELL_APART, APART, DISTINCT, ANY, STRICTNESSES } strictness;
 
 typedef struct {
     lgp_run_pool pool;
+    size_t end_proposed; /* Any choices after these are spread over the region. */
     bool is_noisy;
     bool may_repeat; /* It explores under noise, and a run may be made again if that tells most. */
     bool explores;
@@ -40,9 +41,10 @@ static bool is_allowed(const batch_choice *choice, size_t i) {
     const double from_runs = fmin(pool->from_rows[i], pool->from_batch[i]);
     if (pool->from_failed[i] <= (choice->strict >= DISTINCT ? 0 : lgp_square(LIKE_RUN))) return false;
     if (choice->may_repeat) return true;
-    if (choice->strict == WELL_APART && pool->study->goal != LGP_MATCH &&
-        pool->from_batch[i] < lgp_square(LIKE_RUN))
-        return false;
+    /* The plausible settings may all lie together, and a wave belongs among them. */
+    const bool is_well_placed =
+        pool->study->goal == LGP_MATCH ? i < choice->end_proposed : pool->from_batch[i] >= lgp_square(LIKE_RUN);
+    if (choice->strict == WELL_APART && !is_well_placed) return false;
     if (choice->strict <= APART) return from_runs >= lgp_square(SAME_RUN);
     return from_runs > 0 || (choice->strict == ANY && choice->is_noisy);
 }
@@ -178,6 +180,7 @@ static lgp_status fill_pool(batch_choice *choice, const lgp_wanted_runs *wanted,
     const size_t end_spread = first_spread + spread_count(study, wanted);
     LGP_TRY(spread_over_region(study, end_spread - first_spread, pool->beliefs.points + first_spread * inputs));
     copy_points(pool, end_spread, wanted->targets);
+    choice->end_proposed = first_spread;
     pool->end_choice = wanted->among.count > 0 ? first_spread : end_spread;
     pool->first_of_region = study->goal == LGP_MATCH ? end_spread : first_spread;
     pool->end_of_region = end_spread + wanted->targets.count;
@@ -219,6 +222,7 @@ lgp_status lgp_suggest(lgp_study *study, const lgp_wanted_runs *wanted, lgp_sugg
     suggestions->seeks_feasible = !has_feasible && lgp_seeks_best(study);
     const bool always_explores = choice.explores;
     for (size_t i = 0; i < wanted->count; i++) {
+        lgp_report_study(study, (double)(i + 1) / (double)(wanted->count + 1));
         LGP_TRY(choose(&choice));
         if (choice.chosen == SIZE_MAX)
             return lgp_fail(

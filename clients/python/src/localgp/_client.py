@@ -3,6 +3,7 @@
 import json
 import os
 import time
+import uuid
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
@@ -15,14 +16,13 @@ from urllib.parse import quote, urlencode
 import numpy as np
 import urllib3
 from numpy.typing import NDArray
-from tqdm import tqdm
 
 from . import _columns, _tables, _wire
 from ._errors import DataError, LocalGPError, Unreachable
+from ._progress import POLL_SECONDS, following, progress_bar, share_bar
 from ._tables import Floats
 
 _FIRST_PART, _LARGEST_PART, _PART_SECONDS = 2000, 100_000, 2.0
-_POLL_SECONDS = 0.2
 _OUR_CSV = {"header": True, "delimiter": "comma"}
 
 
@@ -58,11 +58,6 @@ def _warn_of_what_is_left_out(design: Mapping[str, Any], inputs: Sequence[str], 
             warnings.warn(why[0] if why else f"the column {name!r} was left out", stacklevel=3)
     if design["row_count"] < rows and "missing" not in settings:
         warnings.warn(f"{design['row_count']} of {rows} rows were stored: {design['warnings']}", stacklevel=3)
-
-
-def _progress_bar(progress: bool | None, **style: Any) -> "tqdm[Any]":
-    """By default it shows on a terminal, once the work has taken a second."""
-    return tqdm(disable=None if progress is None else not progress, delay=0 if progress else 1, **style)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,7 +144,7 @@ class Client:
     def _request(self, method: str, url: str, **request: Any) -> urllib3.BaseHTTPResponse:
         if os.getpid() not in self._pools:
             self._pools[os.getpid()] = urllib3.PoolManager(
-                timeout=urllib3.Timeout(connect=30), **self._pool_settings
+                timeout=urllib3.Timeout(connect=30), maxsize=2, **self._pool_settings
             )
         try:
             return self._pools[os.getpid()].request(method, url, **request)
@@ -189,9 +184,9 @@ class Client:
         job = reply.json()
         path = f"/jobs/{job['id']}"
         try:
-            with _progress_bar(progress, total=1, desc="fitting", bar_format="{l_bar}{bar}| {elapsed}") as bar:
+            with share_bar(progress, "fitting") as bar:
                 while job["state"] in ("queued", "running"):
-                    time.sleep(_POLL_SECONDS)
+                    time.sleep(POLL_SECONDS)
                     job = self._send("GET", path).json()
                     bar.update(job["progress"] - bar.n)
         except KeyboardInterrupt:
@@ -304,11 +299,14 @@ class Client:
 
     def _study(self, route: str, name: str, given: Mapping[str, Any]) -> dict[str, Any]:
         body = {"design": name, **given}
+        progress, request_id = body.pop("progress", None), uuid.uuid4().hex
         for key in {"among", "pending"} & set(given):
             body[key] = _tables.json_rows(given[key], self.describe(name)["inputs"])
         for key in {"observations", "scenarios", "points"} & set(given):
             body[key] = _tables.json_objects(given[key])
-        return dict(self._send("POST", f"/{route}", _wire.encode_json(body)).json())
+        with following(progress, route, lambda: self._send("GET", f"/progress/{request_id}").json()["progress"]):
+            reply = self._send("POST", f"/{route}", _wire.encode_json(body), headers={"X-Request-Id": request_id})
+        return dict(reply.json())
 
     def plan(self, **given: Any) -> dict[str, Any]:
         """A first design, as `points`. Fields are those of POST /plan."""
@@ -372,7 +370,7 @@ class Client:
         done, size = 0, len(points) if options.get("joint") or options.get("samples") else _FIRST_PART
         pinned = design["model_digest"]
         shows_bar = progress or len(points) > size
-        with _progress_bar(progress, total=len(points), unit="point") if shows_bar else nullcontext() as bar:
+        with progress_bar(progress, total=len(points), unit="point") if shows_bar else nullcontext() as bar:
             while done < len(points) or not parts:
                 part, began = slice(done, done + size), time.monotonic()
                 own = options | {"lengthscale": starts[part]} if len(starts) > 1 else options
