@@ -20,8 +20,8 @@ def growth(x):
     return np.exp(3 * x[:, 0] + np.sin(3 * x[:, 1]))
 
 
-def slant(x):
-    return np.exp(2 * x[:, 0] + np.sin(4 * (x[:, 0] + x[:, 1])))
+def creased(x):
+    return abs(x[:, 0] - 0.4) * (1 + x[:, 1]) + np.hypot(x[:, 0] - 0.8, x[:, 1] - 0.3) - 0.7
 
 
 def ridges(x):
@@ -75,7 +75,7 @@ def louder_to_one_side(x, rng):
 
 @dataclass
 class Shape:
-    tree: str  # What the fit must make of the first output, with one child for a mix. A near tie lists both.
+    tree: str  # What the fit must make of the first output, with one child for a mix or an average. A near tie lists both.
     rows: int
     outputs: object
     query: str = ""
@@ -121,7 +121,7 @@ SHAPES = {
     "residual": Shape(RESIDUAL, 2100, noisy(waves, 0)),
     "large-logged": Shape(f"{TURNED} {RESIDUAL}", 2100, scaled(growth, 0.2), "log=y0", described=LOG),
     "large-labels": Shape(f"view({RESIDUAL})", 2100, noisy(waves, 0), "periodic=b:2.0943951023931953"),
-    "averaged": Shape("roots(local,link(average(global,global)))", 30, noisy(slant, 0)),
+    "averaged": Shape("roots(local,link(average(global)))", 60, noisy(creased, 0)),
     "large-uneven": Shape(
         "roots(local,uneven(link(global),expansion),uneven(link(map(local)),expansion))",
         2100,
@@ -139,13 +139,16 @@ SHAPES = {
 }
 
 
-def spell(stage):
-    children = stage["children"][:1] if stage["kind"] == "mix" else stage["children"]
-    return stage["kind"] + (f"({','.join(map(spell, children))})" if children else "")
+def spell(stage, with_averages):
+    children = stage["children"][:1] if stage["kind"] in ("mix", "average") else stage["children"]
+    inner = ",".join(spell(child, with_averages) for child in children)
+    if stage["kind"] == "average" and not with_averages:
+        return inner
+    return stage["kind"] + (f"({inner})" if children else "")
 
 
-def tree_in(model_file):
-    """That of the first output."""
+def tree_in(model_file, with_averages):
+    """That of the first output. Under noise, an average and its first member are always a near tie."""
     head, rest = model_file.split(b"\n", 1)
     model = json.loads(rest[: int(head.split()[3])])["models"]
-    return spell(model["trees"][0] or model["shared"])
+    return spell(model["trees"][0] or model["shared"], with_averages)

@@ -189,7 +189,9 @@ def test_the_shapes_have_every_kind_of_stage():
 @pytest.mark.parametrize("name", SHAPES)
 def test_the_fit_makes_the_shape_and_an_expected_append_keeps_it(servers, name):
     server, shape = servers["fitted"], SHAPES[name]
-    assert tree_in(server.call("GET", f"/designs/{name}/export").body) in shape.tree.split()
+    assert (
+        tree_in(server.call("GET", f"/designs/{name}/export").body, "average" in shape.tree) in shape.tree.split()
+    )
     assert shape.described.items() <= server.get(f"/designs/{name}")["model"]["y0"].items()
     grown = server.get(f"/designs/{name}-grown")
     assert grown["row_count"] > grown["fitted_row_count"] == shape.rows * shape.repeats

@@ -27,17 +27,39 @@ def test_a_cycle_bridges_the_gaps_of_a_series_and_validation_knows_of_them(serve
     assert scores(server)["rmse"] == pytest.approx(error, rel=0.5)
 
 
+def test_a_sorted_table_is_as_sure_and_as_smooth_as_a_shuffled_one(server):
+    x = np.stack(np.meshgrid(*[np.linspace(0, 1, 20)] * 2), axis=-1).reshape(-1, 2)
+    path = np.c_[np.linspace(0.3, 0.7, 200), np.full(200, 0.5)]
+    deviations = []
+    for a, b in (x.T, np.random.default_rng(1).permutation(x).T):
+        store(server, a=a, b=b, y=np.sin(3 * a) * np.cos(2 * b) + a**2)
+        covariance = np.array(server.predict("study", path, joint=True, noise=False)["covariance"])
+        deviations.append(np.sqrt(np.diag(covariance)))
+        assert (np.diag(covariance, 1) / deviations[-1][1:] / deviations[-1][:-1]).min() > 0.95
+    np.testing.assert_allclose(*deviations, rtol=0.1)
+
+
+def test_a_ridge_across_the_axes_is_found_from_few_rows(server):
+    def ridge(x):
+        return np.sin(x @ [2.0, -1.5, 1.0, 2.5, -0.7, 1.2])
+
+    x, points = spread(80, 6).T, spread(500, 6, seed=2).T
+    store(server, **dict(zip("abcdef", x.T, strict=True)), y=ridge(x))
+    assert rmse(server, points, ridge(points)) < 1e-3
+
+
 def test_validation_allows_for_runs_that_were_chosen_to_be_hard(server):
     def wave(x):
         return np.sin(5 * x[:, 0] + x[:, 1]) * np.cos(4 * x[:, 1]) + np.sin(3 * x[:, 2]) * x[:, 0]
 
     x = spread(15, 3).T
     store(server, "deterministic=true", a=x[:, 0], b=x[:, 1], c=x[:, 2], y=wave(x))
+    points, ratios = spread(1000, 3, seed=2).T, []
     for _ in range(7):
         x = np.array(ask(server, "/suggest", count=10, bounds={name: [0, 1] for name in "abc"})["points"])
         server.call("POST", "/designs/study/rows", {"x": x, "y": wave(x)}).json()
-    points = spread(1000, 3, seed=2).T
-    assert 0.5 < scores(server)["rmse"] / rmse(server, points, wave(points)) < 2
+        ratios.append(scores(server)["rmse"] / rmse(server, points, wave(points)))
+    assert 0.6 < np.exp(np.log(ratios[2:]).mean()) < 1.7
 
 
 def test_kinks_along_the_axes_get_a_kernel_that_multiplies(server):

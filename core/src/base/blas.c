@@ -98,6 +98,16 @@ bool lgp_cholesky(double *matrix, size_t n, size_t stride) {
     return !failed;
 }
 
+bool lgp_pivoted_cholesky(double *matrix, size_t n, size_t stride, int *order, double *scratch) {
+    lapack_int rank;
+    lgp_blas_enter();
+    const lapack_int failed = LAPACKE_dpstrf_work(LAPACK_COL_MAJOR, 'L', (lapack_int)n, matrix, (lapack_int)stride,
+                                                  order, &rank, 0, scratch);
+    lgp_blas_leave();
+    for (size_t i = 0; i < n; i++) order[i]--;
+    return !failed;
+}
+
 static void solve(enum CBLAS_TRANSPOSE transpose, const double *factor, size_t n, size_t stride, double *x) {
     lgp_blas_enter();
     cblas_dtrsv(CblasColMajor, CblasLower, transpose, CblasNonUnit, (blasint)n, factor, (blasint)stride, x, 1);
@@ -135,11 +145,15 @@ void lgp_invert_factor(double *factor, size_t n, size_t stride) {
     lgp_blas_leave();
 }
 
-void lgp_invert_by_factor(double *factor, size_t n, size_t stride) {
+void lgp_square_inverse_factor(double *inverse, size_t n, size_t stride) {
     lgp_blas_enter();
-    invert_triangle(factor, (blasint)n, (blasint)stride);
-    LAPACKE_dlauum_work(LAPACK_COL_MAJOR, 'L', (lapack_int)n, factor, (lapack_int)stride);
+    LAPACKE_dlauum_work(LAPACK_COL_MAJOR, 'L', (lapack_int)n, inverse, (lapack_int)stride);
     lgp_blas_leave();
+}
+
+void lgp_invert_by_factor(double *factor, size_t n, size_t stride) {
+    lgp_invert_factor(factor, n, stride);
+    lgp_square_inverse_factor(factor, n, stride);
 }
 
 bool lgp_eigenvectors(double *matrix, size_t n, double *scratch) {

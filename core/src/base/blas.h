@@ -28,6 +28,10 @@ void lgp_blas_leave(void);
 /* Replaces a matrix by its Cholesky factor L. False if it is not positive definite. */
 bool lgp_cholesky(double *matrix, size_t n, size_t stride);
 
+/* The same, with the greatest pivot first: row i of the factor is row order[i] of the matrix. `scratch` has room
+ * for 2 n. */
+bool lgp_pivoted_cholesky(double *matrix, size_t n, size_t stride, int *order, double *scratch);
+
 /* These replace x by L^-1 x, and by L'^-1 x. */
 void lgp_solve_forward(const double *factor, size_t n, size_t stride, double *x);
 void lgp_solve_backward(const double *factor, size_t n, size_t stride, double *x);
@@ -35,6 +39,9 @@ void lgp_solve_backward(const double *factor, size_t n, size_t stride, double *x
 /* These replace L by L^-1, and by the inverse of the matrix that it is the factor of. */
 void lgp_invert_factor(double *factor, size_t n, size_t stride);
 void lgp_invert_by_factor(double *factor, size_t n, size_t stride);
+
+/* Goes on from the first of those to the second. */
+void lgp_square_inverse_factor(double *inverse, size_t n, size_t stride);
 
 /* Replaces a symmetric matrix by its eigenvectors, in rising order of their values. `scratch` has 4 n values. */
 bool lgp_eigenvectors(double *matrix, size_t n, double *scratch);

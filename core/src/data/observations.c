@@ -89,15 +89,18 @@ void lgp_share_nuggets(const lgp_surface *surface, const void *observations, dou
     }
 }
 
-void lgp_weigh_observations(const lgp_surface *surface, const lgp_observation *observations, const double *factor) {
+void lgp_weigh_observations(const lgp_surface *surface, const lgp_observation *observations, const int *order,
+                            const double *factor) {
     for (size_t i = 0; i < surface->count; i++)
         surface->weights[i] = observations[i].y - surface->form->values[LGP_LEVEL];
+    if (order) lgp_reorder(surface->weights, order, surface->count);
     lgp_solve_forward(factor, surface->count, surface->stride, surface->weights);
     lgp_solve_backward(factor, surface->count, surface->stride, surface->weights);
 }
 
-lgp_status lgp_condition(lgp_surface *surface, const lgp_form *form, const lgp_observation *observations,
-                         size_t count, const lgp_simd *simd, double **factor, lgp_error *error) {
+lgp_status lgp_condition_in_order(lgp_surface *surface, const lgp_form *form, const lgp_observation *observations,
+                                  size_t count, const lgp_simd *simd, int *order, double **factor,
+                                  lgp_error *error) {
     *factor = NULL;
     LGP_TRY(lgp_surface_open(surface, form, count, error));
     *factor = lgp_surface_matrix(surface);
@@ -108,8 +111,8 @@ lgp_status lgp_condition(lgp_surface *surface, const lgp_form *form, const lgp_o
         lgp_surface_place(surface, i, observations[i].inputs);
         nuggets[i] = lgp_shared_nugget(form, &observations[i]) + observations[i].rise_nugget;
     }
-    LGP_TRY(lgp_surface_factor(surface, simd, &(lgp_nuggets){nuggets, lgp_share_nuggets, observations}, *factor,
-                               error));
-    lgp_weigh_observations(surface, observations, *factor);
+    LGP_TRY(lgp_surface_factor(surface, simd, &(lgp_nuggets){nuggets, lgp_share_nuggets, observations}, order,
+                               *factor, error));
+    lgp_weigh_observations(surface, observations, order, *factor);
     return LGP_OK;
 }

@@ -36,10 +36,19 @@ static inline double lgp_shared_nugget(const lgp_form *form, const lgp_observati
 /* Adds those to the entries below the diagonal of their correlations. */
 void lgp_share_nuggets(const lgp_surface *surface, const void *observations, double *matrix);
 
-/* Sets the weights of a surface from its factor. */
-void lgp_weigh_observations(const lgp_surface *surface, const lgp_observation *observations, const double *factor);
+/* Sets the weights of a surface from its factor. For `order`, here and below, see lgp_surface_factor. */
+void lgp_weigh_observations(const lgp_surface *surface, const lgp_observation *observations, const int *order,
+                            const double *factor);
 
 /* Makes the surface that is the mean of the form's process, given the observations. *factor becomes its L (see
  * surface.h). The caller frees both, even after a failure. */
-lgp_status lgp_condition(lgp_surface *surface, const lgp_form *form, const lgp_observation *observations,
-                         size_t count, const lgp_simd *simd, double **factor, lgp_error *error);
+lgp_status lgp_condition_in_order(lgp_surface *surface, const lgp_form *form, const lgp_observation *observations,
+                                  size_t count, const lgp_simd *simd, int *order, double **factor,
+                                  lgp_error *error);
+
+/* The centres stay in the observations' order. */
+static inline lgp_status lgp_condition(lgp_surface *surface, const lgp_form *form,
+                                       const lgp_observation *observations, size_t count, const lgp_simd *simd,
+                                       double **factor, lgp_error *error) {
+    return lgp_condition_in_order(surface, form, observations, count, simd, NULL, factor, error);
+}

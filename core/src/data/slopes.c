@@ -80,7 +80,7 @@ lgp_status lgp_bend_probes(const lgp_form *form, lgp_observation *observations, 
     double *factor;
     const lgp_status status = lgp_condition(&surface, form, observations, count, simd, &factor, error);
     for (int round = 0; round < BENDING_ROUNDS && status == LGP_OK; round++) {
-        if (round > 0) lgp_weigh_observations(&surface, observations, factor);
+        if (round > 0) lgp_weigh_observations(&surface, observations, NULL, factor);
         bend_once(&surface, simd, observations);
     }
     free(factor);

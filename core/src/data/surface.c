@@ -62,15 +62,31 @@ void lgp_surface_correlate(const lgp_surface *surface, const lgp_simd *simd, dou
     }
 }
 
+void lgp_reorder(double *values, const int *order, size_t count) {
+    double before[LGP_MOST_CENTRES];
+    memcpy(before, values, count * sizeof *values);
+    for (size_t i = 0; i < count; i++) values[i] = before[order[i]];
+}
+
+static bool factor_in_order(const lgp_surface *surface, int *order, double *matrix) {
+    double scratch[2 * LGP_MOST_CENTRES];
+    if (!lgp_pivoted_cholesky(matrix, surface->count, surface->stride, order, scratch)) return false;
+    for (size_t k = 0; k < lgp_form_features(surface->form); k++)
+        lgp_reorder(surface->features + k * surface->stride, order, surface->count);
+    lgp_reorder(surface->weights, order, surface->count);
+    return true;
+}
+
 lgp_status lgp_surface_factor(const lgp_surface *surface, const lgp_simd *simd, const lgp_nuggets *nuggets,
-                              double *matrix, lgp_error *error) {
+                              int *order, double *matrix, lgp_error *error) {
     double jitter = LGP_LEAST_JITTER;
     for (int step = 0; step < JITTER_STEPS; step++) {
         lgp_surface_correlate(surface, simd, matrix);
         for (size_t j = 0; j < surface->count; j++)
             matrix[j * surface->stride + j] = 1 + fmax(nuggets ? nuggets->own[j] : 0, jitter);
         if (nuggets && nuggets->add_shared) nuggets->add_shared(surface, nuggets->context, matrix);
-        if (lgp_cholesky(matrix, surface->count, surface->stride)) return LGP_OK;
+        if (order ? factor_in_order(surface, order, matrix) : lgp_cholesky(matrix, surface->count, surface->stride))
+            return LGP_OK;
         jitter *= JITTER_STEP;
     }
     return lgp_fail(error, LGP_INVALID, "the correlations of the global stage have no factor");

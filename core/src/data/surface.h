@@ -52,9 +52,16 @@ typedef struct {
     const void *context;
 } lgp_nuggets;
 
-/* Writes L, for the given nuggets, or none. Where rounding leaves no factor, they are raised. */
+/* Writes L, for the given nuggets, or none. Where rounding leaves no factor, they are raised.
+ *
+ * Unless `order` is NULL, the centres and their weights move, so that each is the least foretold by those before
+ * it: centre i is then the one that was at order[i]. A factor that will be inverted needs this. In the order of a
+ * sorted table, its inverse rounds variances ten million times as coarsely. */
 lgp_status lgp_surface_factor(const lgp_surface *surface, const lgp_simd *simd, const lgp_nuggets *nuggets,
-                              double *matrix, lgp_error *error);
+                              int *order, double *matrix, lgp_error *error);
+
+/* Puts a value for each centre in such an order. */
+void lgp_reorder(double *values, const int *order, size_t count);
 
 /* Marks it as final, so that a device may keep a copy. */
 void lgp_surface_seal(lgp_surface *surface);

@@ -45,6 +45,7 @@ typedef struct {
     const lgp_process *process;
     lgp_observation *observations;
     lgp_surface *surface;
+    int *order; /* NULL if its factor is not kept. */
 } conditioning;
 
 static lgp_status observe_sites(void *context, size_t task, lgp_workspace *workspace, lgp_error *error) {
@@ -76,9 +77,9 @@ lgp_status lgp_observe_process(const lgp_process *process, lgp_runner *runner, l
 static lgp_status condition_on_sites(conditioning *job, lgp_workspace *workspace, double **factor,
                                      lgp_error *error) {
     LGP_TRY(observe_sites(job, 0, workspace, error));
-    return lgp_condition(job->surface, &job->process->centres->form, job->observations,
-                         job->process->source->design->site_count + lgp_process_probes(job->process),
-                         workspace->simd, factor, error);
+    return lgp_condition_in_order(job->surface, &job->process->centres->form, job->observations,
+                                  job->process->source->design->site_count + lgp_process_probes(job->process),
+                                  workspace->simd, job->order, factor, error);
 }
 
 /* Leaves in the block's `y` what the centres alone miss of each row. */
@@ -149,7 +150,9 @@ static lgp_status condition_on_centres(conditioning *job, lgp_workspace *workspa
         nuggets[i] = exp(scalars[LGP_LOG_NUGGET]) * row->noise +
                      lgp_square(DOUBTED_MISS * row->y) / (scalars[LGP_SIGNAL] + LGP_TINY);
     }
-    LGP_TRY(lgp_surface_factor(surface, workspace->simd, &(lgp_nuggets){.own = nuggets}, *factor, error));
+    LGP_TRY(
+        lgp_surface_factor(surface, workspace->simd, &(lgp_nuggets){.own = nuggets}, job->order, *factor, error));
+    if (job->order) lgp_reorder(misses, job->order, count);
     lgp_solve_forward(*factor, count, surface->stride, misses);
     lgp_solve_backward(*factor, count, surface->stride, misses);
     lgp_add_multiple(surface->weights, misses, count, 1);
@@ -179,6 +182,7 @@ lgp_status lgp_condition_process(const lgp_process *process, lgp_runner *runner,
     const size_t count =
         lgp_conditioned_count(process->centres, design->site_count, design->rows - design->fitted_rows);
     lgp_surface_free(surface);
-    conditioning job = {.process = process, .surface = surface};
+    int order[LGP_MOST_CENTRES];
+    conditioning job = {.process = process, .surface = surface, .order = process->for_means ? NULL : order};
     return runner->run_tasks(runner, 1, lgp_factor_cost(count), condition, &job, error);
 }

@@ -4,14 +4,9 @@
 
 #include "core/src/base/blas.h"
 #include "core/src/base/chance.h"
-#include "core/src/base/definite.h"
 
 #define TASK_DRAWS 64
 #define JITTER 1e-10 /* Of each variance. */
-
-/* A covariance rounds as its process does, whose variance may be this far above that at any of the points. Draws
- * there are then wider than the variances say. */
-#define ROUNDING_SCALE 1e6
 
 #define FLOP_SECONDS 4e-11
 #define NORMAL_SECONDS 4e-8
@@ -22,7 +17,6 @@ typedef struct {
     const lgp_drawing *drawing;
     double *factor; /* At first the covariance. */
     int df;
-    double *variances; /* Room for its diagonal. */
 } drawing_job;
 
 static lgp_status factor(void *context, size_t task, lgp_workspace *workspace, lgp_error *error) {
@@ -30,12 +24,6 @@ static lgp_status factor(void *context, size_t task, lgp_workspace *workspace, l
     (void)workspace;
     const drawing_job *job = context;
     const size_t count = job->drawing->count;
-    double greatest = 0;
-    for (size_t i = 0; i < count; i++) {
-        job->variances[i] = job->factor[i * count + i];
-        greatest = fmax(greatest, job->variances[i]);
-    }
-    lgp_make_definite(job->factor, job->variances, count, ROUNDING_SCALE * greatest);
     if (lgp_cholesky(job->factor, count, count)) return LGP_OK;
     return lgp_fail(error, LGP_INVALID, "the points' covariance has no factor, so nothing can be drawn");
 }
@@ -89,8 +77,7 @@ static lgp_status draw_from_covariance(const lgp_stage *stage, const lgp_call *c
     }
 
     lgp_runner *runner = call->runner;
-    drawing_job job = {drawing, belief.covariance, (int)df, lgp_scratch_doubles(scratch, count)};
-    LGP_TRY(lgp_scratch_status(scratch, call->error));
+    drawing_job job = {drawing, belief.covariance, (int)df};
     LGP_TRY(runner->run_tasks(runner, 1, LGP_SHORT_TASK, factor, &job, call->error));
     return runner->run_tasks(runner, lgp_steps_in(drawing->draws, TASK_DRAWS), mixing_cost(count, TASK_DRAWS),
                              draw_some, &job, call->error);

@@ -52,16 +52,31 @@ TEST(a_warp_can_be_the_logarithm_and_rises_everywhere) {
 static double plain_covariance(const lgp_surface *surface, size_t i, const double *q) {
     const lgp_covariance *covariance = &surface->covariance;
     double joint = 0;
+    double product = 1;
     double sum = 0;
     for (size_t k = 0; k < lgp_feature_count(covariance); k++) {
         const double square = lgp_square(surface->features[k * surface->stride + i] - q[k]);
+        const double own = plain_correlation(covariance->kernel, square);
         if (k < covariance->joint) {
             joint += square;
+            product *= own;
         } else {
-            sum += covariance->weights[1 + k - covariance->joint] * plain_correlation(covariance->kernel, square);
+            const double weight = covariance->weights[1 + k - covariance->joint];
+            sum += weight * own;
+            if (covariance->joining == LGP_ANOVA) product *= 1 - weight + weight * own;
         }
     }
-    return sum + covariance->weights[0] * plain_correlation(covariance->kernel, joint);
+    if (covariance->joining == LGP_ANOVA) return product;
+    return sum + covariance->weights[0] *
+                     (covariance->joining == LGP_PRODUCT ? product : plain_correlation(covariance->kernel, joint));
+}
+
+static lgp_form joined_form(int kernel, int joining, bool additive, size_t directions, uint64_t seed) {
+    const bool is_anova = joining == LGP_ANOVA;
+    lgp_form form = random_form(INPUTS, kernel, additive || is_anova, is_anova ? 0 : directions, seed);
+    form.joining = joining;
+    if (is_anova) form.axes = 0;
+    return form;
 }
 
 /* k' K^-1 k, by substitution in a copy of the factor. */
@@ -112,8 +127,9 @@ TEST(correlations_and_variances_match_plain_loops_whatever_the_batch) {
     lgp_design *design = random_design(SITES, INPUTS, 0.1, 1);
     lgp_observation *sites = observe(design);
     FOR_EACH_ISA (isa) {
-        for (int variant = 0; variant < 2 * LGP_KERNEL_COUNT; variant++) {
-            lgp_form form = random_form(INPUTS, variant / 2, variant % 2, (size_t)variant % 3, (uint64_t)variant);
+        for (int variant = 0; variant < 2 * LGP_KERNEL_COUNT * LGP_JOININGS; variant++) {
+            lgp_form form = joined_form(variant / 2 % LGP_KERNEL_COUNT, variant / 2 / LGP_KERNEL_COUNT, variant % 2,
+                                        (size_t)variant % 3, (uint64_t)variant);
             check_surface(*isa, &form, sites);
             free(form.values);
         }
@@ -122,27 +138,44 @@ TEST(correlations_and_variances_match_plain_loops_whatever_the_batch) {
     lgp_design_free(design);
 }
 
+enum { MOST_VALUES = LGP_FORM_SCALARS + (LGP_FIRST_DIRECTION + 2) * INPUTS, ROOT_STRIDE = 8 * LGP_PAD };
+
+static size_t list_places(const lgp_form *form, size_t *places) {
+    size_t count = 0;
+    places[count++] = LGP_LOG_NUGGET;
+    for (size_t row = LGP_WARP; row < LGP_FIRST_DIRECTION + form->directions; row++) {
+        const bool is_of_parts = row == LGP_LOG_PART_RATE || row == LGP_LOG_PART_WEIGHT;
+        if ((row == LGP_LOG_RATE && !form->axes) || (is_of_parts && !form->parts)) continue;
+        for (size_t k = 0; k < INPUTS; k++) places[count++] = (size_t)(lgp_form_row(form, row) + k - form->values);
+    }
+    return count;
+}
+
 static void check_likelihood(const lgp_simd *simd, lgp_form *form, const lgp_observation *sites) {
-    const size_t size = lgp_form_size(INPUTS, form->directions);
     lgp_likelihood likelihood = {.simd = simd, .form = form, .count = SITES};
     lgp_arena arena = {0};
     lgp_likelihood_take(&likelihood, &arena);
-    double *memory = random_values(arena.used / sizeof(double) + 2 * size, 0);
-    double *gradient = memory + arena.used / sizeof(double);
+    double *memory = random_values(arena.used / sizeof(double), 0);
     lgp_likelihood_take(&likelihood, &(lgp_arena){(char *)memory, 0});
     memcpy(likelihood.observations, sites, SITES * sizeof *sites);
-    assert_true(isfinite(lgp_likelihood_loss(&likelihood, gradient)));
+    assert_true(isfinite(lgp_likelihood_loss(&likelihood)));
 
-    const size_t first_free = (size_t)(lgp_form_row(form, LGP_WARP) - form->values);
-    for (size_t at = LGP_LOG_NUGGET; at < size; at = at == LGP_LOG_NUGGET ? first_free : at + 1) {
+    size_t places[MOST_VALUES];
+    double gradient[MOST_VALUES];
+    double *root = random_values((size_t)MOST_VALUES * ROOT_STRIDE, 0);
+    const size_t count = list_places(form, places);
+    lgp_likelihood_differentiate(&likelihood,
+                                 &(lgp_likelihood_slopes){places, count, gradient, root, ROOT_STRIDE, count});
+    for (size_t i = 0; i < count; i++) {
         const double step = 1e-5;
-        form->values[at] += step;
-        const double above = lgp_likelihood_loss(&likelihood, gradient + size);
-        form->values[at] -= 2 * step;
-        const double below = lgp_likelihood_loss(&likelihood, gradient + size);
-        form->values[at] += step;
-        assert_close(gradient[at], (above - below) / (2 * step), 1e-5);
+        form->values[places[i]] += step;
+        const double above = lgp_likelihood_loss(&likelihood);
+        form->values[places[i]] -= 2 * step;
+        const double below = lgp_likelihood_loss(&likelihood);
+        form->values[places[i]] += step;
+        assert_close(gradient[i], (above - below) / (2 * step), 1e-5);
     }
+    free(root);
     free(memory);
 }
 
@@ -156,9 +189,11 @@ TEST(the_likelihoods_gradient_agrees_with_finite_differences) {
     }
     FOR_EACH_ISA (isa) {
         for (int kernel = LGP_GAUSSIAN; kernel <= LGP_MATERN32; kernel++) {
-            lgp_form form = random_form(INPUTS, kernel, kernel != LGP_MATERN52, 2, (uint64_t)kernel);
-            check_likelihood(*isa, &form, sites);
-            free(form.values);
+            for (int joining = 0; joining < LGP_JOININGS; joining++) {
+                lgp_form form = joined_form(kernel, joining, kernel != LGP_MATERN52, 2, (uint64_t)kernel);
+                check_likelihood(*isa, &form, sites);
+                free(form.values);
+            }
         }
     }
     free(sites);

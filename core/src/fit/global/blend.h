@@ -10,8 +10,8 @@ typedef struct {
     double error; /* See lgp_error_of. */
 } lgp_blend;
 
-/* `misses` has `rows` errors for each finalist, in the output's units, and then room for as many more. One member
- * is kept unless an average has clearly less error, and that error is over `negligible`. Only `surface_share` of
- * the squared errors is not noise, and the gain is judged beside that. */
-lgp_blend lgp_choose_blend(const lgp_finalists *finalists, double *misses, size_t rows, double surface_share,
+/* `misses` has `rows` errors for each finalist, in the output's units. One member is kept unless an average
+ * promises clearly less error, and that error is over `negligible`. Only `surface_share` of the squared errors is
+ * not noise, and the gain is judged beside that. */
+lgp_blend lgp_choose_blend(const lgp_finalists *finalists, const double *misses, size_t rows, double surface_share,
                            double negligible);

@@ -1,4 +1,4 @@
-/* A candidate for a global stage, and the climb of its posterior. */
+/* A candidate for a global stage. */
 #pragma once
 #include "core/src/fit/global/likelihood.h"
 #include "core/src/fit/global/training.h"
@@ -35,6 +35,9 @@ lgp_observation *lgp_candidate_observations(const lgp_candidate *candidate, cons
 /* Whether input k's warp is the fit's to choose. */
 bool lgp_may_warp(const lgp_form *form, const lgp_design *design, size_t k);
 
+/* Whether input k's value in that row of the form is free. */
+bool lgp_candidate_fits(const lgp_candidate *candidate, const lgp_design *design, size_t row, size_t k);
+
 /* The values that it fits, beside the nugget. */
 size_t lgp_candidate_parameters(const lgp_candidate *candidate, const lgp_design *design);
 
@@ -51,10 +54,13 @@ typedef struct {
     bool keeps_shift;
 } lgp_climb_terms;
 
+size_t lgp_count_observations(const lgp_candidate *candidate, const lgp_training *training, lgp_climb_terms terms);
+
+/* Fills the likelihood's, at the candidate's shift. `pulls`, unless NULL, gets each one's: see lgp_shifted. */
+void lgp_take_observations(const lgp_likelihood *likelihood, const lgp_candidate *candidate,
+                           const lgp_training *training, lgp_climb_terms terms, double *pulls);
+
 /* Lays out a likelihood in the workspace, with `spare` further values, to which *spare_room points. */
 lgp_status lgp_candidate_likelihood(lgp_candidate *candidate, const lgp_training *training, lgp_climb_terms terms,
                                     size_t spare, lgp_workspace *workspace, lgp_likelihood *likelihood,
                                     double **spare_room, lgp_error *error);
-
-lgp_status lgp_candidate_climb(lgp_candidate *candidate, const lgp_training *training, lgp_climb_terms terms,
-                               lgp_workspace *workspace, lgp_error *error);

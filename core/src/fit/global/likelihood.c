@@ -36,6 +36,8 @@ void lgp_likelihood_take(lgp_likelihood *likelihood, lgp_arena *arena) {
     for (size_t i = 0; i < LGP_COUNT(by_feature); i++) *by_feature[i] = lgp_take_doubles(arena, features + 1);
     likelihood->observations = lgp_take(arena, count, sizeof *likelihood->observations);
     likelihood->warped = lgp_take_doubles(arena, stride * form->inputs);
+    likelihood->by_warp = lgp_take_doubles(arena, stride * form->inputs);
+    likelihood->by_value = lgp_take_doubles(arena, lgp_form_size(form->inputs, form->directions));
     likelihood->matrix = lgp_take_doubles(arena, stride * stride);
     likelihood->correlations = lgp_take_doubles(arena, stride * stride);
     likelihood->slopes = lgp_take_doubles(arena, features * stride);
@@ -118,17 +120,33 @@ static double profile(lgp_likelihood *likelihood, replicate_sums replicates) {
     return 0.5 * (freedom * log(signal) + log_det + replicates.count * scalars[LGP_LOG_NUGGET]);
 }
 
+static void clear_slopes(const lgp_likelihood *likelihood) {
+    const size_t features = lgp_form_features(likelihood->form);
+    memset(likelihood->slopes, 0, features * likelihood->surface.stride * sizeof(double));
+    memset(likelihood->weight_slopes, 0, (features + 1) * sizeof(double));
+}
+
+/* Adds to the slopes those of the sum over i of weights[i] K(i, j). It begins at `top`, a multiple of LGP_PAD. */
+static void pull_on_column(const lgp_likelihood *likelihood, size_t j, size_t top, const double *weights) {
+    const lgp_surface *surface = &likelihood->surface;
+    const lgp_centres below = lgp_surface_centres(surface, top);
+    const lgp_pull pull = {likelihood->correlations + j * surface->stride + top, likelihood->at_query,
+                           likelihood->slopes + top, likelihood->weight_slopes, likelihood->scratch};
+    lgp_surface_centre(surface, j, likelihood->q);
+    likelihood->simd->pull(&below, likelihood->q, weights + top, &pull);
+    for (size_t k = 0; k < lgp_form_features(likelihood->form); k++)
+        likelihood->slopes[k * surface->stride + j] += likelihood->at_query[k];
+}
+
 /* A change dK moves the loss by half the sum of W dK, where W = K^-1 - ones ones' - weights weights' / signal. This
  * sums what lies below the diagonal into the slopes, and returns the diagonal's slope by the log of the nugget. */
 static double pull_on_features(lgp_likelihood *likelihood) {
     const lgp_surface *surface = &likelihood->surface;
     const size_t count = surface->count;
     const size_t stride = surface->stride;
-    const size_t features = lgp_form_features(likelihood->form);
     const double *ones = likelihood->ones;
     double *w = likelihood->column;
-    memset(likelihood->slopes, 0, features * stride * sizeof(double));
-    memset(likelihood->weight_slopes, 0, (features + 1) * sizeof(double));
+    clear_slopes(likelihood);
     memset(w, 0, stride * sizeof *w);
 
     double by_nugget = 0;
@@ -143,14 +161,7 @@ static double pull_on_features(lgp_likelihood *likelihood) {
             by_nugget += w[i] * lgp_shared_nugget(likelihood->form, &likelihood->observations[i]);
         squared_errors += lgp_square(surface->weights[j] / inverse[j]);
         w[j] = 0;
-
-        const size_t top = j / LGP_PAD * LGP_PAD;
-        const lgp_centres below = lgp_surface_centres(surface, top);
-        const lgp_pull pull = {likelihood->correlations + j * stride + top, likelihood->at_query,
-                               likelihood->slopes + top, likelihood->weight_slopes, likelihood->scratch};
-        lgp_surface_centre(surface, j, likelihood->q);
-        likelihood->simd->pull(&below, likelihood->q, w + top, &pull);
-        for (size_t k = 0; k < features; k++) likelihood->slopes[k * stride + j] += likelihood->at_query[k];
+        pull_on_column(likelihood, j, j / LGP_PAD * LGP_PAD, w);
     }
     likelihood->error = sqrt(squared_errors / (double)count);
     return by_nugget;
@@ -191,47 +202,110 @@ static double slope_by_warp(const lgp_bend *bend, double input, double warped) {
     return ((1 + bend->growth) * u / (1 + bend->growth * u) - value) / bend->a;
 }
 
+static void differentiate_warps(const lgp_likelihood *likelihood) {
+    const size_t stride = likelihood->surface.stride;
+    for (size_t k = 0; k < likelihood->form->inputs; k++) {
+        const lgp_bend bend = lgp_bend_of(likelihood->form, k);
+        for (size_t i = 0, at = k * stride; i < stride; i++, at++)
+            likelihood->by_warp[at] =
+                i < likelihood->count
+                    ? slope_by_warp(&bend, likelihood->observations[i].inputs[k], likelihood->warped[at])
+                    : 0;
+    }
+}
+
+static double slope_along(const lgp_likelihood *likelihood, size_t feature, const double *change) {
+    const size_t stride = likelihood->surface.stride;
+    return likelihood->simd->dot(likelihood->slopes + feature * stride, change, stride);
+}
+
 static void differentiate_input(const lgp_likelihood *likelihood, size_t k, const lgp_form *gradient) {
     const lgp_form *form = likelihood->form;
-    const size_t stride = likelihood->surface.stride;
-    const lgp_simd *simd = likelihood->simd;
-    const lgp_bend bend = lgp_bend_of(form, k);
-    const double *warped = likelihood->warped + k * stride;
-    double *by_warp = likelihood->scratch;
-    for (size_t i = 0; i < stride; i++)
-        by_warp[i] =
-            i < likelihood->count ? slope_by_warp(&bend, likelihood->observations[i].inputs[k], warped[i]) : 0;
+    const size_t first = k * likelihood->surface.stride;
+    if (form->axes) lgp_form_row(gradient, LGP_LOG_RATE)[k] = slope_by_log_rate(likelihood, k);
+    for (size_t r = 0; r < form->directions; r++)
+        lgp_form_row(gradient, LGP_FIRST_DIRECTION + r)[k] =
+            slope_along(likelihood, form->axes + r, likelihood->warped + first);
+    if (likelihood->fixes_warps) return;
 
-    /* Of the loss by the warp, through each feature that the input is in. */
+    /* By the warp, through each feature that the input is in. */
     double *through = likelihood->at_query;
-    if (form->axes) {
-        lgp_form_row(gradient, LGP_LOG_RATE)[k] = slope_by_log_rate(likelihood, k);
-        through[k] = simd->dot(likelihood->slopes + k * stride, by_warp, stride);
-    }
-    for (size_t r = 0; r < form->directions; r++) {
-        const double *slopes = likelihood->slopes + (form->axes + r) * stride;
-        lgp_form_row(gradient, LGP_FIRST_DIRECTION + r)[k] = simd->dot(slopes, warped, stride);
-        through[form->axes + r] = simd->dot(slopes, by_warp, stride);
-    }
-    const size_t part = form->axes + form->directions + k;
-    if (form->parts) through[part] = simd->dot(likelihood->slopes + part * stride, by_warp, stride);
+    const double *by_warp = likelihood->by_warp + first;
+    const size_t first_part = form->axes + form->directions;
+    if (form->axes) through[k] = slope_along(likelihood, k, by_warp);
+    for (size_t feature = form->axes; feature < first_part; feature++)
+        through[feature] = slope_along(likelihood, feature, by_warp);
+    if (form->parts) through[first_part + k] = slope_along(likelihood, first_part + k, by_warp);
     lgp_form_row(gradient, LGP_WARP)[k] = lgp_form_gather(form, through, 1, k);
 }
 
-double lgp_likelihood_loss(lgp_likelihood *likelihood, double *gradient) {
-    const lgp_form *form = likelihood->form;
-    if (!factor(likelihood)) return INFINITY;
-    const replicate_sums replicates = sum_replicates(likelihood);
-    const double loss = profile(likelihood, replicates);
-    lgp_invert_by_factor(likelihood->matrix, likelihood->count, likelihood->surface.stride);
-
-    memset(gradient, 0, lgp_form_size(form->inputs, form->directions) * sizeof *gradient);
-    gradient[LGP_LOG_NUGGET] =
-        pull_on_features(likelihood) + 0.5 * (replicates.count - replicates.squares / form->values[LGP_SIGNAL]);
-    const lgp_form by_row = {.inputs = form->inputs, .values = gradient};
+/* From the slopes along the features to those by the wanted values after the nugget, `step` apart. */
+static void gather_slopes(const lgp_likelihood *likelihood, const lgp_likelihood_slopes *wanted, double *out,
+                          size_t step) {
+    const lgp_form by_row = {.inputs = likelihood->form->inputs, .values = likelihood->by_value};
     differentiate_parts(likelihood, &by_row);
-    for (size_t k = 0; k < form->inputs; k++) differentiate_input(likelihood, k, &by_row);
-    return loss;
+    for (size_t k = 0; k < by_row.inputs; k++) differentiate_input(likelihood, k, &by_row);
+    for (size_t i = 1; i < wanted->count; i++) out[i * step] = likelihood->by_value[wanted->places[i]];
+}
+
+/* Each value's column becomes dK times the weights. */
+static void move_means(const lgp_likelihood *likelihood, const lgp_likelihood_slopes *wanted) {
+    const lgp_surface *surface = &likelihood->surface;
+    for (size_t j = 0; j < surface->count; j++) {
+        double *column = likelihood->correlations + j * surface->stride;
+        for (size_t i = 0; i < j; i++) column[i] = likelihood->correlations[i * surface->stride + j];
+        clear_slopes(likelihood);
+        pull_on_column(likelihood, j, 0, surface->weights);
+        gather_slopes(likelihood, wanted, wanted->root + j, wanted->stride);
+        wanted->root[j] = nugget_at(likelihood, j) * surface->weights[j];
+    }
+}
+
+/* Takes from each column what the level and the signal would follow, and whitens it. */
+static void inform(const lgp_likelihood *likelihood, const lgp_likelihood_slopes *wanted,
+                   replicate_sums replicates) {
+    const size_t count = likelihood->count;
+    const double *scalars = likelihood->form->values;
+    const double squares = scalars[LGP_SIGNAL] * ((double)count - 1 + replicates.count);
+    double root_precision = 0;
+    for (size_t i = 0; i < count; i++) root_precision += likelihood->ones[i];
+    for (size_t c = 0; c < wanted->columns; c++) {
+        double *column = wanted->root + c * wanted->stride;
+        memset(column + count, 0, (wanted->stride - count) * sizeof *column);
+        const double of_replicates = c == 0 ? replicates.squares : 0;
+        const double to_level =
+            likelihood->simd->dot(column, likelihood->ones, likelihood->surface.stride) / root_precision;
+        const double to_signal =
+            (likelihood->simd->dot(column, likelihood->surface.weights, likelihood->surface.stride) +
+             of_replicates) /
+            squares;
+        const double unit = (c < wanted->count ? M_SQRT1_2 : -1) / sqrt(scalars[LGP_SIGNAL]);
+        for (size_t i = 0; i < count; i++)
+            column[i] =
+                unit * (column[i] - to_level - to_signal * (likelihood->observations[i].y - scalars[LGP_LEVEL]));
+        column[count] = unit * sqrt(replicates.squares) * ((c == 0) - to_signal);
+    }
+    lgp_blas_enter();
+    cblas_dtrmm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasNonUnit, (blasint)count,
+                (blasint)wanted->columns, 1, likelihood->matrix, (blasint)likelihood->surface.stride, wanted->root,
+                (blasint)wanted->stride);
+    lgp_blas_leave();
+}
+
+double lgp_likelihood_loss(lgp_likelihood *likelihood) {
+    return factor(likelihood) ? profile(likelihood, sum_replicates(likelihood)) : INFINITY;
+}
+
+void lgp_likelihood_differentiate(lgp_likelihood *likelihood, const lgp_likelihood_slopes *slopes) {
+    const replicate_sums replicates = sum_replicates(likelihood);
+    if (!likelihood->fixes_warps) differentiate_warps(likelihood);
+    move_means(likelihood, slopes);
+    lgp_invert_factor(likelihood->matrix, likelihood->count, likelihood->surface.stride);
+    inform(likelihood, slopes, replicates);
+    lgp_square_inverse_factor(likelihood->matrix, likelihood->count, likelihood->surface.stride);
+    slopes->gradient[0] = pull_on_features(likelihood) +
+                          0.5 * (replicates.count - replicates.squares / likelihood->form->values[LGP_SIGNAL]);
+    gather_slopes(likelihood, slopes, slopes->gradient, 1);
 }
 
 void lgp_likelihood_mean_slopes(lgp_likelihood *likelihood, double *slopes) {

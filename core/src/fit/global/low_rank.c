@@ -33,7 +33,7 @@ static lgp_status factor_centres(void *context, size_t index, lgp_workspace *wor
     least_squares *problem = context;
     for (size_t i = 0; i < problem->surface.count; i++)
         lgp_surface_place(&problem->surface, i, problem->terms->observations[i].inputs);
-    LGP_TRY(lgp_surface_factor(&problem->surface, workspace->simd, NULL, problem->factor, error));
+    LGP_TRY(lgp_surface_factor(&problem->surface, workspace->simd, NULL, NULL, problem->factor, error));
     return LGP_OK;
 }
 

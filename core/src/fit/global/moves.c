@@ -15,7 +15,6 @@
 #define LEAST_PART_WEIGHT 1e-9
 #define SHARP_RATE 12
 #define ROUGHER_RATE 0.7 /* A rougher kernel makes the same surface at a lower rate. */
-#define NEW_DIRECTIONS 3
 
 static double short_rate(const lgp_move_setting *setting) {
     return pow((double)setting->count, 1 / (double)setting->training->design->inputs) / SHORT_SPACINGS;
@@ -28,9 +27,9 @@ static bool any_warp_reaches(const lgp_form *form, const lgp_design *design, dou
     return false;
 }
 
-static size_t further_directions(const lgp_form *form) {
-    if (form->axes == 0 || form->inputs < 2 || form->inputs > LGP_MOST_TURNED_INPUTS) return 0;
-    return lgp_least(NEW_DIRECTIONS, lgp_least(form->inputs - 1, LGP_MOST_DIRECTIONS) - form->directions);
+static bool has_room_for_a_direction(const lgp_form *form) {
+    return form->axes > 0 && form->inputs <= LGP_MOST_TURNED_INPUTS &&
+           form->directions < lgp_least(form->inputs - 1, LGP_MOST_DIRECTIONS);
 }
 
 bool lgp_move_applies(lgp_move move, const lgp_candidate *candidate, const lgp_move_setting *setting) {
@@ -50,7 +49,7 @@ bool lgp_move_applies(lgp_move move, const lgp_candidate *candidate, const lgp_m
     case LGP_TO_ANOVA: return form->inputs > 1 && form->inputs <= MOST_PARTS;
     case LGP_ADD_GENTLE_PARTS:
     case LGP_ADD_SHARP_PARTS: return form->parts == 0 && form->inputs <= MOST_PARTS;
-    case LGP_ADD_DIRECTIONS: return further_directions(form) > 0;
+    case LGP_ADD_DIRECTION: return has_room_for_a_direction(form);
     case LGP_SMOOTHER: return form->kernel > LGP_GAUSSIAN;
     case LGP_ROUGHER: return form->kernel < LGP_MATERN32;
     case LGP_GO_ON: return !candidate->converged;
@@ -132,20 +131,19 @@ static void to_anova(lgp_candidate *candidate) {
     candidate->warped = true;
 }
 
-/* Each new direction takes the rate that the axes have along it, and the axes keep half of theirs. */
-static void hand_over_rates(lgp_form *form, size_t first, size_t count) {
+/* The new direction takes the rate that the axes have along it, and the axes keep half of theirs. */
+static void hand_over_rates(lgp_form *form, double *direction) {
     double *log_rates = lgp_form_row(form, LGP_LOG_RATE);
-    for (size_t r = first; r < first + count; r++) {
-        double *direction = lgp_form_row(form, LGP_FIRST_DIRECTION + r);
-        double squares = lgp_square(LIVE_RATE);
-        for (size_t k = 0; k < form->inputs; k++) squares += lgp_square(direction[k] * exp(log_rates[k]));
-        for (size_t k = 0; k < form->inputs; k++) direction[k] *= sqrt(squares);
+    double squares = lgp_square(LIVE_RATE);
+    for (size_t k = 0; k < form->inputs; k++) squares += lgp_square(direction[k] * exp(log_rates[k]));
+    for (size_t k = 0; k < form->inputs; k++) {
+        direction[k] *= sqrt(squares);
+        log_rates[k] -= M_LN2;
     }
-    for (size_t k = 0; k < form->inputs; k++) log_rates[k] -= M_LN2;
 }
 
-static lgp_status add_directions(lgp_candidate *candidate, const lgp_move_setting *setting,
-                                 lgp_workspace *workspace, lgp_error *error) {
+static lgp_status add_direction(lgp_candidate *candidate, const lgp_move_setting *setting, lgp_workspace *workspace,
+                                lgp_error *error) {
     lgp_form *form = &candidate->form;
     const size_t inputs = form->inputs;
     const size_t size = lgp_form_size(inputs, LGP_MOST_DIRECTIONS);
@@ -154,15 +152,14 @@ static lgp_status add_directions(lgp_candidate *candidate, const lgp_move_settin
     LGP_TRY(lgp_candidate_likelihood(candidate, setting->training,
                                      (lgp_climb_terms){setting->count, LGP_EVERY_FOLD, 1, true},
                                      size + setting->count * inputs, workspace, &likelihood, &room, error));
-    if (!isfinite(lgp_likelihood_loss(&likelihood, room))) return LGP_OK;
+    if (!isfinite(lgp_likelihood_loss(&likelihood))) return LGP_OK;
 
     const size_t had = form->directions;
-    const size_t added = further_directions(form);
     lgp_likelihood_mean_slopes(&likelihood, room + size);
-    LGP_TRY(lgp_principal_directions(room + size, setting->count, inputs, had + added, room, error));
-    memcpy(lgp_form_row(form, LGP_FIRST_DIRECTION + had), room + had * inputs, added * inputs * sizeof *room);
-    form->directions += added;
-    hand_over_rates(form, had, added);
+    LGP_TRY(lgp_principal_directions(room + size, setting->count, inputs, had + 1, room, error));
+    double *direction = lgp_form_row(form, LGP_FIRST_DIRECTION + form->directions++);
+    memcpy(direction, room + had * inputs, inputs * sizeof *room);
+    hand_over_rates(form, direction);
     return LGP_OK;
 }
 
@@ -170,7 +167,7 @@ lgp_status lgp_make_move(lgp_move move, lgp_candidate *candidate, const lgp_move
                          lgp_workspace *workspace, lgp_error *error) {
     lgp_form *form = &candidate->form;
     const bool keeps_the_fit =
-        move == LGP_GO_ON || move == LGP_ADD_DIRECTIONS || move == LGP_ADD_GENTLE_PARTS || move == LGP_FREE_WARPS;
+        move == LGP_GO_ON || move == LGP_ADD_DIRECTION || move == LGP_ADD_GENTLE_PARTS || move == LGP_FREE_WARPS;
     if (!keeps_the_fit) form->values[LGP_LOG_NUGGET] = fmax(form->values[LGP_LOG_NUGGET], log(LIVE_NUGGET));
     if (move == LGP_LOG_OUTPUT || move == LGP_LOG_BOTH) candidate->scale = LGP_LOGGED;
     switch (move) {
@@ -185,7 +182,7 @@ lgp_status lgp_make_move(lgp_move move, lgp_candidate *candidate, const lgp_move
     case LGP_TO_ANOVA: to_anova(candidate); break;
     case LGP_ADD_GENTLE_PARTS: add_gentle_parts(candidate); break;
     case LGP_ADD_SHARP_PARTS: add_sharp_parts(form); break;
-    case LGP_ADD_DIRECTIONS: return add_directions(candidate, setting, workspace, error);
+    case LGP_ADD_DIRECTION: return add_direction(candidate, setting, workspace, error);
     case LGP_SMOOTHER:
         form->kernel--;
         if (form->kernel == LGP_GAUSSIAN && form->joining == LGP_PRODUCT) form->joining = LGP_RADIAL;

@@ -22,7 +22,7 @@ typedef enum {
     /* Growth. */
     LGP_ADD_GENTLE_PARTS,
     LGP_ADD_SHARP_PARTS,
-    LGP_ADD_DIRECTIONS,
+    LGP_ADD_DIRECTION,
     LGP_SMOOTHER,
     LGP_ROUGHER,
     LGP_GO_ON, /* A climb that ran out of evaluations. */

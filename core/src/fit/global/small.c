@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "core/src/base/scores.h"
 #include "core/src/fit/coverage.h"
 #include "core/src/fit/global/blend.h"
 #include "core/src/fit/global/noise.h"
@@ -25,6 +26,7 @@
 #define POLISH_SHARE 0.6
 
 #define QUICK_FINALISTS 2
+#define MOST_WIDENING 100       /* Of a finalist's errors. */
 #define LEAST_UNEVEN_NOISE 1e-4 /* Of the output's spread. Errors below it are not worth a model of their own. */
 
 /* The plain model must have less than this share of the error, after allowing for its flattery. */
@@ -43,7 +45,7 @@ typedef struct {
     lgp_finalists finalists;
     lgp_holdout holdout;
     lgp_left_out *results; /* By finalist, and then by row of the holdout. */
-    double *numbers;       /* As many, and as many more as the holdout has rows. */
+    double *numbers;       /* As many. */
     lgp_blend blend;
     lgp_error *error;
 } small_fit;
@@ -84,15 +86,31 @@ static lgp_status leave_out(const small_fit *fit, lgp_company company, const boo
     return lgp_try_finalists(&fit->finalists, fit->problem, &fit->training, rows, fit->results, fit->error);
 }
 
+/* On a log scale, a few deviations may reach far above every row. Then a finalist expects larger errors than it was
+ * lucky to make, and its errors count as that large. */
+static void weigh_misses(const small_fit *fit, size_t finalist) {
+    const size_t rows = fit->holdout.work.count;
+    const lgp_left_out *results = fit->results + finalist * rows;
+    const lgp_link link = link_of(fit, finalist);
+    double *misses = fit->numbers + finalist * rows;
+    lgp_miss_sums made = {0};
+    lgp_miss_sums expected = {0};
+    for (size_t i = 0; i < rows; i++) {
+        misses[i] = fit->holdout.truth[i] - lgp_link_mean(&link, results[i].mean, results[i].noise_variance);
+        lgp_add_miss(&made, misses[i]);
+        const double variance = lgp_user_variance(&link.map, results[i].surface_variance);
+        const double mean = lgp_lognormal_mean(lgp_user_mean(&link.map, results[i].mean), variance);
+        lgp_expect_miss(&expected, link.scale.logarithmic ? lgp_lognormal_covariance(mean, mean, variance) : 0);
+    }
+    const double flattered = sqrt(lgp_finalist_flattery(&fit->finalists, finalist, &fit->training));
+    const double widening =
+        lgp_clamp(lgp_error_of(expected) / (lgp_error_of(made) + LGP_TINY), flattered, MOST_WIDENING);
+    for (size_t i = 0; i < rows; i++) misses[i] *= widening;
+}
+
 static void choose_blend(small_fit *fit) {
     const size_t rows = fit->holdout.work.count;
-    for (size_t finalist = 0; finalist < fit->finalists.count; finalist++) {
-        const lgp_link link = link_of(fit, finalist);
-        const double widening = sqrt(lgp_finalist_flattery(&fit->finalists, finalist, &fit->training));
-        for (size_t i = 0, at = finalist * rows; i < rows; i++, at++)
-            fit->numbers[at] = widening * (fit->holdout.truth[i] - lgp_link_mean(&link, fit->results[at].mean,
-                                                                                 fit->results[at].noise_variance));
-    }
+    for (size_t finalist = 0; finalist < fit->finalists.count; finalist++) weigh_misses(fit, finalist);
     double surface = LGP_TINY;
     double noise = 0;
     for (size_t i = 0; i < rows; i++) {
@@ -181,7 +199,7 @@ static lgp_status choose(small_fit *fit) {
     const lgp_fit_problem *problem = fit->problem;
     const size_t rows = lgp_least(problem->sample_count, lgp_leave_out_limit(problem->design));
     fit->results = malloc(LGP_FINALISTS * rows * sizeof *fit->results);
-    fit->numbers = malloc((LGP_FINALISTS + 1) * rows * sizeof *fit->numbers);
+    fit->numbers = malloc(LGP_FINALISTS * rows * sizeof *fit->numbers);
     if (!fit->results || !fit->numbers) return lgp_no_memory(fit->error);
     LGP_TRY(lgp_predict_held_out(problem, rows, NULL, &fit->holdout, fit->error));
     const double plain_error = lgp_holdout_error(&fit->holdout);

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "core/src/fit/global/climb.h"
 #include "core/src/fit/global/moves.h"
 
 #define USUAL_EVALUATIONS 1000 /* Of a whole search, as it is planned. */
@@ -67,14 +68,18 @@ static lgp_status try_move(void *context, size_t i, lgp_workspace *workspace, lg
 #define MOVE(name) (1U << (name))
 #define STARTS (MOVE(LGP_START_EVEN) | MOVE(LGP_START_PLAIN) | MOVE(LGP_START_SHORT))
 #define SCALES (MOVE(LGP_FREE_WARPS) | MOVE(LGP_LOG_INPUTS) | MOVE(LGP_LOG_OUTPUT) | MOVE(LGP_LOG_BOTH))
-#define FAMILIES (MOVE(LGP_TO_PRODUCT) | MOVE(LGP_TO_ANOVA) | MOVE(LGP_ADD_SHARP_PARTS) | MOVE(LGP_ADD_DIRECTIONS))
+#define FAMILIES (MOVE(LGP_TO_PRODUCT) | MOVE(LGP_TO_ANOVA) | MOVE(LGP_ADD_SHARP_PARTS) | MOVE(LGP_ADD_DIRECTION))
 #define GROWTH                                                                                                     \
-    (MOVE(LGP_ADD_DIRECTIONS) | MOVE(LGP_ADD_GENTLE_PARTS) | MOVE(LGP_FREE_WARPS) | MOVE(LGP_SMOOTHER) |           \
+    (MOVE(LGP_ADD_DIRECTION) | MOVE(LGP_ADD_GENTLE_PARTS) | MOVE(LGP_FREE_WARPS) | MOVE(LGP_SMOOTHER) |            \
      MOVE(LGP_ROUGHER) | MOVE(LGP_SHIFT_OUTPUT) | MOVE(LGP_GO_ON))
 
 static bool are_of_one_family(const lgp_candidate *a, const lgp_candidate *b) {
     return a->scale == b->scale && a->form.joining == b->form.joining && a->form.parts == b->form.parts &&
            a->form.directions == b->form.directions;
+}
+
+static bool are_alike(const lgp_candidate *a, const lgp_candidate *b) {
+    return are_of_one_family(a, b) && a->form.kernel == b->form.kernel;
 }
 
 static double score_of(const structure_search *search, const lgp_candidate *candidate) {
@@ -85,9 +90,7 @@ static double score_of(const structure_search *search, const lgp_candidate *cand
 static void enter(structure_search *search, const lgp_candidate *trial) {
     lgp_candidate *leaders = search->leaders;
     size_t at = 0;
-    while (at < search->leader_count &&
-           !(are_of_one_family(&leaders[at], trial) && leaders[at].form.kernel == trial->form.kernel))
-        at++;
+    while (at < search->leader_count && !are_alike(&leaders[at], trial)) at++;
     if (at == MOST_LEADERS) at--;
     if (at < search->leader_count && !(score_of(search, trial) < score_of(search, &leaders[at]))) return;
     if (at == search->leader_count) search->leader_count++;
@@ -169,7 +172,7 @@ static size_t list_finalists(const structure_search *search, lgp_candidate *fina
         const lgp_candidate *leader = &search->leaders[i];
         if (has_its_family(finalists, count, leader)) continue;
         lgp_candidate_assign(&finalists[count], leader);
-        if (leader->loss == search->start->loss) has_start = true;
+        has_start = has_start || (are_alike(leader, search->start) && leader->warped == search->start->warped);
         if (leader->scale == LGP_LOGGED && !logged) logged = leader;
         if (leader->scale == LGP_LOGGED) finalists[count].shift = logged->shift;
         count++;

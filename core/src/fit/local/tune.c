@@ -23,6 +23,7 @@
 #define NUGGET_MARGIN 0.99
 #define SCALE_MARGIN 0.98
 #define SIZE_MARGIN 0.995
+#define KERNEL_MARGIN 0.9 /* A rougher kernel is slower too. */
 
 #define NUGGET_STEP 10
 #define NUGGET_STEPS 3
@@ -194,10 +195,19 @@ static lgp_status search_scales(tuning_state *tuning) {
     return search_nugget(tuning);
 }
 
+/* The likelihood takes a rare, sharp feature for outliers, and then favours a kernel that cannot follow it. */
+static lgp_status try_rougher(tuning_state *tuning) {
+    lgp_local_model model = tuning->best;
+    if (model.kernel != LGP_GAUSSIAN || tuning->scale_trials_left == 0) return LGP_OK;
+    model.kernel = LGP_MATERN52;
+    return attempt(tuning, model, KERNEL_MARGIN, NULL);
+}
+
 static lgp_status search_nugget_and_scales(tuning_state *tuning) {
     LGP_TRY(rebuild_tree(tuning));
     LGP_TRY(
         start_from(tuning, lgp_sized_model(tuning->best, tuning->problem->design, SEARCH_SIZE, SEARCH_BREADTH)));
+    LGP_TRY(try_rougher(tuning));
     LGP_TRY(search_nugget(tuning));
     return search_scales(tuning);
 }
