@@ -13,6 +13,7 @@
 /* Each parameter hides this many sites' worth of squared error. Folds hide less, but start from the whole fit. */
 #define FLATTERY 2
 #define FOLDS_FLATTERY 0.7
+#define DIRECTION_FLATTERY 2 /* What a value of a direction counts beyond that. A fold keeps the ridge that all the sites found. */
 #define ROUNDING_NUGGET 1e-10 /* One below this stands for rounding, and not for noise. */
 
 lgp_status lgp_finalists_open(lgp_finalists *finalists, size_t inputs, lgp_error *error) {
@@ -123,6 +124,7 @@ lgp_status lgp_try_finalists(const lgp_finalists *finalists, const lgp_fit_probl
 }
 
 double lgp_finalist_flattery(const lgp_finalists *finalists, size_t i, const lgp_training *training) {
-    const double parameters = (double)lgp_candidate_parameters(&finalists->candidates[i], training->design);
+    const lgp_candidate *candidate = &finalists->candidates[i];
+    const double parameters = (double)lgp_candidate_parameters(candidate, training->design) + DIRECTION_FLATTERY * (double)(candidate->form.directions * candidate->form.inputs);
     return 1 + (finalists->has_folds[i] ? FOLDS_FLATTERY : FLATTERY) * parameters / (double)training->count;
 }

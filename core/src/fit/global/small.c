@@ -25,6 +25,10 @@
 #define SECOND_SEARCH_SHARE 0.15 /* Under noise that varies. */
 #define POLISH_SHARE 0.6
 
+/* Each fitted parameter follows the noise of about this many rows, and so moves the surface. */
+#define FOLLOWED_ROWS 0.4
+#define MOST_FOLLOWED 0.5
+
 #define QUICK_FINALISTS 2
 #define MOST_WIDENING 100       /* Of a finalist's errors. */
 #define LEAST_UNEVEN_NOISE 1e-4 /* Of the output's spread. Errors below it are not worth a model of their own. */
@@ -155,6 +159,14 @@ static lgp_status calibrate(const small_fit *fit, lgp_global_factors *factors) {
     return LGP_OK;
 }
 
+/* The share of the noise's variance that is doubt about the surface. */
+static double misfit_of(const small_fit *fit, const lgp_candidate *candidate, lgp_global_factors factors) {
+    const lgp_design *design = fit->problem->design;
+    if (design->row_noise) return 0;
+    const double followed = FOLLOWED_ROWS * (double)lgp_candidate_parameters(candidate, design) / (double)design->rows;
+    return factors.misfit + (1 - factors.misfit) * fmin(followed, MOST_FOLLOWED);
+}
+
 /* NULL if memory is short. */
 static lgp_stage *member_stage(const small_fit *fit, size_t member, lgp_global_factors factors) {
     const lgp_finalists *finalists = &fit->finalists;
@@ -164,7 +176,7 @@ static lgp_stage *member_stage(const small_fit *fit, size_t member, lgp_global_f
     global->surface_factor =
         factors.surface * fit->problem->flattery * lgp_finalist_flattery(finalists, finalist, &fit->training);
     global->noise_factor = factors.noise;
-    global->misfit = fit->problem->design->row_noise ? 0 : factors.misfit;
+    global->misfit = misfit_of(fit, &finalists->candidates[finalist], factors);
     global->for_means = member > 0;
     for (size_t fold = 0; finalists->has_folds[finalist] && fold < LGP_FOLDS; fold++) {
         if (lgp_form_copy(&global->folds[fold], &lgp_folds_of(finalists, finalist)[fold].form, NULL) == LGP_OK)
