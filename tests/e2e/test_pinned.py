@@ -149,7 +149,9 @@ def test_fits_and_answers_are_the_pinned_ones(tmp_path, isa, stored):
     pins = json.loads((RELEASED if stored else PINS).read_text())
     bits, means = results(tmp_path, isa, stored)
     for case, (mean, deviation) in pins["means"].items():
-        assert means[case][0] == pytest.approx(mean, abs=3 * deviation), case
+        # A fresh fit may find another structure on another instruction set, and then each has its own doubt.
+        apart = deviation if stored else math.hypot(deviation, means[case][1])
+        assert means[case][0] == pytest.approx(mean, abs=3 * apart), case
     if toolchain() == pins["toolchain"] and isa in pins["bits"]:
         assert bits == pins["bits"][isa]
 

@@ -13,8 +13,8 @@
 /* Each parameter hides this many sites' worth of squared error. Folds hide less, but start from the whole fit. */
 #define FLATTERY 2
 #define FOLDS_FLATTERY 0.7
-#define DIRECTION_FLATTERY 2 /* What a value of a direction counts beyond that. A fold keeps the ridge that all the sites found. */
-#define ROUNDING_NUGGET 1e-10 /* One below this stands for rounding, and not for noise. */
+#define DIRECTION_FLATTERY                                                                                         \
+    2 /* What a value of a direction counts beyond that. A fold keeps the ridge that all the sites found. */
 
 lgp_status lgp_finalists_open(lgp_finalists *finalists, size_t inputs, lgp_error *error) {
     finalists->candidates = lgp_candidates_new((size_t)LGP_FINALISTS * (1 + LGP_FOLDS), inputs);
@@ -33,7 +33,7 @@ static int affordable_evaluations(const lgp_form *form, size_t count, double sec
 /* Without noise, only rounding limits how well a site foretells a near one. The likelihood would then choose
  * whatever rounds least, rather than what predicts between the sites. */
 static lgp_training sites_for(const lgp_candidate *candidate, lgp_training training, size_t apart) {
-    if (candidate->form.values[LGP_LOG_NUGGET] < log(ROUNDING_NUGGET)) training.count = apart;
+    if (lgp_has_no_noise(&candidate->form)) training.count = apart;
     return training;
 }
 
@@ -125,6 +125,7 @@ lgp_status lgp_try_finalists(const lgp_finalists *finalists, const lgp_fit_probl
 
 double lgp_finalist_flattery(const lgp_finalists *finalists, size_t i, const lgp_training *training) {
     const lgp_candidate *candidate = &finalists->candidates[i];
-    const double parameters = (double)lgp_candidate_parameters(candidate, training->design) + DIRECTION_FLATTERY * (double)(candidate->form.directions * candidate->form.inputs);
+    const double parameters = (double)lgp_candidate_parameters(candidate, training->design) +
+                              DIRECTION_FLATTERY * (double)(candidate->form.directions * candidate->form.inputs);
     return 1 + (finalists->has_folds[i] ? FOLDS_FLATTERY : FLATTERY) * parameters / (double)training->count;
 }

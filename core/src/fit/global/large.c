@@ -28,10 +28,12 @@
 #define SITES_A_CENTRE 6    /* In the least squares: at most, */
 #define FEWEST_A_CENTRE 1.5 /* and at least. */
 /* In the pass that takes the global mean from every row: at most this many kernels in all, or this many a row. */
-#define MOST_CORRELATIONS 4e9
-#define CORRELATIONS_A_ROW 4000
+#define MOST_CORRELATIONS 9e9
+#define CORRELATIONS_A_ROW 9000
 
 #define WITHIN_REACH 100 /* All the centres may well cut the error of the trial's few by this factor. */
+#define SHARPENING 1.7
+#define ALL_BUT_EXACT (0.1 * LGP_NEGLIGIBLE) /* A miss that needs no more centres. */
 
 #define MARGIN 0.99       /* A trial must have less than this share of the best one's error. */
 #define WORTH_A_TURN 0.97 /* After a turn that gains this much, there is another. */
@@ -173,9 +175,20 @@ static bool leaves_little(const large_fit *fit) {
            design->effort != LGP_THOROUGH;
 }
 
+/* Rates that suit the search's few sites are too low for so many centres: rounding would hide what those add. */
+static void sharpen(lgp_form *form) {
+    for (size_t k = 0; k < form->inputs; k++) {
+        lgp_form_row(form, LGP_LOG_RATE)[k] += log(SHARPENING);
+        lgp_form_row(form, LGP_LOG_PART_RATE)[k] += log(SHARPENING);
+    }
+    for (size_t at = 0; at < form->directions * form->inputs; at++)
+        lgp_form_row(form, LGP_FIRST_DIRECTION)[at] *= SHARPENING;
+}
+
 static lgp_status enlarge_global(large_fit *fit) {
-    if (leaves_little(fit)) return LGP_OK;
+    if (fit->global_miss < ALL_BUT_EXACT) return LGP_OK;
     LGP_TRY(lgp_form_copy(&fit->spare.form, &fit->global.form, fit->error));
+    if (lgp_has_no_noise(&fit->spare.form)) sharpen(&fit->spare.form);
     return try_global(fit, most_centres(fit));
 }
 

@@ -11,6 +11,8 @@
 #define LEAST_DAMPING 0.02
 #define DAMPING_FACTOR 3
 #define MOST_RETREATS 4
+#define MOST_DOUBLINGS 4
+#define STRAIGHT_FALL 0.6 /* Of what the slope alone would give. A parabola gives half. */
 #define MOST_SOLVES 3
 #define HELD 1e30 /* The stiffness of a value that stays at its bound. */
 
@@ -118,24 +120,43 @@ static double choose_step(const lgp_scoring *scoring, double damping) {
     return slope;
 }
 
+/* Moves by this share of the step, if that lowers the loss. */
+static lgp_status try_share(lgp_scoring *scoring, double share, double *loss, double *tried, lgp_error *error) {
+    for (size_t i = 0; i < scoring->count; i++) {
+        const double change = lgp_clamp(share * scoring->step[i], -2 * LONG_STEP, 2 * LONG_STEP);
+        scoring->trial[i] = lgp_clamp(scoring->best[i] + change, scoring->low[i], scoring->high[i]);
+    }
+    LGP_TRY(scoring->evaluate(scoring->context, scoring->trial, tried, error));
+    scoring->evaluations -= LOSS_EVALUATIONS;
+    if (!(*tried < *loss)) return LGP_OK;
+    memcpy(scoring->best, scoring->trial, scoring->count * sizeof(double));
+    *loss = *tried;
+    return LGP_OK;
+}
+
 /* Leaves in *share how much of the step it took, or 0 if no share lowers the loss. */
 static lgp_status take_step(lgp_scoring *scoring, double slope, double *loss, double *share, lgp_error *error) {
+    const double before = *loss;
     for (int retreats = 0; retreats <= MOST_RETREATS; retreats++) {
-        for (size_t i = 0; i < scoring->count; i++)
-            scoring->trial[i] =
-                lgp_clamp(scoring->best[i] + *share * scoring->step[i], scoring->low[i], scoring->high[i]);
         double tried;
-        LGP_TRY(scoring->evaluate(scoring->context, scoring->trial, &tried, error));
-        scoring->evaluations -= LOSS_EVALUATIONS;
-        if (tried < *loss) {
-            memcpy(scoring->best, scoring->trial, scoring->count * sizeof(double));
-            *loss = tried;
-            return LGP_OK;
-        }
+        LGP_TRY(try_share(scoring, *share, loss, &tried, error));
+        if (tried < before) return LGP_OK;
         const double fall = -slope * *share;
-        *share *= isfinite(tried) ? lgp_clamp(0.5 * fall / (tried - *loss + fall), 0.1, 0.5) : 0.5;
+        *share *= isfinite(tried) ? lgp_clamp(0.5 * fall / (tried - before + fall), 0.1, 0.5) : 0.5;
     }
     *share = 0;
+    return LGP_OK;
+}
+
+/* Where the curvature is overstated, the loss goes on falling past the step. */
+static lgp_status go_further(lgp_scoring *scoring, double *loss, lgp_error *error) {
+    for (int doublings = 0; doublings < MOST_DOUBLINGS; doublings++) {
+        const double before = *loss;
+        double tried;
+        LGP_TRY(try_share(scoring, ldexp(1, doublings), loss, &tried, error));
+        /* The next derivatives are taken at the last point that was evaluated. */
+        if (!(tried < before)) return try_share(scoring, 0, loss, &tried, error);
+    }
     return LGP_OK;
 }
 
@@ -152,7 +173,12 @@ lgp_status lgp_scoring_minimise(lgp_scoring *scoring, lgp_error *error) {
         const double slope = choose_step(scoring, damping);
         const double before = loss;
         double share = 1;
-        if (slope < 0) LGP_TRY(take_step(scoring, slope, &loss, &share, error));
+        if (!(slope < 0)) {
+            scoring->converged = true;
+            break;
+        }
+        LGP_TRY(take_step(scoring, slope, &loss, &share, error));
+        if (share == 1 && before - loss > -STRAIGHT_FALL * slope) LGP_TRY(go_further(scoring, &loss, error));
         const double gain = before - loss;
         /* A step that had to be cut short says little of what is left to gain. */
         const bool was_cut = share > 0 && share < 1;

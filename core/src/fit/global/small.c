@@ -163,7 +163,8 @@ static lgp_status calibrate(const small_fit *fit, lgp_global_factors *factors) {
 static double misfit_of(const small_fit *fit, const lgp_candidate *candidate, lgp_global_factors factors) {
     const lgp_design *design = fit->problem->design;
     if (design->row_noise) return 0;
-    const double followed = FOLLOWED_ROWS * (double)lgp_candidate_parameters(candidate, design) / (double)design->rows;
+    const double followed =
+        FOLLOWED_ROWS * (double)lgp_candidate_parameters(candidate, design) / (double)design->rows;
     return factors.misfit + (1 - factors.misfit) * fmin(followed, MOST_FOLLOWED);
 }
 

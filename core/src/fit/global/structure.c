@@ -68,6 +68,7 @@ static lgp_status try_move(void *context, size_t i, lgp_workspace *workspace, lg
 #define MOVE(name) (1U << (name))
 #define STARTS (MOVE(LGP_START_EVEN) | MOVE(LGP_START_PLAIN) | MOVE(LGP_START_SHORT))
 #define SCALES (MOVE(LGP_FREE_WARPS) | MOVE(LGP_LOG_INPUTS) | MOVE(LGP_LOG_OUTPUT) | MOVE(LGP_LOG_BOTH))
+#define SCALES_TOGETHER (MOVE(LGP_FREE_WARPS) | MOVE(LGP_LOG_OUTPUT))
 #define FAMILIES (MOVE(LGP_TO_PRODUCT) | MOVE(LGP_TO_ANOVA) | MOVE(LGP_ADD_SHARP_PARTS) | MOVE(LGP_ADD_DIRECTION))
 #define GROWTH                                                                                                     \
     (MOVE(LGP_ADD_DIRECTION) | MOVE(LGP_ADD_GENTLE_PARTS) | MOVE(LGP_FREE_WARPS) | MOVE(LGP_SMOOTHER) |            \
@@ -116,7 +117,7 @@ static lgp_status run_round(structure_search *search, unsigned moves, double rea
         if (!source) continue;
         source->tried |= MOVE(move);
         lgp_candidate_assign(&search->trials[count], source);
-        if (move != LGP_GO_ON) search->trials[count].tried = 0;
+        search->trials[count].tried = move == LGP_GO_ON ? source->tried | moves : 0;
         if (move == LGP_SMOOTHER) search->trials[count].tried = MOVE(LGP_ROUGHER);
         if (move == LGP_ROUGHER) search->trials[count].tried = MOVE(LGP_SMOOTHER);
         search->trials[count].tried &= ~MOVE(LGP_GO_ON);
@@ -146,7 +147,9 @@ static lgp_status run_rounds(structure_search *search) {
     LGP_TRY(run_round(search, STARTS, 0));
     lgp_candidate_assign(search->start, search->leaders);
     if (!is_finished(search)) LGP_TRY(run_round(search, SCALES, 0));
-    LGP_TRY(offer_shift(search));
+    if (!is_finished(search)) LGP_TRY(run_round(search, SCALES_TOGETHER, 0));
+    /* Or else the shift would be credited with what the longer climb gains, and then be slow to leave. */
+    if (search->leaders->converged) LGP_TRY(offer_shift(search));
     if (!is_finished(search)) LGP_TRY(run_round(search, FAMILIES, 0));
     int idle_rounds = 0;
     for (int round = 0; round < GROWTH_ROUNDS && idle_rounds < IDLE_ROUNDS && !is_finished(search); round++) {

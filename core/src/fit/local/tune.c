@@ -11,7 +11,7 @@
 /* Local designs: their greatest size, and their candidates for each row. */
 #define SEARCH_SIZE 44 /* While the nugget and the scales are searched. */
 #define SEARCH_BREADTH 3
-#define CHEAP_SIZE 20
+#define CHEAP_SIZE 12 /* Simply the nearest rows. */
 #define MODEST_SIZE 50
 #define MODEST_BREADTH 6
 #define LARGE_SIZE 200
@@ -259,8 +259,7 @@ static lgp_status search_sizes(tuning_state *tuning) {
         return start_from(
             tuning, lgp_sized_model(model, design, earlier->size, (double)earlier->candidates / earlier->size));
     }
-    if (tuning->problem->negligible)
-        return start_from(tuning, lgp_sized_model(model, design, CHEAP_SIZE, SEARCH_BREADTH));
+    if (tuning->problem->negligible) return start_from(tuning, lgp_sized_model(model, design, CHEAP_SIZE, 1));
     LGP_TRY(start_from(tuning, lgp_sized_model(model, design, MODEST_SIZE, MODEST_BREADTH)));
     /* An exact process is likely to answer in its place. */
     if (design->effort == LGP_QUICK && design->site_count <= LGP_EXACT_SITES) return LGP_OK;
