@@ -96,18 +96,6 @@ static lgp_status lower_covariance(void *context, size_t objective, lgp_workspac
     return lgp_check_cancel(workspace->cancel, error);
 }
 
-lgp_status lgp_take_as_run(lgp_run_pool *pool, size_t i) {
-    lgp_study *study = pool->study;
-    pool->latest = i;
-    LGP_TRY(study->runner->run_tasks(study->runner, study->objective_count, LGP_SHORT_TASK, lower_covariance, pool,
-                                     study->error));
-    lgp_count_as_run(&pool->judge, &pool->beliefs, i);
-    for (size_t j = 0; j < pool->beliefs.count; j++)
-        pool->from_batch[j] =
-            fmin(pool->from_batch[j], lgp_place_gap(&study->region, place_of(pool, i), place_of(pool, j)));
-    return LGP_OK;
-}
-
 static lgp_status predict_jointly(const lgp_run_pool *pool, size_t objective) {
     const lgp_beliefs *beliefs = &pool->beliefs;
     const size_t first = objective * beliefs->count;
@@ -126,17 +114,38 @@ static lgp_status predict_jointly(const lgp_run_pool *pool, size_t objective) {
     return LGP_OK;
 }
 
+lgp_status lgp_pool_join(lgp_run_pool *pool) {
+    if (pool->covariances) return LGP_OK;
+    lgp_study *study = pool->study;
+    pool->covariances =
+        lgp_study_doubles(study, study->objective_count * pool->beliefs.count * pool->beliefs.count);
+    LGP_TRY(lgp_study_status(study));
+    for (size_t m = 0; m < study->objective_count; m++) LGP_TRY(predict_jointly(pool, m));
+    return LGP_OK;
+}
+
+lgp_status lgp_take_as_run(lgp_run_pool *pool, size_t i) {
+    lgp_study *study = pool->study;
+    LGP_TRY(lgp_pool_join(pool));
+    pool->latest = i;
+    LGP_TRY(study->runner->run_tasks(study->runner, study->objective_count, LGP_SHORT_TASK, lower_covariance, pool,
+                                     study->error));
+    lgp_count_as_run(&pool->judge, &pool->beliefs, i);
+    for (size_t j = 0; j < pool->beliefs.count; j++)
+        pool->from_batch[j] =
+            fmin(pool->from_batch[j], lgp_place_gap(&study->region, place_of(pool, i), place_of(pool, j)));
+    return LGP_OK;
+}
+
 lgp_status lgp_pool_predict(lgp_run_pool *pool) {
     lgp_study *study = pool->study;
     const lgp_design *design = study->design;
     const size_t count = pool->beliefs.count;
     pool->places = lgp_study_doubles(study, count * design->inputs);
-    pool->covariances = lgp_study_doubles(study, study->objective_count * count * count);
     pool->weights = lgp_study_doubles(study, count);
     pool->columns = lgp_study_doubles(study, study->objective_count * count);
     LGP_TRY(lgp_study_status(study));
-    if (study->constraint_count > 0) LGP_TRY(lgp_believe(study, &pool->beliefs));
-    for (size_t m = 0; m < study->objective_count; m++) LGP_TRY(predict_jointly(pool, m));
+    LGP_TRY(lgp_believe(study, &pool->beliefs));
     for (size_t i = pool->first_of_region; i < pool->end_of_region; i++)
         pool->weights[i] = exp(lgp_log_feasibility(&pool->judge, &pool->beliefs, i)) /
                            (double)(pool->end_of_region - pool->first_of_region);

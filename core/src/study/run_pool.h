@@ -12,7 +12,7 @@ typedef struct {
     size_t first_of_region, end_of_region; /* They may be choices too. */
 
     double *places;
-    double *covariances; /* By objective. */
+    double *covariances; /* By objective. NULL until it is joined. */
     double *weights;     /* By point: its share of the region. */
     double *columns;     /* By objective: room for one of its covariance. */
 
@@ -23,7 +23,10 @@ typedef struct {
 
 /* Once its points are set: predicts them, and takes the pending ones as run. */
 lgp_status lgp_pool_predict(lgp_run_pool *pool);
+
+/* Makes the covariances. They cost more than all the rest, and one run for a goal needs none. */
+lgp_status lgp_pool_join(lgp_run_pool *pool);
 lgp_status lgp_take_as_run(lgp_run_pool *pool, size_t i);
 
-/* The logarithm of the mean fall in the variance over the region, from a run at point i. */
+/* Once it is joined: the logarithm of the mean fall in the variance over the region, from a run at point i. */
 double lgp_exploring_merit(const lgp_run_pool *pool, size_t i);

@@ -94,9 +94,11 @@ static bool gains_nothing(const batch_choice *choice) {
 
 static lgp_status choose(batch_choice *choice) {
     lgp_study *study = choice->pool.study;
+    if (choice->explores) LGP_TRY(lgp_pool_join(&choice->pool));
     LGP_TRY(study->runner->run_tasks(study->runner, 1, LGP_SHORT_TASK, choose_best, choice, study->error));
     if (!gains_nothing(choice)) return LGP_OK;
     choice->explores = true;
+    LGP_TRY(lgp_pool_join(&choice->pool));
     return study->runner->run_tasks(study->runner, 1, LGP_SHORT_TASK, choose_best, choice, study->error);
 }
 
