@@ -12,7 +12,7 @@ from functions import hypercube
 from harness import Floats, Server
 from problems import OPTIMA, Problem
 
-SEEDS, SUGGESTIONS = 3, 30
+SEEDS, SUGGESTIONS = 9, 30
 
 
 def our_least(server: Server, problem: Problem, x: Floats, seed: int) -> float:

@@ -27,12 +27,6 @@ void lgp_add_miss(lgp_miss_sums *sums, double miss) {
     sums->magnitudes += fabs(miss);
 }
 
-void lgp_expect_miss(lgp_miss_sums *sums, double variance) {
-    sums->count++;
-    sums->squares += variance;
-    sums->magnitudes += sqrt(M_2_PI * variance);
-}
-
 double lgp_error_of(lgp_miss_sums sums) {
     const double error = sqrt(sqrt(sums.squares / sums.count)) * sqrt(sums.magnitudes / sums.count);
     return isnan(error) ? INFINITY : error;

@@ -15,8 +15,5 @@ typedef struct {
 
 void lgp_add_miss(lgp_miss_sums *sums, double miss);
 
-/* Adds what a normal miss of this variance does on average. */
-void lgp_expect_miss(lgp_miss_sums *sums, double variance);
-
 /* What models are compared by: the geometric mean of the RMSE and the mean absolute error. */
 double lgp_error_of(lgp_miss_sums sums);

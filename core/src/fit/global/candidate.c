@@ -2,7 +2,8 @@
 
 #include <stdlib.h>
 
-#define PARAMETER_CHARGE 1.5 /* Nats. */
+#define PARAMETER_CHARGE 1.5 /* Nats, */
+#define CROWDING_CHARGE 5    /* and this many more, times the parameters for each site. */
 /* Nats. A pure logarithm says that the output can never reach 0. That the rows happen to be positive is no evidence
  * of that, so it must be clearly likelier than a shifted one. */
 #define POSITIVITY_CHARGE 3
@@ -53,10 +54,11 @@ size_t lgp_candidate_parameters(const lgp_candidate *candidate, const lgp_design
     return count;
 }
 
-double lgp_candidate_score(const lgp_candidate *candidate, const lgp_training *training) {
+double lgp_candidate_score(const lgp_candidate *candidate, const lgp_training *training, size_t sites) {
+    const double parameters = (double)lgp_candidate_parameters(candidate, training->design);
     const bool rules_out_zero = candidate->scale == LGP_LOGGED && training->may_shift && candidate->shift == 0;
     return candidate->loss + (rules_out_zero ? POSITIVITY_CHARGE : 0) +
-           PARAMETER_CHARGE * (double)lgp_candidate_parameters(candidate, training->design);
+           (PARAMETER_CHARGE + CROWDING_CHARGE * parameters / (double)sites) * parameters;
 }
 
 static void lay_out(lgp_likelihood *likelihood, lgp_arena *arena, size_t spare, double **spare_room) {

@@ -44,8 +44,8 @@ bool lgp_candidate_fits(const lgp_candidate *candidate, const lgp_design *design
 /* The values that it fits, beside the nugget. */
 size_t lgp_candidate_parameters(const lgp_candidate *candidate, const lgp_design *design);
 
-/* The loss, plus a charge for each parameter. */
-double lgp_candidate_score(const lgp_candidate *candidate, const lgp_training *training);
+/* The loss on so many sites, plus a charge for each parameter. */
+double lgp_candidate_score(const lgp_candidate *candidate, const lgp_training *training, size_t sites);
 
 #define LGP_EVERY_FOLD LGP_FOLDS
 

@@ -190,7 +190,7 @@ static lgp_status search(sloped_fit *fit) {
     const lgp_climb_terms terms = {count, LGP_EVERY_FOLD, EVALUATIONS, true};
     LGP_TRY(lgp_climb_all(best, (lgp_climb_terms[]){terms, terms}, 2, &fit->training, fit->problem->runner,
                           fit->error));
-    if (lgp_candidate_score(found, &fit->training) < lgp_candidate_score(best, &fit->training))
+    if (lgp_candidate_score(found, &fit->training, count) < lgp_candidate_score(best, &fit->training, count))
         lgp_candidate_assign(best, found);
     LGP_TRY(bend_and_climb(fit, best, count));
 

@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 
-#include "core/src/base/scores.h"
 #include "core/src/fit/coverage.h"
 #include "core/src/fit/global/blend.h"
 #include "core/src/fit/global/noise.h"
@@ -30,7 +29,6 @@
 #define MOST_FOLLOWED 0.5
 
 #define QUICK_FINALISTS 2
-#define MOST_WIDENING 100       /* Of a finalist's errors. */
 #define LEAST_UNEVEN_NOISE 1e-4 /* Of the output's spread. Errors below it are not worth a model of their own. */
 
 /* The plain model must have less than this share of the error, after allowing for its flattery. */
@@ -90,26 +88,16 @@ static lgp_status leave_out(const small_fit *fit, lgp_company company, const boo
     return lgp_try_finalists(&fit->finalists, fit->problem, &fit->training, rows, fit->results, fit->error);
 }
 
-/* On a log scale, a few deviations may reach far above every row. Then a finalist expects larger errors than it was
- * lucky to make, and its errors count as that large. */
+/* In the output's units, and as large as they would be if the fit had not seen their rows. */
 static void weigh_misses(const small_fit *fit, size_t finalist) {
     const size_t rows = fit->holdout.work.count;
     const lgp_left_out *results = fit->results + finalist * rows;
     const lgp_link link = link_of(fit, finalist);
+    const double widening = sqrt(lgp_finalist_flattery(&fit->finalists, finalist, &fit->training));
     double *misses = fit->numbers + finalist * rows;
-    lgp_miss_sums made = {0};
-    lgp_miss_sums expected = {0};
-    for (size_t i = 0; i < rows; i++) {
-        misses[i] = fit->holdout.truth[i] - lgp_link_mean(&link, results[i].mean, results[i].noise_variance);
-        lgp_add_miss(&made, misses[i]);
-        const double variance = lgp_user_variance(&link.map, results[i].surface_variance);
-        const double mean = lgp_lognormal_mean(lgp_user_mean(&link.map, results[i].mean), variance);
-        lgp_expect_miss(&expected, link.scale.logarithmic ? lgp_lognormal_covariance(mean, mean, variance) : 0);
-    }
-    const double flattered = sqrt(lgp_finalist_flattery(&fit->finalists, finalist, &fit->training));
-    const double widening =
-        lgp_clamp(lgp_error_of(expected) / (lgp_error_of(made) + LGP_TINY), flattered, MOST_WIDENING);
-    for (size_t i = 0; i < rows; i++) misses[i] *= widening;
+    for (size_t i = 0; i < rows; i++)
+        misses[i] =
+            widening * (fit->holdout.truth[i] - lgp_link_mean(&link, results[i].mean, results[i].noise_variance));
 }
 
 static void choose_blend(small_fit *fit) {

@@ -84,7 +84,7 @@ static bool are_alike(const lgp_candidate *a, const lgp_candidate *b) {
 }
 
 static double score_of(const structure_search *search, const lgp_candidate *candidate) {
-    return lgp_candidate_score(candidate, search->setting.training);
+    return lgp_candidate_score(candidate, search->setting.training, search->setting.count);
 }
 
 /* It takes the place of its family's leader, or of the last one, if it scores better. */
