@@ -14,8 +14,8 @@
 /* Most chosen rows lie near the query, and have no use for the high terms. */
 enum { LOW_DEGREE = 5, HIGH_DEGREE = 8, PART_TERMS = 24, PART_VECTORS = PART_TERMS / LGP_LANES };
 
-/* Vectors that a polynomial is evaluated for together. Each takes four registers, and more than two would spill. */
-enum { AT_ONCE = 2 };
+/* Vectors that a polynomial is evaluated for together. Each takes four registers, and more would spill. */
+enum { AT_ONCE = LGP_LANES == 8 ? 4 : 2 };
 
 #define PLANE_REACH 1      /* Beyond it, the terms past HIGH_DEGREE matter. */
 #define NEAR_SLIP 2e-9     /* A row that slips by less goes without its high terms. */
