@@ -21,7 +21,7 @@ def growth(x):
 
 
 def creased(x):
-    return abs(x[:, 0] - 0.4) * (1 + x[:, 1]) + np.hypot(x[:, 0] - 0.8, x[:, 1] - 0.3) - 0.7
+    return np.maximum(waves(x), x[:, 1] - 0.5)
 
 
 def ridges(x):
@@ -121,7 +121,7 @@ SHAPES = {
     "residual": Shape(RESIDUAL, 2100, noisy(waves, 0)),
     "large-logged": Shape(f"{TURNED} {RESIDUAL}", 2100, scaled(growth, 0.2), "log=y0", described=LOG),
     "large-labels": Shape(f"view({RESIDUAL})", 2100, noisy(waves, 0), "periodic=b:2.0943951023931953"),
-    "averaged": Shape("roots(local,link(average(global)))", 70, noisy(creased, 0)),
+    "averaged": Shape("roots(local,link(average(global)))", 60, noisy(creased, 0)),
     "large-uneven": Shape(
         "roots(local,uneven(link(global),expansion),uneven(link(map(local)),expansion))",
         2100,

@@ -163,6 +163,7 @@ def test_the_wheels_hold_all_that_they_need(tmp_path):
     outside = {line.split(".so")[0].strip() for line in linked if "=>" in line and str(site) not in line}
     assert outside <= {"libc", "libm", "libstdc++", "libgcc_s", "libz", "libexpat"}  # Every Python has these.
     assert (site / "localgp_engine/notices/libnlopt0").exists()
+    assert (b".nv_fatbin" in (site / "localgp_engine/localgp").read_bytes()) == bool(shutil.which("nvcc"))
 
 
 def test_r_fits_a_formula_and_saves_it_whole(tmp_path):
