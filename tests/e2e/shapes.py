@@ -75,7 +75,7 @@ def louder_to_one_side(x, rng):
 
 @dataclass
 class Shape:
-    tree: str  # What the fit must make of the first output, with one child for a mix or an average. A near tie lists both.
+    tree: str  # What the fit makes of the first output, with one child for a mix or an average. Ties list both.
     rows: int
     outputs: object
     query: str = ""

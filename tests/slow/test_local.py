@@ -1,6 +1,7 @@
 """Python with no server."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
