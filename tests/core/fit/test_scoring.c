@@ -40,7 +40,14 @@ static void differentiate(void *context, const double *at) {
 
 /* The first row fixes its sum of the values a million times more sharply than the rest. The caller frees it all. */
 static double *minimise(bowl *problem, size_t rows, double first_high) {
-    *problem = (bowl){.scoring = {evaluate, differentiate, problem, VALUES, rows, MOST_ROWS, 1e-12, 200},
+    *problem = (bowl){.scoring = {.evaluate = evaluate,
+                                  .differentiate = differentiate,
+                                  .context = problem,
+                                  .count = VALUES,
+                                  .rows = rows,
+                                  .stride = MOST_ROWS,
+                                  .tolerance = 1e-12,
+                                  .evaluations = 200},
                       .root = random_values((size_t)VALUES * MOST_ROWS, rows),
                       .top = random_values(VALUES, 1)};
     lgp_scoring *scoring = &problem->scoring;
