@@ -8,6 +8,7 @@ import shutil
 import socket
 import sqlite3
 import subprocess
+import time
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -180,7 +181,14 @@ def test_the_cache_gives_way_on_a_small_volume(folder, points):
     with Server(folder, program=wrapper, cwd=folder) as server:
         volume = f"/proc/{server.process.pid}/root{folder}/small"
         server.predict("wing", points, preset="paper", size=60)
-        wait_until(lambda: os.path.getsize(f"{volume}/designs.db.cache-wal") > 80_000)
+
+        def is_written():
+            """The cache's writer has had its turn, twice a second, and found nothing more."""
+            before = os.path.getsize(f"{volume}/designs.db.cache-wal")
+            time.sleep(0.7)
+            return os.path.getsize(f"{volume}/designs.db.cache-wal") == before > 80_000
+
+        wait_until(is_written)
         with open(f"{volume}/filler", "wb", buffering=0) as filler:
             filler.write(bytes(4 << 20))
         assert os.statvfs(volume).f_bavail == 0
