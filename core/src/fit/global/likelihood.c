@@ -248,6 +248,14 @@ static void gather_slopes(const lgp_likelihood *likelihood, const lgp_likelihood
     for (size_t i = 1; i < wanted->count; i++) out[i * step] = likelihood->by_value[wanted->places[i]];
 }
 
+/* A site and its probes share one nugget. */
+static double weight_of_site(const lgp_likelihood *likelihood, size_t j) {
+    size_t i = j - likelihood->observations[j].behind;
+    double sum = likelihood->surface.weights[i];
+    while (++i < likelihood->count && likelihood->observations[i].behind) sum += likelihood->surface.weights[i];
+    return sum;
+}
+
 /* Each value's column becomes dK times the weights. */
 static void move_means(const lgp_likelihood *likelihood, const lgp_likelihood_slopes *wanted) {
     const lgp_surface *surface = &likelihood->surface;
@@ -257,7 +265,7 @@ static void move_means(const lgp_likelihood *likelihood, const lgp_likelihood_sl
         clear_slopes(likelihood);
         pull_on_column(likelihood, j, 0, surface->weights);
         gather_slopes(likelihood, wanted, wanted->root + j, wanted->stride);
-        wanted->root[j] = nugget_at(likelihood, j) * surface->weights[j];
+        wanted->root[j] = nugget_at(likelihood, j) * weight_of_site(likelihood, j);
     }
 }
 
