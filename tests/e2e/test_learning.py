@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from asking import ask, spread, store
+from functions import hypercube
+from problems import branin
 
 
 def rmse(server, points, truth):
@@ -46,6 +48,14 @@ def test_a_ridge_across_the_axes_is_found_from_few_rows(server):
     x, points = spread(80, 6).T, spread(500, 6, seed=2).T
     store(server, **dict(zip("abcdef", x.T, strict=True)), y=ridge(x))
     assert rmse(server, points, ridge(points)) < 1e-3
+
+
+@pytest.mark.parametrize("seed", [0, 2, 7])
+def test_exact_derivatives_of_a_few_rows_are_not_taken_for_noisy_ones(server, seed):
+    x, points = hypercube(np.random.default_rng(seed), 15, 2), spread(500, 2).T
+    slopes = np.column_stack([branin(x + step) - branin(x - step) for step in 1e-6 * np.eye(2)]) / 2e-6
+    server.put("study", {"x": x, "y": branin(x), "gradients": slopes})
+    assert rmse(server, points, branin(points)) < 0.02 * branin(points).std()
 
 
 def test_validation_allows_for_runs_that_were_chosen_to_be_hard(server):

@@ -17,7 +17,8 @@
 #define EVALUATIONS 40
 #define FOLD_EVALUATIONS 12
 #define LEAST_NUGGET 2e-12 /* With less, the weights grow until rounding roughens the surface. */
-#define TRAINED 1000       /* Observations. */
+#define SMOOTH_NUGGET 1e-10
+#define TRAINED 1000 /* Observations. */
 
 /* A derivative is not believed if the values' own slopes say that it is this many times too large or too small, by
  * this many standard errors; or if it would carry the output this many spreads across its input's range. */
@@ -156,7 +157,16 @@ static lgp_status bend_and_climb(const sloped_fit *fit, lgp_candidate *candidate
                          fit->problem->runner, fit->error);
 }
 
-/* From the noisiest down, so that each climb starts from a smoother problem's peak. */
+static void start_smooth(lgp_form *form, const lgp_design *design) {
+    form->values[LGP_LOG_NUGGET] = log(SMOOTH_NUGGET);
+    for (size_t k = 0; k < form->inputs; k++) {
+        if (lgp_may_warp(form, design, k)) lgp_form_row(form, LGP_WARP)[k] = 0;
+        lgp_form_row(form, LGP_LOG_RATE)[k] = 0;
+    }
+}
+
+/* From the noisiest down, so that each climb starts from a smoother problem's peak. If less noise gains nothing,
+ * that peak may be a false one, of short scales, so the next climb starts afresh. */
 static lgp_status choose_noise(sloped_fit *fit) {
     lgp_candidate *best = fit->candidates;
     lgp_candidate *trial = best + 1;
@@ -171,7 +181,10 @@ static lgp_status choose_noise(sloped_fit *fit) {
     for (size_t i = LGP_COUNT(relative_noises); i-- > 0;) {
         LGP_TRY(set_noise(fit, relative_noises[i]));
         LGP_TRY(bend_and_climb(fit, trial, affordable(fit, &trial->form, NOISE_SECONDS)));
-        if (!isnan(chosen) && !(trial->loss < best->loss)) break;
+        if (!isnan(chosen) && !(trial->loss < best->loss)) {
+            start_smooth(&trial->form, fit->design);
+            continue;
+        }
         lgp_candidate_assign(best, trial);
         chosen = relative_noises[i];
     }
