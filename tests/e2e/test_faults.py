@@ -193,7 +193,7 @@ def test_the_cache_gives_way_on_a_small_volume(folder, points):
             filler.write(bytes(4 << 20))
         assert os.statvfs(volume).f_bavail == 0
         assert server.call("DELETE", "/designs/wing").status == 200
-        assert "a design needed its room" in server.log
+        wait_until(lambda: "a design needed its room" in server.log, 10)
 
 
 def test_conditions_and_ranges_never_overwrite(server):
