@@ -7,7 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from harness import BUILD, Server, localgp
+from harness import BUILD, Server, localgp, wait_until
 
 ASK = {"preset": "paper", "size": 12, "candidates": 40, "cache": False}
 
@@ -63,6 +63,7 @@ def test_cuda_failures_lose_nothing_and_show(folder, server, points, call, words
         for _ in range(2):
             assert_agree(failing.predict("wing", points, **ASK), server.predict("wing", points, **ASK))
         assert words in " ".join(failing.get("/designs/wing")["warnings"])
+        wait_until(lambda: "the work goes to the CPU" in failing.log, 10)
         assert failing.log.count("the work goes to the CPU") == failing.metric("device_failures") == 1
 
 

@@ -59,7 +59,7 @@ def test_two_servers_take_turns_and_read_only_the_new_rows(tmp_path):
         assert ended(second, fit)["state"] == "done"
         wait_until(lambda: first.get("/designs/a") == second.get("/designs/a"))
         assert second.get("/designs/a")["row_count"] == 505 + len(sent)
-        assert "of which 1 were read" in first.log
+        wait_until(lambda: "of which 1 were read" in first.log, 10)
         answer = second.predict("a", rows[:5, :2])
         assert first.predict("a", rows[:5, :2]) == answer
     with Server(tmp_path) as restarted:
