@@ -63,6 +63,7 @@ static lgp_status run_item(thread_team *team, team_call *call, size_t index, lgp
 }
 
 static lgp_status run_call(thread_team *team, team_call *call, size_t items, lgp_error *error) {
+    LGP_TRY(check_watch(team, call, error)); /* The other threads may leave the caller's no item. */
 #pragma omp parallel for schedule(dynamic) num_threads(team->size) if (items > 1)
     for (size_t index = 0; index < items; index++) {
         if (lgp_cancelled(&call->cancel)) continue;
