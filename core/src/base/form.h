@@ -87,14 +87,36 @@ LGP_SHARED lgp_bend lgp_bend_of(const lgp_form *form, size_t k) {
     return bend;
 }
 
-/* log(1 + (e^a - 1) u) / a, which takes 0 to 0 and 1 to 1, continued by straight lines a little beyond them,
- * unless it is the input's logarithm. */
+/* log1p to a few ulp, with no branch or call, so that a loop of it becomes vector code. With 1 + x = 2^n (1 + f)
+ * and f near 0, it is n log 2 + 2 atanh(f / (2 + f)). */
+LGP_SHARED double lgp_log_1_plus(double x) {
+    const uint64_t one = lgp_to_bits(1);
+    const double sum = 1 + x;
+    const uint64_t exponent = (lgp_to_bits(sum) + one - lgp_to_bits(sqrt(0.5))) >> 52;
+    const double n = lgp_from_bits(lgp_to_bits(0x1p52) + exponent) - (0x1p52 + 1023);
+    const double shrink = lgp_from_bits(2 * one - (exponent << 52)); /* 2^-n */
+    const double lost = x - (sum - 1);
+    const double f = (sum * shrink - 1) + lost * shrink;
+    const double s = f / (2 + f);
+    const double s2 = s * s;
+    const double s4 = s2 * s2;
+    const double even = 2.0 / 3 + s4 * (2.0 / 7 + s4 * (2.0 / 11 + s4 * (2.0 / 15 + s4 * (2.0 / 19))));
+    const double odd = 2.0 / 5 + s4 * (2.0 / 9 + s4 * (2.0 / 13 + s4 * (2.0 / 17)));
+    return n * log(2.0) + s * (2 + (s2 * even + s4 * odd));
+}
+
+/* log(1 + (e^a - 1) u) / a, which takes 0 to 0 and 1 to 1. */
+LGP_SHARED double lgp_warp_curve(const lgp_bend *bend, double u) {
+    return lgp_log_1_plus(bend->growth * u) * (1 / bend->a);
+}
+
+/* That curve, continued by straight lines a little beyond its ends, unless it is the input's logarithm. */
 LGP_SHARED lgp_warped lgp_warp_upwards(const lgp_bend *bend, double u) {
     lgp_warped warped = {u, 1};
     if (bend->a < LGP_LEAST_WARP) return warped;
     const double on_curve = u < 0 || u > 1 ? lgp_on_curve(u, 1 / bend->growth, bend->zero) : u;
     warped.slope = bend->growth / (bend->a * (1 + bend->growth * on_curve));
-    warped.value = log1p(bend->growth * on_curve) / bend->a;
+    warped.value = lgp_warp_curve(bend, on_curve);
     if (u >= 0 && u <= 1) return warped;
     if (u < on_curve) warped.slope = fmin(warped.slope, LGP_STEEPEST_LINE);
     warped.value += warped.slope * (u - on_curve);

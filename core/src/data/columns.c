@@ -23,6 +23,7 @@ static lgp_status find_ranges(lgp_design *design, size_t first_row, lgp_error *e
         for (size_t k = 0; k < width; k++) {
             const double value = design->values[row * width + k];
             lgp_column *column = &design->columns[k];
+            if (value >= column->min && value <= column->max && column->fractional) continue;
             if (!(fabs(value) <= LGP_MAX_VALUE)) {
                 if (!(isnan(value) && design->has_gaps && k >= design->inputs))
                     return refuse_value(design, row, k, error);

@@ -4,6 +4,8 @@
 
 #include "core/src/data/limits.h"
 
+#define BLOCK 128 /* Points that are placed together. */
+
 void lgp_form_assign(lgp_form *form, const lgp_form *source) {
     double *values = form->values;
     memcpy(values, source->values, lgp_form_size(source->inputs, source->directions) * sizeof *values);
@@ -63,16 +65,26 @@ void lgp_form_add_input(const lgp_form *form, size_t k, const double *warped, si
     for (size_t i = 0; i < count; i++) features[i * point_step + k * feature_step] = part_rate * warped[i];
 }
 
+/* The values of lgp_bent, for a block of inputs that lie `stride` apart. All are first taken to be on the curve. */
+static void warp_block(lgp_bend bend, const double *inputs, size_t stride, size_t count, double *warped) {
+    double units[BLOCK];
+    const bool is_curved = bend.a >= LGP_LEAST_WARP;
+    for (size_t i = 0; i < count; i++) units[i] = lgp_unit_of(&bend, inputs[i * stride]);
+    for (size_t i = 0; i < count; i++) warped[i] = bend.is_mirrored ? 1 - units[i] : units[i];
+    for (size_t i = 0; is_curved && i < count; i++) warped[i] = lgp_warp_curve(&bend, warped[i]);
+    for (size_t i = 0; i < count; i++) warped[i] = (bend.is_mirrored ? 1 - warped[i] : warped[i]) - 0.5;
+    for (size_t i = 0; i < count; i++) {
+        if (units[i] < 0 || units[i] > 1) warped[i] = lgp_bent(&bend, inputs[i * stride]).value;
+    }
+}
+
 void lgp_form_place_all(const lgp_form *form, const double *points, size_t count, double *features) {
-    enum { BLOCK = 64 };
     const size_t width = lgp_form_features(form);
     for (size_t first = 0; first < count; first += BLOCK) {
         const size_t block = lgp_least(BLOCK, count - first);
         for (size_t k = 0; k < form->inputs; k++) {
-            const lgp_bend bend = lgp_bend_of(form, k);
             double warped[BLOCK];
-            for (size_t i = 0; i < block; i++)
-                warped[i] = lgp_bent(&bend, points[(first + i) * form->inputs + k]).value;
+            warp_block(lgp_bend_of(form, k), points + first * form->inputs + k, form->inputs, block, warped);
             lgp_form_add_input(form, k, warped, block, features + first * width, width, 1);
         }
     }

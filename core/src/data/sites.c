@@ -13,12 +13,12 @@
 /* Adding 0 makes -0 hash as 0 does. */
 static uint64_t absorb(uint64_t hash, double value) { return lgp_mix(hash ^ lgp_to_bits(value + 0.0)); }
 
-/* The cell of a fine grid that a row's input falls in. */
-static double cell_of(const lgp_design *design, size_t row, size_t k) {
+/* Names the cell of a fine grid that a row's input falls in. The large term rounds it to a whole number. */
+static uint64_t cell_of(const lgp_design *design, size_t row, size_t k) {
     const lgp_column *column = &design->columns[k];
     if (column->spread == 0) return 0;
     const double offset = lgp_design_row(design, row)[k] - column->centre;
-    return floor(offset / (column->spread * LGP_SITE_RESOLUTION) + LGP_CELL_OFFSET);
+    return lgp_to_bits(offset / (column->spread * LGP_SITE_RESOLUTION) + (LGP_CELL_OFFSET - 0.5) + 0x1.8p52);
 }
 
 static bool same_site(const lgp_design *design, size_t row, size_t other) {
@@ -30,10 +30,11 @@ static bool same_site(const lgp_design *design, size_t row, size_t other) {
 
 /* Hashing in a pass of its own lets the misses of the cache in the next pass overlap. */
 static void hash_rows(lgp_design *design, size_t first_row) {
+    const uint64_t odd_factor = lgp_mix(0) | 1;
     for (size_t row = first_row; row < design->rows; row++) {
         uint64_t sum = 0;
-        for (size_t k = 0; k < design->inputs; k++) sum += absorb(k << 20, cell_of(design, row, k));
-        design->site_hashes[row] = (uint32_t)sum;
+        for (size_t k = 0; k < design->inputs; k++) sum = (sum + cell_of(design, row, k)) * odd_factor;
+        design->site_hashes[row] = (uint32_t)lgp_mix(sum);
     }
 }
 

@@ -72,9 +72,8 @@ static lgp_status prepare(lgp_stage *stage, const lgp_stage *earlier, lgp_runner
     if (!suits(global, stage->source.design)) return LGP_UNSUITED;
     if (noise_of(stage)) LGP_TRY(lgp_prepare_child(stage, 0, stage->source, earlier, runner, error));
 
-    /* Beside a local stage it may not be asked before the next append, which should not wait for it. */
-    const bool can_wait = earlier && !is_exact(global);
-    return can_wait ? LGP_OK : need_surface(stage, runner, error);
+    /* Beside a local stage it may never be asked, so neither a start nor an append waits for it. */
+    return is_exact(global) ? need_surface(stage, runner, error) : LGP_OK;
 }
 
 static void add_lift(double lift, const lgp_belief *belief, const double *noise) {

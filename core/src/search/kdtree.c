@@ -57,17 +57,31 @@ static void encode(const double *x, size_t dim, size_t count, double low, double
     }
 }
 
+/* The rows lie all over the design, so they are fetched together. */
+static void gather_leaf(const lgp_space *space, lgp_kdtree *tree, const lgp_entry *entries, size_t count,
+                        size_t first_slot) {
+    for (size_t i = 0; i < count; i++) {
+        const double *inputs = lgp_space_inputs(space, entries[i].row);
+        __builtin_prefetch(inputs);
+        __builtin_prefetch(inputs + tree->dim - 1);
+    }
+    for (size_t i = 0; i < count; i++) {
+        tree->rows[first_slot + i] = entries[i].row;
+        lgp_coordinates(&space->map, lgp_space_inputs(space, entries[i].row),
+                        tree->points + (first_slot + i) * tree->dim, 1);
+    }
+}
+
 static void fill_leaf(const lgp_space *space, lgp_kdtree *tree, const lgp_entry *entries, size_t count, size_t leaf,
                       double *box) {
     const size_t dim = tree->dim;
-    for (size_t i = 0; i < count; i++) tree->rows[leaf * LGP_LEAF + i] = entries[i].row;
+    gather_leaf(space, tree, entries, count, leaf * LGP_LEAF);
     for (size_t k = 0; k < dim; k++) {
-        double *x = tree->points + leaf * LGP_LEAF * dim + k;
+        const double *x = tree->points + leaf * LGP_LEAF * dim + k;
         double low = INFINITY;
         double high = -INFINITY;
         for (size_t i = 0; i < count; i++) {
-            const double value = lgp_row_coordinate(space, entries[i].row, k);
-            x[i * dim] = value;
+            const double value = x[i * dim];
             low = value < low ? value : low;
             high = value > high ? value : high;
         }
