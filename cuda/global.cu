@@ -36,10 +36,11 @@ DEVICE double correlation_with(const device_surface &surface, uint32_t centre, c
     double whole = covariance.weights[0] * joint_correlation(surface, centre, q);
     for (size_t part = 0; part < covariance.parts; part++) {
         const double square = lgp_square(offset_from(surface, centre, q, covariance.joint + part));
+        const double own = lgp_correlation(covariance.kernel, square);
         if (covariance.joining == LGP_ANOVA) {
-            whole *= lgp_anova_factor(covariance.kernel, covariance.weights[1 + part], square);
+            whole *= lgp_anova_factor(covariance.weights[1 + part], own);
         } else {
-            whole += covariance.weights[1 + part] * lgp_correlation(covariance.kernel, square);
+            whole += covariance.weights[1 + part] * own;
         }
     }
     return whole;
@@ -70,7 +71,8 @@ DEVICE double slope_along(const lgp_covariance &covariance, size_t k, double off
     }
     const double weight = covariance.weights[1 + k - covariance.joint];
     const double own = 2 * weight * lgp_correlation_slope(kernel, offset * offset);
-    return covariance.joining == LGP_ANOVA ? own * common / lgp_anova_factor(kernel, weight, offset * offset) : own;
+    if (covariance.joining != LGP_ANOVA) return own;
+    return own * common / lgp_anova_factor(weight, lgp_correlation(kernel, offset * offset));
 }
 
 /* Of the mean, along the features. Each lane reads only the values of `room` that it wrote. */

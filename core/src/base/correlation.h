@@ -13,16 +13,17 @@ LGP_SHARED lgp_real lgp_decay(int kernel, lgp_real s) {
     double twice_smoothness = 1;
     if (kernel == LGP_MATERN52) twice_smoothness = 5;
     if (kernel == LGP_MATERN32) twice_smoothness = 3;
-    return lgp_cap(lgp_sqrt(twice_smoothness * s), LGP_MAX_DECAY);
+    return lgp_sqrt(lgp_cap(twice_smoothness * s, lgp_square(LGP_MAX_DECAY)));
 }
 
-LGP_SHARED lgp_real lgp_correlation(int kernel, lgp_real s) {
-    const lgp_real a = lgp_decay(kernel, s);
+LGP_SHARED lgp_real lgp_decayed(int kernel, lgp_real a) {
     const lgp_real e = lgp_exp(-a);
     if (kernel == LGP_MATERN52) return (1 + a * (1 + a * (1.0 / 3))) * e;
     if (kernel == LGP_MATERN32) return (1 + a) * e;
     return e;
 }
+
+LGP_SHARED lgp_real lgp_correlation(int kernel, lgp_real s) { return lgp_decayed(kernel, lgp_decay(kernel, s)); }
 
 /* dK/ds. The exponential kernel has a cusp at 0, where this is large but finite: callers multiply it by zero. */
 LGP_SHARED lgp_real lgp_correlation_slope(int kernel, lgp_real s) {
@@ -67,7 +68,7 @@ LGP_SHARED lgp_real lgp_product_slope(int kernel, lgp_real decay) {
     return kernel == LGP_MATERN32 ? -3 / (1 + decay) : -1 / (decay + 1e-150);
 }
 
-/* A part's factor in an ANOVA kernel, at the square of its offset. */
-LGP_SHARED lgp_real lgp_anova_factor(int kernel, double weight, lgp_real square) {
-    return (1 - weight) + weight * lgp_correlation(kernel, square);
+/* A part's factor in an ANOVA kernel, from its own correlation. */
+LGP_SHARED lgp_real lgp_anova_factor(double weight, lgp_real correlation) {
+    return (1 - weight) + weight * correlation;
 }

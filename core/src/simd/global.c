@@ -1,4 +1,5 @@
 /* The loops of a global stage, for its fit and its predictions. Compiled once for each instruction set. */
+#define LGP_EXP_BY_TABLE /* A local stage does without, since its released answers keep their bits. */
 #include "core/src/simd/simd.h"
 #include "core/src/simd/vector.h"
 
@@ -29,7 +30,7 @@ LGP_SHARED void distances_at(const lgp_centres *centres, const double *q, int gr
 
 LGP_SHARED void joint_distances(const lgp_centres *centres, const double *q, int group, vec *out) {
     const size_t count = centres->count / LGP_LANES;
-    const int run = group == 1 ? RUN : RUN / 2; /* So that the sums stay in registers. */
+    const int run = group == 1 || LGP_LANES == 8 ? RUN : RUN / 2; /* So that the sums stay in registers. */
     size_t i = 0;
     for (; i + run <= count; i += run) distances_at(centres, q, group, i, run, out);
     for (; i < count; i++) distances_at(centres, q, group, i, 1, out);
@@ -49,8 +50,23 @@ LGP_SHARED void product_at(int kernel, const lgp_centres *centres, const double 
     UNROLLED for (int r = 0; r < run; r++) out[i + r] = lgp_product_of(polynomials[r], decays[r]);
 }
 
-LGP_SHARED void radial_at(int kernel, double weight, int run, vec *distances) {
-    UNROLLED for (int r = 0; r < run; r++) distances[r] = weight * lgp_correlation(kernel, distances[r]);
+LGP_SHARED void to_decays(int kernel, int run, vec *distances) {
+    UNROLLED for (int r = 0; r < run; r++) distances[r] = lgp_decay(kernel, distances[r]);
+}
+
+LGP_SHARED void to_correlations(int kernel, double weight, int run, vec *decays) {
+    UNROLLED for (int r = 0; r < run; r++) decays[r] = weight * lgp_decayed(kernel, decays[r]);
+}
+
+/* A root is slow but leaves the other units free, so each run is finished while the next one's roots are taken. */
+LGP_SHARED void correlate_radially(int kernel, double weight, size_t count, vec *distances) {
+    const size_t whole = count - count % RUN;
+    for (size_t i = whole; i < count; i++) to_decays(kernel, 1, distances + i);
+    for (size_t i = 0; i <= whole; i += RUN) {
+        if (i < whole) to_decays(kernel, RUN, distances + i);
+        if (i > 0) to_correlations(kernel, weight, RUN, distances + i - RUN);
+    }
+    for (size_t i = whole; i < count; i++) to_correlations(kernel, weight, 1, distances + i);
 }
 
 /* The joint kernel, times its weight. Unless it is a product, `out` has the distances. */
@@ -64,20 +80,24 @@ LGP_SHARED void correlate_joint(int kernel, const lgp_centres *centres, const do
         for (size_t i = 0; i < whole; i += RUN) product_at(kernel, centres, q, i, RUN, out);
         for (size_t i = whole; i < count; i++) product_at(kernel, centres, q, i, 1, out);
     } else {
-        const double weight = covariance->weights[0];
-        for (size_t i = 0; i < whole; i += RUN) radial_at(kernel, weight, RUN, out + i);
-        for (size_t i = whole; i < count; i++) radial_at(kernel, weight, 1, out + i);
+        correlate_radially(kernel, covariance->weights[0], count, out);
     }
 }
 
+/* One feature's kernel, which needs no root. */
+LGP_SHARED vec correlation_along(int kernel, vec offset) {
+    const vec decay = kernel == LGP_GAUSSIAN ? offset * offset : lgp_decay_rate(kernel) * vec_abs(offset);
+    return lgp_decayed(kernel, lgp_cap(decay, LGP_MAX_DECAY));
+}
+
 LGP_SHARED void join_part(int kernel, bool multiplies, const vec *x, double at, double weight, int run, vec *out) {
-    vec squares[RUN];
-    UNROLLED for (int r = 0; r < run; r++) squares[r] = (x[r] - at) * (x[r] - at);
+    vec own[RUN];
+    UNROLLED for (int r = 0; r < run; r++) own[r] = correlation_along(kernel, x[r] - at);
     UNROLLED for (int r = 0; r < run; r++) {
         if (multiplies) {
-            out[r] *= lgp_anova_factor(kernel, weight, squares[r]);
+            out[r] *= lgp_anova_factor(weight, own[r]);
         } else {
-            out[r] += weight * lgp_correlation(kernel, squares[r]);
+            out[r] += weight * own[r];
         }
     }
 }
@@ -163,8 +183,8 @@ LGP_SHARED void pull_along(int kernel, feature_role role, const lgp_centres *cen
         vec factor = given[i];
         if (role == IN_A_PRODUCT) factor *= lgp_product_slope(kernel, lgp_decay_rate(kernel) * vec_abs(offset));
         if (role >= AS_A_TERM) {
-            const vec correlation = lgp_correlation(kernel, offset * offset);
-            if (role == AS_A_FACTOR) factor /= (1 - own_weight) + own_weight * correlation;
+            const vec correlation = correlation_along(kernel, offset);
+            if (role == AS_A_FACTOR) factor /= lgp_anova_factor(own_weight, correlation);
             by_weight += factor * (role == AS_A_FACTOR ? correlation - 1 : correlation);
             factor = 2 * own_weight * factor * lgp_correlation_slope(kernel, offset * offset);
         }

@@ -110,6 +110,30 @@ typedef vec lgp_real;
 LGP_SHARED vec lgp_sqrt(vec x) { return vec_sqrt(x); }
 LGP_SHARED vec lgp_cap(vec x, double cap) { return vec_min(x, splat(cap)); }
 
+#if LGP_LANES == 8 && defined(LGP_EXP_BY_TABLE)
+/* exp(x) = 2^n 2^(j / 16) exp(r) with |r| <= ln(2) / 32, in two thirds of the steps of the one below. It errs by an
+ * ulp, and by less than x's own rounding. The table fits in two registers. */
+LGP_SHARED vec lgp_exp(vec x) {
+    const vec low = {0x1.0000000000000p0, 0x1.0b5586cf9890fp0, 0x1.172b83c7d517bp0, 0x1.2387a6e756238p0,
+                     0x1.306fe0a31b715p0, 0x1.3dea64c123422p0, 0x1.4bfdad5362a27p0, 0x1.5ab07dd485429p0};
+    const vec high = {0x1.6a09e667f3bcdp0, 0x1.7a11473eb0187p0, 0x1.8ace5422aa0dbp0, 0x1.9c49182a3f090p0,
+                      0x1.ae89f995ad3adp0, 0x1.c199bdd85529cp0, 0x1.d5818dcfba487p0, 0x1.ea4afa2a490dap0};
+    const vec_bits j = {0, 1, 2, 3, 4, 5, 6, 7};
+    const double shift = 0x1.8p52; /* Adding it rounds to 16 n + j, which lands in the lowest bits. */
+    const vec shifted = x * 0x1.71547652b82fep4 + shift;
+    const vec r = x - (shifted - shift) * 0x1.62e42fefa39efp-5;
+    /* Adding n to the exponent adds j just below it, so the table first gives that up. */
+    const vec_bits entry = (vec_bits)_mm512_permutex2var_pd((vec)((vec_bits)low - (j << 48)), (__m512i)shifted,
+                                                            (vec)((vec_bits)high - ((j + 8) << 48)));
+    const vec scale = (vec)(entry + ((vec_bits)shifted << 48));
+    vec series = 0x1.6c17bb51f236dp-10 * r + 0x1.11120af701debp-7;
+    series = series * r + 0x1.55555555194d2p-5;
+    series = series * r + 0x1.55555554dd44dp-3;
+    series = series * r + 0.5;
+    series = series * r + 1;
+    return scale * (series * r + 1);
+}
+#else
 /* exp(x) = 2^n exp(r) with |r| <= ln(2) / 2, to about 1 ulp for |x| <= 700. The polynomial is a Chebyshev fit,
  * summed as even and odd halves to shorten the chain of dependent operations. */
 LGP_SHARED vec lgp_exp(vec x) {
@@ -129,6 +153,7 @@ LGP_SHARED vec lgp_exp(vec x) {
     const vec power = ((odd * r + even) * r2 + r) + 1;
     return (vec)((vec_bits)power + ((vec_bits)shifted << 52));
 }
+#endif
 
 #include "core/src/base/correlation.h"
 
