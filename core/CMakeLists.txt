@@ -42,7 +42,7 @@ add_library(core STATIC ${simd}
     src/fit/local/budget.c src/fit/local/calibrate.c src/fit/local/plain.c src/fit/local/scales.c
     src/fit/local/tune.c src/fit/local/vecchia.c
     src/fit/global/blend.c src/fit/global/candidate.c src/fit/global/climb.c src/fit/global/finalists.c
-    src/fit/global/large.c src/fit/global/likelihood.c src/fit/global/local_trial.c
+    src/fit/global/hard_sites.c src/fit/global/large.c src/fit/global/likelihood.c src/fit/global/local_trial.c
     src/fit/global/low_rank.c src/fit/global/moves.c src/fit/global/noise.c src/fit/global/resume.c
     src/fit/global/scoring.c src/fit/global/sloped.c src/fit/global/small.c
     src/fit/global/structure.c src/fit/global/training.c

@@ -1,5 +1,7 @@
 #include "core/src/model/batch.h"
 
+#include <stdlib.h>
+
 #include "core/src/predict/indexing.h"
 #include "core/src/predict/run.h"
 
@@ -164,25 +166,41 @@ static bool gains_by_order(const lgp_inquiry *inquiry, size_t count) {
 
 /* Each point lies near the last, so that its search finds much of the design's tree in the cache. The order is that
  * of a tree of the points themselves. */
+static lgp_status run_in_tree_order(lgp_runner *runner, output_group group, const lgp_space *points,
+                                    lgp_error *error) {
+    lgp_kdtree tree = {0};
+    LGP_TRY(lgp_build_tree(runner, points, &tree, error));
+    group.order = tree.rows;
+    const lgp_status status = run_slices(runner, &group, points->count, error);
+    lgp_kdtree_free(&tree);
+    return status;
+}
+
+/* Near is as the search measures it, unless a view encodes the inputs first. */
 static lgp_status run_in_order(lgp_runner *runner, output_group group, size_t count, lgp_error *error) {
     const lgp_inquiry *inquiry = &group.inquiries[*group.members];
     const lgp_design *design = inquiry->design;
-    const lgp_local_model *plain = lgp_plain_terms(inquiry).model;
+    const lgp_traits *traits = &inquiry->traits;
+    const bool has_metric = !traits->encoding && traits->source.inputs == design->inputs;
+    const lgp_form *coordinates = has_metric ? traits->coordinates : NULL;
+    const size_t dim = coordinates ? lgp_form_features(coordinates) : design->inputs;
     double centre[LGP_MAX_INPUTS] = {0};
     double scales[LGP_MAX_INPUTS];
-    for (size_t k = 0; k < design->inputs; k++) {
-        scales[k] = plain ? lgp_spread_or_one(&design->columns[k]) : 1;
-        if (plain && !inquiry->traits.encoding) scales[k] = plain->scales[k];
-    }
-    const lgp_space space = {.values = group.predictions[*group.members].points + group.first * design->inputs,
-                             .stride = design->inputs,
-                             .count = count,
-                             .map = {design->inputs, centre, scales}};
-    lgp_kdtree tree = {0};
-    LGP_TRY(lgp_build_tree(runner, &space, &tree, error));
-    group.order = tree.rows;
-    const lgp_status status = run_slices(runner, &group, count, error);
-    lgp_kdtree_free(&tree);
+    lgp_fill(scales, dim, 1);
+    for (size_t k = 0; inquiry->call.root != LGP_PAPER && k < dim; k++)
+        scales[k] = has_metric ? traits->local->scales[k] : lgp_spread_or_one(&design->columns[k]);
+    lgp_space points = {.values = group.predictions[*group.members].points + group.first * design->inputs,
+                        .stride = dim,
+                        .count = count,
+                        .map = {dim, centre, scales}};
+    if (!coordinates) return run_in_tree_order(runner, group, &points, error);
+
+    double *features = malloc(count * dim * sizeof *features);
+    if (!features) return lgp_no_memory(error);
+    lgp_form_place_all(coordinates, points.values, count, features);
+    points.values = features;
+    const lgp_status status = run_in_tree_order(runner, group, &points, error);
+    free(features);
     return status;
 }
 

@@ -185,6 +185,7 @@ static void release(lgp_stage *stage) { lgp_groundwork_free(&((lgp_local_stage *
 #define MODEL(member) offsetof(lgp_local_stage, model.member)
 static const lgp_stage_field fields[] = {
     {"scales", offsetof(lgp_local_stage, scales), LGP_NUMBERS_FIELD, 0},
+    {"method", MODEL(method), LGP_WHOLE_FIELD, LGP_NN},
     {"kernel", MODEL(kernel), LGP_WHOLE_FIELD, LGP_KERNEL_COUNT - 1},
     {"fit", MODEL(fit), LGP_WHOLE_FIELD, LGP_FIT_BOTH},
     {"size", MODEL(size), LGP_WHOLE_FIELD, LGP_MAX_SIZE},

@@ -6,7 +6,7 @@
 
 typedef struct {
     double *scales; /* By input, in the design's units. */
-    int kernel, fit;
+    int method, kernel, fit;
     int size, candidates;                       /* 0 until it is fitted. */
     double nugget, signal, locality, inflation; /* As in lgp_recipe. */
     lgp_widening gaps;

@@ -17,7 +17,7 @@ lgp_recipe lgp_model_recipe(const lgp_local_model *model) {
                                   .max = NUGGET_RANGE * model->nugget,
                                   .shape = 1.1,
                                   .rate = 0.1 / model->nugget};
-    return (lgp_recipe){.method = LGP_ALC,
+    return (lgp_recipe){.method = model->method,
                         .kernel = model->kernel,
                         .fit = model->fit,
                         .stages = 1,

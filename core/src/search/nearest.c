@@ -1,7 +1,8 @@
 /* The search of a tree for the rows nearest a point.
  *
- * Large subtrees are visited nearest first, which soon makes the limit tight. A search of a large tree mostly waits
- * for memory, so each subtree first spends a few turns in a queue, while what it needs is fetched. */
+ * Subtrees are taken nearest first, a few leaves to begin with, which soon makes the limit tight, and then ever
+ * more at once. Those are swept a level at a time: no branch then depends on a distance, and the waits for memory
+ * overlap. */
 #include <float.h>
 
 #include "core/src/base/arena.h"
@@ -9,11 +10,11 @@
 #include "core/src/search/shortlist.h"
 
 enum {
-    SMALL = 8,        /* A subtree of fewer leaves goes straight to the queue. */
-    IN_FLIGHT = 8,    /* The queue is filled up to this many. */
-    QUEUE_ROOM = 512, /* Enough for all the leaves of those, if they are small. */
+    GROWTH = 16,      /* Each sweep takes this many times the leaves of the last, */
+    MOST_SWEPT = 512, /* up to about so many. */
+    AHEAD = 10,       /* Subtrees whose memory is on its way. */
     MOST_IN_HEAP = 2048,
-    MOST_WAITING = MOST_IN_HEAP + 2 * IN_FLIGHT * LGP_TREE_DEPTH
+    MOST_WAITING = MOST_IN_HEAP + 2 * LGP_TREE_DEPTH
 };
 
 /* A guess needs the sample to hold this many of the rows that are wanted. It takes a few deviations more, as if
@@ -71,8 +72,6 @@ typedef struct {
     size_t sifted;
     lgp_shortlist list;
     subtree_heap waiting;
-    size_t taken, queued; /* Counts that only grow. */
-    lgp_subtree queue[QUEUE_ROOM];
 } tree_search;
 
 /* Lists the leaf's points that may be within the limit, and has the memory start to fetch them. */
@@ -144,8 +143,20 @@ static void admit(tree_search *search) {
     search->sifted = 0;
 }
 
-LGP_SHARED void enqueue(tree_search *search, lgp_subtree subtree) {
+/* Writes a subtree's two children, with their distances. */
+LGP_SHARED void open_subtree(const tree_search *search, lgp_subtree subtree, lgp_subtree *left,
+                             lgp_subtree *right) {
     const lgp_kdtree *tree = search->tree;
+    *left = lgp_child(subtree, false);
+    *right = lgp_child(subtree, true);
+    const lgp_distance_pair distances =
+        search->simd->box_distances(lgp_box_of(tree, *left), lgp_box_of(tree, *right), tree->dim, search->q);
+    left->distance = distances.one;
+    right->distance = distances.other;
+}
+
+/* What it takes to open a subtree, or to sift a leaf. */
+LGP_SHARED void prefetch_subtree(const lgp_kdtree *tree, lgp_subtree subtree) {
     const size_t box_bytes = 2 * tree->dim * sizeof *tree->boxes;
     const size_t words = tree->dim * LGP_CODE_WORDS;
     if (subtree.leaves == 1) {
@@ -154,45 +165,71 @@ LGP_SHARED void enqueue(tree_search *search, lgp_subtree subtree) {
         prefetch(lgp_box_of(tree, lgp_child(subtree, false)), box_bytes);
         prefetch(lgp_box_of(tree, lgp_child(subtree, true)), box_bytes);
     }
-    search->queue[search->queued++ % QUEUE_ROOM] = subtree;
 }
 
-LGP_SHARED void consider(tree_search *search, lgp_subtree subtree) {
-    if (subtree.distance > search->list.limit) return;
-    if (subtree.leaves < SMALL && search->list.limit < DBL_MAX) {
-        enqueue(search, subtree);
-    } else {
-        postpone(&search->waiting, subtree);
+/* Replaces some subtrees by their children that are within the limit, and returns how many there are. A leaf
+ * stays. */
+LGP_SHARED size_t open_level(const tree_search *search, const lgp_subtree *level, size_t count, lgp_subtree *next) {
+    size_t kept = 0;
+    size_t fetched = 0;
+    for (size_t i = 0; i < count; i++) {
+        while (fetched < lgp_least(i + AHEAD, count)) prefetch_subtree(search->tree, level[fetched++]);
+        if (level[i].leaves == 1) {
+            next[kept++] = level[i];
+            continue;
+        }
+        lgp_subtree children[2];
+        open_subtree(search, level[i], &children[0], &children[1]);
+        for (int side = 0; side < 2; side++) {
+            next[kept] = children[side];
+            kept += children[side].distance <= search->list.limit;
+        }
     }
+    return kept;
 }
 
-LGP_SHARED void visit(tree_search *search, lgp_subtree subtree) {
-    if (subtree.distance > search->list.limit) return;
-    if (subtree.leaves == 1) {
-        sift_leaf(search, subtree);
-        if (search->sifted >= lgp_least(search->list.k, LGP_LEAF)) admit(search);
-        return;
-    }
-
-    const lgp_kdtree *tree = search->tree;
-    lgp_subtree left = lgp_child(subtree, false);
-    lgp_subtree right = lgp_child(subtree, true);
-    const lgp_distance_pair distances =
-        search->simd->box_distances(lgp_box_of(tree, left), lgp_box_of(tree, right), tree->dim, search->q);
-    left.distance = distances.one;
-    right.distance = distances.other;
-    consider(search, left);
-    consider(search, right);
-}
-
-/* Until there is a limit, nothing but the very nearest is worth fetching. */
-LGP_SHARED void refill(tree_search *search) {
+/* Takes the nearest waiting subtree, and goes on to its nearer child until one has at most so many leaves. False if
+ * none that is within the limit is left. */
+static bool take_small(tree_search *search, uint32_t most_leaves, lgp_subtree *small) {
     subtree_heap *waiting = &search->waiting;
-    const size_t wanted = search->list.limit < DBL_MAX ? IN_FLIGHT : 1;
-    while (search->queued - search->taken < wanted && waiting->count > 0) {
-        if (waiting->count <= MOST_IN_HEAP && waiting->items[0].distance > search->list.limit) return;
-        enqueue(search, take_nearest(waiting));
+    while (waiting->count > 0) {
+        if (waiting->count <= MOST_IN_HEAP && waiting->items[0].distance > search->list.limit) return false;
+        *small = take_nearest(waiting);
+        while (small->leaves > most_leaves && small->distance <= search->list.limit) {
+            lgp_subtree children[2];
+            open_subtree(search, *small, &children[0], &children[1]);
+            const int nearer = children[1].distance < children[0].distance;
+            postpone(waiting, children[1 - nearer]);
+            *small = children[nearer];
+        }
+        if (small->distance <= search->list.limit) return true;
     }
+    return false;
+}
+
+/* Searches the nearest subtrees, with about so many leaves in all. False if there were none. */
+static bool sweep(tree_search *search, uint32_t share) {
+    lgp_subtree levels[2][2 * MOST_SWEPT];
+    size_t count = 0;
+    uint32_t widest = 0;
+    for (uint32_t taken = 0; taken < share && take_small(search, share, &levels[0][count]); count++) {
+        taken += levels[0][count].leaves;
+        widest = (uint32_t)lgp_most(widest, levels[0][count].leaves);
+    }
+    if (count == 0) return false;
+    int side = 0;
+    for (; widest > 1; widest = lgp_left_leaves(widest), side = 1 - side)
+        count = open_level(search, levels[side], count, levels[1 - side]);
+
+    const lgp_subtree *leaves = levels[side];
+    size_t fetched = 0;
+    for (size_t i = 0; i < count; i++) {
+        while (fetched < lgp_least(i + AHEAD, count)) prefetch_subtree(search->tree, leaves[fetched++]);
+        if (leaves[i].distance > search->list.limit) continue;
+        sift_leaf(search, leaves[i]);
+        if (search->sifted >= lgp_least(search->list.k, LGP_LEAF)) admit(search);
+    }
+    return true;
 }
 
 static void admit_loose(tree_search *search) {
@@ -214,12 +251,10 @@ static size_t nearest_within(const lgp_kdtree *tree, const lgp_simd *simd, const
     search.sifted = 0;
     search.waiting.count = 0;
     lgp_shortlist_begin(&search.list, found, k, limit);
-    search.taken = 0;
-    search.queued = 0;
-    enqueue(&search, lgp_root(tree));
-    while (search.taken < search.queued) {
-        visit(&search, search.queue[search.taken++ % QUEUE_ROOM]);
-        refill(&search);
+    postpone(&search.waiting, lgp_root(tree));
+    uint32_t share = limit < DBL_MAX ? MOST_SWEPT : 1;
+    while (sweep(&search, share)) {
+        if (search.list.limit < DBL_MAX) share = (uint32_t)lgp_least((size_t)GROWTH * share, MOST_SWEPT);
     }
     admit(&search);
     admit_loose(&search);

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "core/src/fit/coverage.h"
+#include "core/src/fit/global/hard_sites.h"
 #include "core/src/fit/global/local_trial.h"
 #include "core/src/fit/global/low_rank.h"
 #include "core/src/fit/global/noise.h"
@@ -33,6 +34,7 @@
 
 #define WITHIN_REACH 100 /* All the centres may well cut the error of the trial's few by this factor. */
 #define SHARPENING 1.7
+#define QUIET_SHARE 0.25                     /* Of the miss. Less noise leaves it mostly structure. */
 #define ALL_BUT_EXACT (0.1 * LGP_NEGLIGIBLE) /* A miss that needs no more centres. */
 
 #define MARGIN 0.99       /* A trial must have less than this share of the best one's error. */
@@ -77,10 +79,15 @@ static lgp_status reserve_sites(large_fit *fit) {
 
 static size_t most_centres(const large_fit *fit) { return fit->effort < 1 ? QUICK_CENTRES : MOST_CENTRES; }
 
-static lgp_status search(large_fit *fit) {
+static lgp_fit_problem unreserved(const large_fit *fit) {
     lgp_fit_problem rest = fit->problem;
     rest.sample += fit->reserved;
     rest.sample_count -= fit->reserved;
+    return rest;
+}
+
+static lgp_status search(large_fit *fit) {
+    const lgp_fit_problem rest = unreserved(fit);
     LGP_TRY(lgp_training_open(&fit->training, &rest, SITES_A_CENTRE * most_centres(fit), fit->error));
     size_t count;
     LGP_TRY(lgp_search_structure(&rest, &fit->training, SEARCH_SECONDS * fit->effort, fit->finalists, &count,
@@ -163,9 +170,19 @@ static lgp_status use_local_metric(large_fit *fit, double lengthening) {
     return LGP_OK;
 }
 
+static bool misses_more_than_noise(const large_fit *fit) {
+    const double *scalars = fit->global.form.values;
+    const double noise = sqrt(scalars[LGP_SIGNAL] * exp(scalars[LGP_LOG_NUGGET]));
+    return lgp_has_no_noise(&fit->global.form) || noise < QUIET_SHARE * fit->global_miss;
+}
+
+/* Later fits also take the sites that this one misses most. */
 static lgp_status try_structure(large_fit *fit) {
     LGP_TRY(lgp_form_copy(&fit->spare.form, &fit->structure->form, fit->error));
-    return try_global(fit, TRIAL_CENTRES);
+    LGP_TRY(try_global(fit, TRIAL_CENTRES));
+    if (!misses_more_than_noise(fit)) return LGP_OK;
+    const lgp_fit_problem rest = unreserved(fit);
+    return lgp_mix_in_hard_sites(&rest, &fit->link, &fit->global, fit->sites, fit->training.count, fit->error);
 }
 
 /* Whether the global stage is so good that the cheapest local stage will do. A thorough fit goes on regardless. */

@@ -259,7 +259,10 @@ static lgp_status search_sizes(tuning_state *tuning) {
         return start_from(
             tuning, lgp_sized_model(model, design, earlier->size, (double)earlier->candidates / earlier->size));
     }
-    if (tuning->problem->negligible) return start_from(tuning, lgp_sized_model(model, design, CHEAP_SIZE, 1));
+    if (tuning->problem->negligible) {
+        model.method = LGP_NN;
+        return start_from(tuning, lgp_sized_model(model, design, CHEAP_SIZE, 1));
+    }
     LGP_TRY(start_from(tuning, lgp_sized_model(model, design, MODEST_SIZE, MODEST_BREADTH)));
     /* An exact process is likely to answer in its place. */
     if (design->effort == LGP_QUICK && design->site_count <= LGP_EXACT_SITES) return LGP_OK;
