@@ -187,8 +187,8 @@ lgp_status lgp_fit_scales(const lgp_fit_problem *problem, lgp_local_model *model
 
     lgp_status status = lgp_vecchia_open(&search.vecchia, problem, model->response_map, TARGETS, error);
     if (status != LGP_OK) goto done;
-    if (lgp_output_varies(problem))
-        status = run_rounds(&search, problem->design->effort == LGP_QUICK ? QUICK_TARGETS : TARGETS);
+    const bool is_quick = problem->design->effort == LGP_QUICK || problem->negligible;
+    if (lgp_output_varies(problem)) status = run_rounds(&search, is_quick ? QUICK_TARGETS : TARGETS);
     if (status != LGP_OK) goto done;
     lgp_vecchia_scales(problem->design, search.best.parameters, model->scales);
     model->kernel = search.best.kernel;
