@@ -130,3 +130,23 @@ def test_intervals_hold_for_new_points_when_the_rows_come_in_families(server, rn
     fit(server, x, meshed(x))
     got = predict(server, points)
     assert np.mean((got["lower"] < meshed(points)) & (meshed(points) < got["upper"])) > 0.88
+
+
+def piston(x):
+    """The time of a cycle, which turns sharply in one corner of the box."""
+    low, high = np.array([[30, 0.005, 0.002, 1000, 90_000, 290, 340], [60, 0.02, 0.01, 5000, 110_000, 296, 360]])
+    mass, area, start, spring, pressure, outside, inside = (low + x * (high - low)).T
+    force = pressure * area + 19.62 * mass - spring * start / area
+    gas = pressure * start * outside / inside
+    volume = area / (2 * spring) * (np.sqrt(force**2 + 4 * spring * gas) - force)
+    return 2 * np.pi * np.sqrt(mass / (spring + area**2 * gas / volume**2))
+
+
+def test_a_large_table_teaches_its_global_stage_the_hard_corner(server, rng):
+    x, points = rng.random((130_000, 7)), rng.random((20_000, 7))
+    server.put("fits", np.column_stack([x, piston(x)]), "?effort=quick")
+    # With random sites alone, the worst miss is 8e-4 or more.
+    assert abs(predict(server, points, smooth=True)["mean"] - piston(points)).max() < 3e-4
+    # So large a batch is put in order, by the local stage's own coordinates.
+    whole, few = (predict(server, some, cache=False)["mean"] for some in (points, points[:500]))
+    assert np.array_equal(whole[:500], few)

@@ -3,7 +3,7 @@
 #include "core/src/base/transform.h"
 
 /* Part of every cache key. Raise it with any change that alters the bits of a fitted value or the chosen rows. */
-#define LGP_ALGORITHM_VERSION 5
+#define LGP_ALGORITHM_VERSION 6
 
 enum { LGP_PRESET_AUTO, LGP_PRESET_PAPER };
 enum { LGP_ALC, LGP_NN, LGP_MSPE };

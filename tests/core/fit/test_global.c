@@ -1,4 +1,6 @@
 /* The parts of a global stage, each against a plain way to the same number. */
+#include <float.h>
+
 #include "core/src/fit/global/likelihood.h"
 #include "core/src/fit/global/low_rank.h"
 #include "core/src/fit/global/training.h"
@@ -47,6 +49,31 @@ TEST(a_warp_can_be_the_logarithm_and_rises_everywhere) {
         assert_true(warp((step + 1) / 100.0, 9) > warp(step / 100.0, 9));
         assert_true(warp((step + 1) / 100.0, -9) > warp(step / 100.0, -9));
     }
+}
+
+TEST(a_warps_logarithm_is_the_c_librarys_to_a_few_ulp) {
+    uint64_t state = 1;
+    for (int i = 0; i < 100000; i++) {
+        const double magnitude = exp(i % 2 ? 200 * lgp_uniform(&state) - 100 : 4 * lgp_uniform(&state) - 3);
+        const double x = i % 3 ? magnitude : -magnitude / (1 + magnitude) * (1 - 1e-9);
+        assert_close(lgp_log_1_plus(x) / log1p(x), 1, 4 * DBL_EPSILON);
+    }
+    assert_close(lgp_log_1_plus(0), 0, 0);
+}
+
+TEST(points_that_are_placed_together_get_the_bits_of_each_alone) {
+    enum { POINTS = 300, FEATURES = 2 * INPUTS + 1 };
+    lgp_form form = random_form(INPUTS, LGP_GAUSSIAN, true, 1, 1);
+    memcpy(lgp_form_row(&form, LGP_WARP), (double[INPUTS]){7, -0.3, 0}, INPUTS * sizeof(double));
+    double *points = random_values((size_t)POINTS * INPUTS, 2);
+    for (size_t at = 0; at < (size_t)POINTS * INPUTS; at++) points[at] = 4 * points[at] - 1.5;
+    double together[POINTS][FEATURES];
+    double alone[POINTS][FEATURES];
+    lgp_form_place_all(&form, points, POINTS, *together);
+    for (size_t i = 0; i < POINTS; i++) lgp_form_place(&form, points + i * INPUTS, alone[i], 1);
+    assert_memory_equal(together, alone, sizeof alone);
+    free(points);
+    free(form.values);
 }
 
 static double plain_covariance(const lgp_surface *surface, size_t i, const double *q) {
@@ -291,6 +318,8 @@ int main(void) {
         cmocka_unit_test(the_fourth_nearest_of_all_the_sites_limits_a_warp),
         cmocka_unit_test(beyond_the_rows_a_logarithm_stays_one_and_any_other_warp_is_gentle),
         cmocka_unit_test(a_warp_can_be_the_logarithm_and_rises_everywhere),
+        cmocka_unit_test(a_warps_logarithm_is_the_c_librarys_to_a_few_ulp),
+        cmocka_unit_test(points_that_are_placed_together_get_the_bits_of_each_alone),
         cmocka_unit_test(correlations_and_variances_match_plain_loops_whatever_the_batch),
         cmocka_unit_test(the_likelihoods_gradient_agrees_with_finite_differences),
         cmocka_unit_test(a_row_that_is_left_out_is_predicted_as_if_it_and_its_company_were_absent),
