@@ -9,6 +9,8 @@ endfunction()
 # Otherwise GCC emits unrolled chains one after another, and the processor cannot look far enough ahead to overlap them.
 set_source_files_properties(src/simd/global.c PROPERTIES COMPILE_OPTIONS
     "$<$<C_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
+# A point's features must not depend on whether it falls in a loop's vectors or in its tail, which may fuse otherwise.
+set_source_files_properties(src/data/form.c PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
     add_simd(neon 2)
 else()

@@ -23,6 +23,10 @@ lgp_status lgp_form_copy(lgp_form *form, const lgp_form *source, lgp_error *erro
     return LGP_OK;
 }
 
+void lgp_form_fill(lgp_form *form, size_t row, double value) {
+    for (size_t k = 0; k < form->inputs; k++) lgp_form_row(form, row)[k] = value;
+}
+
 lgp_covariance lgp_form_covariance(const lgp_form *form, double *weights) {
     const double *logarithms = lgp_form_row(form, LGP_LOG_PART_WEIGHT);
     const bool multiplies = form->joining == LGP_ANOVA;

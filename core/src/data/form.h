@@ -10,6 +10,9 @@ void lgp_form_assign(lgp_form *form, const lgp_form *source);
 /* Replaces a form, which may be zeroed, by a copy with malloc'd values. */
 lgp_status lgp_form_copy(lgp_form *form, const lgp_form *source, lgp_error *error);
 
+/* Gives every input the same value in one row. */
+void lgp_form_fill(lgp_form *form, size_t row, double value);
+
 /* `weights` is room for 1 + parts values, which the covariance borrows. */
 lgp_covariance lgp_form_covariance(const lgp_form *form, double *weights);
 

@@ -52,9 +52,9 @@ TEST(a_warp_can_be_the_logarithm_and_rises_everywhere) {
 }
 
 TEST(a_warps_logarithm_is_the_c_librarys_to_a_few_ulp) {
-    uint64_t state = 1;
+    uint64_t seed = 1;
     for (int i = 0; i < 100000; i++) {
-        const double magnitude = exp(i % 2 ? 200 * lgp_uniform(&state) - 100 : 4 * lgp_uniform(&state) - 3);
+        const double magnitude = exp(i % 2 ? 200 * lgp_uniform(&seed) - 100 : 4 * lgp_uniform(&seed) - 3);
         const double x = i % 3 ? magnitude : -magnitude / (1 + magnitude) * (1 - 1e-9);
         assert_close(lgp_log_1_plus(x) / log1p(x), 1, 4 * DBL_EPSILON);
     }

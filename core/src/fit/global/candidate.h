@@ -32,8 +32,11 @@ static inline lgp_link lgp_candidate_link(const lgp_candidate *candidate, const 
 lgp_observation *lgp_candidate_observations(const lgp_candidate *candidate, const lgp_training *training,
                                             size_t count);
 
-/* So small a nugget stands for rounding. */
-static inline bool lgp_has_no_noise(const lgp_form *form) { return form->values[LGP_LOG_NUGGET] < log(1e-10); }
+#define LGP_NOISELESS_NUGGET 1e-10 /* One that is less stands for rounding. */
+
+static inline bool lgp_has_no_noise(const lgp_form *form) {
+    return form->values[LGP_LOG_NUGGET] < log(LGP_NOISELESS_NUGGET);
+}
 
 /* Whether input k's warp is the fit's to choose. */
 bool lgp_may_warp(const lgp_form *form, const lgp_design *design, size_t k);

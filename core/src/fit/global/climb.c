@@ -10,7 +10,6 @@
 #define PAST_LOGARITHM 0.5
 
 #define MOST_NUGGET 1e4
-#define NOISELESS_NUGGET 1e-10
 #define USUAL_NUGGET 0.01
 #define NUGGET_PRIOR 0.5 /* Nats for each factor of e above the usual. */
 
@@ -70,7 +69,7 @@ static void list_free_values(ascent *climb) {
     const lgp_form *form = &climb->candidate->form;
     climb->places[0] = LGP_LOG_NUGGET;
     climb->scoring.low[0] = log(LGP_LEAST_JITTER);
-    climb->scoring.high[0] = log(training->noiseless ? NOISELESS_NUGGET : MOST_NUGGET);
+    climb->scoring.high[0] = log(training->noiseless ? LGP_NOISELESS_NUGGET : MOST_NUGGET);
     climb->count = 1;
     for (size_t row = LGP_WARP; row < LGP_FIRST_DIRECTION + form->directions; row++) {
         for (size_t k = 0; k < form->inputs; k++) {
@@ -87,27 +86,38 @@ static void list_free_values(ascent *climb) {
     if (climb->pulls) list_shift(climb);
 }
 
-/* It is a parabola near 0, and rises by `slope` a unit far from it. Its curvature is taken as that of the parabola
- * that touches it there. */
-static double add_prior(const lgp_scoring *scoring, size_t i, double offset, double slope) {
-    const double root = sqrt(1 + offset * offset);
-    scoring->gradient[i] += slope * offset / root;
-    scoring->diagonal[i] = slope / root;
-    return slope * (root - 1);
+/* A prior on free value i, past the nugget. It is a parabola near 0, and rises by `slope` a unit far from it. */
+typedef struct {
+    double offset, slope;
+} value_prior;
+
+static value_prior prior_of(const ascent *climb, const double *at, size_t i) {
+    if (i == climb->count) return (value_prior){at[i] - log(climb->training->output->min), SHIFT_PRIOR};
+    const row_prior *prior = prior_at(&climb->candidate->form, climb->places[i]);
+    return (value_prior){at[i] - prior->usual, prior->slope};
 }
 
-static double add_priors(const ascent *climb, const lgp_scoring *scoring, const double *at) {
-    const double share = 1 / (1 + USUAL_NUGGET * exp(-at[0]));
+static double prior_loss(const ascent *climb, const double *at) {
     double loss = NUGGET_PRIOR * log1p(exp(at[0]) / USUAL_NUGGET);
+    for (size_t i = 1; i < climb->scoring.count; i++) {
+        const value_prior prior = prior_of(climb, at, i);
+        loss += prior.slope * (sqrt(1 + lgp_square(prior.offset)) - 1);
+    }
+    return loss;
+}
+
+/* A prior's curvature is taken as that of the parabola that touches it there. */
+static void add_prior_slopes(const ascent *climb, const double *at) {
+    const lgp_scoring *scoring = &climb->scoring;
+    const double share = 1 / (1 + USUAL_NUGGET * exp(-at[0]));
     scoring->gradient[0] += NUGGET_PRIOR * share;
     scoring->diagonal[0] = NUGGET_PRIOR * share * (1 - share);
-    for (size_t i = 1; i < climb->count; i++) {
-        const row_prior *prior = prior_at(&climb->candidate->form, climb->places[i]);
-        loss += add_prior(scoring, i, at[i] - prior->usual, prior->slope);
+    for (size_t i = 1; i < scoring->count; i++) {
+        const value_prior prior = prior_of(climb, at, i);
+        const double root = sqrt(1 + lgp_square(prior.offset));
+        scoring->gradient[i] += prior.slope * prior.offset / root;
+        scoring->diagonal[i] = prior.slope / root;
     }
-    if (!climb->pulls) return loss;
-    return loss +
-           add_prior(scoring, climb->count, at[climb->count] - log(climb->training->output->min), SHIFT_PRIOR);
 }
 
 static void set_values(const ascent *climb, const double *at) {
@@ -158,7 +168,7 @@ static lgp_status evaluate(void *context, const double *at, double *loss, lgp_er
     *loss = lgp_likelihood_loss(&climb->likelihood);
     if (!isfinite(*loss)) return LGP_OK;
 
-    *loss += add_priors(climb, &climb->scoring, at) + (climb->pulls ? jacobian(climb) : 0);
+    *loss += prior_loss(climb, at) + (climb->pulls ? jacobian(climb) : 0);
     if (*loss < climb->least_loss) {
         climb->least_loss = *loss;
         climb->level = climb->candidate->form.values[LGP_LEVEL];
@@ -199,7 +209,7 @@ static void differentiate(void *context, const double *at) {
     const lgp_likelihood_slopes slopes = {climb->places, climb->count,    scoring->gradient,
                                           scoring->root, scoring->stride, scoring->count};
     lgp_likelihood_differentiate(&climb->likelihood, &slopes);
-    add_priors(climb, scoring, at);
+    add_prior_slopes(climb, at);
     stiffen_directions(climb, at);
     climb->candidate->error = climb->likelihood.error;
 }

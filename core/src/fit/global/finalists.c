@@ -13,8 +13,8 @@
 /* Each parameter hides this many sites' worth of squared error. Folds hide less, but start from the whole fit. */
 #define FLATTERY 2
 #define FOLDS_FLATTERY 0.7
-#define DIRECTION_FLATTERY                                                                                         \
-    2 /* What a value of a direction counts beyond that. A fold keeps the ridge that all the sites found. */
+/* What a value of a direction counts beyond that. A fold keeps the ridge that all the sites found. */
+#define DIRECTION_FLATTERY 2
 
 lgp_status lgp_finalists_open(lgp_finalists *finalists, size_t inputs, lgp_error *error) {
     finalists->candidates = lgp_candidates_new((size_t)LGP_FINALISTS * (1 + LGP_FOLDS), inputs);

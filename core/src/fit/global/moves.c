@@ -57,14 +57,10 @@ bool lgp_move_applies(lgp_move move, const lgp_candidate *candidate, const lgp_m
     }
 }
 
-static void fill_row(lgp_form *form, size_t row, double value) {
-    for (size_t k = 0; k < form->inputs; k++) lgp_form_row(form, row)[k] = value;
-}
-
 static void start_even(lgp_form *form, double rate) {
     form->kernel = LGP_GAUSSIAN;
     form->values[LGP_LOG_NUGGET] = log(EVEN_NUGGET);
-    fill_row(form, LGP_LOG_RATE, log(rate));
+    lgp_form_fill(form, LGP_LOG_RATE, log(rate));
 }
 
 static void start_plain(lgp_form *form, const lgp_local_model *plain) {
@@ -90,8 +86,8 @@ static void log_inputs(lgp_candidate *candidate, const lgp_design *design) {
 
 static void add_parts(lgp_form *form, double rate, double weight) {
     form->parts = form->inputs;
-    fill_row(form, LGP_LOG_PART_RATE, log(rate));
-    fill_row(form, LGP_LOG_PART_WEIGHT, log(weight));
+    lgp_form_fill(form, LGP_LOG_PART_RATE, log(rate));
+    lgp_form_fill(form, LGP_LOG_PART_WEIGHT, log(weight));
 }
 
 /* A gentle part starts at about the size of what the candidate leaves unexplained, so it spoils little. */
@@ -146,17 +142,18 @@ static lgp_status add_direction(lgp_candidate *candidate, const lgp_move_setting
                                 lgp_error *error) {
     lgp_form *form = &candidate->form;
     const size_t inputs = form->inputs;
-    const size_t size = lgp_form_size(inputs, LGP_MOST_DIRECTIONS);
+    const size_t direction_values = LGP_MOST_DIRECTIONS * inputs;
     lgp_likelihood likelihood;
     double *room;
-    LGP_TRY(lgp_candidate_likelihood(candidate, setting->training,
-                                     (lgp_climb_terms){setting->count, LGP_EVERY_FOLD, 1, true},
-                                     size + setting->count * inputs, workspace, &likelihood, &room, error));
+    LGP_TRY(lgp_candidate_likelihood(
+        candidate, setting->training, (lgp_climb_terms){setting->count, LGP_EVERY_FOLD, 1, true},
+        direction_values + setting->count * inputs, workspace, &likelihood, &room, error));
     if (!isfinite(lgp_likelihood_loss(&likelihood))) return LGP_OK;
 
     const size_t had = form->directions;
-    lgp_likelihood_mean_slopes(&likelihood, room + size);
-    LGP_TRY(lgp_principal_directions(room + size, setting->count, inputs, had + 1, room, error));
+    double *slopes = room + direction_values;
+    lgp_likelihood_mean_slopes(&likelihood, slopes);
+    LGP_TRY(lgp_principal_directions(slopes, setting->count, inputs, had + 1, room, error));
     double *direction = lgp_form_row(form, LGP_FIRST_DIRECTION + form->directions++);
     memcpy(direction, room + had * inputs, inputs * sizeof *room);
     hand_over_rates(form, direction);

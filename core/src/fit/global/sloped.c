@@ -17,8 +17,7 @@
 #define EVALUATIONS 40
 #define FOLD_EVALUATIONS 12
 #define LEAST_NUGGET 2e-12 /* With less, the weights grow until rounding roughens the surface. */
-#define SMOOTH_NUGGET 1e-10
-#define TRAINED 1000 /* Observations. */
+#define TRAINED 1000       /* Observations. */
 
 /* A derivative is not believed if the values' own slopes say that it is this many times too large or too small, by
  * this many standard errors; or if it would carry the output this many spreads across its input's range. */
@@ -158,11 +157,11 @@ static lgp_status bend_and_climb(const sloped_fit *fit, lgp_candidate *candidate
 }
 
 static void start_smooth(lgp_form *form, const lgp_design *design) {
-    form->values[LGP_LOG_NUGGET] = log(SMOOTH_NUGGET);
+    form->values[LGP_LOG_NUGGET] = log(LGP_NOISELESS_NUGGET);
     for (size_t k = 0; k < form->inputs; k++) {
         if (lgp_may_warp(form, design, k)) lgp_form_row(form, LGP_WARP)[k] = 0;
-        lgp_form_row(form, LGP_LOG_RATE)[k] = 0;
     }
+    lgp_form_fill(form, LGP_LOG_RATE, 0);
 }
 
 /* From the noisiest down, so that each climb starts from a smoother problem's peak. If less noise gains nothing,
