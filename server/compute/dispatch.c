@@ -7,7 +7,8 @@
 
 /* A slice that cannot be made shorter than this is long: one huge point, or a joint path. */
 #define LONG_SECONDS 0.02
-#define IDLE_SECONDS 0.2 /* After which a worker gives back a large workspace. */
+#define BRIEF_SECONDS 2e-4 /* Less work gains little by being shared. */
+#define IDLE_SECONDS 0.2   /* After which a worker gives back a large workspace. */
 
 bool dispatch_has_ended(const pool_submission *submission) {
     const bool nothing_to_take = submission->done == submission->count || submission->status != LGP_OK;
@@ -214,16 +215,21 @@ void dispatch_work(worker_pool *pool, pool_worker *worker) {
     pthread_mutex_unlock(&pool->lock);
 }
 
-/* Waking a worker and being woken by it takes about as long as a point. So where a lone, short item has no queue
- * before it, its submitter takes an idle CPU worker's place. */
+static bool is_brief(const worker_pool *pool, const pool_submission *submission) {
+    const bool could_be_shared = submission->count > 1 && (pool->cpus > 1 || submission->gpus);
+    return (double)submission->count * submission->cost <= (could_be_shared ? BRIEF_SECONDS : LONG_SECONDS);
+}
+
+/* Waking a worker and being woken by it takes about as long as a point. So where brief work has no queue before it,
+ * its submitter takes an idle CPU worker's place. */
 static void stand_in(worker_pool *pool, const pool_submission *submission) {
-    if (TAILQ_FIRST(&pool->queue) != submission || submission->count > 1 || has_long_items(submission)) return;
+    if (TAILQ_FIRST(&pool->queue) != submission || !is_brief(pool, submission)) return;
     if (submission->task)
         return; /* It may leave a large workspace, which only the worker's own thread gives back. */
     for (size_t i = 0; i < pool->cpus; i++) {
         if (pool->workers[i].busy) continue;
         pool->stand_ins++;
-        work_once(pool, &pool->workers[i]);
+        while (TAILQ_FIRST(&pool->queue) == submission && work_once(pool, &pool->workers[i])) continue;
         pool->stand_ins--;
         return;
     }

@@ -185,11 +185,11 @@ static void release(lgp_stage *stage) { lgp_groundwork_free(&((lgp_local_stage *
 #define MODEL(member) offsetof(lgp_local_stage, model.member)
 static const lgp_stage_field fields[] = {
     {"scales", offsetof(lgp_local_stage, scales), LGP_NUMBERS_FIELD, 0},
-    {"method", MODEL(method), LGP_WHOLE_FIELD, LGP_NN},
     {"kernel", MODEL(kernel), LGP_WHOLE_FIELD, LGP_KERNEL_COUNT - 1},
     {"fit", MODEL(fit), LGP_WHOLE_FIELD, LGP_FIT_BOTH},
     {"size", MODEL(size), LGP_WHOLE_FIELD, LGP_MAX_SIZE},
     {"candidates", MODEL(candidates), LGP_WHOLE_FIELD, LGP_MAX_ROWS},
+    {"nearest_first", MODEL(nearest_first), LGP_FLAG_FIELD, 0},
     {"nugget", MODEL(nugget), LGP_REAL_FIELD, 0},
     {"signal", MODEL(signal), LGP_REAL_FIELD, 0},
     {"locality", MODEL(locality), LGP_REAL_FIELD, 0},

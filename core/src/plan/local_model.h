@@ -6,8 +6,9 @@
 
 typedef struct {
     double *scales; /* By input, in the design's units. */
-    int method, kernel, fit;
-    int size, candidates;                       /* 0 until it is fitted. */
+    int kernel, fit;
+    int size, candidates; /* 0 until it is fitted. */
+    bool nearest_first;   /* Where every candidate is taken, ALC does not put them in order. */
     double nugget, signal, locality, inflation; /* As in lgp_recipe. */
     lgp_widening gaps;
     lgp_response_map response_map;

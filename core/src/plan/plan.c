@@ -17,7 +17,7 @@ lgp_recipe lgp_model_recipe(const lgp_local_model *model) {
                                   .max = NUGGET_RANGE * model->nugget,
                                   .shape = 1.1,
                                   .rate = 0.1 / model->nugget};
-    return (lgp_recipe){.method = model->method,
+    return (lgp_recipe){.method = LGP_ALC,
                         .kernel = model->kernel,
                         .fit = model->fit,
                         .stages = 1,
@@ -139,7 +139,10 @@ lgp_status lgp_plan_outline(const lgp_plan_terms *terms, lgp_plan *plan, lgp_err
     plan->recipe.noise = !terms->without_noise;
     LGP_TRY(check_scales(terms->design, options, error));
     resolve_choices(&plan->recipe, options);
-    return resolve_sizes(&plan->recipe, options, lgp_design_count(terms->design, row_set), error);
+    LGP_TRY(resolve_sizes(&plan->recipe, options, lgp_design_count(terms->design, row_set), error));
+    if (terms->model && terms->model->nearest_first && plan->recipe.size == plan->recipe.candidates)
+        plan->recipe.start = plan->recipe.size;
+    return LGP_OK;
 }
 
 lgp_index_key lgp_plan_index_key(const lgp_plan_terms *terms) {

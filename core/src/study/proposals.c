@@ -75,8 +75,9 @@ static lgp_status climb_a_round(lgp_climbers *climbers, const lgp_judge *judge, 
 
 /* The point after the first *count of them joins those, unless it is one of them. */
 static void keep_if_new(const double *points, size_t inputs, size_t *count) {
-    for (size_t i = 0; i < *count; i++) {
-        if (memcmp(points + i * inputs, points + *count * inputs, inputs * sizeof *points) == 0) return;
+    const double *point = points + *count * inputs;
+    for (const double *other = points; other < point; other += inputs) {
+        if (*other == *point && memcmp(other, point, inputs * sizeof *point) == 0) return;
     }
     ++*count;
 }

@@ -259,10 +259,7 @@ static lgp_status search_sizes(tuning_state *tuning) {
         return start_from(
             tuning, lgp_sized_model(model, design, earlier->size, (double)earlier->candidates / earlier->size));
     }
-    if (tuning->problem->negligible) {
-        model.method = LGP_NN;
-        return start_from(tuning, lgp_sized_model(model, design, CHEAP_SIZE, 1));
-    }
+    if (tuning->problem->negligible) return start_from(tuning, lgp_sized_model(model, design, CHEAP_SIZE, 1));
     LGP_TRY(start_from(tuning, lgp_sized_model(model, design, MODEST_SIZE, MODEST_BREADTH)));
     /* An exact process is likely to answer in its place. */
     if (design->effort == LGP_QUICK && design->site_count <= LGP_EXACT_SITES) return LGP_OK;
@@ -288,6 +285,7 @@ static lgp_status run_searches(tuning_state *tuning) {
 
 lgp_status lgp_tune(const lgp_fit_problem *problem, lgp_local_model *model, lgp_error *error) {
     model->fit = LGP_FIT_NONE;
+    model->nearest_first = true;
     model->locality = 1;
     model->inflation = 1;
     model->noise = sqrt(model->nugget * model->signal) * model->response_map.scale;
