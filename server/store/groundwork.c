@@ -4,6 +4,7 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#include "core/src/base/pages.h"
 #include "core/src/model/groundwork.h"
 #include "server/base/sql.h"
 #include "server/store/schema.h"
@@ -87,7 +88,7 @@ lgp_status groundwork_save(design_store *store, const lgp_emulator *emulator, lg
 /* NULL if it cannot be read. */
 static void *read_blob(sqlite3 *database, const char *column, int64_t row, size_t bytes) {
     sqlite3_blob *blob = NULL;
-    void *values = malloc(bytes + 1);
+    void *values = lgp_allocate_pages(bytes + 1);
     const bool read = values &&
                       sqlite3_blob_open(database, "main", "groundwork", column, row, 0, &blob) == SQLITE_OK &&
                       sqlite3_blob_read(blob, values, (int)bytes, 0) == SQLITE_OK;

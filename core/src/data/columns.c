@@ -7,8 +7,9 @@
 #define SPREAD_SAMPLE 4096   /* Rows that a column's centre, spread and levels are taken from. */
 #define NORMAL_90_WIDTH 3.29 /* Deviations between a normal distribution's 5% and 95% quantiles. */
 #define LEAST_SPREAD 1e-290  /* Its inverse is finite. */
-#define GRID_LEVELS 5        /* An input with fewer is likely a category, which queries do not fall between. */
-#define GRID_FILL 0.2        /* The share of a grid's cells that the sites must fill. */
+#define BLOCK_ROWS 16
+#define GRID_LEVELS 5 /* An input with fewer is likely a category, which queries do not fall between. */
+#define GRID_FILL 0.2 /* The share of a grid's cells that the sites must fill. */
 
 static lgp_status refuse_value(const lgp_design *design, size_t row, size_t k, lgp_error *error) {
     const bool is_input = k < design->inputs;
@@ -17,22 +18,44 @@ static lgp_status refuse_value(const lgp_design *design, size_t row, size_t k, l
                     LGP_MAX_VALUE);
 }
 
-static lgp_status find_ranges(lgp_design *design, size_t first_row, lgp_error *error) {
-    const size_t width = lgp_design_width(design);
-    for (size_t row = first_row; row < design->rows; row++) {
-        for (size_t k = 0; k < width; k++) {
-            const double value = design->values[row * width + k];
-            lgp_column *column = &design->columns[k];
-            if (value >= column->min && value <= column->max && column->fractional) continue;
-            if (!(fabs(value) <= LGP_MAX_VALUE)) {
-                if (!(isnan(value) && design->has_gaps && k >= design->inputs))
-                    return refuse_value(design, row, k, error);
-                column->missing++;
-            }
-            if (value != floor(value)) column->fractional = true;
-            if (value < column->min) column->min = value;
-            if (value > column->max) column->max = value;
+static lgp_status widen_ranges(lgp_design *design, size_t row, lgp_error *error) {
+    for (size_t k = 0; k < lgp_design_width(design); k++) {
+        const double value = lgp_design_row(design, row)[k];
+        lgp_column *column = &design->columns[k];
+        if (!(fabs(value) <= LGP_MAX_VALUE)) {
+            if (!(isnan(value) && design->has_gaps && k >= design->inputs))
+                return refuse_value(design, row, k, error);
+            column->missing++;
         }
+        if (value != floor(value)) column->fractional = true;
+        if (value < column->min) column->min = value;
+        if (value > column->max) column->max = value;
+    }
+    return LGP_OK;
+}
+
+/* Whether some rows hold nothing that the columns do not yet tell. Most of a large design's blocks do not. */
+static bool are_within_ranges(const lgp_design *design, size_t first_row, size_t count) {
+    const size_t width = lgp_design_width(design);
+    for (size_t k = 0; k < width; k++) {
+        const lgp_column *column = &design->columns[k];
+        const double *values = lgp_design_row(design, first_row) + k;
+        double beyond = 0;
+        for (size_t i = 0; i < count; i++) {
+            const double value = values[i * width];
+            const double raised = value > column->min ? value : column->min;
+            beyond += fabs(value - (raised < column->max ? raised : column->max));
+        }
+        if (beyond != 0 || !column->fractional) return false;
+    }
+    return true;
+}
+
+static lgp_status find_ranges(lgp_design *design, size_t first_row, lgp_error *error) {
+    for (size_t first = first_row; first < design->rows; first += BLOCK_ROWS) {
+        const size_t count = lgp_least(BLOCK_ROWS, design->rows - first);
+        if (are_within_ranges(design, first, count)) continue;
+        for (size_t row = first; row < first + count; row++) LGP_TRY(widen_ranges(design, row, error));
     }
     return LGP_OK;
 }
