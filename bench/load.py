@@ -76,7 +76,7 @@ def hang_up(server: Server, points: Floats) -> None:
 def all_of_it(folder: Path) -> None:
     localgp("add", "-", "--db", folder / "designs.db", input=localgp("sample", "grid2d").stdout)
     points = sample("grid2d", 30_000, "--queries")[:, :2]
-    with Server(folder, "--max-queue", 2, "--device", "cpu") as server:
+    with Server(folder, "--max-queue", 2, "--device", "cpu", "--max-json-values", 4_000_000) as server:
         rate = 1 / timed_predict(server, "stdin", points, **PAPER)[0]
         print(f"the batch rate is {rate:.0f} points a second")
         single_points(server, folder, points)

@@ -27,6 +27,17 @@ static double lgp_gap(const double *one, const double *other, size_t dim) {
     return sum;
 }
 
+/* In four sums, so that no addition waits for the last. */
+static double lgp_dot(const double *one, const double *other, size_t count) {
+    double sums[4] = {0, 0, 0, 0};
+    size_t i = 0;
+    for (; i + 4 <= count; i += 4) {
+        for (size_t u = 0; u < 4; u++) sums[u] += one[i + u] * other[i + u];
+    }
+    for (; i < count; i++) sums[0] += one[i] * other[i];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
 static bool lgp_is_nearer(const lgp_nearest *heap, const double *one, const double *other) {
     return lgp_nearer(one[0], heap->rows->rows[(size_t)one[1]], other[0], heap->rows->rows[(size_t)other[1]]);
 }
@@ -109,7 +120,7 @@ static void lgp_add_pivot(const lgp_local_rows *rows, const double *entries, siz
         const double gap = lgp_gap(rows->points + (size_t)entries[2 * c + 1] * dim,
                                    rows->points + (size_t)entries[2 * pivot + 1] * dim, dim);
         double sum = lgp_correlation(rows->recipe.kernel, gap / rows->recipe.lengthscale.start);
-        for (size_t j = LGP_COLUMNS; j < LGP_COLUMNS + column; j++) sum -= state[j] * own[j];
+        sum -= lgp_dot(state + LGP_COLUMNS, own + LGP_COLUMNS, column);
         state[LGP_COLUMNS + column] = sum * scale;
         state[LGP_VARIANCE] -= lgp_square(sum * scale);
         state[LGP_COVARIANCE] -= sum * scale * (own[LGP_COVARIANCE] * scale);
@@ -159,7 +170,7 @@ static lgp_sums lgp_factor_rows(const lgp_local_rows *rows, const double *q, con
                                : lgp_correlation(rows->recipe.kernel,
                                                  lgp_gap(other, rows->points + own * dim, dim) / lengthscale);
             if (i == j) sum = 1 + lgp_nugget_of(rows, own, nugget);
-            for (size_t k = 0; k < j; k++) sum -= factor[i * n + k] * factor[j * n + k];
+            sum -= lgp_dot(factor + i * n, factor + j * n, j);
             if (i == j && sum > LGP_SUNK) inverse = 1 / sqrt(sum);
             factor[i * n + j] = sum * inverse;
         }
