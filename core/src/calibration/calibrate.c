@@ -229,7 +229,8 @@ lgp_status lgp_calibrate(lgp_study *study, const lgp_evidence *evidence, lgp_cal
 
 lgp_study_needs lgp_calibrate_needs(const lgp_study *study, const lgp_evidence *evidence) {
     const size_t entries = predicted_entries(study, evidence);
-    const size_t particles = LGP_PEAK_SEARCH_PARTICLES + 20 * LGP_POPULATION + USUAL_MOVES * evidence->samples;
+    const size_t rounds = 20 + (evidence->discrepancy ? LGP_FUNNEL_LESSONS * LGP_LESSON_ROUNDS : 0);
+    const size_t particles = LGP_PEAK_SEARCH_PARTICLES + rounds * LGP_POPULATION + USUAL_MOVES * evidence->samples;
     const size_t values = 4 * LGP_POPULATION * (evidence->count + study->design->outputs + LGP_MOST_SCORES) +
                           2 * LGP_STUDY_DRAWS * (evidence->count + entries) + entries * predicted_draws(entries) +
                           evidence->samples * 40 * (evidence->unknown_count + 2) + PREDICTED_VALUES / 2;

@@ -1,6 +1,7 @@
 #include "core/src/calibration/chains.h"
 
 #include "core/src/calibration/likelihood.h"
+#include "core/src/calibration/mixing.h"
 
 #define FIRST_PRIOR_SHARE 0.2
 #define LAST_PRIOR_SHARE 0.03
@@ -10,6 +11,12 @@
 #define MOVES_WANTED 0.8 /* That a particle accepts there. */
 #define MOST_THINNING 40
 #define PILOT_ROUNDS 2
+#define SKIRT_DOUBLINGS 3
+#define REFITS_A_LESSON 3
+#define TEMPERED_SHARE 0.5 /* Of the progress. */
+#define SAMPLED_SHARE 0.95
+#define MIXED 1.08 /* The r_hat past which chains are run again, */
+#define THINNER 3  /* with this many times the moves for each draw. */
 
 typedef struct {
     lgp_inference *inference;
@@ -17,6 +24,7 @@ typedef struct {
     lgp_mixture *proposal;
     double heat; /* From 0 at the start to 1 at the posterior. */
     double leap_share;
+    double share_done;
     double *archive; /* The population's scores, whose differences are the steps. */
     lgp_particle *trials;
     double leaps, leaps_taken, taken;
@@ -161,7 +169,20 @@ static lgp_status temper(sampler *run, lgp_particle *particles) {
         adapt(run, particles);
         for (size_t round = 0; round < MOST_ROUNDS && run->taken < MOVES_WANTED * (double)LGP_POPULATION; round++)
             LGP_TRY(move(run, particles, LGP_POPULATION));
-        lgp_report_study(inference->study, 0.2 + 0.3 * run->heat);
+        lgp_report_study(inference->study, 0.2 + (TEMPERED_SHARE - 0.2) * run->heat);
+    }
+    return LGP_OK;
+}
+
+/* A bias makes a funnel: the larger it is, the less the measurements say of the unknowns. Under one normal, a chain
+ * seldom enters the wide end, and then sticks there. So the proposal learns that shape in several. */
+static lgp_status learn_funnel(sampler *run, lgp_particle *particles) {
+    for (size_t lesson = 0; lesson < LGP_FUNNEL_LESSONS; lesson++) {
+        if (lesson < SKIRT_DOUBLINGS) lgp_add_skirts(run->proposal);
+        for (int refit = 0; refit < REFITS_A_LESSON; refit++)
+            lgp_refit_mixture(run->proposal, particles, LGP_POPULATION);
+        adapt(run, particles);
+        for (size_t round = 0; round < LGP_LESSON_ROUNDS; round++) LGP_TRY(move(run, particles, LGP_POPULATION));
     }
     return LGP_OK;
 }
@@ -179,6 +200,29 @@ static size_t thinning_of(const sampler *run, const lgp_particle *particles) {
     return (size_t)fmin(ceil(moves), MOST_THINNING);
 }
 
+/* Goes on from where the chains stand, and takes half of the progress that is left. */
+static lgp_status sample(sampler *run, lgp_particle *chains, size_t thinning, size_t length, double *draws) {
+    const size_t dim = run->inference->dim;
+    const double step = (SAMPLED_SHARE - run->share_done) / 2 / (double)length;
+    for (size_t i = 0; i < length; i++) {
+        for (size_t round = 0; round < thinning; round++) LGP_TRY(move(run, chains, LGP_CHAINS));
+        for (size_t c = 0; c < LGP_CHAINS; c++)
+            memcpy(draws + (c * length + i) * dim, chains[c].scores, dim * sizeof(double));
+        run->share_done += step;
+        lgp_report_study(run->inference->study, run->share_done);
+    }
+    return LGP_OK;
+}
+
+/* `values` is room for one unknown's draws. */
+static bool have_mixed(const lgp_inference *inference, const double *draws, size_t length, double *values) {
+    for (size_t u = 0; u < inference->evidence->unknown_count; u++) {
+        for (size_t i = 0; i < LGP_CHAINS * length; i++) values[i] = draws[i * inference->dim + u];
+        if (lgp_mixing_of(values, LGP_CHAINS, length).r_hat > MIXED) return false;
+    }
+    return true;
+}
+
 lgp_status lgp_run_chains(lgp_inference *inference, lgp_mixture *mixture, size_t length, lgp_particle **population,
                           double **draws) {
     lgp_study *study = inference->study;
@@ -187,8 +231,10 @@ lgp_status lgp_run_chains(lgp_inference *inference, lgp_mixture *mixture, size_t
     sampler run = {.inference = inference,
                    .start = start,
                    .proposal = mixture,
+                   .share_done = TEMPERED_SHARE,
                    .archive = lgp_study_doubles(study, LGP_POPULATION * dim)};
     *draws = lgp_study_doubles(study, LGP_CHAINS * length * dim);
+    double *values = lgp_study_doubles(study, LGP_CHAINS * length);
     lgp_particle *chains;
     LGP_TRY(lgp_take_particles(inference, LGP_POPULATION, population));
     LGP_TRY(lgp_take_particles(inference, LGP_POPULATION, &run.trials));
@@ -197,17 +243,16 @@ lgp_status lgp_run_chains(lgp_inference *inference, lgp_mixture *mixture, size_t
     start->prior_share = FIRST_PRIOR_SHARE;
     mixture->prior_share = LAST_PRIOR_SHARE;
     LGP_TRY(temper(&run, *population));
+    if (inference->evidence->discrepancy) LGP_TRY(learn_funnel(&run, *population));
     adapt(&run, *population);
     for (size_t round = 0; round < PILOT_ROUNDS; round++) LGP_TRY(move(&run, *population, LGP_POPULATION));
-    const size_t thinning = thinning_of(&run, *population);
 
     for (size_t c = 0; c < LGP_CHAINS; c++)
         lgp_copy_particle(inference, *population + c * LGP_POPULATION / LGP_CHAINS, &chains[c]);
-    for (size_t i = 0; i < length; i++) {
-        for (size_t round = 0; round < thinning; round++) LGP_TRY(move(&run, chains, LGP_CHAINS));
-        for (size_t c = 0; c < LGP_CHAINS; c++)
-            memcpy(*draws + (c * length + i) * dim, chains[c].scores, dim * sizeof(double));
-        lgp_report_study(study, 0.5 + 0.45 * (double)i / (double)length);
+    /* The pilot tells how fast most particles move, but not how long one can stick in a thin tail. */
+    for (size_t thinning = thinning_of(&run, *population);;
+         thinning = lgp_least(THINNER * thinning, MOST_THINNING)) {
+        LGP_TRY(sample(&run, chains, thinning, length, *draws));
+        if (thinning == MOST_THINNING || have_mixed(inference, *draws, length, values)) return LGP_OK;
     }
-    return LGP_OK;
 }

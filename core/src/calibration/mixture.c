@@ -5,6 +5,9 @@
 #define USUAL_WIDTH 1.1
 #define TAIL_WIDTH 2.2
 #define TAIL_SHARE 0.12
+#define SKIRT_WIDTH 2
+#define SKIRT_SHARE 0.3
+#define LEAST_SHARE 1e-4  /* Of a particle, that counts in a peak. */
 #define MEMBERS_A_SCORE 5 /* A peak with fewer keeps its shape. */
 
 double lgp_log_normal_density(const double *scores, size_t dim) {
@@ -57,29 +60,37 @@ void lgp_draw_mixture(const lgp_mixture *mixture, lgp_random *random, double *sc
     }
 }
 
-static size_t owner_of(const lgp_mixture *mixture, const double *scores) {
-    size_t best = 0;
-    for (size_t p = 1; p < mixture->count; p++) {
-        if (log_peak(&mixture->peaks[p], mixture->dim, scores) >
-            log_peak(&mixture->peaks[best], mixture->dim, scores))
-            best = p;
+/* Writes the chance that a point is each peak's own. */
+static void share_out(const lgp_mixture *mixture, const double *scores, double *shares) {
+    double total = -INFINITY;
+    for (size_t p = 0; p < mixture->count; p++) {
+        shares[p] = log_peak(&mixture->peaks[p], mixture->dim, scores);
+        total = log_sum(total, shares[p]);
     }
-    return best;
+    for (size_t p = 0; p < mixture->count; p++) shares[p] = exp(shares[p] - total);
+}
+
+/* Welford's update. The factor holds the sums of products for now. */
+static void add_member(lgp_peak *peak, size_t dim, const double *scores, double share) {
+    double steps[LGP_MOST_SCORES];
+    peak->weight += share;
+    for (size_t k = 0; k < dim; k++) {
+        steps[k] = scores[k] - peak->mean[k];
+        peak->mean[k] += steps[k] * share / peak->weight;
+    }
+    for (size_t at = 0; at < dim * dim; at++)
+        peak->factor[at] += steps[at / dim] * steps[at % dim] * share * (1 - share / peak->weight);
 }
 
 void lgp_refit_mixture(lgp_mixture *mixture, const lgp_particle *particles, size_t count) {
     const size_t dim = mixture->dim;
     lgp_peak fitted[LGP_MOST_PEAKS] = {0};
     for (size_t i = 0; i < count; i++) {
-        lgp_peak *peak = &fitted[owner_of(mixture, particles[i].scores)];
-        double steps[LGP_MOST_SCORES];
-        peak->weight++;
-        for (size_t k = 0; k < dim; k++) {
-            steps[k] = particles[i].scores[k] - peak->mean[k];
-            peak->mean[k] += steps[k] / peak->weight;
+        double shares[LGP_MOST_PEAKS];
+        share_out(mixture, particles[i].scores, shares);
+        for (size_t p = 0; p < mixture->count; p++) {
+            if (shares[p] > LEAST_SHARE) add_member(&fitted[p], dim, particles[i].scores, shares[p]);
         }
-        for (size_t at = 0; at < dim * dim; at++)
-            peak->factor[at] += steps[at / dim] * steps[at % dim] * (1 - 1 / peak->weight);
     }
     for (size_t p = 0; p < mixture->count; p++) {
         const double members = fitted[p].weight;
@@ -87,6 +98,16 @@ void lgp_refit_mixture(lgp_mixture *mixture, const lgp_particle *particles, size
         if (members > MEMBERS_A_SCORE * (double)(dim + 2) && lgp_cholesky(fitted[p].factor, dim, dim))
             mixture->peaks[p] = fitted[p];
         mixture->peaks[p].weight = (members + 1) / (double)(count + mixture->count);
+    }
+}
+
+void lgp_add_skirts(lgp_mixture *mixture) {
+    for (size_t p = 0, had = mixture->count; p < had && mixture->count < LGP_MOST_PEAKS; p++) {
+        lgp_peak *skirt = &mixture->peaks[mixture->count++];
+        *skirt = mixture->peaks[p];
+        skirt->weight *= SKIRT_SHARE;
+        mixture->peaks[p].weight -= skirt->weight;
+        for (size_t at = 0; at < mixture->dim * mixture->dim; at++) skirt->factor[at] *= SKIRT_WIDTH;
     }
 }
 

@@ -25,8 +25,11 @@ double lgp_peak_gap(const lgp_peak *peak, size_t dim, const double *scores);
 
 void lgp_draw_mixture(const lgp_mixture *mixture, lgp_random *random, double *scores);
 
-/* Moves each peak to the particles that are most likely its own. */
+/* Moves each peak to the particles, each of which counts by the chance that it is that peak's own. */
 void lgp_refit_mixture(lgp_mixture *mixture, const lgp_particle *particles, size_t count);
+
+/* Gives each peak a wider twin, as far as there is room. Refits then part them. */
+void lgp_add_skirts(lgp_mixture *mixture);
 
 /* The mixture of the first scores alone. */
 void lgp_cut_mixture(lgp_mixture *mixture, size_t dim);
