@@ -69,7 +69,7 @@ def test_a_setting_that_does_not_suit_is_refused(setting):
 
 
 def test_a_watcher_cancels_a_fit_and_a_batch():
-    x = np.random.default_rng(3).random((300, 3))
+    x = np.random.default_rng(3).random((1500, 3))  # Its fit outlasts many of the watcher's intervals.
     design = new_design(x, np.sin(9 * x[:, :1] * x[:, 1:2]), effort="quick")
     once_begun, at_once = WATCHER(lambda _, share: share > 0), WATCHER(lambda *_: 1)
     LIBRARY.lgp_design_watch(design, once_begun, None)

@@ -195,7 +195,7 @@ static lgp_status run_in_order(lgp_runner *runner, output_group group, size_t co
                         .map = {dim, centre, scales}};
     if (!coordinates) return run_in_tree_order(runner, group, &points, error);
 
-    double *features = malloc(count * dim * sizeof *features);
+    double *features = malloc((count * dim + 1) * sizeof *features);
     if (!features) return lgp_no_memory(error);
     lgp_form_place_all(coordinates, points.values, count, features);
     points.values = features;
